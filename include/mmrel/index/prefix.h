@@ -1,0 +1,79 @@
+// The 64-bit prefix of a key: if one key sorts before another, its prefix is not greater.
+//
+// Columns are packed from the top, each as a code of a fixed number of bits, for as long as they
+// fit and their codes are exact. A null has no code of its own. It fills the rest of the prefix
+// with ones, or with zeros if nulls sort first, and so ties with the extreme values.
+#pragma once
+
+#include <bit>
+#include <cstdint>
+
+#include "mmrel/memory/bytes.h"
+
+namespace mmrel {
+
+// Codes are aligned to the top of the word.
+constexpr uint64_t code_of_signed(int64_t value, unsigned bits) {
+  return (static_cast<uint64_t>(value) << (64 - bits)) ^ (uint64_t{1} << 63);
+}
+
+constexpr uint64_t code_of_unsigned(uint64_t value, unsigned bits) { return value << (64 - bits); }
+
+// As SQL orders them: the two zeros are equal, and every NaN is above infinity.
+inline uint64_t code_of_float(double value) {
+  constexpr uint64_t kSign = uint64_t{1} << 63;
+  if (value != value) return ~uint64_t{0};
+  const auto bits = std::bit_cast<uint64_t>(value == 0 ? 0.0 : value);
+  return (bits & kSign) != 0 ? ~bits : bits | kSign;
+}
+
+inline uint64_t code_of_bytes(Bytes value) {
+  uint64_t first = 0;
+  std::memcpy(&first, value.data(), value.size() < 8 ? value.size() : 8);
+  return __builtin_bswap64(first);
+}
+
+enum class SortDirection : uint8_t { kAscending, kDescending };
+enum class NullsOrder : uint8_t { kLast, kFirst };
+// Whether equal codes mean equal values.
+enum class Precision : uint8_t { kExact, kPartial };
+
+// Builds the range of prefixes that the keys with some leading columns can have.
+class PrefixBuilder {
+ public:
+  // False once further columns cannot narrow the range.
+  bool open() const { return exact_ && used_ < 64; }
+
+  void add(uint64_t code, unsigned bits, Precision precision, SortDirection direction) {
+    const uint64_t mask = ~uint64_t{0} << (64 - bits);
+    if (direction == SortDirection::kDescending) code = ~code & mask;
+    low_ |= code >> used_;
+    exact_ = precision == Precision::kExact && used_ + bits <= 64;
+    extreme_ = code == 0 || code == mask;
+    used_ += bits;
+  }
+
+  void add_null(NullsOrder order) {
+    if (order == NullsOrder::kLast) low_ |= rest();
+    used_ = 64;
+    exact_ = false;
+  }
+
+  // A column follows that has no code, or that there is no room for.
+  void add_uncoded() { exact_ = false; }
+
+  uint64_t low() const { return low_; }
+  uint64_t high() const { return low_ | rest(); }
+  // Whether every key in the range is equal on the columns that were added.
+  bool decisive() const { return exact_ && !extreme_; }
+
+ private:
+  uint64_t rest() const { return used_ < 64 ? ~uint64_t{0} >> used_ : 0; }
+
+  uint64_t low_ = 0;
+  unsigned used_ = 0;
+  bool exact_ = true;
+  bool extreme_ = true;  // the last code could be the filling of a null
+};
+
+}  // namespace mmrel

@@ -1,0 +1,182 @@
+// Lehman's T Tree: a balanced binary tree whose nodes each hold a sorted run of entries.
+//
+// An entry is a pointer to a key field and a prefix of that key. The tree orders by prefix, and
+// asks the caller's Probe about ties; it never holds a latch while it asks.
+//
+// The tree part of a node, its least prefix and its two children, is kept in a separate packed
+// array, so a descent makes one comparison a level within a few cached lines. The descent is only a
+// hint. The nodes also form a list in key order, and an operation trusts a node once the node's own
+// entries, and its successor's first, bound the key. So rotations never disturb a reader, and
+// readers write nothing.
+//
+// Invariants:
+// - Only a tree's sole node can be empty, and the first node is first for ever.
+// - A new entry goes into the node of its predecessor. Whoever holds a Position therefore learns
+//   of every insertion at that place from the node's version.
+// - A node's memory stays a node until the tree is destroyed, so a stale pointer is safe to read.
+//
+// Thread-safe, except for append and the destructor.
+#pragma once
+
+#include <atomic>
+#include <optional>
+#include <span>
+
+#include "mmrel/memory/arena.h"
+#include "mmrel/memory/latch.h"
+#include "mmrel/storage/slot.h"
+
+namespace mmrel {
+
+inline constexpr size_t kNodeCapacity = 64;
+
+struct Entry {
+  uint64_t prefix;
+  FieldRef ref;
+};
+
+struct NodeControl;
+struct TNode;
+
+struct NodeHead {
+  uint64_t least_prefix;
+  NodeHead* children[2];
+  NodeControl* control;
+};
+
+struct NodeControl {
+  Latch latch;
+  uint32_t count = 0;
+  TNode* next = nullptr;
+  bool in_use = false;
+  // The rest is under the tree's shape latch.
+  int8_t balance = 0;
+  TNode* previous = nullptr;
+  NodeHead* head = nullptr;
+  NodeHead* parent = nullptr;
+};
+
+struct TNode : NodeControl {
+  alignas(64) uint64_t prefixes[kNodeCapacity];
+  FieldRef refs[kNodeCapacity];
+};
+
+// A place between two entries, as the node was at one version. What is read through it counts only
+// if valid() holds afterwards.
+struct Position {
+  TNode* node = nullptr;
+  LatchVersion version{};
+  uint32_t index = 0;
+  uint32_t count = 0;
+
+  bool valid() const { return node->latch.unchanged(version); }
+  Entry entry(size_t at) const {
+    return {racy_load(node->prefixes[at]), racy_load(node->refs[at])};
+  }
+};
+
+enum class Side : uint8_t { kBefore, kAfter, kStale };
+
+// A place in key order. Entries with a prefix below `low` are before it. If `ties` is set, those up
+// to `high` are put to side_of. All others are after it.
+class Probe {
+ public:
+  uint64_t low = 0;
+  uint64_t high = 0;
+  bool ties = false;
+
+  // The entry was in the node of `source`. What it points at is intact only if source.valid()
+  // still holds after it is copied; if not, answer kStale. May run any code, and need not return.
+  virtual Side side_of(Entry entry, const Position& source) = 0;
+
+ protected:
+  ~Probe() = default;
+};
+
+// Chooses entries to erase. It runs under the node's latch, so it must neither wait nor fail.
+class EntryFilter {
+ public:
+  // Bit n stands for entry n. Every entry that is chosen is erased.
+  virtual uint64_t choose(std::span<const uint64_t> prefixes, std::span<const FieldRef> refs) = 0;
+
+ protected:
+  ~EntryFilter() = default;
+};
+
+enum class Step : uint8_t { kMoved, kAtEnd, kStale };
+enum class Insertion : uint8_t { kDone, kStale, kNoMemory };
+
+class TTree {
+ public:
+  explicit TTree(Arena& arena);
+  ~TTree();
+  TTree(const TTree&) = delete;
+  TTree& operator=(const TTree&) = delete;
+
+  // False if memory was so full that the tree could not be made. Then it can only be destroyed.
+  bool usable() const { return first_ != nullptr; }
+
+  // The probe's place, in the node that holds the entry before it, if there is one.
+  Position seek(Probe& probe) const;
+
+  // To the start of the next node, or to the end of the previous one.
+  static Step step_right(Position& position);
+  static Step step_left(Position& position);
+
+  // The probe's place within the position's node, looking only to the right or only to the left.
+  // It is expected to be near. Nothing if the position is stale.
+  static std::optional<uint32_t> reach_right(const Position& position, Probe& probe);
+  static std::optional<uint32_t> reach_left(const Position& position, Probe& probe);
+
+  // Inserts at a position from seek, unless its node, or that of `gate`, has changed since. Both
+  // change now. With the place before all equal keys as the gate, no two equal keys pass unseen.
+  Insertion insert(const Position& gate, const Position& at, Entry entry, Urgency urgency);
+  // Adds an entry above all others, to a tree that nobody else uses yet. False when memory is full.
+  bool append(Entry entry, Urgency urgency);
+
+  // Offers every entry that was in the tree at the start to the filter.
+  void erase_all(EntryFilter& filter);
+  // Offers the entries of one node, and perhaps of a neighbour. The node may be stale.
+  void erase_near(TNode* node, EntryFilter& filter);
+
+  size_t node_count() const { return node_count_.load(std::memory_order_relaxed); }
+  size_t bytes() const { return bytes_.load(std::memory_order_relaxed); }
+
+  // Checks the list, the prefixes and the balance. Returns what is wrong, or null.
+  const char* verify();
+
+ private:
+  struct Chunk;
+
+  // Hands out objects of one size from chunks that double in size, up to a frame.
+  struct Supply {
+    std::byte* next = nullptr;
+    std::byte* end = nullptr;
+    size_t chunk_size = 0;
+  };
+
+  TNode* descend(Probe& probe) const;
+  void erase_from(TNode* start, size_t node_budget, EntryFilter& filter);
+  // The caller holds the latches of the nodes that it passes. A new node comes latched.
+  TNode* add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency);
+  void merge(TNode& left, TNode& right);
+  void* take(Supply& supply, size_t size, Urgency urgency);
+  const char* verify_shape(const NodeHead* head, const TNode*& expected, int& height) const;
+
+  Arena& arena_;
+  TNode* first_ = nullptr;
+  // The balancing algorithms hang the root from a node that holds no entries.
+  NodeHead anchor_{};
+  NodeControl anchor_control_;
+
+  Latch shape_latch_;
+  TNode* last_ = nullptr;
+  TNode* free_nodes_ = nullptr;
+  Chunk* chunks_ = nullptr;
+  Supply heads_;
+  Supply nodes_;
+  std::atomic<size_t> node_count_{0};
+  std::atomic<size_t> bytes_{0};
+};
+
+}  // namespace mmrel

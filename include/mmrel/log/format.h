@@ -1,0 +1,148 @@
+// The bytes of a table's file. docs/file-format.md is the specification.
+//
+// The host frames each page with a header of its own; what is described here starts after it.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+
+#include "mmrel/memory/bytes.h"
+#include "mmrel/storage/ids.h"
+
+namespace mmrel {
+
+inline constexpr uint32_t kFileMagic = 0x4c524d4d;  // "MMRL"
+inline constexpr uint16_t kFormatVersion = 1;
+
+enum class PageNumber : uint32_t { kRoot = 0, kNone = 0xffffffff };
+
+// Version 1 writes only the first two kinds.
+enum class PageKind : uint16_t { kRoot = 1, kLog = 2, kDirectory = 3, kBin = 4, kImage = 5 };
+
+struct PageHead {
+  uint32_t magic;
+  uint16_t version;
+  PageKind kind;
+  uint64_t file_id;
+  uint32_t generation;
+  PageNumber next;
+};
+static_assert(sizeof(PageHead) == 24);
+
+inline constexpr size_t kMaxLogs = 16;
+
+struct RootPage {
+  PageHead head;
+  // Batches with a lower sequence number count as committed, unless they are void.
+  uint64_t settled_sequence;
+  PageNumber settled_page;  // no later batch is on an earlier page; kNone for the start of the log
+  Xid horizon;
+  PageNumber directory;
+  uint32_t log_count;
+  PageNumber logs[kMaxLogs];  // the first page of each log
+};
+static_assert(sizeof(RootPage) == 112);
+
+// Whether the records of a batch count: if their transaction committed, always, or never.
+enum class BatchKind : uint8_t { kTransactional = 0, kFrozen = 1, kVoid = 2 };
+
+struct [[gnu::packed]] BatchHead {
+  Xid xid;
+  uint16_t size;  // of the records that follow
+  BatchKind kind;
+  uint64_t sequence : 48;
+};
+static_assert(sizeof(BatchHead) == 13);
+
+enum class RecordKind : uint8_t { kOpen = 1, kInsert = 2, kUpdate = 3, kEnd = 4, kPiece = 5 };
+
+inline constexpr size_t kLongestVarint = 10;
+inline constexpr size_t kLongestRecordHead = 1 + 2 * kLongestVarint;
+
+inline std::byte* put_varint(std::byte* out, uint64_t value) {
+  for (; value >= 0x80; value >>= 7) *out++ = static_cast<std::byte>(value | 0x80);
+  *out++ = static_cast<std::byte>(value);
+  return out;
+}
+
+constexpr size_t varint_size(uint64_t value) { return (std::bit_width(value | 1) + 6) / 7; }
+
+// Reads bytes that cannot be trusted. After the first overrun everything is empty or zero.
+class ByteReader {
+ public:
+  explicit ByteReader(Bytes bytes) : rest_(bytes) {}
+
+  bool failed() const { return failed_; }
+  bool empty() const { return rest_.empty(); }
+  size_t remaining() const { return rest_.size(); }
+
+  Bytes take(size_t size) {
+    if (size > rest_.size()) return fail();
+    const Bytes taken = rest_.first(size);
+    rest_ = rest_.subspan(size);
+    return taken;
+  }
+
+  uint64_t varint() {
+    uint64_t value = 0;
+    for (size_t used = 0; used < rest_.size() && used < kLongestVarint; used++) {
+      const auto byte = static_cast<uint64_t>(rest_[used]);
+      value |= (byte & 0x7f) << (7 * used);
+      if (byte < 0x80) {
+        rest_ = rest_.subspan(used + 1);
+        return value;
+      }
+    }
+    fail();
+    return 0;
+  }
+
+ private:
+  Bytes fail() {
+    failed_ = true;
+    rest_ = {};
+    return {};
+  }
+
+  Bytes rest_;
+  bool failed_ = false;
+};
+
+struct Batch {
+  BatchHead head;
+  Bytes records;
+
+  static Batch read(ByteReader& reader) {
+    const Bytes bytes = reader.take(sizeof(BatchHead));
+    if (reader.failed()) return {};
+    const auto head = load_unaligned<BatchHead>(bytes.data());
+    return {head, reader.take(head.size)};
+  }
+};
+
+struct Record {
+  RecordKind kind;
+  uint64_t row;  // a RowId's number
+  Bytes body;
+
+  static Record read(ByteReader& reader) {
+    const auto kind = static_cast<RecordKind>(std::min<uint64_t>(reader.varint(), 0xff));
+    const uint64_t row = reader.varint();
+    return {kind, row, reader.take(reader.varint())};
+  }
+
+  // Returns where the body goes.
+  static std::byte* write_head(std::byte* out, RecordKind kind, uint64_t row, size_t body_size) {
+    *out++ = static_cast<std::byte>(kind);
+    return put_varint(put_varint(out, row), body_size);
+  }
+};
+
+// The root of a file without rows.
+RootPage empty_root(uint64_t file_id);
+
+// Checks a page's head against what the reader expects. Returns what is wrong, or null.
+const char* check_page(const PageHead& head, PageKind kind, const PageHead& root);
+const char* check_root(const RootPage& root);
+
+}  // namespace mmrel

@@ -1,0 +1,94 @@
+// The shared memory that holds every table and index.
+//
+// One process maps the arena and forks the others, so an address means the same in all of them.
+// Thread-safe. Small blocks come from slabs of one frame each, larger ones take whole frames.
+// Freed memory stays mapped: an optimistic reader that follows a stale pointer reads rubbish, and
+// finds that out when it validates, but it never faults.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <new>
+#include <utility>
+
+#include "mmrel/memory/frame_map.h"
+#include "mmrel/memory/latch.h"
+
+namespace mmrel {
+
+// What frees memory in the end, such as a delete, has to work when the limit is reached.
+enum class Urgency : uint8_t { kWithinLimit, kEssential };
+
+class Arena {
+ public:
+  // Reserves address space for `capacity` bytes. Returns null, with errno set, on failure.
+  static Arena* map(size_t capacity, size_t limit);
+  static void unmap(Arena* arena);
+
+  // Null when memory is full. A block is aligned to 16 bytes, to 64 if its size is a power of two
+  // from 64 up, and to kFrameSize if it is that large.
+  void* allocate(size_t size, Urgency urgency);
+  void release(void* block);
+  // What a request for `size` bytes really takes.
+  static size_t block_size(size_t size);
+
+  template <typename T, typename... Args>
+  T* create(Urgency urgency, Args&&... args) {
+    static_assert(alignof(T) <= 16);
+    void* block = allocate(sizeof(T), urgency);
+    return block != nullptr ? new (block) T(std::forward<Args>(args)...) : nullptr;
+  }
+
+  template <typename T>
+  void destroy(T* object) {
+    object->~T();
+    release(object);
+  }
+
+  // A number that the owner of a frame can find again from any address inside it.
+  uint32_t frame_label(const void* address) const { return racy_load(labels_[frame_of(address)]); }
+  void set_frame_label(const void* address, uint32_t label) {
+    racy_store(labels_[frame_of(address)], label);
+  }
+
+  size_t limit() const { return limit_.load(std::memory_order_relaxed); }
+  void set_limit(size_t limit) { limit_.store(limit, std::memory_order_relaxed); }
+  size_t bytes_in_use() const { return frames_.frames_in_use() * kFrameSize; }
+  size_t bytes_resident() const { return frames_.resident_extents() * kExtentSize; }
+
+ private:
+  struct Frame;
+  struct Geometry;
+
+  // The slabs of one block size that have room.
+  struct alignas(64) SlabList {
+    Latch latch;
+    Frame* first = nullptr;
+  };
+
+  static constexpr size_t kSizeClasses = 34;
+  // Processes on different CPUs use different slab lists.
+  static constexpr size_t kShards = 8;
+
+  Arena(const Geometry& geometry, size_t limit);
+
+  size_t frame_of(const void* address) const {
+    return static_cast<size_t>(static_cast<const std::byte*>(address) - base_) / kFrameSize;
+  }
+  std::byte* address_of(const Frame& frame) const;
+  Frame* take_frames(size_t count, Urgency urgency);
+  void* allocate_from_slab(size_t size_class, Urgency urgency);
+  void release_to_slab(Frame& slab, void* block);
+
+  std::byte* base_;
+  uint32_t* labels_;
+  Frame* descriptors_;
+  void* mapping_;
+  size_t mapping_size_;
+  std::atomic<size_t> limit_;
+  alignas(64) FrameMap frames_;
+  SlabList slabs_[kShards * kSizeClasses];
+};
+
+}  // namespace mmrel

@@ -1,0 +1,81 @@
+// Small helpers for raw bytes.
+#pragma once
+
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <span>
+
+namespace mmrel {
+
+static_assert(std::endian::native == std::endian::little && sizeof(void*) == 8,
+              "mmrel needs a 64-bit little-endian machine");
+
+using Bytes = std::span<const std::byte>;
+
+// Addresses in user space fit in this many bits, which leaves room for a tag beside a pointer.
+inline constexpr int kAddressBits = 48;
+inline constexpr uint64_t kAddressMask = (uint64_t{1} << kAddressBits) - 1;
+
+template <typename T>
+T* pointer_from_bits(uint64_t bits) {
+  return std::bit_cast<T*>(bits & kAddressMask);
+}
+
+constexpr size_t align_up(size_t size, size_t alignment) {
+  return (size + alignment - 1) & ~(alignment - 1);
+}
+
+template <typename T>
+T load_unaligned(const std::byte* from) {
+  T value;
+  std::memcpy(&value, from, sizeof value);
+  return value;
+}
+
+template <typename T>
+void store_unaligned(std::byte* to, const T& value) {
+  std::memcpy(to, &value, sizeof value);
+}
+
+// memcpy without the call, for the widths that most fields have.
+inline void copy_field(std::byte* to, const std::byte* from, size_t size) {
+  if (size == 4) {
+    std::memcpy(to, from, 4);
+  } else if (size == 8) {
+    std::memcpy(to, from, 8);
+  } else {
+    std::memcpy(to, from, size);
+  }
+}
+
+inline bool same_field(const std::byte* a, const std::byte* b, size_t size) {
+  if (size == 4) return std::memcmp(a, b, 4) == 0;
+  if (size == 8) return std::memcmp(a, b, 8) == 0;
+  return std::memcmp(a, b, size) == 0;
+}
+
+// A fixed set of small numbers. Not thread-safe.
+template <size_t kBits>
+class Bitmap {
+ public:
+  bool test(size_t bit) const { return ((words_[bit / 64] >> (bit % 64)) & 1) != 0; }
+  void set(size_t bit) { words_[bit / 64] |= uint64_t{1} << (bit % 64); }
+  void reset(size_t bit) { words_[bit / 64] &= ~(uint64_t{1} << (bit % 64)); }
+
+  // The first member at or after `from`, or kBits.
+  size_t next(size_t from) const {
+    for (size_t word = from / 64; word < kWords; word++, from = word * 64) {
+      const uint64_t rest = words_[word] >> (from % 64);
+      if (rest != 0) return from + static_cast<size_t>(std::countr_zero(rest));
+    }
+    return kBits;
+  }
+
+ private:
+  static constexpr size_t kWords = (kBits + 63) / 64;
+  uint64_t words_[kWords] = {};
+};
+
+}  // namespace mmrel

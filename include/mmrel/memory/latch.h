@@ -1,0 +1,91 @@
+// A latch between processes, with a version that lets readers do without it.
+//
+// A writer holds the latch exclusively. A reader notes the version, copies what it needs, and
+// trusts the copy only if the version has not changed; it writes to no shared cache line. Until
+// then the copy may be torn, so the reader must not follow a pointer out of it.
+//
+// Latch order, outermost first:
+//   a table's sweep latch
+//   T Tree nodes, left to right
+//   a T Tree's shape latch
+//   partitions, by ascending address
+//   the table registry
+//   a segment, or a table's index list
+//   a slab list
+//   the arena's frame map
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+
+namespace mmrel {
+
+enum class LatchVersion : uint32_t {};
+
+// Spins, then yields, then sleeps: the holder may be a process that lost its CPU.
+class Backoff {
+ public:
+  void pause();
+
+ private:
+  uint32_t rounds_ = 0;
+};
+
+class Latch {
+ public:
+  // Waits until no writer holds the latch.
+  LatchVersion read_begin() const {
+    const uint32_t word = word_.load(std::memory_order_acquire);
+    return (word & kHeld) == 0 ? LatchVersion{word} : wait_until_free();
+  }
+
+  bool unchanged(LatchVersion version) const {
+    std::atomic_thread_fence(std::memory_order_acquire);
+    return word_.load(std::memory_order_relaxed) == static_cast<uint32_t>(version);
+  }
+
+  // Takes the latch only if nothing was written since `version`.
+  bool try_lock(LatchVersion version) {
+    auto expected = static_cast<uint32_t>(version);
+    if (!word_.compare_exchange_strong(expected, expected | kHeld, std::memory_order_acquire)) {
+      return false;
+    }
+    std::atomic_thread_fence(std::memory_order_release);
+    return true;
+  }
+
+  void lock() {
+    while (!try_lock(read_begin())) {
+    }
+  }
+
+  void unlock() {
+    word_.store(word_.load(std::memory_order_relaxed) + 1, std::memory_order_release);
+  }
+
+  // For a holder that wrote nothing: readers that began earlier need not start over.
+  void unlock_unchanged() {
+    word_.store(word_.load(std::memory_order_relaxed) - 1, std::memory_order_release);
+  }
+
+ private:
+  static constexpr uint32_t kHeld = 1;
+
+  LatchVersion wait_until_free() const;
+
+  std::atomic<uint32_t> word_{0};
+};
+
+// Reads a field that a writer may be changing, exactly once.
+template <typename T>
+T racy_load(const T& field) {
+  return std::atomic_ref<T>(const_cast<T&>(field)).load(std::memory_order_relaxed);
+}
+
+// Writes a field that optimistic readers may be reading, in one piece.
+template <typename T>
+void racy_store(T& field, T value) {
+  std::atomic_ref<T>(field).store(value, std::memory_order_relaxed);
+}
+
+}  // namespace mmrel

@@ -1,0 +1,146 @@
+// A partition: one frame of rows, and the control block that latches it.
+//
+// Slots grow from the start of the frame and the string heap from its end. The control block is
+// kept apart, in the segment's dense table: at the start of aligned frames, all control blocks
+// would compete for the same few cache sets. It outlives the frame, which goes back to the arena
+// when the last row leaves.
+//
+// Everything here needs the latch, shown by a PartitionGuard, unless it says otherwise.
+#pragma once
+
+#include <optional>
+#include <span>
+
+#include "mmrel/memory/arena.h"
+#include "mmrel/memory/latch.h"
+#include "mmrel/storage/ids.h"
+#include "mmrel/storage/layout.h"
+#include "mmrel/storage/slot.h"
+#include "mmrel/storage/string_ref.h"
+
+namespace mmrel {
+
+class Segment;
+class PartitionGuard;
+
+class alignas(64) Partition {
+ public:
+  Partition(Segment& segment, PartitionId id) : id_(id), segment_(&segment) {}
+
+  // These need no latch. Without it they may be out of date, and need not agree with each other.
+  PartitionId id() const { return id_; }
+  Segment& segment() const { return *segment_; }
+  Latch& latch() { return latch_; }
+  const Latch& latch() const { return latch_; }
+  const std::byte* frame() const { return racy_load(frame_); }
+  const Layout* layout() const { return racy_load(layout_); }
+  size_t slot_count() const { return racy_load(slot_count_); }
+  size_t used_count() const { return racy_load(used_count_); }
+  size_t dead_count() const { return racy_load(dead_count_); }
+  size_t note_bytes() const { return racy_load(note_bytes_); }
+  size_t outside_bytes() const { return racy_load(outside_bytes_); }
+
+  // Needs no latch, if the caller knows that the slot cannot be freed meanwhile.
+  const std::byte* slot_address(SlotId slot) const {
+    return frame() + index_of(slot) * layout()->slot_size();
+  }
+  SlotState state_of(SlotId slot) const {
+    return reinterpret_cast<const SlotHeader*>(slot_address(slot))->state;
+  }
+
+  // Gives a partition without a frame an empty one.
+  bool open(const PartitionGuard& guard, const Layout& layout, Urgency urgency);
+  // Drops every row, and the frame.
+  void close(const PartitionGuard& guard);
+
+  // A slot for a new row with these values, if the partition should take the row.
+  std::optional<SlotId> choose_slot(const PartitionGuard& guard, std::span<const Value> values);
+  // Makes `slot`, which must fit in the frame, exist. False when memory is full.
+  bool reach_slot(const PartitionGuard& guard, SlotId slot);
+
+  // The first slot from `from` on that pruning has to look at, or kMaxSlots.
+  size_t next_pending(const PartitionGuard& /*guard*/, size_t from) const {
+    return pending_.next(from);
+  }
+
+  // Checks the counts, the heap and the notes. Returns what is wrong, or null.
+  const char* verify(const PartitionGuard& guard);
+
+ private:
+  friend class Row;
+  friend class Segment;
+
+  size_t slots_end() const { return size_t{slot_count_} * layout_->slot_size(); }
+  size_t gap() const { return heap_start_ - slots_end(); }
+  std::byte* slot_at(size_t slot) { return frame_ + slot * layout_->slot_size(); }
+  SlotHeader& header_at(size_t slot) { return *reinterpret_cast<SlotHeader*>(slot_at(slot)); }
+
+  // The string heap, in string_heap.cc.
+  std::optional<StringRef> store_string(Bytes value, Urgency urgency);
+  std::optional<StringRef> store_outside(Bytes value, Urgency urgency);
+  void release_string(StringRef string);
+  static size_t outside_size(StringRef string);
+  bool widen_gap(size_t size);
+  void compact_heap();
+  bool spill_heap();
+
+  // Calls visit(field) for every StringRef of the slots and of their undo.
+  template <typename Visit>
+  void for_each_string(Visit visit) {
+    for (size_t slot = 0; slot < slot_count_; slot++) {
+      if (header_at(slot).state == SlotState::kFree) continue;
+      for (size_t string = 0; string < layout_->string_count(); string++) {
+        visit(slot_at(slot) + Layout::string_offset(string));
+      }
+      for (Note* note = header_at(slot).notes(); note != nullptr; note = note->next) {
+        if (note->kind != NoteKind::kUndo) continue;
+        static_cast<UndoNote*>(note)->for_each_field(
+            *layout_, [&](size_t column, bool /*is_null*/, std::byte* field) {
+              if (layout_->field(column).is_string()) visit(field);
+            });
+      }
+    }
+  }
+
+  // All that a reader touches is in the first cache line.
+  Latch latch_;
+  PartitionId id_;
+  std::byte* frame_ = nullptr;
+  const Layout* layout_ = nullptr;
+  Segment* segment_;
+  uint16_t slot_count_ = 0;
+  uint16_t used_count_ = 0;
+  uint16_t dead_count_ = 0;  // used, and no longer live
+  uint16_t heap_start_ = 0;
+  uint16_t heap_garbage_ = 0;
+  bool awaits_pruning_ = false;
+  size_t note_bytes_ = 0;
+  size_t outside_bytes_ = 0;  // of spilled and large strings
+
+  Bitmap<kMaxSlots> holes_;    // free slots below slot_count_
+  Bitmap<kMaxSlots> pending_;  // live slots that have notes or are not frozen
+
+  // The segment's lists, under the segment's latch.
+  Partition* next_to_prune_ = nullptr;
+  Partition* next_with_room_ = nullptr;
+  Partition* next_vacant_ = nullptr;
+  Xid prune_after_ = 0;
+  bool listed_with_room_ = false;
+};
+
+class PartitionGuard {
+ public:
+  explicit PartitionGuard(Partition& partition) : partition_(partition) {
+    partition_.latch().lock();
+  }
+  ~PartitionGuard() { partition_.latch().unlock(); }
+  PartitionGuard(const PartitionGuard&) = delete;
+  PartitionGuard& operator=(const PartitionGuard&) = delete;
+
+  Partition& partition() const { return partition_; }
+
+ private:
+  Partition& partition_;
+};
+
+}  // namespace mmrel

@@ -1,0 +1,82 @@
+// Copying a version of a row out of shared memory.
+//
+// A copy is the slot's bytes followed by its strings, each aligned to 8 bytes. In the copy, the
+// field of a string holds a plain pointer. A copy that does not fit reports the size it needs, so
+// that the caller can allocate with no latch held.
+#pragma once
+
+#include <span>
+
+#include "mmrel/storage/row.h"
+
+namespace mmrel {
+
+// A large value never changes, and lives as long as a version that holds it. A reader who keeps
+// that version alive can point at it instead of copying.
+enum class LargeValues : uint8_t { kCopy, kBorrow };
+
+struct RowCopy {
+  std::span<std::byte> buffer;  // aligned to 8 bytes
+  LargeValues large_values = LargeValues::kCopy;
+
+  const Layout* layout = nullptr;
+  size_t size = 0;
+  bool borrowed = false;
+  // Set while the copy holds only the slot, as the partition had it at this version.
+  std::optional<LatchVersion> lacks_strings{};
+
+  bool fits() const { return size <= buffer.size(); }
+  const SlotHeader& header() const { return *reinterpret_cast<const SlotHeader*>(buffer.data()); }
+};
+
+// Copies the version that `undo` holds, or the newest one if `undo` is null.
+void copy_version(const Row& row, const UndoNote* undo, RowCopy& copy);
+
+enum class Glance : uint8_t {
+  kCopied,
+  kNoRow,       // the slot is free or dead
+  kNeedsLatch,  // the slot did not fit, or a writer interfered
+};
+
+// Copies the slot of the newest version without the latch. Its strings are left for
+// complete_copy, because many readers never look at them.
+inline Glance copy_newest(const Partition& partition, SlotId slot, RowCopy& copy) {
+  const LatchVersion version = partition.latch().read_begin();
+  const std::byte* frame = partition.frame();
+  const Layout* layout = partition.layout();
+  const size_t slot_count = partition.slot_count();
+  if (!partition.latch().unchanged(version)) return Glance::kNeedsLatch;
+  if (index_of(slot) >= slot_count) return Glance::kNoRow;
+
+  const size_t slot_size = layout->slot_size();
+  if (slot_size > copy.buffer.size()) return Glance::kNeedsLatch;
+  std::memcpy(copy.buffer.data(), frame + index_of(slot) * slot_size, slot_size);
+  if (!partition.latch().unchanged(version)) return Glance::kNeedsLatch;
+  if (copy.header().state != SlotState::kLive) return Glance::kNoRow;
+
+  copy.layout = layout;
+  copy.size = slot_size;
+  copy.borrowed = false;
+  copy.lacks_strings = layout->string_count() > 0 ? std::optional(version) : std::nullopt;
+  return Glance::kCopied;
+}
+
+// Adds the strings that copy_newest left out, without the latch. False if they do not fit or the
+// partition has changed since; the copy's string fields are then spoilt.
+bool complete_copy(const Partition& partition, RowCopy& copy);
+
+// Copies some fields of the newest version, dead or alive, without the latch. `ref` points at the
+// field of columns[0], and may be stale. A column that the row's layout lacks reads as null.
+// Returns the size that the buffer needs to have, or nothing if a writer interfered.
+std::optional<size_t> copy_fields(const Partition& partition, FieldRef ref,
+                                  std::span<const uint16_t> columns, std::span<std::byte> buffer,
+                                  Value* values);
+
+// The address of a field, or of the slot if its layout lacks the column. The slot must be in use.
+inline FieldRef field_ref(const Partition& partition, SlotId slot, size_t column) {
+  const Layout& layout = *partition.layout();
+  const size_t offset = column < layout.column_count() ? layout.field(column).offset : 0;
+  return {partition.slot_address(slot) + offset, slot};
+}
+
+}  // namespace mmrel

@@ -1,0 +1,133 @@
+// A segment: the partitions of one table, and the lists that say which of them need attention.
+//
+// Thread-safe, except for the destructor. Control blocks and layouts stay where they are for the
+// life of the segment, so they can be looked up without a latch.
+#pragma once
+
+#include <atomic>
+#include <bit>
+#include <mutex>
+#include <optional>
+#include <span>
+
+#include "mmrel/storage/partition.h"
+
+namespace mmrel {
+
+class Segment {
+ public:
+  explicit Segment(Arena& arena) : arena_(arena) {}
+  ~Segment();
+  Segment(const Segment&) = delete;
+  Segment& operator=(const Segment&) = delete;
+
+  Arena& arena() const { return arena_; }
+
+  // The segment's layout for these columns. Null when memory is full.
+  const Layout* intern_layout(std::span<const Width> widths);
+
+  // One more than the highest partition id. Partitions below it may be without a frame.
+  size_t partition_count() const { return count_.load(std::memory_order_acquire); }
+  size_t open_count() const { return open_count_.load(std::memory_order_relaxed); }
+
+  Partition& partition(PartitionId id) const {
+    const size_t position = index_of(id) + 1;
+    const size_t chunk = std::bit_width(position) - 1;
+    return chunks_[chunk].partitions[position - (size_t{1} << chunk)];
+  }
+  Partition* find(PartitionId id) const {
+    return index_of(id) < partition_count() ? &partition(id) : nullptr;
+  }
+  // The row that a reference points into. A stale reference gives an arbitrary row.
+  RowId row_of(FieldRef ref) const {
+    return {static_cast<PartitionId>(arena_.frame_label(ref.address())), ref.slot()};
+  }
+
+  template <typename Visit>
+  void for_each_partition(Visit visit) const {
+    for (size_t id = 0; id < partition_count(); id++)
+      visit(partition(static_cast<PartitionId>(id)));
+  }
+
+  // Room for new rows
+
+  // The partition to try first, or null.
+  Partition* first_with_room() const { return with_room_.load(std::memory_order_acquire); }
+  // The latched partition has turned a row away.
+  void note_no_room(const PartitionGuard& guard);
+  // The latched partition is new, or has lost rows. If it lost its last, it gives up its frame.
+  void note_room(const PartitionGuard& guard);
+
+  // A partition without a frame, which nobody else is given until it is returned or opened. Null
+  // when memory is full.
+  Partition* take_vacant();
+  void return_vacant(Partition& partition);
+  // Makes the control blocks up to `id` exist, without listing them as vacant. For replay.
+  Partition* extend_to(PartitionId id);
+
+  // Pruning
+
+  // The caller holds the partition's latch. Pruning is worthwhile once `xid` is old enough.
+  void queue_for_pruning(Partition& partition, Xid xid);
+  // Takes the partition that has waited longest, if due(xid) says that its time has come. The
+  // caller must prune it, and then call finish_pruning.
+  template <typename Due>
+  Partition* take_for_pruning(Due due) {
+    const std::lock_guard guard(latch_);
+    Partition* first = first_to_prune_;
+    if (first == nullptr || !due(first->prune_after_)) return nullptr;
+    racy_store(first_to_prune_, first->next_to_prune_);
+    return first;
+  }
+  // Queues the partition again if a transaction that changed it is still too young.
+  void finish_pruning(const PartitionGuard& guard, std::optional<Xid> oldest_left);
+  // What the first partition in the queue waits for. Takes no latch, so it is only a hint.
+  std::optional<Xid> next_to_prune() const {
+    const Partition* first = racy_load(first_to_prune_);
+    return first != nullptr ? std::optional(racy_load(first->prune_after_)) : std::nullopt;
+  }
+
+  // What the rows take that died since the last sweep.
+  size_t dead_bytes() const { return dead_bytes_.load(std::memory_order_relaxed); }
+  void add_dead_bytes(size_t bytes) { dead_bytes_.fetch_add(bytes, std::memory_order_relaxed); }
+  void reset_dead_bytes() { dead_bytes_.store(0, std::memory_order_relaxed); }
+
+  // Moves every slot in state `from` to the later state `to`, or frees it. Returns their number.
+  size_t advance_slots(SlotState from, SlotState to);
+
+  struct Usage {
+    size_t live_rows = 0;  // not known to be dead
+    size_t dead_rows = 0;
+    size_t partition_bytes = 0;
+    size_t outside_bytes = 0;
+    size_t note_bytes = 0;
+  };
+  // Visits every control block, without latches.
+  Usage usage() const;
+
+ private:
+  friend class Partition;
+
+  // Chunk n holds 2^n control blocks, so a small table costs little and a large one few chunks.
+  struct Chunk {
+    Partition* partitions;
+    void* block;
+  };
+
+  Partition* append_partition();
+
+  Arena& arena_;
+  std::atomic<size_t> count_{0};
+  Chunk chunks_[std::bit_width(kMaxPartitions)] = {};
+
+  Latch latch_;
+  const Layout* layouts_ = nullptr;
+  std::atomic<Partition*> with_room_{nullptr};
+  Partition* vacant_ = nullptr;
+  Partition* first_to_prune_ = nullptr;
+  Partition* last_to_prune_ = nullptr;
+  std::atomic<size_t> open_count_{0};
+  std::atomic<size_t> dead_bytes_{0};
+};
+
+}  // namespace mmrel

@@ -1,0 +1,130 @@
+// What a slot knows about its row besides the values: a header, and a list of notes.
+//
+// The slot holds the newest version. Notes exist only in memory, and only while a transaction may
+// still care. Locks, a speculation and the end come first in the list; undo follows, newest first.
+// Tags along the undo are distinct, so a tag names at most one version.
+#pragma once
+
+#include <cstdint>
+
+#include "mmrel/memory/bytes.h"
+#include "mmrel/storage/ids.h"
+#include "mmrel/storage/layout.h"
+
+namespace mmrel {
+
+// A slot goes through these states in order. From kDead on no snapshot sees the row, but its values
+// stay while an index may still point at them.
+enum class SlotState : uint8_t {
+  kFree,
+  kLive,
+  kDead,
+  kCondemned,  // a sweep is removing it from the indexes
+  kRetired,    // out of the indexes, but a scan may still hold its address
+};
+
+// What is known about the transaction that made a version. Every snapshot sees a frozen one, whose
+// xid may be too old to compare.
+enum class Certainty : uint8_t { kUnknown, kCommitted, kFrozen };
+
+enum class LockMode : uint8_t { kKeyShare, kShare, kNoKeyExclusive, kExclusive };
+
+// The modes are ordered so that two conflict exactly when their ranks add up to the strongest.
+constexpr bool conflicts(LockMode a, LockMode b) {
+  return static_cast<int>(a) + static_cast<int>(b) >= static_cast<int>(LockMode::kExclusive);
+}
+
+enum class EndCause : uint8_t {
+  kDeleted,
+  kLeftTable,       // updated into another table of a partitioned one
+  kMoved,           // updated into another slot
+  kMovedKeyChange,  // the same, in LockMode::kExclusive, as a change of a unique key is
+};
+
+constexpr bool is_move(EndCause cause) {
+  return cause == EndCause::kMoved || cause == EndCause::kMovedKeyChange;
+}
+
+enum class NoteKind : uint8_t { kLock, kSpeculation, kEnd, kUndo };
+
+// Packed, so that the undo of one 8-byte field fits in 32 bytes.
+struct [[gnu::packed]] Note {
+  Note* next;
+  Stamp stamp;
+  NoteKind kind;
+};
+
+struct LockNote : Note {
+  LockMode mode;
+};
+
+// The insertion may still be taken back. The stamp's command is the token to wait for.
+struct SpeculationNote : Note {};
+
+// The stamp deleted or moved the newest version.
+struct EndNote : Note {
+  EndCause cause;
+  bool committed;
+  bool forwarded;  // a move has placed the new row
+  RowId forward;
+};
+
+// An older version, made by the stamp: the fields in which it differs from the next newer one.
+struct UndoNote : Note {
+  Certainty certainty : 2;
+  bool replaced_exclusively : 1;  // by a transaction that held the row in LockMode::kExclusive
+  VersionTag tag;
+  uint16_t delta_size;
+
+  // Each entry is a 16-bit head (the column times two, plus one for a null) and the old field.
+  static constexpr size_t kDeltaOffset = 22;
+  static constexpr size_t kEntryHeadSize = 2;
+
+  std::byte* delta() { return reinterpret_cast<std::byte*>(this) + kDeltaOffset; }
+
+  // Calls visit(column, is_null, field) for each entry.
+  template <typename Visit>
+  void for_each_field(const Layout& layout, Visit visit) {
+    for (std::byte* entry = delta(); entry < delta() + delta_size;) {
+      const auto head = load_unaligned<uint16_t>(entry);
+      const size_t column = head / 2;
+      visit(column, head % 2 != 0, entry + kEntryHeadSize);
+      entry += kEntryHeadSize + layout.field(column).size;
+    }
+  }
+};
+
+static_assert(sizeof(UndoNote) == UndoNote::kDeltaOffset);
+
+struct SlotHeader {
+  Stamp stamp;
+  SlotState state : 3;
+  Certainty certainty : 2;
+  bool ended : 1;
+  uint64_t tag_bits : 7;
+  uint64_t undo_count : 7;
+  uint64_t note_bits : 44;  // notes are aligned to 16 bytes
+
+  VersionTag tag() const { return static_cast<VersionTag>(tag_bits); }
+  void set_tag(VersionTag tag) { tag_bits = static_cast<uint64_t>(tag) % kVersionTags; }
+  Note* notes() const { return pointer_from_bits<Note>(uint64_t{note_bits} * 16); }
+  void set_notes(const Note* note) { note_bits = std::bit_cast<uintptr_t>(note) / 16; }
+};
+static_assert(sizeof(SlotHeader) == kSlotHeaderSize);
+
+// The address of a field, with the number of its slot in the spare bits. An index entry is one.
+class FieldRef {
+ public:
+  FieldRef() = default;
+  FieldRef(const std::byte* field, SlotId slot)
+      : bits_(std::bit_cast<uintptr_t>(field) | uint64_t{index_of(slot)} << kAddressBits) {}
+
+  const std::byte* address() const { return pointer_from_bits<const std::byte>(bits_); }
+  SlotId slot() const { return static_cast<SlotId>(bits_ >> kAddressBits); }
+  bool operator==(const FieldRef&) const = default;
+
+ private:
+  uint64_t bits_;
+};
+
+}  // namespace mmrel

@@ -1,0 +1,85 @@
+// The field of a variable-width column: eight bytes that say where the value is.
+//
+// Exactly one field, in a slot or in an undo note, owns each value. All zero is the empty string,
+// and is what a null field holds.
+#pragma once
+
+#include <cstdint>
+
+#include "mmrel/memory/bytes.h"
+
+namespace mmrel {
+
+class StringRef {
+ public:
+  enum class Place : uint8_t {
+    kField,    // in the reference itself
+    kHeap,     // in the partition's string heap
+    kSpilled,  // in an arena block, because the heap had no room
+    kLarge,    // in an arena block that starts with the size, because it is too long for the heap
+  };
+
+  static constexpr size_t kLongestInField = 7;
+  static constexpr size_t kLongestInHeap = 2048;
+  static constexpr size_t kLargeHeaderSize = 8;
+
+  StringRef() = default;
+
+  static StringRef at(const std::byte* field) { return StringRef(load_unaligned<uint64_t>(field)); }
+  void store(std::byte* field) const { store_unaligned(field, bits_); }
+
+  static StringRef in_field(Bytes value) {
+    uint64_t bits = 0;
+    std::memcpy(&bits, value.data(), value.size());
+    return StringRef(bits | uint64_t{value.size()} << kFieldSizeShift);
+  }
+  static StringRef in_heap(size_t offset, size_t size) { return {Place::kHeap, offset, size}; }
+  static StringRef spilled(const void* block, size_t size) {
+    return {Place::kSpilled, std::bit_cast<uintptr_t>(block), size};
+  }
+  static StringRef large(const void* block) {
+    return {Place::kLarge, std::bit_cast<uintptr_t>(block), 0};
+  }
+
+  Place place() const { return static_cast<Place>(bits_ >> kPlaceShift); }
+  std::byte* block() const { return pointer_from_bits<std::byte>(bits_); }
+  size_t heap_offset() const { return bits_ & kAddressMask; }
+
+  size_t size() const {
+    switch (place()) {
+      case Place::kField:
+        return bits_ >> kFieldSizeShift;
+      case Place::kLarge:
+        return load_unaligned<uint64_t>(block());
+      default:
+        return (bits_ >> kAddressBits) & kSizeMask;
+    }
+  }
+
+  // For a value in the field, the result points into this object.
+  const std::byte* data(const std::byte* frame) const {
+    switch (place()) {
+      case Place::kField:
+        return reinterpret_cast<const std::byte*>(&bits_);
+      case Place::kHeap:
+        return frame + heap_offset();
+      case Place::kSpilled:
+        return block();
+      default:
+        return block() + kLargeHeaderSize;
+    }
+  }
+
+ private:
+  static constexpr int kPlaceShift = 62;
+  static constexpr int kFieldSizeShift = 56;
+  static constexpr uint64_t kSizeMask = 0xfff;
+
+  explicit StringRef(uint64_t bits) : bits_(bits) {}
+  StringRef(Place place, uint64_t address, uint64_t size)
+      : bits_(static_cast<uint64_t>(place) << kPlaceShift | size << kAddressBits | address) {}
+
+  uint64_t bits_ = 0;
+};
+
+}  // namespace mmrel

@@ -1,0 +1,308 @@
+// The T Tree's write side: inserting and erasing entries, and adding and removing nodes.
+#include <algorithm>
+#include <boost/intrusive/avltree_algorithms.hpp>
+#include <limits>
+#include <mutex>
+
+#include "mmrel/index/ttree.h"
+
+namespace mmrel {
+namespace {
+
+// A built node leaves a little room, so that the first insertions do not split every node.
+constexpr size_t kBuildFill = kNodeCapacity - kNodeCapacity / 16;
+constexpr size_t kMergeFill = kNodeCapacity * 3 / 4;
+constexpr size_t kCacheLine = 64;
+
+struct HeadTraits {
+  using node = NodeHead;
+  using node_ptr = NodeHead*;
+  using const_node_ptr = const NodeHead*;
+  using balance = int8_t;
+
+  static node_ptr get_parent(const_node_ptr head) { return head->control->parent; }
+  static void set_parent(node_ptr head, node_ptr to) { racy_store(head->control->parent, to); }
+  static node_ptr get_left(const_node_ptr head) { return head->children[0]; }
+  static void set_left(node_ptr head, node_ptr to) { link(head->children[0], to); }
+  static node_ptr get_right(const_node_ptr head) { return head->children[1]; }
+  static void set_right(node_ptr head, node_ptr to) { link(head->children[1], to); }
+  static balance get_balance(const_node_ptr head) { return head->control->balance; }
+  static void set_balance(node_ptr head, balance to) { head->control->balance = to; }
+  static balance negative() { return -1; }
+  static balance zero() { return 0; }
+  static balance positive() { return 1; }
+
+  // A reader that follows the link must find the head ready.
+  static void link(node_ptr& field, node_ptr to) {
+    std::atomic_ref(field).store(to, std::memory_order_release);
+  }
+};
+
+using Balancing = boost::intrusive::avltree_algorithms<HeadTraits>;
+
+void set_count(TNode& node, size_t count) {
+  std::fill(node.prefixes + count, node.prefixes + std::max<size_t>(count, node.count), UINT64_MAX);
+  racy_store(node.count, static_cast<uint32_t>(count));
+  if (count > 0 && node.head->least_prefix != node.prefixes[0]) {
+    racy_store(node.head->least_prefix, node.prefixes[0]);
+  }
+}
+
+void insert_into(TNode& node, size_t index, Entry entry) {
+  const size_t count = node.count;
+  std::copy_backward(node.prefixes + index, node.prefixes + count, node.prefixes + count + 1);
+  std::copy_backward(node.refs + index, node.refs + count, node.refs + count + 1);
+  node.prefixes[index] = entry.prefix;
+  node.refs[index] = entry.ref;
+  racy_store(node.count, node.count + 1);
+  if (index == 0) racy_store(node.head->least_prefix, entry.prefix);
+}
+
+// Moves the entries of `from`, starting at `index`, to the end of `to`.
+void move_entries(TNode& from, size_t index, TNode& to) {
+  std::copy(from.prefixes + index, from.prefixes + from.count, to.prefixes + to.count);
+  std::copy(from.refs + index, from.refs + from.count, to.refs + to.count);
+  set_count(to, to.count + from.count - index);
+  set_count(from, index);
+}
+
+bool erase_chosen(TNode& node, EntryFilter& filter) {
+  const uint64_t chosen = filter.choose({node.prefixes, node.count}, {node.refs, node.count});
+  if (chosen == 0) return false;
+  size_t kept = 0;
+  for (size_t index = 0; index < node.count; index++) {
+    if (((chosen >> index) & 1) != 0) continue;
+    node.prefixes[kept] = node.prefixes[index];
+    node.refs[kept++] = node.refs[index];
+  }
+  set_count(node, kept);
+  return true;
+}
+
+void unlock(TNode& node, bool changed) {
+  if (changed) {
+    node.latch.unlock();
+  } else {
+    node.latch.unlock_unchanged();
+  }
+}
+
+}  // namespace
+
+// The end of each chunk links it to the one before.
+struct TTree::Chunk {
+  Chunk* older;
+  void* block;
+};
+
+TTree::TTree(Arena& arena) : arena_(arena) {
+  anchor_.control = &anchor_control_;
+  Balancing::init_header(&anchor_);
+  first_ = add_node_after(nullptr, 0, Urgency::kEssential);
+  if (first_ != nullptr) first_->latch.unlock();
+}
+
+TTree::~TTree() {
+  while (chunks_ != nullptr) {
+    const Chunk chunk = *chunks_;
+    arena_.release(chunk.block);
+    chunks_ = chunk.older;
+  }
+}
+
+// A full node splits. Lehman passes the overflow to a leaf instead, which fills nodes better but
+// changes two distant nodes on most insertions.
+Insertion TTree::insert(const Position& gate, const Position& at, Entry entry, Urgency urgency) {
+  TNode& node = *at.node;
+  const bool gate_apart = gate.node != &node;
+  if (!gate.node->latch.try_lock(gate.version)) return Insertion::kStale;
+  if (gate_apart ? !node.latch.try_lock(at.version) : at.version != gate.version) {
+    gate.node->latch.unlock_unchanged();
+    return Insertion::kStale;
+  }
+
+  Insertion result = Insertion::kDone;
+  if (node.count < kNodeCapacity) {
+    insert_into(node, at.index, entry);
+  } else {
+    // Ascending keys leave full nodes behind.
+    const bool at_very_end = at.index == kNodeCapacity && node.next == nullptr;
+    const size_t kept = at_very_end ? kNodeCapacity : kNodeCapacity / 2;
+    TNode* right = add_node_after(&node, at_very_end ? entry.prefix : node.prefixes[kept], urgency);
+    if (right == nullptr) {
+      result = Insertion::kNoMemory;
+    } else {
+      move_entries(node, kept, *right);
+      if (at_very_end || at.index > kept) {
+        insert_into(*right, at.index - kept, entry);
+      } else {
+        insert_into(node, at.index, entry);
+      }
+      right->latch.unlock();
+    }
+  }
+  node.latch.unlock();
+  if (gate_apart) gate.node->latch.unlock();
+  return result;
+}
+
+bool TTree::append(Entry entry, Urgency urgency) {
+  if (last_->count >= kBuildFill) {
+    if (add_node_after(last_, entry.prefix, urgency) == nullptr) return false;
+    last_->latch.unlock();
+  }
+  insert_into(*last_, last_->count, entry);
+  return true;
+}
+
+void TTree::erase_all(EntryFilter& filter) {
+  erase_from(first_, std::numeric_limits<size_t>::max(), filter);
+}
+
+// A node that loses its last entry is merged into the one to its left, so start there.
+void TTree::erase_near(TNode* node, EntryFilter& filter) {
+  TNode* previous = racy_load(node->previous);
+  if (previous != nullptr) {
+    erase_from(previous, 2, filter);
+  } else {
+    erase_from(node, 1, filter);
+  }
+}
+
+// Hand over hand: entries pass between nodes only under both latches, so none slips by.
+void TTree::erase_from(TNode* start, size_t node_budget, EntryFilter& filter) {
+  TNode* left = start;
+  left->latch.lock();
+  if (!left->in_use) {
+    left->latch.unlock_unchanged();
+    return;
+  }
+  // Any other node has nowhere to go if it empties and is the last.
+  bool left_changed = left == first_ && erase_chosen(*left, filter);
+
+  for (size_t seen = 1; left->next != nullptr && (seen < node_budget || left->count == 0); seen++) {
+    TNode* right = left->next;
+    right->latch.lock();
+    const bool right_changed = erase_chosen(*right, filter);
+    const bool small = left->count + right->count <= kMergeFill && (left_changed || right_changed);
+    if (small || left->count == 0 || right->count == 0) {
+      merge(*left, *right);
+      left_changed = true;
+    } else {
+      unlock(*left, left_changed);
+      left = right;
+      left_changed = right_changed;
+    }
+  }
+  unlock(*left, left_changed);
+}
+
+TNode* TTree::add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency) {
+  const std::lock_guard guard(shape_latch_);
+  TNode* node = free_nodes_;
+  if (node != nullptr) {
+    free_nodes_ = node->next;
+  } else {
+    void* head = take(heads_, sizeof(NodeHead), urgency);
+    void* body = head != nullptr ? take(nodes_, sizeof(TNode), urgency) : nullptr;
+    if (body == nullptr) return nullptr;
+    node = new (body) TNode;
+    node->head = new (head) NodeHead{0, {}, node};
+    std::fill_n(node->prefixes, kNodeCapacity, UINT64_MAX);
+  }
+
+  // Out of latch order, but whoever holds a free node lets go of it without taking another latch.
+  node->latch.lock();
+  racy_store(node->in_use, true);
+  racy_store(node->head->least_prefix, least_prefix);
+  TNode* right = left != nullptr ? left->next : nullptr;
+  racy_store(node->previous, left);
+  racy_store(node->next, right);
+  std::atomic_thread_fence(std::memory_order_release);
+  if (left != nullptr) racy_store(left->next, node);
+  if (right != nullptr) {
+    racy_store(right->previous, node);
+    Balancing::insert_before(&anchor_, right->head, node->head);
+  } else {
+    last_ = node;
+    Balancing::push_back(&anchor_, node->head);
+  }
+  node_count_++;
+  return node;
+}
+
+// Lets go of `right`.
+void TTree::merge(TNode& left, TNode& right) {
+  move_entries(right, 0, left);
+  const std::lock_guard guard(shape_latch_);
+  racy_store(left.next, right.next);
+  racy_store(right.next != nullptr ? right.next->previous : last_, &left);
+  Balancing::erase(&anchor_, right.head);
+
+  racy_store(right.in_use, false);
+  racy_store(right.next, free_nodes_);
+  free_nodes_ = &right;
+  node_count_--;
+  right.latch.unlock();
+}
+
+void* TTree::take(Supply& supply, size_t size, Urgency urgency) {
+  if (static_cast<size_t>(supply.end - supply.next) < size) {
+    const size_t least = std::bit_ceil(std::max(size + sizeof(Chunk), kCacheLine));
+    const size_t chunk_size = std::clamp(supply.chunk_size * 2, least, kFrameSize);
+    auto* block = static_cast<std::byte*>(arena_.allocate(chunk_size, urgency));
+    if (block == nullptr) return nullptr;
+    supply = {block, block + chunk_size - sizeof(Chunk), chunk_size};
+    chunks_ = new (supply.end) Chunk{chunks_, block};
+    bytes_ += chunk_size;
+  }
+  return std::exchange(supply.next, supply.next + size);
+}
+
+const char* TTree::verify() {
+  uint64_t floor = 0;
+  const char* fault = nullptr;
+  TNode* node = first_;
+  for (node->latch.lock(); node != nullptr;) {
+    const uint64_t* begin = node->prefixes;
+    if (!node->in_use || node->count > kNodeCapacity) {
+      fault = "a node in the list is not in use";
+    } else if (node->count == 0) {
+      if (node != first_ || node->next != nullptr) fault = "a node is empty";
+    } else if (begin[0] < floor || !std::is_sorted(begin, begin + kNodeCapacity) ||
+               (node->count < kNodeCapacity && begin[node->count] != UINT64_MAX)) {
+      fault = "its prefixes are out of order";
+    } else if (node->head->least_prefix != begin[0]) {
+      fault = "a node's head disagrees with its entries";
+    } else {
+      floor = begin[node->count - 1];
+    }
+
+    TNode* next = fault == nullptr ? node->next : nullptr;
+    if (next != nullptr) next->latch.lock();
+    if (next != nullptr && next->previous != node) fault = "its list is broken";
+    node->latch.unlock_unchanged();
+    node = next;
+  }
+  if (fault != nullptr) return fault;
+
+  const std::lock_guard guard(shape_latch_);
+  const TNode* expected = first_;
+  int height = 0;
+  fault = verify_shape(anchor_control_.parent, expected, height);
+  return fault == nullptr && expected != nullptr ? "a node is missing from the tree" : fault;
+}
+
+const char* TTree::verify_shape(const NodeHead* head, const TNode*& expected, int& height) const {
+  if (head == nullptr) return nullptr;
+  int left = 0;
+  int right = 0;
+  if (const char* fault = verify_shape(head->children[0], expected, left)) return fault;
+  if (head->control != expected) return "the tree and the list disagree";
+  expected = expected->next;
+  if (const char* fault = verify_shape(head->children[1], expected, right)) return fault;
+  height = std::max(left, right) + 1;
+  return right - left == head->control->balance ? nullptr : "it is out of balance";
+}
+
+}  // namespace mmrel

@@ -1,0 +1,152 @@
+// The T Tree's read side. Nothing here takes a latch.
+#include <algorithm>
+
+#include "mmrel/index/node_search.h"
+#include "mmrel/index/ttree.h"
+
+namespace mmrel {
+namespace {
+
+// Deeper than any balanced tree. A descent that races with rotations could otherwise go round.
+constexpr int kDeepestDescent = 64;
+
+Position start_of(TNode* node) {
+  const LatchVersion version = node->latch.read_begin();
+  return {node, version, 0, std::min<uint32_t>(racy_load(node->count), kNodeCapacity)};
+}
+
+Side side_of(const Position& position, size_t index, Probe& probe) {
+  const Entry entry = position.entry(index);
+  if (!position.valid()) return Side::kStale;
+  if (entry.prefix < probe.low) return Side::kBefore;
+  return probe.ties && entry.prefix <= probe.high ? probe.side_of(entry, position) : Side::kAfter;
+}
+
+Side side_of_least(TNode* node, Probe& probe) {
+  const Position start = start_of(node);
+  return start.count > 0 ? side_of(start, 0, probe) : Side::kStale;
+}
+
+// The entries in [begin, end) are those that the prefixes leave undecided.
+struct Ties {
+  uint32_t begin;
+  uint32_t end;
+};
+
+Ties find_ties(const Position& position, const Probe& probe) {
+  const auto below = [&](uint64_t key) {
+    return std::min(static_cast<uint32_t>(count_below(position.node->prefixes, key)),
+                    position.count);
+  };
+  const uint32_t begin = below(probe.low);
+  if (!probe.ties) return {begin, begin};
+  return {begin,
+          std::max(begin, probe.high == UINT64_MAX ? position.count : below(probe.high + 1))};
+}
+
+// Narrows the ties by asking about one of them. False if the position is stale.
+bool narrow(const Position& position, Ties& ties, uint32_t index, Probe& probe) {
+  const Side side = side_of(position, index, probe);
+  if (side == Side::kBefore) ties.begin = index + 1;
+  if (side == Side::kAfter) ties.end = index;
+  return side != Side::kStale;
+}
+
+std::optional<uint32_t> bisect(const Position& position, Ties ties, Probe& probe) {
+  while (ties.begin < ties.end) {
+    if (!narrow(position, ties, (ties.begin + ties.end) / 2, probe)) return std::nullopt;
+  }
+  return position.valid() ? std::optional(ties.begin) : std::nullopt;
+}
+
+// Most ranges end after one entry, or not in this node at all.
+constexpr int kNearProbes = 2;
+
+}  // namespace
+
+TNode* TTree::descend(Probe& probe) const {
+  const NodeHead* bounding = first_->head;
+  const NodeHead* head = racy_load(anchor_control_.parent);
+  const uint64_t low = probe.low;
+  const uint64_t tie_span = probe.ties ? probe.high - low : 0;
+  const bool ties = probe.ties;
+
+  for (int depth = 0; head != nullptr && depth < kDeepestDescent; depth++) {
+    const uint64_t least = racy_load(head->least_prefix);
+    bool before = least < low;
+    if (ties && least - low <= tie_span) {
+      before = side_of_least(static_cast<TNode*>(head->control), probe) == Side::kBefore;
+    }
+    bounding = before ? head : bounding;
+    head = racy_load(head->children[before ? 1 : 0]);
+  }
+  return static_cast<TNode*>(bounding->control);
+}
+
+Position TTree::seek(Probe& probe) const {
+  for (TNode* node = descend(probe);;) {
+    // All lines of the node are fetched side by side, instead of one after another by the search.
+    for (size_t offset = 0; offset < sizeof(TNode); offset += 64) {
+      __builtin_prefetch(reinterpret_cast<const std::byte*>(node) + offset);
+    }
+    Position position = start_of(node);
+    const bool in_use = racy_load(node->in_use);
+    TNode* next = racy_load(node->next);
+    const std::optional<uint32_t> index = bisect(position, find_ties(position, probe), probe);
+    if (!index) continue;
+    if (!in_use || (*index == 0 && node != first_)) {
+      node = descend(probe);
+      continue;
+    }
+
+    position.index = *index;
+    if (*index < position.count || next == nullptr) return position;
+    const Side side = side_of_least(next, probe);
+    if (side == Side::kStale || !position.valid()) continue;
+    if (side == Side::kAfter) return position;
+    node = next;
+  }
+}
+
+Step TTree::step_right(Position& position) {
+  TNode* next = racy_load(position.node->next);
+  if (next == nullptr) return position.valid() ? Step::kAtEnd : Step::kStale;
+  const Position start = start_of(next);
+  if (!position.valid()) return Step::kStale;
+  position = start;
+  return Step::kMoved;
+}
+
+// A node's version does not cover its link to the left, so that link is checked from its far end.
+Step TTree::step_left(Position& position) {
+  TNode* previous = racy_load(position.node->previous);
+  if (previous == nullptr) return position.valid() ? Step::kAtEnd : Step::kStale;
+  Position end = start_of(previous);
+  end.index = end.count;
+  const bool adjacent = racy_load(previous->in_use) && racy_load(previous->next) == position.node;
+  if (!adjacent || !end.valid() || !position.valid()) return Step::kStale;
+  position = end;
+  return Step::kMoved;
+}
+
+std::optional<uint32_t> TTree::reach_right(const Position& position, Probe& probe) {
+  Ties ties = find_ties(position, probe);
+  ties = {std::max(ties.begin, position.index), std::max(ties.end, position.index)};
+  for (int asked = 0; asked <= kNearProbes && ties.begin < ties.end; asked++) {
+    const uint32_t index = asked < kNearProbes ? ties.begin : ties.end - 1;
+    if (!narrow(position, ties, index, probe)) return std::nullopt;
+  }
+  return bisect(position, ties, probe);
+}
+
+std::optional<uint32_t> TTree::reach_left(const Position& position, Probe& probe) {
+  Ties ties = find_ties(position, probe);
+  ties = {std::min(ties.begin, position.index), std::min(ties.end, position.index)};
+  for (int asked = 0; asked <= kNearProbes && ties.begin < ties.end; asked++) {
+    const uint32_t index = asked < kNearProbes ? ties.end - 1 : ties.begin;
+    if (!narrow(position, ties, index, probe)) return std::nullopt;
+  }
+  return bisect(position, ties, probe);
+}
+
+}  // namespace mmrel

@@ -1,0 +1,159 @@
+#include "mmrel/log/log_buffer.h"
+
+namespace mmrel {
+namespace {
+
+// A shorter piece would be mostly head.
+constexpr size_t kShortestPiece = 128;
+// A buffer that one huge value has blown up gives the memory back.
+constexpr size_t kMostKeptCapacity = size_t{1} << 20;
+
+size_t encoded_size(const Layout::Field& field, const Value& value) {
+  if (value.is_null()) return 0;
+  return field.is_string() ? varint_size(value.size) + value.size : field.size;
+}
+
+std::byte* put_value(std::byte* out, const Layout::Field& field, const Value& value) {
+  if (value.is_null()) return out;
+  const size_t size = field.is_string() ? value.size : field.size;
+  if (field.is_string()) out = put_varint(out, size);
+  copy_field(out, value.data, size);
+  return out + size;
+}
+
+uint64_t change_head(const ColumnValue& change) {
+  return uint64_t{change.column} * 2 + (change.value.is_null() ? 1 : 0);
+}
+
+}  // namespace
+
+void LogBuffer::add_open(const Author& author, PartitionId partition, const Layout& layout) {
+  std::byte* out =
+      add_record(author, RecordKind::kOpen, {partition, SlotId{}}, layout.column_count());
+  for (size_t column = 0; column < layout.column_count(); column++) {
+    out[column] = static_cast<std::byte>(layout.field(column).width);
+  }
+}
+
+void LogBuffer::add_insert(const Author& author, RowId row, const Layout& layout,
+                           std::span<const Value> values) {
+  const size_t nulls_size = (values.size() + 7) / 8;
+  size_t size = nulls_size;
+  for (size_t column = 0; column < values.size(); column++) {
+    size += encoded_size(layout.field(column), values[column]);
+  }
+
+  std::byte* nulls = add_record(author, RecordKind::kInsert, row, size);
+  std::byte* out = nulls + nulls_size;
+  for (size_t column = 0; column < values.size(); column++) {
+    if (column % 8 == 0) nulls[column / 8] = std::byte{0};
+    if (values[column].is_null()) nulls[column / 8] |= std::byte{1} << (column % 8);
+    out = put_value(out, layout.field(column), values[column]);
+  }
+}
+
+void LogBuffer::add_update(const Author& author, RowId row, const Layout& layout,
+                           std::span<const ColumnValue> changes) {
+  size_t size = 0;
+  for (const ColumnValue& change : changes) {
+    size +=
+        varint_size(change_head(change)) + encoded_size(layout.field(change.column), change.value);
+  }
+  std::byte* out = add_record(author, RecordKind::kUpdate, row, size);
+  for (const ColumnValue& change : changes) {
+    out =
+        put_value(put_varint(out, change_head(change)), layout.field(change.column), change.value);
+  }
+}
+
+void LogBuffer::add_end(const Author& author, RowId row, EndCause cause, RowId forward) {
+  const size_t size = 1 + (is_move(cause) ? varint_size(forward.number()) : 0);
+  std::byte* out = add_record(author, RecordKind::kEnd, row, size);
+  *out++ = static_cast<std::byte>(cause);
+  if (is_move(cause)) put_varint(out, forward.number());
+}
+
+// Both vectors grow before either changes, as growing may not return.
+std::byte* LogBuffer::add_record(const Author& author, RecordKind kind, RowId row,
+                                 size_t body_size) {
+  const size_t start = bytes_.size();
+  const size_t end = start + 1 + varint_size(row.number()) + varint_size(body_size) + body_size;
+  if (end > bytes_.capacity()) bytes_.reserve(std::max({end, 2 * start, size_t{256}}));
+  if (runs_.empty() || runs_.back().author != author) runs_.push_back({author, start});
+  bytes_.resize(end, boost::container::default_init);
+  runs_.back().end = end;
+  return Record::write_head(bytes_.data() + start, kind, row.number(), body_size);
+}
+
+void LogBuffer::discard_from(uint32_t scope) {
+  while (runs_.size() > cursor_.run && runs_.back().author.scope >= scope) runs_.pop_back();
+  if (runs_.size() > cursor_.run) {
+    bytes_.resize(runs_.back().end);
+    return;
+  }
+  runs_.clear();
+  bytes_.clear();
+  cursor_ = {};
+}
+
+LogBuffer::Packed LogBuffer::pack(std::span<std::byte> room, uint64_t sequence) const {
+  Packed packed = {0, sequence, cursor_};
+  Cursor& cursor = packed.cursor;
+  while (cursor.run < runs_.size() && room.size() - packed.size > sizeof(BatchHead)) {
+    std::byte* head = room.data() + packed.size;
+    std::byte* records = head + sizeof(BatchHead);
+    const auto size =
+        static_cast<size_t>(pack_records(records, room.data() + room.size(), cursor) - records);
+    if (size == 0) break;
+
+    const Run& run = runs_[cursor.run];
+    store_unaligned(head, BatchHead{run.author.xid, static_cast<uint16_t>(size), run.author.kind,
+                                    packed.next_sequence++ & kAddressMask});
+    packed.size += sizeof(BatchHead) + size;
+    if (cursor.offset < run.end) break;
+    cursor.run++;
+  }
+  return packed;
+}
+
+std::byte* LogBuffer::pack_records(std::byte* out, const std::byte* limit, Cursor& cursor) const {
+  const size_t end = runs_[cursor.run].end;
+  while (cursor.offset < end) {
+    const auto room = static_cast<size_t>(limit - out);
+    const Bytes rest(bytes_.data() + cursor.offset, end - cursor.offset);
+    ByteReader reader(rest);
+    const Record record = Record::read(reader);
+
+    if (cursor.body_done == 0 && rest.size() - reader.remaining() <= room) {
+      // As many whole records as fit, in one copy.
+      size_t whole = rest.size() <= room ? rest.size() : rest.size() - reader.remaining();
+      while (whole < rest.size()) {
+        Record::read(reader);
+        if (rest.size() - reader.remaining() > room) break;
+        whole = rest.size() - reader.remaining();
+      }
+      out = std::copy_n(rest.data(), whole, out);
+      cursor.offset += whole;
+      continue;
+    }
+
+    if (room < kLongestRecordHead + kShortestPiece) break;
+    const Bytes body = record.body.subspan(cursor.body_done);
+    const size_t size = std::min(body.size(), room - kLongestRecordHead);
+    const bool last = size == body.size();
+    out = Record::write_head(out, last ? record.kind : RecordKind::kPiece, record.row, size);
+    out = std::copy_n(body.data(), size, out);
+    cursor.body_done = last ? 0 : cursor.body_done + size;
+    if (last) cursor.offset = end - reader.remaining();
+  }
+  return out;
+}
+
+void LogBuffer::consume(const Packed& packed) {
+  cursor_ = packed.cursor;
+  if (cursor_.run < runs_.size()) return;
+  discard_from(0);
+  if (bytes_.capacity() > kMostKeptCapacity) bytes_.shrink_to_fit();
+}
+
+}  // namespace mmrel

@@ -1,0 +1,215 @@
+#include "mmrel/memory/arena.h"
+
+#include <sched.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+#include <limits>
+#include <mutex>
+
+#include "mmrel/memory/bytes.h"
+
+namespace mmrel {
+namespace {
+
+constexpr size_t kGrain = 16;
+constexpr std::array<uint16_t, 34> kClassSizes = {
+    16,   32,   48,   64,   80,   96,   112,  128,  160,   192,  224,  256,
+    320,  384,  448,  512,  640,  768,  896,  1024, 1280,  1536, 1808, 2048,
+    2512, 2976, 3632, 4096, 4672, 5456, 6544, 8192, 10912, 16384};
+constexpr size_t kLargestSlabBlock = kClassSizes.back();
+
+constexpr auto kClassOfGrains = [] {
+  std::array<uint8_t, kLargestSlabBlock / kGrain + 1> classes{};
+  uint8_t size_class = 0;
+  for (size_t grains = 0; grains < classes.size(); grains++) {
+    if (grains * kGrain > kClassSizes[size_class]) size_class++;
+    classes[grains] = size_class;
+  }
+  return classes;
+}();
+
+size_t class_of(size_t size) { return kClassOfGrains[(size + kGrain - 1) / kGrain]; }
+
+// Maps shared memory over [start, start + size). A memory file is charged only for the pages that
+// are touched, even under strict overcommit; anonymous memory is the fallback.
+bool map_shared(void* start, size_t size) {
+  constexpr int kFlags = MAP_SHARED | MAP_FIXED | MAP_NORESERVE;
+  constexpr int kAccess = PROT_READ | PROT_WRITE;
+  const int file = memfd_create("mmrel", MFD_CLOEXEC);
+  if (file >= 0) {
+    const bool mapped = ftruncate(file, static_cast<off_t>(size)) == 0 &&
+                        mmap(start, size, kAccess, kFlags, file, 0) != MAP_FAILED;
+    close(file);
+    if (mapped) return true;
+  }
+  return mmap(start, size, kAccess, kFlags | MAP_ANONYMOUS, -1, 0) != MAP_FAILED;
+}
+
+}  // namespace
+
+// Describes a slab, or the first frame of a run.
+struct Arena::Frame {
+  Frame* previous;
+  Frame* next;
+  void* free_blocks;
+  uint32_t run_length;  // 0 for a slab
+  uint16_t list;        // index into slabs_
+  uint16_t untouched;   // offset of the first block that was never handed out
+  uint16_t blocks_in_use;
+
+  size_t block_size() const { return kClassSizes[list % kSizeClasses]; }
+  bool full() const { return free_blocks == nullptr && untouched + block_size() > kFrameSize; }
+
+  void link(SlabList& slabs) {
+    previous = nullptr;
+    next = slabs.first;
+    if (next != nullptr) next->previous = this;
+    slabs.first = this;
+  }
+
+  void unlink(SlabList& slabs) const {
+    (previous != nullptr ? previous->next : slabs.first) = next;
+    if (next != nullptr) next->previous = previous;
+  }
+};
+
+// The mapping holds the Arena, its tables, the frames, and a last extent that is never handed out,
+// so that a torn offset from the last frame still lands on mapped memory.
+struct Arena::Geometry {
+  explicit Geometry(size_t capacity)
+      : extent_count(align_up(capacity, kExtentSize) / kExtentSize),
+        descriptors(extents + extent_count * sizeof(FrameMap::Extent)),
+        labels(descriptors + extent_count * kFramesPerExtent * sizeof(Frame)),
+        frames(align_up(labels + extent_count * kFramesPerExtent * sizeof(uint32_t), kExtentSize)),
+        size(frames + (extent_count + 1) * kExtentSize),
+        mapping_size(size + kExtentSize) {}
+
+  // Huge pages need an aligned start.
+  std::byte* at(size_t offset) const {
+    return pointer_from_bits<std::byte>(align_up(std::bit_cast<uintptr_t>(mapping), kExtentSize)) +
+           offset;
+  }
+
+  size_t extent_count;
+  size_t extents = sizeof(Arena);
+  size_t descriptors;
+  size_t labels;
+  size_t frames;
+  size_t size;
+  size_t mapping_size;
+  void* mapping = nullptr;
+};
+
+Arena::Arena(const Geometry& geometry, size_t limit)
+    : base_(geometry.at(geometry.frames)),
+      labels_(reinterpret_cast<uint32_t*>(geometry.at(geometry.labels))),
+      descriptors_(reinterpret_cast<Frame*>(geometry.at(geometry.descriptors))),
+      mapping_(geometry.mapping),
+      mapping_size_(geometry.mapping_size),
+      limit_(limit),
+      frames_(base_, reinterpret_cast<FrameMap::Extent*>(geometry.at(geometry.extents)),
+              geometry.extent_count) {
+  static_assert(kClassSizes.size() == kSizeClasses);
+}
+
+Arena* Arena::map(size_t capacity, size_t limit) {
+  Geometry geometry(capacity);
+  geometry.mapping = mmap(nullptr, geometry.mapping_size, PROT_NONE,
+                          MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  if (geometry.mapping == MAP_FAILED) return nullptr;
+  if (!map_shared(geometry.at(0), geometry.size)) {
+    const int reason = errno;
+    munmap(geometry.mapping, geometry.mapping_size);
+    errno = reason;
+    return nullptr;
+  }
+  // A core dump would otherwise fault in the whole reservation.
+  madvise(geometry.at(0), geometry.size, MADV_DONTDUMP);
+  return new (geometry.at(0)) Arena(geometry, limit);
+}
+
+void Arena::unmap(Arena* arena) { munmap(arena->mapping_, arena->mapping_size_); }
+
+size_t Arena::block_size(size_t size) {
+  return size <= kLargestSlabBlock ? kClassSizes[class_of(size)] : align_up(size, kFrameSize);
+}
+
+void* Arena::allocate(size_t size, Urgency urgency) {
+  if (size <= kLargestSlabBlock) return allocate_from_slab(class_of(size), urgency);
+  const Frame* run = take_frames(align_up(size, kFrameSize) / kFrameSize, urgency);
+  return run != nullptr ? address_of(*run) : nullptr;
+}
+
+void Arena::release(void* block) {
+  const size_t number = frame_of(block);
+  Frame& frame = descriptors_[number];
+  if (frame.run_length == 0) {
+    release_to_slab(frame, block);
+  } else {
+    frames_.give_back(number, frame.run_length);
+  }
+}
+
+std::byte* Arena::address_of(const Frame& frame) const {
+  return base_ + static_cast<size_t>(&frame - descriptors_) * kFrameSize;
+}
+
+Arena::Frame* Arena::take_frames(size_t count, Urgency urgency) {
+  const size_t most =
+      urgency == Urgency::kEssential ? std::numeric_limits<size_t>::max() : limit() / kFrameSize;
+  const std::optional<size_t> first = frames_.take(count, most);
+  if (!first) return nullptr;
+  Frame& frame = descriptors_[*first];
+  frame = Frame{};
+  frame.run_length = static_cast<uint32_t>(count);
+  return &frame;
+}
+
+void* Arena::allocate_from_slab(size_t size_class, Urgency urgency) {
+  const size_t shard = static_cast<size_t>(std::max(sched_getcpu(), 0)) % kShards;
+  const size_t list = shard * kSizeClasses + size_class;
+  SlabList& slabs = slabs_[list];
+  const std::lock_guard guard(slabs.latch);
+
+  if (slabs.first == nullptr) {
+    Frame* fresh = take_frames(1, urgency);
+    if (fresh == nullptr) return nullptr;
+    fresh->run_length = 0;
+    fresh->list = static_cast<uint16_t>(list);
+    fresh->link(slabs);
+  }
+
+  Frame& slab = *slabs.first;
+  void* block = slab.free_blocks;
+  if (block != nullptr) {
+    slab.free_blocks = *static_cast<void**>(block);
+  } else {
+    block = address_of(slab) + slab.untouched;
+    slab.untouched = static_cast<uint16_t>(slab.untouched + kClassSizes[size_class]);
+  }
+  slab.blocks_in_use++;
+  if (slab.full()) slab.unlink(slabs);
+  return block;
+}
+
+void Arena::release_to_slab(Frame& slab, void* block) {
+  SlabList& slabs = slabs_[slab.list];
+  const std::lock_guard guard(slabs.latch);
+
+  if (slab.full()) slab.link(slabs);
+  *static_cast<void**>(block) = slab.free_blocks;
+  slab.free_blocks = block;
+
+  // The list's only slab stays, or one block that comes and goes would churn a frame.
+  const bool only = slab.previous == nullptr && slab.next == nullptr;
+  if (--slab.blocks_in_use == 0 && !only) {
+    slab.unlink(slabs);
+    frames_.give_back(frame_of(block), 1);
+  }
+}
+
+}  // namespace mmrel

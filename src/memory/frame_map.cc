@@ -1,0 +1,104 @@
+#include "mmrel/memory/frame_map.h"
+
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <mutex>
+
+namespace mmrel {
+namespace {
+
+// Linux's numbers for advice that older C libraries do not name. Older kernels refuse them.
+constexpr int kAdvisePopulateWrite = 23;
+constexpr int kAdviseCollapse = 25;
+
+constexpr uint64_t kFull = ~uint64_t{0};
+constexpr size_t kLeastSpares = 8;
+
+constexpr uint64_t bit_of(size_t frame) { return uint64_t{1} << (frame % kFramesPerExtent); }
+
+}  // namespace
+
+std::optional<size_t> FrameMap::take(size_t count, size_t most_in_use) {
+  const std::lock_guard guard(latch_);
+  if (frames_in_use() + count > most_in_use) return std::nullopt;
+  const std::optional<size_t> first = find_run(count);
+  if (!first) return std::nullopt;
+
+  const size_t end = *first + count;
+  for (size_t extent = *first / kFramesPerExtent; extent * kFramesPerExtent < end; extent++) {
+    if (!make_resident(extent)) return std::nullopt;
+  }
+  for (size_t frame = *first; frame < end; frame++) {
+    Extent& extent = extents_[frame / kFramesPerExtent];
+    if (extent.taken == 0) spares_--;
+    extent.taken |= bit_of(frame);
+  }
+  in_use_ += count;
+  return first;
+}
+
+void FrameMap::give_back(size_t first, size_t count) {
+  const std::lock_guard guard(latch_);
+  for (size_t frame = first; frame < first + count; frame++) {
+    Extent& extent = extents_[frame / kFramesPerExtent];
+    extent.taken &= ~bit_of(frame);
+    if (extent.taken == 0) spares_++;
+  }
+  in_use_ -= count;
+  first_open_ = std::min(first_open_, first / kFramesPerExtent);
+  release_spares();
+}
+
+std::optional<size_t> FrameMap::find_run(size_t count) {
+  while (first_open_ < extent_count_ && extents_[first_open_].taken == kFull) first_open_++;
+
+  size_t run = 0;
+  for (size_t extent = first_open_; extent < extent_count_; extent++) {
+    const uint64_t taken = extents_[extent].taken;
+    if (taken == kFull) {
+      run = 0;
+      continue;
+    }
+    for (size_t frame = 0; frame < kFramesPerExtent; frame++) {
+      run = (taken & bit_of(frame)) != 0 ? 0 : run + 1;
+      if (run == count) return extent * kFramesPerExtent + frame + 1 - count;
+    }
+  }
+  return std::nullopt;
+}
+
+bool FrameMap::make_resident(size_t extent) {
+  if (extents_[extent].resident) return true;
+
+  // A collapse needs one page to start from. Asking first, instead of touching, turns a shortage
+  // of memory into an error and not a signal.
+  std::byte* start = base_ + extent * kExtentSize;
+  const auto populate = [start](size_t size) {
+    return madvise(start, size, kAdvisePopulateWrite) == 0 || errno == EINVAL || errno == EINTR;
+  };
+  if (!populate(1)) return false;
+  if (madvise(start, kExtentSize, kAdviseCollapse) != 0 && !populate(kExtentSize)) return false;
+
+  extents_[extent].resident = true;
+  resident_end_ = std::max(resident_end_, extent + 1);
+  resident_++;
+  spares_++;
+  return true;
+}
+
+// Spares save a fault when undo comes and goes. They are let go in batches, from the top.
+void FrameMap::release_spares() {
+  const size_t keep = std::max(kLeastSpares, frames_in_use() / kFramesPerExtent / 8);
+  if (spares_ <= 2 * keep) return;
+  for (size_t extent = resident_end_; extent-- > 0 && spares_ > keep;) {
+    if (!extents_[extent].resident || extents_[extent].taken != 0) continue;
+    if (madvise(base_ + extent * kExtentSize, kExtentSize, MADV_REMOVE) != 0) return;
+    extents_[extent].resident = false;
+    resident_--;
+    spares_--;
+  }
+}
+
+}  // namespace mmrel

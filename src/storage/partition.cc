@@ -1,0 +1,115 @@
+#include "mmrel/storage/partition.h"
+
+#include "mmrel/storage/row.h"
+#include "mmrel/storage/segment.h"
+
+namespace mmrel {
+namespace {
+
+size_t heap_bytes_of(const Layout& layout, std::span<const Value> values) {
+  size_t bytes = 0;
+  if (layout.string_count() == 0) return bytes;
+  for (size_t column = 0; column < values.size(); column++) {
+    const size_t size = values[column].size;
+    if (layout.field(column).is_string() && size > StringRef::kLongestInField &&
+        size <= StringRef::kLongestInHeap) {
+      bytes += size;
+    }
+  }
+  return bytes;
+}
+
+}  // namespace
+
+bool Partition::open(const PartitionGuard& /*guard*/, const Layout& layout, Urgency urgency) {
+  Arena& arena = segment_->arena();
+  auto* frame = static_cast<std::byte*>(arena.allocate(kFrameSize, urgency));
+  if (frame == nullptr) return false;
+  arena.set_frame_label(frame, static_cast<uint32_t>(id_));
+  racy_store(layout_, &layout);
+  racy_store(frame_, frame);
+  heap_start_ = kFrameSize;
+  segment_->open_count_++;
+  return true;
+}
+
+void Partition::close(const PartitionGuard& guard) {
+  if (frame_ == nullptr) return;
+  if (note_bytes_ > 0 || outside_bytes_ > 0) {
+    for (size_t slot = 0; slot < slot_count_; slot++) {
+      if (header_at(slot).state != SlotState::kFree)
+        Row(guard, static_cast<SlotId>(slot)).release();
+    }
+  }
+  segment_->arena().release(frame_);
+  racy_store<std::byte*>(frame_, nullptr);
+  slot_count_ = used_count_ = dead_count_ = heap_garbage_ = 0;
+  holes_ = {};
+  pending_ = {};
+  segment_->open_count_--;
+}
+
+std::optional<SlotId> Partition::choose_slot(const PartitionGuard& guard,
+                                             std::span<const Value> values) {
+  if (frame_ == nullptr) return std::nullopt;
+  // A hole is always filled, even if the strings then have to spill: this keeps scans dense.
+  if (used_count_ < slot_count_) return static_cast<SlotId>(holes_.next(0));
+
+  if (slot_count_ == kMaxSlots) return std::nullopt;
+  if (slot_count_ > 0 && !widen_gap(layout_->slot_size() + heap_bytes_of(*layout_, values))) {
+    return std::nullopt;
+  }
+  const auto slot = static_cast<SlotId>(slot_count_);
+  return reach_slot(guard, slot) ? std::optional(slot) : std::nullopt;
+}
+
+bool Partition::reach_slot(const PartitionGuard& /*guard*/, SlotId slot) {
+  const size_t end = (index_of(slot) + 1) * layout_->slot_size();
+  // Replay meets strings in another order than their writers did, so the heap can be in the way.
+  if (end > heap_start_) compact_heap();
+  if (end > heap_start_ && !spill_heap()) return false;
+
+  for (; slot_count_ <= index_of(slot); slot_count_++) {
+    header_at(slot_count_) = {};
+    holes_.set(slot_count_);
+  }
+  return true;
+}
+
+const char* Partition::verify(const PartitionGuard& guard) {
+  if (frame_ == nullptr) return slot_count_ == 0 ? nullptr : "it has slots but no frame";
+  if (segment_->arena().frame_label(frame_) != index_of(id_)) return "its frame has another owner";
+  if (slots_end() > heap_start_) return "its slots and its string heap overlap";
+
+  size_t used = 0;
+  size_t dead = 0;
+  for (size_t slot = 0; slot < slot_count_; slot++) {
+    const SlotState state = header_at(slot).state;
+    if (state > SlotState::kRetired) return "a slot is in an unknown state";
+    if (holes_.test(slot) != (state == SlotState::kFree)) return "its map of free slots is wrong";
+    if (state == SlotState::kFree) continue;
+    used++;
+    if (state != SlotState::kLive) dead++;
+    if (const char* fault = Row(guard, static_cast<SlotId>(slot)).verify()) return fault;
+  }
+  if (used != used_count_ || dead != dead_count_) return "its row counts are wrong";
+
+  size_t in_heap = 0;
+  size_t outside = 0;
+  bool stray = false;
+  for_each_string([&](const std::byte* field) {
+    const StringRef string = StringRef::at(field);
+    outside += outside_size(string);
+    if (string.place() != StringRef::Place::kHeap) return;
+    in_heap += string.size();
+    stray |=
+        string.heap_offset() < heap_start_ || string.heap_offset() + string.size() > kFrameSize;
+  });
+  if (stray) return "a string lies outside the string heap";
+  if (in_heap + heap_garbage_ != kFrameSize - heap_start_ || outside != outside_bytes_) {
+    return "its strings do not add up";
+  }
+  return nullptr;
+}
+
+}  // namespace mmrel

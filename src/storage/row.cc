@@ -1,0 +1,268 @@
+#include "mmrel/storage/row.h"
+
+#include "mmrel/storage/segment.h"
+
+namespace mmrel {
+namespace {
+
+constexpr size_t kSmallNoteSize = 32;
+static_assert(sizeof(EndNote) <= kSmallNoteSize && sizeof(LockNote) <= kSmallNoteSize);
+
+size_t size_of(const Note& note) {
+  return note.kind == NoteKind::kUndo
+             ? UndoNote::kDeltaOffset + static_cast<const UndoNote&>(note).delta_size
+             : kSmallNoteSize;
+}
+
+}  // namespace
+
+bool Row::fill(std::span<const Value> values, Stamp stamp, Certainty certainty, Urgency urgency) {
+  if (partition_.heap_garbage_ > 0) partition_.widen_gap(StringRef::kLongestInHeap);
+
+  std::memset(bytes_, 0, layout().slot_size());
+  header().state = SlotState::kLive;
+  partition_.holes_.reset(index_of(slot_));
+  partition_.used_count_++;
+  for (size_t column = 0; column < values.size(); column++) {
+    if (!store_field(column, values[column], urgency)) {
+      release();
+      return false;
+    }
+  }
+  header().stamp = stamp;
+  header().certainty = certainty;
+  if (certainty != Certainty::kFrozen) mark_pending(stamp.xid);
+  return true;
+}
+
+bool Row::holds(size_t column, const Value& value) const {
+  const bool null = layout().is_null(bytes_, column);
+  if (null || value.is_null()) return null == value.is_null();
+
+  const Layout::Field& field = layout().field(column);
+  if (!field.is_string()) return same_field(bytes_ + field.offset, value.data, field.size);
+  const StringRef string = StringRef::at(bytes_ + field.offset);
+  const std::byte* data = string.data(partition_.frame_);
+  return string.size() == value.size &&
+         (data == value.data || std::memcmp(data, value.data, value.size) == 0);
+}
+
+bool Row::update(std::span<const ColumnValue> changes, Stamp stamp) {
+  size_t delta_size = 0;
+  size_t string_bytes = 0;
+  for (const auto& [column, value] : changes) {
+    delta_size += UndoNote::kEntryHeadSize + layout().field(column).size;
+    if (layout().field(column).is_string() && value.size <= StringRef::kLongestInHeap) {
+      string_bytes += value.size;
+    }
+  }
+  if (string_bytes > StringRef::kLongestInField) partition_.widen_gap(string_bytes);
+
+  void* block = allocate_note(UndoNote::kDeltaOffset + delta_size, Urgency::kWithinLimit);
+  if (block == nullptr) return false;
+  SlotHeader& head = header();
+  auto* undo = new (block)
+      UndoNote{{newest_undo(), head.stamp, NoteKind::kUndo}, head.certainty, false, head.tag(), 0};
+
+  for (const auto& [column, value] : changes) {
+    const Layout::Field& field = layout().field(column);
+    std::byte* entry = undo->delta() + undo->delta_size;
+    store_unaligned(entry,
+                    static_cast<uint16_t>(column * 2 + (layout().is_null(bytes_, column) ? 1 : 0)));
+    copy_field(entry + UndoNote::kEntryHeadSize, bytes_ + field.offset, field.size);
+    if (!store_field(column, value, Urgency::kWithinLimit)) {
+      restore_fields(*undo);
+      undo->delta_size = static_cast<uint16_t>(delta_size);
+      release_note(*undo);
+      return false;
+    }
+    undo->delta_size =
+        static_cast<uint16_t>(undo->delta_size + UndoNote::kEntryHeadSize + field.size);
+  }
+
+  relink(undo->next, undo);
+  head.stamp = stamp;
+  head.certainty = Certainty::kUnknown;
+  head.set_tag(next_tag(head.tag()));
+  head.undo_count++;
+  mark_pending(stamp.xid);
+  return true;
+}
+
+void Row::revert() {
+  UndoNote& undo = *newest_undo();
+  restore_fields(undo);
+  SlotHeader& head = header();
+  head.stamp = undo.stamp;
+  head.certainty = undo.certainty;
+  head.set_tag(undo.tag);
+  head.undo_count--;
+  relink(&undo, undo.next);
+  release_note(undo);
+}
+
+void Row::forget_from(UndoNote& undo) {
+  relink(&undo, nullptr);
+  for (UndoNote* older = &undo; older != nullptr;) {
+    if (layout().string_count() > 0) {
+      older->for_each_field(layout(), [&](size_t column, bool /*is_null*/, const std::byte* old) {
+        if (layout().field(column).is_string()) partition_.release_string(StringRef::at(old));
+      });
+    }
+    auto* next = static_cast<UndoNote*>(older->next);
+    release_note(*older);
+    header().undo_count--;
+    older = next;
+  }
+}
+
+// Deletes and locks are essential: they are how a user gets memory back, or keeps reading.
+template <typename T>
+T* Row::add_note(NoteKind kind, Stamp stamp) {
+  void* block = allocate_note(kSmallNoteSize, Urgency::kEssential);
+  if (block == nullptr) return nullptr;
+  auto* note = new (block) T{};
+  note->next = header().notes();
+  note->stamp = stamp;
+  note->kind = kind;
+  header().set_notes(note);
+  mark_pending(stamp.xid);
+  return note;
+}
+
+EndNote* Row::add_end(Stamp stamp, EndCause cause) {
+  auto* note = add_note<EndNote>(NoteKind::kEnd, stamp);
+  if (note == nullptr) return nullptr;
+  note->cause = cause;
+  header().ended = true;
+  return note;
+}
+
+LockNote* Row::add_lock(Xid xid, LockMode mode) {
+  auto* note = add_note<LockNote>(NoteKind::kLock, {xid, 0});
+  if (note != nullptr) note->mode = mode;
+  return note;
+}
+
+SpeculationNote* Row::add_speculation(Xid xid, uint32_t token) {
+  return add_note<SpeculationNote>(NoteKind::kSpeculation, {xid, token});
+}
+
+void Row::drop_note(Note& note) {
+  if (note.kind == NoteKind::kEnd) header().ended = false;
+  relink(&note, note.next);
+  release_note(note);
+}
+
+void Row::kill() {
+  drop_notes();
+  header().state = SlotState::kDead;
+  partition_.dead_count_++;
+  mark_settled();
+
+  size_t outside = 0;
+  for (size_t string = 0; partition_.outside_bytes_ > 0 && string < layout().string_count();
+       string++) {
+    outside += Partition::outside_size(StringRef::at(bytes_ + Layout::string_offset(string)));
+  }
+  partition_.segment().add_dead_bytes(layout().slot_size() + outside);
+}
+
+void Row::release() {
+  drop_notes();
+  for (size_t string = 0; string < layout().string_count(); string++) {
+    partition_.release_string(StringRef::at(bytes_ + Layout::string_offset(string)));
+  }
+  if (!live()) partition_.dead_count_--;
+  partition_.used_count_--;
+  partition_.holes_.set(index_of(slot_));
+  header() = {};
+  mark_settled();
+}
+
+const char* Row::verify() const {
+  const SlotHeader& head = header();
+  if (head.notes() != nullptr && !live()) return "a dead row has notes";
+  if (live() && (head.notes() != nullptr || head.certainty != Certainty::kFrozen) &&
+      !partition_.pending_.test(index_of(slot_))) {
+    return "a changed row is hidden from pruning";
+  }
+
+  size_t ends = 0;
+  size_t undos = 0;
+  VersionTag newer = head.tag();
+  for (const Note* note = head.notes(); note != nullptr; note = note->next) {
+    if (note->kind != NoteKind::kUndo) {
+      if (undos > 0) return "a row's notes are out of order";
+      if (note->kind == NoteKind::kEnd) ends++;
+      continue;
+    }
+    const VersionTag tag = static_cast<const UndoNote*>(note)->tag;
+    if (next_tag(tag) != newer || ++undos >= kVersionTags) return "a row's version tags are wrong";
+    newer = tag;
+  }
+  if (undos != head.undo_count || ends != (head.ended ? 1 : 0)) {
+    return "a row's header disagrees with its notes";
+  }
+  return nullptr;
+}
+
+void* Row::allocate_note(size_t size, Urgency urgency) {
+  void* block = partition_.segment().arena().allocate(size, urgency);
+  if (block != nullptr) partition_.note_bytes_ += size;
+  return block;
+}
+
+void Row::release_note(Note& note) {
+  partition_.note_bytes_ -= size_of(note);
+  partition_.segment().arena().release(&note);
+}
+
+// Makes whatever points at `from`, which may be the end of the list, point at `to`.
+void Row::relink(const Note* from, Note* to) {
+  Note* note = header().notes();
+  if (note == from) {
+    header().set_notes(to);
+    return;
+  }
+  while (note->next != from) note = note->next;
+  note->next = to;
+}
+
+void Row::drop_notes() {
+  if (UndoNote* undo = newest_undo()) forget_from(*undo);
+  while (Note* note = header().notes()) drop_note(*note);
+}
+
+// Overwrites the field without releasing the string that it held.
+bool Row::store_field(size_t column, const Value& value, Urgency urgency) {
+  const Layout::Field& field = layout().field(column);
+  if (value.is_null()) {
+    std::memset(bytes_ + field.offset, 0, field.size);
+  } else if (!field.is_string()) {
+    copy_field(bytes_ + field.offset, value.data, field.size);
+  } else if (const auto string = partition_.store_string({value.data, value.size}, urgency)) {
+    string->store(bytes_ + field.offset);
+  } else {
+    return false;
+  }
+  layout().set_null(bytes_, column, value.is_null());
+  return true;
+}
+
+// The undo's strings pass back to the slot.
+void Row::restore_fields(UndoNote& undo) {
+  undo.for_each_field(layout(), [&](size_t column, bool is_null, const std::byte* old) {
+    const Layout::Field& field = layout().field(column);
+    if (field.is_string()) partition_.release_string(StringRef::at(bytes_ + field.offset));
+    copy_field(bytes_ + field.offset, old, field.size);
+    layout().set_null(bytes_, column, is_null);
+  });
+}
+
+void Row::mark_pending(Xid xid) {
+  partition_.pending_.set(index_of(slot_));
+  if (!partition_.awaits_pruning_) partition_.segment().queue_for_pruning(partition_, xid);
+}
+
+}  // namespace mmrel

@@ -1,0 +1,148 @@
+#include "mmrel/storage/segment.h"
+
+#include "mmrel/storage/row.h"
+
+namespace mmrel {
+
+Segment::~Segment() {
+  for_each_partition([](Partition& partition) { partition.close(PartitionGuard(partition)); });
+  for (const Chunk& chunk : chunks_) {
+    if (chunk.block != nullptr) arena_.release(chunk.block);
+  }
+  while (layouts_ != nullptr) {
+    const Layout* next = layouts_->next();
+    arena_.release(const_cast<Layout*>(layouts_));
+    layouts_ = next;
+  }
+}
+
+const Layout* Segment::intern_layout(std::span<const Width> widths) {
+  const std::lock_guard guard(latch_);
+  for (const Layout* layout = layouts_; layout != nullptr; layout = layout->next()) {
+    if (layout->describes(widths)) return layout;
+  }
+  const Layout* layout = Layout::create(arena_, widths, layouts_);
+  if (layout != nullptr) layouts_ = layout;
+  return layout;
+}
+
+// A partition that is no longer first stays listed, and turns a later row away too.
+void Segment::note_no_room(const PartitionGuard& guard) {
+  Partition& partition = guard.partition();
+  const std::lock_guard lists(latch_);
+  if (first_with_room() != &partition) return;
+  with_room_.store(partition.next_with_room_, std::memory_order_release);
+  partition.listed_with_room_ = false;
+}
+
+void Segment::note_room(const PartitionGuard& guard) {
+  Partition& partition = guard.partition();
+  if (partition.frame_ == nullptr) return;
+  if (partition.used_count_ == 0 && partition.slot_count_ > 0 && first_with_room() != &partition) {
+    partition.close(guard);
+    return_vacant(partition);
+    return;
+  }
+
+  const std::lock_guard lists(latch_);
+  if (partition.listed_with_room_) return;
+  partition.listed_with_room_ = true;
+  partition.next_with_room_ = first_with_room();
+  with_room_.store(&partition, std::memory_order_release);
+}
+
+Partition* Segment::take_vacant() {
+  const std::lock_guard guard(latch_);
+  Partition* partition = vacant_;
+  if (partition == nullptr) return append_partition();
+  vacant_ = partition->next_vacant_;
+  return partition;
+}
+
+void Segment::return_vacant(Partition& partition) {
+  const std::lock_guard guard(latch_);
+  partition.next_vacant_ = vacant_;
+  vacant_ = &partition;
+}
+
+Partition* Segment::extend_to(PartitionId id) {
+  const std::lock_guard guard(latch_);
+  while (partition_count() <= index_of(id)) {
+    if (append_partition() == nullptr) return nullptr;
+  }
+  return &partition(id);
+}
+
+Partition* Segment::append_partition() {
+  const size_t count = partition_count();
+  if (count == kMaxPartitions) return nullptr;
+  if (std::has_single_bit(count + 1)) {
+    void* block = arena_.allocate((count + 1) * sizeof(Partition) + alignof(Partition),
+                                  Urgency::kWithinLimit);
+    if (block == nullptr) return nullptr;
+    chunks_[std::bit_width(count)] = {
+        pointer_from_bits<Partition>(align_up(std::bit_cast<uintptr_t>(block), alignof(Partition))),
+        block};
+  }
+  const auto id = static_cast<PartitionId>(count);
+  auto* added = new (&partition(id)) Partition(*this, id);
+  count_.store(count + 1, std::memory_order_release);
+  return added;
+}
+
+void Segment::queue_for_pruning(Partition& partition, Xid xid) {
+  partition.awaits_pruning_ = true;
+  const std::lock_guard guard(latch_);
+  racy_store(partition.prune_after_, xid);
+  partition.next_to_prune_ = nullptr;
+  racy_store(first_to_prune_ == nullptr ? first_to_prune_ : last_to_prune_->next_to_prune_,
+             &partition);
+  last_to_prune_ = &partition;
+}
+
+void Segment::finish_pruning(const PartitionGuard& guard, std::optional<Xid> oldest_left) {
+  if (oldest_left) {
+    queue_for_pruning(guard.partition(), *oldest_left);
+  } else {
+    guard.partition().awaits_pruning_ = false;
+  }
+}
+
+// From the top down, so that the lowest partitions end up first in the lists and fill first.
+size_t Segment::advance_slots(SlotState from, SlotState to) {
+  size_t advanced = 0;
+  for (size_t id = partition_count(); id-- > 0;) {
+    Partition& current = partition(static_cast<PartitionId>(id));
+    if (current.dead_count() == 0) continue;
+
+    const PartitionGuard guard(current);
+    const size_t before = advanced;
+    for (size_t slot = 0; slot < current.slot_count_; slot++) {
+      Row row(guard, static_cast<SlotId>(slot));
+      if (row.header().state != from) continue;
+      advanced++;
+      if (to == SlotState::kFree) {
+        row.release();
+      } else {
+        row.header().state = to;
+      }
+    }
+    if (to == SlotState::kFree && advanced > before) note_room(guard);
+  }
+  return advanced;
+}
+
+Segment::Usage Segment::usage() const {
+  Usage usage;
+  for_each_partition([&](const Partition& partition) {
+    const size_t dead = partition.dead_count();
+    usage.live_rows += std::max(partition.used_count(), dead) - dead;
+    usage.dead_rows += dead;
+    usage.partition_bytes += sizeof(Partition) + (partition.frame() != nullptr ? kFrameSize : 0);
+    usage.outside_bytes += partition.outside_bytes();
+    usage.note_bytes += partition.note_bytes();
+  });
+  return usage;
+}
+
+}  // namespace mmrel

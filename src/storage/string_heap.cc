@@ -1,0 +1,100 @@
+// Where a partition keeps its variable-width values.
+#include "mmrel/storage/partition.h"
+#include "mmrel/storage/segment.h"
+
+namespace mmrel {
+namespace {
+
+// A compaction rewrites the whole heap, so it waits until it gains this much.
+constexpr size_t kWorthCompacting = kFrameSize / 16;
+
+}  // namespace
+
+std::optional<StringRef> Partition::store_string(Bytes value, Urgency urgency) {
+  if (value.size() <= StringRef::kLongestInField) return StringRef::in_field(value);
+  if (value.size() > StringRef::kLongestInHeap || value.size() > gap()) {
+    return store_outside(value, urgency);
+  }
+  heap_start_ = static_cast<uint16_t>(heap_start_ - value.size());
+  std::memcpy(frame_ + heap_start_, value.data(), value.size());
+  return StringRef::in_heap(heap_start_, value.size());
+}
+
+std::optional<StringRef> Partition::store_outside(Bytes value, Urgency urgency) {
+  const bool large = value.size() > StringRef::kLongestInHeap;
+  const size_t header_size = large ? StringRef::kLargeHeaderSize : 0;
+  auto* block =
+      static_cast<std::byte*>(segment_->arena().allocate(header_size + value.size(), urgency));
+  if (block == nullptr) return std::nullopt;
+  if (large) store_unaligned<uint64_t>(block, value.size());
+  std::memcpy(block + header_size, value.data(), value.size());
+
+  const StringRef string =
+      large ? StringRef::large(block) : StringRef::spilled(block, value.size());
+  outside_bytes_ += outside_size(string);
+  return string;
+}
+
+void Partition::release_string(StringRef string) {
+  if (string.place() == StringRef::Place::kHeap) {
+    heap_garbage_ = static_cast<uint16_t>(heap_garbage_ + string.size());
+  } else if (string.place() != StringRef::Place::kField) {
+    outside_bytes_ -= outside_size(string);
+    segment_->arena().release(string.block());
+  }
+}
+
+size_t Partition::outside_size(StringRef string) {
+  switch (string.place()) {
+    case StringRef::Place::kSpilled:
+      return Arena::block_size(string.size());
+    case StringRef::Place::kLarge:
+      return Arena::block_size(StringRef::kLargeHeaderSize + string.size());
+    default:
+      return 0;
+  }
+}
+
+// Compaction finds strings through their owners, so it must not run between storing a string and
+// storing its reference. Callers widen the gap first.
+bool Partition::widen_gap(size_t size) {
+  if (gap() >= size) return true;
+  if (heap_garbage_ < kWorthCompacting || gap() + heap_garbage_ < size) return false;
+  compact_heap();
+  return true;
+}
+
+void Partition::compact_heap() {
+  if (heap_garbage_ == 0) return;
+  std::byte packed[kFrameSize];
+  size_t start = kFrameSize;
+  for_each_string([&](std::byte* field) {
+    const StringRef string = StringRef::at(field);
+    if (string.place() != StringRef::Place::kHeap) return;
+    start -= string.size();
+    std::memcpy(packed + start, string.data(frame_), string.size());
+    StringRef::in_heap(start, string.size()).store(field);
+  });
+  std::memcpy(frame_ + start, packed + start, kFrameSize - start);
+  heap_start_ = static_cast<uint16_t>(start);
+  heap_garbage_ = 0;
+}
+
+bool Partition::spill_heap() {
+  bool complete = true;
+  for_each_string([&](std::byte* field) {
+    const StringRef string = StringRef::at(field);
+    if (string.place() != StringRef::Place::kHeap) return;
+    if (const auto spilled =
+            store_outside({string.data(frame_), string.size()}, Urgency::kWithinLimit)) {
+      release_string(string);
+      spilled->store(field);
+    } else {
+      complete = false;
+    }
+  });
+  compact_heap();
+  return complete;
+}
+
+}  // namespace mmrel
