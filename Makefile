@@ -1,25 +1,38 @@
+# make, make install, make installcheck    plain PGXS; PG_CONFIG chooses the server
+# make demo, make test, make bench         run on a throw-away server and install nothing into yours
+# make lint, make format
+
 PG_CONFIG ?= pg_config
+.DEFAULT_GOAL := all
+
+# These targets install the packages that they lack, so they cannot assume that PGXS is there.
+SCRIPTED := demo test bench lint format
+.PHONY: $(SCRIPTED)
+demo test lint format:
+	@scripts/$@
+bench:
+	@scripts/bench $(ARGS)
+
+ifneq ($(filter-out $(SCRIPTED),$(or $(MAKECMDGOALS),all)),)
 
 EXTENSION = mmrel
-MODULE_big = mmrel
+MODULES = mmrel
 DATA = $(wildcard sql/mmrel--*.sql)
+EXTRA_CLEAN = $(BUILD_ROOT)
 
-# Each server gets a build folder of its own.
-BUILD := build/$(shell $(PG_CONFIG) --version --includedir-server | cksum | cut -d' ' -f1)
-SOURCES = $(wildcard src/*.cc src/*/*.cc src/*/*/*.cc)
-OBJS = $(SOURCES:%.cc=$(BUILD)/%.o)
+REGRESS = $(sort $(basename $(notdir $(filter-out $(DATA),$(wildcard sql/*.sql)))))
+REGRESS_OPTS = --load-extension=mmrel --encoding=UTF8 --no-locale
+ISOLATION = $(sort $(basename $(notdir $(wildcard test/isolation/specs/*.spec))))
+ISOLATION_OPTS = --inputdir=test/isolation --load-extension=mmrel --encoding=UTF8 --no-locale
 
-MMREL_CXXFLAGS = -std=c++20 -O2 -g -fPIC -fvisibility=hidden -fno-exceptions -fno-rtti -fno-plt \
-	-fno-strict-aliasing -fwrapv -Wall -Wextra -Wshadow
-SHLIB_LINK = -lstdc++
-EXTRA_CLEAN = build
-
+# The server's JIT cannot inline C++, so there is no use for bitcode.
 override with_llvm = no
 PGXS := $(shell $(PG_CONFIG) --pgxs)
+ifeq ($(wildcard $(PGXS)),)
+$(error $(PG_CONFIG) finds no PGXS: install postgresql-server-dev-all, or set PG_CONFIG)
+endif
 include $(PGXS)
 
-$(BUILD)/%.o: %.cc
-	@mkdir -p $(@D)
-	$(CXX) $(MMREL_CXXFLAGS) -Iinclude -isystem $(includedir_server) -MMD -MP -c $< -o $@
+include mk/common.mk mk/extension.mk mk/drivers.mk
 
--include $(OBJS:.o=.d)
+endif

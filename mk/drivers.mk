@@ -1,0 +1,29 @@
+# The libpq programs: the twin test and the benchmark.
+
+CLIENT_OBJECTS := $(patsubst %.cc,$(BUILD)/%.o,$(wildcard bench/client/*.cc))
+TWIN_OBJECTS := $(patsubst %.cc,$(BUILD)/%.o,$(wildcard test/stress/*.cc))
+BENCH_OBJECTS := $(patsubst %.cc,$(BUILD)/%.o,$(wildcard bench/*.cc))
+DRIVER_OBJECTS := $(CLIENT_OBJECTS) $(TWIN_OBJECTS) $(BENCH_OBJECTS)
+
+# The work that counts happens in the server, so these are compiled for a short build.
+DRIVER_CXXFLAGS = $(COMMON_CXXFLAGS) -Og
+DRIVER_CPPFLAGS = -Ibench -idirafter $(includedir)
+
+.PHONY: twin-driver bench-driver
+twin-driver: $(BUILD)/bin/twin
+bench-driver: $(BUILD)/bin/bench
+
+$(BUILD)/bin/twin: $(TWIN_OBJECTS)
+$(BUILD)/bin/bench: $(BENCH_OBJECTS)
+$(BUILD)/bin/twin $(BUILD)/bin/bench: $(CLIENT_OBJECTS)
+	@mkdir -p $(@D)
+	$(CXX) $^ -L$(libdir) -Wl,-rpath,$(libdir) -lpq -o $@
+
+$(DRIVER_OBJECTS): $(BUILD)/%.o: %.cc $(BUILD)/drivers.flags
+	@mkdir -p $(@D)
+	$(CXX) $(DRIVER_CXXFLAGS) $(DRIVER_CPPFLAGS) -MMD -MP -c $< -o $@
+
+$(BUILD)/drivers.flags: FORCE
+	$(call remember,$(CXX) $(DRIVER_CXXFLAGS) $(DRIVER_CPPFLAGS))
+
+-include $(DRIVER_OBJECTS:.o=.d)

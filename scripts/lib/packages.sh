@@ -1,0 +1,59 @@
+# shellcheck shell=bash
+# Finds out what is missing by probing for it, and installs Debian's package for it.
+
+missing_packages=()
+
+need_command() { command -v "$1" >/dev/null || missing_packages+=("$2"); }
+
+need_header() {
+  echo "#if !__has_include(<$1>)"$'\n#error\n#endif' | "${CXX:-g++}" -xc++ -E - &>/dev/null ||
+    missing_packages+=("$2")
+}
+
+need_perl_module() { perl "-M$1" -e1 &>/dev/null || missing_packages+=("$2"); }
+
+need_compiler() {
+  need_command make make
+  need_command "${CXX:-g++}" g++
+  need_header boost/container/vector.hpp libboost-dev
+}
+
+need_googletest() {
+  need_header gtest/gtest.h libgtest-dev
+  need_header gmock/gmock.h libgmock-dev
+}
+
+need_postgres() {
+  local version
+  if ! version=$("$PG_CONFIG" --version 2>/dev/null); then
+    [[ $PG_CONFIG == pg_config ]] || die "PG_CONFIG=$PG_CONFIG does not run"
+    missing_packages+=(postgresql postgresql-server-dev-all libpq-dev)
+    return
+  fi
+  version=${version#PostgreSQL }
+  version=${version%%[!0-9]*}
+  ((version >= 15)) || die "mmrel needs PostgreSQL 15 or later, and $PG_CONFIG belongs to $version"
+  [[ -x $("$PG_CONFIG" --bindir)/initdb ]] || missing_packages+=("postgresql-$version")
+  [[ -f $("$PG_CONFIG" --pgxs) && -f $("$PG_CONFIG" --includedir-server)/postgres.h ]] ||
+    missing_packages+=("postgresql-server-dev-$version")
+  [[ -f $("$PG_CONFIG" --includedir)/libpq-fe.h ]] || missing_packages+=(libpq-dev)
+}
+
+install_missing_packages() {
+  ((${#missing_packages[@]} > 0)) || return 0
+  local advice="as root, run: apt-get install ${missing_packages[*]}" as_root=()
+  command -v apt-get >/dev/null ||
+    die "there is no apt-get here; install your system's equivalents of: ${missing_packages[*]}"
+  if ((EUID != 0)); then
+    command -v sudo >/dev/null || die "packages are missing and there is no sudo; $advice"
+    as_root=(sudo)
+  fi
+  say "installing ${missing_packages[*]}"
+  # One unreachable source fails the update, though the others may well have the packages.
+  "${as_root[@]}" apt-get update -qq || true
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+    apt-get install -y -qq --no-install-recommends "${missing_packages[@]}" ||
+    die "could not install the missing packages; $advice"
+  missing_packages=()
+  hash -r
+}

@@ -1,0 +1,96 @@
+# shellcheck shell=bash
+# A throw-away server. PostgreSQL finds its libraries relative to its programs, so a copy of the
+# installation in a temporary folder can take mmrel while the original stays untouched.
+
+# PostgreSQL refuses to run as root.
+unprivileged=()
+if ((EUID == 0)); then
+  unprivileged=(setpriv --reuid=nobody --regid="$(id -g nobody)" --clear-groups)
+fi
+
+# Runs a command as the server's user, who may not be able to read the checkout.
+as_server_user() {
+  (cd "$SCRATCH" && HOME=$SCRATCH TMPDIR=$SCRATCH exec "${unprivileged[@]}" "$@")
+}
+
+give_to_server_user() { ((EUID != 0)) || chown -hR "nobody:$(id -g nobody)" "$@"; }
+
+# Stops every server under the folder. A stale pid file may name a stranger, but only our own
+# postmaster has the data folder as its working directory.
+stop_servers_under() {
+  local pid_file pid
+  while IFS= read -r pid_file; do
+    pid=$(head -n1 "$pid_file" 2>/dev/null) || continue
+    if as_server_user test "/proc/$pid/cwd" -ef "${pid_file%/*}"; then
+      as_server_user pg_ctl stop -s -m immediate -D "${pid_file%/*}" || true
+    fi
+  done < <(find "$1" -name postmaster.pid)
+}
+
+remove_scratch() {
+  trap '' INT TERM HUP PIPE
+  stop_servers_under "$SCRATCH"
+  rm -rf "$SCRATCH"
+}
+
+# Makes SCRATCH, copies the server to STAGE inside it, and points PATH and libpq there.
+stage_server() {
+  SCRATCH=$(mktemp -d "${TMPDIR:-/tmp}/mmrel.XXXXXX")
+  trap remove_scratch EXIT
+  trap 'exit 130' INT TERM HUP PIPE
+  STAGE=$SCRATCH/install
+
+  local option folder
+  for option in --bindir --pkglibdir --sharedir; do
+    folder=$("$PG_CONFIG" "$option")
+    mkdir -p "$STAGE$folder"
+    cp -RP "$folder/." "$STAGE$folder"
+  done
+  STAGED_PGXS=$STAGE$(dirname "$("$PG_CONFIG" --pgxs)")/..
+  export STAGED_PGXS
+
+  # The copy's own pg_config comes first on PATH from here on.
+  PG_CONFIG=$(command -v "$PG_CONFIG")
+  PATH=$STAGE$("$PG_CONFIG" --bindir):$PATH
+
+  # The caller's libpq settings could lead a client to some other server.
+  local name
+  for name in $(compgen -e -X '!PG[A-Z]*'); do unset "$name"; done
+  unset LC_ALL LANGUAGE
+  export LANG=C.UTF-8 PGHOST=$SCRATCH PGPORT=5432 PGUSER=postgres PGDATA=$SCRATCH/data
+  SERVER_LOG=$SCRATCH/server.log
+
+  # Settings for every cluster; the TAP modules know the file by this name.
+  export TEMP_CONFIG=$SCRATCH/paths.conf
+  search_path_settings >"$TEMP_CONFIG"
+  give_to_server_user "$SCRATCH"
+}
+
+# A copy of conda's build still looks in the original folders, unless it is told otherwise.
+search_path_settings() {
+  [[ $(pg_config --pkglibdir) != "$(realpath "$STAGE")"/* ]] || return 0
+  (($(make_variable MAJORVERSION) >= 18)) ||
+    die "$PG_CONFIG belongs to a server that cannot be relocated; use make install and installcheck"
+  echo "dynamic_library_path = '$STAGE$("$PG_CONFIG" --pkglibdir)'"
+  echo "extension_control_path = '$STAGE$("$PG_CONFIG" --sharedir)'"
+}
+
+stage_extension() {
+  install -m 755 "$(make_variable BUILD)/mmrel.so" "$STAGE$("$PG_CONFIG" --pkglibdir)"
+  install -m 644 mmrel.control sql/mmrel--*.sql "$STAGE$("$PG_CONFIG" --sharedir)/extension"
+}
+
+# Each argument is a line for postgresql.conf.
+create_cluster() {
+  as_server_user initdb --no-sync --auth=trust --username="$PGUSER" --encoding=UTF8 --locale=C \
+    >/dev/null
+  printf '%s\n' "listen_addresses = ''" "unix_socket_directories = '$PGHOST'" "port = $PGPORT" \
+    "shared_preload_libraries = 'mmrel'" "$@" | cat "$TEMP_CONFIG" - >>"$PGDATA/postgresql.conf"
+}
+
+start_server() {
+  as_server_user pg_ctl start -s -t 300 -l "$SERVER_LOG" || {
+    tail -n 20 "$SERVER_LOG" >&2
+    die "the server did not start"
+  }
+}
