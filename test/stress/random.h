@@ -1,0 +1,40 @@
+// Random choices that depend on the seed alone. The standard fixes what its engines return, but not
+// what its distributions do.
+#pragma once
+
+#include <cstdint>
+#include <initializer_list>
+#include <iterator>
+#include <random>
+
+namespace mmrel::twin {
+
+class Random {
+ public:
+  explicit Random(uint64_t seed) : engine_(seed) {}
+
+  // Both ends are included.
+  int Between(int low, int high) { return low + static_cast<int>(engine_() % (high - low + 1)); }
+  bool Percent(int chance) { return Between(1, 100) <= chance; }
+
+  template <typename Choices>
+  auto Among(const Choices& choices) {
+    return std::data(choices)[engine_() % std::size(choices)];
+  }
+  const char* Word(std::initializer_list<const char*> words) { return Among(words); }
+
+  // Picks one of the choices, each as often as its member `weight` says.
+  template <typename Choices>
+  auto Weighted(const Choices& choices) {
+    int total = 0;
+    for (const auto& choice : choices) total += choice.weight;
+    auto choice = std::begin(choices);
+    for (int left = Between(1, total); left > choice->weight; ++choice) left -= choice->weight;
+    return *choice;
+  }
+
+ private:
+  std::mt19937_64 engine_;
+};
+
+}  // namespace mmrel::twin

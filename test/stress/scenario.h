@@ -1,0 +1,57 @@
+// Decides what happens at each step: which session acts, and where transactions begin and end.
+// Both twins change in the same transactions, so they are equal in every snapshot and after a
+// crash.
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "random.h"
+#include "session.h"
+
+namespace mmrel::twin {
+
+class Scenario {
+ public:
+  Scenario(const std::string& conninfo, uint64_t seed, std::string& trail);
+
+  void Step();
+  // Commits, and checks everything. Returns the number of rows in a twin.
+  size_t Finish();
+
+  int64_t changes() const { return changes_; }
+  int64_t refusals() const { return refusals_; }
+
+ private:
+  void Change();
+  void Query();
+  void UseSavepoint();
+  void EndTransaction();
+  void ReadOldSnapshot();
+  void ProbeLocks();
+  void RunExclusiveCommand();
+  void Vacuum();
+  void Check();
+
+  void Begin();
+  void End(const char* command);
+  void CloseOldSnapshot();
+
+  Random random_;
+  Session writer_;
+  // Keeps a REPEATABLE READ snapshot across the writer's transactions.
+  Session reader_;
+  // Takes a new snapshot for each statement, and sees the writer's locks but not its changes.
+  Session onlooker_;
+
+  bool in_transaction_ = false;
+  int savepoints_ = 0;
+  // The writer's transaction may hold a table lock that the others would wait for.
+  bool exclusive_ = false;
+  bool has_old_snapshot_ = false;
+
+  int64_t changes_ = 0;
+  int64_t refusals_ = 0;
+};
+
+}  // namespace mmrel::twin

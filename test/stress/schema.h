@@ -1,0 +1,37 @@
+// The twins' tables, and random values for their columns.
+#pragma once
+
+#include <span>
+#include <string>
+
+#include "client/connection.h"
+#include "random.h"
+
+namespace mmrel::twin {
+
+// Keys come from small ranges, so that statements often meet the same rows.
+inline constexpr int kMaxId = 2000;
+inline constexpr int kMaxCode = 20000;
+inline constexpr int kMaxPartId = 6000;
+
+struct Column {
+  const char* name;
+  // Returns an SQL expression that is not null.
+  std::string (*value)(Random&);
+};
+
+// The nullable columns of item that are in an index but not in a unique one.
+std::span<const Column> IndexedColumns();
+// The nullable columns of item that are in no index.
+std::span<const Column> PlainColumns();
+// What an index of item can look up, expressions included.
+std::span<const Column> SearchKeys();
+
+std::string ValueOrNull(const Column& column, Random& random);
+std::string RandomId(Random& random);
+std::string RandomCodeOrNull(Random& random);
+
+// Replaces any earlier twins.
+void CreateTwins(client::Connection& connection);
+
+}  // namespace mmrel::twin

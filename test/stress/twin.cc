@@ -1,0 +1,89 @@
+// Applies the same random statements to a heap table and its mmrel twin, and compares the two.
+
+#include <cstdint>
+#include <iostream>
+#include <string>
+
+#include "client/arguments.h"
+#include "client/connection.h"
+#include "scenario.h"
+#include "schema.h"
+
+namespace mmrel::twin {
+namespace {
+
+constexpr const char* kUsage = R"(usage: twin CONNINFO [option]...
+  --seed N        chooses the statements (1)
+  --steps N       how many steps to take (1000)
+  --continue      use the twins of an earlier run instead of new ones
+  --compare-only  only compare and verify the twins of an earlier run
+The twins live in the schemas twin_heap and twin_mmrel.
+Exit status: 0 equal, 1 mismatch or error, 2 connection lost, 3 bad usage.
+)";
+
+enum ExitStatus { kEqual, kMismatch, kConnectionLost, kBadUsage };
+
+struct Options {
+  std::string conninfo;
+  uint64_t seed = 1;
+  int64_t steps = 1000;
+  bool create = true;
+};
+
+Options Parse(client::Arguments arguments) {
+  Options options{.conninfo = arguments.Next()};
+  if (options.conninfo.starts_with("--")) throw client::UsageError("CONNINFO comes first");
+  bool compare_only = false;
+  while (!arguments.done()) {
+    const std::string option = arguments.Next();
+    if (option == "--seed") {
+      options.seed = arguments.NextNumber<uint64_t>(0);
+    } else if (option == "--steps") {
+      options.steps = arguments.NextNumber<int64_t>(0);
+    } else if (option == "--continue") {
+      options.create = false;
+    } else if (option == "--compare-only") {
+      options.create = false;
+      compare_only = true;
+    } else {
+      throw client::UsageError("unknown option " + option);
+    }
+  }
+  if (compare_only) options.steps = 0;
+  return options;
+}
+
+ExitStatus Run(const Options& options) {
+  int64_t step = 0;
+  std::string trail = "set-up";
+  try {
+    if (options.create) {
+      client::Connection connection(options.conninfo);
+      CreateTwins(connection);
+    }
+    Scenario scenario(options.conninfo, options.seed, trail);
+    for (step = 1; step <= options.steps; ++step) scenario.Step();
+    const size_t rows = scenario.Finish();
+    std::cout << "twins are equal: " << rows << " rows after " << scenario.changes() << " changes, "
+              << scenario.refusals() << " of them refused\n";
+    return kEqual;
+  } catch (const std::exception& error) {
+    std::cerr << "seed " << options.seed << ", step " << step << "\n"
+              << trail << "\n"
+              << error.what() << "\n";
+    return dynamic_cast<const client::ConnectionLost*>(&error) != nullptr ? kConnectionLost
+                                                                          : kMismatch;
+  }
+}
+
+}  // namespace
+}  // namespace mmrel::twin
+
+int main(int argc, char** argv) {
+  try {
+    return mmrel::twin::Run(mmrel::twin::Parse({argc, argv}));
+  } catch (const mmrel::client::UsageError& error) {
+    std::cerr << "twin: " << error.what() << "\n" << mmrel::twin::kUsage;
+    return mmrel::twin::kBadUsage;
+  }
+}
