@@ -204,8 +204,12 @@ TNode* TTree::add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency
     free_nodes_ = node->next;
   } else {
     void* head = take(heads_, sizeof(NodeHead), urgency);
-    void* body = head != nullptr ? take(nodes_, sizeof(TNode), urgency) : nullptr;
-    if (body == nullptr) return nullptr;
+    if (head == nullptr) return nullptr;
+    void* body = take(nodes_, sizeof(TNode), urgency);
+    if (body == nullptr) {
+      heads_.next -= sizeof(NodeHead);
+      return nullptr;
+    }
     node = new (body) TNode;
     node->head = new (head) NodeHead{0, {}, node};
     std::fill_n(node->prefixes, kNodeCapacity, UINT64_MAX);

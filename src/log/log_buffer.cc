@@ -85,18 +85,38 @@ std::byte* LogBuffer::add_record(const Author& author, RecordKind kind, RowId ro
   return Record::write_head(bytes_.data() + start, kind, row.number(), body_size);
 }
 
+// Records that outlive the scope, such as the opening of a partition, can lie among its own.
 void LogBuffer::discard_from(uint32_t scope) {
-  while (runs_.size() > cursor_.run && runs_.back().author.scope >= scope) runs_.pop_back();
-  if (runs_.size() > cursor_.run) {
-    bytes_.resize(runs_.back().end);
+  size_t kept_runs = cursor_.run;
+  size_t kept_end = cursor_.offset;
+  size_t start = cursor_.offset;
+  for (size_t number = cursor_.run; number < runs_.size(); number++) {
+    const Run run = runs_[number];
+    if (run.author.scope < scope) {
+      const size_t size = run.end - start;
+      if (kept_end != start) std::memmove(bytes_.data() + kept_end, bytes_.data() + start, size);
+      kept_end += size;
+      runs_[kept_runs++] = {run.author, kept_end};
+    } else if (number == cursor_.run) {
+      cursor_.body_done = 0;
+    }
+    start = run.end;
+  }
+
+  if (kept_runs > cursor_.run) {
+    runs_.erase(runs_.begin() + static_cast<ptrdiff_t>(kept_runs), runs_.end());
+    bytes_.resize(kept_end);
     return;
   }
   runs_.clear();
   bytes_.clear();
   cursor_ = {};
+  if (bytes_.capacity() > kMostKeptCapacity) bytes_.shrink_to_fit();
 }
 
 LogBuffer::Packed LogBuffer::pack(std::span<std::byte> room, uint64_t sequence) const {
+  // A batch's size has 16 bits.
+  room = room.first(std::min<size_t>(room.size(), sizeof(BatchHead) + UINT16_MAX));
   Packed packed = {0, sequence, cursor_};
   Cursor& cursor = packed.cursor;
   while (cursor.run < runs_.size() && room.size() - packed.size > sizeof(BatchHead)) {
@@ -137,7 +157,9 @@ std::byte* LogBuffer::pack_records(std::byte* out, const std::byte* limit, Curso
       continue;
     }
 
-    if (room < kLongestRecordHead + kShortestPiece) break;
+    // An opening counts whatever becomes of its transaction. If a crash parted its pieces, replay
+    // would join the first to the next opening of that partition.
+    if (record.kind == RecordKind::kOpen || room < kLongestRecordHead + kShortestPiece) break;
     const Bytes body = record.body.subspan(cursor.body_done);
     const size_t size = std::min(body.size(), room - kLongestRecordHead);
     const bool last = size == body.size();
@@ -151,9 +173,7 @@ std::byte* LogBuffer::pack_records(std::byte* out, const std::byte* limit, Curso
 
 void LogBuffer::consume(const Packed& packed) {
   cursor_ = packed.cursor;
-  if (cursor_.run < runs_.size()) return;
-  discard_from(0);
-  if (bytes_.capacity() > kMostKeptCapacity) bytes_.shrink_to_fit();
+  if (cursor_.run == runs_.size()) discard_from(0);
 }
 
 }  // namespace mmrel

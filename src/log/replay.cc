@@ -149,19 +149,17 @@ ReplayFault Replay::update(Partition& partition, SlotId slot, Bytes body) {
   const PartitionGuard guard(partition);
   if (!is_current(guard, slot)) return kNoSuchRow;
   Row row(guard, slot);
+  const std::span<const ColumnValue> changes(changes_.data(), changes_.size());
+  if (certainty_ == Certainty::kFrozen) {
+    return row.overwrite(changes, {xid_, 0}) ? ReplayFault{} : kOutOfMemory;
+  }
   if (!row.has_spare_tag()) {
     // The writer had a tag to spare, so it had already forgotten the oldest version.
     Note* oldest = row.newest_undo();
     while (oldest->next != nullptr) oldest = oldest->next;
     row.forget_from(*static_cast<UndoNote*>(oldest));
   }
-  if (!row.update({changes_.data(), changes_.size()}, {xid_, 0})) return kOutOfMemory;
-  if (certainty_ != Certainty::kUnknown) {
-    row.forget_from(*row.newest_undo());
-    row.header().certainty = certainty_;
-    row.mark_settled();
-  }
-  return {};
+  return row.update(changes, {xid_, 0}) ? ReplayFault{} : kOutOfMemory;
 }
 
 ReplayFault Replay::end(Partition& partition, SlotId slot, Bytes body) {

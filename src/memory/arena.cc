@@ -140,6 +140,8 @@ size_t Arena::block_size(size_t size) {
 
 void* Arena::allocate(size_t size, Urgency urgency) {
   if (size <= kLargestSlabBlock) return allocate_from_slab(class_of(size), urgency);
+  // Rounding such a size up could wrap it round to nothing.
+  if (size > mapping_size_) return nullptr;
   const Frame* run = take_frames(align_up(size, kFrameSize) / kFrameSize, urgency);
   return run != nullptr ? address_of(*run) : nullptr;
 }

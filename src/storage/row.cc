@@ -61,8 +61,12 @@ bool Row::update(std::span<const ColumnValue> changes, Stamp stamp) {
   void* block = allocate_note(UndoNote::kDeltaOffset + delta_size, Urgency::kWithinLimit);
   if (block == nullptr) return false;
   SlotHeader& head = header();
-  auto* undo = new (block)
-      UndoNote{{newest_undo(), head.stamp, NoteKind::kUndo}, head.certainty, false, head.tag(), 0};
+  auto* undo = new (block) UndoNote{};
+  undo->next = newest_undo();
+  undo->stamp = head.stamp;
+  undo->kind = NoteKind::kUndo;
+  undo->certainty = head.certainty;
+  undo->tag = head.tag();
 
   for (const auto& [column, value] : changes) {
     const Layout::Field& field = layout().field(column);
@@ -86,6 +90,26 @@ bool Row::update(std::span<const ColumnValue> changes, Stamp stamp) {
   head.set_tag(next_tag(head.tag()));
   head.undo_count++;
   mark_pending(stamp.xid);
+  return true;
+}
+
+// The stamp's xid may be too old to compare, so it must not get into the queue for pruning.
+bool Row::overwrite(std::span<const ColumnValue> changes, Stamp stamp) {
+  drop_notes();
+  for (const auto& [column, value] : changes) {
+    const Layout::Field& field = layout().field(column);
+    if (field.is_string()) {
+      partition_.release_string(StringRef::at(bytes_ + field.offset));
+      StringRef().store(bytes_ + field.offset);
+      if (value.size <= StringRef::kLongestInHeap) partition_.widen_gap(value.size);
+    }
+    if (!store_field(column, value, Urgency::kWithinLimit)) return false;
+  }
+  SlotHeader& head = header();
+  head.stamp = stamp;
+  head.certainty = Certainty::kFrozen;
+  head.set_tag(next_tag(head.tag()));
+  mark_settled();
   return true;
 }
 

@@ -29,7 +29,7 @@ inline uint64_t code_of_float(double value) {
 
 inline uint64_t code_of_bytes(Bytes value) {
   uint64_t first = 0;
-  std::memcpy(&first, value.data(), value.size() < 8 ? value.size() : 8);
+  if (!value.empty()) std::memcpy(&first, value.data(), value.size() < 8 ? value.size() : 8);
   return __builtin_bswap64(first);
 }
 
@@ -45,8 +45,9 @@ class PrefixBuilder {
   bool open() const { return exact_ && used_ < 64; }
 
   void add(uint64_t code, unsigned bits, Precision precision, SortDirection direction) {
+    if (!open()) return add_uncoded();
     const uint64_t mask = ~uint64_t{0} << (64 - bits);
-    if (direction == SortDirection::kDescending) code = ~code & mask;
+    code = (direction == SortDirection::kDescending ? ~code : code) & mask;
     low_ |= code >> used_;
     exact_ = precision == Precision::kExact && used_ + bits <= 64;
     extreme_ = code == 0 || code == mask;
@@ -54,6 +55,7 @@ class PrefixBuilder {
   }
 
   void add_null(NullsOrder order) {
+    if (!open()) return add_uncoded();
     if (order == NullsOrder::kLast) low_ |= rest();
     used_ = 64;
     exact_ = false;

@@ -53,7 +53,8 @@ class LogBuffer {
     Cursor cursor;
   };
 
-  // Writes batches into `room`, numbered from `sequence` on. A record that does not fit is cut.
+  // Writes batches into `room`, numbered from `sequence` on. A record that does not fit is cut,
+  // unless it opens a partition. A room of 2 KB is always of use.
   Packed pack(std::span<std::byte> room, uint64_t sequence) const;
   void consume(const Packed& packed);
 

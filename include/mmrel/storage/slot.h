@@ -62,7 +62,7 @@ struct LockNote : Note {
 struct SpeculationNote : Note {};
 
 // The stamp deleted or moved the newest version.
-struct EndNote : Note {
+struct [[gnu::packed]] EndNote : Note {
   EndCause cause;
   bool committed;
   bool forwarded;  // a move has placed the new row
@@ -70,14 +70,14 @@ struct EndNote : Note {
 };
 
 // An older version, made by the stamp: the fields in which it differs from the next newer one.
-struct UndoNote : Note {
+struct [[gnu::packed]] UndoNote : Note {
   Certainty certainty : 2;
   bool replaced_exclusively : 1;  // by a transaction that held the row in LockMode::kExclusive
   VersionTag tag;
   uint16_t delta_size;
 
   // Each entry is a 16-bit head (the column times two, plus one for a null) and the old field.
-  static constexpr size_t kDeltaOffset = 22;
+  static constexpr size_t kDeltaOffset = 21;
   static constexpr size_t kEntryHeadSize = 2;
 
   std::byte* delta() { return reinterpret_cast<std::byte*>(this) + kDeltaOffset; }
