@@ -1,0 +1,257 @@
+#include <deque>
+
+#include "log_support.h"
+
+namespace mmrel::test {
+namespace {
+
+// Most tests write rows of one text column into partition 0.
+class ReplayTest : public LogTest {
+ protected:
+  static constexpr Width kText[] = {Width::kVariable};
+
+  ReplayTest() { buffer_.add_open(kAlways, PartitionId{0}, text_); }
+
+  static RowId row(uint16_t slot) { return {PartitionId{0}, SlotId{slot}}; }
+
+  void insert(const Author& author, uint16_t slot, const Cell& text) {
+    const Value value = value_of(text);
+    buffer_.add_insert(author, row(slot), text_, {&value, 1});
+  }
+  void update(const Author& author, uint16_t slot, const Cell& text) {
+    const ColumnValue change = {0, value_of(text)};
+    buffer_.add_update(author, row(slot), text_, {&change, 1});
+  }
+
+  Partition& partition() { return segment_.partition(PartitionId{0}); }
+
+  bool holds(RowId id, const Cells& cells) {
+    const PartitionGuard guard(segment_.partition(id.partition));
+    if (index_of(id.slot) >= guard.partition().slot_count()) return false;
+    const Row found(guard, id.slot);
+    return found.live() && row_holds(found, cells);
+  }
+
+  const Layout& text_ = layout_of(kText);
+};
+
+TEST_F(ReplayTest, InterleavedTransactionsComeBackAsTheyCommitted) {
+  constexpr uint32_t kPartitions = 3;
+  constexpr size_t kWriters = 4;
+  using Rows = std::map<uint64_t, Cells>;
+  // Writers share partitions. Each has rows of its own, as row locks would ensure.
+  struct Writer {
+    LogBuffer buffer{kHeapMemory};
+    Xid xid = 0;
+    Rows committed;
+    Rows current;
+  };
+
+  const Layout& layout = layout_of(kMixedWidths);
+  for (uint32_t id = 0; id < kPartitions; id++) buffer_.add_open(kAlways, PartitionId{id}, layout);
+  append_all(buffer_);
+
+  Random random(1);
+  Xid next_xid = 100;
+  std::deque<Writer> writers(kWriters);
+  for (int step = 0; step < 8000; step++) {
+    const size_t number = random.below(kWriters);
+    auto& [buffer, xid, committed, current] = writers[number];
+    if (xid == 0) {
+      xid = next_xid++;
+      outcomes_.of[xid] = Outcome::kAborted;
+    }
+    const RowId id = {
+        static_cast<PartitionId>(random.below(kPartitions)),
+        static_cast<SlotId>(random.below(std::min(step / 50 + 1, 90)) * kWriters + number)};
+    const auto found = current.find(id.number());
+    if (found == current.end()) {
+      buffer.add_insert(by(xid), id, layout,
+                        values_of(current[id.number()] = random_cells(random, layout)));
+    } else if (random.one_in(4)) {
+      buffer.add_end(by(xid), id, static_cast<EndCause>(random.below(4)), id);
+      current.erase(found);
+    } else {
+      buffer.add_update(by(xid), id, layout, change_some(random, layout, found->second));
+    }
+
+    if (random.one_in(3)) append_once(buffer);
+    if (!random.one_in(20)) continue;
+    if (random.one_in(4)) {
+      buffer.discard_from(1);
+      current = committed;
+    } else {
+      append_all(buffer);
+      outcomes_.of[xid] = random.one_in(3) ? Outcome::kRecent : Outcome::kOld;
+      committed = current;
+    }
+    xid = 0;
+  }
+  ASSERT_NO_FATAL_FAILURE(recover());
+
+  size_t expected = 0;
+  for (const Writer& writer : writers) {
+    for (const auto& [id, cells] : writer.committed)
+      ASSERT_TRUE(holds(RowId::from_number(id), cells));
+    expected += writer.committed.size();
+  }
+  size_t found = 0;
+  segment_.for_each_partition([&](Partition& each) {
+    const PartitionGuard guard(each);
+    for (uint16_t slot = 0; slot < each.slot_count(); slot++) {
+      const Row met(guard, SlotId{slot});
+      if (met.live() && met.end() == nullptr) found++;
+    }
+  });
+  EXPECT_EQ(found, expected);
+}
+
+TEST_F(ReplayTest, AValueOfMegabytesTravelsInPieces) {
+  const std::string value = Random(1).bytes(3 * kMegabyte);
+  insert(by(10), 0, value);
+  ASSERT_NO_FATAL_FAILURE(recover());
+  EXPECT_TRUE(holds(row(0), {value}));
+  EXPECT_LT(pages_.size() * kPageSize, value.size() + value.size() / 20);
+}
+
+TEST_F(ReplayTest, ARoomLargerThanABatchCanDescribeIsNotOverrun) {
+  const std::string value(200000, 'x');
+  insert(by(10), 0, value);
+  while (!buffer_.empty()) {
+    Page& page = pages_.emplace_back(kMegabyte);
+    const LogBuffer::Packed packed = buffer_.pack(page, sequence_);
+    page.resize(packed.size);
+    sequence_ = packed.next_sequence;
+    buffer_.consume(packed);
+  }
+  ASSERT_NO_FATAL_FAILURE(recover());
+  EXPECT_TRUE(holds(row(0), {value}));
+}
+
+TEST_F(ReplayTest, PackingChangesNothingUntilItIsConsumed) {
+  insert(by(10), 0, std::string(5000, 'x'));
+  const size_t size = buffer_.size();
+  Page room(kPageSize);
+  EXPECT_EQ(buffer_.pack(std::span(room).first(sizeof(BatchHead) + 1), 0).size, 0U);
+  EXPECT_GT(buffer_.pack(room, 0).size, 0U);
+  EXPECT_EQ(buffer_.size(), size);
+  ASSERT_NO_FATAL_FAILURE(recover());
+  EXPECT_TRUE(holds(row(0), {std::string(5000, 'x')}));
+}
+
+TEST_F(ReplayTest, DiscardingAScopeKeepsTheRecordsOfEarlierOnes) {
+  insert(by(10, 1), 0, "kept");
+  insert(by(11, 2), 1, "dropped");
+  buffer_.add_open(kAlways, PartitionId{1}, text_);
+  insert(by(12, 3), 2, "dropped too");
+  buffer_.discard_from(2);
+  insert(by(10, 1), 3, "later");
+  ASSERT_NO_FATAL_FAILURE(recover());
+  EXPECT_EQ(segment_.partition_count(), 2U);
+  EXPECT_EQ(partition().used_count(), 2U);
+  EXPECT_TRUE(holds(row(0), {"kept"}));
+  EXPECT_TRUE(holds(row(3), {"later"}));
+}
+
+TEST_F(ReplayTest, ARecordDiscardedHalfwayLeavesNoTrace) {
+  insert(by(11, 2), 0, std::string(9000, 'x'));
+  insert(by(10, 1), 1, "kept");
+  append_once(buffer_);
+  buffer_.discard_from(2);
+  outcomes_.of[11] = Outcome::kAborted;
+  insert(by(10, 1), 0, std::string(9000, 'y'));
+  ASSERT_NO_FATAL_FAILURE(recover());
+  EXPECT_TRUE(holds(row(0), {std::string(9000, 'y')}));
+  EXPECT_TRUE(holds(row(1), {"kept"}));
+}
+
+TEST_F(ReplayTest, ACrashWhileOpeningAWidePartitionDoesNotSpoilTheNextOpening) {
+  const Layout& wide = layout_of(std::vector(kMaxColumns, Width{1}));
+  insert(by(10), 0, std::string(1000, 'x'));
+  append_all(buffer_);
+  LogBuffer lost(kHeapMemory);
+  lost.add_open(kAlways, PartitionId{1}, wide);
+  append_once(lost);
+  ASSERT_FALSE(lost.empty());
+
+  const Cells cells(kMaxColumns, "v");
+  const RowId id = {PartitionId{1}, SlotId{0}};
+  buffer_.add_open(kAlways, id.partition, wide);
+  buffer_.add_insert(by(11), id, wide, values_of(cells));
+  ASSERT_NO_FATAL_FAILURE(recover());
+  EXPECT_TRUE(holds(id, cells));
+}
+
+TEST_F(ReplayTest, KindAndSettlementOverrideTheOutcome) {
+  outcomes_.of = {{10, Outcome::kAborted}, {12, Outcome::kAborted}, {13, Outcome::kAborted}};
+  insert(by(10), 0, "settled");
+  insert({11, BatchKind::kVoid, 1}, 1, "void");
+  append_all(buffer_);
+  const uint64_t settled = sequence_;
+  insert(by(12), 2, "aborted");
+  insert({13, BatchKind::kFrozen, 1}, 3, "frozen");
+  ASSERT_NO_FATAL_FAILURE(recover(settled));
+  EXPECT_EQ(partition().used_count(), 2U);
+  EXPECT_TRUE(holds(row(0), {"settled"}));
+  EXPECT_TRUE(holds(row(3), {"frozen"}));
+}
+
+TEST_F(ReplayTest, OldChangesLeaveNothingToPrune) {
+  insert(by(10), 0, "first");
+  update(by(11), 0, "second");
+  ASSERT_NO_FATAL_FAILURE(recover());
+  EXPECT_TRUE(holds(row(0), {"second"}));
+  EXPECT_EQ(partition().note_bytes(), 0U);
+  EXPECT_EQ(segment_.next_to_prune(), std::nullopt);
+}
+
+TEST_F(ReplayTest, RecentChangesKeepTheirOlderVersions) {
+  outcomes_.of[11] = Outcome::kRecent;
+  insert(by(10), 0, "first");
+  update(by(11), 0, std::nullopt);
+  buffer_.add_end(by(11), row(0), EndCause::kMovedKeyChange, row(5));
+  insert(by(11), 1, "");
+  for (int count = 0; count < 300; count++) update(by(11), 1, std::to_string(count));
+  ASSERT_NO_FATAL_FAILURE(recover());
+  EXPECT_TRUE(holds(row(1), {"299"}));
+  EXPECT_EQ(segment_.next_to_prune(), 11U);
+
+  const PartitionGuard guard(partition());
+  const Row moved(guard, SlotId{0});
+  EXPECT_TRUE(row_holds(moved, {std::nullopt}));
+  EXPECT_TRUE(version_holds(moved, moved.newest_undo(), {"first"}));
+  ASSERT_NE(moved.end(), nullptr);
+  EXPECT_EQ(moved.end()->cause, EndCause::kMovedKeyChange);
+  EXPECT_EQ(moved.end()->forward, row(5));
+}
+
+TEST_F(ReplayTest, APartitionIsReusedWithAnotherLayoutAndEmptyOnesAreVacant) {
+  const Layout& other = layout_of(std::vector{Width{2}, Width{1}});
+  const Cells cells = {"ab", std::nullopt};
+  outcomes_.of[11] = Outcome::kRecent;
+  insert(by(10), 0, std::string(5000, 'x'));
+  buffer_.add_end(by(11), row(0), EndCause::kDeleted, {});
+  buffer_.add_open(kAlways, PartitionId{0}, other);
+  buffer_.add_insert(by(12), row(0), other, values_of(cells));
+  buffer_.add_open(kAlways, PartitionId{2}, other);
+  ASSERT_NO_FATAL_FAILURE(recover());
+  EXPECT_TRUE(holds(row(0), cells));
+  EXPECT_EQ(partition().outside_bytes(), 0U);
+  EXPECT_EQ(segment_.first_with_room(), &partition());
+  EXPECT_EQ(segment_.take_vacant()->id(), PartitionId{1});
+  EXPECT_EQ(segment_.take_vacant()->id(), PartitionId{2});
+}
+
+TEST_F(ReplayTest, LackOfMemoryIsNotDamage) {
+  insert(by(10), 0, "short");
+  update(by(10), 0, std::string(kMegabyte, 'x'));
+  append_all(buffer_);
+  arena_.set_limit(kMegabyte);
+  const ReplayFault fault = replay_into(segment_, pages_);
+  EXPECT_TRUE(fault.out_of_memory);
+  EXPECT_STREQ(fault.damage, nullptr);
+  EXPECT_STREQ(verify(segment_), nullptr);
+}
+
+}  // namespace
+}  // namespace mmrel::test
