@@ -208,7 +208,7 @@ TEST_F(ReplayTest, OldChangesLeaveNothingToPrune) {
 TEST_F(ReplayTest, RecentChangesKeepTheirOlderVersions) {
   outcomes_.of[11] = Outcome::kRecent;
   insert(by(10), 0, "first");
-  update(by(11), 0, std::nullopt);
+  update(by(11), 0, "second");
   buffer_.add_end(by(11), row(0), EndCause::kMovedKeyChange, row(5));
   insert(by(11), 1, "");
   for (int count = 0; count < 300; count++) update(by(11), 1, std::to_string(count));
@@ -218,7 +218,7 @@ TEST_F(ReplayTest, RecentChangesKeepTheirOlderVersions) {
 
   const PartitionGuard guard(partition());
   const Row moved(guard, SlotId{0});
-  EXPECT_TRUE(row_holds(moved, {std::nullopt}));
+  EXPECT_TRUE(row_holds(moved, {"second"}));
   EXPECT_TRUE(version_holds(moved, moved.newest_undo(), {"first"}));
   ASSERT_NE(moved.end(), nullptr);
   EXPECT_EQ(moved.end()->cause, EndCause::kMovedKeyChange);
