@@ -94,3 +94,19 @@ start_server() {
     die "the server did not start"
   }
 }
+
+# Kills every process of the server at once, as a power cut would.
+kill_server() {
+  local postmaster pid pids
+  postmaster=$(head -n1 "$PGDATA/postmaster.pid")
+  # A stopped postmaster starts no more children, so the list stays complete.
+  kill -STOP "$postmaster"
+  mapfile -t pids < <(grep -ls "^PPid:[[:space:]]*$postmaster$" /proc/[0-9]*/status | cut -d/ -f3)
+  pids+=("$postmaster")
+  kill -KILL "${pids[@]}"
+  for pid in "${pids[@]}"; do
+    while grep -qs '^State:[[:space:]]*[^Z[:space:]]' "/proc/$pid/status"; do sleep 0.05; done
+  done
+  # Where nothing reaps orphans, as in many containers, the lock files would seem to be in use.
+  rm -f "$PGDATA/postmaster.pid" "$PGHOST/.s.PGSQL.$PGPORT.lock"
+}

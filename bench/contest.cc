@@ -1,0 +1,104 @@
+#include "contest.h"
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include "client/text.h"
+
+namespace mmrel::bench {
+namespace {
+
+using client::Cat;
+
+// What suits a fully cached heap table, with one process on each side.
+constexpr auto kSettings = std::to_array<std::pair<const char*, const char*>>({
+    {"jit", "off"},
+    {"max_parallel_workers_per_gather", "0"},
+    {"max_parallel_maintenance_workers", "0"},
+    {"work_mem", "1GB"},
+    {"maintenance_work_mem", "1GB"},
+    {"effective_cache_size", "64GB"},
+    {"random_page_cost", "1.1"},
+    {"synchronize_seqscans", "off"},
+});
+
+}  // namespace
+
+Side::Side(const std::string& conninfo, const std::string& method)
+    : Connection(conninfo), method_(method) {
+  const auto set = [this](const std::string& name, const std::string& value) {
+    Run(Cat({"SELECT set_config('", name, "', '", value, "', false)"}));
+    client_options_ += Cat({" -c ", name, "=", value});
+  };
+  Run("CREATE EXTENSION IF NOT EXISTS mmrel; CREATE EXTENSION IF NOT EXISTS pg_prewarm");
+  set("search_path", Cat({"bench_", method, ",bench_input,public"}));
+  set("default_table_access_method", method);
+  for (const auto& [name, value] : kSettings) set(name, value);
+}
+
+Contest::Contest(const Options& options)
+    : options_(options), heap_(options.conninfo, "heap"), mmrel_(options.conninfo, "mmrel") {
+  for (const char* schema : {"bench_heap", "bench_mmrel", "bench_input"}) {
+    heap_.Run(Cat({"DROP SCHEMA IF EXISTS ", schema, " CASCADE; CREATE SCHEMA ", schema}));
+  }
+}
+
+void Contest::Reconnect() {
+  heap_ = Side(options_.conninfo, "heap");
+  mmrel_ = Side(options_.conninfo, "mmrel");
+}
+
+void Contest::RunOnBoth(const std::string& sql) {
+  heap_.Run(sql);
+  mmrel_.Run(sql);
+}
+
+void Contest::Settle(const std::vector<std::string>& tables) {
+  for (const std::string& table : tables) {
+    // RefreshHeap does autovacuum's work, which would otherwise fall into someone's timing.
+    heap_.Run(Cat({"ALTER TABLE ", table, " SET (autovacuum_enabled = off)"}));
+    RunOnBoth(Cat({"ANALYZE ", table}));
+  }
+  RefreshHeap(tables);
+  heap_.Run("CHECKPOINT");
+}
+
+void Contest::RefreshHeap(const std::vector<std::string>& tables) {
+  for (const std::string& table : tables) {
+    // A ring buffer would evict what VACUUM reads, so the table is cached first.
+    heap_.Run(Cat({"SELECT pg_prewarm('", table, "') UNION ALL SELECT pg_prewarm(indexrelid) ",
+                   "FROM pg_index WHERE indrelid = '", table, "'::regclass"}));
+    heap_.Run(Cat({"VACUUM (INDEX_CLEANUP on, TRUNCATE off) ", table}));
+  }
+}
+
+Costs Contest::Measure(int rounds, const std::function<Sample(Side&)>& sample) {
+  std::vector<double> heap_costs;
+  std::vector<double> mmrel_costs;
+  for (int round = 0; round <= rounds; ++round) {
+    // The sides take turns to go first, since one may leave the other writes to wait for.
+    const bool heap_first = round % 2 == 0;
+    const Sample first = sample(heap_first ? heap_ : mmrel_);
+    const Sample second = sample(heap_first ? mmrel_ : heap_);
+    const Sample& heap = heap_first ? first : second;
+    const Sample& mmrel = heap_first ? second : first;
+    RequireEqualAnswers(heap.answer, mmrel.answer);
+    if (round == 0) continue;
+    heap_costs.push_back(heap.cost);
+    mmrel_costs.push_back(mmrel.cost);
+  }
+  return {Median(heap_costs), Median(mmrel_costs)};
+}
+
+void RequireEqualAnswers(const std::string& heap, const std::string& mmrel) {
+  if (heap == mmrel) return;
+  throw std::runtime_error(Cat({"the answers differ\nheap:\n", heap, "\nmmrel:\n", mmrel}));
+}
+
+double Median(std::vector<double> values) {
+  std::sort(values.begin(), values.end());
+  return (values[(values.size() - 1) / 2] + values[values.size() / 2]) / 2;
+}
+
+}  // namespace mmrel::bench

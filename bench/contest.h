@@ -1,0 +1,85 @@
+// The two sides of a measurement, and the rules that keep it fair: the same statements in the same
+// server, interleaved rounds, equal answers, medians.
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "client/connection.h"
+#include "options.h"
+
+namespace mmrel::bench {
+
+// A connection in which a plain table name means one access method's table.
+class Side : public client::Connection {
+ public:
+  Side(const std::string& conninfo, const std::string& method);
+
+  const std::string& method() const { return method_; }
+  // The PGOPTIONS that put another client on this side.
+  const std::string& client_options() const { return client_options_; }
+
+ private:
+  std::string method_;
+  std::string client_options_;
+};
+
+// A cost, such as seconds or bytes, and the answer that it bought.
+struct Sample {
+  double cost;
+  std::string answer;
+};
+
+struct Costs {
+  double heap;
+  double mmrel;
+};
+
+class Contest {
+ public:
+  explicit Contest(const Options& options);
+
+  const Options& options() const { return options_; }
+  Side& heap() { return heap_; }
+  Side& mmrel() { return mmrel_; }
+  // After the server has restarted.
+  void Reconnect();
+
+  void RunOnBoth(const std::string& sql);
+  // True on the first call with this name, so that workloads can share what they load.
+  bool FirstUse(const std::string& name) { return used_.insert(name).second; }
+
+  // Analyzes new tables and brings heap's to their best.
+  void Settle(const std::vector<std::string>& tables);
+  // Vacuums heap's tables, and reads them and their indexes into shared buffers. The mmrel tables
+  // get no such help.
+  void RefreshHeap(const std::vector<std::string>& tables);
+
+  // Takes a sample from each side per round, after a round that does not count, and returns the
+  // medians. Throws if the answers differ.
+  Costs Measure(int rounds, const std::function<Sample(Side&)>& sample);
+
+ private:
+  Options options_;
+  Side heap_;
+  Side mmrel_;
+  std::set<std::string> used_;
+};
+
+void RequireEqualAnswers(const std::string& heap, const std::string& mmrel);
+
+double Median(std::vector<double> values);
+
+class Stopwatch {
+ public:
+  double seconds() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  Clock::time_point start_ = Clock::now();
+};
+
+}  // namespace mmrel::bench

@@ -1,0 +1,70 @@
+// Runs the same work on heap and on mmrel tables in one server, and prints the ratios.
+
+#include <algorithm>
+#include <iomanip>
+#include <iostream>
+#include <vector>
+
+#include "contest.h"
+#include "options.h"
+#include "report.h"
+#include "workload.h"
+
+namespace mmrel::bench {
+namespace {
+
+std::vector<Workload> ChooseWorkloads(const Options& options) {
+  std::vector<Workload> workloads{MemoryWorkload()};
+  const auto add = [&](const std::vector<Workload>& more) {
+    workloads.insert(workloads.end(), more.begin(), more.end());
+  };
+  add(QueryWorkloads());
+  if (!options.crash_command.empty()) add({RecoveryWorkload()});
+  add(ChangeWorkloads());
+  add(PgbenchWorkloads());
+
+  for (const std::string& prefix : options.only) {
+    if (std::none_of(workloads.begin(), workloads.end(),
+                     [&](const Workload& workload) { return workload.name.starts_with(prefix); })) {
+      throw client::UsageError("no workload's name starts with " + prefix);
+    }
+  }
+  std::erase_if(workloads,
+                [&](const Workload& workload) { return !options.Selects(workload.name); });
+  return workloads;
+}
+
+void Run(const Options& options) {
+  const std::vector<Workload> workloads = ChooseWorkloads(options);
+  if (options.list) {
+    for (const Workload& workload : workloads) {
+      std::cout << std::left << std::setw(16) << workload.name << workload.title << "\n";
+    }
+    return;
+  }
+  Contest contest(options);
+  PrintHeading(contest);
+  for (const Workload& workload : workloads) {
+    try {
+      PrintFigures(workload, workload.run(contest));
+    } catch (const std::runtime_error& error) {
+      throw std::runtime_error(workload.name + ": " + error.what());
+    }
+  }
+}
+
+}  // namespace
+}  // namespace mmrel::bench
+
+int main(int argc, char** argv) {
+  try {
+    mmrel::bench::Run(mmrel::bench::ParseOptions({argc, argv}));
+    return 0;
+  } catch (const mmrel::client::UsageError& error) {
+    std::cerr << "bench: " << error.what() << "\n" << mmrel::bench::kUsage;
+    return 2;
+  } catch (const std::exception& error) {
+    std::cerr << "bench: " << error.what() << "\n";
+    return 1;
+  }
+}

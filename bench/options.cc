@@ -1,0 +1,50 @@
+#include "options.h"
+
+#include <algorithm>
+#include <sstream>
+
+namespace mmrel::bench {
+
+const char* const kUsage = R"(usage: bench CONNINFO [option]...
+  --scale X            1 is a million parents and three million children (1)
+  --variant            text keys, numeric and timestamp columns, and nulls
+  --only NAME,...      run the workloads whose names start so
+  --list               print the workloads' names
+  --rounds N           timed rounds on each side, after one to warm up (5)
+  --crash-command CMD  crashes and restarts the server; the workload "recovery" needs it
+It replaces the schemas bench_heap, bench_mmrel and bench_input. pgbench must be on PATH.
+)";
+
+bool Options::Selects(const std::string& workload) const {
+  return only.empty() || std::any_of(only.begin(), only.end(), [&](const std::string& prefix) {
+           return workload.starts_with(prefix);
+         });
+}
+
+Options ParseOptions(client::Arguments arguments) {
+  Options options;
+  options.conninfo = arguments.Next();
+  if (options.conninfo.starts_with("--")) throw client::UsageError("CONNINFO comes first");
+  while (!arguments.done()) {
+    const std::string option = arguments.Next();
+    if (option == "--scale") {
+      options.scale = arguments.NextNumber(0.01);
+    } else if (option == "--variant") {
+      options.variant = true;
+    } else if (option == "--only") {
+      std::istringstream names(arguments.Next());
+      for (std::string name; std::getline(names, name, ',');) options.only.push_back(name);
+    } else if (option == "--list") {
+      options.list = true;
+    } else if (option == "--rounds") {
+      options.rounds = arguments.NextNumber(1);
+    } else if (option == "--crash-command") {
+      options.crash_command = arguments.Next();
+    } else {
+      throw client::UsageError("unknown option " + option);
+    }
+  }
+  return options;
+}
+
+}  // namespace mmrel::bench

@@ -1,0 +1,27 @@
+// The benchmark's command line.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "client/arguments.h"
+
+namespace mmrel::bench {
+
+struct Options {
+  std::string conninfo;
+  double scale = 1;
+  int rounds = 5;
+  bool variant = false;
+  bool list = false;
+  std::vector<std::string> only;
+  std::string crash_command;
+
+  bool Selects(const std::string& workload) const;
+};
+
+extern const char* const kUsage;
+
+Options ParseOptions(client::Arguments arguments);
+
+}  // namespace mmrel::bench

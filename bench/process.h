@@ -1,0 +1,14 @@
+// Runs other programs.
+#pragma once
+
+#include <string>
+
+namespace mmrel::bench {
+
+// Returns what the shell command printed. Throws if it fails.
+std::string RunShell(const std::string& command);
+
+// Makes one word of the shell out of any text.
+std::string ShellQuote(const std::string& text);
+
+}  // namespace mmrel::bench

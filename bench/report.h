@@ -1,0 +1,12 @@
+// Prints the table of results, a line as soon as it is known.
+#pragma once
+
+#include "contest.h"
+#include "workload.h"
+
+namespace mmrel::bench {
+
+void PrintHeading(Contest& contest);
+void PrintFigures(const Workload& workload, const Figures& figures);
+
+}  // namespace mmrel::bench

@@ -1,0 +1,34 @@
+# shellcheck shell=bash
+# The throw-away server that the benchmark and the demonstration share.
+
+source scripts/lib/packages.sh
+source scripts/lib/server.sh
+
+# Sets BENCH to the benchmark program. Durability is the server's default. Shared buffers hold
+# every heap table, and no checkpoint starts by itself in the middle of a timing.
+start_bench_server() {
+  need_compiler
+  need_postgres
+  install_missing_packages
+  say building
+  build library bench-driver
+  BENCH=$(make_variable BUILD)/bin/bench
+  export BENCH
+
+  say "starting a throw-away server"
+  stage_server
+  stage_extension
+  local memory_kb
+  memory_kb=$(awk '/^MemTotal:/ { print $2 }' /proc/meminfo)
+  create_cluster "shared_buffers = ${1:-$((memory_kb / 3))kB}" 'max_wal_size = 32GB' \
+    'checkpoint_timeout = 1d'
+  start_server
+}
+
+# Shows why, if the server is to blame.
+run_bench() {
+  "$BENCH" dbname=postgres "$@" && return
+  local status=$?
+  grep -A3 -E 'was terminated by signal|PANIC' "$SERVER_LOG" >&2 || true
+  return "$status"
+}
