@@ -77,12 +77,10 @@ Statement Upsert(Random& random) {
 
 Statement InsertSeries(Random& random) {
   const int first = random.Between(0, kMaxId - 150);
-  return {
-      Cat({"INSERT INTO TWIN.item (id, grp, label, amount, score, flag, body) "
-           "SELECT n, n % 11, 'a' || n % 40, n % 50, n % 9, n % 2 = 0, repeat('s', n % 200) "
-           "FROM generate_series(",
-           first, ", ", first + random.Between(0, 150),
-           ") n WHERE NOT EXISTS (SELECT FROM TWIN.item WHERE id = n)"})};
+  return {Cat({"INSERT INTO TWIN.item (id, grp, label, amount, score, flag, body) ",
+               "SELECT n, n % 11, 'a' || n % 40, n % 50, n % 9, n % 2 = 0, repeat('s', n % 200) ",
+               "FROM generate_series(", first, ", ", first + random.Between(0, 150),
+               ") n WHERE NOT EXISTS (SELECT FROM TWIN.item WHERE id = n)"})};
 }
 
 Statement UpdatePlain(Random& random) {
