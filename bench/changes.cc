@@ -21,6 +21,9 @@ struct Change {
 };
 
 Figures TimeChange(Contest& contest, const Change& change) {
+  // This recycles WAL files, which are slow to create. The round that does not count pays for the
+  // full-page images.
+  contest.heap().Run("CHECKPOINT");
   return {contest.Measure(contest.options().rounds, [&](Side& side) {
     if (!change.reset.empty()) side.Run(change.reset);
     if (&side == &contest.heap()) contest.RefreshHeap(change.tables);

@@ -35,6 +35,9 @@ void LoadPgbench(Contest& contest) {
   RunShell(Command(contest, contest.heap(), arguments));
   RunShell(Command(contest, contest.mmrel(), arguments));
   contest.Settle(Tables());
+  // As in a long run, heap's pages then have room for heap-only updates and need no full-page
+  // images in the WAL.
+  contest.RunOnBoth("UPDATE pgbench_accounts SET abalance = 0 WHERE aid % 20 = 0");
 }
 
 // A larger scale needs no longer run.
