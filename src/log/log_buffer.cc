@@ -73,6 +73,10 @@ void LogBuffer::add_end(const Author& author, RowId row, EndCause cause, RowId f
   if (is_move(cause)) put_varint(out, forward.number());
 }
 
+void LogBuffer::add_lock(const Author& author, RowId row, LockMode mode) {
+  *add_record(author, RecordKind::kLock, row, 1) = static_cast<std::byte>(mode);
+}
+
 // Both vectors grow before either changes, as growing may not return.
 std::byte* LogBuffer::add_record(const Author& author, RecordKind kind, RowId row,
                                  size_t body_size) {

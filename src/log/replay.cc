@@ -83,6 +83,8 @@ ReplayFault Replay::apply(const Record& record) {
       return update(*partition, row.slot, record.body);
     case RecordKind::kEnd:
       return end(*partition, row.slot, record.body);
+    case RecordKind::kLock:
+      return lock(*partition, row.slot, record.body);
     default:
       return {"A log record is of an unknown kind."};
   }
@@ -171,6 +173,11 @@ ReplayFault Replay::end(Partition& partition, SlotId slot, Bytes body) {
   if (reader.failed() || !reader.empty() || forward >= kMaxPartitions * kMaxSlots)
     return kMalformed;
 
+  if (is_move(cause) && partition.note_bytes() > 0) {
+    if (const ReplayFault fault = pass_locks_on(partition, slot, RowId::from_number(forward)))
+      return fault;
+  }
+
   const PartitionGuard guard(partition);
   if (!is_current(guard, slot)) return kNoSuchRow;
   Row row(guard, slot);
@@ -180,9 +187,30 @@ ReplayFault Replay::end(Partition& partition, SlotId slot, Bytes body) {
   }
   EndNote* note = row.add_end({xid_, 0}, cause);
   if (note == nullptr) return kOutOfMemory;
-  note->forwarded = is_move(cause);
-  note->forward = RowId::from_number(forward);
+  if (is_move(cause)) note->set_forward(RowId::from_number(forward));
   return {};
+}
+
+// A lock counts only while its transaction is prepared. Its row may be missing: the locker had
+// followed a move that was yet to be logged, and that will pass on the lock of the old row.
+ReplayFault Replay::lock(Partition& partition, SlotId slot, Bytes body) {
+  if (body.size() != 1 || static_cast<LockMode>(body[0]) > LockMode::kExclusive) return kMalformed;
+  const PartitionGuard guard(partition);
+  if (certainty_ != Certainty::kUnknown || index_of(slot) >= partition.slot_count()) return {};
+  Row row(guard, slot);
+  const bool failed = row.live() && row.add_lock(xid_, static_cast<LockMode>(body[0])) == nullptr;
+  return failed ? kOutOfMemory : ReplayFault{};
+}
+
+ReplayFault Replay::pass_locks_on(Partition& partition, SlotId slot, RowId forward) {
+  Partition* target = segment_.find(forward.partition);
+  if (target == nullptr || (target == &partition && forward.slot == slot)) return {};
+  const PartitionPairGuard guards(partition, *target);
+  if (!is_current(guards.of(partition), slot) || !is_current(guards.of(*target), forward.slot))
+    return {};
+  return Row(guards.of(*target), forward.slot).copy_locks(Row(guards.of(partition), slot))
+             ? ReplayFault{}
+             : kOutOfMemory;
 }
 
 // From the top down, so that the lowest partitions fill first.

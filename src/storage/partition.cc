@@ -83,6 +83,7 @@ const char* Partition::verify(const PartitionGuard& guard) {
 
   size_t used = 0;
   size_t dead = 0;
+  size_t ended = 0;
   for (size_t slot = 0; slot < slot_count_; slot++) {
     const SlotState state = header_at(slot).state;
     if (state > SlotState::kRetired) return "a slot is in an unknown state";
@@ -90,9 +91,11 @@ const char* Partition::verify(const PartitionGuard& guard) {
     if (state == SlotState::kFree) continue;
     used++;
     if (state != SlotState::kLive) dead++;
+    if (header_at(slot).ended) ended++;
     if (const char* fault = Row(guard, static_cast<SlotId>(slot)).verify()) return fault;
   }
-  if (used != used_count_ || dead != dead_count_) return "its row counts are wrong";
+  if (used != used_count_ || dead != dead_count_ || ended != ended_count_)
+    return "its row counts are wrong";
 
   size_t in_heap = 0;
   size_t outside = 0;

@@ -35,6 +35,13 @@ bool Row::fill(std::span<const Value> values, Stamp stamp, Certainty certainty, 
   return true;
 }
 
+const UndoNote* Row::undo_of(VersionTag tag) const {
+  if (tag == header().tag()) return nullptr;
+  const UndoNote* undo = newest_undo();
+  while (undo->tag != tag) undo = static_cast<const UndoNote*>(undo->next);
+  return undo;
+}
+
 bool Row::holds(size_t column, const Value& value) const {
   const bool null = layout().is_null(bytes_, column);
   if (null || value.is_null()) return null == value.is_null();
@@ -159,6 +166,7 @@ EndNote* Row::add_end(Stamp stamp, EndCause cause) {
   if (note == nullptr) return nullptr;
   note->cause = cause;
   header().ended = true;
+  partition_.ended_count_++;
   return note;
 }
 
@@ -168,12 +176,23 @@ LockNote* Row::add_lock(Xid xid, LockMode mode) {
   return note;
 }
 
+bool Row::copy_locks(const Row& from) {
+  bool complete = true;
+  from.for_each_lock([&](const LockNote& lock) {
+    complete = complete && add_lock(lock.stamp.xid, lock.mode) != nullptr;
+  });
+  return complete;
+}
+
 SpeculationNote* Row::add_speculation(Xid xid, uint32_t token) {
   return add_note<SpeculationNote>(NoteKind::kSpeculation, {xid, token});
 }
 
 void Row::drop_note(Note& note) {
-  if (note.kind == NoteKind::kEnd) header().ended = false;
+  if (note.kind == NoteKind::kEnd) {
+    header().ended = false;
+    partition_.ended_count_--;
+  }
   relink(&note, note.next);
   release_note(note);
 }

@@ -135,9 +135,9 @@ size_t Segment::advance_slots(SlotState from, SlotState to) {
 Segment::Usage Segment::usage() const {
   Usage usage;
   for_each_partition([&](const Partition& partition) {
-    const size_t dead = partition.dead_count();
-    usage.live_rows += std::max(partition.used_count(), dead) - dead;
-    usage.dead_rows += dead;
+    const size_t current = partition.current_count();
+    usage.live_rows += current;
+    usage.dead_rows += std::max(partition.used_count(), current) - current;
     usage.partition_bytes += sizeof(Partition) + (partition.frame() != nullptr ? kFrameSize : 0);
     usage.outside_bytes += partition.outside_bytes();
     usage.note_bytes += partition.note_bytes();

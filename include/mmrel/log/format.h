@@ -54,7 +54,14 @@ struct [[gnu::packed]] BatchHead {
 };
 static_assert(sizeof(BatchHead) == 13);
 
-enum class RecordKind : uint8_t { kOpen = 1, kInsert = 2, kUpdate = 3, kEnd = 4, kPiece = 5 };
+enum class RecordKind : uint8_t {
+  kOpen = 1,
+  kInsert = 2,
+  kUpdate = 3,
+  kEnd = 4,
+  kPiece = 5,
+  kLock = 6
+};
 
 inline constexpr size_t kLongestVarint = 10;
 inline constexpr size_t kLongestRecordHead = 1 + 2 * kLongestVarint;

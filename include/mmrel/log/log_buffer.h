@@ -34,6 +34,7 @@ class LogBuffer {
                   std::span<const ColumnValue> changes);
   // `forward` counts only for a move.
   void add_end(const Author& author, RowId row, EndCause cause, RowId forward);
+  void add_lock(const Author& author, RowId row, LockMode mode);
 
   // Drops the records of this scope and of later ones.
   void discard_from(uint32_t scope);

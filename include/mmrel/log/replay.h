@@ -67,6 +67,8 @@ class Replay {
   ReplayFault insert(Partition& partition, SlotId slot, Bytes body);
   ReplayFault update(Partition& partition, SlotId slot, Bytes body);
   ReplayFault end(Partition& partition, SlotId slot, Bytes body);
+  ReplayFault lock(Partition& partition, SlotId slot, Bytes body);
+  ReplayFault pass_locks_on(Partition& partition, SlotId slot, RowId forward);
 
   Segment& segment_;
   uint64_t settled_;

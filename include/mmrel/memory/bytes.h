@@ -63,6 +63,9 @@ class Bitmap {
   bool test(size_t bit) const { return ((words_[bit / 64] >> (bit % 64)) & 1) != 0; }
   void set(size_t bit) { words_[bit / 64] |= uint64_t{1} << (bit % 64); }
   void reset(size_t bit) { words_[bit / 64] &= ~(uint64_t{1} << (bit % 64)); }
+  void operator|=(const Bitmap& other) {
+    for (size_t word = 0; word < kWords; word++) words_[word] |= other.words_[word];
+  }
 
   // The first member at or after `from`, or kBits.
   size_t next(size_t from) const {

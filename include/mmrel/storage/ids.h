@@ -24,6 +24,11 @@ constexpr VersionTag next_tag(VersionTag tag) {
   return static_cast<VersionTag>((static_cast<size_t>(tag) + 1) % kVersionTags);
 }
 
+// How many updates lie between the version of this tag and the newest.
+constexpr size_t age_of(VersionTag tag, VersionTag newest) {
+  return (static_cast<size_t>(newest) - static_cast<size_t>(tag)) % kVersionTags;
+}
+
 struct RowId {
   PartitionId partition;
   SlotId slot;

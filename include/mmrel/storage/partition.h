@@ -8,6 +8,7 @@
 // Everything here needs the latch, shown by a PartitionGuard, unless it says otherwise.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <span>
 
@@ -37,6 +38,11 @@ class alignas(64) Partition {
   size_t slot_count() const { return racy_load(slot_count_); }
   size_t used_count() const { return racy_load(used_count_); }
   size_t dead_count() const { return racy_load(dead_count_); }
+  // Live, and not ended by any transaction.
+  size_t current_count() const {
+    const size_t gone = dead_count() + racy_load(ended_count_);
+    return std::max(used_count(), gone) - gone;
+  }
   size_t note_bytes() const { return racy_load(note_bytes_); }
   size_t outside_bytes() const { return racy_load(outside_bytes_); }
 
@@ -111,6 +117,7 @@ class alignas(64) Partition {
   uint16_t slot_count_ = 0;
   uint16_t used_count_ = 0;
   uint16_t dead_count_ = 0;  // used, and no longer live
+  uint16_t ended_count_ = 0;
   uint16_t heap_start_ = 0;
   uint16_t heap_garbage_ = 0;
   bool awaits_pruning_ = false;
@@ -141,6 +148,22 @@ class PartitionGuard {
 
  private:
   Partition& partition_;
+};
+
+// Latches two partitions, which may be the same.
+class PartitionPairGuard {
+ public:
+  PartitionPairGuard(Partition& a, Partition& b) : lower_(*std::min(&a, &b)) {
+    if (&a != &b) higher_.emplace(*std::max(&a, &b));
+  }
+
+  const PartitionGuard& of(const Partition& partition) const {
+    return higher_ && &higher_->partition() == &partition ? *higher_ : lower_;
+  }
+
+ private:
+  PartitionGuard lower_;
+  std::optional<PartitionGuard> higher_;
 };
 
 }  // namespace mmrel

@@ -35,6 +35,12 @@ class Row {
   }
   UndoNote* newest_undo() const { return static_cast<UndoNote*>(find_note(NoteKind::kUndo)); }
 
+  bool has_version(VersionTag tag) const {
+    return live() && age_of(tag, header().tag()) <= header().undo_count;
+  }
+  // Null for the newest version. Needs has_version(tag).
+  const UndoNote* undo_of(VersionTag tag) const;
+
   // Calls visit(lock) for each lock. `visit` may drop the lock that it is given.
   template <typename Visit>
   void for_each_lock(Visit visit) const {
@@ -64,6 +70,8 @@ class Row {
 
   EndNote* add_end(Stamp stamp, EndCause cause);
   LockNote* add_lock(Xid xid, LockMode mode);
+  // May leave some of them copied when it fails.
+  bool copy_locks(const Row& from);
   SpeculationNote* add_speculation(Xid xid, uint32_t token);
   // For any note but undo.
   void drop_note(Note& note);

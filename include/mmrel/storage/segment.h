@@ -96,8 +96,8 @@ class Segment {
   size_t advance_slots(SlotState from, SlotState to);
 
   struct Usage {
-    size_t live_rows = 0;  // not known to be dead
-    size_t dead_rows = 0;
+    size_t live_rows = 0;
+    size_t dead_rows = 0;  // or ended, perhaps by a running transaction
     size_t partition_bytes = 0;
     size_t outside_bytes = 0;
     size_t note_bytes = 0;

@@ -67,6 +67,11 @@ struct [[gnu::packed]] EndNote : Note {
   bool committed;
   bool forwarded;  // a move has placed the new row
   RowId forward;
+
+  void set_forward(RowId row) {
+    forwarded = true;
+    forward = row;
+  }
 };
 
 // An older version, made by the stamp: the fields in which it differs from the next newer one.

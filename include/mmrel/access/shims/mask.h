@@ -1,0 +1,32 @@
+// Where the server insists on btree, it only reads the catalog and the operator classes. To mask a
+// ttree index is to hold it open, with its access method shown as btree, for one such call.
+#pragma once
+
+#include "mmrel/pg/versions.h"
+
+namespace mmrel {
+
+void install_masks();
+
+// A masked index is in use, so it cannot be rebuilt. A statement that rewrites the table either
+// needs its masks no longer, or rebuilds no index.
+enum class OnRewrite : uint8_t { kKeep, kRelease };
+
+// Calls work(argument) with those of the listed indexes masked that are ttrees. Calls may nest.
+void call_masked(const List* indexes, OnRewrite on_rewrite, void (*work)(void*), void* argument);
+
+template <typename Work>
+void with_masks(const List* indexes, OnRewrite on_rewrite, Work work) {
+  if (indexes == NIL) {
+    work();
+  } else {
+    call_masked(
+        indexes, on_rewrite, [](void* function) { (*static_cast<Work*>(function))(); }, &work);
+  }
+}
+
+// For an index that the masked call itself drops.
+void release_mask(Oid index);
+void release_masks_for_rewrite();
+
+}  // namespace mmrel

@@ -1,0 +1,18 @@
+// The `mmrel` table access method. Each group of callbacks has a file of its own.
+#pragma once
+
+#include "mmrel/pg/versions.h"
+
+namespace mmrel {
+
+bool is_mmrel(Relation relation);
+
+void add_scan_callbacks(TableAmRoutine& routine);
+void add_block_scan_callbacks(TableAmRoutine& routine);
+void add_fetch_callbacks(TableAmRoutine& routine);
+void add_modify_callbacks(TableAmRoutine& routine);
+void add_file_callbacks(TableAmRoutine& routine);
+void add_vacuum_callbacks(TableAmRoutine& routine);
+void add_index_build_callbacks(TableAmRoutine& routine);
+
+}  // namespace mmrel

@@ -1,0 +1,64 @@
+// A place in an index's order. Entries are ordered by key, and equal keys by their rows.
+#pragma once
+
+#include "mmrel/access/ttree/key_order.h"
+
+namespace mmrel {
+
+// All that one backend needs to search an index.
+struct IndexReader {
+  IndexReader(Relation index, MemoryContext context) : order(index), key(context) {}
+
+  RowIndex* entries = nullptr;
+  KeyOrder order;
+  KeyBuffer key;
+};
+
+enum class Edge : uint8_t { kBefore, kAfter };
+
+class Place final : public Probe {
+ public:
+  explicit Place(IndexReader& reader) : reader_(&reader) {}
+
+  // At one edge of the entries that are equal to the terms, which must outlive the place.
+  Place& set(Terms terms, const PrefixBuilder& prefix, Edge edge) {
+    terms_ = terms;
+    decisive_ = prefix.decisive();
+    edge_ = edge;
+    row_.reset();
+    ties = !decisive_ && (!terms.empty() || edge == Edge::kAfter);
+    high = prefix.high();
+    // A decisive prefix is never the greatest.
+    low = decisive_ && edge == Edge::kAfter ? high + 1 : prefix.low();
+    return *this;
+  }
+
+  // At one edge of a row's entry. The terms are the row's whole key.
+  Place& set(Terms terms, const PrefixBuilder& prefix, RowId row, Edge edge) {
+    set(terms, prefix, Edge::kBefore);
+    ties = true;
+    row_ = row;
+    edge_ = edge;
+    return *this;
+  }
+
+  Side side_of(Entry entry, const Position& source) override {
+    const bool compares = !decisive_ && !terms_.empty();
+    const uint64_t row = row_ ? reader_->entries->row_of(entry.ref).number() : 0;
+    const bool copied = !compares || reader_->key.read(*reader_->entries, entry.ref, terms_.size());
+    if (!copied || !source.valid()) return Side::kStale;
+
+    int order = compares ? reader_->order.compare(reader_->key, terms_) : 0;
+    if (order == 0 && row_ && row != row_->number()) order = row < row_->number() ? -1 : 1;
+    return order < 0 || (order == 0 && edge_ == Edge::kAfter) ? Side::kBefore : Side::kAfter;
+  }
+
+ private:
+  IndexReader* reader_;
+  Terms terms_;
+  std::optional<RowId> row_;
+  bool decisive_ = false;
+  Edge edge_ = Edge::kBefore;
+};
+
+}  // namespace mmrel

@@ -1,0 +1,23 @@
+// The server's arena, and the setting that limits it.
+#pragma once
+
+#include "mmrel/memory/arena.h"
+#include "mmrel/pg/server.h"
+
+extern "C" {
+#include "storage/lwlock.h"
+}
+
+namespace mmrel {
+
+// For the postmaster, while it preloads. `on_start` runs each time that a new arena is mapped.
+void install_shared_memory(void (*on_start)(Arena&));
+
+// Raises an error unless the library was preloaded.
+Arena& shared_arena();
+
+void initialize_lock(LWLock& lock);
+
+[[noreturn]] void fail_out_of_memory(Relation table);
+
+}  // namespace mmrel

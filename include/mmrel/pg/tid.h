@@ -1,0 +1,57 @@
+// How rows and their versions appear to the server: as TIDs.
+//
+// A partition spans several TID blocks, so that an untagged offset is one that heap could have had.
+// The version tag sits above it. Indexes and locks use untagged TIDs, which equal those of tag 0.
+#pragma once
+
+#include "mmrel/pg/server.h"
+#include "mmrel/storage/ids.h"
+
+extern "C" {
+#include "access/htup_details.h"
+#include "storage/itemptr.h"
+}
+
+namespace mmrel {
+
+inline constexpr size_t kRowsPerBlock = 256;
+inline constexpr size_t kBlocksPerPartition = kMaxSlots / kRowsPerBlock;
+inline constexpr int kTagShift = 9;
+static_assert(kRowsPerBlock <= MaxHeapTuplesPerPage && kVersionTags << kTagShift == 1 << 16);
+
+struct VersionId {
+  RowId row;
+  VersionTag tag{};
+};
+
+inline BlockNumber block_of(RowId row) {
+  return static_cast<BlockNumber>(row.number() / kRowsPerBlock);
+}
+
+inline RowId row_at(BlockNumber block, size_t offset) {
+  return RowId::from_number(uint64_t{block} * kRowsPerBlock + offset - 1);
+}
+
+inline ItemPointerData tid_of(VersionId version) {
+  const size_t offset = version.row.number() % kRowsPerBlock + 1;
+  ItemPointerData tid;
+  BlockIdSet(&tid.ip_blkid, block_of(version.row));
+  tid.ip_posid = static_cast<OffsetNumber>(offset | static_cast<size_t>(version.tag) << kTagShift);
+  return tid;
+}
+
+inline size_t untagged_offset(const ItemPointerData& tid) {
+  return tid.ip_posid % (1 << kTagShift);
+}
+
+// A user can type any TID.
+inline bool names_a_slot(const ItemPointerData& tid) {
+  return untagged_offset(tid) - 1 < kRowsPerBlock;
+}
+
+inline VersionId version_at(const ItemPointerData& tid) {
+  const BlockNumber block = BlockNumber{tid.ip_blkid.bi_hi} << 16 | tid.ip_blkid.bi_lo;
+  return {row_at(block, untagged_offset(tid)), static_cast<VersionTag>(tid.ip_posid >> kTagShift)};
+}
+
+}  // namespace mmrel

@@ -1,0 +1,225 @@
+// What differs between PostgreSQL 15, 16, 17 and 18.
+//
+// Other files test a version only through the MMREL_ macros here, and only where the set of
+// callbacks itself differs.
+#pragma once
+
+#include "mmrel/pg/server.h"
+
+extern "C" {
+#include "access/amapi.h"
+#include "access/multixact.h"
+#include "access/relscan.h"
+#include "access/tableam.h"
+#include "catalog/namespace.h"
+#include "catalog/pg_class.h"
+#include "catalog/storage.h"
+#include "commands/tablecmds.h"
+#include "commands/vacuum.h"
+#include "nodes/nodeFuncs.h"
+#include "pgstat.h"
+#include "storage/bufmgr.h"
+#include "storage/lmgr.h"
+#include "storage/smgr.h"
+#include "utils/acl.h"
+#include "utils/guc.h"
+#include "utils/pg_locale.h"
+#include "utils/selfuncs.h"
+#include "utils/snapmgr.h"
+}
+
+#if PG_VERSION_NUM < 150000 || PG_VERSION_NUM >= 190000
+#error "mmrel needs PostgreSQL 15, 16, 17 or 18"
+#endif
+
+// ANALYZE hands over a stream of blocks, and slots say whether their row is the transaction's own.
+#define MMREL_SINCE_17 (PG_VERSION_NUM >= 170000)
+// A bitmap scan walks the bitmap itself, and the executor accepts ordered indexes other than btree.
+#define MMREL_SINCE_18 (PG_VERSION_NUM >= 180000)
+
+namespace mmrel {
+
+inline constexpr bool kExecutorInsistsOnBtree = !MMREL_SINCE_18;
+
+// Files
+
+#if PG_VERSION_NUM >= 160000
+using Locator = RelFileLocator;
+inline const Locator& locator_of(Relation relation) { return relation->rd_locator; }
+inline Oid tablespace_of(const Locator& locator) { return locator.spcOid; }
+inline Oid database_of(const Locator& locator) { return locator.dbOid; }
+inline Oid number_of(const Locator& locator) { return locator.relNumber; }
+#else
+using Locator = RelFileNode;
+inline const Locator& locator_of(Relation relation) { return relation->rd_node; }
+inline Oid tablespace_of(const Locator& locator) { return locator.spcNode; }
+inline Oid database_of(const Locator& locator) { return locator.dbNode; }
+inline Oid number_of(const Locator& locator) { return locator.relNode; }
+#endif
+
+// For a file that is not temporary.
+inline SMgrRelation open_storage(const Locator& locator) { return smgropen(locator, -1); }
+
+// A new, locked page at the end of a file that nobody else extends meanwhile.
+inline Buffer extend_file(const Locator& locator, ForkNumber fork, bool permanent) {
+#if PG_VERSION_NUM >= 160000
+  BufferManagerRelation file = {};
+  file.smgr = open_storage(locator);
+  file.relpersistence = permanent ? RELPERSISTENCE_PERMANENT : RELPERSISTENCE_UNLOGGED;
+  return ExtendBufferedRel(file, fork, nullptr, EB_SKIP_EXTENSION_LOCK | EB_LOCK_FIRST);
+#else
+  return ReadBufferWithoutRelcache(locator, fork, P_NEW, RBM_ZERO_AND_LOCK, nullptr, permanent);
+#endif
+}
+
+// Callbacks
+
+#if PG_VERSION_NUM >= 160000
+using IndexUpdates = TU_UpdateIndexes;
+inline constexpr IndexUpdates kUpdateNoIndex = TU_None;
+inline constexpr IndexUpdates kUpdateAllIndexes = TU_All;
+inline auto& new_file_callback(TableAmRoutine& routine) {
+  return routine.relation_set_new_filelocator;
+}
+#else
+using IndexUpdates = bool;
+inline constexpr IndexUpdates kUpdateNoIndex = false;
+inline constexpr IndexUpdates kUpdateAllIndexes = true;
+inline auto& new_file_callback(TableAmRoutine& routine) {
+  return routine.relation_set_new_filenode;
+}
+#endif
+
+inline void identify_parallel_scan(ParallelTableScanDescData& scan, Relation relation) {
+#if MMREL_SINCE_18
+  scan.phs_locator = locator_of(relation);
+#else
+  scan.phs_relid = RelationGetRelid(relation);
+#endif
+}
+
+// A scan without keys.
+inline IndexScanDesc begin_index_scan(Relation relation, Relation index, Snapshot snapshot) {
+#if MMREL_SINCE_18
+  return index_beginscan(relation, index, snapshot, nullptr, 0, 0);
+#else
+  return index_beginscan(relation, index, snapshot, 0, 0);
+#endif
+}
+
+inline void count_index_search(IndexScanDesc scan) {
+  pgstat_count_index_scan(scan->indexRelation);
+#if MMREL_SINCE_18
+  if (scan->instrument != nullptr) scan->instrument->nsearches++;
+#endif
+}
+
+// Columns
+
+#if MMREL_SINCE_18
+inline const auto& shape_of(TupleDesc descriptor, size_t column) {
+  return *TupleDescCompactAttr(descriptor, static_cast<int>(column));
+}
+inline bool is_packable(const CompactAttribute& shape) { return shape.attispackable; }
+inline bool orders_by_bytes(Oid collation) {
+  return pg_newlocale_from_collation(collation)->collate_is_c;
+}
+#else
+inline const auto& shape_of(TupleDesc descriptor, size_t column) {
+  return *TupleDescAttr(descriptor, column);
+}
+inline bool is_packable(const FormData_pg_attribute& shape) {
+  return shape.attstorage != TYPSTORAGE_PLAIN;
+}
+inline bool orders_by_bytes(Oid collation) { return lc_collate_is_c(collation); }
+#endif
+
+// Locks
+
+#if MMREL_SINCE_18
+inline bool try_lock_tuple(Relation relation, ItemPointer tid, LOCKMODE mode) {
+  return ConditionalLockTuple(relation, tid, mode, false);
+}
+inline bool has_ended(TransactionId xid) { return ConditionalXactLockTableWait(xid, false); }
+#else
+inline bool try_lock_tuple(Relation relation, ItemPointer tid, LOCKMODE mode) {
+  return ConditionalLockTuple(relation, tid, mode);
+}
+inline bool has_ended(TransactionId xid) { return ConditionalXactLockTableWait(xid); }
+#endif
+
+// Permissions
+
+inline bool owns_relation(Oid relation) {
+#if PG_VERSION_NUM >= 160000
+  return object_ownercheck(RelationRelationId, relation, GetUserId());
+#else
+  return pg_class_ownercheck(relation, GetUserId());
+#endif
+}
+
+#if MMREL_SINCE_17
+inline constexpr RangeVarGetRelidCallback kCheckMayRefresh = RangeVarCallbackMaintainsTable;
+#else
+inline constexpr RangeVarGetRelidCallback kCheckMayRefresh = RangeVarCallbackOwnsTable;
+#endif
+
+inline void restrict_search_path() {
+#if MMREL_SINCE_17
+  RestrictSearchPath();
+#endif
+}
+
+// Statements
+
+inline bool rebuilds_indexes_of_column(AlterTableType command) {
+#if MMREL_SINCE_17
+  if (command == AT_SetExpression) return true;
+#endif
+  return command == AT_AlterColumnType;
+}
+
+inline bool walk_plan_states(PlanState* state, bool (*visit)(PlanState*, void*), void* context) {
+#if PG_VERSION_NUM >= 160000
+  return planstate_tree_walker_impl(state, visit, context);
+#else
+  return planstate_tree_walker(state, std::bit_cast<bool (*)()>(visit), context);
+#endif
+}
+
+// Statistics
+
+inline double count_elements([[maybe_unused]] PlannerInfo* root, Node* array) {
+#if MMREL_SINCE_17
+  return estimate_array_length(root, array);
+#else
+  return estimate_array_length(array);
+#endif
+}
+
+inline void count_update(Relation relation, bool in_place) {
+#if PG_VERSION_NUM >= 160000
+  pgstat_count_heap_update(relation, in_place, false);
+#else
+  pgstat_count_heap_update(relation, in_place);
+#endif
+}
+
+inline void report_vacuum(Relation relation, double live_rows, double dead_rows,
+                          TransactionId frozen_xid, [[maybe_unused]] TimestampTz start) {
+  const BlockNumber pages = RelationGetNumberOfBlocks(relation);
+  const bool indexed = RelationGetIndexList(relation) != NIL;
+  const auto live = static_cast<PgStat_Counter>(live_rows);
+  const auto dead = static_cast<PgStat_Counter>(dead_rows);
+#if MMREL_SINCE_18
+  vac_update_relstats(relation, pages, live_rows, 0, 0, indexed, frozen_xid, GetOldestMultiXactId(),
+                      nullptr, nullptr, false);
+  pgstat_report_vacuum(RelationGetRelid(relation), false, live, dead, start);
+#else
+  vac_update_relstats(relation, pages, live_rows, 0, indexed, frozen_xid, GetOldestMultiXactId(),
+                      nullptr, nullptr, false);
+  pgstat_report_vacuum(RelationGetRelid(relation), false, live, dead);
+#endif
+}
+
+}  // namespace mmrel

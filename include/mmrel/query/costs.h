@@ -1,0 +1,16 @@
+// What the planner is told about mmrel tables and ttree indexes: that they have no pages to read.
+#pragma once
+
+#include "mmrel/pg/versions.h"
+
+namespace mmrel {
+
+void install_planner_hooks();
+
+void estimate_table_size(Relation relation, int32* widths, BlockNumber* pages, double* rows,
+                         double* all_visible);
+
+void estimate_index_cost(PlannerInfo* root, IndexPath* path, double loops, Cost* startup,
+                         Cost* total, Selectivity* selectivity, double* correlation, double* pages);
+
+}  // namespace mmrel

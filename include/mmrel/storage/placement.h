@@ -1,0 +1,39 @@
+// Finding room in a segment for a new row.
+#pragma once
+
+#include "mmrel/storage/row.h"
+#include "mmrel/storage/segment.h"
+
+namespace mmrel {
+
+enum class Placement : uint8_t { kDone, kNeedsPartition, kNoMemory };
+
+// Chooses a free slot and calls fill(row) under the latch. `fill` returns false if memory is full.
+template <typename Fill>
+Placement place_row(Segment& segment, const Layout& layout, std::span<const Value> values,
+                    Fill fill) {
+  while (Partition* partition = segment.first_with_room()) {
+    const PartitionGuard guard(*partition);
+    const std::optional<SlotId> slot =
+        partition->layout() == &layout ? partition->choose_slot(guard, values) : std::nullopt;
+    if (slot) {
+      Row row(guard, *slot);
+      return fill(row) ? Placement::kDone : Placement::kNoMemory;
+    }
+    segment.note_no_room(guard);
+  }
+  return Placement::kNeedsPartition;
+}
+
+// Offers a partition from take_vacant to new rows, or returns it if memory is full.
+inline bool open_vacant(Partition& partition, const Layout& layout) {
+  const PartitionGuard guard(partition);
+  if (!partition.open(guard, layout, Urgency::kWithinLimit)) {
+    partition.segment().return_vacant(partition);
+    return false;
+  }
+  partition.segment().note_room(guard);
+  return true;
+}
+
+}  // namespace mmrel

@@ -1,0 +1,51 @@
+// What became of the transactions that a row names.
+//
+// Asking the server may wait or fail, so it cannot be done under a latch. Code under a latch asks
+// a Fates instead, which answers from what it knows or notes the question. The caller then lets go
+// of the latch, calls learn, and starts over.
+#pragma once
+
+#include "mmrel/pg/server.h"
+#include "mmrel/storage/row.h"
+
+namespace mmrel {
+
+enum class Fate : uint8_t { kUnknown, kOurs, kRunning, kCommitted, kAborted };
+
+// Asks the server. Never kUnknown.
+Fate fate_of(Xid xid);
+// For a transaction that is known to be over.
+bool did_commit(Xid xid);
+// Outcomes are remembered for one transaction only, because xids come round again.
+void forget_outcomes();
+
+class Fates {
+ public:
+  Fate of(Xid xid);
+  Fate of(Xid xid, Certainty certainty) {
+    return certainty == Certainty::kUnknown ? of(xid) : Fate::kCommitted;
+  }
+
+  // Answers the last question that got kUnknown.
+  void learn();
+  void forget() { count_ = 0; }
+
+ private:
+  struct Answer {
+    Xid xid;
+    Fate fate;
+  };
+
+  // Enough for every version of a row, its end and a lock.
+  static constexpr size_t kCapacity = kVersionTags + 8;
+
+  Xid question_ = InvalidTransactionId;
+  size_t count_ = 0;
+  Answer answers_[kCapacity];
+};
+
+// Takes back what aborted transactions did to a live row, which may kill it, and notes which have
+// committed. False if a fate has to be learnt first.
+bool settle(Row& row, Fates& fates);
+
+}  // namespace mmrel

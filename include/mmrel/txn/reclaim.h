@@ -1,0 +1,42 @@
+// Taking back the memory of what no snapshot sees any more.
+//
+// Pruning forgets old versions and kills ended rows, one partition at a time. A sweep takes the
+// dead rows out of all indexes in one pass, without comparing keys, and retires their slots. A
+// retired slot is freed once no scan is left that began before the sweep.
+#pragma once
+
+#include "mmrel/storage/row.h"
+#include "mmrel/txn/table.h"
+
+namespace mmrel {
+
+// Prunes a few partitions whose time has come. Costs next to nothing if there are none.
+void prune_some(Relation relation, Table& table);
+// Prunes all whose time has come.
+void prune_due(Relation relation, Table& table);
+// Looks at every changed row, so that nothing is left of transactions that have aborted by now.
+// Afterwards no xid before the returned horizon is compared or looked up again.
+Xid prune_all(Relation relation, Table& table);
+
+// Forgets what it can of one settled, live row.
+void prune_row(Row& row, Xid horizon);
+
+// Sweeps if enough rows have died to pay for the pass, and frees retired slots.
+void sweep_if_worthwhile(Relation relation, Table& table);
+// Sweeps whatever has died.
+void sweep(Relation relation, Table& table);
+
+// What to do each time that one change finds memory full: first reclaim, then give up.
+class Shortage {
+ public:
+  void relieve(Relation relation, Table& table) {
+    if (std::exchange(has_reclaimed_, true)) fail_out_of_memory(relation);
+    prune_all(relation, table);
+    sweep(relation, table);
+  }
+
+ private:
+  bool has_reclaimed_ = false;
+};
+
+}  // namespace mmrel

@@ -1,0 +1,80 @@
+// What all backends share of one table: its rows, the tail of its log, and its indexes.
+//
+// A table belongs to a file, not to a relation: TRUNCATE and rewrites give a relation another file
+// and may be rolled back. A lock on the relation keeps the table, and a lock on an index the index.
+#pragma once
+
+#include <boost/intrusive/set_hook.hpp>
+
+#include "mmrel/index/row_index.h"
+#include "mmrel/recovery/table_log.h"
+
+namespace mmrel {
+
+struct FileKey {
+  Oid database;
+  Oid tablespace;
+  Oid number;
+  int backend;  // the owner of a temporary file
+
+  static FileKey of(Relation table, const Locator& locator) {
+    return {database_of(locator), tablespace_of(locator), number_of(locator), table->rd_backend};
+  }
+  static FileKey of(Relation table) { return of(table, locator_of(table)); }
+  auto operator<=>(const FileKey&) const = default;
+};
+
+struct TableIndex {
+  TableIndex(Oid index, const ColumnSet& used, Segment& rows, const KeySource& source)
+      : oid(index), columns(used), entries(rows, source) {}
+
+  Oid oid;
+  ColumnSet columns;  // all that the key and the predicate depend on
+  bool built = false;
+  TableIndex* next = nullptr;
+  RowIndex entries;
+};
+
+class Table : public boost::intrusive::set_base_hook<
+                  boost::intrusive::link_mode<boost::intrusive::normal_link>> {
+ public:
+  Table(Arena& arena, FileKey file) : key(file), rows(arena) { initialize_lock(sweep_lock); }
+  ~Table();
+  Table(const Table&) = delete;
+  Table& operator=(const Table&) = delete;
+
+  // An index is listed from the start of its build until its drop commits, so the list can hold
+  // indexes that a transaction does not see, and several of one OID, the newest first.
+  void add_index(TableIndex& index);
+  void mark_built(TableIndex& index);
+  // Does nothing, and returns false, if another index of the same OID is built.
+  bool mark_built_unless_rivalled(TableIndex& index);
+  TableIndex* find_built_index(Oid oid);
+  // Does nothing if the index is not listed.
+  void drop_index(const TableIndex* index);
+
+  // `visit` runs under a latch.
+  template <typename Visit>
+  void for_each_index(Visit visit) {
+    const std::lock_guard guard(index_latch_);
+    for (TableIndex* index = indexes_; index != nullptr; index = index->next) visit(*index);
+  }
+  // For the holder of the sweep lock, under which the list does not change.
+  TableIndex* first_index() const { return indexes_; }
+
+  const FileKey key;
+  Segment rows;
+  LogTail log;
+
+  LWLock sweep_lock;
+  // The next xid at the time of the last sweep, while slots that it retired are still in use.
+  std::atomic<Xid> retired_at{InvalidTransactionId};
+
+ private:
+  TableIndex* first_built(Oid oid) const;
+
+  Latch index_latch_;
+  TableIndex* indexes_ = nullptr;
+};
+
+}  // namespace mmrel

@@ -1,0 +1,27 @@
+// What the current transaction has to do about mmrel tables when it ends.
+#pragma once
+
+#include "mmrel/txn/writer.h"
+
+namespace mmrel {
+
+void install_transaction_callbacks();
+
+// Changes when the writers of this backend cease to be.
+uint64_t writer_generation();
+Writer& writer_for(Relation relation, Table& table);
+// Null if the transaction has not changed the table.
+Writer* find_writer(const FileKey& file);
+// Whether the commit has begun, so that records can no longer wait for it.
+bool is_past_last_flush();
+
+// Frees a table at once, with the records that it has not logged.
+void discard_table(const FileKey& file);
+
+enum class Ending : uint8_t { kCommit, kAbort };
+
+// Frees memory if the current subtransaction ends this way.
+void free_table_at(Ending ending, const FileKey& file);
+void free_index_at(Ending ending, const FileKey& file, const TableIndex& index);
+
+}  // namespace mmrel

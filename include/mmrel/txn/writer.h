@@ -1,0 +1,43 @@
+// What one transaction keeps while it changes one table: above all, redo records that are not in
+// the log yet. They are appended when they have grown large, and before commit or prepare.
+#pragma once
+
+#include "mmrel/txn/table.h"
+
+namespace mmrel {
+
+// What the catalog says about how a table's rows are written.
+struct WriteRules {
+  const Layout* layout;
+  ColumnSet indexed;  // a change to one of these moves the row
+  ColumnSet keys;     // and to one of these, needs LockMode::kExclusive
+};
+
+class Writer {
+ public:
+  Writer(Relation relation, Table& table);
+
+  Table& table() const { return table_; }
+  // Null for a temporary table.
+  LogBuffer* records() { return logged_ ? &records_ : nullptr; }
+  // Signs a record that is about to be added.
+  Author author(Xid xid, BatchKind kind = BatchKind::kTransactional);
+
+  // To be called after each change to a row, with no latch held.
+  void finish_change(Relation relation);
+  void flush();
+  // Logs that a partition starts anew. This cannot wait, as others may commit rows in it first.
+  void log_open(PartitionId partition, const Layout& layout);
+
+  WriteRules rules{};
+
+ private:
+  Table& table_;
+  TableFile file_;
+  bool logged_;
+  LogBuffer records_;
+  Xid newest_xid_ = InvalidTransactionId;
+  size_t changes_ = 0;
+};
+
+}  // namespace mmrel

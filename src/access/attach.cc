@@ -1,0 +1,178 @@
+#include "mmrel/access/attach.h"
+
+#include "mmrel/access/ttree/build.h"
+#include "mmrel/access/values.h"
+#include "mmrel/txn/registry.h"
+#include "mmrel/txn/transaction.h"
+
+extern "C" {
+#include "access/genam.h"
+#include "access/sysattr.h"
+#include "access/table.h"
+#include "catalog/index.h"
+#include "catalog/pg_publication.h"
+#include "optimizer/optimizer.h"
+}
+
+namespace mmrel {
+namespace {
+
+// How much of a TableCache is filled in. Each stage includes those before it.
+enum class Stage : uint8_t { kTable, kRules, kIndexes };
+
+// The server frees a cache at any invalidation, so none is kept across a call that takes a lock.
+struct TableCache {
+  uint64_t epoch;
+  Oid file_number;
+  Table* table;
+  Stage stage = Stage::kTable;
+  uint64_t writer_generation = 0;
+  Writer* writer = nullptr;
+  WriteRules rules{};
+};
+
+struct IndexCache {
+  uint64_t epoch;
+  RowIndex* entries;
+};
+
+template <typename Cache>
+Cache& set_cache(Relation relation, const Cache& cache) {
+  if (relation->rd_amcache == nullptr) {
+    relation->rd_amcache = MemoryContextAlloc(CacheMemoryContext, sizeof(Cache));
+  }
+  return *new (relation->rd_amcache) Cache(cache);
+}
+
+TableCache& cache_of(Relation relation) {
+  const uint64_t epoch = current_epoch();
+  const Oid file_number = number_of(locator_of(relation));
+  auto* cache = static_cast<TableCache*>(relation->rd_amcache);
+  if (cache != nullptr && cache->epoch == epoch && cache->file_number == file_number) return *cache;
+  return set_cache(relation, TableCache{epoch, file_number, &load_table(relation)});
+}
+
+// The set holds attribute numbers, offset as the planner does. Number 0 is the whole row.
+void add_columns(ColumnSet& columns, const Bitmapset* attributes) {
+  for (int member = -1; (member = bms_next_member(attributes, member)) >= 0;) {
+    const int number = member + FirstLowInvalidHeapAttributeNumber;
+    if (number > 0) columns.set(number - 1);
+    for (size_t column = 0; number == 0 && column < kMaxColumns; column++) columns.set(column);
+  }
+}
+
+template <typename Visit>
+void for_each_open_index(Relation relation, Visit visit) {
+  for (const Oid oid : Members<Oid>(RelationGetIndexList(relation))) {
+    Relation index = index_open(oid, AccessShareLock);
+    visit(index);
+    index_close(index, AccessShareLock);
+  }
+}
+
+// Subscribers would silently miss the changes.
+void refuse_if_published(Relation relation) {
+  PublicationDesc description;
+  RelationBuildPublicationDesc(relation, &description);
+  const PublicationActions& actions = description.pubactions;
+  if (actions.pubinsert || actions.pubupdate || actions.pubdelete) {
+    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+            errmsg("cannot change mmrel table \"%s\" because it is in a publication",
+                   RelationGetRelationName(relation)),
+            errdetail("Logical decoding does not see changes to mmrel tables."),
+            errhint("Take the table out of the publication, or use SET ACCESS METHOD heap."));
+  }
+}
+
+WriteRules read_rules(Relation relation, Table& table) {
+  refuse_if_published(relation);
+  TupleDesc descriptor = RelationGetDescr(relation);
+  Width widths[kMaxColumns];
+  WriteRules rules = {
+      table.rows.intern_layout(widths_of(descriptor, descriptor->natts, widths)), {}, {}};
+  if (rules.layout == nullptr) fail_out_of_memory(relation);
+
+  // The catalog knows the indexes that are not loaded; the table, those whose drop may be undone.
+  for_each_open_index(relation, [&](Relation index) { rules.indexed |= columns_of(index); });
+  table.for_each_index([&](const TableIndex& index) { rules.indexed |= index.columns; });
+  add_columns(rules.keys, RelationGetIndexAttrBitmap(relation, INDEX_ATTR_BITMAP_KEY));
+  return rules;
+}
+
+void load_indexes(Relation relation) {
+  for_each_open_index(relation, [](Relation index) {
+    if (index->rd_index->indisready && !ReindexIsProcessingIndex(RelationGetRelid(index))) {
+      entries_of(index);
+    }
+  });
+}
+
+// The caller's lock keeps out every change to the rules but a concurrent index build.
+TableCache& advance_cache(Relation relation, Stage stage) {
+  TableCache& cache = cache_of(relation);
+  if (cache.stage >= stage) return cache;
+
+  TableCache advanced = {cache.epoch, cache.file_number, cache.table, stage};
+  List* indexes = NIL;
+  do {
+    indexes = RelationGetIndexList(relation);
+    advanced.rules = read_rules(relation, *advanced.table);
+    if (stage == Stage::kIndexes) load_indexes(relation);
+  } while (!equal(indexes, RelationGetIndexList(relation)));
+  return set_cache(relation, advanced);
+}
+
+Writer& writer_at(Relation relation, Stage stage) {
+  TableCache& cache = advance_cache(relation, stage);
+  if (cache.writer_generation != writer_generation()) {
+    cache.writer = &writer_for(relation, *cache.table);
+    cache.writer->rules = cache.rules;
+    cache.writer_generation = writer_generation();
+  }
+  return *cache.writer;
+}
+
+}  // namespace
+
+Table& table_of(Relation relation) { return *cache_of(relation).table; }
+
+Writer& locker_of(Relation relation) { return writer_for(relation, table_of(relation)); }
+
+Writer& deleter_of(Relation relation) { return writer_at(relation, Stage::kRules); }
+
+Writer& writer_of(Relation relation) { return writer_at(relation, Stage::kIndexes); }
+
+RowIndex& entries_of(Relation index) {
+  const uint64_t epoch = current_epoch();
+  const auto* cache = static_cast<const IndexCache*>(index->rd_amcache);
+  if (cache != nullptr && cache->epoch == epoch) return *cache->entries;
+
+  Relation relation = table_open(index->rd_index->indrelid, AccessShareLock);
+  RowIndex& entries = load_index(relation, index).entries;
+  table_close(relation, AccessShareLock);
+  set_cache(index, IndexCache{epoch, &entries});
+  return entries;
+}
+
+void forget_entries(Relation index) {
+  if (index->rd_amcache != nullptr) pfree(std::exchange(index->rd_amcache, nullptr));
+}
+
+Bitmapset* attributes_in_expressions(Relation index) {
+  Bitmapset* attributes = nullptr;
+  pull_varattnos(reinterpret_cast<Node*>(RelationGetIndexExpressions(index)), 1, &attributes);
+  pull_varattnos(reinterpret_cast<Node*>(RelationGetIndexPredicate(index)), 1, &attributes);
+  return attributes;
+}
+
+ColumnSet columns_of(Relation index) {
+  ColumnSet columns;
+  add_columns(columns, attributes_in_expressions(index));
+  for (int key = 0; key < IndexRelationGetNumberOfKeyAttributes(index); key++) {
+    const AttrNumber number = index->rd_index->indkey.values[key];
+    if (number > 0) columns.set(number - 1);
+  }
+  return columns;
+}
+
+}  // namespace mmrel

@@ -1,0 +1,108 @@
+#include "mmrel/access/drops.h"
+
+#include "mmrel/access/table/method.h"
+#include "mmrel/txn/registry.h"
+#include "mmrel/txn/transaction.h"
+
+extern "C" {
+#include "access/relation.h"
+#include "catalog/dependency.h"
+#include "catalog/index.h"
+#include "catalog/objectaccess.h"
+#include "catalog/pg_database.h"
+#include "commands/dbcommands.h"
+#include "tcop/utility.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+}
+
+namespace mmrel {
+namespace {
+
+struct DroppedIndex {
+  FileKey file;
+  Oid oid;
+};
+
+object_access_hook_type next_object_hook = nullptr;
+ProcessUtility_hook_type next_utility_hook = nullptr;
+
+// These drops commit on their way, and take effect only if their statement gets to its end.
+std::optional<DroppedIndex> concurrently_dropped;
+std::optional<Oid> dropped_database;
+
+void free_at_commit(const DroppedIndex& dropped) {
+  Table* table = find_table(dropped.file);
+  if (const TableIndex* index = table != nullptr ? table->find_built_index(dropped.oid) : nullptr) {
+    free_index_at(Ending::kCommit, dropped.file, *index);
+  }
+}
+
+// A rewrite drops the old file too, by way of a transient table.
+void on_drop_relation(Oid oid, int flags) {
+  const char kind = get_rel_relkind(oid);
+  const bool is_index = kind == RELKIND_INDEX;
+  if (!is_index && kind != RELKIND_RELATION && kind != RELKIND_MATVIEW) return;
+
+  Relation table = relation_open(is_index ? IndexGetRelation(oid, false) : oid, AccessShareLock);
+  if (is_mmrel(table)) {
+    if (!is_index) {
+      free_table_at(Ending::kCommit, FileKey::of(table));
+    } else if ((flags & PERFORM_DELETION_CONCURRENTLY) != 0) {
+      concurrently_dropped = {FileKey::of(table), oid};
+    } else {
+      free_at_commit({FileKey::of(table), oid});
+    }
+  }
+  relation_close(table, AccessShareLock);
+}
+
+void on_object(ObjectAccessType access, Oid catalog, Oid oid, int column, void* details) {
+  if (next_object_hook != nullptr) next_object_hook(access, catalog, oid, column, details);
+  if (access != OAT_DROP || column != 0) return;
+  if (catalog == DatabaseRelationId) dropped_database = oid;
+  if (catalog == RelationRelationId) {
+    on_drop_relation(oid, static_cast<ObjectAccessDrop*>(details)->dropflags);
+  }
+}
+
+Oid tablespace_of_database(Oid database) {
+  return GetSysCacheOid1(DATABASEOID, Anum_pg_database_dattablespace, ObjectIdGetDatum(database));
+}
+
+void process_utility(PlannedStmt* planned, const char* text, bool read_only,
+                     ProcessUtilityContext context, ParamListInfo parameters,
+                     QueryEnvironment* environment, DestReceiver* receiver,
+                     QueryCompletion* completion) {
+  const Node* statement = planned->utilityStmt;
+  const bool drops = context == PROCESS_UTILITY_TOPLEVEL &&
+                     (IsA(statement, DropStmt) || IsA(statement, DropdbStmt));
+  if (drops) {
+    concurrently_dropped.reset();
+    dropped_database.reset();
+  }
+  const Oid altered_database =
+      IsA(statement, AlterDatabaseStmt)
+          ? get_database_oid(castNode(AlterDatabaseStmt, statement)->dbname, true)
+          : InvalidOid;
+  const Oid old_tablespace =
+      OidIsValid(altered_database) ? tablespace_of_database(altered_database) : InvalidOid;
+
+  (next_utility_hook != nullptr ? next_utility_hook : standard_ProcessUtility)(
+      planned, text, read_only, context, parameters, environment, receiver, completion);
+
+  if (drops && concurrently_dropped) free_at_commit(*concurrently_dropped);
+  if (drops && dropped_database) free_tables_of(*dropped_database, std::nullopt);
+  if (OidIsValid(old_tablespace) && tablespace_of_database(altered_database) != old_tablespace) {
+    free_tables_of(altered_database, old_tablespace);
+  }
+}
+
+}  // namespace
+
+void install_drop_hooks() {
+  next_object_hook = std::exchange(object_access_hook, on_object);
+  next_utility_hook = std::exchange(ProcessUtility_hook, process_utility);
+}
+
+}  // namespace mmrel

@@ -1,0 +1,147 @@
+#include "mmrel/access/row_slot.h"
+
+#include "mmrel/access/values.h"
+#include "mmrel/storage/history.h"
+
+extern "C" {
+#include "access/sysattr.h"
+}
+
+namespace mmrel {
+
+void RowSlot::complete() {
+  if (!buffer_.complete()) elog(ERROR, "a version of an mmrel row was reclaimed while in use");
+}
+
+std::optional<Stamp> RowSlot::successor() const {
+  const VersionId version = version_at(base_.base.tts_tid);
+  const History history(*partition_, version.row.slot);
+  const std::optional<size_t> age = history.age_of(version.tag);
+  if (!age) return std::nullopt;
+  if (*age > 0) return history[*age - 1].stamp;
+  if (history.end) return history.end->stamp;
+  if (history.locker) return Stamp{*history.locker, stamp_.command};
+  return std::nullopt;
+}
+
+struct RowSlotCallbacks {
+  static RowSlot& self(TupleTableSlot* slot) { return *reinterpret_cast<RowSlot*>(slot); }
+
+  static void init(TupleTableSlot* slot) { new (&self(slot).buffer_) RowBuffer(slot->tts_mcxt); }
+
+  static void release(TupleTableSlot* slot) { self(slot).buffer_.release(); }
+
+  static void clear(TupleTableSlot* slot) {
+    self(slot).clear();
+    ItemPointerSetInvalid(&slot->tts_tid);
+  }
+
+  // The server fills in the columns that were added after the row was written.
+  static void getsomeattrs(TupleTableSlot* slot, int wanted) {
+    RowSlot& row = self(slot);
+    if (!row.has_copy_) elog(ERROR, "cannot read a column of an empty slot");
+    const Layout& layout = row.buffer_.layout();
+    const size_t count = std::min<size_t>(wanted, layout.column_count());
+    const std::byte* bytes = row.buffer_.bytes();
+
+    size_t column = slot->tts_nvalid;
+    for (; column < count; column++) {
+      const Layout::Field& field = layout.field(column);
+      const bool null = layout.is_null(bytes, column);
+      slot->tts_isnull[column] = null;
+      if (!field.is_string()) {
+        slot->tts_values[column] = datum_of(bytes + field.offset, field.size,
+                                            shape_of(slot->tts_tupleDescriptor, column).attbyval);
+      } else if (null) {
+        slot->tts_values[column] = 0;
+      } else {
+        row.complete();
+        bytes = row.buffer_.bytes();
+        slot->tts_values[column] = load_unaligned<Datum>(bytes + field.offset);
+      }
+    }
+    slot->tts_nvalid = static_cast<AttrNumber>(column);
+  }
+
+  static const RowSlot& with_origin(TupleTableSlot* slot) {
+    if (self(slot).partition_ == nullptr) {
+      ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+              errmsg("cannot retrieve a system column in this context"));
+    }
+    return self(slot);
+  }
+
+  static Datum getsysattr(TupleTableSlot* slot, int attribute, bool* is_null) {
+    const RowSlot& row = with_origin(slot);
+    *is_null = false;
+    if (attribute == MinTransactionIdAttributeNumber) return TransactionIdGetDatum(row.stamp_.xid);
+    const Stamp next = row.successor().value_or(Stamp{InvalidTransactionId, row.stamp_.command});
+    if (attribute == MaxTransactionIdAttributeNumber) return TransactionIdGetDatum(next.xid);
+    return CommandIdGetDatum(next.command);
+  }
+
+  [[maybe_unused]] static bool is_current_xact_tuple(TupleTableSlot* slot) {
+    return TransactionIdIsCurrentTransactionId(with_origin(slot).stamp_.xid);
+  }
+
+  static void materialize(TupleTableSlot* slot) {
+    RowSlot& row = self(slot);
+    if (row.has_copy_) {
+      row.complete();
+      if (!row.buffer_.borrows()) return;
+      slot_getallattrs(slot);
+    }
+    TTSOpsVirtual.materialize(slot);
+  }
+
+  static void copyslot(TupleTableSlot* to, TupleTableSlot* from) {
+    clear(to);
+    TTSOpsVirtual.copyslot(to, from);
+    if (from->tts_ops != &kRowSlotOps) return;
+    to->tts_tid = from->tts_tid;
+    to->tts_tableOid = from->tts_tableOid;
+    self(to).partition_ = self(from).partition_;
+    self(to).stamp_ = self(from).stamp_;
+  }
+
+  // Triggers read system columns from the tuple's header.
+  static HeapTuple copy_heap_tuple(TupleTableSlot* slot) {
+    slot_getallattrs(slot);
+    HeapTuple tuple = TTSOpsVirtual.copy_heap_tuple(slot);
+    tuple->t_self = slot->tts_tid;
+    tuple->t_tableOid = slot->tts_tableOid;
+    if (const RowSlot& row = self(slot); row.partition_ != nullptr) {
+      tuple->t_data->t_ctid = slot->tts_tid;
+      HeapTupleHeaderSetXmin(tuple->t_data, row.stamp_.xid);
+      HeapTupleHeaderSetXmax(tuple->t_data, row.successor().value_or(Stamp{}).xid);
+      HeapTupleHeaderSetCmin(tuple->t_data, row.stamp_.command);
+    }
+    return tuple;
+  }
+
+  template <typename... Extra>
+  static MinimalTuple copy_minimal_tuple(TupleTableSlot* slot, Extra... extra) {
+    slot_getallattrs(slot);
+    return TTSOpsVirtual.copy_minimal_tuple(slot, extra...);
+  }
+};
+
+constinit const TupleTableSlotOps kRowSlotOps = [] {
+  TupleTableSlotOps ops = {};
+  ops.base_slot_size = sizeof(RowSlot);
+  ops.init = RowSlotCallbacks::init;
+  ops.release = RowSlotCallbacks::release;
+  ops.clear = RowSlotCallbacks::clear;
+  ops.getsomeattrs = RowSlotCallbacks::getsomeattrs;
+  ops.getsysattr = RowSlotCallbacks::getsysattr;
+#if MMREL_SINCE_17
+  ops.is_current_xact_tuple = RowSlotCallbacks::is_current_xact_tuple;
+#endif
+  ops.materialize = RowSlotCallbacks::materialize;
+  ops.copyslot = RowSlotCallbacks::copyslot;
+  ops.copy_heap_tuple = RowSlotCallbacks::copy_heap_tuple;
+  ops.copy_minimal_tuple = RowSlotCallbacks::copy_minimal_tuple;
+  return ops;
+}();
+
+}  // namespace mmrel

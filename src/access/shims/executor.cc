@@ -1,0 +1,171 @@
+// What the executor needs before PostgreSQL 18.
+//
+// It refuses row comparisons and ON CONFLICT on any index but a btree, and sets up both lazily, so
+// those indexes are masked for the whole run. It also prefetches a bitmap's blocks from the table's
+// file, which has no such blocks.
+#include "mmrel/access/shims/mask.h"
+#include "mmrel/access/shims/shims.h"
+#include "mmrel/access/table/method.h"
+#include "mmrel/access/ttree/method.h"
+
+extern "C" {
+#include "access/relation.h"
+#include "catalog/pg_inherits.h"
+#include "commands/defrem.h"
+#include "executor/executor.h"
+#include "nodes/nodeFuncs.h"
+#include "parser/parsetree.h"
+#include "utils/syscache.h"
+}
+
+namespace mmrel {
+
+#if MMREL_SINCE_18
+
+void install_executor_hooks() {}
+
+#else
+
+namespace {
+
+ExecutorStart_hook_type next_start_hook = nullptr;
+ExecutorRun_hook_type next_run_hook = nullptr;
+ExecutorFinish_hook_type next_finish_hook = nullptr;
+
+class Needs {
+ public:
+  explicit Needs(const PlannedStmt* statement) : statement_(statement) {
+    add(statement->planTree);
+    add_all(statement->subplans);
+  }
+
+  List* masked = NIL;
+  bool has_bitmap_scan = false;
+
+ private:
+  void add_all(const List* plans) {
+    for (const Plan* plan : Members<Plan*>(plans)) add(plan);
+  }
+
+  void add_conditions(Oid index, const List* conditions) {
+    for (const Node* condition : Members<Node*>(conditions)) {
+      if (IsA(condition, RowCompareExpr)) masked = lappend_oid(masked, index);
+    }
+  }
+
+  // A row can be routed to any partition.
+  void add_conflict_target(const ModifyTable& modify) {
+    const RangeTblEntry* entry = rt_fetch(linitial_int(modify.resultRelations), statement_->rtable);
+    if (entry->relkind != RELKIND_PARTITIONED_TABLE) {
+      add_indexes(entry->relid);
+    } else if (const Oid mmrel = get_table_am_oid("mmrel", true); OidIsValid(mmrel)) {
+      for (const Oid table : Members<Oid>(find_all_inheritors(entry->relid, NoLock, nullptr))) {
+        if (method_of(table) == mmrel) add_indexes(table);
+      }
+    }
+  }
+
+  static Oid method_of(Oid table) {
+    return GetSysCacheOid1(RELOID, Anum_pg_class_relam, ObjectIdGetDatum(table));
+  }
+
+  void add_indexes(Oid oid) {
+    Relation table = try_relation_open(oid, RowExclusiveLock);
+    if (table == nullptr) return;
+    if (is_mmrel(table)) masked = list_concat(masked, RelationGetIndexList(table));
+    relation_close(table, NoLock);
+  }
+
+  void add(const Plan* plan) {
+    if (plan == nullptr) return;
+    check_stack_depth();
+    switch (nodeTag(plan)) {
+      case T_IndexScan:
+        add_conditions(castNode(IndexScan, plan)->indexid, castNode(IndexScan, plan)->indexqual);
+        break;
+      case T_BitmapIndexScan:
+        add_conditions(castNode(BitmapIndexScan, plan)->indexid,
+                       castNode(BitmapIndexScan, plan)->indexqual);
+        has_bitmap_scan = true;
+        break;
+      case T_ModifyTable:
+        if (castNode(ModifyTable, plan)->onConflictAction != ONCONFLICT_NONE) {
+          add_conflict_target(*castNode(ModifyTable, plan));
+        }
+        break;
+      case T_Append:
+        add_all(castNode(Append, plan)->appendplans);
+        break;
+      case T_MergeAppend:
+        add_all(castNode(MergeAppend, plan)->mergeplans);
+        break;
+      case T_BitmapAnd:
+        add_all(castNode(BitmapAnd, plan)->bitmapplans);
+        break;
+      case T_BitmapOr:
+        add_all(castNode(BitmapOr, plan)->bitmapplans);
+        break;
+      case T_CustomScan:
+        add_all(castNode(CustomScan, plan)->custom_plans);
+        break;
+      case T_SubqueryScan:
+        add(castNode(SubqueryScan, plan)->subplan);
+        break;
+      default:
+        break;
+    }
+    add(plan->lefttree);
+    add(plan->righttree);
+  }
+
+  const PlannedStmt* statement_;
+};
+
+bool stop_prefetching(PlanState* state, void* context) {
+  if (IsA(state, BitmapHeapScanState)) {
+    auto* scan = castNode(BitmapHeapScanState, state);
+    if (is_mmrel(scan->ss.ss_currentRelation)) scan->prefetch_maximum = 0;
+  }
+  return walk_plan_states(state, stop_prefetching, context);
+}
+
+void start(QueryDesc* query, int flags) {
+  const Needs needs(query->plannedstmt);
+  with_masks(needs.masked, OnRewrite::kKeep, [&] {
+    (next_start_hook != nullptr ? next_start_hook : standard_ExecutorStart)(query, flags);
+  });
+  if (needs.has_bitmap_scan) stop_prefetching(query->planstate, nullptr);
+}
+
+// Only a statement that changes or locks rows sets up anything after its start.
+List* masked_while_running(const QueryDesc* query) {
+  const PlannedStmt* statement = query->plannedstmt;
+  const bool only_reads = statement->commandType == CMD_SELECT && statement->rowMarks == NIL &&
+                          !statement->hasModifyingCTE;
+  return only_reads ? NIL : Needs(statement).masked;
+}
+
+void run(QueryDesc* query, ScanDirection direction, uint64 count, bool once) {
+  with_masks(masked_while_running(query), OnRewrite::kKeep, [&] {
+    (next_run_hook != nullptr ? next_run_hook : standard_ExecutorRun)(query, direction, count,
+                                                                      once);
+  });
+}
+
+void finish(QueryDesc* query) {
+  with_masks(
+      query->plannedstmt->hasModifyingCTE ? masked_while_running(query) : NIL, OnRewrite::kKeep,
+      [&] { (next_finish_hook != nullptr ? next_finish_hook : standard_ExecutorFinish)(query); });
+}
+
+}  // namespace
+
+void install_executor_hooks() {
+  next_start_hook = std::exchange(ExecutorStart_hook, start);
+  next_run_hook = std::exchange(ExecutorRun_hook, run);
+  next_finish_hook = std::exchange(ExecutorFinish_hook, finish);
+}
+
+#endif
+
+}  // namespace mmrel

@@ -1,0 +1,149 @@
+// Gives an index the access method that suits its table, when either is created or changed.
+#include "mmrel/access/attach.h"
+#include "mmrel/access/shims/mask.h"
+#include "mmrel/access/shims/shims.h"
+#include "mmrel/access/table/method.h"
+#include "mmrel/access/ttree/method.h"
+
+extern "C" {
+#include "access/relation.h"
+#include "access/table.h"
+#include "catalog/dependency.h"
+#include "catalog/indexing.h"
+#include "catalog/objectaccess.h"
+#include "catalog/pg_am.h"
+#include "catalog/toasting.h"
+#include "commands/defrem.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+}
+
+namespace mmrel {
+namespace {
+
+object_access_hook_type next_object_hook = nullptr;
+
+bool is_table_kind(char kind) { return kind == RELKIND_RELATION || kind == RELKIND_MATVIEW; }
+
+[[noreturn]] void refuse_index_method(Relation table, Relation index) {
+  ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+          errmsg("mmrel table \"%s\" cannot have an index of access method \"%s\"",
+                 RelationGetRelationName(table), get_am_name(index->rd_rel->relam)),
+          errdetail("Index \"%s\" would be kept on disk.", RelationGetRelationName(index)),
+          errhint("Use a btree index, which becomes a ttree, or keep the table on heap."));
+}
+
+void on_create_index(Relation index) {
+  CommandCounterIncrement();
+  Relation table = relation_open(index->rd_index->indrelid, NoLock);
+  if (is_mmrel(table) && !is_ttree(index)) {
+    if (index->rd_rel->relam != BTREE_AM_OID) refuse_index_method(table, index);
+    set_index_method(index, ttree_oid());
+  }
+  relation_close(table, NoLock);
+}
+
+// The server gives the target of a rewrite a TOAST table only if the source has one.
+void on_create_rewrite_target(Relation target) {
+  release_masks_for_rewrite();
+  Relation source = relation_open(target->rd_rel->relrewrite, NoLock);
+  const bool leaves_mmrel = is_mmrel(source) && !is_mmrel(target);
+  relation_close(source, NoLock);
+  if (!leaves_mmrel) return;
+  CommandCounterIncrement();
+  NewRelationCreateToastTable(RelationGetRelid(target), 0);
+}
+
+void on_create(Oid oid) {
+  Relation relation = OidIsValid(ttree_oid()) ? RelationIdGetRelation(oid) : nullptr;
+  if (relation == nullptr) return;
+  const char kind = relation->rd_rel->relkind;
+  if (kind == RELKIND_INDEX) on_create_index(relation);
+  if (is_table_kind(kind) && OidIsValid(relation->rd_rel->relrewrite))
+    on_create_rewrite_target(relation);
+  RelationClose(relation);
+}
+
+// The table's access method as this very command has left it.
+Oid latest_method_of(Oid table) {
+  Relation catalog = table_open(RelationRelationId, AccessShareLock);
+  ScanKeyData key;
+  ScanKeyInit(&key, Anum_pg_class_oid, BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(table));
+  SysScanDesc scan = systable_beginscan(catalog, ClassOidIndexId, true, SnapshotSelf, 1, &key);
+  HeapTuple tuple = systable_getnext(scan);
+  const Oid method =
+      tuple != nullptr ? reinterpret_cast<Form_pg_class>(GETSTRUCT(tuple))->relam : InvalidOid;
+  systable_endscan(scan);
+  table_close(catalog, AccessShareLock);
+  return method;
+}
+
+void change_indexes(Relation table, Oid from, Oid to) {
+  for (const Oid oid : Members<Oid>(RelationGetIndexList(table))) {
+    Relation index = index_open(oid, AccessExclusiveLock);
+    if (index->rd_rel->relam != from) refuse_index_method(table, index);
+    set_index_method(index, to);
+    index_close(index, NoLock);
+  }
+}
+
+// SET ACCESS METHOD swaps the table's file and method, reports that, and then rebuilds the indexes.
+void on_alter(Oid oid) {
+  const Oid mmrel = get_table_am_oid("mmrel", true);
+  if (!OidIsValid(mmrel) || !is_table_kind(get_rel_relkind(oid))) return;
+  Relation table = relation_open(oid, NoLock);
+  const bool becomes_mmrel = latest_method_of(oid) == mmrel;
+  if (becomes_mmrel != is_mmrel(table)) {
+    if (becomes_mmrel) {
+      change_indexes(table, BTREE_AM_OID, ttree_oid());
+    } else {
+      change_indexes(table, ttree_oid(), BTREE_AM_OID);
+    }
+  }
+  relation_close(table, NoLock);
+}
+
+void on_object(ObjectAccessType access, Oid catalog, Oid oid, int column, void* details) {
+  if (next_object_hook != nullptr) next_object_hook(access, catalog, oid, column, details);
+  if (catalog != RelationRelationId || column != 0) return;
+  if (access == OAT_POST_CREATE) {
+    on_create(oid);
+  } else if (access == OAT_POST_ALTER) {
+    on_alter(oid);
+  } else if (access == OAT_DROP) {
+    release_mask(oid);
+  }
+}
+
+}  // namespace
+
+void install_object_hook() { next_object_hook = std::exchange(object_access_hook, on_object); }
+
+// An index that is open, or new in this transaction, does not look up its routine again.
+void set_index_method(Relation index, Oid method) {
+  const Oid oid = RelationGetRelid(index);
+  Relation catalog = table_open(RelationRelationId, RowExclusiveLock);
+  HeapTuple tuple = SearchSysCacheCopy1(RELOID, ObjectIdGetDatum(oid));
+  if (tuple == nullptr) elog(ERROR, "cache lookup failed for index %u", oid);
+  reinterpret_cast<Form_pg_class>(GETSTRUCT(tuple))->relam = method;
+  CatalogTupleUpdate(catalog, &tuple->t_self, tuple);
+  table_close(catalog, RowExclusiveLock);
+
+  deleteDependencyRecordsForClass(RelationRelationId, oid, AccessMethodRelationId,
+                                  DEPENDENCY_NORMAL);
+  const ObjectAddress dependent = {RelationRelationId, oid, 0};
+  const ObjectAddress referenced = {AccessMethodRelationId, method, 0};
+  recordDependencyOn(&dependent, &referenced, DEPENDENCY_NORMAL);
+
+  HeapTuple row = SearchSysCache1(AMOID, ObjectIdGetDatum(method));
+  if (row == nullptr) elog(ERROR, "cache lookup failed for access method %u", method);
+  const Oid handler = reinterpret_cast<Form_pg_am>(GETSTRUCT(row))->amhandler;
+  ReleaseSysCache(row);
+  *index->rd_indam = *GetIndexAmRoutine(handler);
+  index->rd_amhandler = handler;
+  index->rd_rel->relam = method;
+  forget_entries(index);
+}
+
+}  // namespace mmrel

@@ -1,0 +1,94 @@
+// Reading a row by its TID.
+#include "mmrel/access/attach.h"
+#include "mmrel/access/table/method.h"
+#include "mmrel/access/table/scan.h"
+#include "mmrel/txn/reclaim.h"
+
+extern "C" {
+#include "access/relscan.h"
+}
+
+namespace mmrel {
+namespace {
+
+struct IndexFetch {
+  IndexFetchTableData base;
+  Segment* rows;
+  std::optional<Viewer> viewer;
+};
+
+IndexFetchTableData* begin_index_fetch(Relation relation) {
+  Table& table = table_of(relation);
+  prune_some(relation, table);
+  return &make_in<IndexFetch>(CurrentMemoryContext, IndexFetch{{relation}, &table.rows, {}})->base;
+}
+
+// The TID names a row, whatever its tag. It is given the tag of the version found, because a
+// deferred constraint recognizes its own row by it.
+bool fetch_for_index(IndexFetchTableData* base, ItemPointer tid, Snapshot snapshot,
+                     TupleTableSlot* slot, bool* call_again, bool* all_dead) {
+  auto& fetch = *reinterpret_cast<IndexFetch*>(base);
+  if (!fetch.viewer || fetch.viewer->snapshot() != snapshot) {
+    fetch.viewer.emplace(base->rel, snapshot, ReadLocks::kLockRows);
+  }
+  const RowId row = version_at(*tid).row;
+  RowSlot& into = RowSlot::of(slot);
+  const Sight sight =
+      fetch.viewer->read(fetch.rows->partition(row.partition), row.slot, into.clear());
+
+  *call_again = false;
+  if (all_dead != nullptr) *all_dead = sight == Sight::kGone;
+  if (sight != Sight::kVisible) return false;
+  into.show(base->rel);
+  *tid = slot->tts_tid;
+  return true;
+}
+
+bool fetch_version(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTableSlot* slot) {
+  const Segment& rows = table_of(relation).rows;
+  RowSlot& into = RowSlot::of(slot);
+  // The TID may be the slot's own.
+  const ItemPointerData wanted = *tid;
+  RowBuffer& buffer = into.clear();
+  if (!names_a_slot(wanted) ||
+      !Viewer(relation, snapshot, ReadLocks::kLockRows).read(rows, version_at(wanted), buffer)) {
+    return false;
+  }
+  into.show(relation);
+  return true;
+}
+
+bool is_valid_tid(TableScanDesc scan, ItemPointer tid) {
+  return ItemPointerIsValid(tid) &&
+         TableScan::of(scan).rows.find(version_at(*tid).row.partition) != nullptr;
+}
+
+void find_latest_tid(TableScanDesc base, ItemPointer tid) {
+  TableScan& scan = TableScan::of(base);
+  if (names_a_slot(*tid)) *tid = tid_of(scan.viewer.latest(scan.rows, version_at(*tid)));
+}
+
+bool satisfies_snapshot(Relation relation, TupleTableSlot* slot, Snapshot snapshot) {
+  return Viewer(relation, snapshot, ReadLocks::kLockRows)
+      .sees(table_of(relation).rows, version_at(slot->tts_tid));
+}
+
+}  // namespace
+
+void add_fetch_callbacks(TableAmRoutine& routine) {
+  routine.index_fetch_begin = begin_index_fetch;
+  routine.index_fetch_reset = [](IndexFetchTableData* /*fetch*/) {};
+  routine.index_fetch_end = [](IndexFetchTableData* fetch) { pfree(fetch); };
+  routine.index_fetch_tuple = fetch_for_index;
+  routine.tuple_fetch_row_version = fetch_version;
+  routine.tuple_tid_valid = is_valid_tid;
+  routine.tuple_get_latest_tid = find_latest_tid;
+  routine.tuple_satisfies_snapshot = satisfies_snapshot;
+  // An on-disk index asks which of its entries it may drop. None is a correct answer.
+  routine.index_delete_tuples = [](Relation /*relation*/, TM_IndexDeleteOp* request) {
+    request->ndeltids = 0;
+    return InvalidTransactionId;
+  };
+}
+
+}  // namespace mmrel

@@ -1,0 +1,31 @@
+#include "mmrel/access/table/method.h"
+
+#include "mmrel/access/row_slot.h"
+#include "mmrel/query/costs.h"
+
+namespace mmrel {
+namespace {
+
+const TableAmRoutine kRoutine = [] {
+  TableAmRoutine routine = {};
+  routine.type = T_TableAmRoutine;
+  routine.slot_callbacks = [](Relation /*relation*/) { return &kRowSlotOps; };
+  routine.relation_needs_toast_table = [](Relation /*relation*/) { return false; };
+  routine.relation_estimate_size = estimate_table_size;
+  add_scan_callbacks(routine);
+  add_block_scan_callbacks(routine);
+  add_fetch_callbacks(routine);
+  add_modify_callbacks(routine);
+  add_file_callbacks(routine);
+  add_vacuum_callbacks(routine);
+  add_index_build_callbacks(routine);
+  return routine;
+}();
+
+}  // namespace
+
+bool is_mmrel(Relation relation) { return relation->rd_tableam == &kRoutine; }
+
+MMREL_FUNCTION(mmrel_table_handler) { return PointerGetDatum(&kRoutine); }
+
+}  // namespace mmrel

@@ -1,0 +1,184 @@
+// Sequential scans: forward and backward, in parallel, and over a range of TIDs.
+#include "mmrel/access/table/scan.h"
+
+#include "mmrel/access/attach.h"
+#include "mmrel/access/table/method.h"
+#include "mmrel/txn/reclaim.h"
+
+extern "C" {
+#include "access/relscan.h"
+#include "storage/predicate.h"
+}
+
+namespace mmrel {
+namespace {
+
+constexpr uint32 kReadsWholeTable = SO_TYPE_SEQSCAN | SO_TYPE_SAMPLESCAN | SO_TYPE_TIDRANGESCAN;
+constexpr uint64_t kRowsPerShare = 4 * kMaxSlots;
+
+struct ParallelScan {
+  ParallelTableScanDescData base;
+  std::atomic<uint64_t> next_row;
+};
+
+// A partition added later holds no row that the scan's snapshot sees.
+void restart(TableScan& scan) {
+  scan.range = {0, scan.rows.partition_count() * kMaxSlots};
+  scan.rest = {};
+  scan.started = false;
+  scan.block = InvalidBlockNumber;
+  scan.offset_count = scan.next_offset = 0;
+  if ((scan.base.rs_flags & SO_TYPE_SEQSCAN) != 0) pgstat_count_heap_scan(scan.base.rs_rd);
+}
+
+TableScanDesc begin(Relation relation, Snapshot snapshot, int key_count, ScanKey /*keys*/,
+                    ParallelTableScanDesc parallel, uint32 flags) {
+  if (key_count > 0) {
+    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+            errmsg("mmrel table \"%s\" cannot be scanned with scan keys",
+                   RelationGetRelationName(relation)));
+  }
+  // ANALYZE comes without a snapshot, and samples what is current.
+  auto* scan = make_in<TableScan>(CurrentMemoryContext, relation,
+                                  snapshot != nullptr ? snapshot : SnapshotSelf, flags);
+  scan->base.rs_parallel = parallel;
+  if ((flags & kReadsWholeTable) != 0) {
+    PredicateLockRelation(relation, snapshot);
+    prune_due(relation, table_of(relation));
+  }
+  if ((flags & SO_TYPE_ANALYZE) != 0) scan->file_pages = RelationGetNumberOfBlocks(relation);
+  RelationIncrementReferenceCount(relation);
+  restart(*scan);
+  return &scan->base;
+}
+
+void end(TableScanDesc scan) {
+  RelationDecrementReferenceCount(scan->rs_rd);
+  if ((scan->rs_flags & SO_TEMP_SNAPSHOT) != 0) UnregisterSnapshot(scan->rs_snapshot);
+  pfree(scan);
+}
+
+bool step_forward(TableScan& scan, TupleTableSlot* slot) {
+  if (!scan.started) scan.rest = scan.range;
+  scan.rest.end = scan.range.end;
+  return scan.read_next(slot);
+}
+
+// As in a forward scan, `rest` starts right after the row that was returned last.
+bool step_backward(TableScan& scan, TupleTableSlot* slot) {
+  for (uint64_t after = scan.started ? scan.rest.begin - 1 : scan.range.end;
+       after > scan.range.begin;) {
+    const RowId row = RowId::from_number(after - 1);
+    Partition& partition = scan.rows.partition(row.partition);
+    if (const size_t slots = partition.slot_count(); index_of(row.slot) >= slots) {
+      CHECK_FOR_INTERRUPTS();
+      after -= index_of(row.slot) + 1 - slots;
+    } else if (scan.read(partition, row.slot, slot)) {
+      scan.rest.begin = after;
+      return true;
+    } else {
+      after--;
+    }
+  }
+  return false;
+}
+
+bool step_in_parallel(TableScan& scan, TupleTableSlot* slot) {
+  while (!scan.read_next(slot)) {
+    const uint64_t first =
+        reinterpret_cast<ParallelScan*>(scan.base.rs_parallel)->next_row.fetch_add(kRowsPerShare);
+    if (first >= scan.range.end) return false;
+    scan.rest = {first, std::min(first + kRowsPerShare, scan.range.end)};
+  }
+  return true;
+}
+
+// A scan that has run out starts again from the end that its next direction calls for.
+bool step(TableScan& scan, ScanDirection direction, TupleTableSlot* slot) {
+  if (scan.base.rs_parallel != nullptr) {
+    scan.started = step_in_parallel(scan, slot);
+  } else {
+    scan.started =
+        ScanDirectionIsBackward(direction) ? step_backward(scan, slot) : step_forward(scan, slot);
+  }
+  if (!scan.started) ExecClearTuple(slot);
+  return scan.started;
+}
+
+bool next_row(TableScanDesc scan, ScanDirection direction, TupleTableSlot* slot) {
+  if (!step(TableScan::of(scan), direction, slot)) return false;
+  pgstat_count_heap_getnext(scan->rs_rd);
+  return true;
+}
+
+void set_tid_range(TableScanDesc base, ItemPointer lowest, ItemPointer highest) {
+  TableScan& scan = TableScan::of(base);
+  scan.lowest_tid = *lowest;
+  scan.highest_tid = *highest;
+  const uint64_t last_block = ItemPointerGetBlockNumberNoCheck(highest);
+  scan.range.begin = uint64_t{ItemPointerGetBlockNumberNoCheck(lowest)} * kRowsPerBlock;
+  scan.range.end = std::min(scan.range.end, (last_block + 1) * kRowsPerBlock);
+}
+
+// Tags put a block's TIDs out of order, so whole blocks are read and each TID is checked.
+bool next_row_in_tid_range(TableScanDesc base, ScanDirection direction, TupleTableSlot* slot) {
+  TableScan& scan = TableScan::of(base);
+  while (step(scan, direction, slot)) {
+    if (ItemPointerCompare(&slot->tts_tid, &scan.lowest_tid) >= 0 &&
+        ItemPointerCompare(&slot->tts_tid, &scan.highest_tid) <= 0) {
+      pgstat_count_heap_getnext(base->rs_rd);
+      return true;
+    }
+  }
+  return false;
+}
+
+Size initialize_parallel(Relation relation, ParallelTableScanDesc parallel) {
+  identify_parallel_scan(*parallel, relation);
+  parallel->phs_syncscan = false;
+  new (&reinterpret_cast<ParallelScan*>(parallel)->next_row) std::atomic<uint64_t>(0);
+  return sizeof(ParallelScan);
+}
+
+}  // namespace
+
+TableScan::TableScan(Relation relation, Snapshot snapshot, uint32 flags)
+    : rows(table_of(relation).rows),
+      viewer(relation, snapshot,
+             (flags & kReadsWholeTable) != 0 ? ReadLocks::kTableIsLocked : ReadLocks::kLockRows) {
+  base.rs_rd = relation;
+  base.rs_snapshot = snapshot;
+  base.rs_flags = flags;
+}
+
+bool TableScan::read_next(TupleTableSlot* slot) {
+  while (rest.begin < rest.end) {
+    const RowId row = RowId::from_number(rest.begin++);
+    Partition& partition = rows.partition(row.partition);
+    if (index_of(row.slot) == 0) CHECK_FOR_INTERRUPTS();
+    if (index_of(row.slot) >= partition.slot_count()) {
+      rest.begin = align_up(rest.begin, kMaxSlots);
+    } else if (read(partition, row.slot, slot)) {
+      return true;
+    }
+  }
+  return false;
+}
+
+void add_scan_callbacks(TableAmRoutine& routine) {
+  routine.scan_begin = begin;
+  routine.scan_end = end;
+  routine.scan_rescan = [](TableScanDesc scan, ScanKey /*keys*/, auto... /*options*/) {
+    restart(TableScan::of(scan));
+  };
+  routine.scan_getnextslot = next_row;
+  routine.scan_set_tidrange = set_tid_range;
+  routine.scan_getnextslot_tidrange = next_row_in_tid_range;
+  routine.parallelscan_estimate = [](Relation /*relation*/) { return sizeof(ParallelScan); };
+  routine.parallelscan_initialize = initialize_parallel;
+  routine.parallelscan_reinitialize = [](Relation relation, ParallelTableScanDesc parallel) {
+    initialize_parallel(relation, parallel);
+  };
+}
+
+}  // namespace mmrel

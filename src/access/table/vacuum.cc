@@ -1,0 +1,126 @@
+// VACUUM, and the rewrite that VACUUM FULL and CLUSTER do.
+#include "mmrel/access/attach.h"
+#include "mmrel/access/row_slot.h"
+#include "mmrel/access/table/method.h"
+#include "mmrel/access/values.h"
+#include "mmrel/txn/reclaim.h"
+#include "mmrel/txn/registry.h"
+#include "mmrel/txn/row_change.h"
+
+extern "C" {
+#include "access/genam.h"
+#include "storage/procarray.h"
+#include "utils/timestamp.h"
+}
+
+namespace mmrel {
+namespace {
+
+// What a prepared transaction could not free. VACUUM's lock keeps out DDL on the indexes. An index
+// that is not built yet belongs to a reader.
+const TableIndex* find_stray_index(Relation relation, Table& table) {
+  const List* listed = RelationGetIndexList(relation);
+  const TableIndex* stray = nullptr;
+  table.for_each_index([&](const TableIndex& index) {
+    if (index.built && !list_member_oid(listed, index.oid)) stray = &index;
+  });
+  return stray;
+}
+
+// A table that is not in memory stays out, so that xids are frozen even if it would not fit.
+void vacuum(Relation relation, VacuumParams* /*parameters*/, BufferAccessStrategy /*strategy*/) {
+  const TimestampTz start = GetCurrentTimestamp();
+  lock_for_loading(relation);
+  Table* table = find_table(FileKey::of(relation));
+  if (table != nullptr) unlock_for_loading(relation);
+
+  Xid horizon = GetOldestNonRemovableTransactionId(relation);
+  double live_rows = relation->rd_rel->reltuples;
+  double dead_rows = 0;
+  if (table != nullptr) {
+    while (const TableIndex* stray = find_stray_index(relation, *table)) table->drop_index(stray);
+    horizon = prune_all(relation, *table);
+    sweep(relation, *table);
+    const Segment::Usage usage = table->rows.usage();
+    live_rows = static_cast<double>(usage.live_rows);
+    dead_rows = static_cast<double>(usage.dead_rows);
+  }
+  if (!RelationUsesLocalBuffers(relation)) horizon = settle_log(relation, horizon);
+  if (table == nullptr) unlock_for_loading(relation);
+  report_vacuum(relation, live_rows, dead_rows, horizon, start);
+}
+
+// Each version that a snapshot may still see becomes a row of its own, made and ended by the
+// transactions that made and replaced it.
+class Rewrite {
+ public:
+  Rewrite(Relation source, Relation target)
+      : source_(source), target_(target), slot_(table_slot_create(source, nullptr)) {}
+
+  void copy_row(Partition& partition, SlotId slot) {
+    CHECK_FOR_INTERRUPTS();
+    const History history(partition, slot);
+    RowSlot& row = RowSlot::of(slot_);
+    std::optional<RowId> newer;
+    for (size_t age = 0; age < history.size(); age++) {
+      if (!row.clear().copy(partition, slot, history.tag(age), Hold::kHeld)) break;
+      row.show(source_);
+      Writer& writer = writer_of(target_);
+      const RowId copy = insert_row(target_, writer, values_of(slot_), history[age]);
+      const std::optional<Change> end = age > 0 ? history[age - 1] : history.end;
+      if (end) end_new_row(target_, writer, copy, end->stamp, newer);
+      newer = copy;
+      copied_++;
+      ended_ += end ? 1 : 0;
+    }
+  }
+
+  void finish(double& copied, double& ended) const {
+    ExecDropSingleTupleTableSlot(slot_);
+    copied = copied_;
+    ended = ended_;
+  }
+
+ private:
+  Relation source_;
+  Relation target_;
+  TupleTableSlot* slot_;
+  double copied_ = 0;
+  double ended_ = 0;
+};
+
+void rewrite(Relation source, Relation target, Relation order, bool /*use_sort*/,
+             TransactionId /*oldest_xmin*/, TransactionId* frozen_xid,
+             MultiXactId* /*oldest_multixact*/, double* copied, double* removed, double* ended) {
+  Table& table = table_of(source);
+  const Xid horizon = prune_all(source, table);
+  if (precedes(horizon, *frozen_xid)) *frozen_xid = horizon;
+  *removed = static_cast<double>(table.rows.usage().dead_rows);
+
+  Rewrite copier(source, target);
+  if (order != nullptr) {
+    IndexScanDesc scan = begin_index_scan(source, order, SnapshotAny);
+    index_rescan(scan, nullptr, 0, nullptr, 0);
+    while (const ItemPointerData* tid = index_getnext_tid(scan, ForwardScanDirection)) {
+      const RowId row = version_at(*tid).row;
+      copier.copy_row(table.rows.partition(row.partition), row.slot);
+    }
+    index_endscan(scan);
+  } else {
+    table.rows.for_each_partition([&](Partition& partition) {
+      for (size_t slot = 0; slot < partition.slot_count(); slot++) {
+        copier.copy_row(partition, static_cast<SlotId>(slot));
+      }
+    });
+  }
+  copier.finish(*copied, *ended);
+}
+
+}  // namespace
+
+void add_vacuum_callbacks(TableAmRoutine& routine) {
+  routine.relation_vacuum = vacuum;
+  routine.relation_copy_for_cluster = rewrite;
+}
+
+}  // namespace mmrel

@@ -1,0 +1,176 @@
+// Adding a row's entry to an index, and checking that its key is unique.
+#include "mmrel/access/attach.h"
+#include "mmrel/access/ttree/build.h"
+#include "mmrel/access/ttree/method.h"
+#include "mmrel/access/ttree/place.h"
+#include "mmrel/txn/reclaim.h"
+#include "mmrel/txn/viewer.h"
+
+extern "C" {
+#include "nodes/execnodes.h"
+#include "storage/predicate.h"
+}
+
+namespace mmrel {
+namespace {
+
+class NewEntry {
+ public:
+  NewEntry(Relation relation, Relation index, IndexReader& reader, Datum* keys, bool* nulls,
+           RowId row)
+      : relation_(relation),
+        index_(index),
+        reader_(reader),
+        entries_(*reader.entries),
+        keys_(keys),
+        nulls_(nulls),
+        row_(row),
+        terms_(reader.order.terms_of(keys, nulls, term_storage_)),
+        prefix_(reader.order.prefix_of(terms_)) {}
+
+  // False if the key may be a duplicate, and the check is deferred.
+  bool run(IndexUniqueCheck check) {
+    const bool exempt = !index_->rd_index->indnullsnotdistinct &&
+                        std::any_of(nulls_, nulls_ + terms_.size(), std::identity());
+    check_ = exempt && check != UNIQUE_CHECK_EXISTING ? UNIQUE_CHECK_NO : check;
+    if (exempt && check == UNIQUE_CHECK_EXISTING) return true;
+    while (!attempt()) CHECK_FOR_INTERRUPTS();
+    if (dead_in_ != nullptr) entries_.erase_dead_near(dead_in_);
+    return unique_;
+  }
+
+ private:
+  enum class Equals : uint8_t { kNone, kSome, kStale };
+
+  // False if it has to start over.
+  bool attempt() {
+    TTree& tree = entries_.tree();
+    Place place(reader_);
+    Position gate;
+    Equals equals = Equals::kSome;
+    if (check_ != UNIQUE_CHECK_NO) {
+      gate = tree.seek(place.set(terms_, prefix_, Edge::kBefore));
+      equals = check_equals(gate, place.set(terms_, prefix_, Edge::kAfter));
+      if (equals == Equals::kStale) return false;
+      if (check_ == UNIQUE_CHECK_EXISTING) return true;
+    }
+    if (equals == Equals::kNone) return add(gate, gate);
+
+    // A concurrent build may have made the entry already.
+    const Position at = tree.seek(place.set(terms_, prefix_, row_, Edge::kAfter));
+    if (at.index > 0) {
+      const FieldRef before = at.entry(at.index - 1).ref;
+      if (!at.valid()) return false;
+      if (entries_.row_of(before) == row_) return at.valid();
+    }
+    return add(gate.node != nullptr ? gate : at, at);
+  }
+
+  Equals check_equals(Position position, Place& end) {
+    Equals equals = Equals::kNone;
+    for (unique_ = true;;) {
+      const std::optional<uint32_t> stop = TTree::reach_right(position, end);
+      if (!stop) return Equals::kStale;
+      for (size_t index = position.index; index < *stop; index++) {
+        const FieldRef ref = position.entry(index).ref;
+        if (!position.valid()) return Equals::kStale;
+        const RowId other = entries_.row_of(ref);
+        if (!position.valid() || (other != row_ && !check_against(other, position))) {
+          return Equals::kStale;
+        }
+        equals = Equals::kSome;
+      }
+      if (*stop < position.count) return equals;
+      const Step step = TTree::step_right(position);
+      if (step != Step::kMoved) return step == Step::kAtEnd ? equals : Equals::kStale;
+    }
+  }
+
+  // False after a wait.
+  bool check_against(RowId other, const Position& position) {
+    SnapshotData dirty = {};
+    InitDirtySnapshot(dirty);
+    const Sight sight =
+        Viewer(relation_, &dirty, ReadLocks::kLockRows).look(entries_.rows(), other);
+    if (sight == Sight::kGone) dead_in_ = position.node;
+    if (sight != Sight::kVisible) return true;
+    if (check_ == UNIQUE_CHECK_PARTIAL) {
+      unique_ = false;
+      return true;
+    }
+
+    const Xid running = TransactionIdIsValid(dirty.xmin) ? dirty.xmin : dirty.xmax;
+    if (dirty.speculativeToken != 0) {
+      SpeculativeInsertionWait(running, dirty.speculativeToken);
+    } else if (TransactionIdIsValid(running)) {
+      ItemPointerData tid = tid_of({row_});
+      XactLockTableWait(running, relation_, &tid, XLTW_InsertIndex);
+    } else if (Viewer(relation_, SnapshotSelf, ReadLocks::kLockRows).look(entries_.rows(), row_) !=
+               Sight::kVisible) {
+      // A concurrent build also offers rows that have been deleted since its snapshot.
+      return true;
+    } else {
+      fail_duplicate();
+    }
+    return false;
+  }
+
+  [[noreturn]] void fail_duplicate() const {
+    // A serialization failure, if one is due, tells the client more: that it should try again.
+    CheckForSerializableConflictIn(index_, nullptr, InvalidBlockNumber);
+    const char* key = BuildIndexValueDescription(index_, keys_, nulls_);
+    ereport(ERROR, errcode(ERRCODE_UNIQUE_VIOLATION),
+            errmsg("duplicate key value violates unique constraint \"%s\"",
+                   RelationGetRelationName(index_)),
+            key != nullptr ? errdetail("Key %s already exists.", key) : 0,
+            errtableconstraint(relation_, RelationGetRelationName(index_)));
+  }
+
+  bool add(const Position& gate, const Position& at) {
+    if (const std::optional<FieldRef> ref = make_ref(entries_, index_, row_, keys_, nulls_)) {
+      const auto result =
+          entries_.tree().insert(gate, at, {prefix_.low(), *ref}, Urgency::kWithinLimit);
+      if (result == Insertion::kDone) return true;
+      entries_.release_ref(*ref);
+      if (result == Insertion::kStale) return false;
+    }
+    shortage_.relieve(relation_, table_of(relation_));
+    return false;
+  }
+
+  Relation relation_;
+  Relation index_;
+  IndexReader& reader_;
+  RowIndex& entries_;
+  Datum* keys_;
+  bool* nulls_;
+  RowId row_;
+  Term term_storage_[kMaxKeyColumns];
+  Terms terms_;
+  PrefixBuilder prefix_;
+
+  IndexUniqueCheck check_ = UNIQUE_CHECK_NO;
+  bool unique_ = true;
+  TNode* dead_in_ = nullptr;
+  Shortage shortage_;
+};
+
+bool insert(Relation index, Datum* keys, bool* nulls, ItemPointer tid, Relation relation,
+            IndexUniqueCheck check, bool /*key_unchanged*/, IndexInfo* info) {
+  if (info->ii_AmCache == nullptr) {
+    info->ii_AmCache = make_in<IndexReader>(info->ii_Context, index, info->ii_Context);
+  }
+  auto& reader = *static_cast<IndexReader*>(info->ii_AmCache);
+  reader.entries = &entries_of(index);
+  const bool unique =
+      NewEntry(relation, index, reader, keys, nulls, version_at(*tid).row).run(check);
+  // The server has looked for serializable readers too, but before they could see the entry.
+  CheckForSerializableConflictIn(index, nullptr, InvalidBlockNumber);
+  return unique;
+}
+
+}  // namespace
+
+void add_insert_callbacks(IndexAmRoutine& routine) { routine.aminsert = insert; }
+
+}  // namespace mmrel

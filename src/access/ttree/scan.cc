@@ -1,0 +1,279 @@
+// Index scans. A scan copies the rows that one node names, and holds nothing between calls. If the
+// node has changed by the time it wants more, it seeks the last entry's key again.
+#include "mmrel/access/attach.h"
+#include "mmrel/access/ttree/method.h"
+#include "mmrel/access/ttree/ranges.h"
+#include "mmrel/pg/tid.h"
+
+extern "C" {
+#include "nodes/tidbitmap.h"
+}
+
+namespace mmrel {
+namespace {
+
+// Rows are fetched from memory this far ahead of the executor.
+constexpr size_t kPrefetchDistance = 8;
+
+class IndexScan {
+ public:
+  IndexScan(Relation index, MemoryContext context)
+      : reader_(index, context),
+        ranges_(index, reader_.order, context),
+        start_(reader_),
+        end_(reader_),
+        resume_key_(context) {
+    reader_.entries = &entries_of(index);
+  }
+  static IndexScan& of(IndexScanDesc scan) { return *static_cast<IndexScan*>(scan->opaque); }
+
+  void restart(std::span<const ScanKeyData> keys) {
+    erase_dead();
+    ranges_.set_keys(keys);
+    at_ = {};
+    next_ = count_ = 0;
+  }
+
+  void release() {
+    erase_dead();
+    ranges_.release();
+    reader_.key.release();
+    resume_key_.release();
+  }
+
+  bool needs_recheck() const { return ranges_.needs_recheck(); }
+  bool started() const { return at_.started; }
+  // The row that was returned last is dead, so its node is worth cleaning.
+  void note_dead_row() { dead_in_ = batch_node_; }
+
+  // A scan that has run out starts again from the end that its next direction calls for.
+  std::optional<RowId> next(bool forward) {
+    if (!at_.started) {
+      if (ranges_.size() == 0) return std::nullopt;
+      at_.started = true;
+      at_.forward = forward;
+      enter_range(forward ? 0 : ranges_.size() - 1);
+    } else if (forward != at_.forward) {
+      at_.forward = forward;
+      resume_from_current();
+    }
+
+    while (next_ == count_) {
+      if (more_in_range_) {
+        fill_batch();
+      } else if (const size_t range = forward ? at_.range + 1 : at_.range - 1;
+                 range < ranges_.size()) {
+        CHECK_FOR_INTERRUPTS();
+        enter_range(range);
+      } else {
+        at_.started = false;
+        return std::nullopt;
+      }
+    }
+    if (next_ + kPrefetchDistance < count_) prefetch(batch_[next_ + kPrefetchDistance]);
+    at_.current = batch_[next_++];
+    return at_.current.row;
+  }
+
+  void mark() {
+    mark_ = at_;
+    marked_next_ = next_;
+  }
+
+  void restore() {
+    const bool same_batch = mark_.batch == at_.batch && mark_.forward == at_.forward;
+    const uint64_t batch = at_.batch;
+    at_ = mark_;
+    at_.batch = batch;
+    if (!at_.started) {
+      next_ = count_ = 0;
+    } else if (same_batch) {
+      next_ = marked_next_;
+    } else {
+      ranges_.select(at_.range, start_, end_);
+      resume_from_current();
+    }
+  }
+
+ private:
+  struct Item {
+    FieldRef ref;
+    RowId row;
+  };
+
+  struct Progress {
+    bool started = false;
+    bool forward = true;
+    size_t range = 0;
+    uint64_t batch = 0;  // changes with the batch
+    Item current{};
+  };
+
+  void drop_batch() {
+    next_ = count_ = 0;
+    at_.batch++;
+    position_ = {};
+    more_in_range_ = true;
+  }
+
+  void enter_range(size_t range) {
+    at_.range = range;
+    ranges_.select(range, start_, end_);
+    resume_row_.reset();
+    drop_batch();
+  }
+
+  // The executor stops only at rows that it sees, so the entry is still in the tree.
+  void resume_from_current() {
+    while (!resume_key_.read(*reader_.entries, at_.current.ref, reader_.order.size())) {
+      CHECK_FOR_INTERRUPTS();
+    }
+    resume_row_ = at_.current.row;
+    drop_batch();
+  }
+
+  Position seek() {
+    const TTree& tree = reader_.entries->tree();
+    if (!resume_row_) return tree.seek(at_.forward ? start_ : end_);
+    Term storage[kMaxKeyColumns];
+    const Terms terms = reader_.order.terms_of(resume_key_, storage);
+    return tree.seek(Place(reader_).set(terms, reader_.order.prefix_of(terms), *resume_row_,
+                                        at_.forward ? Edge::kAfter : Edge::kBefore));
+  }
+
+  // Takes the entries of the next node. There may be none.
+  void fill_batch() {
+    erase_dead();
+    next_ = count_ = 0;
+    at_.batch++;
+    if (position_.node != nullptr) {
+      CHECK_FOR_INTERRUPTS();
+      const Step step = at_.forward ? TTree::step_right(position_) : TTree::step_left(position_);
+      more_in_range_ = step != Step::kAtEnd;
+      if (step == Step::kAtEnd || (step == Step::kMoved && copy_entries())) return;
+    }
+    do {
+      position_ = seek();
+    } while (!copy_entries());
+  }
+
+  // False if the node changed meanwhile.
+  bool copy_entries() {
+    const bool forward = at_.forward;
+    const std::optional<uint32_t> stop =
+        forward ? TTree::reach_right(position_, end_) : TTree::reach_left(position_, start_);
+    if (!stop) return false;
+
+    const size_t count = forward ? *stop - position_.index : position_.index - *stop;
+    for (size_t number = 0; number < count; number++) {
+      batch_[number].ref =
+          position_.entry(forward ? position_.index + number : position_.index - 1 - number).ref;
+    }
+    if (!position_.valid()) return false;
+    for (size_t number = 0; number < count; number++) {
+      if (number < kPrefetchDistance) prefetch(batch_[number]);
+      batch_[number].row = reader_.entries->row_of(batch_[number].ref);
+    }
+
+    const bool more = *stop == (forward ? position_.count : 0);
+    const bool may_resume = more && count > 0;
+    if (may_resume &&
+        !reader_.key.read(*reader_.entries, batch_[count - 1].ref, reader_.order.size())) {
+      return false;
+    }
+    if (!position_.valid()) return false;
+    if (may_resume) {
+      std::swap(reader_.key, resume_key_);
+      resume_row_ = batch_[count - 1].row;
+    }
+    more_in_range_ = more;
+    batch_node_ = position_.node;
+    count_ = count;
+    return true;
+  }
+
+  // The slot's header lies a little before the key.
+  static void prefetch(const Item& item) {
+    __builtin_prefetch(item.ref.address() - 2 * kSlotHeaderSize);
+    __builtin_prefetch(item.ref.address() + kSlotHeaderSize);
+  }
+
+  void erase_dead() {
+    if (dead_in_ != nullptr) reader_.entries->erase_dead_near(std::exchange(dead_in_, nullptr));
+  }
+
+  IndexReader reader_;
+  Ranges ranges_;
+  Place start_;
+  Place end_;
+
+  Progress at_;
+  Progress mark_;
+  size_t marked_next_ = 0;
+
+  // In the node that the batch came from. Without a node, the next batch needs a seek.
+  Position position_;
+  bool more_in_range_ = false;
+  std::optional<RowId> resume_row_;
+  KeyBuffer resume_key_;
+
+  TNode* batch_node_ = nullptr;
+  TNode* dead_in_ = nullptr;
+  size_t next_ = 0;
+  size_t count_ = 0;
+  Item batch_[kNodeCapacity];  // in the order of the scan
+};
+
+IndexScanDesc begin(Relation index, int key_count, int order_count) {
+  IndexScanDesc scan = RelationGetIndexScan(index, key_count, order_count);
+  scan->opaque = make_in<IndexScan>(CurrentMemoryContext, index, CurrentMemoryContext);
+  return scan;
+}
+
+void restart(IndexScanDesc scan, ScanKey keys, int /*key_count*/, ScanKey /*orders*/,
+             int /*order_count*/) {
+  if (keys != nullptr) std::copy_n(keys, scan->numberOfKeys, scan->keyData);
+  IndexScan::of(scan).restart({scan->keyData, static_cast<size_t>(scan->numberOfKeys)});
+}
+
+bool next_tid(IndexScanDesc scan, ScanDirection direction) {
+  // Only the planner wants an index tuple, to refine an estimate, and it can do without.
+  if (scan->xs_want_itup) return false;
+  IndexScan& state = IndexScan::of(scan);
+  if (!state.started()) count_index_search(scan);
+  if (scan->kill_prior_tuple) state.note_dead_row();
+
+  const std::optional<RowId> row = state.next(!ScanDirectionIsBackward(direction));
+  if (!row) return false;
+  scan->xs_heaptid = tid_of({*row});
+  scan->xs_recheck = state.needs_recheck();
+  return true;
+}
+
+int64 fill_bitmap(IndexScanDesc scan, TIDBitmap* bitmap) {
+  IndexScan& state = IndexScan::of(scan);
+  count_index_search(scan);
+  int64 count = 0;
+  for (; const std::optional<RowId> row = state.next(true); count++) {
+    ItemPointerData tid = tid_of({*row});
+    tbm_add_tuples(bitmap, &tid, 1, state.needs_recheck());
+  }
+  return count;
+}
+
+}  // namespace
+
+void add_scan_callbacks(IndexAmRoutine& routine) {
+  routine.ambeginscan = begin;
+  routine.amrescan = restart;
+  routine.amgettuple = next_tid;
+  routine.amgetbitmap = fill_bitmap;
+  routine.ammarkpos = [](IndexScanDesc scan) { IndexScan::of(scan).mark(); };
+  routine.amrestrpos = [](IndexScanDesc scan) { IndexScan::of(scan).restore(); };
+  routine.amendscan = [](IndexScanDesc scan) {
+    IndexScan::of(scan).release();
+    pfree(scan->opaque);
+  };
+}
+
+}  // namespace mmrel

@@ -1,0 +1,89 @@
+// The functions behind the views mmrel.memory, mmrel.tables and mmrel.indexes. They load nothing.
+#include <array>
+
+#include "mmrel/access/table/method.h"
+#include "mmrel/txn/registry.h"
+
+extern "C" {
+#include "access/relation.h"
+#include "catalog/index.h"
+#include "funcapi.h"
+}
+
+namespace mmrel {
+namespace {
+
+Datum count_datum(size_t count) { return Int64GetDatum(static_cast<int64>(count)); }
+
+template <size_t kColumns>
+Datum result_row(FunctionCallInfo call, std::array<Datum, kColumns> values) {
+  TupleDesc descriptor = nullptr;
+  if (get_call_result_type(call, nullptr, &descriptor) != TYPEFUNC_COMPOSITE ||
+      descriptor->natts != static_cast<int>(kColumns)) {
+    elog(ERROR, "the function's declaration does not match the mmrel library");
+  }
+  bool nulls[kColumns] = {};
+  return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(descriptor), values.data(), nulls));
+}
+
+// Null for what is not an mmrel table, or no longer. Another session empties its temporary tables
+// without waiting for a lock.
+Relation open_table(Oid oid) {
+  Relation relation = try_relation_open(oid, AccessShareLock);
+  if (relation == nullptr || (is_mmrel(relation) && !RELATION_IS_OTHER_TEMP(relation)))
+    return relation;
+  relation_close(relation, AccessShareLock);
+  return nullptr;
+}
+
+}  // namespace
+
+MMREL_FUNCTION(mmrel_memory_usage) {
+  const Arena& arena = shared_arena();
+  return result_row(fcinfo,
+                    std::array{count_datum(arena.limit()), count_datum(arena.bytes_in_use()),
+                               count_datum(arena.bytes_resident())});
+}
+
+MMREL_FUNCTION(mmrel_table_usage) {
+  Relation relation = open_table(PG_GETARG_OID(0));
+  if (relation == nullptr) PG_RETURN_NULL();
+
+  Segment::Usage usage;
+  size_t partitions = 0;
+  size_t index_bytes = 0;
+  Table* table = find_table(FileKey::of(relation));
+  if (table != nullptr) {
+    usage = table->rows.usage();
+    partitions = table->rows.open_count();
+    table->for_each_index([&](const TableIndex& index) { index_bytes += index.entries.bytes(); });
+  }
+  relation_close(relation, AccessShareLock);
+  return result_row(fcinfo, std::array{BoolGetDatum(table != nullptr), count_datum(usage.live_rows),
+                                       count_datum(usage.dead_rows), count_datum(partitions),
+                                       count_datum(usage.partition_bytes + usage.outside_bytes),
+                                       count_datum(usage.note_bytes), count_datum(index_bytes)});
+}
+
+MMREL_FUNCTION(mmrel_index_usage) {
+  const Oid oid = PG_GETARG_OID(0);
+  const Oid owner = IndexGetRelation(oid, true);
+  Relation relation = OidIsValid(owner) ? open_table(owner) : nullptr;
+  if (relation == nullptr) PG_RETURN_NULL();
+
+  bool loaded = false;
+  size_t nodes = 0;
+  size_t bytes = 0;
+  if (Table* table = find_table(FileKey::of(relation))) {
+    table->for_each_index([&](TableIndex& index) {
+      if (index.oid != oid || !index.built || std::exchange(loaded, true)) return;
+      nodes = index.entries.tree().node_count();
+      bytes = index.entries.bytes();
+    });
+  }
+  relation_close(relation, AccessShareLock);
+  return result_row(fcinfo,
+                    std::array{BoolGetDatum(loaded), count_datum(nodes), count_datum(bytes)});
+}
+
+}  // namespace mmrel

@@ -1,0 +1,139 @@
+// mmrel.verify: checks a table's partitions, and that each index holds exactly the table's rows.
+#include "mmrel/access/attach.h"
+#include "mmrel/access/table/method.h"
+#include "mmrel/access/ttree/build.h"
+#include "mmrel/access/ttree/place.h"
+#include "mmrel/storage/row.h"
+
+extern "C" {
+#include "access/relation.h"
+#include "catalog/objectaddress.h"
+#include "utils/lsyscache.h"
+}
+
+namespace mmrel {
+namespace {
+
+void verify_partitions(Relation relation) {
+  table_of(relation).rows.for_each_partition([&](Partition& partition) {
+    CHECK_FOR_INTERRUPTS();
+    if (const char* fault = partition.verify(PartitionGuard(partition))) {
+      ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+              errmsg("partition %zu of mmrel table \"%s\" is damaged in memory",
+                     index_of(partition.id()), RelationGetRelationName(relation)),
+              errdetail("The check found that %s.", fault),
+              errhint("Restart the server, which loads the table from its file again."));
+    }
+  });
+}
+
+[[noreturn]] void fail_index(Relation index, const char* fault) {
+  ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
+          errmsg("ttree index \"%s\" is damaged", RelationGetRelationName(index)),
+          errdetail("The check found that %s.", fault), errhint("REINDEX the index."));
+}
+
+// Counts the entries of rows that nobody has ended. Readers may kill the others at any time.
+class EntryCounter final : public EntryFilter {
+ public:
+  explicit EntryCounter(const RowIndex& entries) : entries_(entries) {}
+
+  uint64_t choose(std::span<const uint64_t> /*prefixes*/, std::span<const FieldRef> refs) override {
+    for (const FieldRef ref : refs) {
+      const RowId row = entries_.row_of(ref);
+      Partition* partition = entries_.rows().find(row.partition);
+      if (partition == nullptr) {
+        strays++;
+        continue;
+      }
+      const PartitionGuard guard(*partition);
+      if (index_of(row.slot) >= partition->slot_count() ||
+          partition->state_of(row.slot) == SlotState::kFree) {
+        strays++;
+      } else if (const Row found(guard, row.slot); found.live() && !found.header().ended) {
+        current++;
+      }
+    }
+    return 0;
+  }
+
+  size_t current = 0;
+  size_t strays = 0;
+
+ private:
+  const RowIndex& entries_;
+};
+
+bool has_entry(IndexReader& reader, RowId row, const Datum* keys, const bool* nulls) {
+  Term storage[kMaxKeyColumns];
+  const Terms terms = reader.order.terms_of(keys, nulls, storage);
+  const PrefixBuilder prefix = reader.order.prefix_of(terms);
+  for (Place place(reader);;) {
+    CHECK_FOR_INTERRUPTS();
+    const Position at = reader.entries->tree().seek(place.set(terms, prefix, row, Edge::kAfter));
+    if (at.index == 0) return false;
+    const Entry entry = at.entry(at.index - 1);
+    const Side side =
+        at.valid() ? place.set(terms, prefix, row, Edge::kBefore).side_of(entry, at) : Side::kStale;
+    if (side != Side::kStale) return side == Side::kAfter && entry.prefix == prefix.low();
+  }
+}
+
+// A search finds each row only if the entries around it are in order.
+void verify_index(Relation relation, Relation index) {
+  IndexReader& reader = *make_in<IndexReader>(CurrentMemoryContext, index, CurrentMemoryContext);
+  reader.entries = &entries_of(index);
+  if (const char* fault = reader.entries->tree().verify()) fail_index(index, fault);
+
+  size_t rows = 0;
+  for_each_indexed_row(relation, index, BuildIndexInfo(index),
+                       [&](RowId row, const Datum* keys, const bool* nulls, bool current) {
+                         if (!current) return;
+                         if (!has_entry(reader, row, keys, nulls))
+                           fail_index(index, "a row has no entry where its key belongs");
+                         rows++;
+                       });
+
+  EntryCounter counter(*reader.entries);
+  reader.entries->tree().erase_all(counter);
+  if (counter.strays > 0) fail_index(index, "an entry points at a free slot");
+  if (counter.current != rows) fail_index(index, "it has more entries than there are rows");
+}
+
+}  // namespace
+
+// The lock keeps writers out.
+MMREL_FUNCTION(mmrel_verify) {
+  const Oid oid = PG_GETARG_OID(0);
+  if (!owns_relation(oid)) {
+    aclcheck_error(ACLCHECK_NOT_OWNER, get_relkind_objtype(get_rel_relkind(oid)),
+                   get_rel_name(oid));
+  }
+  Relation relation = try_relation_open(oid, ShareLock);
+  if (relation == nullptr) {
+    ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
+            errmsg("relation with OID %u does not exist", oid));
+  }
+  if (!is_mmrel(relation)) {
+    ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
+            errmsg("\"%s\" is not an mmrel table", RelationGetRelationName(relation)),
+            errhint("The view mmrel.tables lists them."));
+  }
+  if (RELATION_IS_OTHER_TEMP(relation)) {
+    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+            errmsg("cannot access temporary tables of other sessions"));
+  }
+
+  verify_partitions(relation);
+  as_owner_of(relation, [&] {
+    for (const Oid index_oid : Members<Oid>(RelationGetIndexList(relation))) {
+      Relation index = index_open(index_oid, AccessShareLock);
+      if (index->rd_index->indisvalid) verify_index(relation, index);
+      index_close(index, AccessShareLock);
+    }
+  });
+  relation_close(relation, ShareLock);
+  PG_RETURN_BOOL(true);
+}
+
+}  // namespace mmrel

@@ -1,0 +1,29 @@
+// The library's entry point.
+#include "mmrel/access/drops.h"
+#include "mmrel/access/shims/mask.h"
+#include "mmrel/access/shims/shims.h"
+#include "mmrel/query/costs.h"
+#include "mmrel/recovery/wal.h"
+#include "mmrel/txn/registry.h"
+#include "mmrel/txn/transaction.h"
+
+extern "C" {
+
+PG_MODULE_MAGIC;
+
+// Without the preload the library still loads, so that its tables can be described and dropped.
+// Any other use ends in an error that says what to do.
+// NOLINTNEXTLINE(bugprone-reserved-identifier, readability-identifier-naming): the server's name
+PGDLLEXPORT void _PG_init() {
+  if (!process_shared_preload_libraries_in_progress) return;
+  mmrel::install_shared_memory(mmrel::create_registry);
+  mmrel::install_resource_manager();
+  mmrel::install_transaction_callbacks();
+  mmrel::install_drop_hooks();
+  mmrel::install_masks();
+  mmrel::install_object_hook();
+  mmrel::install_utility_hook();
+  mmrel::install_executor_hooks();
+  mmrel::install_planner_hooks();
+}
+}

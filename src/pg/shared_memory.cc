@@ -1,0 +1,87 @@
+#include "mmrel/pg/shared_memory.h"
+
+#include <unistd.h>
+
+extern "C" {
+#include "utils/guc.h"
+}
+
+namespace mmrel {
+namespace {
+
+constexpr int kLeastLimitBlocks = 1024 * 1024 / BLCKSZ;
+
+Arena* arena = nullptr;
+int limit_blocks = 0;
+int lock_tranche = 0;
+void (*start_callback)(Arena&) = nullptr;
+shmem_startup_hook_type next_startup_hook = nullptr;
+
+size_t machine_memory() {
+  return static_cast<size_t>(sysconf(_SC_PHYS_PAGES)) * static_cast<size_t>(sysconf(_SC_PAGESIZE));
+}
+
+size_t bytes_of(int blocks) { return static_cast<size_t>(blocks) * BLCKSZ; }
+
+void assign_limit(int blocks, void* /*extra*/) {
+  if (arena != nullptr) arena->set_limit(bytes_of(blocks));
+}
+
+// After a crash the old arena cannot be trusted, and no process is left that uses it.
+void map_arena() {
+  if (next_startup_hook != nullptr) next_startup_hook();
+  if (arena != nullptr) Arena::unmap(arena);
+
+  // Room for any limit that a reload may bring, and for essential allocations beyond it.
+  const size_t limit = bytes_of(limit_blocks);
+  const size_t capacity = 2 * std::max(machine_memory(), limit);
+  arena = Arena::map(capacity, limit);
+  if (arena == nullptr) {
+    ereport(FATAL, errcode(ERRCODE_OUT_OF_MEMORY),
+            errmsg("could not reserve %zu MB of address space for mmrel: %m", capacity >> 20),
+            errhint("Raise the server's limit on virtual memory (ulimit -v)."));
+  }
+  lock_tranche = LWLockNewTrancheId();
+  LWLockRegisterTranche(lock_tranche, "mmrel");
+  start_callback(*arena);
+}
+
+}  // namespace
+
+void install_shared_memory(void (*on_start)(Arena&)) {
+  const size_t quarter =
+      std::clamp<size_t>(machine_memory() / 4 / BLCKSZ, kLeastLimitBlocks, INT_MAX);
+  limit_blocks = static_cast<int>(quarter / kLeastLimitBlocks * kLeastLimitBlocks);
+  DefineCustomIntVariable(
+      "mmrel.memory_limit", "Sets the most memory that mmrel tables and their indexes may use.",
+      "The default is a quarter of the machine's memory.", &limit_blocks, limit_blocks,
+      kLeastLimitBlocks, INT_MAX, PGC_SIGHUP, GUC_UNIT_BLOCKS, nullptr, assign_limit, nullptr);
+  MarkGUCPrefixReserved("mmrel");
+
+  start_callback = on_start;
+  next_startup_hook = std::exchange(shmem_startup_hook, map_arena);
+}
+
+Arena& shared_arena() {
+  if (arena == nullptr) {
+    ereport(
+        ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+        errmsg("mmrel was not loaded when the server started"),
+        errdetail("mmrel tables live in shared memory, which only a preloaded library can map."),
+        errhint("Add mmrel to shared_preload_libraries and restart the server."));
+  }
+  return *arena;
+}
+
+void initialize_lock(LWLock& lock) { LWLockInitialize(&lock, lock_tranche); }
+
+void fail_out_of_memory(Relation table) {
+  ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
+          errmsg("out of memory for mmrel table \"%s\"", RelationGetRelationName(table)),
+          errdetail("mmrel tables use %zu MB, and mmrel.memory_limit is %zu MB.",
+                    arena->bytes_in_use() >> 20, arena->limit() >> 20),
+          errhint("Raise mmrel.memory_limit and reload, or move a table back with "
+                  "SET ACCESS METHOD heap."));
+}
+
+}  // namespace mmrel

@@ -1,0 +1,158 @@
+#include "mmrel/query/costs.h"
+
+#include <cmath>
+
+#include "mmrel/access/attach.h"
+#include "mmrel/access/table/method.h"
+#include "mmrel/access/ttree/method.h"
+
+extern "C" {
+#include "access/table.h"
+#include "catalog/pg_am.h"
+#include "nodes/pathnodes.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
+#include "optimizer/plancat.h"
+#include "utils/lsyscache.h"
+#include "utils/selfuncs.h"
+}
+
+namespace mmrel {
+namespace {
+
+constexpr size_t kSampledPartitions = 16;
+// A table that was never analyzed may be about to fill up under a cached plan.
+constexpr double kLeastRowsBeforeAnalyze = 1000;
+
+// In units of cpu_operator_cost.
+constexpr double kOperatorsPerRowFetch = 4;
+constexpr double kOperatorsPerLevel = 2;
+
+get_relation_info_hook_type next_relation_info_hook = nullptr;
+
+double count_rows(const Segment& rows) {
+  const size_t count = rows.partition_count();
+  const size_t samples = std::min(count, kSampledPartitions);
+  size_t live = 0;
+  size_t open = 0;
+  for (size_t sample = 0; sample < samples; sample++) {
+    const Partition& partition =
+        rows.partition(static_cast<PartitionId>((2 * sample + 1) * count / (2 * samples)));
+    live += partition.current_count();
+    open += partition.frame() != nullptr ? 1 : 0;
+  }
+  const auto partitions = static_cast<double>(rows.open_count());
+  return open > 0 ? partitions * static_cast<double>(live) / static_cast<double>(open)
+                  : partitions * kMaxSlots / 4;
+}
+
+// The planner would derive this from the number of pages. The rule is the same.
+int count_workers(const Segment& rows) {
+  int workers = 0;
+  const size_t pages = rows.open_count() * kFrameSize / BLCKSZ;
+  for (size_t least = std::max(min_parallel_table_scan_size, 1); pages >= least; least *= 3)
+    workers++;
+  return min_parallel_table_scan_size == 0 ? std::max(workers, 1) : workers;
+}
+
+void describe_relation(PlannerInfo* root, Oid oid, bool is_parent, RelOptInfo* info) {
+  if (next_relation_info_hook != nullptr) next_relation_info_hook(root, oid, is_parent, info);
+  Relation relation = table_open(oid, NoLock);
+  if (!is_parent && is_mmrel(relation)) {
+    if (info->rel_parallel_workers < 0) {
+      info->rel_parallel_workers = count_workers(table_of(relation).rows);
+    }
+    // Only btree indexes are matched with row comparisons.
+    for (IndexOptInfo* index : Members<IndexOptInfo*>(info->indexlist)) {
+      if (index->sortopfamily != nullptr) index->relam = BTREE_AM_OID;
+    }
+  }
+  table_close(relation, NoLock);
+}
+
+// The conditions that narrow a scan, as Ranges uses them.
+struct Bounds {
+  List* conditions = NIL;
+  int equal_columns = 0;
+  double ranges = 1;
+  bool matches_null = false;
+};
+
+// Whether the condition is an equality. Counts the elements of an IN list.
+bool add_condition(PlannerInfo* root, Bounds& bounds, RestrictInfo* condition, Oid family) {
+  bounds.conditions = lappend(bounds.conditions, condition);
+  Expr* clause = condition->clause;
+  if (IsA(clause, NullTest) && castNode(NullTest, clause)->nulltesttype == IS_NULL) {
+    bounds.matches_null = true;
+    return true;
+  }
+  if (IsA(clause, OpExpr)) {
+    return get_op_opfamily_strategy(castNode(OpExpr, clause)->opno, family) ==
+           BTEqualStrategyNumber;
+  }
+  if (!IsA(clause, ScalarArrayOpExpr)) return false;
+
+  const auto* list = castNode(ScalarArrayOpExpr, clause);
+  if (get_op_opfamily_strategy(list->opno, family) != BTEqualStrategyNumber) {
+    bounds.conditions = list_delete_last(bounds.conditions);
+    return false;
+  }
+  bounds.ranges *= std::max(count_elements(root, static_cast<Node*>(lsecond(list->args))), 1.0);
+  return true;
+}
+
+Bounds bounds_of(PlannerInfo* root, const IndexPath& path) {
+  Bounds bounds;
+  for (const IndexClause* clause : Members<IndexClause*>(path.indexclauses)) {
+    if (clause->indexcol > bounds.equal_columns) break;
+    for (RestrictInfo* condition : Members<RestrictInfo*>(clause->indexquals)) {
+      if (add_condition(root, bounds, condition, path.indexinfo->opfamily[clause->indexcol])) {
+        bounds.equal_columns = clause->indexcol + 1;
+      }
+    }
+  }
+  return bounds;
+}
+
+}  // namespace
+
+void install_planner_hooks() {
+  next_relation_info_hook = std::exchange(get_relation_info_hook, describe_relation);
+}
+
+void estimate_table_size(Relation relation, int32* /*widths*/, BlockNumber* pages, double* rows,
+                         double* all_visible) {
+  *pages = 0;
+  *all_visible = 0;
+  *rows = std::round(count_rows(table_of(relation).rows));
+  if (relation->rd_rel->reltuples < 0 && !relation->rd_rel->relhassubclass) {
+    *rows = std::max(*rows, kLeastRowsBeforeAnalyze);
+  }
+}
+
+// With a perfect correlation the planner charges for the table's share of pages, which is none. The
+// cache misses of fetching rows are charged here instead.
+void estimate_index_cost(PlannerInfo* root, IndexPath* path, double /*loops*/, Cost* startup,
+                         Cost* total, Selectivity* selectivity, double* correlation,
+                         double* pages) {
+  IndexOptInfo* index = path->indexinfo;
+  const double rows = std::max(index->rel->tuples, 1.0);
+  const Bounds bounds = bounds_of(root, *path);
+  *selectivity =
+      clauselist_selectivity(root, add_predicate_to_index_quals(index, bounds.conditions),
+                             static_cast<int>(index->rel->relid), JOIN_INNER, nullptr);
+  if (index->unique && bounds.equal_columns == index->nkeycolumns && !bounds.matches_null) {
+    *selectivity = std::min(*selectivity, bounds.ranges / rows);
+  }
+
+  const Cost descent = std::ceil(std::log2(rows + 1)) * kOperatorsPerLevel * cpu_operator_cost;
+  const Cost per_row = cpu_index_tuple_cost + kOperatorsPerRowFetch * cpu_operator_cost;
+  *startup = descent +
+             index_other_operands_eval_cost(root, get_quals_from_indexclauses(path->indexclauses));
+  *total = *startup + (bounds.ranges - 1) * descent + clamp_row_est(*selectivity * rows) * per_row;
+  *correlation = 1;
+  *pages = 0;
+}
+
+}  // namespace mmrel

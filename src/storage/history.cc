@@ -1,0 +1,28 @@
+#include "mmrel/storage/history.h"
+
+namespace mmrel {
+
+History::History(Partition& partition, SlotId slot) {
+  const PartitionGuard guard(partition);
+  if (index_of(slot) >= partition.slot_count()) return;
+  const Row row(guard, slot);
+  if (!row.live()) return;
+
+  newest_tag_ = row.header().tag();
+  changes_[size_++] = {row.header().stamp, row.header().certainty};
+  for (const Note* note = row.header().notes(); note != nullptr; note = note->next) {
+    if (note->kind == NoteKind::kUndo) {
+      changes_[size_++] = {note->stamp, static_cast<const UndoNote*>(note)->certainty};
+    } else if (note->kind == NoteKind::kSpeculation) {
+      speculation_token = uint32_t{note->stamp.command};
+    } else if (note->kind == NoteKind::kLock && !locker) {
+      locker = Xid{note->stamp.xid};
+    }
+  }
+  if (const EndNote* note = row.end()) {
+    end = {note->stamp, note->committed ? Certainty::kCommitted : Certainty::kUnknown};
+    if (note->forwarded) forward = note->forward;
+  }
+}
+
+}  // namespace mmrel

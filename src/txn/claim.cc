@@ -1,0 +1,144 @@
+#include "mmrel/txn/claim.h"
+
+namespace mmrel {
+namespace {
+
+// These conflict with each other exactly as the row lock modes do.
+constexpr LOCKMODE kQueueModes[] = {AccessShareLock, RowShareLock, ExclusiveLock,
+                                    AccessExclusiveLock};
+
+bool is_ours(Stamp stamp, Certainty certainty) {
+  return certainty == Certainty::kUnknown && TransactionIdIsCurrentTransactionId(stamp.xid);
+}
+
+[[noreturn]] void fail_not_available(Relation relation) {
+  ereport(
+      ERROR, errcode(ERRCODE_LOCK_NOT_AVAILABLE),
+      errmsg("could not obtain lock on row in relation \"%s\"", RelationGetRelationName(relation)));
+}
+
+}  // namespace
+
+std::optional<LockMode> own_lock(const Row& row) {
+  std::optional<LockMode> strongest;
+  row.for_each_lock([&](const LockNote& lock) {
+    if (strongest < lock.mode && TransactionIdIsCurrentTransactionId(lock.stamp.xid)) {
+      strongest = lock.mode;
+    }
+  });
+  return strongest;
+}
+
+TM_Result Claim::judge(Row& row, VersionTag tag, LockMode mode) {
+  if (!row.has_version(tag)) return TM_Invisible;
+  mode_ = mode;
+  const SlotHeader& header = row.header();
+  const bool newest = header.tag() == tag;
+  holds_row_ = is_ours(header.stamp, header.certainty);
+  if (newest && holds_row_ && header.stamp.command >= terms_.command) return TM_Invisible;
+  if (header.notes() == nullptr) return TM_Ok;
+
+  holds_row_ = holds_row_ || own_lock(row).has_value();
+  TM_Result result = newest ? TM_Ok : judge_updates(row, tag);
+  if (result == TM_Ok && header.ended) result = judge_end(row, newest);
+  return result == TM_Ok ? judge_locks(row) : result;
+}
+
+// Updates in place keep every key, so KEY SHARE passes those that took no exclusive lock.
+TM_Result Claim::judge_updates(const Row& row, VersionTag tag) {
+  Stamp maker = row.header().stamp;
+  Certainty certainty = row.header().certainty;
+  std::optional<std::pair<Stamp, Certainty>> obstacle;
+  const UndoNote* undo = row.newest_undo();
+  for (;; undo = static_cast<const UndoNote*>(undo->next)) {
+    if (undo->replaced_exclusively && !is_ours(maker, certainty)) obstacle = {maker, certainty};
+    if (undo->tag == tag) break;
+    maker = undo->stamp;
+    certainty = undo->certainty;
+  }
+
+  if (is_ours(undo->stamp, undo->certainty) && undo->stamp.command >= terms_.command) {
+    return TM_Invisible;
+  }
+  if (mode_ != LockMode::kKeyShare || is_ours(maker, certainty)) obstacle = {maker, certainty};
+  if (!obstacle) return TM_Ok;
+  return give_way(fates_.of(obstacle->first.xid, obstacle->second), obstacle->first,
+                  tid_of({row.id(), next_tag(tag)}), TM_Updated);
+}
+
+TM_Result Claim::judge_end(const Row& row, bool claims_newest) {
+  const EndNote& end = *row.end();
+  const Fate fate = end.committed ? Fate::kCommitted : fates_.of(end.stamp.xid);
+  const bool passes = fate == Fate::kOurs
+                          ? !claims_newest
+                          : mode_ == LockMode::kKeyShare && end.cause == EndCause::kMoved;
+  if (passes) return TM_Ok;
+
+  ItemPointerData next =
+      tid_of(end.forwarded ? VersionId{end.forward} : VersionId{row.id(), row.header().tag()});
+  if (end.cause == EndCause::kLeftTable) ItemPointerSetMovedPartitions(&next);
+  return give_way(fate, end.stamp, next, end.cause == EndCause::kDeleted ? TM_Deleted : TM_Updated);
+}
+
+TM_Result Claim::judge_locks(Row& row) {
+  TM_Result result = TM_Ok;
+  row.for_each_lock([&](LockNote& lock) {
+    if (result != TM_Ok) return;
+    const Xid xid = lock.stamp.xid;
+    if (!precedes(xid, RecentXmin)) {
+      if (!conflicts(lock.mode, mode_)) return;
+      const Fate fate = fates_.of(xid);
+      if (fate == Fate::kRunning) blocker_ = xid;
+      if (fate == Fate::kRunning || fate == Fate::kUnknown) result = TM_BeingModified;
+      if (fate != Fate::kCommitted && fate != Fate::kAborted) return;
+    }
+    row.drop_note(lock);
+  });
+  return result;
+}
+
+TM_Result Claim::give_way(Fate fate, Stamp stamp, const ItemPointerData& next,
+                          TM_Result if_committed) {
+  failure_.ctid = next;
+  failure_.xmax = stamp.xid;
+  failure_.cmax = fate == Fate::kOurs ? stamp.command : InvalidCommandId;
+  if (fate == Fate::kCommitted) return if_committed;
+  if (fate == Fate::kOurs) return stamp.command >= terms_.command ? TM_SelfModified : TM_Invisible;
+  if (fate != Fate::kUnknown) blocker_ = stamp.xid;
+  return TM_BeingModified;
+}
+
+// A holder of the row does not queue for it: the waiters ahead may be waiting for this transaction.
+bool Claim::wait(RowId row) {
+  const bool blocking = terms_.wait_policy == LockWaitBlock;
+  ItemPointerData tid = tid_of({row});
+  if (queue_row_ != row) leave_queue();
+
+  bool available = true;
+  if (queue_mode_ == NoLock && !holds_row_) {
+    const LOCKMODE mode = kQueueModes[static_cast<size_t>(mode_)];
+    if (blocking) {
+      LockTuple(relation_, &tid, mode);
+    } else {
+      available = try_lock_tuple(relation_, &tid, mode);
+    }
+    if (available) queue_mode_ = mode;
+    queue_row_ = row;
+  }
+  if (blocking) {
+    XactLockTableWait(blocker_, relation_, &tid, terms_.operation);
+  } else if (!available || !has_ended(blocker_)) {
+    if (terms_.wait_policy == LockWaitError) fail_not_available(relation_);
+    return false;
+  }
+  fates_.forget();
+  return true;
+}
+
+void Claim::leave_queue() {
+  if (queue_mode_ == NoLock) return;
+  ItemPointerData tid = tid_of({queue_row_});
+  UnlockTuple(relation_, &tid, std::exchange(queue_mode_, NoLock));
+}
+
+}  // namespace mmrel

@@ -1,0 +1,99 @@
+#include "mmrel/txn/fates.h"
+
+extern "C" {
+#include "storage/procarray.h"
+#include "utils/snapmgr.h"
+}
+
+namespace mmrel {
+namespace {
+
+struct KnownOutcome {
+  Xid xid;
+  Fate fate;
+  uint64_t transaction;
+};
+
+constexpr size_t kKnownOutcomes = 256;
+KnownOutcome known_outcomes[kKnownOutcomes];
+uint64_t transaction_number = 1;
+
+Fate known_outcome(Xid xid) {
+  const KnownOutcome& known = known_outcomes[xid % kKnownOutcomes];
+  return known.xid == xid && known.transaction == transaction_number ? known.fate : Fate::kUnknown;
+}
+
+Fate fate_without_asking(Xid xid) {
+  const Fate fate = known_outcome(xid);
+  if (fate != Fate::kUnknown) return fate;
+  return TransactionIdIsCurrentTransactionId(xid) ? Fate::kOurs : Fate::kUnknown;
+}
+
+// Older versions were made by the same transaction, or by ones that it waited for.
+void mark_committed(Row& row) {
+  row.header().certainty = Certainty::kCommitted;
+  for (UndoNote* undo = row.newest_undo();
+       undo != nullptr && undo->certainty == Certainty::kUnknown;
+       undo = static_cast<UndoNote*>(undo->next)) {
+    undo->certainty = Certainty::kCommitted;
+  }
+}
+
+}  // namespace
+
+// The commit log is written before a transaction stops running, so it is asked second.
+Fate fate_of(Xid xid) {
+  const Fate fate = fate_without_asking(xid);
+  if (fate != Fate::kUnknown) return fate;
+  if (TransactionIdIsInProgress(xid)) return Fate::kRunning;
+  return did_commit(xid) ? Fate::kCommitted : Fate::kAborted;
+}
+
+bool did_commit(Xid xid) {
+  Fate fate = known_outcome(xid);
+  if (fate == Fate::kUnknown) {
+    fate = TransactionIdDidCommit(xid) ? Fate::kCommitted : Fate::kAborted;
+    known_outcomes[xid % kKnownOutcomes] = {xid, fate, transaction_number};
+  }
+  return fate == Fate::kCommitted;
+}
+
+void forget_outcomes() { transaction_number++; }
+
+Fate Fates::of(Xid xid) {
+  const Fate fate = fate_without_asking(xid);
+  if (fate != Fate::kUnknown) return fate;
+  for (const Answer& answer : std::span(answers_, count_)) {
+    if (answer.xid == xid) return answer.fate;
+  }
+  question_ = xid;
+  return Fate::kUnknown;
+}
+
+void Fates::learn() {
+  if (count_ == kCapacity) forget();
+  const Fate fate = fate_of(question_);
+  answers_[count_++] = {question_, fate};
+}
+
+bool settle(Row& row, Fates& fates) {
+  if (EndNote* end = row.end(); end != nullptr && !end->committed) {
+    const Fate fate = fates.of(end->stamp.xid);
+    if (fate == Fate::kUnknown) return false;
+    if (fate == Fate::kCommitted) end->committed = true;
+    if (fate == Fate::kAborted) row.drop_note(*end);
+  }
+  while (row.header().certainty == Certainty::kUnknown) {
+    const Fate fate = fates.of(row.header().stamp.xid);
+    if (fate == Fate::kCommitted) mark_committed(row);
+    if (fate != Fate::kAborted) return fate != Fate::kUnknown;
+    if (row.newest_undo() == nullptr) {
+      row.kill();
+      break;
+    }
+    row.revert();
+  }
+  return true;
+}
+
+}  // namespace mmrel

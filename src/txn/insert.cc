@@ -1,0 +1,95 @@
+#include "mmrel/storage/placement.h"
+#include "mmrel/txn/reclaim.h"
+#include "mmrel/txn/row_change.h"
+
+namespace mmrel {
+namespace {
+
+bool add_partition(Writer& writer) {
+  Partition* partition = writer.table().rows.take_vacant();
+  if (partition == nullptr) return false;
+  writer.log_open(partition->id(), *writer.rules.layout);
+  return open_vacant(*partition, *writer.rules.layout);
+}
+
+RowId place(Relation relation, Writer& writer, Values values, const Change& change,
+            std::optional<uint32_t> token) {
+  Table& table = writer.table();
+  RowId id{};
+  const auto fill = [&](Row& row) {
+    if (!row.fill(values, change.stamp, change.certainty, Urgency::kWithinLimit)) return false;
+    id = row.id();
+    if (!token || row.add_speculation(change.stamp.xid, *token) != nullptr) return true;
+    row.release();
+    return false;
+  };
+
+  for (Shortage shortage;;) {
+    const Placement placement = place_row(table.rows, *writer.rules.layout, values, fill);
+    if (placement == Placement::kDone) return id;
+    if (placement == Placement::kNeedsPartition) {
+      prune_due(relation, table);
+      sweep_if_worthwhile(relation, table);
+      if (table.rows.first_with_room() != nullptr || add_partition(writer)) continue;
+    }
+    shortage.relieve(relation, table);
+  }
+}
+
+void log_insert(Relation relation, Writer& writer, RowId row, Values values, const Change& change) {
+  if (LogBuffer* records = writer.records()) {
+    const BatchKind kind =
+        change.certainty == Certainty::kFrozen ? BatchKind::kFrozen : BatchKind::kTransactional;
+    records->add_insert(writer.author(change.stamp.xid, kind), row, *writer.rules.layout, values);
+  }
+  writer.finish_change(relation);
+}
+
+template <typename Act>
+auto with_row(const Writer& writer, RowId id, Act act) {
+  const PartitionGuard guard(writer.table().rows.partition(id.partition));
+  Row row(guard, id.slot);
+  return act(row);
+}
+
+}  // namespace
+
+RowId insert_row(Relation relation, Writer& writer, Values values, const Change& change) {
+  const RowId row = place(relation, writer, values, change, std::nullopt);
+  log_insert(relation, writer, row, values, change);
+  return row;
+}
+
+RowId insert_speculatively(Relation relation, Writer& writer, Values values, Stamp stamp,
+                           uint32_t token) {
+  return place(relation, writer, values, {stamp, Certainty::kUnknown}, token);
+}
+
+void confirm_speculation(Relation relation, Writer& writer, RowId row, Values values) {
+  const Stamp stamp = with_row(writer, row, [](Row& inserted) {
+    inserted.drop_note(*inserted.find_note(NoteKind::kSpeculation));
+    return inserted.header().stamp;
+  });
+  log_insert(relation, writer, row, values, {stamp, Certainty::kUnknown});
+}
+
+void cancel_speculation(Writer& writer, RowId row) {
+  with_row(writer, row, [](Row& inserted) { inserted.kill(); });
+}
+
+void end_new_row(Relation relation, Writer& writer, RowId row, Stamp stamp,
+                 std::optional<RowId> forward) {
+  const EndCause cause = forward ? EndCause::kMoved : EndCause::kDeleted;
+  const bool ended = with_row(writer, row, [&](Row& inserted) {
+    EndNote* end = inserted.add_end(stamp, cause);
+    if (end != nullptr && forward) end->set_forward(*forward);
+    return end != nullptr;
+  });
+  if (!ended) fail_out_of_memory(relation);
+  if (LogBuffer* records = writer.records()) {
+    records->add_end(writer.author(stamp.xid), row, cause, forward.value_or(RowId{}));
+  }
+  writer.finish_change(relation);
+}
+
+}  // namespace mmrel

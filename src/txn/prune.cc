@@ -1,0 +1,137 @@
+#include "mmrel/txn/fates.h"
+#include "mmrel/txn/reclaim.h"
+
+extern "C" {
+#include "storage/procarray.h"
+}
+
+namespace mmrel {
+namespace {
+
+// Finding the horizon takes a lock that all backends share, so short transactions share one prune.
+constexpr Xid kPruneEvery = 16;
+constexpr size_t kPartitionsAtOnce = size_t{4} * kPruneEvery;
+
+// The xid that the horizon has to pass before the row can lose more.
+std::optional<Xid> awaited_xid(const Row& row) {
+  if (!row.live()) return std::nullopt;
+  if (row.header().certainty != Certainty::kFrozen) return row.header().stamp.xid;
+  if (const Note* note = row.header().notes()) return Xid{note->stamp.xid};
+  return std::nullopt;
+}
+
+class Pruner {
+ public:
+  explicit Pruner(Relation relation)
+      : relation_(relation), horizon_(GetOldestNonRemovableTransactionId(relation)) {}
+
+  Xid horizon() const { return horizon_; }
+
+  void prune_queued(Segment& rows, size_t most) {
+    const auto due = [&](Xid xid) { return precedes(xid, horizon_); };
+    for (Partition* partition = nullptr; most-- > 0 && (partition = rows.take_for_pruning(due));) {
+      prune(*partition, [&](const PartitionGuard& guard, std::optional<Xid> awaited) {
+        rows.finish_pruning(guard, awaited);
+      });
+      CHECK_FOR_INTERRUPTS();
+    }
+  }
+
+  // Calls finish(guard, xid to wait for) under the latch that saw the last slot.
+  template <typename Finish>
+  void prune(Partition& partition, Finish finish) {
+    std::optional<Xid> awaited;
+    for (size_t slot = 0;; fates_.learn()) {
+      const PartitionGuard guard(partition);
+      while ((slot = partition.next_pending(guard, slot)) < kMaxSlots &&
+             prune_slot(Row(guard, static_cast<SlotId>(slot)), awaited)) {
+        slot++;
+      }
+      if (slot < kMaxSlots) continue;
+      // A slot that was passed may have changed while the latch was away.
+      if (!awaited && partition.next_pending(guard, 0) < kMaxSlots) awaited = horizon_;
+      finish(guard, awaited);
+      break;
+    }
+    pgstat_update_heap_dead_tuples(relation_, std::exchange(removed_, 0));
+  }
+
+ private:
+  // False if a fate has to be learnt first.
+  bool prune_slot(Row row, std::optional<Xid>& awaited) {
+    const auto versions = [&] {
+      return row.live() ? 1 + static_cast<int>(row.header().undo_count) : 0;
+    };
+    const int before = versions();
+    const bool settled = settle(row, fates_);
+    if (settled && row.live()) prune_row(row, horizon_);
+    removed_ += before - versions();
+    if (!settled) return false;
+
+    const std::optional<Xid> xid = awaited_xid(row);
+    if (!xid) row.mark_settled();
+    if (xid && (!awaited || precedes(*xid, *awaited))) awaited = xid;
+    return true;
+  }
+
+  Relation relation_;
+  Xid horizon_;
+  Fates fates_;
+  int removed_ = 0;
+};
+
+bool is_due(Relation relation, const Table& table, Xid slack) {
+  const std::optional<Xid> xid = table.rows.next_to_prune();
+  return xid && precedes(*xid + slack, RecentXmin) && GlobalVisCheckRemovableXid(relation, *xid);
+}
+
+}  // namespace
+
+void prune_row(Row& row, Xid horizon) {
+  row.for_each_lock([&](LockNote& lock) {
+    if (precedes(lock.stamp.xid, horizon)) row.drop_note(lock);
+  });
+  if (const EndNote* end = row.end(); end != nullptr && precedes(end->stamp.xid, horizon)) {
+    row.kill();
+    return;
+  }
+
+  // In a settled row, whatever is older than the horizon has committed.
+  const auto seen_by_all = [&](Xid xid, Certainty certainty) {
+    return certainty == Certainty::kFrozen || precedes(xid, horizon);
+  };
+  UndoNote* older = row.newest_undo();
+  if (seen_by_all(row.header().stamp.xid, row.header().certainty)) {
+    row.header().certainty = Certainty::kFrozen;
+  } else {
+    while (older != nullptr && !seen_by_all(older->stamp.xid, older->certainty)) {
+      older = static_cast<UndoNote*>(older->next);
+    }
+    if (older == nullptr) return;
+    older->certainty = Certainty::kFrozen;
+    older = static_cast<UndoNote*>(older->next);
+  }
+  if (older != nullptr) row.forget_from(*older);
+}
+
+void prune_some(Relation relation, Table& table) {
+  if (is_due(relation, table, kPruneEvery)) {
+    Pruner(relation).prune_queued(table.rows, kPartitionsAtOnce);
+  }
+}
+
+void prune_due(Relation relation, Table& table) {
+  if (is_due(relation, table, 0)) Pruner(relation).prune_queued(table.rows, SIZE_MAX);
+}
+
+Xid prune_all(Relation relation, Table& table) {
+  Pruner pruner(relation);
+  pruner.prune_queued(table.rows, SIZE_MAX);
+  table.rows.for_each_partition([&](Partition& partition) {
+    CHECK_FOR_INTERRUPTS();
+    pruner.prune(partition, [](const PartitionGuard& /*guard*/, std::optional<Xid> /*awaited*/) {});
+  });
+  return pruner.horizon();
+}
+
+}  // namespace mmrel

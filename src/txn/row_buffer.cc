@@ -1,0 +1,38 @@
+#include "mmrel/txn/row_buffer.h"
+
+namespace mmrel {
+
+void RowBuffer::release() {
+  while (blocks_ != nullptr) pfree(std::exchange(blocks_, *static_cast<void**>(blocks_)));
+  copy_ = {};
+}
+
+bool RowBuffer::copy(Partition& partition, SlotId slot, VersionTag tag, Hold hold) {
+  const Glance seen = glance(partition, slot);
+  if (seen == Glance::kNoRow) return false;
+  if (seen == Glance::kCopied && header().tag() == tag) return accept(hold);
+  set_hold(hold);
+  return copy_latched(tag);
+}
+
+bool RowBuffer::copy_latched(VersionTag tag) {
+  for (;; grow()) {
+    const PartitionGuard guard(*partition_);
+    if (index_of(slot_) >= partition_->slot_count()) return false;
+    const Row row(guard, slot_);
+    if (!row.has_version(tag)) return false;
+    copy_version(row, row.undo_of(tag), copy_);
+    if (copy_.fits()) return true;
+  }
+}
+
+void RowBuffer::grow() {
+  constexpr size_t kLeastBlock = 256;
+  const size_t size = std::max(
+      {kLeastBlock, sizeof(void*) + copy_.size, 2 * (sizeof(void*) + copy_.buffer.size())});
+  auto* block = array_in<std::byte>(context_, size);
+  store_unaligned(block, std::exchange(blocks_, block));
+  copy_.buffer = std::span(block, size).subspan(sizeof(void*));
+}
+
+}  // namespace mmrel

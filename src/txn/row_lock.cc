@@ -1,0 +1,76 @@
+#include "mmrel/txn/row_lock.h"
+
+#include "mmrel/txn/viewer.h"
+
+namespace mmrel {
+namespace {
+
+// Only KEY SHARE gets past a move, and then has to hold on the new row too.
+TM_Result lock_through_moves(Relation relation, Claim& claim, VersionId version, LockMode mode) {
+  const Xid xid = GetCurrentTransactionId();
+  for (bool first = true;; first = false) {
+    std::optional<RowId> forward;
+    bool locked = true;
+    const TM_Result result = claim.run(
+        version, [mode](const Row& /*row*/) { return mode; },
+        [&](Row& row) {
+          locked = own_lock(row) >= mode || row.add_lock(xid, mode) != nullptr;
+          if (const EndNote* end = row.end(); end != nullptr && end->forwarded)
+            forward = end->forward;
+        });
+    if (!locked) fail_out_of_memory(relation);
+    // The mover has aborted meanwhile, or this transaction has gone on to change the new row.
+    if (!first && (result == TM_Invisible || result == TM_SelfModified)) return TM_Ok;
+    if (result != TM_Ok || !forward) return result;
+    version = {*forward};
+  }
+}
+
+bool has_committed(const Change& change) {
+  return change.certainty != Certainty::kUnknown || fate_of(change.stamp.xid) == Fate::kCommitted;
+}
+
+}  // namespace
+
+TM_Result lock_row(Relation relation, Table& table, VersionId& version, LockMode mode,
+                   const ClaimTerms& terms, IfReplaced if_replaced, TM_FailureData& failure) {
+  Claim claim(relation, table.rows, terms, failure);
+  failure.traversed = false;
+  TM_Result result = lock_through_moves(relation, claim, version, mode);
+  while (result == TM_Updated && if_replaced == IfReplaced::kLockLatest) {
+    if (ItemPointerIndicatesMovedPartitions(&failure.ctid)) {
+      ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+              errmsg("tuple to be locked was already moved to another partition due to concurrent "
+                     "update"));
+    }
+    CHECK_FOR_INTERRUPTS();
+    failure.traversed = true;
+    version = follow_updates(table.rows, version, has_committed);
+    result = lock_through_moves(relation, claim, version, mode);
+  }
+  claim.leave_queue();
+  return result;
+}
+
+void log_row_locks(Writer& writer) {
+  LogBuffer* records = writer.records();
+  if (records == nullptr) return;
+  writer.table().rows.for_each_partition([&](Partition& partition) {
+    if (partition.note_bytes() == 0) return;
+    std::optional<LockMode> modes[kMaxSlots];
+    {
+      const PartitionGuard guard(partition);
+      for (size_t slot = 0; (slot = partition.next_pending(guard, slot)) < kMaxSlots; slot++) {
+        modes[slot] = own_lock(Row(guard, static_cast<SlotId>(slot)));
+      }
+    }
+    for (size_t slot = 0; slot < kMaxSlots; slot++) {
+      if (const std::optional<LockMode> mode = modes[slot]) {
+        records->add_lock(writer.author(GetTopTransactionId()),
+                          {partition.id(), static_cast<SlotId>(slot)}, *mode);
+      }
+    }
+  });
+}
+
+}  // namespace mmrel

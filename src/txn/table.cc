@@ -1,0 +1,57 @@
+#include "mmrel/txn/table.h"
+
+#include "mmrel/txn/registry.h"
+
+namespace mmrel {
+
+Table::~Table() {
+  while (indexes_ != nullptr) rows.arena().destroy(std::exchange(indexes_, indexes_->next));
+}
+
+void Table::add_index(TableIndex& index) {
+  LWLockAcquire(&sweep_lock, LW_EXCLUSIVE);
+  {
+    const std::lock_guard guard(index_latch_);
+    index.next = std::exchange(indexes_, &index);
+  }
+  LWLockRelease(&sweep_lock);
+}
+
+void Table::mark_built(TableIndex& index) {
+  const std::lock_guard guard(index_latch_);
+  index.built = true;
+}
+
+bool Table::mark_built_unless_rivalled(TableIndex& index) {
+  const std::lock_guard guard(index_latch_);
+  index.built = first_built(index.oid) == nullptr;
+  return index.built;
+}
+
+TableIndex* Table::find_built_index(Oid oid) {
+  const std::lock_guard guard(index_latch_);
+  return first_built(oid);
+}
+
+TableIndex* Table::first_built(Oid oid) const {
+  TableIndex* index = indexes_;
+  while (index != nullptr && !(index->oid == oid && index->built)) index = index->next;
+  return index;
+}
+
+void Table::drop_index(const TableIndex* index) {
+  TableIndex* unlisted = nullptr;
+  LWLockAcquire(&sweep_lock, LW_EXCLUSIVE);
+  {
+    const std::lock_guard guard(index_latch_);
+    TableIndex** link = &indexes_;
+    while (*link != nullptr && *link != index) link = &(*link)->next;
+    if (*link != nullptr) unlisted = std::exchange(*link, index->next);
+  }
+  LWLockRelease(&sweep_lock);
+  if (unlisted == nullptr) return;
+  advance_epoch();
+  rows.arena().destroy(unlisted);
+}
+
+}  // namespace mmrel

@@ -1,0 +1,147 @@
+// clang-format off
+#include <boost/container/map.hpp>
+// clang-format on
+#include "mmrel/txn/transaction.h"
+
+#include "mmrel/txn/fates.h"
+#include "mmrel/txn/registry.h"
+#include "mmrel/txn/row_lock.h"
+
+namespace mmrel {
+namespace {
+
+struct PendingFree {
+  Ending ending;
+  // Subtransactions are numbered as they start, so those inside one have higher numbers.
+  SubTransactionId scope;
+  FileKey file;
+  const TableIndex* index;  // null for the whole table
+};
+
+// Lives in the transaction's memory context.
+struct Transaction {
+  explicit Transaction(LocalMemory memory) : writers(memory), frees(memory) {}
+
+  boost::container::map<FileKey, Writer*, std::less<>,
+                        LocalAllocator<std::pair<const FileKey, Writer*>>>
+      writers;
+  Vector<PendingFree> frees;
+};
+
+Transaction* transaction = nullptr;
+uint64_t generation = 1;
+bool past_last_flush = false;
+
+Transaction& current_transaction() {
+  if (transaction == nullptr) {
+    transaction = make_in<Transaction>(TopTransactionContext, memory_in(TopTransactionContext));
+  }
+  return *transaction;
+}
+
+void carry_out(const PendingFree& pending) {
+  if (pending.index == nullptr) {
+    discard_table(pending.file);
+  } else if (Table* table = find_table(pending.file)) {
+    table->drop_index(pending.index);
+  }
+}
+
+void flush_writers() {
+  past_last_flush = true;
+  if (transaction == nullptr) return;
+  for (const auto& [file, writer] : transaction->writers) writer->flush();
+}
+
+// The transaction's locks are still held, so nobody else uses what is freed.
+template <typename Applies>
+void end_transaction(Applies applies) {
+  if (transaction != nullptr) {
+    for (const PendingFree& pending : transaction->frees) {
+      if (applies(pending)) carry_out(pending);
+    }
+  }
+  transaction = nullptr;
+  generation++;
+  past_last_flush = false;
+  forget_outcomes();
+}
+
+void on_transaction(XactEvent event, void* /*argument*/) {
+  switch (event) {
+    case XACT_EVENT_PRE_PREPARE:
+      if (transaction != nullptr) {
+        for (const auto& [file, writer] : transaction->writers) log_row_locks(*writer);
+      }
+      flush_writers();
+      break;
+    case XACT_EVENT_PRE_COMMIT:
+    case XACT_EVENT_PARALLEL_PRE_COMMIT:
+      flush_writers();
+      break;
+    case XACT_EVENT_COMMIT:
+    case XACT_EVENT_PARALLEL_COMMIT:
+      end_transaction([](const PendingFree& pending) { return pending.ending == Ending::kCommit; });
+      break;
+    case XACT_EVENT_ABORT:
+    case XACT_EVENT_PARALLEL_ABORT:
+      end_transaction([](const PendingFree& pending) { return pending.ending == Ending::kAbort; });
+      break;
+    case XACT_EVENT_PREPARE:
+      // Another backend will end the transaction. Whichever file survives is loaded again; indexes
+      // may be in use by others, and are left for VACUUM.
+      end_transaction([](const PendingFree& pending) { return pending.index == nullptr; });
+      break;
+  }
+}
+
+void on_subtransaction(SubXactEvent event, SubTransactionId scope, SubTransactionId /*parent*/,
+                       void* /*argument*/) {
+  if (event != SUBXACT_EVENT_ABORT_SUB || transaction == nullptr) return;
+  for (const auto& [file, writer] : transaction->writers) {
+    if (LogBuffer* records = writer->records()) records->discard_from(scope);
+  }
+  Vector<PendingFree>& frees = transaction->frees;
+  for (; !frees.empty() && frees.back().scope >= scope; frees.pop_back()) {
+    if (frees.back().ending == Ending::kAbort) carry_out(frees.back());
+  }
+}
+
+}  // namespace
+
+void install_transaction_callbacks() {
+  RegisterXactCallback(on_transaction, nullptr);
+  RegisterSubXactCallback(on_subtransaction, nullptr);
+}
+
+uint64_t writer_generation() { return generation; }
+
+Writer& writer_for(Relation relation, Table& table) {
+  if (Writer* writer = find_writer(table.key)) return *writer;
+  auto* writer = make_in<Writer>(TopTransactionContext, relation, table);
+  current_transaction().writers.emplace(table.key, writer);
+  return *writer;
+}
+
+Writer* find_writer(const FileKey& file) {
+  if (transaction == nullptr) return nullptr;
+  const auto found = transaction->writers.find(file);
+  return found != transaction->writers.end() ? found->second : nullptr;
+}
+
+bool is_past_last_flush() { return past_last_flush; }
+
+void discard_table(const FileKey& file) {
+  if (transaction != nullptr) transaction->writers.erase(file);
+  free_table(file);
+}
+
+void free_table_at(Ending ending, const FileKey& file) {
+  current_transaction().frees.push_back({ending, GetCurrentSubTransactionId(), file, nullptr});
+}
+
+void free_index_at(Ending ending, const FileKey& file, const TableIndex& index) {
+  current_transaction().frees.push_back({ending, GetCurrentSubTransactionId(), file, &index});
+}
+
+}  // namespace mmrel

@@ -1,0 +1,154 @@
+// An update overwrites the row. It moves the row instead when it changes an indexed column, when
+// the row's layout lacks a column, or when all tags are in use. A delete is half of a move.
+#include "mmrel/txn/reclaim.h"
+#include "mmrel/txn/row_change.h"
+
+extern "C" {
+#include "storage/procarray.h"
+}
+
+namespace mmrel {
+namespace {
+
+// How a row differs from its new values.
+class Difference {
+ public:
+  Difference(const WriteRules& rules, Values values) : rules_(rules), values_(values) {}
+
+  void find(const Row& row) {
+    count_ = 0;
+    needs_move_ = &row.layout() != rules_.layout;
+    mode_ = LockMode::kNoKeyExclusive;
+    for (size_t column = 0; column < values_.size(); column++) {
+      if (column < row.layout().column_count() && row.holds(column, values_[column])) continue;
+      changes_[count_++] = {static_cast<uint16_t>(column), values_[column]};
+      needs_move_ = needs_move_ || rules_.indexed.test(column);
+      if (rules_.keys.test(column)) mode_ = LockMode::kExclusive;
+    }
+  }
+
+  std::span<const ColumnValue> changes() const { return {changes_, count_}; }
+  bool needs_move() const { return needs_move_; }
+  LockMode mode() const { return mode_; }
+
+ private:
+  // Static, because it is too large to set up for each row. No user code runs during an update.
+  static inline ColumnValue changes_[kMaxColumns];
+
+  const WriteRules& rules_;
+  Values values_;
+  size_t count_ = 0;
+  bool needs_move_ = false;
+  LockMode mode_ = LockMode::kNoKeyExclusive;
+};
+
+enum class Attempt : uint8_t { kDone, kEnded, kNoTag, kNoMemory };
+
+// Whoever locked the old row before this moment finds the lock on the new one; whoever comes later
+// follows the link. False if memory is full.
+bool link_move(Segment& rows, RowId from, RowId to) {
+  Partition& source = rows.partition(from.partition);
+  Partition& target = rows.partition(to.partition);
+  const PartitionPairGuard guards(source, target);
+  Row old_row(guards.of(source), from.slot);
+  Row new_row(guards.of(target), to.slot);
+  old_row.end()->set_forward(to);
+  return new_row.copy_locks(old_row);
+}
+
+TM_Result fail_too_new(const Target& target, TM_FailureData& failure) {
+  failure.ctid = tid_of(target.version);
+  failure.xmax = InvalidTransactionId;
+  failure.cmax = InvalidCommandId;
+  return TM_Updated;
+}
+
+}  // namespace
+
+TM_Result update_row(Relation relation, Writer& writer, const Target& target, Values values,
+                     Update& update, TM_FailureData& failure) {
+  Table& table = writer.table();
+  const Stamp stamp = {GetCurrentTransactionId(), target.command};
+  const RowId id = target.version.row;
+  Claim claim(relation, table.rows, {target.command, target.wait_policy, XLTW_Update}, failure);
+  Difference difference(writer.rules, values);
+
+  Attempt attempt = Attempt::kDone;
+  EndCause cause = EndCause::kMoved;
+  std::optional<Xid> horizon;
+  const auto mode_of = [&](const Row& row) {
+    difference.find(row);
+    return difference.mode();
+  };
+  const auto change = [&](Row& row) {
+    if (target.too_new) return;
+    const bool exclusive =
+        difference.mode() == LockMode::kExclusive || own_lock(row) == LockMode::kExclusive;
+    if (horizon) prune_row(row, *horizon);
+
+    if (!difference.needs_move() && row.has_spare_tag()) {
+      attempt = row.update(difference.changes(), stamp) ? Attempt::kDone : Attempt::kNoMemory;
+      if (attempt == Attempt::kDone) row.newest_undo()->replaced_exclusively = exclusive;
+      update.version = {id, row.header().tag()};
+    } else if (!difference.needs_move() && !horizon) {
+      attempt = Attempt::kNoTag;
+    } else {
+      cause = exclusive ? EndCause::kMovedKeyChange : EndCause::kMoved;
+      attempt = row.add_end(stamp, cause) != nullptr ? Attempt::kEnded : Attempt::kNoMemory;
+    }
+  };
+
+  Shortage shortage;
+  TM_Result result = TM_Ok;
+  while ((result = claim.run(target.version, mode_of, change)) == TM_Ok) {
+    if (attempt == Attempt::kNoTag) {
+      horizon = GetOldestNonRemovableTransactionId(relation);
+    } else if (attempt == Attempt::kNoMemory) {
+      shortage.relieve(relation, table);
+    } else {
+      break;
+    }
+  }
+  claim.leave_queue();
+  update.mode = difference.mode();
+  if (result != TM_Ok) return result;
+  if (target.too_new) return fail_too_new(target, failure);
+
+  update.moved = attempt == Attempt::kEnded;
+  if (update.moved) {
+    update.version = {insert_row(relation, writer, values, {stamp, Certainty::kUnknown})};
+    if (!link_move(table.rows, id, update.version.row)) fail_out_of_memory(relation);
+  }
+  if (LogBuffer* records = writer.records()) {
+    if (update.moved) {
+      records->add_end(writer.author(stamp.xid), id, cause, update.version.row);
+    } else {
+      records->add_update(writer.author(stamp.xid), id, *writer.rules.layout, difference.changes());
+    }
+  }
+  writer.finish_change(relation);
+  return TM_Ok;
+}
+
+TM_Result delete_row(Relation relation, Writer& writer, const Target& target, EndCause cause,
+                     TM_FailureData& failure) {
+  const Stamp stamp = {GetCurrentTransactionId(), target.command};
+  Claim claim(relation, writer.table().rows, {target.command, target.wait_policy, XLTW_Delete},
+              failure);
+  bool ended = false;
+  const TM_Result result = claim.run(
+      target.version, [](const Row& /*row*/) { return LockMode::kExclusive; },
+      [&](Row& row) { ended = !target.too_new && row.add_end(stamp, cause) != nullptr; });
+  claim.leave_queue();
+  if (result != TM_Ok) return result;
+  if (target.too_new) return fail_too_new(target, failure);
+  if (!ended) fail_out_of_memory(relation);
+
+  if (LogBuffer* records = writer.records()) {
+    records->add_end(writer.author(stamp.xid), target.version.row, cause, {});
+  }
+  writer.finish_change(relation);
+  return TM_Ok;
+}
+
+}  // namespace mmrel
