@@ -21,6 +21,7 @@ PGDLLEXPORT void _PG_init() {
   mmrel::install_transaction_callbacks();
   mmrel::install_drop_hooks();
   mmrel::install_masks();
+  mmrel::install_method_rollback();
   mmrel::install_object_hook();
   mmrel::install_utility_hook();
   mmrel::install_executor_hooks();

@@ -1,5 +1,4 @@
 // Gives an index the access method that suits its table, when either is created or changed.
-#include "mmrel/access/attach.h"
 #include "mmrel/access/shims/mask.h"
 #include "mmrel/access/shims/shims.h"
 #include "mmrel/access/table/method.h"
@@ -8,15 +7,12 @@
 extern "C" {
 #include "access/relation.h"
 #include "access/table.h"
-#include "catalog/dependency.h"
-#include "catalog/indexing.h"
 #include "catalog/objectaccess.h"
 #include "catalog/pg_am.h"
 #include "catalog/toasting.h"
 #include "commands/defrem.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
 }
 
 namespace mmrel {
@@ -119,31 +115,5 @@ void on_object(ObjectAccessType access, Oid catalog, Oid oid, int column, void* 
 }  // namespace
 
 void install_object_hook() { next_object_hook = std::exchange(object_access_hook, on_object); }
-
-// An index that is open, or new in this transaction, does not look up its routine again.
-void set_index_method(Relation index, Oid method) {
-  const Oid oid = RelationGetRelid(index);
-  Relation catalog = table_open(RelationRelationId, RowExclusiveLock);
-  HeapTuple tuple = SearchSysCacheCopy1(RELOID, ObjectIdGetDatum(oid));
-  if (tuple == nullptr) elog(ERROR, "cache lookup failed for index %u", oid);
-  reinterpret_cast<Form_pg_class>(GETSTRUCT(tuple))->relam = method;
-  CatalogTupleUpdate(catalog, &tuple->t_self, tuple);
-  table_close(catalog, RowExclusiveLock);
-
-  deleteDependencyRecordsForClass(RelationRelationId, oid, AccessMethodRelationId,
-                                  DEPENDENCY_NORMAL);
-  const ObjectAddress dependent = {RelationRelationId, oid, 0};
-  const ObjectAddress referenced = {AccessMethodRelationId, method, 0};
-  recordDependencyOn(&dependent, &referenced, DEPENDENCY_NORMAL);
-
-  HeapTuple row = SearchSysCache1(AMOID, ObjectIdGetDatum(method));
-  if (row == nullptr) elog(ERROR, "cache lookup failed for access method %u", method);
-  const Oid handler = reinterpret_cast<Form_pg_am>(GETSTRUCT(row))->amhandler;
-  ReleaseSysCache(row);
-  *index->rd_indam = *GetIndexAmRoutine(handler);
-  index->rd_amhandler = handler;
-  index->rd_rel->relam = method;
-  forget_entries(index);
-}
 
 }  // namespace mmrel

@@ -10,6 +10,7 @@
 
 namespace mmrel {
 
+void install_method_rollback();
 void install_object_hook();
 void install_utility_hook();
 void install_executor_hooks();
