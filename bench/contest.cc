@@ -9,7 +9,7 @@
 namespace mmrel::bench {
 namespace {
 
-using client::Cat;
+using client::cat;
 
 // What suits a fully cached heap table, with one process on each side.
 constexpr auto kSettings = std::to_array<std::pair<const char*, const char*>>({
@@ -28,11 +28,11 @@ constexpr auto kSettings = std::to_array<std::pair<const char*, const char*>>({
 Side::Side(const std::string& conninfo, const std::string& method)
     : Connection(conninfo), method_(method) {
   const auto set = [this](const std::string& name, const std::string& value) {
-    Run(Cat({"SELECT set_config('", name, "', '", value, "', false)"}));
-    client_options_ += Cat({" -c ", name, "=", value});
+    run(cat({"SELECT set_config('", name, "', '", value, "', false)"}));
+    client_options_ += cat({" -c ", name, "=", value});
   };
-  Run("CREATE EXTENSION IF NOT EXISTS mmrel; CREATE EXTENSION IF NOT EXISTS pg_prewarm");
-  set("search_path", Cat({"bench_", method, ",bench_input,public"}));
+  run("CREATE EXTENSION IF NOT EXISTS mmrel; CREATE EXTENSION IF NOT EXISTS pg_prewarm");
+  set("search_path", cat({"bench_", method, ",bench_input,public"}));
   set("default_table_access_method", method);
   for (const auto& [name, value] : kSettings) set(name, value);
 }
@@ -40,40 +40,40 @@ Side::Side(const std::string& conninfo, const std::string& method)
 Contest::Contest(const Options& options)
     : options_(options), heap_(options.conninfo, "heap"), mmrel_(options.conninfo, "mmrel") {
   for (const char* schema : {"bench_heap", "bench_mmrel", "bench_input"}) {
-    heap_.Run(Cat({"DROP SCHEMA IF EXISTS ", schema, " CASCADE; CREATE SCHEMA ", schema}));
+    heap_.run(cat({"DROP SCHEMA IF EXISTS ", schema, " CASCADE; CREATE SCHEMA ", schema}));
   }
 }
 
-void Contest::Reconnect() {
+void Contest::reconnect() {
   heap_ = Side(options_.conninfo, "heap");
   mmrel_ = Side(options_.conninfo, "mmrel");
 }
 
-void Contest::RunOnBoth(const std::string& sql) {
-  heap_.Run(sql);
-  mmrel_.Run(sql);
+void Contest::run_on_both(const std::string& sql) {
+  heap_.run(sql);
+  mmrel_.run(sql);
 }
 
-void Contest::Settle(const std::vector<std::string>& tables) {
+void Contest::settle(const std::vector<std::string>& tables) {
   for (const std::string& table : tables) {
-    // RefreshHeap does autovacuum's work, which would otherwise fall into someone's timing.
-    heap_.Run(Cat({"ALTER TABLE ", table, " SET (autovacuum_enabled = off)"}));
-    RunOnBoth(Cat({"ANALYZE ", table}));
+    // refresh_heap does autovacuum's work, which would otherwise fall into someone's timing.
+    heap_.run(cat({"ALTER TABLE ", table, " SET (autovacuum_enabled = off)"}));
+    run_on_both(cat({"ANALYZE ", table}));
   }
-  RefreshHeap(tables);
-  heap_.Run("CHECKPOINT");
+  refresh_heap(tables);
+  heap_.run("CHECKPOINT");
 }
 
-void Contest::RefreshHeap(const std::vector<std::string>& tables) {
+void Contest::refresh_heap(const std::vector<std::string>& tables) {
   for (const std::string& table : tables) {
     // A ring buffer would evict what VACUUM reads, so the table is cached first.
-    heap_.Run(Cat({"SELECT pg_prewarm('", table, "') UNION ALL SELECT pg_prewarm(indexrelid) ",
+    heap_.run(cat({"SELECT pg_prewarm('", table, "') UNION ALL SELECT pg_prewarm(indexrelid) ",
                    "FROM pg_index WHERE indrelid = '", table, "'::regclass"}));
-    heap_.Run(Cat({"VACUUM (INDEX_CLEANUP on, TRUNCATE off) ", table}));
+    heap_.run(cat({"VACUUM (INDEX_CLEANUP on, TRUNCATE off) ", table}));
   }
 }
 
-Costs Contest::Measure(int rounds, const std::function<Sample(Side&)>& sample) {
+Costs Contest::measure(int rounds, const std::function<Sample(Side&)>& sample) {
   std::vector<double> heap_costs;
   std::vector<double> mmrel_costs;
   for (int round = 0; round <= rounds; ++round) {
@@ -83,20 +83,20 @@ Costs Contest::Measure(int rounds, const std::function<Sample(Side&)>& sample) {
     const Sample second = sample(heap_first ? mmrel_ : heap_);
     const Sample& heap = heap_first ? first : second;
     const Sample& mmrel = heap_first ? second : first;
-    RequireEqualAnswers(heap.answer, mmrel.answer);
+    require_equal_answers(heap.answer, mmrel.answer);
     if (round == 0) continue;
     heap_costs.push_back(heap.cost);
     mmrel_costs.push_back(mmrel.cost);
   }
-  return {Median(heap_costs), Median(mmrel_costs)};
+  return {median(heap_costs), median(mmrel_costs)};
 }
 
-void RequireEqualAnswers(const std::string& heap, const std::string& mmrel) {
+void require_equal_answers(const std::string& heap, const std::string& mmrel) {
   if (heap == mmrel) return;
-  throw std::runtime_error(Cat({"the answers differ\nheap:\n", heap, "\nmmrel:\n", mmrel}));
+  throw std::runtime_error(cat({"the answers differ\nheap:\n", heap, "\nmmrel:\n", mmrel}));
 }
 
-double Median(std::vector<double> values) {
+double median(std::vector<double> values) {
   std::sort(values.begin(), values.end());
   return (values[(values.size() - 1) / 2] + values[values.size() / 2]) / 2;
 }

@@ -46,21 +46,21 @@ class Contest {
   Side& heap() { return heap_; }
   Side& mmrel() { return mmrel_; }
   // After the server has restarted.
-  void Reconnect();
+  void reconnect();
 
-  void RunOnBoth(const std::string& sql);
+  void run_on_both(const std::string& sql);
   // True on the first call with this name, so that workloads can share what they load.
-  bool FirstUse(const std::string& name) { return used_.insert(name).second; }
+  bool first_use(const std::string& name) { return used_.insert(name).second; }
 
   // Analyzes new tables and brings heap's to their best.
-  void Settle(const std::vector<std::string>& tables);
+  void settle(const std::vector<std::string>& tables);
   // Vacuums heap's tables, and reads them and their indexes into shared buffers. The mmrel tables
   // get no such help.
-  void RefreshHeap(const std::vector<std::string>& tables);
+  void refresh_heap(const std::vector<std::string>& tables);
 
   // Takes a sample from each side per round, after a round that does not count, and returns the
   // medians. Throws if the answers differ.
-  Costs Measure(int rounds, const std::function<Sample(Side&)>& sample);
+  Costs measure(int rounds, const std::function<Sample(Side&)>& sample);
 
  private:
   Options options_;
@@ -69,9 +69,9 @@ class Contest {
   std::set<std::string> used_;
 };
 
-void RequireEqualAnswers(const std::string& heap, const std::string& mmrel);
+void require_equal_answers(const std::string& heap, const std::string& mmrel);
 
-double Median(std::vector<double> values);
+double median(std::vector<double> values);
 
 class Stopwatch {
  public:

@@ -13,15 +13,15 @@
 namespace mmrel::bench {
 namespace {
 
-std::vector<Workload> ChooseWorkloads(const Options& options) {
-  std::vector<Workload> workloads{MemoryWorkload()};
+std::vector<Workload> choose_workloads(const Options& options) {
+  std::vector<Workload> workloads{memory_workload()};
   const auto add = [&](const std::vector<Workload>& more) {
     workloads.insert(workloads.end(), more.begin(), more.end());
   };
-  add(QueryWorkloads());
-  if (!options.crash_command.empty()) add({RecoveryWorkload()});
-  add(ChangeWorkloads());
-  add(PgbenchWorkloads());
+  add(query_workloads());
+  if (!options.crash_command.empty()) add({recovery_workload()});
+  add(change_workloads());
+  add(pgbench_workloads());
 
   for (const std::string& prefix : options.only) {
     if (std::none_of(workloads.begin(), workloads.end(),
@@ -30,12 +30,12 @@ std::vector<Workload> ChooseWorkloads(const Options& options) {
     }
   }
   std::erase_if(workloads,
-                [&](const Workload& workload) { return !options.Selects(workload.name); });
+                [&](const Workload& workload) { return !options.selects(workload.name); });
   return workloads;
 }
 
-void Run(const Options& options) {
-  const std::vector<Workload> workloads = ChooseWorkloads(options);
+void run(const Options& options) {
+  const std::vector<Workload> workloads = choose_workloads(options);
   if (options.list) {
     for (const Workload& workload : workloads) {
       std::cout << std::left << std::setw(16) << workload.name << workload.title << "\n";
@@ -43,10 +43,10 @@ void Run(const Options& options) {
     return;
   }
   Contest contest(options);
-  PrintHeading(contest);
+  print_heading(contest);
   for (const Workload& workload : workloads) {
     try {
-      PrintFigures(workload, workload.run(contest));
+      print_figures(workload, workload.run(contest));
     } catch (const std::runtime_error& error) {
       throw std::runtime_error(workload.name + ": " + error.what());
     }
@@ -58,7 +58,7 @@ void Run(const Options& options) {
 
 int main(int argc, char** argv) {
   try {
-    mmrel::bench::Run(mmrel::bench::ParseOptions({argc, argv}));
+    mmrel::bench::run(mmrel::bench::parse_options({argc, argv}));
     return 0;
   } catch (const mmrel::client::UsageError& error) {
     std::cerr << "bench: " << error.what() << "\n" << mmrel::bench::kUsage;

@@ -15,31 +15,31 @@ const char* const kUsage = R"(usage: bench CONNINFO [option]...
 It replaces the schemas bench_heap, bench_mmrel and bench_input. pgbench must be on PATH.
 )";
 
-bool Options::Selects(const std::string& workload) const {
+bool Options::selects(const std::string& workload) const {
   return only.empty() || std::any_of(only.begin(), only.end(), [&](const std::string& prefix) {
            return workload.starts_with(prefix);
          });
 }
 
-Options ParseOptions(client::Arguments arguments) {
+Options parse_options(client::Arguments arguments) {
   Options options;
-  options.conninfo = arguments.Next();
+  options.conninfo = arguments.next();
   if (options.conninfo.starts_with("--")) throw client::UsageError("CONNINFO comes first");
   while (!arguments.done()) {
-    const std::string option = arguments.Next();
+    const std::string option = arguments.next();
     if (option == "--scale") {
-      options.scale = arguments.NextNumber(0.01);
+      options.scale = arguments.next_number(0.01);
     } else if (option == "--variant") {
       options.variant = true;
     } else if (option == "--only") {
-      std::istringstream names(arguments.Next());
+      std::istringstream names(arguments.next());
       for (std::string name; std::getline(names, name, ',');) options.only.push_back(name);
     } else if (option == "--list") {
       options.list = true;
     } else if (option == "--rounds") {
-      options.rounds = arguments.NextNumber(1);
+      options.rounds = arguments.next_number(1);
     } else if (option == "--crash-command") {
-      options.crash_command = arguments.Next();
+      options.crash_command = arguments.next();
     } else {
       throw client::UsageError("unknown option " + option);
     }

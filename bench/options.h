@@ -17,11 +17,11 @@ struct Options {
   std::vector<std::string> only;
   std::string crash_command;
 
-  bool Selects(const std::string& workload) const;
+  bool selects(const std::string& workload) const;
 };
 
 extern const char* const kUsage;
 
-Options ParseOptions(client::Arguments arguments);
+Options parse_options(client::Arguments arguments);
 
 }  // namespace mmrel::bench

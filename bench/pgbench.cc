@@ -14,39 +14,39 @@
 namespace mmrel::bench {
 namespace {
 
-using client::Cat;
+using client::cat;
 
 constexpr const char* kAsynchronous = " -c synchronous_commit=off";
 
-std::vector<std::string> Tables() {
+std::vector<std::string> pgbench_tables() {
   return {"pgbench_accounts", "pgbench_branches", "pgbench_tellers", "pgbench_history"};
 }
 
-std::string Command(const Contest& contest, const Side& side, const std::string& arguments,
-                    const char* settings = "") {
-  return Cat({"PGOPTIONS=", ShellQuote(side.client_options() + settings), " pgbench ", arguments,
-              " ", ShellQuote(contest.options().conninfo)});
+std::string pgbench_command(const Contest& contest, const Side& side, const std::string& arguments,
+                            const char* settings = "") {
+  return cat({"PGOPTIONS=", shell_quote(side.client_options() + settings), " pgbench ", arguments,
+              " ", shell_quote(contest.options().conninfo)});
 }
 
-void LoadPgbench(Contest& contest) {
-  if (!contest.FirstUse("pgbench")) return;
+void load_pgbench(Contest& contest) {
+  if (!contest.first_use("pgbench")) return;
   // As many accounts as there are parents.
-  const std::string arguments = Cat({"-i -I dtgp -s ", std::max<int64_t>(1, Scaled(contest, 10))});
-  RunShell(Command(contest, contest.heap(), arguments));
-  RunShell(Command(contest, contest.mmrel(), arguments));
-  contest.Settle(Tables());
+  const std::string arguments = cat({"-i -I dtgp -s ", std::max<int64_t>(1, scaled(contest, 10))});
+  run_shell(pgbench_command(contest, contest.heap(), arguments));
+  run_shell(pgbench_command(contest, contest.mmrel(), arguments));
+  contest.settle(pgbench_tables());
   // As in a long run, heap's pages then have room for heap-only updates and need no full-page
   // images in the WAL.
-  contest.RunOnBoth("UPDATE pgbench_accounts SET abalance = 0 WHERE aid % 20 = 0");
+  contest.run_on_both("UPDATE pgbench_accounts SET abalance = 0 WHERE aid % 20 = 0");
 }
 
 // A larger scale needs no longer run.
-int64_t Transactions(const Contest& contest, int64_t at_full_scale) {
-  return std::min(at_full_scale, Scaled(contest, at_full_scale));
+int64_t transaction_count(const Contest& contest, int64_t at_full_scale) {
+  return std::min(at_full_scale, scaled(contest, at_full_scale));
 }
 
 // Each run draws other accounts than the runs before it, and the same as on the other side.
-int NextSeed(const Side& side) {
+int next_seed(const Side& side) {
   static std::map<std::string, int> runs;
   return ++runs[side.method()];
 }
@@ -55,14 +55,15 @@ class Runner {
  public:
   Runner(Contest& contest, const std::string& script, int64_t transactions, const char* settings)
       : contest_(contest),
-        arguments_(Cat({"-n -M prepared ", script, " -t ", transactions})),
+        arguments_(cat({"-n -M prepared ", script, " -t ", transactions})),
         settings_(settings) {}
 
   // Returns the seconds that a transaction takes. `input` is the script named "-".
-  double Run(const Side& side, const std::string& input = {}) const {
-    const std::string arguments = Cat({arguments_, " --random-seed=", NextSeed(side)});
-    const std::string output = RunShell(
-        Cat({"echo ", ShellQuote(input), " | ", Command(contest_, side, arguments, settings_)}));
+  double run(const Side& side, const std::string& input = {}) const {
+    const std::string arguments = cat({arguments_, " --random-seed=", next_seed(side)});
+    const std::string output =
+        run_shell(cat({"echo ", shell_quote(input), " | ",
+                       pgbench_command(contest_, side, arguments, settings_)}));
     const std::string label = "tps = ";
     const size_t at = output.find(label);
     if (at == std::string::npos) throw std::runtime_error("pgbench gave no rate:\n" + output);
@@ -75,9 +76,9 @@ class Runner {
   const char* settings_;
 };
 
-std::string Balances(Side& side) {
+std::string balances(Side& side) {
   return side
-      .Run(
+      .run(
           "SELECT count(*), sum(abalance::bigint * (aid % 97)),"
           " (SELECT sum(tbalance * tid::bigint) FROM pgbench_tellers),"
           " (SELECT sum(bbalance) FROM pgbench_branches),"
@@ -85,7 +86,7 @@ std::string Balances(Side& side) {
       .text();
 }
 
-std::string Percent(double share) { return Cat({std::lround(100 * share), "%"}); }
+std::string percent(double share) { return cat({std::lround(100 * share), "%"}); }
 
 struct Script {
   const char* option;
@@ -95,30 +96,30 @@ struct Script {
 };
 
 // Round trips bound the rate, so the note says how near to that bound each side is.
-Figures TimePgbench(Contest& contest, const Script& script) {
-  LoadPgbench(contest);
-  const Runner runner(contest, script.option, Transactions(contest, script.transactions),
+Figures time_pgbench(Contest& contest, const Script& script) {
+  load_pgbench(contest);
+  const Runner runner(contest, script.option, transaction_count(contest, script.transactions),
                       script.settings);
-  const Runner empty_runner(contest, "-f -", Transactions(contest, 5000), "");
+  const Runner empty_runner(contest, "-f -", transaction_count(contest, 5000), "");
   std::vector<double> empty_times;
-  const Costs costs = contest.Measure(contest.options().rounds, [&](Side& side) {
-    if (&side == &contest.heap()) contest.RefreshHeap(Tables());
-    empty_times.push_back(empty_runner.Run(side, "SELECT 1"));
-    const double seconds = runner.Run(side);
-    return Sample{seconds, Balances(side)};
+  const Costs costs = contest.measure(contest.options().rounds, [&](Side& side) {
+    if (&side == &contest.heap()) contest.refresh_heap(pgbench_tables());
+    empty_times.push_back(empty_runner.run(side, "SELECT 1"));
+    const double seconds = runner.run(side);
+    return Sample{seconds, balances(side)};
   });
-  const double empty = Median(empty_times);
+  const double empty = median(empty_times);
   const double bound = empty * script.statements;
   return {.costs = costs,
-          .note = Cat({"SELECT 1 runs ", std::lround(1 / empty),
-                       " times/s; heap's statements reach ", Percent(bound / costs.heap),
-                       " of that, mmrel's ", Percent(bound / costs.mmrel)})};
+          .note = cat({"SELECT 1 runs ", std::lround(1 / empty),
+                       " times/s; heap's statements reach ", percent(bound / costs.heap),
+                       " of that, mmrel's ", percent(bound / costs.mmrel)})};
 }
 
 // Waits until background work has stopped writing WAL, and returns the position then.
-double QuietWalPosition(Side& side) {
+double quiet_wal_position(Side& side) {
   const auto position = [&] {
-    return std::stod(side.Run("SELECT pg_current_wal_insert_lsn() - '0/0'").text());
+    return std::stod(side.run("SELECT pg_current_wal_insert_lsn() - '0/0'").text());
   };
   constexpr double kIdleBytes = 1024;
   double now = position();
@@ -131,37 +132,37 @@ double QuietWalPosition(Side& side) {
   throw std::runtime_error("the server keeps writing WAL");
 }
 
-Figures MeasureWal(Contest& contest) {
-  LoadPgbench(contest);
-  const int64_t transactions = Transactions(contest, 5000);
+Figures measure_wal(Contest& contest) {
+  load_pgbench(contest);
+  const int64_t transactions = transaction_count(contest, 5000);
   const Runner runner(contest, "-b tpcb-like", transactions, kAsynchronous);
   // The count hardly varies, and each round waits for the WAL to fall quiet.
-  const Costs costs = contest.Measure(std::min(contest.options().rounds, 2), [&](Side& side) {
-    if (&side == &contest.heap()) contest.RefreshHeap(Tables());
-    side.Run("CHECKPOINT");
-    const double start = QuietWalPosition(side);
-    runner.Run(side);
-    const double bytes = QuietWalPosition(side) - start;
-    return Sample{bytes / static_cast<double>(transactions), Balances(side)};
+  const Costs costs = contest.measure(std::min(contest.options().rounds, 2), [&](Side& side) {
+    if (&side == &contest.heap()) contest.refresh_heap(pgbench_tables());
+    side.run("CHECKPOINT");
+    const double start = quiet_wal_position(side);
+    runner.run(side);
+    const double bytes = quiet_wal_position(side) - start;
+    return Sample{bytes / static_cast<double>(transactions), balances(side)};
   });
-  return {costs, Unit::kBytes, Cat({"over the first ", transactions, " transactions"})};
+  return {costs, Unit::kBytes, cat({"over the first ", transactions, " transactions"})};
 }
 
-std::function<Figures(Contest&)> Pgbench(const Script& script) {
-  return [script](Contest& contest) { return TimePgbench(contest, script); };
+std::function<Figures(Contest&)> pgbench(const Script& script) {
+  return [script](Contest& contest) { return time_pgbench(contest, script); };
 }
 
 }  // namespace
 
-std::vector<Workload> PgbenchWorkloads() {
+std::vector<Workload> pgbench_workloads() {
   return {
       {"pgbench-select", "pgbench select-only, per transaction", 1.1,
-       Pgbench({"-b select-only", 1, 20'000, ""})},
+       pgbench({"-b select-only", 1, 20'000, ""})},
       {"pgbench-tpcb", "pgbench TPC-B, per transaction", 1.1,
-       Pgbench({"-b tpcb-like", 7, 2000, ""})},
+       pgbench({"-b tpcb-like", 7, 2000, ""})},
       {"pgbench-async", "pgbench TPC-B, asynchronous commit", 1.1,
-       Pgbench({"-b tpcb-like", 7, 3000, kAsynchronous})},
-      {"wal", "WAL per TPC-B after a checkpoint", 5, MeasureWal},
+       pgbench({"-b tpcb-like", 7, 3000, kAsynchronous})},
+      {"wal", "WAL per TPC-B after a checkpoint", 5, measure_wal},
   };
 }
 

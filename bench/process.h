@@ -6,9 +6,9 @@
 namespace mmrel::bench {
 
 // Returns what the shell command printed. Throws if it fails.
-std::string RunShell(const std::string& command);
+std::string run_shell(const std::string& command);
 
 // Makes one word of the shell out of any text.
-std::string ShellQuote(const std::string& text);
+std::string shell_quote(const std::string& text);
 
 }  // namespace mmrel::bench

@@ -9,27 +9,27 @@
 namespace mmrel::bench {
 namespace {
 
-std::string Fixed(double value, int decimals, const char* suffix) {
+std::string fixed(double value, int decimals, const char* suffix) {
   std::ostringstream text;
   text << std::fixed << std::setprecision(decimals) << value << suffix;
   return text.str();
 }
 
-std::string Format(double value, Unit unit) {
+std::string format(double value, Unit unit) {
   constexpr double kMegabyte = 1024 * 1024;
   switch (unit) {
     case Unit::kSeconds:
-      return value < 1e-3 ? Fixed(value * 1e6, 1, " us") : Fixed(value * 1e3, 1, " ms");
+      return value < 1e-3 ? fixed(value * 1e6, 1, " us") : fixed(value * 1e3, 1, " ms");
     case Unit::kBytes:
-      return value < kMegabyte ? Fixed(value, 0, " B") : Fixed(value / kMegabyte, 1, " MB");
+      return value < kMegabyte ? fixed(value, 0, " B") : fixed(value / kMegabyte, 1, " MB");
     case Unit::kRowsPerSecond:
-      return Fixed(value / 1e6, 1, " M/s");
+      return fixed(value / 1e6, 1, " M/s");
   }
   return {};
 }
 
-void PrintLine(const std::string& title, const std::string& heap, const std::string& mmrel,
-               const std::string& ratio, const std::string& target, const char* verdict) {
+void print_line(const std::string& title, const std::string& heap, const std::string& mmrel,
+                const std::string& ratio, const std::string& target, const char* verdict) {
   std::cout << std::left << std::setw(40) << title << std::right << std::setw(11) << heap
             << std::setw(11) << mmrel << std::setw(12) << ratio << std::setw(9) << target << verdict
             << std::endl;
@@ -37,27 +37,27 @@ void PrintLine(const std::string& title, const std::string& heap, const std::str
 
 }  // namespace
 
-void PrintHeading(Contest& contest) {
+void print_heading(Contest& contest) {
   const Options& options = contest.options();
-  std::cout << "PostgreSQL " << contest.heap().Run("SHOW server_version").text() << ", "
-            << Scaled(contest, kParents) << " parents, " << Scaled(contest, kChildren)
+  std::cout << "PostgreSQL " << contest.heap().run("SHOW server_version").text() << ", "
+            << scaled(contest, kParents) << " parents, " << scaled(contest, kChildren)
             << " children" << (options.variant ? ", text keys and nulls" : "") << "\nMedians of "
             << options.rounds
             << " interleaved rounds, answers compared; heap is cached and vacuumed\n\n";
-  PrintLine("", "heap", "mmrel", "heap/mmrel", "target", "");
+  print_line("", "heap", "mmrel", "heap/mmrel", "target", "");
 }
 
-void PrintFigures(const Workload& workload, const Figures& figures) {
+void print_figures(const Workload& workload, const Figures& figures) {
   const auto [heap, mmrel] = figures.costs;
   const bool is_rate = figures.unit == Unit::kRowsPerSecond;
   const double score = is_rate ? mmrel : heap / mmrel;
   const char* verdict = score >= workload.target ? "  met" : "";
   if (is_rate) {
-    PrintLine(workload.title, "", Format(mmrel, figures.unit), "",
-              Format(workload.target, figures.unit), verdict);
+    print_line(workload.title, "", format(mmrel, figures.unit), "",
+               format(workload.target, figures.unit), verdict);
   } else {
-    PrintLine(workload.title, Format(heap, figures.unit), Format(mmrel, figures.unit),
-              Fixed(score, 2, "x"), Fixed(workload.target, 1, "x"), verdict);
+    print_line(workload.title, format(heap, figures.unit), format(mmrel, figures.unit),
+               fixed(score, 2, "x"), fixed(workload.target, 1, "x"), verdict);
   }
   if (!figures.note.empty()) std::cout << "  " << figures.note << std::endl;
 }

@@ -6,7 +6,7 @@
 
 namespace mmrel::bench {
 
-void PrintHeading(Contest& contest);
-void PrintFigures(const Workload& workload, const Figures& figures);
+void print_heading(Contest& contest);
+void print_figures(const Workload& workload, const Figures& figures);
 
 }  // namespace mmrel::bench

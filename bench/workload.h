@@ -27,10 +27,10 @@ struct Workload {
 };
 
 // In the order of running: what changes the tables comes after what reads them.
-Workload MemoryWorkload();
-std::vector<Workload> QueryWorkloads();
-Workload RecoveryWorkload();
-std::vector<Workload> ChangeWorkloads();
-std::vector<Workload> PgbenchWorkloads();
+Workload memory_workload();
+std::vector<Workload> query_workloads();
+Workload recovery_workload();
+std::vector<Workload> change_workloads();
+std::vector<Workload> pgbench_workloads();
 
 }  // namespace mmrel::bench

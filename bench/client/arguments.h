@@ -19,18 +19,18 @@ class Arguments {
 
   bool done() const { return rest_.empty(); }
 
-  std::string Next() {
+  std::string next() {
     if (done()) throw UsageError("an argument is missing");
     std::string word = rest_.front();
     rest_ = rest_.subspan(1);
     return word;
   }
 
-  template <typename Number>
-  Number NextNumber(Number minimum) {
-    const std::string word = Next();
+  template <typename query_number>
+  query_number next_number(query_number minimum) {
+    const std::string word = next();
     const char* end = word.data() + word.size();
-    Number number{};
+    query_number number{};
     const auto [stop, error] = std::from_chars(word.data(), end, number);
     if (error != std::errc{} || stop != end || !(number >= minimum)) {
       throw UsageError("\"" + word + "\" is not a number of at least " + std::to_string(minimum));

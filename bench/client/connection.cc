@@ -7,8 +7,8 @@
 namespace mmrel::client {
 namespace {
 
-Result Succeeded(Result result, const std::string& sql) {
-  if (result.failed()) throw std::runtime_error(Cat({result.error(), "in: ", sql}));
+Result succeeded(Result result, const std::string& sql) {
+  if (result.failed()) throw std::runtime_error(cat({result.error(), "in: ", sql}));
   return result;
 }
 
@@ -37,17 +37,17 @@ std::vector<std::string> Result::rows() const {
   return rows;
 }
 
-std::string Result::text() const { return Join(rows(), "\n"); }
+std::string Result::text() const { return join(rows(), "\n"); }
 
 Connection::Connection(const std::string& conninfo)
     : connection_(PQconnectdb(conninfo.c_str()), PQfinish) {
-  CheckAlive();
-  Run("SET client_min_messages = warning");
+  check_alive();
+  run("SET client_min_messages = warning");
 }
 
-Result Connection::Try(const std::string& sql, const std::string& input) {
+Result Connection::attempt(const std::string& sql, const std::string& input) {
   Result result(PQexec(connection_.get(), sql.c_str()));
-  CheckAlive();
+  check_alive();
   if (result.status() != PGRES_COPY_IN) return result;
 
   // A failure to send shows in the result that ends the copy.
@@ -57,36 +57,36 @@ Result Connection::Try(const std::string& sql, const std::string& input) {
     if (PQputCopyData(connection_.get(), &input[sent], length) < 0) break;
   }
   PQputCopyEnd(connection_.get(), nullptr);
-  return FinishCopy();
+  return finish_copy();
 }
 
-Result Connection::Run(const std::string& sql, const std::string& input) {
-  return Succeeded(Try(sql, input), sql);
+Result Connection::run(const std::string& sql, const std::string& input) {
+  return succeeded(attempt(sql, input), sql);
 }
 
-std::string Connection::CopyOut(const std::string& sql) {
-  Run(sql);
+std::string Connection::copy_out(const std::string& sql) {
+  run(sql);
   std::string output;
   char* row = nullptr;
   while (const int length = std::max(0, PQgetCopyData(connection_.get(), &row, 0))) {
     output.append(row, length);
     PQfreemem(row);
   }
-  Succeeded(FinishCopy(), sql);
+  succeeded(finish_copy(), sql);
   return output;
 }
 
-void Connection::CheckAlive() const {
+void Connection::check_alive() const {
   if (PQstatus(connection_.get()) != CONNECTION_OK) {
     throw ConnectionLost(PQerrorMessage(connection_.get()));
   }
 }
 
-Result Connection::FinishCopy() {
+Result Connection::finish_copy() {
   Result result(PQgetResult(connection_.get()));
   // libpq is ready for the next statement once it has returned a null result.
   PQclear(PQgetResult(connection_.get()));
-  CheckAlive();
+  check_alive();
   return result;
 }
 

@@ -41,15 +41,15 @@ class Connection {
   explicit Connection(const std::string& conninfo);
 
   // A failure of the statement is reported in the result. COPY FROM STDIN reads `input`.
-  Result Try(const std::string& sql, const std::string& input = {});
-  // As Try, but a failure throws.
-  Result Run(const std::string& sql, const std::string& input = {});
+  Result attempt(const std::string& sql, const std::string& input = {});
+  // As attempt, but a failure throws.
+  Result run(const std::string& sql, const std::string& input = {});
   // Returns the output of a COPY TO STDOUT.
-  std::string CopyOut(const std::string& sql);
+  std::string copy_out(const std::string& sql);
 
  private:
-  void CheckAlive() const;
-  Result FinishCopy();
+  void check_alive() const;
+  Result finish_copy();
 
   std::unique_ptr<PGconn, decltype(&PQfinish)> connection_;
 };

@@ -21,10 +21,10 @@ struct Piece {
 // NOLINTEND(google-explicit-constructor)
 
 // A braced list is evaluated from left to right, so random pieces are the same with any compiler.
-std::string Cat(std::initializer_list<Piece> pieces);
+std::string cat(std::initializer_list<Piece> pieces);
 
-std::string Join(const std::vector<std::string>& parts, std::string_view separator);
+std::string join(const std::vector<std::string>& parts, std::string_view separator);
 
-std::string ReplaceAll(std::string text, std::string_view from, std::string_view to);
+std::string replace_all(std::string text, std::string_view from, std::string_view to);
 
 }  // namespace mmrel::client

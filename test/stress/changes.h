@@ -7,9 +7,9 @@
 namespace mmrel::twin {
 
 // Changes or locks rows.
-Statement RandomChange(Random& random);
+Statement random_change(Random& random);
 
 // Runs in a transaction, and keeps every other one away from the tables until it ends.
-Statement RandomExclusiveCommand(Random& random);
+Statement random_exclusive_command(Random& random);
 
 }  // namespace mmrel::twin

@@ -9,14 +9,14 @@
 namespace mmrel::twin {
 
 // A condition on item that an index can serve.
-std::string RandomCondition(Random& random);
+std::string random_condition(Random& random);
 
-Statement RandomQuery(Random& random);
+Statement random_query(Random& random);
 
 // Locks a few rows, and returns those that no other transaction had locked in a conflicting mode.
-Statement RandomLockProbe(Random& random);
+Statement random_lock_probe(Random& random);
 
 // Turns kinds of plan on and off.
-std::string RandomPlannerSettings(Random& random);
+std::string random_planner_settings(Random& random);
 
 }  // namespace mmrel::twin

@@ -14,22 +14,22 @@ class Random {
   explicit Random(uint64_t seed) : engine_(seed) {}
 
   // Both ends are included.
-  int Between(int low, int high) { return low + static_cast<int>(engine_() % (high - low + 1)); }
-  bool Percent(int chance) { return Between(1, 100) <= chance; }
+  int between(int low, int high) { return low + static_cast<int>(engine_() % (high - low + 1)); }
+  bool percent(int chance) { return between(1, 100) <= chance; }
 
   template <typename Choices>
-  auto Among(const Choices& choices) {
+  auto among(const Choices& choices) {
     return std::data(choices)[engine_() % std::size(choices)];
   }
-  const char* Word(std::initializer_list<const char*> words) { return Among(words); }
+  const char* word(std::initializer_list<const char*> words) { return among(words); }
 
   // Picks one of the choices, each as often as its member `weight` says.
   template <typename Choices>
-  auto Weighted(const Choices& choices) {
+  auto weighted(const Choices& choices) {
     int total = 0;
     for (const auto& choice : choices) total += choice.weight;
     auto choice = std::begin(choices);
-    for (int left = Between(1, total); left > choice->weight; ++choice) left -= choice->weight;
+    for (int left = between(1, total); left > choice->weight; ++choice) left -= choice->weight;
     return *choice;
   }
 

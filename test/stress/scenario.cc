@@ -8,7 +8,7 @@
 
 namespace mmrel::twin {
 
-using client::Cat;
+using client::cat;
 
 Scenario::Scenario(const std::string& conninfo, uint64_t seed, std::string& trail)
     : random_(seed),
@@ -16,119 +16,119 @@ Scenario::Scenario(const std::string& conninfo, uint64_t seed, std::string& trai
       reader_("old snapshot", conninfo, trail),
       onlooker_("onlooker", conninfo, trail) {}
 
-void Scenario::Step() {
+void Scenario::step() {
   struct Action {
     int weight;
     void (Scenario::*run)();
   };
   constexpr auto kActions = std::to_array<Action>({
-      {420, &Scenario::Change},
-      {240, &Scenario::Query},
-      {100, &Scenario::UseSavepoint},
-      {80, &Scenario::EndTransaction},
-      {100, &Scenario::ReadOldSnapshot},
-      {35, &Scenario::ProbeLocks},
-      {8, &Scenario::RunExclusiveCommand},
-      {10, &Scenario::Vacuum},
-      {7, &Scenario::Check},
+      {420, &Scenario::change},
+      {240, &Scenario::query},
+      {100, &Scenario::use_savepoint},
+      {80, &Scenario::end_transaction},
+      {100, &Scenario::read_old_snapshot},
+      {35, &Scenario::probe_locks},
+      {8, &Scenario::run_exclusive_command},
+      {10, &Scenario::vacuum},
+      {7, &Scenario::check},
   });
-  (this->*random_.Weighted(kActions).run)();
+  (this->*random_.weighted(kActions).run)();
 }
 
-size_t Scenario::Finish() {
-  End("COMMIT");
-  CloseOldSnapshot();
-  const size_t rows = writer_.CompareAll();
-  writer_.Verify();
+size_t Scenario::finish() {
+  end("COMMIT");
+  close_old_snapshot();
+  const size_t rows = writer_.compare_all();
+  writer_.verify();
   return rows;
 }
 
-void Scenario::Change() {
-  Begin();
-  if (random_.Percent(20)) writer_.Control(RandomPlannerSettings(random_));
+void Scenario::change() {
+  begin();
+  if (random_.percent(20)) writer_.control(random_planner_settings(random_));
   ++changes_;
-  if (writer_.Apply(RandomChange(random_)).failed()) ++refusals_;
+  if (writer_.apply(random_change(random_)).failed()) ++refusals_;
 }
 
-void Scenario::Query() {
-  Session& session = !exclusive_ && random_.Percent(20) ? onlooker_ : writer_;
-  session.Control(RandomPlannerSettings(random_));
-  session.Apply(RandomQuery(random_));
+void Scenario::query() {
+  Session& session = !exclusive_ && random_.percent(20) ? onlooker_ : writer_;
+  session.control(random_planner_settings(random_));
+  session.apply(random_query(random_));
 }
 
-void Scenario::UseSavepoint() {
-  Begin();
-  if (savepoints_ == 0 || random_.Percent(40)) {
-    writer_.Control(Cat({"SAVEPOINT s", ++savepoints_}));
+void Scenario::use_savepoint() {
+  begin();
+  if (savepoints_ == 0 || random_.percent(40)) {
+    writer_.control(cat({"SAVEPOINT s", ++savepoints_}));
     return;
   }
-  savepoints_ = random_.Between(1, savepoints_);
-  if (random_.Percent(60)) {
-    writer_.Control(Cat({"ROLLBACK TO s", savepoints_}));
+  savepoints_ = random_.between(1, savepoints_);
+  if (random_.percent(60)) {
+    writer_.control(cat({"ROLLBACK TO s", savepoints_}));
   } else {
-    writer_.Control(Cat({"RELEASE s", savepoints_--}));
+    writer_.control(cat({"RELEASE s", savepoints_--}));
   }
 }
 
-void Scenario::EndTransaction() { End(random_.Percent(75) ? "COMMIT" : "ROLLBACK"); }
+void Scenario::end_transaction() { end(random_.percent(75) ? "COMMIT" : "ROLLBACK"); }
 
-void Scenario::ReadOldSnapshot() {
+void Scenario::read_old_snapshot() {
   if (exclusive_) return;
   if (!has_old_snapshot_) {
-    reader_.Control("BEGIN ISOLATION LEVEL REPEATABLE READ");
+    reader_.control("BEGIN ISOLATION LEVEL REPEATABLE READ");
     has_old_snapshot_ = true;
   }
-  reader_.Control(RandomPlannerSettings(random_));
-  reader_.Apply(RandomQuery(random_));
-  if (random_.Percent(8)) CloseOldSnapshot();
+  reader_.control(random_planner_settings(random_));
+  reader_.apply(random_query(random_));
+  if (random_.percent(8)) close_old_snapshot();
 }
 
-void Scenario::ProbeLocks() {
-  if (!exclusive_) onlooker_.Apply(RandomLockProbe(random_));
+void Scenario::probe_locks() {
+  if (!exclusive_) onlooker_.apply(random_lock_probe(random_));
 }
 
-void Scenario::RunExclusiveCommand() {
-  CloseOldSnapshot();
-  Begin();
+void Scenario::run_exclusive_command() {
+  close_old_snapshot();
+  begin();
   exclusive_ = true;
-  writer_.Apply(RandomExclusiveCommand(random_));
+  writer_.apply(random_exclusive_command(random_));
 }
 
-void Scenario::Vacuum() {
-  EndTransaction();
-  const bool full = random_.Percent(25);
-  if (full) CloseOldSnapshot();
+void Scenario::vacuum() {
+  end_transaction();
+  const bool full = random_.percent(25);
+  if (full) close_old_snapshot();
   // Heap's truncation would wait seconds for the old snapshot's table lock.
   const char* options =
       full ? "FULL"
-           : random_.Word({"TRUNCATE off", "TRUNCATE off, FREEZE", "TRUNCATE off, ANALYZE"});
-  writer_.Apply({Cat({"VACUUM (", options, ") TWIN.item, TWIN.part"})});
+           : random_.word({"TRUNCATE off", "TRUNCATE off, FREEZE", "TRUNCATE off, ANALYZE"});
+  writer_.apply({cat({"VACUUM (", options, ") TWIN.item, TWIN.part"})});
 }
 
-void Scenario::Check() {
-  writer_.CompareAll();
-  writer_.Verify();
+void Scenario::check() {
+  writer_.compare_all();
+  writer_.verify();
 }
 
-void Scenario::Begin() {
+void Scenario::begin() {
   if (in_transaction_) return;
-  writer_.Control(
-      Cat({"BEGIN ISOLATION LEVEL ",
-           random_.Word({"READ COMMITTED", "READ COMMITTED", "REPEATABLE READ", "SERIALIZABLE"})}));
+  writer_.control(
+      cat({"BEGIN ISOLATION LEVEL ",
+           random_.word({"READ COMMITTED", "READ COMMITTED", "REPEATABLE READ", "SERIALIZABLE"})}));
   in_transaction_ = true;
 }
 
-void Scenario::End(const char* command) {
-  if (in_transaction_) writer_.Control(command);
+void Scenario::end(const char* command) {
+  if (in_transaction_) writer_.control(command);
   in_transaction_ = false;
   exclusive_ = false;
   savepoints_ = 0;
 }
 
-void Scenario::CloseOldSnapshot() {
+void Scenario::close_old_snapshot() {
   if (!has_old_snapshot_) return;
-  reader_.CompareAll();
-  reader_.Control("COMMIT");
+  reader_.compare_all();
+  reader_.control("COMMIT");
   has_old_snapshot_ = false;
 }
 

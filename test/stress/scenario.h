@@ -15,27 +15,27 @@ class Scenario {
  public:
   Scenario(const std::string& conninfo, uint64_t seed, std::string& trail);
 
-  void Step();
+  void step();
   // Commits, and checks everything. Returns the number of rows in a twin.
-  size_t Finish();
+  size_t finish();
 
   int64_t changes() const { return changes_; }
   int64_t refusals() const { return refusals_; }
 
  private:
-  void Change();
-  void Query();
-  void UseSavepoint();
-  void EndTransaction();
-  void ReadOldSnapshot();
-  void ProbeLocks();
-  void RunExclusiveCommand();
-  void Vacuum();
-  void Check();
+  void change();
+  void query();
+  void use_savepoint();
+  void end_transaction();
+  void read_old_snapshot();
+  void probe_locks();
+  void run_exclusive_command();
+  void vacuum();
+  void check();
 
-  void Begin();
-  void End(const char* command);
-  void CloseOldSnapshot();
+  void begin();
+  void end(const char* command);
+  void close_old_snapshot();
 
   Random random_;
   Session writer_;

@@ -8,7 +8,7 @@
 namespace mmrel::twin {
 namespace {
 
-using client::Cat;
+using client::cat;
 
 constexpr const char* kTables = R"(
   DROP SCHEMA IF EXISTS TWIN CASCADE;
@@ -30,103 +30,114 @@ constexpr const char* kTables = R"(
 )";
 
 // Beyond 32 bits and on both sides of zero.
-std::string Code(Random& random) {
-  return Cat({"(", random.Between(-kMaxCode, kMaxCode), " * 1000000::bigint)"});
+std::string random_code(Random& random) {
+  return cat({"(", random.between(-kMaxCode, kMaxCode), " * 1000000::bigint)"});
 }
 
-std::string Group(Random& random) { return Cat({random.Between(-3, 12)}); }
+std::string random_group(Random& random) { return cat({random.between(-3, 12)}); }
 
 // Many labels agree in more bytes than an index keeps as a prefix.
-std::string Label(Random& random) {
-  if (random.Percent(3)) return "''";
-  return Cat({"'", random.Word({"", "a", "A", "é", "eight_ch", "a long common start ", "A Long "}),
-              random.Between(0, 40), "'"});
+std::string random_label(Random& random) {
+  if (random.percent(3)) return "''";
+  return cat({"'", random.word({"", "a", "A", "é", "eight_ch", "a long common start ", "A Long "}),
+              random.between(0, 40), "'"});
 }
 
-std::string LowerLabel(Random& random) { return Cat({"lower(", Label(random), ")"}); }
-
-std::string Amount(Random& random) {
-  return random.Percent(2) ? "'NaN'::numeric" : Cat({"(", random.Between(-200, 200), " * 0.25)"});
+std::string random_lower_label(Random& random) {
+  return cat({"lower(", random_label(random), ")"});
 }
 
-std::string Stamp(Random& random) {
-  if (random.Percent(3)) return random.Word({"timestamp 'infinity'", "timestamp '-infinity'"});
-  return Cat({"(timestamp '2000-01-01' + interval '", random.Between(-300, 300), " hours')"});
+std::string random_amount(Random& random) {
+  return random.percent(2) ? "'NaN'::numeric" : cat({"(", random.between(-200, 200), " * 0.25)"});
 }
 
-std::string Score(Random& random) {
-  if (random.Percent(4)) return Cat({"float8 '", random.Word({"NaN", "Inf", "-Inf"}), "'"});
-  return Cat({"(", random.Between(-100, 100), " / float8 '8')"});
+std::string random_stamp(Random& random) {
+  if (random.percent(3)) return random.word({"timestamp 'infinity'", "timestamp '-infinity'"});
+  return cat({"(timestamp '2000-01-01' + interval '", random.between(-300, 300), " hours')"});
 }
 
-std::string Flag(Random& random) { return random.Word({"true", "false"}); }
-
-std::string Token(Random& random) { return Cat({"md5('", random.Between(0, 999), "')::uuid"}); }
-
-std::string Span(Random& random) {
-  return Cat({"interval '", random.Between(-9, 9), " days ", random.Between(0, 999), " seconds'"});
+std::string random_score(Random& random) {
+  if (random.percent(4)) return cat({"float8 '", random.word({"NaN", "Inf", "-Inf"}), "'"});
+  return cat({"(", random.between(-100, 100), " / float8 '8')"});
 }
 
-std::string Tags(Random& random) {
-  return Cat({"array_fill(", random.Between(0, 99), ", ARRAY[", random.Between(0, 12), "])"});
+std::string random_flag(Random& random) { return random.word({"true", "false"}); }
+
+std::string random_token(Random& random) {
+  return cat({"md5('", random.between(0, 999), "')::uuid"});
 }
 
-std::string Note(Random& random) { return Cat({"repeat('n', ", random.Between(0, 60), ")"}); }
+std::string random_span(Random& random) {
+  return cat({"interval '", random.between(-9, 9), " days ", random.between(0, 999), " seconds'"});
+}
+
+std::string random_tags(Random& random) {
+  return cat({"array_fill(", random.between(0, 99), ", ARRAY[", random.between(0, 12), "])"});
+}
+
+std::string random_note(Random& random) {
+  return cat({"repeat('n', ", random.between(0, 60), ")"});
+}
 
 // From empty to many partitions long. Heap compresses one kind and stores the other out of line.
-std::string Body(Random& random) {
+std::string random_body(Random& random) {
   struct Size {
     int weight;
     int limit;
   };
   constexpr std::array<Size, 6> kSizes{
       {{8, 0}, {30, 20}, {35, 300}, {20, 4000}, {5, 40000}, {2, 400000}}};
-  const int length = random.Between(0, random.Weighted(kSizes).limit);
-  const int salt = random.Between(0, 9999);
-  if (random.Percent(50)) {
-    return Cat({"left(repeat(md5('", salt, "'), ", length / 32 + 1, "), ", length, ")"});
+  const int length = random.between(0, random.weighted(kSizes).limit);
+  const int salt = random.between(0, 9999);
+  if (random.percent(50)) {
+    return cat({"left(repeat(md5('", salt, "'), ", length / 32 + 1, "), ", length, ")"});
   }
-  return Cat({"(SELECT left(string_agg(md5(n::text), ''), ", length, ") FROM generate_series(",
+  return cat({"(SELECT left(string_agg(md5(n::text), ''), ", length, ") FROM generate_series(",
               salt, ", ", salt + length / 32, ") n)"});
 }
 
-constexpr auto kIndexedColumns = std::to_array<Column>({{"grp", Group},
-                                                        {"label", Label},
-                                                        {"amount", Amount},
-                                                        {"stamp", Stamp},
-                                                        {"score", Score},
-                                                        {"flag", Flag}});
-constexpr auto kPlainColumns = std::to_array<Column>(
-    {{"token", Token}, {"span", Span}, {"tags", Tags}, {"note", Note}, {"body", Body}});
-constexpr auto kSearchKeys = std::to_array<Column>({{"id", RandomId},
-                                                    {"code", Code},
-                                                    {"grp", Group},
-                                                    {"label", Label},
-                                                    {"lower(label)", LowerLabel},
-                                                    {"amount", Amount},
-                                                    {"stamp", Stamp},
-                                                    {"score", Score}});
+constexpr auto kIndexedColumns = std::to_array<Column>({{"grp", random_group},
+                                                        {"label", random_label},
+                                                        {"amount", random_amount},
+                                                        {"stamp", random_stamp},
+                                                        {"score", random_score},
+                                                        {"flag", random_flag}});
+constexpr auto kPlainColumns = std::to_array<Column>({{"token", random_token},
+                                                      {"span", random_span},
+                                                      {"tags", random_tags},
+                                                      {"note", random_note},
+                                                      {"body", random_body}});
+constexpr auto kSearchKeys = std::to_array<Column>({{"id", random_id},
+                                                    {"code", random_code},
+                                                    {"grp", random_group},
+                                                    {"label", random_label},
+                                                    {"lower(label)", random_lower_label},
+                                                    {"amount", random_amount},
+                                                    {"stamp", random_stamp},
+                                                    {"score", random_score}});
 
 }  // namespace
 
-std::span<const Column> IndexedColumns() { return kIndexedColumns; }
-std::span<const Column> PlainColumns() { return kPlainColumns; }
-std::span<const Column> SearchKeys() { return kSearchKeys; }
+std::span<const Column> indexed_columns() { return kIndexedColumns; }
+std::span<const Column> plain_columns() { return kPlainColumns; }
+std::span<const Column> search_keys() { return kSearchKeys; }
 
-std::string ValueOrNull(const Column& column, Random& random) {
-  return random.Percent(12) ? "NULL" : column.value(random);
+std::string value_or_null(const Column& column, Random& random) {
+  return random.percent(12) ? "NULL" : column.value(random);
 }
 
-std::string RandomId(Random& random) { return Cat({random.Between(0, kMaxId)}); }
+std::string random_id(Random& random) { return cat({random.between(0, kMaxId)}); }
 
-std::string RandomCodeOrNull(Random& random) { return ValueOrNull({"code", Code}, random); }
+std::string random_code_or_null(Random& random) {
+  return value_or_null({"code", random_code}, random);
+}
 
-void CreateTwins(client::Connection& connection) {
-  connection.Run(
-      Cat({"CREATE EXTENSION IF NOT EXISTS mmrel;", "SET LOCAL default_table_access_method = heap;",
-           client::ReplaceAll(kTables, kAnySchema, kHeapSchema),
+void create_twins(client::Connection& connection) {
+  connection.run(
+      cat({"CREATE EXTENSION IF NOT EXISTS mmrel;", "SET LOCAL default_table_access_method = heap;",
+           client::replace_all(kTables, kAnySchema, kHeapSchema),
            "SET LOCAL default_table_access_method = mmrel;",
-           client::ReplaceAll(kTables, kAnySchema, kMmrelSchema)}));
+           client::replace_all(kTables, kAnySchema, kMmrelSchema)}));
 }
 
 }  // namespace mmrel::twin

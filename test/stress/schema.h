@@ -21,17 +21,17 @@ struct Column {
 };
 
 // The nullable columns of item that are in an index but not in a unique one.
-std::span<const Column> IndexedColumns();
+std::span<const Column> indexed_columns();
 // The nullable columns of item that are in no index.
-std::span<const Column> PlainColumns();
+std::span<const Column> plain_columns();
 // What an index of item can look up, expressions included.
-std::span<const Column> SearchKeys();
+std::span<const Column> search_keys();
 
-std::string ValueOrNull(const Column& column, Random& random);
-std::string RandomId(Random& random);
-std::string RandomCodeOrNull(Random& random);
+std::string value_or_null(const Column& column, Random& random);
+std::string random_id(Random& random);
+std::string random_code_or_null(Random& random);
 
 // Replaces any earlier twins.
-void CreateTwins(client::Connection& connection);
+void create_twins(client::Connection& connection);
 
 }  // namespace mmrel::twin

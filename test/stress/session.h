@@ -16,15 +16,15 @@ class Session {
   Session(const char* name, const std::string& conninfo, std::string& trail);
 
   // Runs a statement that names no table, once.
-  void Control(const std::string& sql);
+  void control(const std::string& sql);
   // Returns heap's result, which is also mmrel's.
-  client::Result Apply(const Statement& statement);
+  client::Result apply(const Statement& statement);
   // Compares every row, read by a scan and through the primary key. Returns the number of rows.
-  size_t CompareAll();
-  void Verify();
+  size_t compare_all();
+  void verify();
 
  private:
-  client::Result ApplyTo(const char* schema, const Statement& statement);
+  client::Result apply_to(const char* schema, const Statement& statement);
 
   const char* name_;
   client::Connection connection_;

@@ -30,16 +30,16 @@ struct Options {
   bool create = true;
 };
 
-Options Parse(client::Arguments arguments) {
-  Options options{.conninfo = arguments.Next()};
+Options parse(client::Arguments arguments) {
+  Options options{.conninfo = arguments.next()};
   if (options.conninfo.starts_with("--")) throw client::UsageError("CONNINFO comes first");
   bool compare_only = false;
   while (!arguments.done()) {
-    const std::string option = arguments.Next();
+    const std::string option = arguments.next();
     if (option == "--seed") {
-      options.seed = arguments.NextNumber<uint64_t>(0);
+      options.seed = arguments.next_number<uint64_t>(0);
     } else if (option == "--steps") {
-      options.steps = arguments.NextNumber<int64_t>(0);
+      options.steps = arguments.next_number<int64_t>(0);
     } else if (option == "--continue") {
       options.create = false;
     } else if (option == "--compare-only") {
@@ -53,17 +53,17 @@ Options Parse(client::Arguments arguments) {
   return options;
 }
 
-ExitStatus Run(const Options& options) {
+ExitStatus run(const Options& options) {
   int64_t step = 0;
   std::string trail = "set-up";
   try {
     if (options.create) {
       client::Connection connection(options.conninfo);
-      CreateTwins(connection);
+      create_twins(connection);
     }
     Scenario scenario(options.conninfo, options.seed, trail);
-    for (step = 1; step <= options.steps; ++step) scenario.Step();
-    const size_t rows = scenario.Finish();
+    for (step = 1; step <= options.steps; ++step) scenario.step();
+    const size_t rows = scenario.finish();
     std::cout << "twins are equal: " << rows << " rows after " << scenario.changes() << " changes, "
               << scenario.refusals() << " of them refused\n";
     return kEqual;
@@ -81,7 +81,7 @@ ExitStatus Run(const Options& options) {
 
 int main(int argc, char** argv) {
   try {
-    return mmrel::twin::Run(mmrel::twin::Parse({argc, argv}));
+    return mmrel::twin::run(mmrel::twin::parse({argc, argv}));
   } catch (const mmrel::client::UsageError& error) {
     std::cerr << "twin: " << error.what() << "\n" << mmrel::twin::kUsage;
     return mmrel::twin::kBadUsage;
