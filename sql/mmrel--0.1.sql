@@ -32,7 +32,8 @@ CREATE FUNCTION mmrel.index_usage(relation regclass,
 
 CREATE VIEW mmrel.memory AS SELECT * FROM mmrel.memory_usage();
 
-CREATE VIEW mmrel.tables AS
+-- The barrier keeps a condition such as mmrel.verify(table_name) away from other relations.
+CREATE VIEW mmrel.tables WITH (security_barrier) AS
 SELECT c.oid::regclass AS table_name, u.*,
        u.row_bytes + u.undo_bytes + u.index_bytes AS total_bytes,
        pg_catalog.pg_relation_size(c.oid) AS file_bytes
@@ -41,7 +42,7 @@ JOIN pg_catalog.pg_am a ON a.oid = c.relam
 CROSS JOIN LATERAL mmrel.table_usage(c.oid) u
 WHERE a.amname = 'mmrel' AND u.loaded IS NOT NULL;
 
-CREATE VIEW mmrel.indexes AS
+CREATE VIEW mmrel.indexes WITH (security_barrier) AS
 SELECT c.oid::regclass AS index_name, i.indrelid::regclass AS table_name, a.amname AS method,
        i.indisunique AS is_unique, u.*
 FROM pg_catalog.pg_class c

@@ -72,7 +72,7 @@ std::optional<FieldRef> RowIndex::make_ref(RowId row, std::span<const Value> key
   };
   while (place_row(keys_, *key_layout_, values, fill) == Placement::kNeedsPartition) {
     Partition* vacant = keys_.take_vacant();
-    if (vacant == nullptr || !open_vacant(*vacant, *key_layout_)) break;
+    if (vacant == nullptr || !open_vacant(*vacant, *key_layout_, Urgency::kWithinLimit)) break;
   }
   return ref;
 }

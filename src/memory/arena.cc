@@ -15,6 +15,7 @@
 namespace mmrel {
 namespace {
 
+constexpr size_t kHeadroomShare = 16;
 constexpr size_t kGrain = 16;
 constexpr std::array<uint16_t, 34> kClassSizes = {
     16,   32,   48,   64,   80,   96,   112,  128,  160,   192,  224,  256,
@@ -161,8 +162,9 @@ std::byte* Arena::address_of(const Frame& frame) const {
 }
 
 Arena::Frame* Arena::take_frames(size_t count, Urgency urgency) {
-  const size_t most =
-      urgency == Urgency::kEssential ? std::numeric_limits<size_t>::max() : limit() / kFrameSize;
+  size_t most = limit() / kFrameSize;
+  if (urgency == Urgency::kGrowth) most -= most / kHeadroomShare;
+  if (urgency == Urgency::kEssential) most = std::numeric_limits<size_t>::max();
   const std::optional<size_t> first = frames_.take(count, most);
   if (!first) return nullptr;
   Frame& frame = descriptors_[*first];

@@ -9,7 +9,7 @@ bool add_partition(Writer& writer) {
   Partition* partition = writer.table().rows.take_vacant();
   if (partition == nullptr) return false;
   writer.log_open(partition->id(), *writer.rules.layout);
-  return open_vacant(*partition, *writer.rules.layout);
+  return open_vacant(*partition, *writer.rules.layout, Urgency::kGrowth);
 }
 
 RowId place(Relation relation, Writer& writer, Values values, const Change& change,
@@ -17,7 +17,7 @@ RowId place(Relation relation, Writer& writer, Values values, const Change& chan
   Table& table = writer.table();
   RowId id{};
   const auto fill = [&](Row& row) {
-    if (!row.fill(values, change.stamp, change.certainty, Urgency::kWithinLimit)) return false;
+    if (!row.fill(values, change.stamp, change.certainty, Urgency::kGrowth)) return false;
     id = row.id();
     if (!token || row.add_speculation(change.stamp.xid, *token) != nullptr) return true;
     row.release();

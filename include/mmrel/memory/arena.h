@@ -17,8 +17,11 @@
 
 namespace mmrel {
 
-// What frees memory in the end, such as a delete, has to work when the limit is reached.
-enum class Urgency : uint8_t { kWithinLimit, kEssential };
+enum class Urgency : uint8_t {
+  kGrowth,  // new rows stop a little early, so that the rows there are can be changed and indexed
+  kWithinLimit,
+  kEssential,  // what frees memory in the end, such as a delete, has to work at the limit
+};
 
 class Arena {
  public:

@@ -26,9 +26,9 @@ Placement place_row(Segment& segment, const Layout& layout, std::span<const Valu
 }
 
 // Offers a partition from take_vacant to new rows, or returns it if memory is full.
-inline bool open_vacant(Partition& partition, const Layout& layout) {
+inline bool open_vacant(Partition& partition, const Layout& layout, Urgency urgency) {
   const PartitionGuard guard(partition);
-  if (!partition.open(guard, layout, Urgency::kWithinLimit)) {
+  if (!partition.open(guard, layout, urgency)) {
     partition.segment().return_vacant(partition);
     return false;
   }

@@ -15,6 +15,8 @@ void switch_to_file(Relation relation, const Locator& locator) {
   const FileKey old_file = FileKey::of(relation);
   const FileKey new_file = FileKey::of(relation, locator);
   discard_table(new_file);
+  // An index that keeps its own file must still let go of the old table.
+  advance_epoch();
   free_table_at(Ending::kAbort, new_file);
   if (old_file != new_file) free_table_at(Ending::kCommit, old_file);
 }
