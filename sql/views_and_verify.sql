@@ -45,11 +45,12 @@ SELECT mmrel.verify('listed');
 REINDEX INDEX listed_fickle;
 SELECT mmrel.verify('listed');
 
--- Anyone may read the views; only the server's administrator sets the limit.
+-- Anyone may read the views, but not lock another's table by checking it, nor set the limit.
 CREATE ROLE regress_mmrel_reader;
 SET ROLE regress_mmrel_reader;
 SELECT (SELECT count(*) FROM mmrel.tables), (SELECT count(*) FROM mmrel.indexes),
        (SELECT count(*) FROM mmrel.memory);
+SELECT mmrel.verify('listed');
 SET mmrel.memory_limit = '1TB';
 RESET ROLE;
 DROP ROLE regress_mmrel_reader;
