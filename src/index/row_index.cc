@@ -16,7 +16,7 @@ class RowIndex::DeadFilter final : public EntryFilter {
 
   uint64_t choose(std::span<const uint64_t> /*prefixes*/, std::span<const FieldRef> refs) override {
     // Two passes, so that the cache misses on the slots overlap.
-    const SlotHeader* headers[kNodeCapacity];
+    const SlotHeader* headers[kNodeCapacity] = {};
     for (size_t number = 0; number < refs.size(); number++) {
       const RowId row = index_.row_of(refs[number]);
       const Partition& partition = index_.rows_.partition(row.partition);

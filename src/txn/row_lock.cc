@@ -30,6 +30,19 @@ bool has_committed(const Change& change) {
   return change.certainty != Certainty::kUnknown || fate_of(change.stamp.xid) == Fate::kCommitted;
 }
 
+// A later change by this transaction may have come from a trigger, which the caller must know.
+TM_Result report_last_own_change(const Segment& rows, VersionId version, TM_FailureData& failure) {
+  const auto is_ours = [](const Change& change) {
+    return change.certainty == Certainty::kUnknown &&
+           TransactionIdIsCurrentTransactionId(change.stamp.xid);
+  };
+  const VersionId last = follow_updates(rows, version, is_ours);
+  const History history(rows.partition(last.row.partition), last.row.slot);
+  if (history.end && is_ours(*history.end)) return TM_Deleted;
+  failure.cmax = history[history.age_of(last.tag).value_or(0)].stamp.command;
+  return TM_SelfModified;
+}
+
 }  // namespace
 
 TM_Result lock_row(Relation relation, Table& table, VersionId& version, LockMode mode,
@@ -49,7 +62,8 @@ TM_Result lock_row(Relation relation, Table& table, VersionId& version, LockMode
     result = lock_through_moves(relation, claim, version, mode);
   }
   claim.leave_queue();
-  return result;
+  if (result != TM_SelfModified || !failure.traversed) return result;
+  return report_last_own_change(table.rows, version, failure);
 }
 
 void log_row_locks(Writer& writer) {

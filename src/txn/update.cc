@@ -42,7 +42,40 @@ class Difference {
   LockMode mode_ = LockMode::kNoKeyExclusive;
 };
 
-enum class Attempt : uint8_t { kDone, kEnded, kNoTag, kNoMemory };
+// The part of an update that runs under the latch.
+class Replacement {
+ public:
+  enum class Result : uint8_t { kOverwritten, kEnded, kNoTag, kNoMemory };
+
+  Replacement(const Difference& difference, Stamp stamp) : difference_(difference), stamp_(stamp) {}
+
+  // Lets the next attempt make room for a tag, or else move the row.
+  void set_horizon(Xid horizon) { horizon_ = horizon; }
+
+  Result attempt(Row& row) {
+    const bool exclusive =
+        difference_.mode() == LockMode::kExclusive || own_lock(row) == LockMode::kExclusive;
+    if (horizon_) prune_row(row, *horizon_);
+
+    if (!difference_.needs_move() && row.has_spare_tag()) {
+      if (!row.update(difference_.changes(), stamp_)) return Result::kNoMemory;
+      row.newest_undo()->replaced_exclusively = exclusive;
+      tag = row.header().tag();
+      return Result::kOverwritten;
+    }
+    if (!difference_.needs_move() && !horizon_) return Result::kNoTag;
+    cause = exclusive ? EndCause::kMovedKeyChange : EndCause::kMoved;
+    return row.add_end(stamp_, cause) != nullptr ? Result::kEnded : Result::kNoMemory;
+  }
+
+  VersionTag tag{};
+  EndCause cause = EndCause::kMoved;
+
+ private:
+  const Difference& difference_;
+  Stamp stamp_;
+  std::optional<Xid> horizon_;
+};
 
 // Whoever locked the old row before this moment finds the lock on the new one; whoever comes later
 // follows the link. False if memory is full.
@@ -73,55 +106,38 @@ TM_Result update_row(Relation relation, Writer& writer, const Target& target, Va
   Claim claim(relation, table.rows, {target.command, target.wait_policy, XLTW_Update}, failure);
   Difference difference(writer.rules, values);
 
-  Attempt attempt = Attempt::kDone;
-  EndCause cause = EndCause::kMoved;
-  std::optional<Xid> horizon;
+  Replacement replacement(difference, stamp);
+
+  using enum Replacement::Result;
+  Replacement::Result attempt = kOverwritten;
   const auto mode_of = [&](const Row& row) {
     difference.find(row);
     return difference.mode();
   };
-  const auto change = [&](Row& row) {
-    if (target.too_new) return;
-    const bool exclusive =
-        difference.mode() == LockMode::kExclusive || own_lock(row) == LockMode::kExclusive;
-    if (horizon) prune_row(row, *horizon);
-
-    if (!difference.needs_move() && row.has_spare_tag()) {
-      attempt = row.update(difference.changes(), stamp) ? Attempt::kDone : Attempt::kNoMemory;
-      if (attempt == Attempt::kDone) row.newest_undo()->replaced_exclusively = exclusive;
-      update.version = {id, row.header().tag()};
-    } else if (!difference.needs_move() && !horizon) {
-      attempt = Attempt::kNoTag;
-    } else {
-      cause = exclusive ? EndCause::kMovedKeyChange : EndCause::kMoved;
-      attempt = row.add_end(stamp, cause) != nullptr ? Attempt::kEnded : Attempt::kNoMemory;
-    }
+  const auto replace = [&](Row& row) {
+    if (!target.too_new) attempt = replacement.attempt(row);
   };
 
   Shortage shortage;
   TM_Result result = TM_Ok;
-  while ((result = claim.run(target.version, mode_of, change)) == TM_Ok) {
-    if (attempt == Attempt::kNoTag) {
-      horizon = GetOldestNonRemovableTransactionId(relation);
-    } else if (attempt == Attempt::kNoMemory) {
-      shortage.relieve(relation, table);
-    } else {
-      break;
-    }
+  while ((result = claim.run(target.version, mode_of, replace)) == TM_Ok && attempt >= kNoTag) {
+    if (attempt == kNoTag) replacement.set_horizon(GetOldestNonRemovableTransactionId(relation));
+    if (attempt == kNoMemory) shortage.relieve(relation, table);
   }
   claim.leave_queue();
   update.mode = difference.mode();
   if (result != TM_Ok) return result;
   if (target.too_new) return fail_too_new(target, failure);
 
-  update.moved = attempt == Attempt::kEnded;
+  update.moved = attempt == kEnded;
+  update.version = {id, replacement.tag};
   if (update.moved) {
     update.version = {insert_row(relation, writer, values, {stamp, Certainty::kUnknown})};
     if (!link_move(table.rows, id, update.version.row)) fail_out_of_memory(relation);
   }
   if (LogBuffer* records = writer.records()) {
     if (update.moved) {
-      records->add_end(writer.author(stamp.xid), id, cause, update.version.row);
+      records->add_end(writer.author(stamp.xid), id, replacement.cause, update.version.row);
     } else {
       records->add_update(writer.author(stamp.xid), id, *writer.rules.layout, difference.changes());
     }

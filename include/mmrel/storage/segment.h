@@ -32,7 +32,7 @@ class Segment {
 
   Partition& partition(PartitionId id) const {
     const size_t position = index_of(id) + 1;
-    const size_t chunk = std::bit_width(position) - 1;
+    const size_t chunk = std::bit_width(position | 1) - 1;
     return chunks_[chunk].partitions[position - (size_t{1} << chunk)];
   }
   Partition* find(PartitionId id) const {

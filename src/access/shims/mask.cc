@@ -6,6 +6,7 @@ extern "C" {
 #include "catalog/pg_am.h"
 #include "optimizer/planner.h"
 #include "utils/inval.h"
+#include "utils/resowner.h"
 }
 
 namespace mmrel {
@@ -16,7 +17,8 @@ struct Masks {
   Masks* outer;
   OnRewrite on_rewrite;
   Oid ttree;
-  SubTransactionId scope;
+  ResourceOwner owner;
+  MemoryContext context;
   List* indexes;
 };
 
@@ -49,10 +51,12 @@ template <typename Work>
   PG_END_TRY();
 }
 
-// A statement that the masked one runs, in a trigger for instance, must not touch its masks.
+// An index is closed under the owner that opened it.
+bool may_change_masks() { return innermost != nullptr && innermost->owner == CurrentResourceOwner; }
+
 template <typename Chosen>
 void release_if(Chosen chosen) {
-  if (innermost == nullptr || innermost->scope != GetCurrentSubTransactionId()) return;
+  if (!may_change_masks()) return;
   for (int number = list_length(innermost->indexes); number-- > 0;) {
     auto* index = static_cast<Relation>(list_nth(innermost->indexes, number));
     if (!chosen(index)) continue;
@@ -88,7 +92,8 @@ void install_masks() {
 }
 
 void call_masked(const List* indexes, OnRewrite on_rewrite, void (*work)(void*), void* argument) {
-  Masks masks = {innermost, on_rewrite, ttree_oid(), GetCurrentSubTransactionId(), NIL};
+  Masks masks = {innermost, on_rewrite, ttree_oid(), CurrentResourceOwner, CurrentMemoryContext,
+                 NIL};
   for (const Oid oid : Members<Oid>(indexes)) {
     Relation index = index_open(oid, AccessShareLock);
     if (is_ttree(index)) {
@@ -99,6 +104,14 @@ void call_masked(const List* indexes, OnRewrite on_rewrite, void (*work)(void*),
   }
   under(&masks, [&] { work(argument); });
   for (Relation index : Members<Relation>(masks.indexes)) index_close(index, NoLock);
+}
+
+void extend_masks(Oid index) {
+  if (!may_change_masks() || innermost->on_rewrite != OnRewrite::kRelease) return;
+  MemoryContext outer = MemoryContextSwitchTo(innermost->context);
+  innermost->indexes = lappend(innermost->indexes, index_open(index, AccessShareLock));
+  MemoryContextSwitchTo(outer);
+  show_as(innermost, true);
 }
 
 void release_mask(Oid index) {

@@ -36,6 +36,7 @@ void on_create_index(Relation index) {
   if (is_mmrel(table) && !is_ttree(index)) {
     if (index->rd_rel->relam != BTREE_AM_OID) refuse_index_method(table, index);
     set_index_method(index, ttree_oid());
+    extend_masks(RelationGetRelid(index));
   }
   relation_close(table, NoLock);
 }

@@ -129,7 +129,7 @@ class Build {
       const bool has_null =
           std::any_of(tie.nulls, tie.nulls + reader_.order.size(), std::identity());
       if (!tie.item.current || (has_null && !info_->ii_NullsNotDistinct)) continue;
-      if (previous != nullptr && compare_keys(*previous, tie) == 0) fail_duplicate(tie);
+      if (previous != nullptr && compare_keys(*previous, tie) == 0) fail_duplicate(*previous);
       previous = &tie;
     }
   }

@@ -236,9 +236,23 @@ void restart(IndexScanDesc scan, ScanKey keys, int /*key_count*/, ScanKey /*orde
   IndexScan::of(scan).restart({scan->keyData, static_cast<size_t>(scan->numberOfKeys)});
 }
 
+// A ttree returns no columns. An index-only scan is planned on it when it needs none, and then any
+// tuple will do. The planner, which wants a real one to refine an estimate, can do without.
+bool offer_tuple(IndexScanDesc scan) {
+  if (scan->xs_snapshot->snapshot_type == SNAPSHOT_NON_VACUUMABLE) return false;
+  if (scan->xs_itup == nullptr) {
+    Datum values[INDEX_MAX_KEYS] = {};
+    bool nulls[INDEX_MAX_KEYS];
+    std::ranges::fill(nulls, true);
+    scan->xs_itupdesc = RelationGetDescr(scan->indexRelation);
+    scan->xs_itup =
+        index_form_tuple_context(scan->xs_itupdesc, values, nulls, GetMemoryChunkContext(scan));
+  }
+  return true;
+}
+
 bool next_tid(IndexScanDesc scan, ScanDirection direction) {
-  // Only the planner wants an index tuple, to refine an estimate, and it can do without.
-  if (scan->xs_want_itup) return false;
+  if (scan->xs_want_itup && !offer_tuple(scan)) return false;
   IndexScan& state = IndexScan::of(scan);
   if (!state.started()) count_index_search(scan);
   if (scan->kill_prior_tuple) state.note_dead_row();

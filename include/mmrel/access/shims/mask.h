@@ -25,6 +25,8 @@ void with_masks(const List* indexes, OnRewrite on_rewrite, Work work) {
   }
 }
 
+// For an index that a masked ALTER TABLE makes again, and may go on to adopt for a constraint.
+void extend_masks(Oid index);
 // For an index that the masked call itself drops.
 void release_mask(Oid index);
 void release_masks_for_rewrite();
