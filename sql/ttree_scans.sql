@@ -3,7 +3,8 @@
 \pset tuples_only on
 CREATE TABLE on_heap (id int, a int, b int, s text) USING heap;
 INSERT INTO on_heap
-  SELECT i * 37 % 5003, nullif(i % 50, 49), nullif(i % 31, 30), nullif('key number ' || i % 400, 'key number 0')
+  SELECT i * 37 % 5003, nullif(i % 50, 49), nullif(i % 31, 30),
+         nullif('key number ' || i % 400, 'key number 0')
   FROM generate_series(1, 5000) i;
 CREATE TABLE t USING mmrel AS TABLE on_heap;
 ANALYZE t;

@@ -43,7 +43,8 @@ sub survives_crashes {
     crash($node);
     is($run->('SELECT loaded FROM mmrel.tables'), 'f', "$name: the table waits for its first use");
     twins_match($node, "$name: committed and aborted work");
-    fails_with($node, 'INSERT INTO in_memory.item VALUES (-10)', qr/23505/, "$name: keys stay unique");
+    fails_with($node, 'INSERT INTO in_memory.item VALUES (-10)', qr/23505/,
+        "$name: keys stay unique");
 
     $run->(
         'BEGIN;', changes(1), 'SAVEPOINT a;', changes(1), 'SAVEPOINT b;', changes(2), 'RELEASE b;',
@@ -81,6 +82,7 @@ survives_crashes('minimal', settings => ['wal_level = minimal']);
 survives_crashes(
     'checked',
     extra => ['--data-checksums'],
-    settings => [ 'wal_level = replica', 'wal_consistency_checking = mmrel', 'shared_buffers = 1MB' ]);
+    settings =>
+        [ 'wal_level = replica', 'wal_consistency_checking = mmrel', 'shared_buffers = 1MB' ]);
 
 done_testing();

@@ -10,15 +10,19 @@ use Test::More;
 my $node = start_node('ddl', settings => [ 'wal_level = minimal', 'wal_skip_threshold = 0' ]);
 
 my %changes = (
-    truncated => 'TRUNCATE %1$s; INSERT INTO %1$s VALUES (1); TRUNCATE %1$s; INSERT INTO %1$s VALUES (2)',
+    truncated =>
+        'TRUNCATE %1$s; INSERT INTO %1$s VALUES (1); TRUNCATE %1$s; INSERT INTO %1$s VALUES (2)',
     dropped => 'DROP TABLE %1$s',
     recreated => 'DROP TABLE %1$s; CREATE TABLE %1$s AS SELECT generate_series(1, 3000) AS id',
-    widened => q{ALTER TABLE %1$s ADD extra text DEFAULT 'x'; UPDATE %1$s SET extra = note WHERE id < 900},
+    widened =>
+        q{ALTER TABLE %1$s ADD extra text DEFAULT 'x'; UPDATE %1$s SET extra = note WHERE id < 900},
     narrowed => 'ALTER TABLE %1$s DROP note; INSERT INTO %1$s VALUES (0); UPDATE %1$s SET n = 1',
     retyped => 'ALTER TABLE %1$s ALTER id TYPE numeric; DELETE FROM %1$s WHERE id < 100',
     indexed => 'UPDATE %1$s SET n = -n; CREATE UNIQUE INDEX ON %1$s (n, upper(note))',
-    clustered => 'DELETE FROM %1$s WHERE id < 100; CLUSTER %1$s USING %1$s_pkey; UPDATE %1$s SET n = 0',
-    copied => "TRUNCATE %1\$s; COPY %1\$s (id) FROM stdin (FREEZE);\n1\n2\n\\.\nDELETE FROM %1\$s WHERE id = 1",
+    clustered =>
+        'DELETE FROM %1$s WHERE id < 100; CLUSTER %1$s USING %1$s_pkey; UPDATE %1$s SET n = 0',
+    copied =>
+        "TRUNCATE %1\$s; COPY %1\$s (id) FROM stdin (FREEZE);\n1\n2\n\\.\nDELETE FROM %1\$s WHERE id = 1",
 );
 
 # Gives each change a table of its own, and returns the SQL of the changes.
@@ -44,11 +48,13 @@ crash($node);
 $session->quit;
 twins_match($node, 'committed, aborted and unfinished schema changes');
 
-$node->safe_psql('postgres', "BEGIN; $sql{unfinished} COMMIT; CHECKPOINT; BEGIN; $sql{aborted} COMMIT;");
+$node->safe_psql('postgres',
+    "BEGIN; $sql{unfinished} COMMIT; CHECKPOINT; BEGIN; $sql{aborted} COMMIT;");
 crash($node);
 twins_match($node, 'the same changes made again');
 
-$node->safe_psql('postgres', on_both('CREATE TABLE moved (id int PRIMARY KEY) USING heap') . <<~'SQL');
+$node->safe_psql('postgres',
+    on_both('CREATE TABLE moved (id int PRIMARY KEY) USING heap') . <<~'SQL');
     INSERT INTO on_heap.moved SELECT generate_series(1, 5000);
     INSERT INTO in_memory.moved SELECT generate_series(1, 5000);
     ALTER TABLE in_memory.moved SET ACCESS METHOD mmrel;
@@ -66,13 +72,16 @@ $node->safe_psql('postgres', <<~'SQL');
     INSERT INTO promoted TABLE cache;
     SQL
 $node->restart;
-is($node->safe_psql('postgres', 'SELECT count(*) FROM cache'),
+is(
+    $node->safe_psql('postgres', 'SELECT count(*) FROM cache'),
     5000, 'an unlogged table survives a clean restart');
 $node->safe_psql('postgres', 'ALTER TABLE promoted SET LOGGED');
 crash($node);
-is($node->safe_psql('postgres', 'INSERT INTO cache VALUES (1); TABLE cache'),
+is(
+    $node->safe_psql('postgres', 'INSERT INTO cache VALUES (1); TABLE cache'),
     1, 'a crash leaves it empty and usable');
-is($node->safe_psql('postgres', 'SELECT count(*) FROM promoted'), 5000, 'SET LOGGED made the rows safe');
+is($node->safe_psql('postgres', 'SELECT count(*) FROM promoted'), 5000,
+    'SET LOGGED made the rows safe');
 
 # When only a backend dies the postmaster lives on, and must not keep the old contents of memory.
 $node->append_conf('postgresql.conf', 'restart_after_crash = on');

@@ -18,24 +18,30 @@ sql('CREATE TABLE ghost (id int, note text) USING mmrel; INSERT INTO ghost VALUE
 my $session = $node->background_psql('postgres');
 $session->query_safe('BEGIN');
 my $last_xid;
-$last_xid = $session->query_safe("SAVEPOINT s; INSERT INTO ghost VALUES ($_) RETURNING xmin; RELEASE s")
-  for 1 .. 20;
+$last_xid =
+    $session->query_safe("SAVEPOINT s; INSERT INTO ghost VALUES ($_) RETURNING xmin; RELEASE s")
+    for 1 .. 20;
 
 # The parent's rows push the subtransactions' records out of the backend, and a switch flushes them.
-$session->query_safe(q{INSERT INTO ghost SELECT i, repeat('x', 200) FROM generate_series(21, 20000) i});
+$session->query_safe(
+    q{INSERT INTO ghost SELECT i, repeat('x', 200) FROM generate_series(21, 20000) i});
 sql('SELECT pg_switch_wal()');
 crash($node);
 $session->quit;
-cmp_ok(sql('SELECT pg_current_xact_id()'), '>', $last_xid, 'the xids of subtransactions are used up');
+cmp_ok(sql('SELECT pg_current_xact_id()'), '>', $last_xid,
+    'the xids of subtransactions are used up');
 sql(('SELECT pg_current_xact_id();') x 30);
 is(sql('SELECT count(*) FROM ghost'), 1, 'later commits do not bring their rows to life');
 sql('DROP TABLE ghost');
 
-sub frozen_xid { return sql(q{SELECT relfrozenxid FROM pg_class WHERE oid = 'in_memory.item'::regclass}) }
+sub frozen_xid {
+    return sql(q{SELECT relfrozenxid FROM pg_class WHERE oid = 'in_memory.item'::regclass});
+}
 
 sub insert_rows {
     my ($from) = @_;
-    return on_both("INSERT INTO item SELECT i, md5(i::text) FROM generate_series($from, $from + 4999) i");
+    return on_both(
+        "INSERT INTO item SELECT i, md5(i::text) FROM generate_series($from, $from + 4999) i");
 }
 
 sql(on_both('CREATE TABLE item (id int PRIMARY KEY, note text)'), insert_rows(0));
@@ -61,7 +67,8 @@ for my $round ([ unfinished => "\x00" ], [ committed => "\x55" ]) {
     if ($look eq 'committed') { $node->restart }
     sql('CHECKPOINT; VACUUM (FREEZE); SELECT pg_switch_wal()');
     cmp_ok(frozen_xid(), '>', $xid + 4, "$look: VACUUM advances relfrozenxid");
-    crash($node,
+    crash(
+        $node,
         sub { overwrite($node->data_dir . '/pg_xact/0000', 0, $four_statuses x ($xid / 4 + 1)) });
     twins_match($node, "$look: frozen rows do not need the commit log");
 }
@@ -73,7 +80,8 @@ sql(<<~'SQL');
     SELECT FROM on_heap.item WHERE id = 1 FOR UPDATE;
     COMMIT;
     SQL
-my $multixact_age = q{SELECT mxid_age(relminmxid) FROM pg_class WHERE oid = 'in_memory.item'::regclass};
+my $multixact_age =
+    q{SELECT mxid_age(relminmxid) FROM pg_class WHERE oid = 'in_memory.item'::regclass};
 cmp_ok(sql($multixact_age), '>', 0, 'a heap table has used a multixact');
 is(sql("VACUUM (FREEZE) in_memory.item; $multixact_age"), 0, 'VACUUM advances relminmxid');
 

@@ -36,14 +36,17 @@ is(sql(q{SELECT count(*) FROM mmrel.indexes WHERE method = 'ttree'}), 3, 'its ke
 # An auditor among the clients divides by zero if its snapshot shows half a transaction.
 my $audit = $node->basedir . '/audit.sql';
 append_to_file($audit, "SELECT 1 / ($balanced)::int;");
-my @pgbench = (qw(pgbench --no-vacuum --client=8 --jobs=2 --builtin=tpcb-like@99), "--file=$audit\@1");
-command_like([ @pgbench, '--transactions=300', $database ], qr{processed: 2400/2400}, 'eight clients');
+my @pgbench =
+    (qw(pgbench --no-vacuum --client=8 --jobs=2 --builtin=tpcb-like@99), "--file=$audit\@1");
+command_like([ @pgbench, '--transactions=300', $database ], qr{processed: 2400/2400},
+    'eight clients');
 books_are_sound('after the run');
 
 for my $round (1 .. 2) {
     my $target = sql('SELECT count(*) + 1000 FROM pgbench_history');
     my $output = q{};
-    my $clients = IPC::Run::start([ @pgbench, '--protocol=prepared', '--time=300', $database ],
+    my $clients = IPC::Run::start(
+        [ @pgbench, '--protocol=prepared', '--time=300', $database ],
         '>&', \$output);
     sql('CHECKPOINT') if $round == 2;
     $node->poll_query_until('postgres', "SELECT count(*) > $target FROM pgbench_history");
@@ -51,7 +54,8 @@ for my $round (1 .. 2) {
     crash($node);
     $clients->finish;
     unlike($output, qr/ERROR/, "crash $round: no client met an error");
-    cmp_ok(sql('SELECT count(*) FROM pgbench_history'), '>=', $committed, "crash $round: no commit is lost");
+    cmp_ok(sql('SELECT count(*) FROM pgbench_history'), '>=', $committed,
+        "crash $round: no commit is lost");
     books_are_sound("crash $round");
 }
 

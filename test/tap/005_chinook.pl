@@ -14,14 +14,17 @@ my $node = start_node('chinook', extra => [ '--encoding=UTF8', '--no-locale' ]);
 $node->safe_psql('template1', 'CREATE EXTENSION mmrel');
 for my $method (qw(heap mmrel)) {
     local $ENV{PGOPTIONS} = "-c default_table_access_method=$method";
-    $node->command_ok([ qw(psql -X -q -v ON_ERROR_STOP=1 -d postgres -f), $ENV{CHINOOK_SQL} ],
+    $node->command_ok(
+        [ qw(psql -X -q -v ON_ERROR_STOP=1 -d postgres -f), $ENV{CHINOOK_SQL} ],
         "loads into $method");
     $node->safe_psql('postgres', "ALTER DATABASE chinook RENAME TO on_$method");
 }
 
-my $indexes = $node->safe_psql('on_heap',
+my $indexes = $node->safe_psql(
+    'on_heap',
     q{SELECT indexname FROM pg_indexes WHERE schemaname = 'public' ORDER BY 1});
-is($node->safe_psql('on_mmrel', 'SELECT index_name::name FROM mmrel.indexes ORDER BY 1'),
+is(
+    $node->safe_psql('on_mmrel', 'SELECT index_name::name FROM mmrel.indexes ORDER BY 1'),
     $indexes, 'mmrel.indexes lists every index');
 
 my %queries = (
@@ -66,7 +69,8 @@ sub queries_agree {
             ok($wanted ne q{} && $got eq $wanted, "$when: $name, with enable_seqscan $scans");
         }
     }
-    is($node->safe_psql('on_mmrel', 'SELECT sum(mmrel.verify(table_name)::int) FROM mmrel.tables'),
+    is(
+        $node->safe_psql('on_mmrel', 'SELECT sum(mmrel.verify(table_name)::int) FROM mmrel.tables'),
         11, "$when: verified");
     return;
 }
@@ -86,7 +90,8 @@ sub changes_agree {
         DELETE FROM artist WHERE artist_id = 1;
         INSERT INTO album VALUES (1000, 'Nobody', 9999);
         SQL
-    my ($on_heap, $on_mmrel) = map { ($node->psql($_, $changes, on_error_stop => 0))[2] } qw(on_heap on_mmrel);
+    my ($on_heap, $on_mmrel) =
+        map { ($node->psql($_, $changes, on_error_stop => 0))[2] } qw(on_heap on_mmrel);
     is(scalar(() = $on_heap =~ /ERROR/g), 2, "round $round: heap refuses two changes");
     is($on_mmrel, $on_heap, "round $round: mmrel refuses the same");
     return;

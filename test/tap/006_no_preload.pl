@@ -17,7 +17,8 @@ $node->restart;
 
 my $advice = qr/55000.*HINT:[^\n]*shared_preload_libraries/s;
 fails_with($node, "\\connect other\nCREATE EXTENSION mmrel", $advice, 'CREATE EXTENSION');
-is($node->safe_psql('other', q{SELECT count(*) FROM pg_am WHERE amname = 'mmrel'}),
+is(
+    $node->safe_psql('other', q{SELECT count(*) FROM pg_am WHERE amname = 'mmrel'}),
     0, 'and it leaves nothing behind');
 
 for my $statement (
@@ -38,15 +39,17 @@ for my $statement (
     q{SELECT mmrel.verify('in_memory.item')},
     'TABLE mmrel.tables',
     'TABLE mmrel.memory',
-  )
+    )
 {
     fails_with($node, $statement, $advice, $statement);
 }
 
 # By now the session has loaded the library, which must not pass for a preload.
-my (undef, undef, $errors) = $node->psql('postgres', 'TABLE in_memory.item; TABLE in_memory.item',
+my (undef, undef, $errors) = $node->psql(
+    'postgres', 'TABLE in_memory.item; TABLE in_memory.item',
     on_error_stop => 0);
-is(scalar(() = $errors =~ /HINT:.*shared_preload_libraries/g), 2, 'a second attempt fails likewise');
+is(scalar(() = $errors =~ /HINT:.*shared_preload_libraries/g), 2,
+    'a second attempt fails likewise');
 is($node->safe_psql('postgres', 'SELECT count(*) FROM on_heap.item'), 3000, 'heap tables work');
 
 $node->append_conf('postgresql.conf', q{shared_preload_libraries = 'mmrel'});

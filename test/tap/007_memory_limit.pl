@@ -16,8 +16,9 @@ sub set_limit {
     my ($megabytes) = @_;
     sql("ALTER SYSTEM SET mmrel.memory_limit = '${megabytes}MB'");
     $node->reload;
-    $node->poll_query_until('postgres', "SELECT limit_bytes = $megabytes * $MEGABYTE FROM mmrel.memory")
-      or BAIL_OUT('the reload had no effect');
+    $node->poll_query_until('postgres',
+        "SELECT limit_bytes = $megabytes * $MEGABYTE FROM mmrel.memory")
+        or BAIL_OUT('the reload had no effect');
     return;
 }
 
@@ -47,9 +48,11 @@ sql(on_both(<<~'SQL') . <<~'SQL');
     END $$;
     SQL
 
-fails_with($node, q{INSERT INTO in_memory.item VALUES (0, repeat('x', 20000000))},
+fails_with(
+    $node, q{INSERT INTO in_memory.item VALUES (0, repeat('x', 20000000))},
     $full, 'one value larger than the limit');
-fails_with($node,
+fails_with(
+    $node,
     'CREATE TABLE large USING mmrel AS SELECT lpad(i::text, 500) FROM generate_series(1, 50000) i',
     $full, 'a table larger than the limit');
 cmp_ok(memory_used($node), '<', 4 * $MEGABYTE, 'the failures keep no memory');
@@ -57,8 +60,10 @@ cmp_ok(memory_used($node), '<', 4 * $MEGABYTE, 'the failures keep no memory');
 fill_up('inserts reach the limit');
 cmp_ok(memory_used($node), '>', 12 * $MEGABYTE, 'most of the allowance was used');
 cmp_ok(memory_used($node), '<=', 16 * $MEGABYTE, 'and no more');
-fails_with($node, q{UPDATE in_memory.item SET note = repeat('y', 1000)}, $full, 'an update that grows');
-fails_with($node, 'CREATE INDEX ON in_memory.item ((note || id))', $full, 'an index that does not fit');
+fails_with($node, q{UPDATE in_memory.item SET note = repeat('y', 1000)}, $full,
+    'an update that grows');
+fails_with($node, 'CREATE INDEX ON in_memory.item ((note || id))', $full,
+    'an index that does not fit');
 twins_match($node, 'reads work when memory is full');
 
 fill_up('still full');

@@ -36,7 +36,8 @@ is(scalar(() = $original =~ /USING ttree.*mmrel$/mg), 10, 'the original has ttre
 my $script = $node->basedir . '/dump.sql';
 my $archive = $node->basedir . '/dump.archive';
 $node->command_ok([ 'pg_dump', "--file=$script", 'postgres' ], 'dump as a script');
-$node->command_ok([ 'pg_dump', '--format=custom', "--file=$archive", 'postgres' ], 'dump as an archive');
+$node->command_ok([ 'pg_dump', '--format=custom', "--file=$archive", 'postgres' ],
+    'dump as an archive');
 
 my %restores = (
     from_script => [ qw(psql -X -q -v ON_ERROR_STOP=1 --single-transaction), "--file=$script" ],
@@ -48,14 +49,17 @@ for my $database (sort keys %restores) {
     $node->command_ok([ $program, "--dbname=$database", @arguments ], "$database: restores");
     is($node->safe_psql($database, $definitions), $original, "$database: same methods and indexes");
     twins_match($node, "$database: same rows", $database);
-    is($node->safe_psql($database, 'SELECT sum(count) FROM in_memory.output'),
+    is(
+        $node->safe_psql($database, 'SELECT sum(count) FROM in_memory.output'),
         3000, "$database: the materialized view is filled");
 }
 
 $node->safe_psql('postgres', 'CREATE DATABASE all_heap');
-$node->command_ok([ qw(pg_restore --exit-on-error --no-table-access-method --dbname=all_heap), $archive ],
+$node->command_ok(
+    [ qw(pg_restore --exit-on-error --no-table-access-method --dbname=all_heap), $archive ],
     'restores onto heap');
-is($node->safe_psql('all_heap', $definitions),
+is(
+    $node->safe_psql('all_heap', $definitions),
     $original =~ s/USING ttree/USING btree/gr =~ s/mmrel$/heap/mgr,
     'where the indexes are btrees');
 

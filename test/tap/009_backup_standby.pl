@@ -51,14 +51,16 @@ $primary->safe_psql('postgres', changes(30_000) . on_both(<<~'SQL') . 'VACUUM');
 $primary->wait_for_catchup($standby, 'replay', $primary->lsn('insert'));
 
 fails_with($standby, $_, qr/0A000/, "a standby refuses: $_")
-  for 'SELECT count(*) FROM in_memory.item', 'SELECT * FROM in_memory.item WHERE id = 1';
-is($standby->safe_psql('postgres', 'SELECT count(*) FROM on_heap.item'), 12_000, 'but reads heap tables');
+    for 'SELECT count(*) FROM in_memory.item', 'SELECT * FROM in_memory.item WHERE id = 1';
+is($standby->safe_psql('postgres', 'SELECT count(*) FROM on_heap.item'), 12_000,
+    'but reads heap tables');
 
 $standby->restart;
 my $early_bird = $standby->background_psql('postgres', on_error_stop => 0);
 $early_bird->query('SELECT count(*) FROM in_memory.item');
 $standby->promote;
-is(scalar $early_bird->query('SELECT count(*) FROM in_memory.item'),
+is(
+    scalar $early_bird->query('SELECT count(*) FROM in_memory.item'),
     12_000, 'a session that was refused reads the table after promotion');
 $early_bird->quit;
 twins_match($standby, 'the promoted standby');
@@ -70,17 +72,19 @@ $standby->stop;
 
 $never_ends->quit;
 my $segment = $primary->safe_psql('postgres', 'SELECT pg_walfile_name(pg_switch_wal())');
-$primary->poll_query_until('postgres', "SELECT last_archived_wal >= '$segment' FROM pg_stat_archiver");
+$primary->poll_query_until('postgres',
+    "SELECT last_archived_wal >= '$segment' FROM pg_stat_archiver");
 $primary->stop;
 
 my $past = PostgreSQL::Test::Cluster->new('past');
 $past->init_from_backup($primary, 'base', has_restoring => 1, standby => 0);
 $past->append_conf('postgresql.conf', $_)
-  for 'recovery_target_name = two_ranges', 'recovery_target_action = promote',
-  'recovery_target_timeline = current', 'archive_mode = off';
+    for 'recovery_target_name = two_ranges', 'recovery_target_action = promote',
+    'recovery_target_timeline = current', 'archive_mode = off';
 $past->start;
 $past->poll_query_until('postgres', 'SELECT NOT pg_is_in_recovery()');
-is($past->safe_psql('postgres', 'SELECT count(*) FROM in_memory.item'), 8000, 'recovery to a point in time');
+is($past->safe_psql('postgres', 'SELECT count(*) FROM in_memory.item'), 8000,
+    'recovery to a point in time');
 twins_match($past, 'the recovered server');
 $past->stop;
 

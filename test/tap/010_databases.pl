@@ -44,7 +44,8 @@ $held += $node->safe_psql($_, 'SELECT sum(total_bytes) FROM mmrel.tables') for @
 cmp_ok($held, '>', 3_000_000, 'the copies hold memory');
 sql("DROP DATABASE $_") for @copies;
 cmp_ok(memory_used($node), '<', $before - 0.9 * $held, 'DROP DATABASE frees it');
-cmp_ok(memory_used($node), '<', 1.5 * sql('SELECT sum(total_bytes) FROM mmrel.tables'),
+cmp_ok(
+    memory_used($node), '<', 1.5 * sql('SELECT sum(total_bytes) FROM mmrel.tables'),
     'and none is left over from the moves');
 
 # A session's temporary tables go when it does, even in the middle of a transaction.
@@ -55,7 +56,8 @@ cmp_ok(sql(<<~'SQL'), '>', $before + 2_000_000, 'a temporary table holds memory'
     DELETE FROM passing;
     SELECT used_bytes FROM mmrel.memory;
     SQL
-ok($node->poll_query_until('postgres', "SELECT used_bytes < $before + 500000 FROM mmrel.memory"),
+ok(
+    $node->poll_query_until('postgres', "SELECT used_bytes < $before + 500000 FROM mmrel.memory"),
     'the end of its session frees it');
 
 # The heap twin sits out what is rolled back: its index would keep entries for the discarded file.

@@ -39,14 +39,19 @@ sub prepare {
 
 sub rows_are_held {
     my ($base, $when) = @_;
-    my %free = ('KEY SHARE' => '1 4 5 6 9', 'SHARE' => '4 5 6 9', 'NO KEY UPDATE' => '4 5 9', 'UPDATE' => '4 9');
+    my %free = ('KEY SHARE' => '1 4 5 6 9', 'SHARE' => '4 5 6 9', 'NO KEY UPDATE' => '4 5 9',
+        'UPDATE' => '4 9');
     for my $mode (sort keys %free) {
-        is(sql(on_both(<<~"SQL")), "$free{$mode}\n$free{$mode}", "$when: rows that are free FOR $mode");
+        is(
+            sql(
+                on_both(
+                    <<~"SQL")), "$free{$mode}\n$free{$mode}", "$when: rows that are free FOR $mode");
             SELECT string_agg((id - $base)::text, ' ' ORDER BY id)
             FROM (SELECT id FROM item WHERE id - $base BETWEEN 1 AND 9 FOR $mode SKIP LOCKED) free
             SQL
     }
-    fails_with($node, "SET lock_timeout = '1ms'; INSERT INTO in_memory.item VALUES (10000 + $base)",
+    fails_with(
+        $node, "SET lock_timeout = '1ms'; INSERT INTO in_memory.item VALUES (10000 + $base)",
         qr/55P03/, "$when: an insert waits for the prepared key");
     return;
 }
@@ -63,7 +68,8 @@ rows_match($node, 'finished after a crash, before the table is loaded');
 rows_are_held(50, 'after a crash');
 
 # After a checkpoint, the prepared state comes from its own files instead of the WAL.
-sql(on_both(q{UPDATE item SET note = 'later' WHERE id BETWEEN 100 AND 3000}) . 'VACUUM; CHECKPOINT');
+sql(on_both(q{UPDATE item SET note = 'later' WHERE id BETWEEN 100 AND 3000})
+        . 'VACUUM; CHECKPOINT');
 crash($node);
 rows_match($node, 'still prepared after a second crash');
 rows_are_held(60, 'after a second crash');
@@ -75,8 +81,7 @@ twins_match($node, 'the rows changed again');
 
 for my $ddl (
     'CREATE INDEX ON item (left(note, 9))', 'REINDEX TABLE item',
-    'ALTER TABLE item DROP CONSTRAINT item_pkey', 'TRUNCATE item'
-  )
+    'ALTER TABLE item DROP CONSTRAINT item_pkey', 'TRUNCATE item')
 {
     sql('BEGIN;' . on_both("$ddl; UPDATE item SET id = id + 20000") . q{PREPARE TRANSACTION 'ddl'});
     sql(q{ROLLBACK PREPARED 'ddl';} . on_both('UPDATE item SET id = id + 100000 WHERE id % 2 = 0'));
@@ -84,8 +89,10 @@ for my $ddl (
 }
 
 my $at_rest = memory_used($node);
-my $create = 'CREATE TABLE large USING mmrel AS SELECT lpad(i::text, 200) FROM generate_series(1, 20000) i';
-cmp_ok(sql("BEGIN; $create; SELECT used_bytes FROM mmrel.memory; PREPARE TRANSACTION 'create'"),
+my $create =
+    'CREATE TABLE large USING mmrel AS SELECT lpad(i::text, 200) FROM generate_series(1, 20000) i';
+cmp_ok(
+    sql("BEGIN; $create; SELECT used_bytes FROM mmrel.memory; PREPARE TRANSACTION 'create'"),
     '>', $at_rest + 2_000_000, 'a new table takes memory');
 sql(q{ROLLBACK PREPARED 'create'});
 cmp_ok(memory_used($node), '<', $at_rest + 500_000, 'none is left after ROLLBACK PREPARED');

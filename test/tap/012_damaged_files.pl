@@ -33,7 +33,8 @@ my %damage = (
 );
 
 my $rows = 'SELECT i, md5(i::text) FROM generate_series(1, 3000) i';
-$node->safe_psql('postgres',
+$node->safe_psql(
+    'postgres',
     on_both("CREATE TABLE sound (id int PRIMARY KEY, note text); INSERT INTO sound $rows"));
 my %file;
 for my $table (sort keys %damage) {
@@ -52,14 +53,18 @@ for my $table (sort keys %damage) {
 
     # No attempt may leave a half-loaded table for the next one to find.
     fails_with($node, $_, qr/$state/, $_)
-      for "SELECT count(*) FROM $table", "SELECT * FROM $table WHERE id = 1",
-      "INSERT INTO $table VALUES (0)", "SELECT mmrel.verify('$table')";
+        for "SELECT count(*) FROM $table", "SELECT * FROM $table WHERE id = 1",
+        "INSERT INTO $table VALUES (0)", "SELECT mmrel.verify('$table')";
 }
 
-is($node->safe_psql('postgres', 'SELECT count(*) FROM mmrel.tables'),
+is(
+    $node->safe_psql('postgres', 'SELECT count(*) FROM mmrel.tables'),
     1 + keys %damage, 'mmrel.tables still lists them');
-is($node->safe_psql('postgres', 'TRUNCATE zeroed_page; INSERT INTO zeroed_page VALUES (7) RETURNING id'),
-    7, 'TRUNCATE gives a damaged table a fresh start');
+is(
+    $node->safe_psql(
+        'postgres', 'TRUNCATE zeroed_page; INSERT INTO zeroed_page VALUES (7) RETURNING id'),
+    7,
+    'TRUNCATE gives a damaged table a fresh start');
 is($node->psql('postgres', "DROP TABLE $_"), 0, "$_ can be dropped") for sort keys %damage;
 twins_match($node, 'the sound table');
 

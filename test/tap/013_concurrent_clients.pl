@@ -29,7 +29,8 @@ my %scripts = (
         UPDATE purse SET coins = coins + 1 WHERE id = :b;
         COMMIT;
         SQL
-    'move@6' => q{UPDATE purse SET place = :b * :a, label = lpad(:b::text, :b, 'label ') WHERE id = :a;},
+    'move@6' =>
+        q{UPDATE purse SET place = :b * :a, label = lpad(:b::text, :b, 'label ') WHERE id = :a;},
     'replace@3' => <<~'SQL',
         WITH gone AS (DELETE FROM purse WHERE id = :a + 200 RETURNING *) INSERT INTO purse TABLE gone;
         SQL
@@ -78,9 +79,12 @@ for my $name (sort keys %scripts) {
 sub tables_are_sound {
     my ($when) = @_;
     is(sql("SELECT $sound FROM purse"), 't', "$when: no coin is lost");
-    is(sql('(TABLE visit EXCEPT SELECT id, count(*) FROM visit_log GROUP BY id) UNION ALL
+    is(
+        sql(
+            '(TABLE visit EXCEPT SELECT id, count(*) FROM visit_log GROUP BY id) UNION ALL
             (SELECT id, count(*) FROM visit_log GROUP BY id EXCEPT TABLE visit)'),
-        q{}, "$when: every upsert counted once");
+        q{},
+        "$when: every upsert counted once");
     is(sql(q{SELECT mmrel.verify('purse') AND mmrel.verify('visit')}), 't', "$when: verified");
     return;
 }
@@ -93,8 +97,7 @@ for my $level ('read committed', 'repeatable read') {
     command_like(
         [
             qw(pgbench --no-vacuum --client=8 --jobs=2 --transactions=600 --max-tries=1000),
-            @files, $node->connstr('postgres')
-        ],
+            @files, $node->connstr('postgres') ],
         qr{processed: 4800/4800},
         "$level: every snapshot is sound");
     tables_are_sound($level);

@@ -14,7 +14,9 @@ step e_rollback { ROLLBACK; }
 
 session late
 step l_begin { BEGIN; UPDATE t SET n = 21 WHERE id = 2; }
-step l_change { DELETE FROM t WHERE id = 3; INSERT INTO t VALUES (4, 40); UPDATE t SET n = 22 WHERE id = 2; }
+step l_change {
+  DELETE FROM t WHERE id = 3; INSERT INTO t VALUES (4, 40); UPDATE t SET n = 22 WHERE id = 2;
+}
 step l_duplicate { INSERT INTO t VALUES (5, 30); }
 step l_commit { COMMIT; }
 step l_rollback { ROLLBACK; }
@@ -24,7 +26,9 @@ setup { SET enable_seqscan = off; }
 step create { CREATE UNIQUE INDEX CONCURRENTLY t_n ON t (n); }
 step reindex { REINDEX INDEX CONCURRENTLY t_n; }
 step drop { DROP INDEX CONCURRENTLY t_n; }
-step read { SELECT string_agg(t::text, ' ') AS rows FROM (SELECT * FROM t WHERE n > 0 ORDER BY n) t; }
+step read {
+  SELECT string_agg(t::text, ' ') AS rows FROM (SELECT * FROM t WHERE n > 0 ORDER BY n) t;
+}
 
 permutation e_begin create l_begin e_commit l_change l_commit read
 permutation e_begin create l_begin e_rollback l_change l_rollback read

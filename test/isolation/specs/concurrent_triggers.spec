@@ -23,7 +23,9 @@ step commit { COMMIT; }
 step rollback { ROLLBACK; }
 
 session second
-step add_before_trigger { CREATE TRIGGER early BEFORE UPDATE ON t FOR EACH ROW EXECUTE FUNCTION announce(); }
+step add_before_trigger {
+  CREATE TRIGGER early BEFORE UPDATE ON t FOR EACH ROW EXECUTE FUNCTION announce();
+}
 step add { UPDATE t SET n = n + 100; }
 
 permutation begin update add commit

@@ -18,7 +18,10 @@ step rollback { ROLLBACK; }
 
 session second
 step snapshot { BEGIN ISOLATION LEVEL REPEATABLE READ; DO 'BEGIN PERFORM FROM t; END'; }
-step upsert { INSERT INTO t VALUES (1, 0, 100) ON CONFLICT (id) DO UPDATE SET n = t.n + 100 RETURNING *, xmax = 0 AS inserted; }
+step upsert {
+  INSERT INTO t VALUES (1, 0, 100) ON CONFLICT (id) DO UPDATE SET n = t.n + 100
+  RETURNING *, xmax = 0 AS inserted;
+}
 step try { INSERT INTO t VALUES (1, 0, 100) ON CONFLICT DO NOTHING RETURNING *; }
 step finish { COMMIT; }
 

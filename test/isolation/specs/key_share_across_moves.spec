@@ -1,4 +1,4 @@
-# KEY SHARE protects a key, not a slot: it follows the row when an update that keeps the key moves it.
+# KEY SHARE protects a key, not a slot: it follows the row through moves that keep the key.
 
 setup {
   CREATE TABLE t (id int PRIMARY KEY, rank int, n int) USING mmrel;

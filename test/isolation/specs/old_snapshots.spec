@@ -11,7 +11,9 @@ session reader
 setup { SET enable_seqscan = off; }
 step snapshot { BEGIN ISOLATION LEVEL REPEATABLE READ; DO 'BEGIN PERFORM FROM pg_am; END'; }
 step by_id { SELECT string_agg(t::text, ' ' ORDER BY id) AS rows FROM t WHERE id > 0; }
-step by_n { SELECT string_agg(t::text, ' ' ORDER BY id) AS rows FROM t WHERE n IN (10, 20, 30, 40); }
+step by_n {
+  SELECT string_agg(t::text, ' ' ORDER BY id) AS rows FROM t WHERE n IN (10, 20, 30, 40);
+}
 step write { UPDATE t SET n = 0 WHERE id = 1; }
 step finish { COMMIT; }
 

@@ -13,7 +13,9 @@ step update { UPDATE t SET n = n + 1 WHERE id = 1; }
 step move { UPDATE t SET id = 3, n = n + 1 WHERE id = 1; }
 step update_moved { UPDATE t SET n = n + 1 WHERE id = 3; }
 step delete_moved { DELETE FROM t WHERE id = 3; }
-step update_300_times { DO $$ BEGIN FOR i IN 1..300 LOOP UPDATE t SET n = n + 1 WHERE id = 1; END LOOP; END $$; }
+step update_300_times {
+  DO $$ BEGIN FOR i IN 1..300 LOOP UPDATE t SET n = n + 1 WHERE id = 1; END LOOP; END $$;
+}
 step delete { DELETE FROM t WHERE id = 1; }
 step commit { COMMIT; }
 
@@ -21,8 +23,12 @@ session second
 step add { UPDATE t SET n = n + 100 WHERE note = 'a' RETURNING *; }
 step add_by_key { SET enable_seqscan = off; UPDATE t SET n = n + 100 WHERE id = 1 RETURNING *; }
 step add_if_10 { UPDATE t SET n = n + 100 WHERE n = 10 RETURNING *; }
-step add_joined { UPDATE t SET n = t.n + other.n FROM t other WHERE t.note = 'a' AND other.id = 2 RETURNING t.*; }
-step add_from_self { UPDATE t SET n = t.n + old.n FROM t old WHERE t.note = 'a' AND old.note = 'a' RETURNING t.*; }
+step add_joined {
+  UPDATE t SET n = t.n + other.n FROM t other WHERE t.note = 'a' AND other.id = 2 RETURNING t.*;
+}
+step add_from_self {
+  UPDATE t SET n = t.n + old.n FROM t old WHERE t.note = 'a' AND old.note = 'a' RETURNING t.*;
+}
 step remove { DELETE FROM t WHERE note = 'a' RETURNING *; }
 step lock { SELECT * FROM t WHERE note = 'a' FOR UPDATE; }
 step merge {

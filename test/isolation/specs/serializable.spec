@@ -7,7 +7,10 @@ setup {
 teardown { DROP TABLE doctor; }
 
 session a
-setup { BEGIN ISOLATION LEVEL SERIALIZABLE; SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off; }
+setup {
+  BEGIN ISOLATION LEVEL SERIALIZABLE; SET LOCAL enable_seqscan = off;
+  SET LOCAL enable_bitmapscan = off;
+}
 step a_scans { SELECT count(*) FROM doctor WHERE on_call; }
 step a_reads_1 { SELECT on_call FROM doctor WHERE id = 1; }
 step a_reads_2 { SELECT on_call FROM doctor WHERE id = 2; }
@@ -18,7 +21,10 @@ step a_hires { INSERT INTO doctor VALUES (20, true); }
 step a_commits { COMMIT; }
 
 session b
-setup { BEGIN ISOLATION LEVEL SERIALIZABLE; SET LOCAL enable_seqscan = off; SET LOCAL enable_indexscan = off; }
+setup {
+  BEGIN ISOLATION LEVEL SERIALIZABLE; SET LOCAL enable_seqscan = off;
+  SET LOCAL enable_indexscan = off;
+}
 step b_scans { SELECT count(*) FROM doctor WHERE on_call; }
 step b_reads_1 { SELECT on_call FROM doctor WHERE id = 1; }
 step b_reads_2 { SELECT on_call FROM doctor WHERE id = 2; }

@@ -8,7 +8,9 @@ teardown { DROP TABLE job; }
 
 session one
 setup { BEGIN; }
-step one_takes { SELECT id FROM job WHERE state = 'new' ORDER BY id LIMIT 1 FOR UPDATE SKIP LOCKED; }
+step one_takes {
+  SELECT id FROM job WHERE state = 'new' ORDER BY id LIMIT 1 FOR UPDATE SKIP LOCKED;
+}
 step one_changes { UPDATE job SET state = 'done' WHERE id = 1; DELETE FROM job WHERE id = 2; }
 step one_shares { SELECT id FROM job WHERE id < 3 ORDER BY id FOR SHARE; }
 step one_commits { COMMIT; }
@@ -16,7 +18,9 @@ step one_aborts { ROLLBACK; }
 
 session two
 setup { BEGIN; }
-step two_takes { SELECT id FROM job WHERE state = 'new' ORDER BY id LIMIT 1 FOR UPDATE SKIP LOCKED; }
+step two_takes {
+  SELECT id FROM job WHERE state = 'new' ORDER BY id LIMIT 1 FOR UPDATE SKIP LOCKED;
+}
 step two_shares { SELECT id FROM job ORDER BY id FOR SHARE SKIP LOCKED; }
 step two_insists { SELECT id FROM job WHERE id = 1 FOR UPDATE NOWAIT; }
 teardown { COMMIT; }

@@ -23,7 +23,9 @@ step open { COMMIT; }
 step read { TABLE t; }
 
 session loser
-step upsert { INSERT INTO t VALUES (1, 'loser') ON CONFLICT (id) DO UPDATE SET who = t.who || ', then loser'; }
+step upsert {
+  INSERT INTO t VALUES (1, 'loser') ON CONFLICT (id) DO UPDATE SET who = t.who || ', then loser';
+}
 step try { INSERT INTO t VALUES (1, 'loser') ON CONFLICT (id) DO NOTHING; }
 
 session winner

@@ -14,7 +14,8 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 use Time::HiRes qw(sleep time);
 
-our @EXPORT_OK = qw(crash fails_with memory_used on_both overwrite rows_match start_node twins_match);
+our @EXPORT_OK =
+    qw(crash fails_with memory_used on_both overwrite rows_match start_node twins_match);
 
 # Takes `settings`, lines for postgresql.conf, and the options of Cluster's init.
 sub start_node {
@@ -23,9 +24,11 @@ sub start_node {
     my $node = PostgreSQL::Test::Cluster->new($name);
     $node->init(%options);
     $node->append_conf('postgresql.conf', $_)
-      for q{shared_preload_libraries = 'mmrel'}, 'log_statement = none', 'jit = off', @{$settings};
+        for q{shared_preload_libraries = 'mmrel'}, 'log_statement = none', 'jit = off',
+        @{$settings};
     $node->start;
-    $node->safe_psql('postgres',
+    $node->safe_psql(
+        'postgres',
         'CREATE EXTENSION mmrel; CREATE SCHEMA on_heap; CREATE SCHEMA in_memory');
     return $node;
 }
@@ -34,7 +37,8 @@ sub start_node {
 sub crash {
     my ($node, $while_down) = @_;
     my @children = split /\n/,
-      $node->safe_psql('postgres', 'SELECT pid FROM pg_stat_activity WHERE pid <> pg_backend_pid()');
+        $node->safe_psql('postgres',
+        'SELECT pid FROM pg_stat_activity WHERE pid <> pg_backend_pid()');
     $node->kill9;
     kill 'KILL', @children;
 
@@ -48,7 +52,8 @@ sub crash {
         my $log_size = -s $node->logfile;
         last if $node->start(fail_ok => 1);
         croak 'the server did not recover'
-          if time > $deadline || slurp_file($node->logfile, $log_size) !~ /still in use|already in use/;
+            if time > $deadline
+            || slurp_file($node->logfile, $log_size) !~ /still in use|already in use/;
         sleep 0.1;
     }
     return;
@@ -82,7 +87,8 @@ sub rows_match {
     my ($node, $name, $database) = @_;
     $database //= 'postgres';
     local $Test::Builder::Level = $Test::Builder::Level + 1;
-    return is(_contents($node, $database, 'in_memory'), _contents($node, $database, 'on_heap'), $name);
+    return is(_contents($node, $database, 'in_memory'), _contents($node, $database, 'on_heap'),
+        $name);
 }
 
 # Also runs mmrel.verify(), which waits for writers, prepared ones included.
@@ -91,7 +97,8 @@ sub twins_match {
     $database //= 'postgres';
     local $Test::Builder::Level = $Test::Builder::Level + 1;
     rows_match($node, $name, $database);
-    is($node->safe_psql($database, 'SELECT bool_and(mmrel.verify(table_name)) FROM mmrel.tables'),
+    is(
+        $node->safe_psql($database, 'SELECT bool_and(mmrel.verify(table_name)) FROM mmrel.tables'),
         't', "$name: verified");
     return;
 }
