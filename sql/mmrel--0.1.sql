@@ -17,6 +17,18 @@ CREATE FUNCTION mmrel.verify(relation regclass) RETURNS boolean
 COMMENT ON FUNCTION mmrel.verify(regclass) IS
   'checks a table''s partitions and indexes; returns true or raises an error';
 
+CREATE FUNCTION mmrel.checkpoint(relation regclass) RETURNS void
+  AS 'MODULE_PATHNAME', 'mmrel_checkpoint' LANGUAGE c STRICT;
+COMMENT ON FUNCTION mmrel.checkpoint(regclass) IS
+  'sorts a table''s log, and gives every changed partition a new image';
+
+CREATE FUNCTION mmrel.recovery_state(relation regclass,
+    OUT partitions_loaded bigint, OUT partitions_absent bigint, OUT log_bytes bigint,
+    OUT bin_bytes bigint, OUT image_bytes bigint, OUT free_bytes bigint,
+    OUT checkpoints_by_count bigint, OUT checkpoints_by_age bigint,
+    OUT checkpoints_by_space bigint, OUT checkpoints_by_request bigint)
+  AS 'MODULE_PATHNAME', 'mmrel_recovery_state' LANGUAGE c STRICT;
+
 CREATE FUNCTION mmrel.memory_usage(
     OUT limit_bytes bigint, OUT used_bytes bigint, OUT resident_bytes bigint)
   AS 'MODULE_PATHNAME', 'mmrel_memory_usage' LANGUAGE c STRICT;
@@ -51,7 +63,14 @@ JOIN pg_catalog.pg_index i ON i.indexrelid = c.oid
 CROSS JOIN LATERAL mmrel.index_usage(c.oid) u
 WHERE a.amname = 'ttree' AND u.loaded IS NOT NULL;
 
-GRANT SELECT ON mmrel.memory, mmrel.tables, mmrel.indexes TO PUBLIC;
+CREATE VIEW mmrel.recovery WITH (security_barrier) AS
+SELECT c.oid::regclass AS table_name, s.*
+FROM pg_catalog.pg_class c
+JOIN pg_catalog.pg_am a ON a.oid = c.relam
+CROSS JOIN LATERAL mmrel.recovery_state(c.oid) s
+WHERE a.amname = 'mmrel' AND c.relkind <> 'p' AND c.relpersistence <> 't';
+
+GRANT SELECT ON mmrel.memory, mmrel.tables, mmrel.indexes, mmrel.recovery TO PUBLIC;
 
 -- Fails, and so refuses the extension, on a server that has not preloaded the library.
 SELECT mmrel.memory_usage();

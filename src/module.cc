@@ -2,10 +2,13 @@
 #include "mmrel/access/drops.h"
 #include "mmrel/access/shims/mask.h"
 #include "mmrel/access/shims/shims.h"
+#include "mmrel/pg/settings.h"
 #include "mmrel/query/costs.h"
+#include "mmrel/recovery/crash_points.h"
 #include "mmrel/recovery/wal.h"
 #include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
+#include "mmrel/worker/processor.h"
 
 extern "C" {
 
@@ -16,8 +19,13 @@ PG_MODULE_MAGIC;
 // NOLINTNEXTLINE(bugprone-reserved-identifier, readability-identifier-naming): the server's name
 PGDLLEXPORT void _PG_init() {
   if (!process_shared_preload_libraries_in_progress) return;
-  mmrel::install_shared_memory(mmrel::create_registry);
+  mmrel::install_shared_memory([](mmrel::Arena& arena) {
+    mmrel::create_registry(arena);
+    mmrel::create_crash_points(arena);
+  });
+  mmrel::install_settings();
   mmrel::install_resource_manager();
+  mmrel::install_recovery_processor();
   mmrel::install_transaction_callbacks();
   mmrel::install_drop_hooks();
   mmrel::install_masks();

@@ -49,7 +49,7 @@ TableCache& cache_of(Relation relation) {
   const Oid file_number = number_of(locator_of(relation));
   auto* cache = static_cast<TableCache*>(relation->rd_amcache);
   if (cache != nullptr && cache->epoch == epoch && cache->file_number == file_number) return *cache;
-  return set_cache(relation, TableCache{epoch, file_number, &load_table(relation)});
+  return set_cache(relation, TableCache{epoch, file_number, &open_table(relation)});
 }
 
 // The set holds attribute numbers, offset as the planner does. Number 0 is the whole row.

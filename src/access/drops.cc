@@ -10,10 +10,8 @@ extern "C" {
 #include "catalog/index.h"
 #include "catalog/objectaccess.h"
 #include "catalog/pg_database.h"
-#include "commands/dbcommands.h"
 #include "tcop/utility.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
 }
 
 namespace mmrel {
@@ -30,6 +28,7 @@ ProcessUtility_hook_type next_utility_hook = nullptr;
 // These drops commit on their way, and take effect only if their statement gets to its end.
 std::optional<DroppedIndex> concurrently_dropped;
 std::optional<Oid> dropped_database;
+bool is_moving_database = false;
 
 void free_at_commit(const DroppedIndex& dropped) {
   Table* table = find_table(dropped.file);
@@ -59,6 +58,9 @@ void on_drop_relation(Oid oid, int flags) {
 
 void on_object(ObjectAccessType access, Oid catalog, Oid oid, int column, void* details) {
   if (next_object_hook != nullptr) next_object_hook(access, catalog, oid, column, details);
+  // Nobody is connected, and the old files are about to go.
+  if (access == OAT_POST_ALTER && catalog == DatabaseRelationId && is_moving_database)
+    free_tables_of(oid);
   if (access != OAT_DROP || column != 0) return;
   if (catalog == DatabaseRelationId) dropped_database = oid;
   if (catalog == RelationRelationId) {
@@ -66,8 +68,11 @@ void on_object(ObjectAccessType access, Oid catalog, Oid oid, int column, void* 
   }
 }
 
-Oid tablespace_of_database(Oid database) {
-  return GetSysCacheOid1(DATABASEOID, Anum_pg_database_dattablespace, ObjectIdGetDatum(database));
+bool moves_database(const Node* statement) {
+  if (!IsA(statement, AlterDatabaseStmt)) return false;
+  const List* options = reinterpret_cast<const AlterDatabaseStmt*>(statement)->options;
+  return list_length(options) == 1 &&
+         strcmp(linitial_node(DefElem, options)->defname, "tablespace") == 0;
 }
 
 void process_utility(PlannedStmt* planned, const char* text, bool read_only,
@@ -81,21 +86,13 @@ void process_utility(PlannedStmt* planned, const char* text, bool read_only,
     concurrently_dropped.reset();
     dropped_database.reset();
   }
-  const Oid altered_database =
-      IsA(statement, AlterDatabaseStmt)
-          ? get_database_oid(castNode(AlterDatabaseStmt, statement)->dbname, true)
-          : InvalidOid;
-  const Oid old_tablespace =
-      OidIsValid(altered_database) ? tablespace_of_database(altered_database) : InvalidOid;
+  is_moving_database = moves_database(statement);
 
   (next_utility_hook != nullptr ? next_utility_hook : standard_ProcessUtility)(
       planned, text, read_only, context, parameters, environment, receiver, completion);
 
   if (drops && concurrently_dropped) free_at_commit(*concurrently_dropped);
-  if (drops && dropped_database) free_tables_of(*dropped_database, std::nullopt);
-  if (OidIsValid(old_tablespace) && tablespace_of_database(altered_database) != old_tablespace) {
-    free_tables_of(altered_database, old_tablespace);
-  }
+  if (drops && dropped_database) free_tables_of(*dropped_database);
 }
 
 }  // namespace

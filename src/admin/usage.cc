@@ -1,4 +1,5 @@
-// The functions behind the views mmrel.memory, mmrel.tables and mmrel.indexes. They load nothing.
+// The functions behind the views mmrel.memory, mmrel.tables, mmrel.indexes and mmrel.recovery.
+// They load nothing.
 #include <array>
 
 #include "mmrel/access/table/method.h"
@@ -28,7 +29,7 @@ Datum result_row(FunctionCallInfo call, std::array<Datum, kColumns> values) {
 
 // Null for what is not an mmrel table, or no longer. Another session empties its temporary tables
 // without waiting for a lock.
-Relation open_table(Oid oid) {
+Relation open_if_mmrel(Oid oid) {
   Relation relation = try_relation_open(oid, AccessShareLock);
   if (relation == nullptr || (is_mmrel(relation) && !RELATION_IS_OTHER_TEMP(relation)))
     return relation;
@@ -46,29 +47,55 @@ MMREL_FUNCTION(mmrel_memory_usage) {
 }
 
 MMREL_FUNCTION(mmrel_table_usage) {
-  Relation relation = open_table(PG_GETARG_OID(0));
+  Relation relation = open_if_mmrel(PG_GETARG_OID(0));
   if (relation == nullptr) PG_RETURN_NULL();
 
   Segment::Usage usage;
   size_t partitions = 0;
   size_t index_bytes = 0;
   Table* table = find_table(FileKey::of(relation));
-  if (table != nullptr) {
+  const bool open = table != nullptr && table->openness == Openness::kRows;
+  const bool loaded = open && table->demand.partitions == 0;
+  if (open) {
     usage = table->rows.usage();
     partitions = table->rows.open_count();
     table->for_each_index([&](const TableIndex& index) { index_bytes += index.entries.bytes(); });
   }
   relation_close(relation, AccessShareLock);
-  return result_row(fcinfo, std::array{BoolGetDatum(table != nullptr), count_datum(usage.live_rows),
+  return result_row(fcinfo, std::array{BoolGetDatum(loaded), count_datum(usage.live_rows),
                                        count_datum(usage.dead_rows), count_datum(partitions),
                                        count_datum(usage.partition_bytes + usage.outside_bytes),
                                        count_datum(usage.note_bytes), count_datum(index_bytes)});
 }
 
+// Null until the file has been opened.
+MMREL_FUNCTION(mmrel_recovery_state) {
+  Relation relation = open_if_mmrel(PG_GETARG_OID(0));
+  if (relation == nullptr) PG_RETURN_NULL();
+
+  std::array<Datum, 6 + kCheckpointCauses> row = {};
+  const Table* table = find_table(FileKey::of(relation));
+  const bool known = table != nullptr && table->openness != Openness::kClosed;
+  if (known) {
+    const Backlog& backlog = table->backlog;
+    row = {count_datum(table->openness == Openness::kRows ? table->rows.open_count() : 0),
+           count_datum(table->demand.partitions),
+           count_datum(backlog.log_bytes),
+           count_datum(backlog.bin_bytes),
+           count_datum(backlog.image_bytes),
+           count_datum(table->tail.free_pages.size() * BLCKSZ)};
+    std::ranges::transform(backlog.checkpoints, row.end() - kCheckpointCauses,
+                           [](const auto& count) { return count_datum(count); });
+  }
+  relation_close(relation, AccessShareLock);
+  if (!known) PG_RETURN_NULL();
+  return result_row(fcinfo, row);
+}
+
 MMREL_FUNCTION(mmrel_index_usage) {
   const Oid oid = PG_GETARG_OID(0);
   const Oid owner = IndexGetRelation(oid, true);
-  Relation relation = OidIsValid(owner) ? open_table(owner) : nullptr;
+  Relation relation = OidIsValid(owner) ? open_if_mmrel(owner) : nullptr;
   if (relation == nullptr) PG_RETURN_NULL();
 
   bool loaded = false;

@@ -1,29 +1,50 @@
 // mmrel.verify: checks a table's partitions, and that each index holds exactly the table's rows.
 #include "mmrel/access/attach.h"
-#include "mmrel/access/table/method.h"
 #include "mmrel/access/ttree/build.h"
 #include "mmrel/access/ttree/place.h"
+#include "mmrel/admin/owned_table.h"
+#include "mmrel/recovery/load.h"
 #include "mmrel/storage/row.h"
+#include "mmrel/txn/transaction.h"
 
 extern "C" {
 #include "access/relation.h"
-#include "catalog/objectaddress.h"
-#include "utils/lsyscache.h"
+#include "storage/procarray.h"
 }
 
 namespace mmrel {
 namespace {
 
+// The indexes point into the old frame, and are built again on their next use.
+void rebuild(Relation relation, Table& table, Partition& partition) {
+  LockRelation(relation, AccessExclusiveLock);
+  CheckTableNotInUse(relation, "mmrel.verify");
+  if (Writer* writer = find_writer(table.key)) writer->flush();
+  while (const TableIndex* index = table.first_index()) table.drop_index(index);
+  const FileKey key = table.key;
+  on_failure(
+      [&] {
+        rebuild_partition(TableFile::of(relation), table, partition,
+                          GetOldestNonRemovableTransactionId(relation));
+      },
+      [&] { discard_table(key); });
+}
+
 void verify_partitions(Relation relation) {
-  table_of(relation).rows.for_each_partition([&](Partition& partition) {
+  Table& table = table_of(relation);
+  table.recover(relation, 0, SIZE_MAX);
+  table.rows.for_each_partition([&](Partition& partition) {
     CHECK_FOR_INTERRUPTS();
-    if (const char* fault = partition.verify(PartitionGuard(partition))) {
-      ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-              errmsg("partition %zu of mmrel table \"%s\" is damaged in memory",
-                     index_of(partition.id()), RelationGetRelationName(relation)),
-              errdetail("The check found that %s.", fault),
-              errhint("Restart the server, which loads the table from its file again."));
-    }
+    const char* fault = partition.verify(PartitionGuard(partition));
+    if (fault == nullptr) return;
+    const bool has_file = !RelationUsesLocalBuffers(relation);
+    ereport(has_file ? WARNING : ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+            errmsg("partition %zu of mmrel table \"%s\" is damaged in memory",
+                   index_of(partition.id()), RelationGetRelationName(relation)),
+            errdetail("The check found that %s.", fault),
+            has_file ? errhint("It is being rebuilt from the table's file.")
+                     : errhint("A temporary table has no file to be rebuilt from."));
+    rebuild(relation, table, partition);
   });
 }
 
@@ -104,26 +125,7 @@ void verify_index(Relation relation, Relation index) {
 
 // The lock keeps writers out.
 MMREL_FUNCTION(mmrel_verify) {
-  const Oid oid = PG_GETARG_OID(0);
-  if (!owns_relation(oid)) {
-    aclcheck_error(ACLCHECK_NOT_OWNER, get_relkind_objtype(get_rel_relkind(oid)),
-                   get_rel_name(oid));
-  }
-  Relation relation = try_relation_open(oid, ShareLock);
-  if (relation == nullptr) {
-    ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
-            errmsg("relation with OID %u does not exist", oid));
-  }
-  if (!is_mmrel(relation)) {
-    ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
-            errmsg("\"%s\" is not an mmrel table", RelationGetRelationName(relation)),
-            errhint("The view mmrel.tables lists them."));
-  }
-  if (RELATION_IS_OTHER_TEMP(relation)) {
-    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-            errmsg("cannot access temporary tables of other sessions"));
-  }
-
+  Relation relation = open_owned_table(PG_GETARG_OID(0), ShareLock);
   verify_partitions(relation);
   as_owner_of(relation, [&] {
     for (const Oid index_oid : Members<Oid>(RelationGetIndexList(relation))) {
@@ -134,6 +136,20 @@ MMREL_FUNCTION(mmrel_verify) {
   });
   relation_close(relation, ShareLock);
   PG_RETURN_BOOL(true);
+}
+
+// For tests, which declare it themselves: spoils the header of a partition's first slot.
+MMREL_FUNCTION(mmrel_damage_partition) {
+  require_test_rights();
+  Relation relation = open_owned_table(PG_GETARG_OID(0), ShareLock);
+  Table& table = table_of(relation);
+  Partition* partition = table.rows.find(static_cast<PartitionId>(PG_GETARG_INT32(1)));
+  if (partition == nullptr || table.need(relation, *partition).slot_count() == 0) {
+    ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("the partition has no rows"));
+  }
+  Row(PartitionGuard(*partition), SlotId{}).header().state = SlotState::kFree;
+  relation_close(relation, ShareLock);
+  PG_RETURN_VOID();
 }
 
 }  // namespace mmrel

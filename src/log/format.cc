@@ -5,7 +5,7 @@ namespace mmrel {
 RootPage empty_root(uint64_t file_id) {
   RootPage root = {};
   root.head = {kFileMagic, kFormatVersion, PageKind::kRoot, file_id, 0, PageNumber::kNone};
-  root.settled_page = root.directory = PageNumber::kNone;
+  root.directory = PageNumber::kNone;
   root.log_count = 1;
   std::fill_n(root.logs, kMaxLogs, PageNumber::kNone);
   return root;
@@ -16,16 +16,15 @@ const char* check_page(const PageHead& head, PageKind kind, const PageHead& root
   if (head.version != kFormatVersion) return "The page has an unknown format version.";
   if (head.file_id != root.file_id) return "The page belongs to another file.";
   if (head.kind != kind) return "The page is of the wrong kind.";
-  if (head.generation > root.generation) return "The page is newer than the root page.";
+  if (kind == PageKind::kDirectory && head.generation != root.generation) {
+    return "The directory page is of another generation than the root page.";
+  }
   return nullptr;
 }
 
 const char* check_root(const RootPage& root) {
   if (const char* fault = check_page(root.head, PageKind::kRoot, root.head)) return fault;
-  if (root.log_count != 1 || root.directory != PageNumber::kNone) {
-    return "The root page does not describe a single log.";
-  }
-  return nullptr;
+  return root.log_count == 1 ? nullptr : "The root page does not describe a single log.";
 }
 
 }  // namespace mmrel

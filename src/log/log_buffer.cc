@@ -1,5 +1,7 @@
 #include "mmrel/log/log_buffer.h"
 
+#include "mmrel/log/values.h"
+
 namespace mmrel {
 namespace {
 
@@ -8,19 +10,6 @@ constexpr size_t kShortestPiece = 128;
 // A buffer that one huge value has blown up gives the memory back.
 constexpr size_t kMostKeptCapacity = size_t{1} << 20;
 
-size_t encoded_size(const Layout::Field& field, const Value& value) {
-  if (value.is_null()) return 0;
-  return field.is_string() ? varint_size(value.size) + value.size : field.size;
-}
-
-std::byte* put_value(std::byte* out, const Layout::Field& field, const Value& value) {
-  if (value.is_null()) return out;
-  const size_t size = field.is_string() ? value.size : field.size;
-  if (field.is_string()) out = put_varint(out, size);
-  copy_field(out, value.data, size);
-  return out + size;
-}
-
 uint64_t change_head(const ColumnValue& change) {
   return uint64_t{change.column} * 2 + (change.value.is_null() ? 1 : 0);
 }
@@ -28,28 +17,14 @@ uint64_t change_head(const ColumnValue& change) {
 }  // namespace
 
 void LogBuffer::add_open(const Author& author, PartitionId partition, const Layout& layout) {
-  std::byte* out =
-      add_record(author, RecordKind::kOpen, {partition, SlotId{}}, layout.column_count());
-  for (size_t column = 0; column < layout.column_count(); column++) {
-    out[column] = static_cast<std::byte>(layout.field(column).width);
-  }
+  put_widths(add_record(author, RecordKind::kOpen, {partition, SlotId{}}, layout.column_count()),
+             layout);
 }
 
 void LogBuffer::add_insert(const Author& author, RowId row, const Layout& layout,
                            std::span<const Value> values) {
-  const size_t nulls_size = (values.size() + 7) / 8;
-  size_t size = nulls_size;
-  for (size_t column = 0; column < values.size(); column++) {
-    size += encoded_size(layout.field(column), values[column]);
-  }
-
-  std::byte* nulls = add_record(author, RecordKind::kInsert, row, size);
-  std::byte* out = nulls + nulls_size;
-  for (size_t column = 0; column < values.size(); column++) {
-    if (column % 8 == 0) nulls[column / 8] = std::byte{0};
-    if (values[column].is_null()) nulls[column / 8] |= std::byte{1} << (column % 8);
-    out = put_value(out, layout.field(column), values[column]);
-  }
+  put_row(add_record(author, RecordKind::kInsert, row, encoded_size(layout, values)), layout,
+          values);
 }
 
 void LogBuffer::add_update(const Author& author, RowId row, const Layout& layout,

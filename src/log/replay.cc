@@ -1,16 +1,13 @@
 #include "mmrel/log/replay.h"
 
+#include "mmrel/log/values.h"
+
 namespace mmrel {
 namespace {
 
-constexpr ReplayFault kOutOfMemory = {nullptr, true};
-constexpr ReplayFault kMalformed = {"A log record is malformed."};
-constexpr ReplayFault kNoSuchRow = {"A log record changes a row that does not exist."};
-
-Value read_value(ByteReader& reader, const Layout::Field& field) {
-  const Bytes bytes = reader.take(field.is_string() ? reader.varint() : field.size);
-  return {bytes.data(), bytes.size()};
-}
+constexpr Fault kOutOfMemory = {nullptr, true};
+constexpr Fault kMalformed = {"A log record is malformed."};
+constexpr Fault kNoSuchRow = {"A log record changes a row that does not exist."};
 
 bool is_current(const PartitionGuard& guard, SlotId slot) {
   if (index_of(slot) >= guard.partition().slot_count()) return false;
@@ -20,38 +17,44 @@ bool is_current(const PartitionGuard& guard, SlotId slot) {
 
 }  // namespace
 
-ReplayFault Replay::apply_page(Bytes batches) {
-  for (ByteReader reader(batches); !reader.empty();) {
-    const auto [head, records] = Batch::read(reader);
-    if (reader.failed()) return {"A batch is cut short."};
-    if (head.kind > BatchKind::kVoid) return {"A batch is of an unknown kind."};
-    if (head.sequence != next_sequence_++) return {"A batch is missing or out of order."};
-    if (head.kind == BatchKind::kVoid) continue;
-
-    xid_ = head.xid;
-    certainty_ = Certainty::kFrozen;
-    if (head.kind == BatchKind::kTransactional && head.sequence >= settled_) {
-      const Outcome outcome = outcomes_.outcome_of(head.xid);
-      if (outcome == Outcome::kAborted) continue;
-      if (outcome == Outcome::kRecent) certainty_ = Certainty::kUnknown;
+Fault Replay::apply_bin(PartitionId partition, Bytes bin) {
+  xid_ = 0;
+  certainty_ = Certainty::kFrozen;
+  for (ByteReader reader(bin); !reader.empty();) {
+    Record record = Record::read(reader);
+    if (reader.failed()) return kMalformed;
+    if (record.kind == RecordKind::kAuthor) {
+      xid_ = static_cast<Xid>(record.row);
+      continue;
     }
-    if (const ReplayFault fault = apply_batch(records)) return fault;
+    if (record.row >= kMaxSlots) return kMalformed;
+    record.row = RowId{partition, static_cast<SlotId>(record.row)}.number();
+    if (const Fault fault = assemble(record)) return fault;
   }
   return {};
 }
 
-ReplayFault Replay::apply_batch(Bytes records) {
-  for (ByteReader reader(records); !reader.empty();) {
+Fault Replay::apply_batch(const Batch& batch, OutcomeSource& outcomes) {
+  const Outcome outcome = outcomes.outcome_of(batch.head);
+  if (outcome == Outcome::kAborted) return {};
+  xid_ = batch.head.xid;
+  certainty_ = outcome == Outcome::kOld ? Certainty::kFrozen : Certainty::kUnknown;
+
+  for (ByteReader reader(batch.records); !reader.empty();) {
     const Record record = Record::read(reader);
-    if (reader.failed() || record.row >= kMaxPartitions * kMaxSlots) return kMalformed;
-    const bool whole = unfinished_.empty() && record.kind != RecordKind::kPiece;
-    if (const ReplayFault fault = whole ? apply(record) : assemble(record)) return fault;
+    if (reader.failed() ||
+        !is_plausible_partition(record.row >> kSlotBits, segment_.partition_count())) {
+      return kMalformed;
+    }
+    if (only_ && RowId::from_number(record.row).partition != *only_) continue;
+    if (const Fault fault = assemble(record)) return fault;
   }
   return {};
 }
 
 // Other transactions' batches may lie between the pieces of a record.
-ReplayFault Replay::assemble(Record record) {
+Fault Replay::assemble(Record record) {
+  if (unfinished_.empty() && record.kind != RecordKind::kPiece) return apply(record);
   auto found = std::find_if(unfinished_.begin(), unfinished_.end(), [&](const Unfinished& earlier) {
     return earlier.xid == xid_ && earlier.row == record.row;
   });
@@ -63,12 +66,12 @@ ReplayFault Replay::assemble(Record record) {
   if (record.kind == RecordKind::kPiece) return {};
 
   record.body = {found->body.data(), found->body.size()};
-  const ReplayFault fault = apply(record);
+  const Fault fault = apply(record);
   unfinished_.erase(found);
   return fault;
 }
 
-ReplayFault Replay::apply(const Record& record) {
+Fault Replay::apply(const Record& record) {
   const RowId row = RowId::from_number(record.row);
   if (record.kind == RecordKind::kOpen) return open(row.partition, record.body);
 
@@ -90,7 +93,7 @@ ReplayFault Replay::apply(const Record& record) {
   }
 }
 
-ReplayFault Replay::open(PartitionId id, Bytes body) {
+Fault Replay::open(PartitionId id, Bytes body) {
   const std::span widths(reinterpret_cast<const Width*>(body.data()), body.size());
   if (widths.size() > kMaxColumns || std::any_of(widths.begin(), widths.end(), [](Width width) {
         return width > Width::kWidest;
@@ -98,16 +101,16 @@ ReplayFault Replay::open(PartitionId id, Bytes body) {
     return kMalformed;
   }
   const Layout* layout = segment_.intern_layout(widths);
-  Partition* partition = layout != nullptr ? segment_.extend_to(id) : nullptr;
+  Partition* partition = layout != nullptr ? segment_.extend_to(id, urgency_) : nullptr;
   if (partition == nullptr) return kOutOfMemory;
 
   // A partition is opened again only after its last row has died.
   const PartitionGuard guard(*partition);
   partition->close(guard);
-  return partition->open(guard, *layout, Urgency::kWithinLimit) ? ReplayFault{} : kOutOfMemory;
+  return partition->open(guard, *layout, urgency_) ? Fault{} : kOutOfMemory;
 }
 
-ReplayFault Replay::insert(Partition& partition, SlotId slot, Bytes body) {
+Fault Replay::insert(Partition& partition, SlotId slot, Bytes body) {
   const Layout& layout = *partition.layout();
   ByteReader reader(body);
   const Bytes nulls = reader.take((layout.column_count() + 7) / 8);
@@ -124,16 +127,15 @@ ReplayFault Replay::insert(Partition& partition, SlotId slot, Bytes body) {
 
   const PartitionGuard guard(partition);
   if (is_current(guard, slot)) return {"A log record inserts a row over another."};
-  if (!partition.reach_slot(guard, slot)) return kOutOfMemory;
+  if (!partition.reach_slot(guard, slot, urgency_)) return kOutOfMemory;
   Row row(guard, slot);
   // The reuse of the slot proves that no snapshot needs its last row, however recent its end.
   if (row.live()) row.release();
-  return row.fill({values_.data(), values_.size()}, {xid_, 0}, certainty_, Urgency::kWithinLimit)
-             ? ReplayFault{}
-             : kOutOfMemory;
+  return row.fill({values_.data(), values_.size()}, {xid_, 0}, certainty_, urgency_) ? Fault{}
+                                                                                     : kOutOfMemory;
 }
 
-ReplayFault Replay::update(Partition& partition, SlotId slot, Bytes body) {
+Fault Replay::update(Partition& partition, SlotId slot, Bytes body) {
   const Layout& layout = *partition.layout();
   changes_.clear();
   for (ByteReader reader(body); !reader.empty();) {
@@ -153,7 +155,7 @@ ReplayFault Replay::update(Partition& partition, SlotId slot, Bytes body) {
   Row row(guard, slot);
   const std::span<const ColumnValue> changes(changes_.data(), changes_.size());
   if (certainty_ == Certainty::kFrozen) {
-    return row.overwrite(changes, {xid_, 0}) ? ReplayFault{} : kOutOfMemory;
+    return row.overwrite(changes, {xid_, 0}, urgency_) ? Fault{} : kOutOfMemory;
   }
   if (!row.has_spare_tag()) {
     // The writer had a tag to spare, so it had already forgotten the oldest version.
@@ -161,10 +163,10 @@ ReplayFault Replay::update(Partition& partition, SlotId slot, Bytes body) {
     while (oldest->next != nullptr) oldest = oldest->next;
     row.forget_from(*static_cast<UndoNote*>(oldest));
   }
-  return row.update(changes, {xid_, 0}) ? ReplayFault{} : kOutOfMemory;
+  return row.update(changes, {xid_, 0}) ? Fault{} : kOutOfMemory;
 }
 
-ReplayFault Replay::end(Partition& partition, SlotId slot, Bytes body) {
+Fault Replay::end(Partition& partition, SlotId slot, Bytes body) {
   ByteReader reader(body);
   const uint64_t number = reader.varint();
   if (number > static_cast<uint64_t>(EndCause::kMovedKeyChange)) return kMalformed;
@@ -173,8 +175,8 @@ ReplayFault Replay::end(Partition& partition, SlotId slot, Bytes body) {
   if (reader.failed() || !reader.empty() || forward >= kMaxPartitions * kMaxSlots)
     return kMalformed;
 
-  if (is_move(cause) && partition.note_bytes() > 0) {
-    if (const ReplayFault fault = pass_locks_on(partition, slot, RowId::from_number(forward)))
+  if (is_move(cause) && !only_ && partition.note_bytes() > 0) {
+    if (const Fault fault = pass_locks_on(partition, slot, RowId::from_number(forward)))
       return fault;
   }
 
@@ -193,37 +195,34 @@ ReplayFault Replay::end(Partition& partition, SlotId slot, Bytes body) {
 
 // A lock counts only while its transaction is prepared. Its row may be missing: the locker had
 // followed a move that was yet to be logged, and that will pass on the lock of the old row.
-ReplayFault Replay::lock(Partition& partition, SlotId slot, Bytes body) {
+Fault Replay::lock(Partition& partition, SlotId slot, Bytes body) {
   if (body.size() != 1 || static_cast<LockMode>(body[0]) > LockMode::kExclusive) return kMalformed;
   const PartitionGuard guard(partition);
   if (certainty_ != Certainty::kUnknown || index_of(slot) >= partition.slot_count()) return {};
   Row row(guard, slot);
   const bool failed = row.live() && row.add_lock(xid_, static_cast<LockMode>(body[0])) == nullptr;
-  return failed ? kOutOfMemory : ReplayFault{};
+  return failed ? kOutOfMemory : Fault{};
 }
 
-ReplayFault Replay::pass_locks_on(Partition& partition, SlotId slot, RowId forward) {
+Fault Replay::pass_locks_on(Partition& partition, SlotId slot, RowId forward) {
   Partition* target = segment_.find(forward.partition);
   if (target == nullptr || (target == &partition && forward.slot == slot)) return {};
   const PartitionPairGuard guards(partition, *target);
   if (!is_current(guards.of(partition), slot) || !is_current(guards.of(*target), forward.slot))
     return {};
   return Row(guards.of(*target), forward.slot).copy_locks(Row(guards.of(partition), slot))
-             ? ReplayFault{}
+             ? Fault{}
              : kOutOfMemory;
 }
 
-// From the top down, so that the lowest partitions fill first.
-void Replay::finish() {
-  for (size_t id = segment_.partition_count(); id-- > 0;) {
-    Partition& partition = segment_.partition(static_cast<PartitionId>(id));
-    const PartitionGuard guard(partition);
-    if (partition.used_count() > 0) {
-      segment_.note_room(guard);
-    } else {
-      partition.close(guard);
-      segment_.return_vacant(partition);
-    }
+void finish_replay(Partition& partition) {
+  const PartitionGuard guard(partition);
+  partition.set_absent(false);
+  if (partition.used_count() > 0) {
+    partition.segment().note_room(guard);
+  } else {
+    partition.close(guard);
+    partition.segment().return_vacant(partition);
   }
 }
 

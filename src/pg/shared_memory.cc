@@ -56,7 +56,6 @@ void install_shared_memory(void (*on_start)(Arena&)) {
       "mmrel.memory_limit", "Sets the most memory that mmrel tables and their indexes may use.",
       "The default is a quarter of the machine's memory.", &limit_blocks, limit_blocks,
       kLeastLimitBlocks, INT_MAX, PGC_SIGHUP, GUC_UNIT_BLOCKS, nullptr, assign_limit, nullptr);
-  MarkGUCPrefixReserved("mmrel");
 
   start_callback = on_start;
   next_startup_hook = std::exchange(shmem_startup_hook, map_arena);
@@ -75,9 +74,17 @@ Arena& shared_arena() {
 
 void initialize_lock(LWLock& lock) { LWLockInitialize(&lock, lock_tranche); }
 
-void fail_out_of_memory(Relation table) {
+void require_test_rights() {
+  shared_arena();
+  if (!superuser()) {
+    ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+            errmsg("must be superuser to crash or damage mmrel"));
+  }
+}
+
+void fail_out_of_memory(const char* table) {
   ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
-          errmsg("out of memory for mmrel table \"%s\"", RelationGetRelationName(table)),
+          errmsg("out of memory for mmrel table \"%s\"", table),
           errdetail("mmrel tables use %zu MB, and mmrel.memory_limit is %zu MB.",
                     arena->bytes_in_use() >> 20, arena->limit() >> 20),
           errhint("Raise mmrel.memory_limit and reload, or move a table back with "

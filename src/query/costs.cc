@@ -48,9 +48,9 @@ double count_rows(const Segment& rows) {
 }
 
 // The planner would derive this from the number of pages. The rule is the same.
-int count_workers(const Segment& rows) {
+int count_workers(const Table& table) {
   int workers = 0;
-  const size_t pages = rows.open_count() * kFrameSize / BLCKSZ;
+  const size_t pages = (table.rows.open_count() + table.demand.partitions) * kFrameSize / BLCKSZ;
   for (size_t least = std::max(min_parallel_table_scan_size, 1); pages >= least; least *= 3)
     workers++;
   return min_parallel_table_scan_size == 0 ? std::max(workers, 1) : workers;
@@ -61,7 +61,7 @@ void describe_relation(PlannerInfo* root, Oid oid, bool is_parent, RelOptInfo* i
   Relation relation = table_open(oid, NoLock);
   if (!is_parent && is_mmrel(relation)) {
     if (info->rel_parallel_workers < 0) {
-      info->rel_parallel_workers = count_workers(table_of(relation).rows);
+      info->rel_parallel_workers = count_workers(table_of(relation));
     }
     // Only btree indexes are matched with row comparisons.
     for (IndexOptInfo* index : Members<IndexOptInfo*>(info->indexlist)) {
@@ -125,7 +125,8 @@ void estimate_table_size(Relation relation, int32* /*widths*/, BlockNumber* page
                          double* all_visible) {
   *pages = 0;
   *all_visible = 0;
-  *rows = std::round(count_rows(table_of(relation).rows));
+  const Table& table = table_of(relation);
+  *rows = std::round(count_rows(table.rows)) + static_cast<double>(table.demand.rows);
   if (relation->rd_rel->reltuples < 0 && !relation->rd_rel->relhassubclass) {
     *rows = std::max(*rows, kLeastRowsBeforeAnalyze);
   }

@@ -1,4 +1,5 @@
-#include "mmrel/recovery/table_log.h"
+#include "mmrel/recovery/crash_points.h"
+#include "mmrel/recovery/stored_table.h"
 #include "mmrel/recovery/wal.h"
 
 namespace mmrel {
@@ -20,16 +21,16 @@ LogBuffer::Packed fill_last_page(const TableFile& file, const LogTail& tail, Buf
   return packed;
 }
 
-// One record writes the page and links it. A page that a crash leaves unlinked is never read.
+// One record writes the page and links it. A page that a crash leaves unlinked is free.
 LogBuffer::Packed add_page(const TableFile& file, LogTail& tail, Buffer last,
                            const LogBuffer& records, Xid newest_xid, Scratch scratch) {
-  store_unaligned(scratch.data(), PageHead{kFileMagic, kFormatVersion, PageKind::kLog, tail.file_id,
-                                           0, PageNumber::kNone});
+  store_unaligned(scratch.data(), head_for(tail.root, PageKind::kLog, PageNumber::kNone));
   const LogBuffer::Packed packed =
       records.pack(scratch.subspan(sizeof(PageHead)), tail.next_sequence);
 
-  const Buffer fresh = extend_file(file.locator, MAIN_FORKNUM, file.permanent);
-  const auto number = static_cast<PageNumber>(BufferGetBlockNumber(fresh));
+  const PageNumber number = take_page(file, tail);
+  reach(CrashPoint::kPageTaken);
+  const Buffer fresh = file.lock_blank_page(number);
   const uint16_t link =
       tail.page == PageNumber::kRoot ? offsetof(RootPage, logs) : offsetof(PageHead, next);
   write_pages(file,
@@ -41,34 +42,46 @@ LogBuffer::Packed add_page(const TableFile& file, LogTail& tail, Buffer last,
   return packed;
 }
 
-// The buffer may have been evicted and read back since the table was loaded.
-void check_tail(const LogTail& tail, Buffer last) {
+// The buffer may have been evicted and read back since the file was opened.
+void check_tail(const TableFile& file, const LogTail& tail, Buffer last) {
   const Bytes contents = contents_of(last);
   if (contents.size() < sizeof(PageHead) ||
-      load_unaligned<PageHead>(contents.data()).file_id != tail.file_id) {
-    ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-            errmsg("the last log page of an mmrel table, page %u of its file, is damaged",
-                   BufferGetBlockNumber(last)),
-            errhint("VACUUM FULL writes a new file from memory. Run it before a restart."));
+      load_unaligned<PageHead>(contents.data()).file_id != tail.root.file_id) {
+    file.fail(tail.page, "The last page of the log is not one of this file's.");
   }
+}
+
+// Returns whether these are the bytes that make the log worth sorting.
+bool add_to_backlog(Backlog& backlog, size_t bytes) {
+  const size_t before = backlog.log_bytes.fetch_add(bytes, std::memory_order_relaxed);
+  if (before == 0) backlog.log_since = seconds_now();
+  const size_t threshold = backlog.worth_sorting();
+  if (before >= threshold || before + bytes < threshold) return false;
+  backlog.neglected_since = seconds_now();
+  return true;
 }
 
 }  // namespace
 
-void append_log(const TableFile& file, LogTail& tail, LogBuffer& records, Xid newest_xid) {
+bool append_log(const TableFile& file, StoredTable& table, LogBuffer& records, Xid newest_xid) {
+  LogTail& tail = table.tail;
   std::byte scratch[kPageRoom];
+  bool worth_sorting = false;
   while (!records.empty()) {
     CHECK_FOR_INTERRUPTS();
     LWLockAcquire(&tail.lock, LW_EXCLUSIVE);
     const Buffer last = file.lock_page(tail.page);
-    check_tail(tail, last);
+    check_tail(file, tail, last);
     LogBuffer::Packed packed = fill_last_page(file, tail, last, records, newest_xid, scratch);
     if (packed.size == 0) packed = add_page(file, tail, last, records, newest_xid, scratch);
     tail.next_sequence = packed.next_sequence;
+    if (add_to_backlog(table.backlog, packed.size)) worth_sorting = true;
     UnlockReleaseBuffer(last);
     LWLockRelease(&tail.lock);
     records.consume(packed);
+    reach(CrashPoint::kPageAppended);
   }
+  return worth_sorting;
 }
 
 }  // namespace mmrel

@@ -1,53 +1,219 @@
-#include "mmrel/log/replay.h"
-#include "mmrel/recovery/table_log.h"
+#include "mmrel/recovery/load.h"
 
-extern "C" {
-#include "storage/procarray.h"
-}
+#include "mmrel/log/replay.h"
+#include "mmrel/recovery/crash_points.h"
+#include "mmrel/recovery/outcomes.h"
 
 namespace mmrel {
 namespace {
 
-class ServerOutcomes final : public OutcomeSource {
- public:
-  explicit ServerOutcomes(Relation table) : horizon_(GetOldestNonRemovableTransactionId(table)) {}
+PartitionId id_of(size_t partition) { return static_cast<PartitionId>(partition); }
 
-  Outcome outcome_of(Xid xid) override {
-    const bool old = precedes(xid, horizon_);
-    if (!old && TransactionIdIsInProgress(xid)) return Outcome::kRecent;
-    if (!TransactionIdDidCommit(xid)) return Outcome::kAborted;
-    return old ? Outcome::kOld : Outcome::kRecent;
+// A file's directory, and the means to replay what it names. In a memory context of its own.
+class Loader {
+ public:
+  Loader(const TableFile& file, Segment& rows)
+      : memory(memory_in(CurrentMemoryContext)),
+        reader(file),
+        directory(memory),
+        directory_pages(memory),
+        replay(rows, Urgency::kWithinLimit, memory),
+        file_(file),
+        bytes_(memory) {}
+
+  void read_directory() { reader.read_directory(directory, directory_pages); }
+
+  void replay_stored(size_t partition, std::span<const Extent> extents, Bytes unsorted = {}) {
+    bytes_.clear();
+    reader.read_extents(extents, bytes_);
+    for (const Bytes bin : {Bytes(bytes_.data(), bytes_.size()), unsorted}) {
+      if (const Fault fault = replay.apply_bin(id_of(partition), bin)) {
+        file_.fail(extents.empty() ? reader.root().logs[0] : extents[0].page, fault);
+      }
+    }
   }
 
+  void replay_stored(size_t partition) {
+    const Vector<Extent>& extents = directory[partition].extents;
+    replay_stored(partition, {extents.data(), extents.size()});
+  }
+
+  void replay_log(Xid horizon) {
+    ServerOutcomes outcomes(horizon);
+    BatchReader batches(reader.root().sorted_sequence);
+    reader.follow(reader.root().logs[0], PageKind::kLog, [&](PageNumber page, Bytes body) {
+      const Fault fault = batches.read_page(
+          body, [&](const Batch& batch) { return replay.apply_batch(batch, outcomes); });
+      if (fault) file_.fail(page, fault);
+      return true;
+    });
+  }
+
+  LocalMemory memory;
+  FileReader reader;
+  Directory directory;
+  Vector<PageNumber> directory_pages;
+  Replay replay;
+
  private:
-  Xid horizon_;
+  const TableFile& file_;
+  Vector<std::byte> bytes_;
 };
+
+void close_partition(Partition& partition) { partition.close(PartitionGuard(partition)); }
+
+// From the top down, so that the lowest partitions fill first.
+void finish_present(Segment& rows) {
+  for (size_t number = rows.partition_count(); number-- > 0;) {
+    Partition& partition = rows.partition(id_of(number));
+    if (!partition.absent()) finish_replay(partition);
+  }
+}
+
+void load_everything(Loader& loader, Segment& rows, Xid horizon) {
+  on_failure(
+      [&] {
+        for (size_t number = 0; number < loader.directory.size(); number++)
+          loader.replay_stored(number);
+        loader.replay_log(horizon);
+      },
+      [&] { rows.for_each_partition(close_partition); });
+}
+
+// False if the log cannot be sorted to its end.
+bool leave_absent(const TableFile& file, Loader& loader, StoredTable& table, Xid horizon) {
+  if (table.backlog.log_bytes > table.backlog.pass_limit()) return false;
+  ServerOutcomes outcomes(horizon);
+  Directory& directory = loader.directory;
+  Sorter sorter(loader.reader.root().sorted_sequence, directory.size(), outcomes, loader.memory);
+  loader.reader.follow(loader.reader.root().logs[0], PageKind::kLog,
+                       [&](PageNumber page, Bytes body) {
+                         if (const Fault fault = sorter.add_page(body)) file.fail(page, fault);
+                         return !sorter.blocker();
+                       });
+  if (sorter.blocker()) return false;
+
+  directory.count_in(sorter, seconds_now());
+  if (directory.size() == 0) return true;
+  Demand& demand = table.demand;
+  if (table.rows.extend_to(id_of(directory.size() - 1), Urgency::kWithinLimit) == nullptr ||
+      (demand.recipes = Recipes::create(table.rows.arena(), directory, &sorter)) == nullptr) {
+    fail_out_of_memory(NameStr(file.table_name));
+  }
+  demand.unsorted_end = sorter.next_sequence();
+  demand.unsorted_horizon = horizon;
+  for (size_t number = 0; number < directory.size(); number++) {
+    table.rows.partition(id_of(number)).set_absent(true);
+    demand.rows += directory[number].rows;
+    demand.heat += directory[number].changes;
+  }
+  demand.partitions = directory.size();
+  return true;
+}
+
+// The caller holds the load gate.
+void recover_partition(Loader& loader, StoredTable& table, size_t number) {
+  Demand& demand = table.demand;
+  Partition& partition = table.rows.partition(id_of(number));
+  const Recipes::Recipe& recipe = (*demand.recipes)[number];
+  on_failure([&] { loader.replay_stored(number, recipe.extents, recipe.unsorted); },
+             [&] { close_partition(partition); });
+  reach(CrashPoint::kPartitionReplayed);
+  finish_replay(partition);
+
+  demand.rows -= std::min<size_t>(demand.rows, recipe.rows);
+  while (demand.first < demand.recipes->size() &&
+         !table.rows.partition(id_of(demand.first)).absent())
+    demand.first++;
+  if (--demand.partitions == 0) table.rows.arena().release(std::exchange(demand.recipes, nullptr));
+}
+
+// Returns the pages of the log.
+Vector<PageNumber> find_tail(const TableFile& file, Loader& loader, StoredTable& table) {
+  const RootPage& root = loader.reader.root();
+  Vector<PageNumber> pages(loader.memory);
+  BatchReader batches(root.sorted_sequence);
+  size_t unsorted = 0;
+  loader.reader.follow(root.logs[0], PageKind::kLog, [&](PageNumber page, Bytes body) {
+    const Fault fault = batches.read_page(body, [&](const Batch& batch) {
+      unsorted += sizeof(BatchHead) + batch.records.size();
+      return Fault{};
+    });
+    if (fault) file.fail(page, fault);
+    pages.push_back(page);
+    return true;
+  });
+  table.tail.page = pages.empty() ? PageNumber::kRoot : pages.back();
+  if (batches.next_sequence() < root.sorted_sequence)
+    file.fail(table.tail.page, "The log ends too soon.");
+  table.tail.next_sequence = batches.next_sequence();
+  table.tail.root = root.head;
+  table.backlog.log_bytes = unsorted;
+  table.backlog.log_since = table.backlog.neglected_since = seconds_now();
+  return pages;
+}
 
 }  // namespace
 
-void load_log(Relation table, Segment& segment, LogTail& tail) {
-  MemoryContext context = new_context(CurrentMemoryContext, "mmrel load");
-  MemoryContext outer = MemoryContextSwitchTo(context);
+void open_file(const TableFile& file, StoredTable& table) {
+  if (table.openness != Openness::kClosed) return;
+  in_new_context("mmrel open", [&] {
+    Loader loader(file, table.rows);
+    loader.read_directory();
+    const Vector<PageNumber> log_pages = find_tail(file, loader, table);
 
-  LogReader reader(table);
-  ServerOutcomes outcomes(table);
-  Replay& replay = *make_in<Replay>(context, segment, reader.root().settled_sequence, outcomes,
-                                    memory_in(context));
-  while (reader.advance()) {
-    const ReplayFault fault = replay.apply_page(reader.batches());
-    if (fault.out_of_memory) fail_out_of_memory(table);
-    if (fault) reader.fail(fault.damage);
-  }
-  if (replay.next_sequence() < reader.root().settled_sequence)
-    reader.fail("The log ends too soon.");
-  replay.finish();
+    Vector<uint32_t> in_use = loader.directory.bytes_by_page(loader.reader.page_count());
+    for (const auto* pages : {&log_pages, &std::as_const(loader.directory_pages)}) {
+      for (const PageNumber page : *pages) in_use[static_cast<size_t>(page)] = 1;
+    }
+    Vector<PageNumber> unreached(loader.memory);
+    for (size_t page = 1; page < in_use.size(); page++) {
+      if (in_use[page] == 0) unreached.push_back(static_cast<PageNumber>(page));
+    }
+    table.tail.free_pages.add(table.rows.arena(), {unreached.data(), unreached.size()});
+    table.backlog.describe(loader.directory);
+    table.openness = Openness::kFile;
+  });
+}
 
-  tail.page = reader.page();
-  tail.next_sequence = replay.next_sequence();
-  tail.file_id = reader.root().head.file_id;
+void open_rows(const TableFile& file, StoredTable& table, Xid horizon) {
+  table.sort_gate.hold([&] {
+    if (table.openness == Openness::kRows) return;
+    open_file(file, table);
+    in_new_context("mmrel open", [&] {
+      Loader loader(file, table.rows);
+      loader.read_directory();
+      if (!leave_absent(file, loader, table, horizon)) load_everything(loader, table.rows, horizon);
+      finish_present(table.rows);
+      table.openness = Openness::kRows;
+    });
+  });
+}
 
-  MemoryContextSwitchTo(outer);
-  MemoryContextDelete(context);
+void recover_partitions(const TableFile& file, StoredTable& table, size_t first, size_t count) {
+  in_new_context("mmrel load", [&] {
+    Loader loader(file, table.rows);
+    for (size_t number = first; number - first < count && number < table.rows.partition_count();
+         number++) {
+      if (table.rows.partition(id_of(number)).absent()) recover_partition(loader, table, number);
+    }
+  });
+}
+
+void rebuild_partition(const TableFile& file, StoredTable& table, Partition& partition,
+                       Xid horizon) {
+  table.sort_gate.hold([&] {
+    in_new_context("mmrel rebuild", [&] {
+      Loader loader(file, table.rows);
+      loader.read_directory();
+      loader.replay.restrict_to(partition.id());
+      partition.abandon(PartitionGuard(partition));
+      if (index_of(partition.id()) < loader.directory.size())
+        loader.replay_stored(index_of(partition.id()));
+      loader.replay_log(horizon);
+      finish_replay(partition);
+    });
+  });
 }
 
 }  // namespace mmrel

@@ -1,5 +1,6 @@
 #include "mmrel/recovery/table_file.h"
 
+#include "mmrel/pg/shared_memory.h"
 #include "mmrel/recovery/wal.h"
 
 extern "C" {
@@ -12,13 +13,47 @@ namespace {
 
 RootPage new_root() { return empty_root(pg_prng_uint64(&pg_global_prng_state)); }
 
+Buffer pin(const TableFile& file, PageNumber number, ReadBufferMode mode,
+           BufferAccessStrategy ring) {
+  return ReadBufferWithoutRelcache(file.locator, MAIN_FORKNUM, static_cast<BlockNumber>(number),
+                                   mode, ring, file.permanent);
+}
+
+// Without a ring, a table that is loaded would be held in memory twice.
+BufferAccessStrategy reading_ring() {
+  static BufferAccessStrategy ring = nullptr;
+  if (ring == nullptr) {
+    MemoryContext outer = MemoryContextSwitchTo(TopMemoryContext);
+    ring = GetAccessStrategy(BAS_BULKREAD);
+    MemoryContextSwitchTo(outer);
+  }
+  return ring;
+}
+
 }  // namespace
 
 Buffer TableFile::lock_page(PageNumber number) const {
-  const Buffer buffer = ReadBufferWithoutRelcache(
-      locator, MAIN_FORKNUM, static_cast<BlockNumber>(number), RBM_NORMAL, nullptr, permanent);
+  const Buffer buffer = pin(*this, number, RBM_NORMAL, nullptr);
   LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
   return buffer;
+}
+
+Buffer TableFile::lock_blank_page(PageNumber number) const {
+  return pin(*this, number, RBM_ZERO_AND_LOCK, nullptr);
+}
+
+void TableFile::fail(PageNumber page, const char* damage) const {
+  ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+          errmsg("mmrel table \"%s\" is damaged in page %u of its file", NameStr(table_name),
+                 static_cast<unsigned>(page)),
+          errdetail_internal("%s", damage),
+          errhint("Restore the table from a backup. It can still be truncated or dropped, and "
+                  "while it is in memory VACUUM FULL writes a new file."));
+}
+
+void TableFile::fail(PageNumber page, const Fault& fault) const {
+  if (fault.out_of_memory) fail_out_of_memory(NameStr(table_name));
+  fail(page, fault.damage);
 }
 
 Bytes contents_of(Buffer buffer) {
@@ -46,61 +81,79 @@ void write_init_fork(const Locator& locator) {
   UnlockReleaseBuffer(buffer);
 }
 
-LogReader::LogReader(Relation table) : table_(table), ring_(GetAccessStrategy(BAS_BULKREAD)) {
-  read(PageNumber::kRoot);
+FileReader::FileReader(const TableFile& file) : file_(file) {
+  copy_page(PageNumber::kRoot);
   const auto head = load_unaligned<PageHead>(bytes_);
   if (head.magic == kFileMagic && head.version != kFormatVersion) {
-    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-            errmsg("mmrel table \"%s\" has unknown format version %u",
-                   RelationGetRelationName(table), head.version),
-            errdetail("This release of mmrel reads version %u.", kFormatVersion),
-            errhint("Install the release of mmrel that wrote the table, or a later one."));
+    ereport(
+        ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+        errmsg("mmrel table \"%s\" has unknown format version %u", NameStr(file.table_name),
+               head.version),
+        errdetail("The version is in page 0 of its file. This release of mmrel reads version %u.",
+                  kFormatVersion),
+        errhint("Install the release of mmrel that wrote the table, or a later one."));
   }
-  if (size_ < sizeof(RootPage)) fail("The page is not an mmrel root page.");
+  if (size_ < sizeof(RootPage)) file.fail(page_, "The page is not an mmrel root page.");
   root_ = load_unaligned<RootPage>(bytes_);
-  if (const char* damage = check_root(root_)) fail(damage);
-  next_ = root_.logs[0];
+  if (const char* damage = check_root(root_)) file.fail(page_, damage);
 }
 
-void LogReader::skip_settled() {
-  if (root_.settled_page != PageNumber::kNone) next_ = root_.settled_page;
-}
-
-bool LogReader::advance() {
-  if (next_ == PageNumber::kNone) return false;
-  CHECK_FOR_INTERRUPTS();
-  read(next_);
-  const auto head = load_unaligned<PageHead>(bytes_);
-  if (const char* damage = check_page(head, PageKind::kLog, root_.head)) fail(damage);
-  next_ = head.next;
-  return true;
-}
-
-void LogReader::read(PageNumber number) {
-  page_ = number;
-  const auto block = static_cast<BlockNumber>(number);
-  if (std::max(block, pages_read_) >= file_pages_) {
-    file_pages_ = smgrnblocks(RelationGetSmgr(table_), MAIN_FORKNUM);
-    if (block >= file_pages_) fail("The file ends before this page.");
-    if (pages_read_ >= file_pages_) fail("The log runs in a circle.");
+void FileReader::read_directory(Directory& directory, Vector<PageNumber>& pages) {
+  Vector<std::byte> bytes(memory_in(CurrentMemoryContext));
+  follow(root_.directory, PageKind::kDirectory, [&](PageNumber page, Bytes body) {
+    pages.push_back(page);
+    bytes.insert(bytes.end(), body.begin(), body.end());
+    return true;
+  });
+  if (const Fault fault = directory.decode({bytes.data(), bytes.size()}, page_count_)) {
+    file_.fail(root_.directory, fault);
   }
-  pages_read_++;
+}
 
-  const Buffer buffer = ReadBufferExtended(table_, MAIN_FORKNUM, block, RBM_NORMAL, ring_);
+void FileReader::read_extents(std::span<const Extent> extents, Vector<std::byte>& bytes) {
+  for (const Extent& extent : extents) {
+    if (extent.page != page_) copy_page(extent.page);
+    const bool is_bin = load_unaligned<PageHead>(bytes_).kind == PageKind::kBin;
+    const Bytes contents = check(is_bin ? PageKind::kBin : PageKind::kImage);
+    if (size_t{extent.offset} + extent.size > contents.size()) {
+      file_.fail(page_, "The page is shorter than the directory says.");
+    }
+    const Bytes wanted = contents.subspan(extent.offset, extent.size);
+    bytes.insert(bytes.end(), wanted.data(), wanted.data() + wanted.size());
+  }
+}
+
+Bytes FileReader::check(PageKind kind) const {
+  if (const char* damage = check_page(load_unaligned<PageHead>(bytes_), kind, root_.head)) {
+    file_.fail(page_, damage);
+  }
+  return {bytes_, size_};
+}
+
+void FileReader::copy_page(PageNumber number) {
+  CHECK_FOR_INTERRUPTS();
+  page_ = number;
+  if (static_cast<size_t>(number) >= page_count_) page_count_ = file_.page_count();
+  if (static_cast<size_t>(number) >= page_count_)
+    file_.fail(number, "The file ends before this page.");
+
+  // The server's own complaint, about a checksum for instance, names only the file.
+  ErrorContextCallback context = {error_context_stack,
+                                  [](void* file) {
+                                    errcontext("while reading mmrel table \"%s\"",
+                                               NameStr(static_cast<TableFile*>(file)->table_name));
+                                  },
+                                  const_cast<TableFile*>(&file_)};
+  error_context_stack = &context;
+  const Buffer buffer = pin(file_, number, RBM_NORMAL, reading_ring());
+  error_context_stack = context.previous;
+
   LockBuffer(buffer, BUFFER_LOCK_SHARE);
   const Bytes contents = contents_of(buffer);
   size_ = contents.size();
   std::copy(contents.begin(), contents.end(), bytes_);
   UnlockReleaseBuffer(buffer);
-  if (size_ < sizeof(PageHead)) fail("The page is empty.");
-}
-
-void LogReader::fail(const char* damage) const {
-  ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-          errmsg("mmrel table \"%s\" is damaged in page %u of its file",
-                 RelationGetRelationName(table_), static_cast<unsigned>(page_)),
-          errdetail_internal("%s", damage),
-          errhint("Restore the table from a backup. It can still be truncated or dropped."));
+  if (size_ < sizeof(PageHead)) file_.fail(number, "The page is empty.");
 }
 
 }  // namespace mmrel

@@ -49,6 +49,11 @@ void Partition::close(const PartitionGuard& guard) {
   segment_->open_count_--;
 }
 
+void Partition::abandon(const PartitionGuard& guard) {
+  note_bytes_ = outside_bytes_ = ended_count_ = 0;
+  close(guard);
+}
+
 std::optional<SlotId> Partition::choose_slot(const PartitionGuard& guard,
                                              std::span<const Value> values) {
   if (frame_ == nullptr) return std::nullopt;
@@ -60,14 +65,14 @@ std::optional<SlotId> Partition::choose_slot(const PartitionGuard& guard,
     return std::nullopt;
   }
   const auto slot = static_cast<SlotId>(slot_count_);
-  return reach_slot(guard, slot) ? std::optional(slot) : std::nullopt;
+  return reach_slot(guard, slot, Urgency::kWithinLimit) ? std::optional(slot) : std::nullopt;
 }
 
-bool Partition::reach_slot(const PartitionGuard& /*guard*/, SlotId slot) {
+bool Partition::reach_slot(const PartitionGuard& /*guard*/, SlotId slot, Urgency urgency) {
   const size_t end = (index_of(slot) + 1) * layout_->slot_size();
   // Replay meets strings in another order than their writers did, so the heap can be in the way.
   if (end > heap_start_) compact_heap();
-  if (end > heap_start_ && !spill_heap()) return false;
+  if (end > heap_start_ && !spill_heap(urgency)) return false;
 
   for (; slot_count_ <= index_of(slot); slot_count_++) {
     header_at(slot_count_) = {};

@@ -48,10 +48,9 @@ bool Row::holds(size_t column, const Value& value) const {
 
   const Layout::Field& field = layout().field(column);
   if (!field.is_string()) return same_field(bytes_ + field.offset, value.data, field.size);
-  const StringRef string = StringRef::at(bytes_ + field.offset);
-  const std::byte* data = string.data(partition_.frame_);
-  return string.size() == value.size &&
-         (data == value.data || std::memcmp(data, value.data, value.size) == 0);
+  const Bytes held = StringRef::bytes_at(bytes_ + field.offset, partition_.frame_);
+  return held.size() == value.size &&
+         (held.data() == value.data || std::memcmp(held.data(), value.data, value.size) == 0);
 }
 
 bool Row::update(std::span<const ColumnValue> changes, Stamp stamp) {
@@ -101,7 +100,7 @@ bool Row::update(std::span<const ColumnValue> changes, Stamp stamp) {
 }
 
 // The stamp's xid may be too old to compare, so it must not get into the queue for pruning.
-bool Row::overwrite(std::span<const ColumnValue> changes, Stamp stamp) {
+bool Row::overwrite(std::span<const ColumnValue> changes, Stamp stamp, Urgency urgency) {
   drop_notes();
   for (const auto& [column, value] : changes) {
     const Layout::Field& field = layout().field(column);
@@ -110,7 +109,7 @@ bool Row::overwrite(std::span<const ColumnValue> changes, Stamp stamp) {
       StringRef().store(bytes_ + field.offset);
       if (value.size <= StringRef::kLongestInHeap) partition_.widen_gap(value.size);
     }
-    if (!store_field(column, value, Urgency::kWithinLimit)) return false;
+    if (!store_field(column, value, urgency)) return false;
   }
   SlotHeader& head = header();
   head.stamp = stamp;

@@ -54,7 +54,7 @@ void Segment::note_room(const PartitionGuard& guard) {
 Partition* Segment::take_vacant() {
   const std::lock_guard guard(latch_);
   Partition* partition = vacant_;
-  if (partition == nullptr) return append_partition();
+  if (partition == nullptr) return append_partition(Urgency::kWithinLimit);
   vacant_ = partition->next_vacant_;
   return partition;
 }
@@ -65,20 +65,19 @@ void Segment::return_vacant(Partition& partition) {
   vacant_ = &partition;
 }
 
-Partition* Segment::extend_to(PartitionId id) {
+Partition* Segment::extend_to(PartitionId id, Urgency urgency) {
   const std::lock_guard guard(latch_);
   while (partition_count() <= index_of(id)) {
-    if (append_partition() == nullptr) return nullptr;
+    if (append_partition(urgency) == nullptr) return nullptr;
   }
   return &partition(id);
 }
 
-Partition* Segment::append_partition() {
+Partition* Segment::append_partition(Urgency urgency) {
   const size_t count = partition_count();
   if (count == kMaxPartitions) return nullptr;
   if (std::has_single_bit(count + 1)) {
-    void* block = arena_.allocate((count + 1) * sizeof(Partition) + alignof(Partition),
-                                  Urgency::kWithinLimit);
+    void* block = arena_.allocate((count + 1) * sizeof(Partition) + alignof(Partition), urgency);
     if (block == nullptr) return nullptr;
     chunks_[std::bit_width(count)] = {
         pointer_from_bits<Partition>(align_up(std::bit_cast<uintptr_t>(block), alignof(Partition))),

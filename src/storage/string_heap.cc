@@ -80,13 +80,12 @@ void Partition::compact_heap() {
   heap_garbage_ = 0;
 }
 
-bool Partition::spill_heap() {
+bool Partition::spill_heap(Urgency urgency) {
   bool complete = true;
   for_each_string([&](std::byte* field) {
     const StringRef string = StringRef::at(field);
     if (string.place() != StringRef::Place::kHeap) return;
-    if (const auto spilled =
-            store_outside({string.data(frame_), string.size()}, Urgency::kWithinLimit)) {
+    if (const auto spilled = store_outside({string.data(frame_), string.size()}, urgency)) {
       release_string(string);
       spilled->store(field);
     } else {

@@ -3,6 +3,13 @@
 // clang-format on
 #include "mmrel/txn/registry.h"
 
+#include "mmrel/recovery/load.h"
+
+extern "C" {
+#include "storage/latch.h"
+#include "storage/procarray.h"
+}
+
 namespace mmrel {
 namespace {
 
@@ -16,6 +23,7 @@ struct Registry {
   // Every statement reads the epoch, so the latch stays off its cache line.
   std::byte padding[64] = {};
   Latch latch;
+  std::atomic<::Latch*> processor{nullptr};
   boost::intrusive::set<Table, boost::intrusive::key_of_value<KeyOfTable>> tables;
 };
 
@@ -44,6 +52,8 @@ bool free_first(const FileKey& lowest, const FileKey& highest) {
     all.tables.erase(found);
   }
   advance_epoch();
+  table->doomed = true;
+  for (Backoff backoff; table->pins > 0;) backoff.pause();
   shared_arena().destroy(table);
   return true;
 }
@@ -68,9 +78,11 @@ Table* find_table(const FileKey& key) {
   return found != all.tables.end() ? &*found : nullptr;
 }
 
-Table& load_table(Relation relation) {
-  const FileKey key = FileKey::of(relation);
-  if (Table* table = find_table(key)) return *table;
+Table& register_table(Relation relation) {
+  if (Table* table = find_table(FileKey::of(relation))) {
+    table->file.table_name = relation->rd_rel->relname;
+    return *table;
+  }
   if (RecoveryInProgress()) {
     ereport(
         ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
@@ -79,39 +91,53 @@ Table& load_table(Relation relation) {
         errhint("Read the table on the primary, or promote this server."));
   }
 
-  lock_for_loading(relation);
-  Table* table = find_table(key);
-  if (table == nullptr) {
-    Arena& arena = shared_arena();
-    // Essential, because TRUNCATE needs a new table before it can let go of the old one.
-    auto* loaded = arena.create<Table>(Urgency::kEssential, arena, key);
-    if (loaded == nullptr) fail_out_of_memory(relation);
-    if (!RelationUsesLocalBuffers(relation)) {
-      on_failure([&] { load_log(relation, loaded->rows, loaded->log); },
-                 [&] { arena.destroy(loaded); });
-    }
-    table = &publish(*loaded);
-    if (table != loaded) arena.destroy(loaded);
+  // Essential, because TRUNCATE needs a new table before it can let go of the old one.
+  Arena& arena = shared_arena();
+  auto* created = arena.create<Table>(Urgency::kEssential, arena, relation);
+  if (created == nullptr) fail_out_of_memory(relation);
+  Table& table = publish(*created);
+  if (&table != created) arena.destroy(created);
+  return table;
+}
+
+Table& open_table(Relation relation) {
+  Table& table = register_table(relation);
+  if (table.openness != Openness::kRows) {
+    open_rows(TableFile::of(relation), table, GetOldestNonRemovableTransactionId(relation));
+    if (table.demand.partitions > 0) wake_processor();
   }
-  unlock_for_loading(relation);
-  return *table;
+  return table;
 }
 
 void free_table(const FileKey& key) { free_first(key, key); }
 
-void free_tables_of(Oid database, std::optional<Oid> tablespace) {
-  while (free_first({database, tablespace.value_or(0), 0, INT_MIN},
-                    {database, tablespace.value_or(OID_MAX), OID_MAX, INT_MAX})) {
+void free_tables_of(Oid database) {
+  while (free_first({database, 0, 0, INT_MIN}, {database, OID_MAX, OID_MAX, INT_MAX})) {
   }
 }
 
-// The server itself never locks a relation as an object.
-void lock_for_loading(Relation relation) {
-  LockDatabaseObject(RelationRelationId, RelationGetRelid(relation), 0, ExclusiveLock);
+std::optional<FileKey> next_table(const std::optional<FileKey>& key) {
+  Registry& all = registry();
+  const std::lock_guard guard(all.latch);
+  const auto next = key ? all.tables.upper_bound(*key) : all.tables.begin();
+  return next != all.tables.end() ? std::optional(next->key) : std::nullopt;
 }
 
-void unlock_for_loading(Relation relation) {
-  UnlockDatabaseObject(RelationRelationId, RelationGetRelid(relation), 0, ExclusiveLock);
+Table* pin_table(const FileKey& key) {
+  Registry& all = registry();
+  const std::lock_guard guard(all.latch);
+  const auto found = all.tables.find(key);
+  if (found == all.tables.end() || !found->lasting) return nullptr;
+  found->pins++;
+  return &*found;
+}
+
+void unpin_table(Table& table) { table.pins--; }
+
+void set_processor_latch(::Latch* latch) { registry().processor = latch; }
+
+void wake_processor() {
+  if (::Latch* latch = registry().processor) SetLatch(latch);
 }
 
 }  // namespace mmrel

@@ -1,11 +1,29 @@
 #include "mmrel/txn/table.h"
 
+#include "mmrel/recovery/load.h"
 #include "mmrel/txn/registry.h"
 
 namespace mmrel {
 
+Table::Table(Arena& arena, Relation relation)
+    : StoredTable(arena),
+      key(FileKey::of(relation)),
+      file(TableFile::of(relation)),
+      lasting(!RelationUsesLocalBuffers(relation) && !has_new_file(relation)) {
+  initialize_lock(sweep_lock);
+  file.needs_wal = file.permanent;
+  if (RelationUsesLocalBuffers(relation)) openness = Openness::kRows;
+}
+
 Table::~Table() {
   while (indexes_ != nullptr) rows.arena().destroy(std::exchange(indexes_, indexes_->next));
+}
+
+void Table::recover(Relation relation, size_t first, size_t count) {
+  constexpr uint64_t kHeatOfDemand = 1000000;
+  if (demand.partitions == 0) return;
+  demand.heat += kHeatOfDemand;
+  demand.load_gate.hold([&] { recover_partitions(TableFile::of(relation), *this, first, count); });
 }
 
 void Table::add_index(TableIndex& index) {

@@ -53,6 +53,14 @@ void flush_writers() {
   for (const auto& [file, writer] : transaction->writers) writer->flush();
 }
 
+void keep_new_files() {
+  if (transaction == nullptr) return;
+  for (const PendingFree& pending : transaction->frees) {
+    if (pending.ending != Ending::kAbort || pending.index != nullptr) continue;
+    if (Table* table = find_table(pending.file)) table->lasting = !pending.file.is_temporary();
+  }
+}
+
 // The transaction's locks are still held, so nobody else uses what is freed.
 template <typename Applies>
 void end_transaction(Applies applies) {
@@ -81,6 +89,7 @@ void on_transaction(XactEvent event, void* /*argument*/) {
       break;
     case XACT_EVENT_COMMIT:
     case XACT_EVENT_PARALLEL_COMMIT:
+      keep_new_files();
       end_transaction([](const PendingFree& pending) { return pending.ending == Ending::kCommit; });
       break;
     case XACT_EVENT_ABORT:

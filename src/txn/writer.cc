@@ -1,13 +1,36 @@
 #include "mmrel/txn/writer.h"
 
+#include "mmrel/pg/settings.h"
+#include "mmrel/recovery/pass.h"
 #include "mmrel/txn/reclaim.h"
+#include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
+
+extern "C" {
+#include "storage/procarray.h"
+}
 
 namespace mmrel {
 namespace {
 
 constexpr size_t kFlushSize = size_t{64} * 1024;
 constexpr size_t kChangesBetweenReclaims = 256;
+
+// A writer sorts the log itself when it is this many times too long, and has been for a while.
+constexpr size_t kOverdueBacklog = 3;
+constexpr Seconds kPatience = 2;
+
+void help_processor(Relation relation, const TableFile& file, Table& table) {
+  const Backlog& backlog = table.backlog;
+  if (backlog.log_bytes < kOverdueBacklog * backlog.worth_sorting() || !table.lasting ||
+      backlog.is_blocked(RecentXmin) ||
+      (settings().recovery_processor && seconds_now() < backlog.neglected_since + kPatience)) {
+    return;
+  }
+  const Xid horizon = GetOldestNonRemovableTransactionId(relation);
+  if (backlog.is_blocked(horizon)) return;
+  table.sort_gate.hold_if_free([&] { run_pass(file, table, horizon, Checkpoints::kDue); });
+}
 
 }  // namespace
 
@@ -35,15 +58,18 @@ void Writer::finish_change(Relation relation) {
     prune_some(relation, table_);
   }
   sweep_if_worthwhile(relation, table_);
+  help_processor(relation, file_, table_);
 }
 
-void Writer::flush() { append_log(file_, table_.log, records_, newest_xid_); }
+void Writer::flush() {
+  if (append_log(file_, table_, records_, newest_xid_)) wake_processor();
+}
 
 void Writer::log_open(PartitionId partition, const Layout& layout) {
   if (!logged_) return;
   LogBuffer record(memory_in(CurrentMemoryContext));
   record.add_open({InvalidTransactionId, BatchKind::kFrozen, 0}, partition, layout);
-  append_log(file_, table_.log, record, InvalidTransactionId);
+  if (append_log(file_, table_, record, InvalidTransactionId)) wake_processor();
 }
 
 }  // namespace mmrel

@@ -16,7 +16,6 @@ inline constexpr uint16_t kFormatVersion = 1;
 
 enum class PageNumber : uint32_t { kRoot = 0, kNone = 0xffffffff };
 
-// Version 1 writes only the first two kinds.
 enum class PageKind : uint16_t { kRoot = 1, kLog = 2, kDirectory = 3, kBin = 4, kImage = 5 };
 
 struct PageHead {
@@ -29,22 +28,28 @@ struct PageHead {
 };
 static_assert(sizeof(PageHead) == 24);
 
+constexpr PageHead head_for(PageHead root, PageKind kind, PageNumber next) {
+  root.kind = kind;
+  root.next = next;
+  return root;
+}
+
 inline constexpr size_t kMaxLogs = 16;
 
 struct RootPage {
   PageHead head;
-  // Batches with a lower sequence number count as committed, unless they are void.
-  uint64_t settled_sequence;
-  PageNumber settled_page;  // no later batch is on an earlier page; kNone for the start of the log
-  Xid horizon;
-  PageNumber directory;
+  // Batches with a lower sequence number are in the bins and images, or were dropped.
+  uint64_t sorted_sequence;
+  Xid horizon;           // of the last sort
+  PageNumber directory;  // its first page
   uint32_t log_count;
+  uint32_t reserved;
   PageNumber logs[kMaxLogs];  // the first page of each log
 };
 static_assert(sizeof(RootPage) == 112);
 
-// Whether the records of a batch count: if their transaction committed, always, or never.
-enum class BatchKind : uint8_t { kTransactional = 0, kFrozen = 1, kVoid = 2 };
+// Whether the records of a batch count only if their transaction commits, or always.
+enum class BatchKind : uint8_t { kTransactional = 0, kFrozen = 1 };
 
 struct [[gnu::packed]] BatchHead {
   Xid xid;
@@ -60,7 +65,8 @@ enum class RecordKind : uint8_t {
   kUpdate = 3,
   kEnd = 4,
   kPiece = 5,
-  kLock = 6
+  kLock = 6,
+  kAuthor = 7,  // in a bin: names the transaction of the records that follow
 };
 
 inline constexpr size_t kLongestVarint = 10;
@@ -129,7 +135,7 @@ struct Batch {
 
 struct Record {
   RecordKind kind;
-  uint64_t row;  // a RowId's number
+  uint64_t row;  // a RowId's number; in a bin, a slot or an author's xid
   Bytes body;
 
   static Record read(ByteReader& reader) {
@@ -144,6 +150,11 @@ struct Record {
     return put_varint(put_varint(out, row), body_size);
   }
 };
+
+// Partitions are opened nearly in order. This keeps a damaged number from claiming all memory.
+constexpr bool is_plausible_partition(uint64_t partition, size_t known_count) {
+  return partition < std::min(known_count + (size_t{1} << 16), kMaxPartitions);
+}
 
 // The root of a file without rows.
 RootPage empty_root(uint64_t file_id);

@@ -1,56 +1,33 @@
-// Rebuilds a segment from its log, page by page.
+// Rebuilds partitions from their bins, and then from the log, page by page.
 //
-// Nobody else may use the segment meanwhile. The pages are not trusted: whatever they hold, replay
-// either succeeds or says what is wrong.
+// Nobody else may use those partitions meanwhile. The bytes are not trusted: whatever they are,
+// replay either succeeds or says what is wrong. After a fault the partitions must be closed.
 #pragma once
 
-#include "mmrel/log/format.h"
+#include "mmrel/log/batch_reader.h"
 #include "mmrel/memory/local.h"
 #include "mmrel/storage/row.h"
 #include "mmrel/storage/segment.h"
 
 namespace mmrel {
 
-enum class Outcome : uint8_t {
-  kAborted,
-  kOld,     // committed, and every snapshot sees it
-  kRecent,  // running, or committed too lately for some snapshot: older versions are kept
-};
-
-class OutcomeSource {
- public:
-  // Called with no latch held. Need not return.
-  virtual Outcome outcome_of(Xid xid) = 0;
-
- protected:
-  ~OutcomeSource() = default;
-};
-
-struct ReplayFault {
-  const char* damage = nullptr;
-  bool out_of_memory = false;
-
-  explicit operator bool() const { return damage != nullptr || out_of_memory; }
-};
-
 class Replay {
  public:
-  // `settled` is the root page's settled sequence number.
-  Replay(Segment& segment, uint64_t settled, OutcomeSource& outcomes, LocalMemory memory)
+  Replay(Segment& segment, Urgency urgency, LocalMemory memory)
       : segment_(segment),
-        settled_(settled),
-        outcomes_(outcomes),
+        urgency_(urgency),
         memory_(memory),
         unfinished_(memory),
         values_(memory),
         changes_(memory) {}
 
-  // The batches of the next log page.
-  ReplayFault apply_page(Bytes batches);
-  // Makes the segment ready for new rows.
-  void finish();
+  // Makes batches apply to this partition alone.
+  void restrict_to(PartitionId partition) { only_ = partition; }
 
-  uint64_t next_sequence() const { return next_sequence_; }
+  Fault apply_bin(PartitionId partition, Bytes bin);
+  Fault apply_batch(const Batch& batch, OutcomeSource& outcomes);
+  // Whether the last part of a record is yet to come.
+  bool is_inside_record() const { return !unfinished_.empty(); }
 
  private:
   // The pieces of a record whose last part is yet to come.
@@ -60,28 +37,29 @@ class Replay {
     Vector<std::byte> body;
   };
 
-  ReplayFault apply_batch(Bytes records);
-  ReplayFault assemble(Record record);
-  ReplayFault apply(const Record& record);
-  ReplayFault open(PartitionId id, Bytes body);
-  ReplayFault insert(Partition& partition, SlotId slot, Bytes body);
-  ReplayFault update(Partition& partition, SlotId slot, Bytes body);
-  ReplayFault end(Partition& partition, SlotId slot, Bytes body);
-  ReplayFault lock(Partition& partition, SlotId slot, Bytes body);
-  ReplayFault pass_locks_on(Partition& partition, SlotId slot, RowId forward);
+  Fault assemble(Record record);
+  Fault apply(const Record& record);
+  Fault open(PartitionId id, Bytes body);
+  Fault insert(Partition& partition, SlotId slot, Bytes body);
+  Fault update(Partition& partition, SlotId slot, Bytes body);
+  Fault end(Partition& partition, SlotId slot, Bytes body);
+  Fault lock(Partition& partition, SlotId slot, Bytes body);
+  Fault pass_locks_on(Partition& partition, SlotId slot, RowId forward);
 
   Segment& segment_;
-  uint64_t settled_;
-  OutcomeSource& outcomes_;
+  Urgency urgency_;
   LocalMemory memory_;
   Vector<Unfinished> unfinished_;
   Vector<Value> values_;
   Vector<ColumnValue> changes_;
-  uint64_t next_sequence_ = 0;
+  std::optional<PartitionId> only_;
 
-  // Of the batch at hand.
+  // Of the records at hand.
   Xid xid_ = 0;
   Certainty certainty_ = Certainty::kUnknown;
 };
+
+// Makes a partition that has been replayed ready for new rows, or vacant if it holds none.
+void finish_replay(Partition& partition);
 
 }  // namespace mmrel

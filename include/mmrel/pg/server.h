@@ -69,6 +69,16 @@ inline MemoryContext new_context(MemoryContext parent, const char* name) {
   return AllocSetContextCreateInternal(parent, name, ALLOCSET_DEFAULT_SIZES);
 }
 
+// Runs `work` in a memory context that is deleted afterwards.
+template <typename Work>
+void in_new_context(const char* name, Work work) {
+  MemoryContext context = new_context(CurrentMemoryContext, name);
+  MemoryContext outer = MemoryContextSwitchTo(context);
+  work();
+  MemoryContextSwitchTo(outer);
+  MemoryContextDelete(context);
+}
+
 // Runs `work`, and `clean_up` if the work ends in an error or the process exits during it.
 template <typename Work, typename CleanUp>
 [[gnu::noinline]] void on_failure(Work work, CleanUp clean_up) {

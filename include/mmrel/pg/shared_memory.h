@@ -18,6 +18,12 @@ Arena& shared_arena();
 
 void initialize_lock(LWLock& lock);
 
-[[noreturn]] void fail_out_of_memory(Relation table);
+// For the functions that tests use to do harm.
+void require_test_rights();
+
+[[noreturn]] void fail_out_of_memory(const char* table);
+[[noreturn]] inline void fail_out_of_memory(Relation table) {
+  fail_out_of_memory(RelationGetRelationName(table));
+}
 
 }  // namespace mmrel

@@ -57,6 +57,16 @@ inline Oid database_of(const Locator& locator) { return locator.dbNode; }
 inline Oid number_of(const Locator& locator) { return locator.relNode; }
 #endif
 
+// Whether the file goes away if this transaction aborts.
+inline bool has_new_file(Relation relation) {
+#if PG_VERSION_NUM >= 160000
+  const SubTransactionId replaced = relation->rd_firstRelfilelocatorSubid;
+#else
+  const SubTransactionId replaced = relation->rd_firstRelfilenodeSubid;
+#endif
+  return relation->rd_createSubid != InvalidSubTransactionId || replaced != InvalidSubTransactionId;
+}
+
 // For a file that is not temporary.
 inline SMgrRelation open_storage(const Locator& locator) { return smgropen(locator, -1); }
 

@@ -1,26 +1,35 @@
-// The pages of a table's file, reached through the server's buffers.
+// The pages of a table's file, reached through the server's buffers. This needs no relation, nor
+// even a connection to the table's database.
 #pragma once
 
-#include "mmrel/log/format.h"
+#include "mmrel/log/directory.h"
 #include "mmrel/pg/versions.h"
 
 namespace mmrel {
 
-// What a page holds after the server's header.
+// What a page holds after the server's header, and after its own head.
 inline constexpr size_t kPageRoom = BLCKSZ - SizeOfPageHeaderData;
+inline constexpr size_t kBodyRoom = kPageRoom - sizeof(PageHead);
 
-// A file that is not temporary. It can be written without its relation, as a commit has to.
+// A file that is not temporary.
 struct TableFile {
   Locator locator;
   bool permanent;
   bool needs_wal;
+  NameData table_name;  // for messages
 
   static TableFile of(Relation table) {
-    return {locator_of(table), RelationIsPermanent(table), RelationNeedsWAL(table)};
+    return {locator_of(table), RelationIsPermanent(table), RelationNeedsWAL(table),
+            table->rd_rel->relname};
   }
 
-  // Pinned and locked exclusively.
+  size_t page_count() const { return smgrnblocks(open_storage(locator), MAIN_FORKNUM); }
+  // Pinned and locked exclusively. A blank page is not read from disk.
   Buffer lock_page(PageNumber number) const;
+  Buffer lock_blank_page(PageNumber number) const;
+
+  [[noreturn]] void fail(PageNumber page, const char* damage) const;
+  [[noreturn]] void fail(PageNumber page, const Fault& fault) const;
 };
 
 // The bytes in use after the server's header. Empty for a page that was never written.
@@ -31,33 +40,43 @@ void write_root(const TableFile& file);
 // The same for the fork that replaces an unlogged table's file after a crash.
 void write_init_fork(const Locator& locator);
 
-// Follows a table's log. Raises an error at any page that is not what it should be.
-class LogReader {
+// Reads what the root reaches, and raises an error at any page that is not what it should be. The
+// root must not change meanwhile.
+class FileReader {
  public:
-  explicit LogReader(Relation table);
+  explicit FileReader(const TableFile& file);
 
   const RootPage& root() const { return root_; }
-  // Skips the pages that hold only settled batches.
-  void skip_settled();
+  // No page that has been read is beyond this.
+  size_t page_count() const { return page_count_; }
 
-  // Reads the next page. False at the end of the log.
-  bool advance();
-  // The page that was read last, at first the root.
-  PageNumber page() const { return page_; }
-  Bytes batches() const { return Bytes(bytes_, size_).subspan(sizeof(PageHead)); }
+  // Calls visit(page, body) for each page of a chain, until it returns false.
+  template <typename Visit>
+  void follow(PageNumber first, PageKind kind, Visit visit) {
+    size_t length = 0;
+    for (PageNumber page = first; page != PageNumber::kNone;) {
+      copy_page(page);
+      const Bytes contents = check(kind);
+      if (++length > page_count_) file_.fail(page, "A chain of pages runs in a circle.");
+      const PageNumber next = load_unaligned<PageHead>(contents.data()).next;
+      if (!visit(std::exchange(page, next), contents.subspan(sizeof(PageHead)))) break;
+    }
+  }
 
-  [[noreturn]] void fail(const char* damage) const;
+  // Adds the directory's own pages to `pages`.
+  void read_directory(Directory& directory, Vector<PageNumber>& pages);
+  // Appends the extents' bytes.
+  void read_extents(std::span<const Extent> extents, Vector<std::byte>& bytes);
 
  private:
-  void read(PageNumber number);
+  void copy_page(PageNumber number);
+  // Returns the contents of the page that was copied last.
+  Bytes check(PageKind kind) const;
 
-  Relation table_;
-  BufferAccessStrategy ring_;
-  BlockNumber file_pages_ = 0;
-  BlockNumber pages_read_ = 0;
+  const TableFile& file_;
+  size_t page_count_ = 0;
   RootPage root_;
-  PageNumber page_ = PageNumber::kRoot;
-  PageNumber next_;
+  PageNumber page_ = PageNumber::kNone;
   size_t size_ = 0;
   std::byte bytes_[kPageRoom];
 };

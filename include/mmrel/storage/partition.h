@@ -46,6 +46,11 @@ class alignas(64) Partition {
   size_t note_bytes() const { return racy_load(note_bytes_); }
   size_t outside_bytes() const { return racy_load(outside_bytes_); }
 
+  // An absent partition has rows in the file that are not in memory yet. Until they are, only the
+  // process that recovers it may look at its slots.
+  bool absent() const { return absent_.load(std::memory_order_acquire); }
+  void set_absent(bool absent) { absent_.store(absent, std::memory_order_release); }
+
   // Needs no latch, if the caller knows that the slot cannot be freed meanwhile.
   const std::byte* slot_address(SlotId slot) const {
     return frame() + index_of(slot) * layout()->slot_size();
@@ -58,11 +63,13 @@ class alignas(64) Partition {
   bool open(const PartitionGuard& guard, const Layout& layout, Urgency urgency);
   // Drops every row, and the frame.
   void close(const PartitionGuard& guard);
+  // The same for a damaged partition. What its slots point at is lost until a restart.
+  void abandon(const PartitionGuard& guard);
 
   // A slot for a new row with these values, if the partition should take the row.
   std::optional<SlotId> choose_slot(const PartitionGuard& guard, std::span<const Value> values);
   // Makes `slot`, which must fit in the frame, exist. False when memory is full.
-  bool reach_slot(const PartitionGuard& guard, SlotId slot);
+  bool reach_slot(const PartitionGuard& guard, SlotId slot, Urgency urgency);
 
   // The first slot from `from` on that pruning has to look at, or kMaxSlots.
   size_t next_pending(const PartitionGuard& /*guard*/, size_t from) const {
@@ -88,7 +95,7 @@ class alignas(64) Partition {
   static size_t outside_size(StringRef string);
   bool widen_gap(size_t size);
   void compact_heap();
-  bool spill_heap();
+  bool spill_heap(Urgency urgency);
 
   // Calls visit(field) for every StringRef of the slots and of their undo.
   template <typename Visit>
@@ -120,6 +127,7 @@ class alignas(64) Partition {
   uint16_t ended_count_ = 0;
   uint16_t heap_start_ = 0;
   uint16_t heap_garbage_ = 0;
+  std::atomic<bool> absent_{false};
   bool awaits_pruning_ = false;
   size_t note_bytes_ = 0;
   size_t outside_bytes_ = 0;  // of spilled and large strings

@@ -62,7 +62,7 @@ class Row {
   bool has_spare_tag() const { return header().undo_count < kVersionTags - 1; }
   // For replay: makes a frozen version, and forgets all others. Unlike the rest, it may leave the
   // row half changed when it fails.
-  bool overwrite(std::span<const ColumnValue> changes, Stamp stamp);
+  bool overwrite(std::span<const ColumnValue> changes, Stamp stamp, Urgency urgency);
   // Makes the newest undo the newest version again.
   void revert();
   // Forgets the version that `undo` holds and every older one.

@@ -63,7 +63,7 @@ class Segment {
   Partition* take_vacant();
   void return_vacant(Partition& partition);
   // Makes the control blocks up to `id` exist, without listing them as vacant. For replay.
-  Partition* extend_to(PartitionId id);
+  Partition* extend_to(PartitionId id, Urgency urgency);
 
   // Pruning
 
@@ -114,7 +114,7 @@ class Segment {
     void* block;
   };
 
-  Partition* append_partition();
+  Partition* append_partition(Urgency urgency);
 
   Arena& arena_;
   std::atomic<size_t> count_{0};

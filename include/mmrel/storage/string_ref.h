@@ -70,6 +70,12 @@ class StringRef {
     }
   }
 
+  // The value of a field that nobody is changing.
+  static Bytes bytes_at(const std::byte* field, const std::byte* frame) {
+    const StringRef string = at(field);
+    return {string.place() == Place::kField ? field : string.data(frame), string.size()};
+  }
+
  private:
   static constexpr int kPlaceShift = 62;
   static constexpr int kFieldSizeShift = 56;

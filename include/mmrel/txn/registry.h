@@ -1,4 +1,4 @@
-// The tables that are in memory, by file. Thread-safe.
+// The tables that this server has come to know of, by file. Thread-safe.
 #pragma once
 
 #include "mmrel/txn/table.h"
@@ -13,19 +13,26 @@ void create_registry(Arena& arena);
 uint64_t current_epoch();
 void advance_epoch();
 
-// Null if the table is not in memory.
+// Null if the table is not registered.
 Table* find_table(const FileKey& key);
-// Loads the table if it is not in memory.
-Table& load_table(Relation relation);
+// Reads nothing.
+Table& register_table(Relation relation);
+// The table is ready for statements, though its partitions may be absent.
+Table& open_table(Relation relation);
 
-// Nobody else may be using the tables.
+// No backend may be using the tables. These wait for the recovery processor.
 void free_table(const FileKey& key);
-// Frees those of a database, in one tablespace or in all.
-void free_tables_of(Oid database, std::optional<Oid> tablespace);
+void free_tables_of(Oid database);
 
-// Makes other backends wait, instead of loading the same table or index too. Only a saving: the
-// members of a parallel query do not wait for each other.
-void lock_for_loading(Relation relation);
-void unlock_for_loading(Relation relation);
+// For the recovery processor
+
+// The first table, or the one after `key`.
+std::optional<FileKey> next_table(const std::optional<FileKey>& key);
+// Keeps the table from being freed. Null unless it is registered and has a committed, lasting file.
+Table* pin_table(const FileKey& key);
+void unpin_table(Table& table);
+
+void set_processor_latch(::Latch* latch);
+void wake_processor();
 
 }  // namespace mmrel

@@ -1,4 +1,4 @@
-// What all backends share of one table: its rows, the tail of its log, and its indexes.
+// What all backends share of one table: its file, its rows and its indexes.
 //
 // A table belongs to a file, not to a relation: TRUNCATE and rewrites give a relation another file
 // and may be rolled back. A lock on the relation keeps the table, and a lock on an index the index.
@@ -7,7 +7,7 @@
 #include <boost/intrusive/set_hook.hpp>
 
 #include "mmrel/index/row_index.h"
-#include "mmrel/recovery/table_log.h"
+#include "mmrel/recovery/stored_table.h"
 
 namespace mmrel {
 
@@ -21,6 +21,7 @@ struct FileKey {
     return {database_of(locator), tablespace_of(locator), number_of(locator), table->rd_backend};
   }
   static FileKey of(Relation table) { return of(table, locator_of(table)); }
+  bool is_temporary() const { return backend >= 0; }
   auto operator<=>(const FileKey&) const = default;
 };
 
@@ -35,10 +36,11 @@ struct TableIndex {
   RowIndex entries;
 };
 
-class Table : public boost::intrusive::set_base_hook<
+class Table : public StoredTable,
+              public boost::intrusive::set_base_hook<
                   boost::intrusive::link_mode<boost::intrusive::normal_link>> {
  public:
-  Table(Arena& arena, FileKey file) : key(file), rows(arena) { initialize_lock(sweep_lock); }
+  Table(Arena& arena, Relation relation);
   ~Table();
   Table(const Table&) = delete;
   Table& operator=(const Table&) = delete;
@@ -62,9 +64,20 @@ class Table : public boost::intrusive::set_base_hook<
   // For the holder of the sweep lock, under which the list does not change.
   TableIndex* first_index() const { return indexes_; }
 
+  // Recovers the absent ones among these partitions.
+  void recover(Relation relation, size_t first, size_t count);
+  Partition& need(Relation relation, Partition& partition) {
+    if (partition.absent()) recover(relation, index_of(partition.id()), 1);
+    return partition;
+  }
+
   const FileKey key;
-  Segment rows;
-  LogTail log;
+  // For the recovery processor, which has no relation to ask. The name may be out of date.
+  TableFile file;
+  // False for a temporary file, and for one that its transaction may yet take back.
+  std::atomic<bool> lasting;
+  std::atomic<uint32_t> pins{0};
+  Seconds retry_at = 0;  // the processor's own
 
   LWLock sweep_lock;
   // The next xid at the time of the last sweep, while slots that it retired are still in use.

@@ -55,9 +55,9 @@ bool next_in_bitmap(TableScanDesc base, TupleTableSlot* slot, bool* recheck, uin
 
 // TABLESAMPLE
 
-size_t rows_in_block(const TableScan& scan) {
+size_t rows_in_block(TableScan& scan) {
   const RowId first = row_at(scan.block, FirstOffsetNumber);
-  const size_t slots = scan.rows.partition(first.partition).slot_count();
+  const size_t slots = scan.partition(first.partition).slot_count();
   return std::min(kRowsPerBlock, slots - std::min(slots, index_of(first.slot)));
 }
 

@@ -44,14 +44,22 @@ bool fetch_for_index(IndexFetchTableData* base, ItemPointer tid, Snapshot snapsh
   return true;
 }
 
+// A user's TID may name a row that no scan has come by.
+bool reach(Relation relation, Table& table, const ItemPointerData& tid) {
+  Partition* partition =
+      names_a_slot(tid) ? table.rows.find(version_at(tid).row.partition) : nullptr;
+  if (partition != nullptr) table.need(relation, *partition);
+  return partition != nullptr;
+}
+
 bool fetch_version(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTableSlot* slot) {
-  const Segment& rows = table_of(relation).rows;
+  Table& table = table_of(relation);
   RowSlot& into = RowSlot::of(slot);
   // The TID may be the slot's own.
   const ItemPointerData wanted = *tid;
   RowBuffer& buffer = into.clear();
-  if (!names_a_slot(wanted) ||
-      !Viewer(relation, snapshot, ReadLocks::kLockRows).read(rows, version_at(wanted), buffer)) {
+  if (!reach(relation, table, wanted) || !Viewer(relation, snapshot, ReadLocks::kLockRows)
+                                              .read(table.rows, version_at(wanted), buffer)) {
     return false;
   }
   into.show(relation);
@@ -65,12 +73,14 @@ bool is_valid_tid(TableScanDesc scan, ItemPointer tid) {
 
 void find_latest_tid(TableScanDesc base, ItemPointer tid) {
   TableScan& scan = TableScan::of(base);
-  if (names_a_slot(*tid)) *tid = tid_of(scan.viewer.latest(scan.rows, version_at(*tid)));
+  if (reach(base->rs_rd, scan.table, *tid))
+    *tid = tid_of(scan.viewer.latest(scan.rows, version_at(*tid)));
 }
 
 bool satisfies_snapshot(Relation relation, TupleTableSlot* slot, Snapshot snapshot) {
-  return Viewer(relation, snapshot, ReadLocks::kLockRows)
-      .sees(table_of(relation).rows, version_at(slot->tts_tid));
+  Table& table = table_of(relation);
+  return reach(relation, table, slot->tts_tid) && Viewer(relation, snapshot, ReadLocks::kLockRows)
+                                                      .sees(table.rows, version_at(slot->tts_tid));
 }
 
 }  // namespace

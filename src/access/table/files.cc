@@ -40,7 +40,7 @@ void create_file(Relation relation, const Locator* locator, char persistence,
     return;
   }
   const bool permanent = persistence == RELPERSISTENCE_PERMANENT;
-  write_root({*locator, permanent, permanent && XLogIsNeeded()});
+  write_root({*locator, permanent, permanent && XLogIsNeeded(), relation->rd_rel->relname});
   if (!permanent) {
     create_init_fork(*locator);
     write_init_fork(*locator);
@@ -67,9 +67,13 @@ void copy_file(Relation relation, const Locator* locator) {
   switch_to_file(relation, *locator);
 
   const char persistence = relation->rd_rel->relpersistence;
-  FlushRelationBuffers(relation);
   RelationCreateStorage(*locator, persistence, true);
-  RelationCopyStorage(RelationGetSmgr(relation), open_storage(*locator), MAIN_FORKNUM, persistence);
+  // The recovery processor takes no notice of the relation's lock.
+  register_table(relation).sort_gate.hold([&] {
+    FlushRelationBuffers(relation);
+    RelationCopyStorage(RelationGetSmgr(relation), open_storage(*locator), MAIN_FORKNUM,
+                        persistence);
+  });
   if (persistence == RELPERSISTENCE_UNLOGGED) {
     create_init_fork(*locator);
     write_init_fork(*locator);

@@ -44,7 +44,7 @@ TableScanDesc begin(Relation relation, Snapshot snapshot, int key_count, ScanKey
   scan->base.rs_parallel = parallel;
   if ((flags & kReadsWholeTable) != 0) {
     PredicateLockRelation(relation, snapshot);
-    prune_due(relation, table_of(relation));
+    prune_due(relation, scan->table);
   }
   if ((flags & SO_TYPE_ANALYZE) != 0) scan->file_pages = RelationGetNumberOfBlocks(relation);
   RelationIncrementReferenceCount(relation);
@@ -69,7 +69,7 @@ bool step_backward(TableScan& scan, TupleTableSlot* slot) {
   for (uint64_t after = scan.started ? scan.rest.begin - 1 : scan.range.end;
        after > scan.range.begin;) {
     const RowId row = RowId::from_number(after - 1);
-    Partition& partition = scan.rows.partition(row.partition);
+    Partition& partition = scan.partition(row.partition);
     if (const size_t slots = partition.slot_count(); index_of(row.slot) >= slots) {
       CHECK_FOR_INTERRUPTS();
       after -= index_of(row.slot) + 1 - slots;
@@ -143,7 +143,8 @@ Size initialize_parallel(Relation relation, ParallelTableScanDesc parallel) {
 }  // namespace
 
 TableScan::TableScan(Relation relation, Snapshot snapshot, uint32 flags)
-    : rows(table_of(relation).rows),
+    : table(table_of(relation)),
+      rows(table.rows),
       viewer(relation, snapshot,
              (flags & kReadsWholeTable) != 0 ? ReadLocks::kTableIsLocked : ReadLocks::kLockRows) {
   base.rs_rd = relation;
@@ -154,11 +155,11 @@ TableScan::TableScan(Relation relation, Snapshot snapshot, uint32 flags)
 bool TableScan::read_next(TupleTableSlot* slot) {
   while (rest.begin < rest.end) {
     const RowId row = RowId::from_number(rest.begin++);
-    Partition& partition = rows.partition(row.partition);
+    Partition& current = partition(row.partition);
     if (index_of(row.slot) == 0) CHECK_FOR_INTERRUPTS();
-    if (index_of(row.slot) >= partition.slot_count()) {
+    if (index_of(row.slot) >= current.slot_count()) {
       rest.begin = align_up(rest.begin, kMaxSlots);
-    } else if (read(partition, row.slot, slot)) {
+    } else if (read(current, row.slot, slot)) {
       return true;
     }
   }

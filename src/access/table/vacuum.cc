@@ -3,6 +3,7 @@
 #include "mmrel/access/row_slot.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/values.h"
+#include "mmrel/recovery/pass.h"
 #include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/registry.h"
 #include "mmrel/txn/row_change.h"
@@ -27,26 +28,26 @@ const TableIndex* find_stray_index(Relation relation, Table& table) {
   return stray;
 }
 
-// A table that is not in memory stays out, so that xids are frozen even if it would not fit.
+// No partition is loaded for this, so xids are frozen even in a table that would not fit.
 void vacuum(Relation relation, VacuumParams* /*parameters*/, BufferAccessStrategy /*strategy*/) {
   const TimestampTz start = GetCurrentTimestamp();
-  lock_for_loading(relation);
-  Table* table = find_table(FileKey::of(relation));
-  if (table != nullptr) unlock_for_loading(relation);
-
+  Table& table = register_table(relation);
   Xid horizon = GetOldestNonRemovableTransactionId(relation);
+  if (!RelationUsesLocalBuffers(relation)) {
+    horizon = sort_log(TableFile::of(relation), table, horizon, Checkpoints::kDue);
+  }
+
+  // Rows that open after this get their xids from what is left of the log.
   double live_rows = relation->rd_rel->reltuples;
   double dead_rows = 0;
-  if (table != nullptr) {
-    while (const TableIndex* stray = find_stray_index(relation, *table)) table->drop_index(stray);
-    horizon = prune_all(relation, *table);
-    sweep(relation, *table);
-    const Segment::Usage usage = table->rows.usage();
-    live_rows = static_cast<double>(usage.live_rows);
+  if (table.openness == Openness::kRows) {
+    while (const TableIndex* stray = find_stray_index(relation, table)) table.drop_index(stray);
+    if (const Xid pruned = prune_all(relation, table); precedes(pruned, horizon)) horizon = pruned;
+    sweep(relation, table);
+    const Segment::Usage usage = table.rows.usage();
+    live_rows = static_cast<double>(usage.live_rows + table.demand.rows);
     dead_rows = static_cast<double>(usage.dead_rows);
   }
-  if (!RelationUsesLocalBuffers(relation)) horizon = settle_log(relation, horizon);
-  if (table == nullptr) unlock_for_loading(relation);
   report_vacuum(relation, live_rows, dead_rows, horizon, start);
 }
 
@@ -93,6 +94,7 @@ void rewrite(Relation source, Relation target, Relation order, bool /*use_sort*/
              TransactionId /*oldest_xmin*/, TransactionId* frozen_xid,
              MultiXactId* /*oldest_multixact*/, double* copied, double* removed, double* ended) {
   Table& table = table_of(source);
+  table.recover(source, 0, SIZE_MAX);
   const Xid horizon = prune_all(source, table);
   if (precedes(horizon, *frozen_xid)) *frozen_xid = horizon;
   *removed = static_cast<double>(table.rows.usage().dead_rows);

@@ -39,7 +39,8 @@ class Build {
   }
 
   IndexBuildResult run() {
-    items_.reserve(reader_.entries->rows().usage().live_rows);
+    const Table& table = table_of(relation_);
+    items_.reserve(table.rows.usage().live_rows + table.demand.rows);
     const double rows = for_each_indexed_row(relation_, index_, info_,
                                              [this](auto... arguments) { add(arguments...); });
 
@@ -186,12 +187,9 @@ void build_index(Relation relation, Relation index, IndexInfo* info, Finish fini
   table.add_index(created);
   on_failure(
       [&] {
-        MemoryContext context = new_context(CurrentMemoryContext, "ttree build");
-        MemoryContext outer = MemoryContextSwitchTo(context);
-        const IndexBuildResult result =
-            make_in<Build>(context, relation, index, info, created.entries)->run();
-        MemoryContextSwitchTo(outer);
-        MemoryContextDelete(context);
+        IndexBuildResult result = {};
+        in_new_context("ttree build",
+                       [&] { result = Build(relation, index, info, created.entries).run(); });
         finish(created, result);
       },
       [&] { table.drop_index(&created); });
@@ -219,7 +217,9 @@ TableIndex& load_index(Relation relation, Relation index) {
   const Oid oid = RelationGetRelid(index);
   if (TableIndex* found = table.find_built_index(oid)) return *found;
 
-  lock_for_loading(index);
+  // The lock only saves work: the members of a parallel query do not wait for each other. The
+  // server itself never locks a relation as an object.
+  LockDatabaseObject(RelationRelationId, oid, 0, ExclusiveLock);
   if (table.find_built_index(oid) == nullptr) {
     as_owner_of(relation, [&] {
       // Running transactions may hold equal keys, and their insertions have been checked.
@@ -231,7 +231,7 @@ TableIndex& load_index(Relation relation, Relation index) {
                   });
     });
   }
-  unlock_for_loading(index);
+  UnlockDatabaseObject(RelationRelationId, oid, 0, ExclusiveLock);
   return *table.find_built_index(oid);
 }
 

@@ -1,0 +1,68 @@
+// Reads the batches of a log, page after page, and says which of them count.
+#pragma once
+
+#include "mmrel/log/format.h"
+
+namespace mmrel {
+
+enum class Outcome : uint8_t {
+  kAborted,
+  kOld,     // committed, and every snapshot sees it
+  kRecent,  // running, or committed too lately for some snapshot: older versions are kept
+};
+
+class OutcomeSource {
+ public:
+  // Called with no latch held. Need not return.
+  virtual Outcome outcome_of(Xid xid) = 0;
+
+  Outcome outcome_of(const BatchHead& head) {
+    return head.kind == BatchKind::kFrozen ? Outcome::kOld : outcome_of(Xid{head.xid});
+  }
+
+ protected:
+  ~OutcomeSource() = default;
+};
+
+// Why stored bytes, which are never trusted, could not be used.
+struct Fault {
+  const char* damage = nullptr;
+  bool out_of_memory = false;
+
+  explicit operator bool() const { return damage != nullptr || out_of_memory; }
+};
+
+class BatchReader {
+ public:
+  // `sorted` is the root page's sequence number of the first batch that is not in the bins.
+  explicit BatchReader(uint64_t sorted) : sorted_(sorted) {}
+
+  // Calls visit(batch), which returns a Fault, for each batch that is not sorted yet.
+  template <typename Visit>
+  Fault read_page(Bytes batches, Visit visit) {
+    for (ByteReader reader(batches); !reader.empty();) {
+      const Batch batch = Batch::read(reader);
+      if (reader.failed()) return {"A batch is cut short."};
+      if (batch.head.kind > BatchKind::kFrozen) return {"A batch is of an unknown kind."};
+      // The log's first page may begin with batches that are sorted.
+      const uint64_t sequence = batch.head.sequence;
+      if (started_ ? sequence != next_ : sequence > sorted_) {
+        return {"A batch is missing or out of order."};
+      }
+      started_ = true;
+      next_ = sequence + 1;
+      if (sequence < sorted_) continue;
+      if (const Fault fault = visit(batch)) return fault;
+    }
+    return {};
+  }
+
+  uint64_t next_sequence() const { return next_; }
+
+ private:
+  uint64_t sorted_;
+  uint64_t next_ = 0;
+  bool started_ = false;
+};
+
+}  // namespace mmrel

@@ -1,0 +1,34 @@
+// Bins and images: the records of one partition, all of transactions that every snapshot sees.
+//
+// An image is the shortest bin that gives the same partition: an open record, and an insert for
+// each row. So an image followed by its bin is again a bin. Belongs to one process.
+#pragma once
+
+#include "mmrel/log/format.h"
+#include "mmrel/memory/local.h"
+#include "mmrel/storage/partition.h"
+
+namespace mmrel {
+
+class Bin {
+ public:
+  explicit Bin(LocalMemory memory) : bytes_(memory) {}
+
+  // Returns where the body goes.
+  std::byte* add(Xid xid, RecordKind kind, SlotId slot, size_t body_size);
+  void clear() {
+    bytes_.clear();
+    author_.reset();
+  }
+
+  Bytes bytes() const { return {bytes_.data(), bytes_.size()}; }
+
+ private:
+  Vector<std::byte> bytes_;
+  std::optional<Xid> author_;
+};
+
+// The partition holds only frozen rows, and nobody else uses it.
+void write_image(const Partition& partition, Bin& image, LocalMemory memory);
+
+}  // namespace mmrel

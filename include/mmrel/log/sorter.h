@@ -1,0 +1,64 @@
+// Sorts the start of a log into a bin for each partition, in local memory.
+//
+// It drops the batches of aborted transactions, and stops for good at the first batch that is
+// recent. So the bins and the rest of the log, in that order, say what the whole log said.
+#pragma once
+
+#include "mmrel/log/batch_reader.h"
+#include "mmrel/log/bin.h"
+
+namespace mmrel {
+
+class Sorter {
+ public:
+  struct Sorted {
+    explicit Sorted(LocalMemory memory) : bin(memory) {}
+
+    Bin bin;
+    bool reopened = false;  // so what the partition held before does not count
+    bool ends_in_piece = false;
+    uint64_t inserts = 0;
+    uint64_t updates = 0;
+    uint64_t ends = 0;
+  };
+
+  // `partition_count` is the directory's.
+  Sorter(uint64_t sorted, size_t partition_count, OutcomeSource& outcomes, LocalMemory memory)
+      : batches_(sorted),
+        outcomes_(outcomes),
+        memory_(memory),
+        known_partitions_(partition_count),
+        partitions_(memory),
+        next_sequence_(sorted) {}
+
+  Fault add_page(Bytes batches);
+
+  // The transaction at whose batch the sort has stopped.
+  std::optional<Xid> blocker() const { return blocker_; }
+  uint64_t next_sequence() const { return next_sequence_; }
+  // Of the batches before next_sequence, with their heads.
+  size_t log_bytes() const { return log_bytes_; }
+
+  // One more than the highest partition that has a record.
+  size_t size() const { return partitions_.size(); }
+  // Null for a partition without a record.
+  const Sorted* find(size_t partition) const {
+    return partition < size() && !partitions_[partition].bin.bytes().empty()
+               ? &partitions_[partition]
+               : nullptr;
+  }
+
+ private:
+  Fault add_records(Xid xid, Bytes records);
+
+  BatchReader batches_;
+  OutcomeSource& outcomes_;
+  LocalMemory memory_;
+  size_t known_partitions_;
+  Vector<Sorted> partitions_;
+  std::optional<Xid> blocker_;
+  uint64_t next_sequence_;
+  size_t log_bytes_ = 0;
+};
+
+}  // namespace mmrel

@@ -1,0 +1,59 @@
+// Mutual exclusion for long work, in shared memory. Unlike an LWLock it leaves both the holder and
+// the waiters open to cancel, and unlike a heavyweight lock it also parts the members of a parallel
+// query. The holder takes no heavyweight lock, so the deadlock detector need not know of it.
+#pragma once
+
+#include "mmrel/pg/server.h"
+
+extern "C" {
+#include "storage/condition_variable.h"
+#include "utils/wait_event.h"
+}
+
+namespace mmrel {
+
+class Gate {
+ public:
+  Gate() { ConditionVariableInit(&opened_); }
+
+  template <typename Work>
+  void hold(Work work) {
+    if (closed_.exchange(true)) wait();
+    run(work);
+  }
+
+  // Does nothing if another process holds the gate, or waits for it.
+  template <typename Work>
+  void hold_if_free(Work work) {
+    if (waiters_ == 0 && !closed_.exchange(true)) run(work);
+  }
+
+ private:
+  template <typename Work>
+  void run(Work work) {
+    on_failure(work, [this] { open(); });
+    open();
+  }
+
+  void wait() {
+    waiters_++;
+    on_failure(
+        [this] {
+          while (closed_.exchange(true)) ConditionVariableSleep(&opened_, PG_WAIT_EXTENSION);
+          ConditionVariableCancelSleep();
+        },
+        [this] { waiters_--; });
+    waiters_--;
+  }
+
+  void open() {
+    closed_ = false;
+    ConditionVariableBroadcast(&opened_);
+  }
+
+  std::atomic<bool> closed_{false};
+  std::atomic<uint32_t> waiters_{0};
+  ConditionVariable opened_;
+};
+
+}  // namespace mmrel

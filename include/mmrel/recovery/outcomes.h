@@ -1,0 +1,28 @@
+// What became of the transactions that a log names.
+#pragma once
+
+#include "mmrel/log/batch_reader.h"
+#include "mmrel/pg/server.h"
+
+extern "C" {
+#include "storage/procarray.h"
+}
+
+namespace mmrel {
+
+class ServerOutcomes final : public OutcomeSource {
+ public:
+  explicit ServerOutcomes(Xid horizon) : horizon_(horizon) {}
+
+  Outcome outcome_of(Xid xid) override {
+    const bool old = precedes(xid, horizon_);
+    if (!old && TransactionIdIsInProgress(xid)) return Outcome::kRecent;
+    if (!TransactionIdDidCommit(xid)) return Outcome::kAborted;
+    return old ? Outcome::kOld : Outcome::kRecent;
+  }
+
+ private:
+  Xid horizon_;
+};
+
+}  // namespace mmrel

@@ -1,0 +1,48 @@
+// Writes the pages of a pass. Each is written once, whole, so it needs no full-page image in the
+// WAL.
+#pragma once
+
+#include "mmrel/recovery/stored_table.h"
+
+namespace mmrel {
+
+class PassPages {
+ public:
+  PassPages(const TableFile& file, StoredTable& table, const PageHead& new_root, LocalMemory memory)
+      : file_(file), table_(table), root_(new_root), taken_(memory) {}
+
+  PageNumber take();
+  void write(PageNumber page, PageKind kind, PageNumber next, Bytes body) const;
+  // Returns the first page.
+  PageNumber write_chain(PageKind kind, Bytes bytes);
+
+  // Frees the pages that were taken, unless the root has come to reach them.
+  void give_back();
+  void keep() { taken_.clear(); }
+
+ private:
+  const TableFile& file_;
+  StoredTable& table_;
+  PageHead root_;
+  Vector<PageNumber> taken_;
+};
+
+// Packs bins, or images, densely into pages.
+class RunWriter {
+ public:
+  RunWriter(PassPages& pages, PageKind kind) : pages_(pages), kind_(kind) {}
+
+  void add(Bytes bytes, Vector<Extent>& extents);
+  void flush();
+
+ private:
+  PassPages& pages_;
+  PageKind kind_;
+  PageNumber page_ = PageNumber::kNone;
+  size_t size_ = 0;
+  std::byte body_[kBodyRoom];
+};
+
+void free_pages(StoredTable& table, std::span<const PageNumber> pages);
+
+}  // namespace mmrel

@@ -1,0 +1,122 @@
+// What all processes share of a table's file, and the rows that are its image in memory.
+//
+// A table opens in three steps, none of which is taken before it is needed: its file, which is
+// enough to sort the log; its rows, all absent at first; and then each partition.
+//
+// Order: the sort gate, the load gate, the tail lock, buffer locks.
+#pragma once
+
+#include "mmrel/log/checkpoint_policy.h"
+#include "mmrel/log/log_buffer.h"
+#include "mmrel/log/recipes.h"
+#include "mmrel/pg/gate.h"
+#include "mmrel/pg/shared_memory.h"
+#include "mmrel/recovery/table_file.h"
+#include "mmrel/storage/segment.h"
+
+namespace mmrel {
+
+// The pages that the root does not reach.
+class FreePages {
+ public:
+  void release(Arena& arena);
+  size_t size() const { return racy_load(size_); }
+
+  // The lowest.
+  std::optional<PageNumber> take();
+  // If memory is too full for the list, the pages are lost until a restart.
+  void add(Arena& arena, std::span<const PageNumber> pages);
+
+ private:
+  PageNumber* pages_ = nullptr;  // descending
+  size_t size_ = 0;
+};
+
+// Where the log ends.
+struct LogTail {
+  LogTail() { initialize_lock(lock); }
+
+  // Guards the rest, and the extension of the file.
+  LWLock lock;
+  PageNumber page = PageNumber::kRoot;  // the root, while the log is empty
+  uint64_t next_sequence = 0;
+  PageHead root{};
+  FreePages free_pages;
+};
+
+// What tells when the log is to be sorted next. These are read without a lock.
+struct Backlog {
+  // Sorting rewrites the directory, so it waits for a share of the table.
+  size_t worth_sorting() const;
+  // What one pass takes on, and so holds in local memory.
+  size_t pass_limit() const;
+  // Whether a pass with this horizon would stop where the last one did.
+  bool is_blocked(Xid horizon) const {
+    const Xid xid = blocker;
+    return TransactionIdIsValid(xid) && !precedes(xid, horizon);
+  }
+  // Takes over the figures of a directory that is, or has just become, the file's.
+  void describe(const Directory& directory);
+
+  std::atomic<size_t> log_bytes{0};
+  std::atomic<Seconds> log_since{0};
+  std::atomic<size_t> image_bytes{0};
+  std::atomic<size_t> bin_bytes{0};
+  std::atomic<Seconds> oldest_bin{0};  // 0 if there is none that can age
+
+  // The last pass stopped at this transaction's batch, or left checkpoints for the next.
+  std::atomic<Xid> blocker{InvalidTransactionId};
+  std::atomic<bool> has_checkpoints_left{false};
+  // Since when the recovery processor has owed the table a pass.
+  std::atomic<Seconds> neglected_since{0};
+
+  std::atomic<uint64_t> checkpoints[kCheckpointCauses] = {};
+};
+
+// The partitions that are absent.
+struct Demand {
+  Gate load_gate;
+  // Under the load gate. Null when no partition is absent.
+  Recipes* recipes = nullptr;
+  // While the recipes hold records: where the log ended, and the horizon that they were old under.
+  // Under the sort gate.
+  uint64_t unsorted_end = 0;
+  Xid unsorted_horizon = InvalidTransactionId;
+
+  std::atomic<size_t> partitions{0};
+  std::atomic<size_t> rows{0};
+  std::atomic<size_t> first{0};  // none before this one
+  // How much the table was changed before the restart, and is asked for since.
+  std::atomic<uint64_t> heat{0};
+};
+
+enum class Openness : uint8_t { kClosed, kFile, kRows };
+
+struct StoredTable {
+  explicit StoredTable(Arena& arena) : rows(arena) {}
+  ~StoredTable();
+  StoredTable(const StoredTable&) = delete;
+  StoredTable& operator=(const StoredTable&) = delete;
+
+  Segment rows;
+  LogTail tail;
+  Backlog backlog;
+  Demand demand;
+
+  // Held to open the table, and for a pass. The root changes only under both gates.
+  Gate sort_gate;
+  std::atomic<Openness> openness{Openness::kClosed};
+  // The table is about to be freed, so a pass had better give up.
+  std::atomic<bool> doomed{false};
+};
+
+Seconds seconds_now();
+
+// A page to be written from scratch: a free one, or a new one. The caller holds the tail lock.
+PageNumber take_page(const TableFile& file, LogTail& tail);
+
+// Empties `records` into the log of an open file. `newest_xid` is the newest of their authors.
+// Returns true if that has made the log worth sorting.
+bool append_log(const TableFile& file, StoredTable& table, LogBuffer& records, Xid newest_xid);
+
+}  // namespace mmrel

@@ -1,0 +1,89 @@
+#include "mmrel/log/directory.h"
+
+namespace mmrel {
+namespace {
+
+// In the order in which they are stored.
+constexpr uint64_t DirectoryEntry::*kCounts[] = {
+    &DirectoryEntry::image_bytes, &DirectoryEntry::image_rows, &DirectoryEntry::rows,
+    &DirectoryEntry::changes,     &DirectoryEntry::ends,       &DirectoryEntry::since};
+
+}  // namespace
+
+uint64_t DirectoryEntry::stored_bytes() const {
+  uint64_t bytes = 0;
+  for (const Extent& extent : extents) bytes += extent.size;
+  return bytes;
+}
+
+void DirectoryEntry::set_image(uint64_t bytes, uint64_t row_count) {
+  extents.clear();
+  image_bytes = bytes;
+  image_rows = rows = row_count;
+  changes = ends = since = 0;
+}
+
+Fault Directory::decode(Bytes bytes, size_t file_pages) {
+  constexpr Fault kMalformed = {"The directory is malformed."};
+  for (ByteReader reader(bytes); !reader.empty();) {
+    DirectoryEntry& entry = entries_.emplace_back(memory_);
+    for (const auto count : kCounts) entry.*count = reader.varint();
+    for (uint64_t extents = reader.varint(); extents > 0; extents--) {
+      const uint64_t page = reader.varint();
+      const uint64_t offset = reader.varint();
+      const uint64_t size = reader.varint();
+      if (page == 0 || offset < sizeof(PageHead) || offset > UINT16_MAX || size > UINT16_MAX)
+        return kMalformed;
+      if (page >= file_pages) return {"The file ends before a page that the directory names."};
+      entry.extents.push_back({static_cast<PageNumber>(page), static_cast<uint16_t>(offset),
+                               static_cast<uint16_t>(size)});
+    }
+    if (reader.failed() || entry.image_bytes > entry.stored_bytes() || entry.rows > kMaxSlots ||
+        entries_.size() > kMaxPartitions) {
+      return kMalformed;
+    }
+  }
+  return {};
+}
+
+void Directory::encode(Vector<std::byte>& bytes) const {
+  const auto put = [&](uint64_t value) {
+    std::byte encoded[kLongestVarint];
+    bytes.insert(bytes.end(), encoded, put_varint(encoded, value));
+  };
+  for (const DirectoryEntry& entry : entries_) {
+    for (const auto count : kCounts) put(entry.*count);
+    put(entry.extents.size());
+    for (const Extent& extent : entry.extents) {
+      put(static_cast<uint64_t>(extent.page));
+      put(extent.offset);
+      put(extent.size);
+    }
+  }
+}
+
+void Directory::count_in(const Sorter& sorter, Seconds since) {
+  while (entries_.size() < sorter.size()) entries_.emplace_back(memory_);
+  for (size_t partition = 0; partition < sorter.size(); partition++) {
+    const Sorter::Sorted* sorted = sorter.find(partition);
+    if (sorted == nullptr) continue;
+    DirectoryEntry& entry = entries_[partition];
+    if (sorted->reopened) entry.set_image(0, 0);
+    entry.rows =
+        std::min(std::max(entry.rows + sorted->inserts, sorted->ends) - sorted->ends, kMaxSlots);
+    entry.changes += sorted->inserts + sorted->updates + sorted->ends;
+    entry.ends += sorted->ends;
+    if (entry.since == 0) entry.since = std::max<Seconds>(since, 1);
+  }
+}
+
+Vector<uint32_t> Directory::bytes_by_page(size_t file_pages) const {
+  Vector<uint32_t> bytes(file_pages, 0, memory_);
+  for (const DirectoryEntry& entry : entries_) {
+    for (const Extent& extent : entry.extents)
+      bytes[static_cast<size_t>(extent.page)] += extent.size;
+  }
+  return bytes;
+}
+
+}  // namespace mmrel

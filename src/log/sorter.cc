@@ -1,0 +1,46 @@
+#include "mmrel/log/sorter.h"
+
+namespace mmrel {
+
+Fault Sorter::add_page(Bytes batches) {
+  return batches_.read_page(batches, [&](const Batch& batch) -> Fault {
+    if (blocker_) return {};
+    const Outcome outcome = outcomes_.outcome_of(batch.head);
+    if (outcome == Outcome::kRecent) {
+      blocker_ = Xid{batch.head.xid};
+      return {};
+    }
+    next_sequence_++;
+    log_bytes_ += sizeof(BatchHead) + batch.records.size();
+    return outcome == Outcome::kOld ? add_records(batch.head.xid, batch.records) : Fault{};
+  });
+}
+
+Fault Sorter::add_records(Xid xid, Bytes records) {
+  for (ByteReader reader(records); !reader.empty();) {
+    const Record record = Record::read(reader);
+    const uint64_t partition = record.row >> kSlotBits;
+    if (reader.failed() || record.kind < RecordKind::kOpen || record.kind > RecordKind::kLock ||
+        !is_plausible_partition(partition, std::max(known_partitions_, size()))) {
+      return {"A log record is malformed."};
+    }
+    if (record.kind == RecordKind::kLock) continue;
+    while (partitions_.size() <= partition) partitions_.emplace_back(memory_);
+
+    Sorted& sorted = partitions_[partition];
+    if (record.kind == RecordKind::kOpen) {
+      sorted = Sorted(memory_);
+      sorted.reopened = true;
+    }
+    sorted.ends_in_piece = record.kind == RecordKind::kPiece;
+    sorted.inserts += record.kind == RecordKind::kInsert ? 1 : 0;
+    sorted.updates += record.kind == RecordKind::kUpdate ? 1 : 0;
+    sorted.ends += record.kind == RecordKind::kEnd ? 1 : 0;
+    std::byte* body =
+        sorted.bin.add(xid, record.kind, RowId::from_number(record.row).slot, record.body.size());
+    std::copy(record.body.begin(), record.body.end(), body);
+  }
+  return {};
+}
+
+}  // namespace mmrel

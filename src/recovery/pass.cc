@@ -1,0 +1,276 @@
+#include "mmrel/recovery/pass.h"
+
+#include "mmrel/log/replay.h"
+#include "mmrel/pg/settings.h"
+#include "mmrel/recovery/crash_points.h"
+#include "mmrel/recovery/load.h"
+#include "mmrel/recovery/outcomes.h"
+#include "mmrel/recovery/run_writer.h"
+#include "mmrel/recovery/wal.h"
+
+namespace mmrel {
+namespace {
+
+// Old images stay until the pass ends, so it replaces only this share of them.
+constexpr size_t kImageShareOfPass = 4;
+constexpr size_t kLeastImageBytesOfPass = size_t{128} * 1024;
+
+Seconds age_limit() {
+  return seconds_now() - static_cast<Seconds>(settings().checkpoint_age_seconds);
+}
+
+RootPage next_root(RootPage root, Xid horizon) {
+  root.head.generation++;
+  root.horizon = horizon;
+  return root;
+}
+
+// In a memory context of its own.
+class Pass {
+ public:
+  Pass(const TableFile& file, StoredTable& table, Xid horizon)
+      : file_(file),
+        table_(table),
+        memory_(memory_in(CurrentMemoryContext)),
+        reader_(file),
+        root_(next_root(reader_.root(), horizon)),
+        directory_(memory_),
+        replaced_(memory_),
+        outcomes_(horizon),
+        pages_(file, table, root_.head, memory_),
+        bins_(pages_, PageKind::kBin),
+        images_(pages_, PageKind::kImage),
+        scratch_(table.rows.arena()),
+        stored_(memory_),
+        image_(memory_) {}
+
+  bool run(Checkpoints checkpoints) {
+    bool switched = false;
+    on_failure([&] { switched = write(checkpoints) && switch_directory(); },
+               [&] {
+                 pages_.give_back();
+                 scratch_.~Segment();
+               });
+    pages_.give_back();
+    return switched;
+  }
+
+ private:
+  // False if nothing has changed, or the table is doomed.
+  bool write(Checkpoints checkpoints) {
+    reader_.read_directory(directory_, replaced_);
+    const Seconds since = table_.backlog.log_since;
+    sort();
+    reach(CrashPoint::kLogSorted);
+    used_before_ = directory_.bytes_by_page(reader_.page_count());
+    directory_.count_in(*sorter_, since);
+
+    const CheckpointRules rules = {static_cast<uint64_t>(settings().checkpoint_updates),
+                                   age_limit(), checkpoints == Checkpoints::kAll};
+    const CheckpointPolicy policy(directory_, rules, reader_.page_count(), kBodyRoom);
+    image_budget_ =
+        std::max(table_.backlog.image_bytes / kImageShareOfPass, kLeastImageBytesOfPass);
+    for (size_t partition = 0; partition < directory_.size(); partition++) {
+      if (table_.doomed) return false;
+      store(partition, policy);
+    }
+    table_.backlog.has_checkpoints_left = has_checkpoints_left_;
+    if (sorter_->log_bytes() == 0 && images_made_ == 0) {
+      table_.backlog.oldest_bin = 0;
+      return false;
+    }
+    bins_.flush();
+    images_.flush();
+
+    stored_.clear();
+    directory_.encode(stored_);
+    root_.directory = pages_.write_chain(PageKind::kDirectory, {stored_.data(), stored_.size()});
+    reach(CrashPoint::kDirectoryWritten);
+    return true;
+  }
+
+  // The log keeps the last page that was read, which may be its tail.
+  void sort() {
+    Sorter& sorter = sorter_.emplace(root_.sorted_sequence, directory_.size(), outcomes_, memory_);
+    const size_t limit = table_.backlog.pass_limit();
+    reader_.follow(root_.logs[0], PageKind::kLog, [&](PageNumber page, Bytes body) {
+      if (page != root_.logs[0]) replaced_.push_back(std::exchange(root_.logs[0], page));
+      if (const Fault fault = sorter.add_page(body)) file_.fail(page, fault);
+      return !sorter.blocker() &&
+             (sorter.log_bytes() < limit || sorter.next_sequence() < table_.demand.unsorted_end);
+    });
+    root_.sorted_sequence = sorter.next_sequence();
+    table_.backlog.blocker = sorter.blocker().value_or(InvalidTransactionId);
+  }
+
+  void store(size_t partition, const CheckpointPolicy& policy) {
+    DirectoryEntry& entry = directory_[partition];
+    const Sorter::Sorted* sorted = sorter_->find(partition);
+    const Bytes bin = sorted != nullptr ? sorted->bin.bytes() : Bytes();
+    const std::optional<CheckpointCause> cause = sorted != nullptr && sorted->ends_in_piece
+                                                     ? std::nullopt
+                                                     : policy.cause_for(entry, bin.size());
+
+    // A first image replaces none.
+    const bool affordable = image_budget_ > 0 || entry.image_bytes == 0;
+    if (cause && !affordable) has_checkpoints_left_ = true;
+    if (cause && affordable && checkpoint(entry, bin)) {
+      causes_[static_cast<size_t>(*cause)]++;
+      images_made_++;
+    } else {
+      bins_.add(bin, entry.extents);
+    }
+  }
+
+  // The new image comes from the old one and the bin, never from the table's rows, which may hold
+  // changes that have not committed. False if the bin ends in the middle of a record.
+  bool checkpoint(DirectoryEntry& entry, Bytes bin) {
+    stored_.clear();
+    reader_.read_extents({entry.extents.data(), entry.extents.size()}, stored_);
+    Replay replay(scratch_, Urgency::kEssential, memory_);
+    Fault fault = replay.apply_bin({}, {stored_.data(), stored_.size()});
+    if (!fault) fault = replay.apply_bin({}, bin);
+    Partition* partition = scratch_.find({});
+    if (!fault && (partition == nullptr || partition->frame() == nullptr)) {
+      fault = {"A partition was never opened."};
+    }
+    if (fault) file_.fail(entry.extents.empty() ? root_.logs[0] : entry.extents[0].page, fault);
+
+    const bool whole = !replay.is_inside_record();
+    if (whole) {
+      image_.clear();
+      write_image(*partition, image_, memory_);
+      image_budget_ -= std::min(image_budget_, entry.image_bytes);
+      entry.set_image(image_.bytes().size(), partition->used_count());
+      images_.add(image_.bytes(), entry.extents);
+    }
+    partition->close(PartitionGuard(*partition));
+    return whole;
+  }
+
+  // Absent partitions must be told where their records are now.
+  bool switch_directory() {
+    const Vector<uint32_t> used = directory_.bytes_by_page(file_.page_count());
+    for (size_t page = 0; page < used_before_.size(); page++) {
+      if (used_before_[page] > 0 && used[page] == 0)
+        replaced_.push_back(static_cast<PageNumber>(page));
+    }
+
+    Demand& demand = table_.demand;
+    demand.load_gate.hold([&] {
+      const Buffer buffer = file_.lock_page(PageNumber::kRoot);
+      if (demand.recipes != nullptr) {
+        Recipes* recipes = Recipes::create(table_.rows.arena(), directory_, nullptr);
+        if (recipes == nullptr) fail_out_of_memory(NameStr(file_.table_name));
+        table_.rows.arena().release(std::exchange(demand.recipes, recipes));
+      }
+      write_pages(file_, {{buffer, PageState::kWritten, 0, bytes_of(root_)}});
+      pages_.keep();
+      demand.unsorted_end = 0;
+      UnlockReleaseBuffer(buffer);
+    });
+    reach(CrashPoint::kDirectorySwitched);
+    publish();
+    return true;
+  }
+
+  void publish() {
+    LWLockAcquire(&table_.tail.lock, LW_EXCLUSIVE);
+    table_.tail.root = root_.head;
+    LWLockRelease(&table_.tail.lock);
+    free_pages(table_, {replaced_.data(), replaced_.size()});
+
+    Backlog& backlog = table_.backlog;
+    backlog.describe(directory_);
+    backlog.log_bytes -= sorter_->log_bytes();
+    backlog.log_since = seconds_now();
+    for (size_t cause = 0; cause < kCheckpointCauses; cause++)
+      backlog.checkpoints[cause] += causes_[cause];
+  }
+
+  const TableFile& file_;
+  StoredTable& table_;
+  LocalMemory memory_;
+  FileReader reader_;
+
+  RootPage root_;
+  Directory directory_;
+  Vector<uint32_t> used_before_{memory_};
+  Vector<PageNumber> replaced_;
+  ServerOutcomes outcomes_;
+  std::optional<Sorter> sorter_;
+
+  PassPages pages_;
+  RunWriter bins_;
+  RunWriter images_;
+  Segment scratch_;
+  Vector<std::byte> stored_;
+  Bin image_;
+
+  uint64_t image_budget_ = 0;
+  bool has_checkpoints_left_ = false;
+  size_t images_made_ = 0;
+  uint64_t causes_[kCheckpointCauses] = {};
+};
+
+uint64_t end_of_log(StoredTable& table) {
+  LWLockAcquire(&table.tail.lock, LW_SHARED);
+  const uint64_t end = table.tail.next_sequence;
+  LWLockRelease(&table.tail.lock);
+  return end;
+}
+
+// The caller holds the sort gate.
+Xid oldest_xid_in_log(const TableFile& file, Xid horizon) {
+  FileReader reader(file);
+  BatchReader batches(reader.root().sorted_sequence);
+  reader.follow(reader.root().logs[0], PageKind::kLog, [&](PageNumber page, Bytes body) {
+    const Fault fault = batches.read_page(body, [&](const Batch& batch) {
+      if (batch.head.kind == BatchKind::kTransactional && precedes(batch.head.xid, horizon))
+        horizon = batch.head.xid;
+      return Fault{};
+    });
+    if (fault) file.fail(page, fault);
+    return true;
+  });
+  return horizon;
+}
+
+}  // namespace
+
+bool run_pass(const TableFile& file, StoredTable& table, Xid horizon, Checkpoints checkpoints) {
+  open_file(file, table);
+  // An append may be about to give the root its first log page.
+  if (end_of_log(table) == 0) return false;
+  // The recipes' own records are dropped with this pass, so it has to sort them all.
+  const Demand& demand = table.demand;
+  if (demand.unsorted_end != 0 && precedes(horizon, demand.unsorted_horizon))
+    horizon = demand.unsorted_horizon;
+
+  bool switched = false;
+  in_new_context("mmrel pass", [&] { switched = Pass(file, table, horizon).run(checkpoints); });
+  return switched;
+}
+
+bool is_pass_due(const StoredTable& table) {
+  const Backlog& backlog = table.backlog;
+  const size_t unsorted = backlog.log_bytes;
+  const Seconds oldest_bin = backlog.oldest_bin;
+  return unsorted >= backlog.worth_sorting() || backlog.has_checkpoints_left ||
+         (unsorted > 0 && backlog.log_since <= age_limit()) ||
+         (oldest_bin != 0 && oldest_bin <= age_limit());
+}
+
+// The gate is let go between passes, so that the table can open meanwhile. The horizon ends the
+// loop even while others go on writing.
+Xid sort_log(const TableFile& file, StoredTable& table, Xid horizon, Checkpoints checkpoints) {
+  for (bool more = true; more;) {
+    table.sort_gate.hold([&] {
+      more = run_pass(file, table, horizon, checkpoints);
+      if (!more) horizon = oldest_xid_in_log(file, horizon);
+    });
+  }
+  return horizon;
+}
+
+}  // namespace mmrel

@@ -1,0 +1,72 @@
+#include "mmrel/recovery/run_writer.h"
+
+#include "mmrel/recovery/crash_points.h"
+#include "mmrel/recovery/wal.h"
+
+namespace mmrel {
+
+PageNumber PassPages::take() {
+  CHECK_FOR_INTERRUPTS();
+  LWLockAcquire(&table_.tail.lock, LW_EXCLUSIVE);
+  const PageNumber page = take_page(file_, table_.tail);
+  LWLockRelease(&table_.tail.lock);
+  taken_.push_back(page);
+  return page;
+}
+
+void PassPages::write(PageNumber page, PageKind kind, PageNumber next, Bytes body) const {
+  std::byte contents[kPageRoom];
+  store_unaligned(contents, head_for(root_, kind, next));
+  std::copy(body.begin(), body.end(), contents + sizeof(PageHead));
+  const Buffer buffer = file_.lock_blank_page(page);
+  write_pages(file_, {{buffer, PageState::kFresh, 0, {contents, sizeof(PageHead) + body.size()}}});
+  UnlockReleaseBuffer(buffer);
+}
+
+PageNumber PassPages::write_chain(PageKind kind, Bytes bytes) {
+  const PageNumber first = take();
+  for (PageNumber page = first; page != PageNumber::kNone;) {
+    const Bytes body = bytes.first(std::min(bytes.size(), kBodyRoom));
+    bytes = bytes.subspan(body.size());
+    const PageNumber next = bytes.empty() ? PageNumber::kNone : take();
+    write(std::exchange(page, next), kind, next, body);
+  }
+  return first;
+}
+
+// After an error the tail lock may still be this process's.
+void PassPages::give_back() {
+  if (LWLockHeldByMe(&table_.tail.lock)) {
+    HOLD_INTERRUPTS();
+    LWLockRelease(&table_.tail.lock);
+  }
+  free_pages(table_, {taken_.data(), taken_.size()});
+  taken_.clear();
+}
+
+void RunWriter::add(Bytes bytes, Vector<Extent>& extents) {
+  while (!bytes.empty()) {
+    if (size_ == 0) page_ = pages_.take();
+    const size_t size = std::min(bytes.size(), kBodyRoom - size_);
+    extents.push_back(
+        {page_, static_cast<uint16_t>(sizeof(PageHead) + size_), static_cast<uint16_t>(size)});
+    std::copy_n(bytes.begin(), size, body_ + size_);
+    size_ += size;
+    bytes = bytes.subspan(size);
+    if (size_ == kBodyRoom) flush();
+  }
+}
+
+void RunWriter::flush() {
+  if (size_ == 0) return;
+  pages_.write(page_, kind_, PageNumber::kNone, {body_, std::exchange(size_, 0)});
+  reach(kind_ == PageKind::kBin ? CrashPoint::kBinWritten : CrashPoint::kImageWritten);
+}
+
+void free_pages(StoredTable& table, std::span<const PageNumber> pages) {
+  LWLockAcquire(&table.tail.lock, LW_EXCLUSIVE);
+  table.tail.free_pages.add(table.rows.arena(), pages);
+  LWLockRelease(&table.tail.lock);
+}
+
+}  // namespace mmrel

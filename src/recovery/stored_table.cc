@@ -1,0 +1,76 @@
+#include "mmrel/recovery/stored_table.h"
+
+#include <ctime>
+
+namespace mmrel {
+namespace {
+
+constexpr size_t kLeastSort = size_t{128} * 1024;
+constexpr size_t kUsualSort = size_t{16} * 1024 * 1024;
+
+}  // namespace
+
+void FreePages::release(Arena& arena) {
+  if (pages_ != nullptr) arena.release(std::exchange(pages_, nullptr));
+}
+
+std::optional<PageNumber> FreePages::take() {
+  if (size_ == 0) return std::nullopt;
+  racy_store(size_, size_ - 1);
+  return pages_[size_];
+}
+
+void FreePages::add(Arena& arena, std::span<const PageNumber> pages) {
+  if (pages.empty()) return;
+  const size_t size = size_ + pages.size();
+  auto* all =
+      static_cast<PageNumber*>(arena.allocate(size * sizeof(PageNumber), Urgency::kEssential));
+  if (all == nullptr) return;
+  std::copy(pages.begin(), pages.end(), std::copy_n(pages_, size_, all));
+  std::sort(all, all + size, std::greater());
+  release(arena);
+  pages_ = all;
+  racy_store(size_, size);
+}
+
+// An eighth of a small table, and a sixty-fourth of a huge one.
+size_t Backlog::worth_sorting() const {
+  const size_t images = image_bytes.load(std::memory_order_relaxed);
+  return std::max({kLeastSort, std::min(images / 8, kUsualSort), images / 64});
+}
+
+size_t Backlog::pass_limit() const { return std::max(2 * worth_sorting(), kUsualSort); }
+
+void Backlog::describe(const Directory& directory) {
+  size_t images = 0;
+  size_t stored = 0;
+  Seconds oldest = 0;
+  for (const DirectoryEntry& entry : directory) {
+    images += entry.image_bytes;
+    stored += entry.stored_bytes();
+    if (entry.since != 0 && (oldest == 0 || entry.since < oldest) &&
+        CheckpointPolicy::may_age(entry)) {
+      oldest = entry.since;
+    }
+  }
+  image_bytes = images;
+  bin_bytes = stored - images;
+  oldest_bin = oldest;
+}
+
+StoredTable::~StoredTable() {
+  tail.free_pages.release(rows.arena());
+  if (demand.recipes != nullptr) rows.arena().release(demand.recipes);
+}
+
+Seconds seconds_now() { return static_cast<Seconds>(time(nullptr)); }
+
+PageNumber take_page(const TableFile& file, LogTail& tail) {
+  if (const std::optional<PageNumber> page = tail.free_pages.take()) return *page;
+  const Buffer buffer = extend_file(file.locator, MAIN_FORKNUM, file.permanent);
+  const auto page = static_cast<PageNumber>(BufferGetBlockNumber(buffer));
+  UnlockReleaseBuffer(buffer);
+  return page;
+}
+
+}  // namespace mmrel

@@ -1,0 +1,201 @@
+#include "mmrel/worker/processor.h"
+
+#include "mmrel/pg/settings.h"
+#include "mmrel/recovery/load.h"
+#include "mmrel/recovery/pass.h"
+#include "mmrel/txn/registry.h"
+
+extern "C" {
+#include "catalog/pg_database.h"
+#include "postmaster/interrupt.h"
+#include "storage/latch.h"
+#include "storage/procarray.h"
+#include "tcop/tcopprot.h"
+}
+
+namespace mmrel {
+namespace {
+
+constexpr int kNapMilliseconds = 1000;
+constexpr Seconds kPauseAfterError = 10;
+constexpr size_t kPartitionsPerStep = 128;
+
+// Calls work(table), which returns whether it got anywhere, unless the table or its database is
+// going away.
+template <typename Work>
+bool work_on(const FileKey& key, Work work) {
+  Table* table = pin_table(key);
+  if (table == nullptr) return false;
+
+  bool progressed = false;
+  const auto locked_work = [&] {
+    LOCKTAG tag;
+    SET_LOCKTAG_OBJECT(tag, InvalidOid, DatabaseRelationId, key.database, 0);
+    if (LockAcquire(&tag, RowExclusiveLock, false, true) != LOCKACQUIRE_NOT_AVAIL)
+      progressed = work(*table);
+  };
+  on_failure(
+      [&] {
+        if (!try_in_transaction(locked_work)) table->retry_at = seconds_now() + kPauseAfterError;
+      },
+      [&] { unpin_table(*table); });
+  unpin_table(*table);
+  return progressed;
+}
+
+// The horizon is that of all databases. Where it lags, writers and VACUUM sort with their own.
+bool sort_step(Table& table) {
+  const Xid horizon = GetOldestNonRemovableTransactionId(nullptr);
+  if (table.backlog.is_blocked(horizon) && !table.backlog.has_checkpoints_left) return false;
+  bool progressed = false;
+  table.sort_gate.hold_if_free(
+      [&] { progressed = run_pass(table.file, table, horizon, Checkpoints::kDue); });
+  table.backlog.neglected_since = seconds_now();
+  return progressed;
+}
+
+// What is left below the limit is for the tables that statements ask for.
+bool has_room_for(size_t bytes) {
+  const Arena& arena = shared_arena();
+  return arena.bytes_in_use() + bytes < arena.limit() / 8 * 7;
+}
+
+// A log that is too long to leave the partitions absent is sorted first.
+bool open_step(Table& table) {
+  if (table.openness == Openness::kClosed) {
+    table.sort_gate.hold([&] { open_file(table.file, table); });
+  } else if (table.backlog.log_bytes > table.backlog.pass_limit()) {
+    return sort_step(table);
+  } else {
+    open_rows(table.file, table, GetOldestNonRemovableTransactionId(nullptr));
+  }
+  return true;
+}
+
+// A statement that is recovering partitions itself goes first.
+bool load_step(Table& table) {
+  const size_t absent = std::min<size_t>(table.demand.partitions, kPartitionsPerStep);
+  bool progressed = false;
+  if (!has_room_for(absent * kFrameSize)) return false;
+  table.demand.load_gate.hold_if_free([&] {
+    recover_partitions(table.file, table, table.demand.first, kPartitionsPerStep);
+    progressed = true;
+  });
+  return progressed;
+}
+
+struct Needs {
+  bool opening = false;
+  bool sorting = false;
+  size_t absent = 0;
+  double heat = 0;  // for each absent partition
+};
+
+Needs needs_of(const FileKey& key) {
+  Needs needs;
+  Table* table = pin_table(key);
+  if (table == nullptr) return needs;
+  if (table->retry_at <= seconds_now()) {
+    needs.opening = table->openness != Openness::kRows;
+    needs.sorting = !needs.opening && is_pass_due(*table);
+    needs.absent = needs.opening ? 0 : table->demand.partitions.load();
+    needs.heat =
+        static_cast<double>(table->demand.heat + 1) / static_cast<double>(needs.absent + 1);
+  }
+  unpin_table(*table);
+  return needs;
+}
+
+// A step for each table, except that of the large ones only the hottest is loaded further. So no
+// small table waits for a large one.
+bool run_round() {
+  std::optional<FileKey> hottest;
+  double most_heat = 0;
+  bool progressed = false;
+  for (std::optional<FileKey> key; (key = next_table(key));) {
+    CHECK_FOR_INTERRUPTS();
+    const Needs needs = needs_of(*key);
+    if (needs.opening) progressed |= work_on(*key, open_step);
+    if (needs.sorting) progressed |= work_on(*key, sort_step);
+    if (needs.absent > kPartitionsPerStep) {
+      if (needs.heat > most_heat) hottest = key;
+      most_heat = std::max(most_heat, needs.heat);
+    } else if (needs.absent > 0) {
+      progressed |= work_on(*key, load_step);
+    }
+  }
+  if (hottest) progressed |= work_on(*hottest, load_step);
+  return progressed;
+}
+
+}  // namespace
+
+BackgroundWorker describe_worker(const char* name, const char* function) {
+  BackgroundWorker worker = {};
+  worker.bgw_flags = BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION;
+  worker.bgw_start_time = BgWorkerStart_RecoveryFinished;
+  worker.bgw_restart_time = BGW_NEVER_RESTART;
+  strlcpy(worker.bgw_library_name, "mmrel", sizeof worker.bgw_library_name);
+  strlcpy(worker.bgw_function_name, function, sizeof worker.bgw_function_name);
+  strlcpy(worker.bgw_name, name, sizeof worker.bgw_name);
+  strlcpy(worker.bgw_type, name, sizeof worker.bgw_type);
+  return worker;
+}
+
+// The server's look-ups of xids rely on a snapshot having been taken.
+bool try_in_transaction(void (*work)(void*), void* argument) {
+  MemoryContext outer = CurrentMemoryContext;
+  volatile bool succeeded = true;
+  StartTransactionCommand();
+  PG_TRY();
+  PushActiveSnapshot(GetTransactionSnapshot());
+  work(argument);
+  PopActiveSnapshot();
+  CommitTransactionCommand();
+  PG_CATCH();
+  HOLD_INTERRUPTS();
+  EmitErrorReport();
+  AbortCurrentTransaction();
+  FlushErrorState();
+  RESUME_INTERRUPTS();
+  succeeded = false;
+  PG_END_TRY();
+  MemoryContextSwitchTo(outer);
+  return succeeded;
+}
+
+// pg_upgrade replaces the files under a running server.
+void install_recovery_processor() {
+  if (IsBinaryUpgrade) return;
+  BackgroundWorker worker = describe_worker("mmrel recovery processor", "mmrel_run_processor");
+  worker.bgw_restart_time = 1;
+  RegisterBackgroundWorker(&worker);
+}
+
+extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
+  pqsignal(SIGHUP, SignalHandlerForConfigReload);
+  pqsignal(SIGTERM, die);
+  BackgroundWorkerUnblockSignals();
+  BackgroundWorkerInitializeConnection(nullptr, nullptr, 0);
+  set_processor_latch(MyLatch);
+  before_shmem_exit([](int /*code*/, Datum /*argument*/) { set_processor_latch(nullptr); }, 0);
+
+  for (Survey survey;;) {
+    ResetLatch(MyLatch);
+    CHECK_FOR_INTERRUPTS();
+    if (ConfigReloadPending) {
+      ConfigReloadPending = false;
+      ProcessConfigFile(PGC_SIGHUP);
+    }
+    if (settings().recovery_processor) {
+      survey.advance();
+      if (run_round()) continue;
+    }
+    // An open file of a dropped table would keep its disk space.
+    smgrreleaseall();
+    (void)WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, kNapMilliseconds,
+                    PG_WAIT_EXTENSION);
+  }
+}
+
+}  // namespace mmrel
