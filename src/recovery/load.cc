@@ -100,7 +100,7 @@ bool leave_absent(const TableFile& file, Loader& loader, StoredTable& table, Xid
       (demand.recipes = Recipes::create(table.rows.arena(), directory, &sorter)) == nullptr) {
     fail_out_of_memory(NameStr(file.table_name));
   }
-  demand.unsorted_end = sorter.next_sequence();
+  demand.unsorted_end = sorter.log_bytes() > 0 ? sorter.next_sequence() : 0;
   demand.unsorted_horizon = horizon;
   for (size_t number = 0; number < directory.size(); number++) {
     table.rows.partition(id_of(number)).set_absent(true);
