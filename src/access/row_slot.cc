@@ -9,7 +9,7 @@ extern "C" {
 
 namespace mmrel {
 
-void RowSlot::complete() {
+[[gnu::noinline]] void RowSlot::complete() {
   if (!buffer_.complete()) elog(ERROR, "a version of an mmrel row was reclaimed while in use");
 }
 
@@ -44,20 +44,25 @@ struct RowSlotCallbacks {
     const size_t count = std::min<size_t>(wanted, layout.column_count());
     const std::byte* bytes = row.buffer_.bytes();
 
+    // Locals, because any store to the slot could otherwise have changed where these point.
+    const auto* const shapes = &shape_of(slot->tts_tupleDescriptor, 0);
+    Datum* const values = slot->tts_values;
+    bool* const nulls = slot->tts_isnull;
+    const size_t null_bitmap = layout.nulls_offset();
+
     size_t column = slot->tts_nvalid;
     for (; column < count; column++) {
-      const Layout::Field& field = layout.field(column);
-      const bool null = layout.is_null(bytes, column);
-      slot->tts_isnull[column] = null;
+      const Layout::Field field = layout.field(column);
+      const bool null = Layout::is_set(bytes + null_bitmap, column);
+      nulls[column] = null;
       if (!field.is_string()) {
-        slot->tts_values[column] = datum_of(bytes + field.offset, field.size,
-                                            shape_of(slot->tts_tupleDescriptor, column).attbyval);
+        values[column] = datum_of(bytes + field.offset, field.size, shapes[column].attbyval);
       } else if (null) {
-        slot->tts_values[column] = 0;
+        values[column] = 0;
       } else {
         row.complete();
         bytes = row.buffer_.bytes();
-        slot->tts_values[column] = load_unaligned<Datum>(bytes + field.offset);
+        values[column] = load_unaligned<Datum>(bytes + field.offset);
       }
     }
     slot->tts_nvalid = static_cast<AttrNumber>(column);

@@ -115,10 +115,11 @@ Fault Replay::insert(Partition& partition, SlotId slot, Bytes body) {
   ByteReader reader(body);
   const Bytes nulls = reader.take((layout.column_count() + 7) / 8);
   if (reader.failed()) return kMalformed;
-  values_.resize(layout.column_count());
-  for (size_t column = 0; column < values_.size(); column++) {
-    const bool null = ((nulls[column / 8] >> (column % 8)) & std::byte{1}) != std::byte{0};
-    values_[column] = null ? Value{} : read_value(reader, layout.field(column));
+  if (values_.size() != layout.column_count()) values_.resize(layout.column_count());
+  const std::span values(values_.data(), values_.size());
+  for (size_t column = 0; column < values.size(); column++) {
+    values[column] =
+        Layout::is_set(nulls.data(), column) ? Value{} : read_value(reader, layout.field(column));
   }
   if (reader.failed() || !reader.empty() ||
       (index_of(slot) + 1) * layout.slot_size() > kFrameSize) {
@@ -131,8 +132,7 @@ Fault Replay::insert(Partition& partition, SlotId slot, Bytes body) {
   Row row(guard, slot);
   // The reuse of the slot proves that no snapshot needs its last row, however recent its end.
   if (row.live()) row.release();
-  return row.fill({values_.data(), values_.size()}, {xid_, 0}, certainty_, urgency_) ? Fault{}
-                                                                                     : kOutOfMemory;
+  return row.fill(values, {xid_, 0}, certainty_, urgency_) ? Fault{} : kOutOfMemory;
 }
 
 Fault Replay::update(Partition& partition, SlotId slot, Bytes body) {

@@ -19,12 +19,18 @@ size_t size_of(const Note& note) {
 bool Row::fill(std::span<const Value> values, Stamp stamp, Certainty certainty, Urgency urgency) {
   if (partition_.heap_garbage_ > 0) partition_.widen_gap(StringRef::kLongestInHeap);
 
-  std::memset(bytes_, 0, layout().slot_size());
+  // Locals, because any store to a byte could otherwise have changed a member.
+  const Layout& shape = layout();
+  std::byte* const bytes = bytes_;
+  std::memset(bytes, 0, shape.slot_size());
   header().state = SlotState::kLive;
   partition_.holes_.reset(index_of(slot_));
   partition_.used_count_++;
   for (size_t column = 0; column < values.size(); column++) {
-    if (!store_field(column, values[column], urgency)) {
+    const Layout::Field field = shape.field(column);
+    if (!field.is_string() && !values[column].is_null()) {
+      copy_field(bytes + field.offset, values[column].data, field.size);
+    } else if (!store_field(column, values[column], urgency)) {
       release();
       return false;
     }

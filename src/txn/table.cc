@@ -19,7 +19,7 @@ Table::~Table() {
   while (indexes_ != nullptr) rows.arena().destroy(std::exchange(indexes_, indexes_->next));
 }
 
-void Table::recover(Relation relation, size_t first, size_t count) {
+[[gnu::noinline]] void Table::recover(Relation relation, size_t first, size_t count) {
   constexpr uint64_t kHeatOfDemand = 1000000;
   if (demand.partitions == 0) return;
   demand.heat += kHeatOfDemand;

@@ -47,7 +47,7 @@ Viewer::Viewer(Relation table, Snapshot snapshot, ReadLocks locks)
                     CheckForSerializableConflictOutNeeded(table, snapshot)),
       plain_(hold_ == Hold::kHeld && !serializable_) {}
 
-bool Viewer::sees(const Change& change) {
+[[gnu::noinline]] bool Viewer::sees(const Change& change) {
   if (change.certainty == Certainty::kFrozen) return true;
   const Xid xid = change.stamp.xid;
   if (snapshot_->snapshot_type == SNAPSHOT_MVCC) {
@@ -80,7 +80,7 @@ std::optional<size_t> Viewer::choose(const History& history) {
   }
 }
 
-Sight Viewer::read_history(Partition& partition, SlotId slot, RowBuffer& into) {
+[[gnu::noinline]] Sight Viewer::read_history(Partition& partition, SlotId slot, RowBuffer& into) {
   for (;;) {
     const History history(partition, slot);
     if (history.size() == 0) return Sight::kGone;

@@ -97,6 +97,14 @@ class ByteReader {
   }
 
   uint64_t varint() {
+    if (rest_.empty() || rest_[0] >= std::byte{0x80}) return long_varint();
+    const auto value = static_cast<uint64_t>(rest_[0]);
+    rest_ = rest_.subspan(1);
+    return value;
+  }
+
+ private:
+  uint64_t long_varint() {
     uint64_t value = 0;
     for (size_t used = 0; used < rest_.size() && used < kLongestVarint; used++) {
       const auto byte = static_cast<uint64_t>(rest_[used]);
@@ -110,7 +118,6 @@ class ByteReader {
     return 0;
   }
 
- private:
   Bytes fail() {
     failed_ = true;
     rest_ = {};

@@ -50,6 +50,17 @@ inline void copy_field(std::byte* to, const std::byte* from, size_t size) {
   }
 }
 
+// The same for a multiple of 8 bytes, at least 16.
+inline void copy_words(std::byte* to, const std::byte* from, size_t size) {
+  if (size > 64) {
+    std::memcpy(to, from, size);
+    return;
+  }
+  for (size_t offset = 0; offset + 16 < size; offset += 16)
+    std::memcpy(to + offset, from + offset, 16);
+  std::memcpy(to + size - 16, from + size - 16, 16);
+}
+
 inline bool same_field(const std::byte* a, const std::byte* b, size_t size) {
   if (size == 4) return std::memcmp(a, b, 4) == 0;
   if (size == 8) return std::memcmp(a, b, 8) == 0;

@@ -62,8 +62,12 @@ class Layout {
   size_t string_count() const { return string_count_; }
   static constexpr size_t string_offset(size_t string) { return kSlotHeaderSize + string * 8; }
 
+  size_t nulls_offset() const { return nulls_offset_; }
+  static bool is_set(const std::byte* nulls, size_t column) {
+    return (nulls[column / 8] & null_bit(column)) != std::byte{0};
+  }
   bool is_null(const std::byte* slot, size_t column) const {
-    return (slot[nulls_offset_ + column / 8] & null_bit(column)) != std::byte{0};
+    return is_set(slot + nulls_offset_, column);
   }
   void set_null(std::byte* slot, size_t column, bool null) const {
     std::byte& bits = slot[nulls_offset_ + column / 8];

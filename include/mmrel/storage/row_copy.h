@@ -50,7 +50,7 @@ inline Glance copy_newest(const Partition& partition, SlotId slot, RowCopy& copy
 
   const size_t slot_size = layout->slot_size();
   if (slot_size > copy.buffer.size()) return Glance::kNeedsLatch;
-  std::memcpy(copy.buffer.data(), frame + index_of(slot) * slot_size, slot_size);
+  copy_words(copy.buffer.data(), frame + index_of(slot) * slot_size, slot_size);
   if (!partition.latch().unchanged(version)) return Glance::kNeedsLatch;
   if (copy.header().state != SlotState::kLive) return Glance::kNoRow;
 

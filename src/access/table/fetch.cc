@@ -25,8 +25,8 @@ IndexFetchTableData* begin_index_fetch(Relation relation) {
 
 // The TID names a row, whatever its tag. It is given the tag of the version found, because a
 // deferred constraint recognizes its own row by it.
-bool fetch_for_index(IndexFetchTableData* base, ItemPointer tid, Snapshot snapshot,
-                     TupleTableSlot* slot, bool* call_again, bool* all_dead) {
+[[gnu::flatten]] bool fetch_for_index(IndexFetchTableData* base, ItemPointer tid, Snapshot snapshot,
+                                      TupleTableSlot* slot, bool* call_again, bool* all_dead) {
   auto& fetch = *reinterpret_cast<IndexFetch*>(base);
   if (!fetch.viewer || fetch.viewer->snapshot() != snapshot) {
     fetch.viewer.emplace(base->rel, snapshot, ReadLocks::kLockRows);

@@ -67,10 +67,7 @@ double scan_for_build(Relation relation, Relation index, IndexInfo* info, bool /
                       bool /*any_visible*/, bool /*progress*/, BlockNumber /*first_block*/,
                       BlockNumber /*blocks*/, IndexBuildCallback callback, void* callback_state,
                       TableScanDesc /*parallel_scan*/) {
-  Table& table = table_of(relation);
-  prune_all(relation, table);
-  if (has_other_keys(table.rows, columns_of(index))) info->ii_BrokenHotChain = true;
-
+  prepare_for_build(relation, index, info);
   Snapshot snapshot =
       info->ii_Concurrent ? RegisterSnapshot(GetTransactionSnapshot()) : SnapshotAny;
   const double rows = for_each_key(relation, info, snapshot,
@@ -93,6 +90,13 @@ void scan_for_validation(Relation relation, Relation index, IndexInfo* info, Sna
 }
 
 }  // namespace
+
+void prepare_for_build(Relation relation, Relation index, IndexInfo* info) {
+  Table& table = table_of(relation);
+  table.recover(relation, 0, SIZE_MAX);
+  prune_all(relation, table);
+  if (has_other_keys(table.rows, columns_of(index))) info->ii_BrokenHotChain = true;
+}
 
 void add_index_build_callbacks(TableAmRoutine& routine) {
   routine.index_build_range_scan = scan_for_build;

@@ -105,7 +105,7 @@ bool step(TableScan& scan, ScanDirection direction, TupleTableSlot* slot) {
   return scan.started;
 }
 
-bool next_row(TableScanDesc scan, ScanDirection direction, TupleTableSlot* slot) {
+[[gnu::flatten]] bool next_row(TableScanDesc scan, ScanDirection direction, TupleTableSlot* slot) {
   if (!step(TableScan::of(scan), direction, slot)) return false;
   pgstat_count_heap_getnext(scan->rs_rd);
   return true;
@@ -155,11 +155,13 @@ TableScan::TableScan(Relation relation, Snapshot snapshot, uint32 flags)
 bool TableScan::read_next(TupleTableSlot* slot) {
   while (rest.begin < rest.end) {
     const RowId row = RowId::from_number(rest.begin++);
-    Partition& current = partition(row.partition);
-    if (index_of(row.slot) == 0) CHECK_FOR_INTERRUPTS();
-    if (index_of(row.slot) >= current.slot_count()) {
+    if (current == nullptr || current->id() != row.partition) {
+      CHECK_FOR_INTERRUPTS();
+      current = &partition(row.partition);
+    }
+    if (index_of(row.slot) >= current->slot_count()) {
       rest.begin = align_up(rest.begin, kMaxSlots);
-    } else if (read(current, row.slot, slot)) {
+    } else if (read(*current, row.slot, slot)) {
       return true;
     }
   }

@@ -7,6 +7,10 @@ namespace mmrel {
 
 bool is_mmrel(Relation relation);
 
+// Recovers every partition and takes back what aborted transactions left. Tells the server if old
+// snapshots must keep off the index, because they see other keys than it will hold.
+void prepare_for_build(Relation relation, Relation index, IndexInfo* info);
+
 void add_scan_callbacks(TableAmRoutine& routine);
 void add_block_scan_callbacks(TableAmRoutine& routine);
 void add_fetch_callbacks(TableAmRoutine& routine);

@@ -39,6 +39,7 @@ struct TableScan {
   // All that the scan covers, and what is left of the part that it is working on.
   RowRange range;
   RowRange rest;
+  Partition* current = nullptr;  // where read_next was last
   bool started = false;
   ItemPointerData lowest_tid{};
   ItemPointerData highest_tid{};

@@ -14,6 +14,8 @@ namespace mmrel {
 // Builds the index if it is not in memory.
 TableIndex& load_index(Relation relation, Relation index);
 
+IndexBuildResult fill_index(Relation relation, Relation index, IndexInfo* info, RowIndex& entries);
+
 inline std::optional<FieldRef> make_ref(RowIndex& entries, Relation index, RowId row,
                                         const Datum* keys, const bool* nulls) {
   if (!entries.keeps_keys()) return entries.make_ref(row, {});
