@@ -1,13 +1,13 @@
 # The libpq programs: the twin test and the benchmark.
 
 CLIENT_OBJECTS := $(patsubst %.cc,$(BUILD)/%.o,$(wildcard bench/client/*.cc))
-TWIN_OBJECTS := $(patsubst %.cc,$(BUILD)/%.o,$(wildcard test/stress/*.cc))
+TWIN_OBJECTS := $(patsubst %.cc,$(BUILD)/%.o,$(wildcard test/stress/*.cc test/stress/soak/*.cc))
 BENCH_OBJECTS := $(patsubst %.cc,$(BUILD)/%.o,$(wildcard bench/*.cc))
 DRIVER_OBJECTS := $(CLIENT_OBJECTS) $(TWIN_OBJECTS) $(BENCH_OBJECTS)
 
 # The work that counts happens in the server, so these are compiled for a short build.
 DRIVER_CXXFLAGS = $(COMMON_CXXFLAGS) -Og
-DRIVER_CPPFLAGS = -Ibench -idirafter $(includedir)
+DRIVER_CPPFLAGS = -Ibench -Itest/stress -idirafter $(includedir)
 
 .PHONY: twin-driver bench-driver
 twin-driver: $(BUILD)/bin/twin
@@ -17,7 +17,7 @@ $(BUILD)/bin/twin: $(TWIN_OBJECTS)
 $(BUILD)/bin/bench: $(BENCH_OBJECTS)
 $(BUILD)/bin/twin $(BUILD)/bin/bench: $(CLIENT_OBJECTS)
 	@mkdir -p $(@D)
-	$(CXX) $^ -L$(libdir) -Wl,-rpath,$(libdir) -lpq -o $@
+	$(CXX) $^ -L$(libdir) -Wl,-rpath,$(libdir) -lpq -pthread -o $@
 
 $(DRIVER_OBJECTS): $(BUILD)/%.o: %.cc $(BUILD)/drivers.flags
 	@mkdir -p $(@D)

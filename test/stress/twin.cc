@@ -8,6 +8,7 @@
 #include "client/connection.h"
 #include "scenario.h"
 #include "schema.h"
+#include "soak/soak.h"
 
 namespace mmrel::twin {
 namespace {
@@ -17,7 +18,9 @@ constexpr const char* kUsage = R"(usage: twin CONNINFO [option]...
   --steps N       how many steps to take (1000)
   --continue      use the twins of an earlier run instead of new ones
   --compare-only  only compare and verify the twins of an earlier run
-The twins live in the schemas twin_heap and twin_mmrel.
+  --soak FOLDER   instead, start the server in FOLDER and kill it amid concurrent writers
+  --rounds N      how many times (20)
+The twins live in the schemas twin_heap and twin_mmrel, or soak_heap and soak_mmrel.
 Exit status: 0 equal, 1 mismatch or error, 2 connection lost, 3 bad usage.
 )";
 
@@ -28,10 +31,13 @@ struct Options {
   uint64_t seed = 1;
   int64_t steps = 1000;
   bool create = true;
+  std::string soak_folder;
+  int64_t rounds = 20;
 };
 
 Options parse(client::Arguments arguments) {
-  Options options{.conninfo = arguments.next()};
+  Options options;
+  options.conninfo = arguments.next();
   if (options.conninfo.starts_with("--")) throw client::UsageError("CONNINFO comes first");
   bool compare_only = false;
   while (!arguments.done()) {
@@ -40,6 +46,10 @@ Options parse(client::Arguments arguments) {
       options.seed = arguments.next_number<uint64_t>(0);
     } else if (option == "--steps") {
       options.steps = arguments.next_number<int64_t>(0);
+    } else if (option == "--soak") {
+      options.soak_folder = arguments.next();
+    } else if (option == "--rounds") {
+      options.rounds = arguments.next_number<int64_t>(1);
     } else if (option == "--continue") {
       options.create = false;
     } else if (option == "--compare-only") {
@@ -54,6 +64,10 @@ Options parse(client::Arguments arguments) {
 }
 
 ExitStatus run(const Options& options) {
+  if (!options.soak_folder.empty()) {
+    return soak(options.conninfo, options.soak_folder, options.seed, options.rounds) ? kEqual
+                                                                                     : kMismatch;
+  }
   int64_t step = 0;
   std::string trail = "set-up";
   try {

@@ -1,0 +1,13 @@
+// Rounds of concurrent writes, each ended by a crash and followed by a check of what is left.
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+namespace mmrel::twin {
+
+// Starts the stopped server in `folder`, whose log becomes `folder`/soak.log. Prints a line for
+// each round, and stops at the first that fails. True if none did.
+bool soak(const std::string& conninfo, const std::string& folder, uint64_t seed, int64_t rounds);
+
+}  // namespace mmrel::twin
