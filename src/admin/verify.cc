@@ -20,7 +20,7 @@ void rebuild(Relation relation, Table& table, Partition& partition) {
   LockRelation(relation, AccessExclusiveLock);
   CheckTableNotInUse(relation, "mmrel.verify");
   if (Writer* writer = find_writer(table.key)) writer->flush();
-  while (const TableIndex* index = table.first_index()) table.drop_index(index);
+  while (const TableIndex* index = table.first_index()) table.drop_index(index->serial);
   const FileKey key = table.key;
   on_failure(
       [&] {

@@ -21,7 +21,7 @@ Fault Sorter::add_records(Xid xid, Bytes records) {
     const Record record = Record::read(reader);
     const uint64_t partition = record.row >> kSlotBits;
     if (reader.failed() || record.kind < RecordKind::kOpen || record.kind > RecordKind::kLock ||
-        !is_plausible_partition(partition, std::max(known_partitions_, size()))) {
+        !is_plausible_partition(partition, known_partitions_)) {
       return {"A log record is malformed."};
     }
     if (record.kind == RecordKind::kLock) continue;
@@ -31,6 +31,7 @@ Fault Sorter::add_records(Xid xid, Bytes records) {
     if (record.kind == RecordKind::kOpen) {
       sorted = Sorted(memory_);
       sorted.reopened = true;
+      known_partitions_++;
     }
     sorted.ends_in_piece = record.kind == RecordKind::kPiece;
     sorted.inserts += record.kind == RecordKind::kInsert ? 1 : 0;

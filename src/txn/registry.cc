@@ -69,7 +69,7 @@ void create_registry(Arena& arena) {
 
 uint64_t current_epoch() { return registry().epoch.load(std::memory_order_acquire); }
 
-void advance_epoch() { registry().epoch++; }
+uint64_t advance_epoch() { return ++registry().epoch; }
 
 Table* find_table(const FileKey& key) {
   Registry& all = registry();

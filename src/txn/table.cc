@@ -27,6 +27,7 @@ Table::~Table() {
 }
 
 void Table::add_index(TableIndex& index) {
+  index.serial = IndexSerial{advance_epoch()};
   LWLockAcquire(&sweep_lock, LW_EXCLUSIVE);
   {
     const std::lock_guard guard(index_latch_);
@@ -57,14 +58,14 @@ TableIndex* Table::first_built(Oid oid) const {
   return index;
 }
 
-void Table::drop_index(const TableIndex* index) {
+void Table::drop_index(IndexSerial serial) {
   TableIndex* unlisted = nullptr;
   LWLockAcquire(&sweep_lock, LW_EXCLUSIVE);
   {
     const std::lock_guard guard(index_latch_);
     TableIndex** link = &indexes_;
-    while (*link != nullptr && *link != index) link = &(*link)->next;
-    if (*link != nullptr) unlisted = std::exchange(*link, index->next);
+    while (*link != nullptr && (*link)->serial != serial) link = &(*link)->next;
+    if (*link != nullptr) unlisted = std::exchange(*link, (*link)->next);
   }
   LWLockRelease(&sweep_lock);
   if (unlisted == nullptr) return;

@@ -15,7 +15,7 @@ struct PendingFree {
   // Subtransactions are numbered as they start, so those inside one have higher numbers.
   SubTransactionId scope;
   FileKey file;
-  const TableIndex* index;  // null for the whole table
+  std::optional<IndexSerial> index;  // none for the whole table
 };
 
 // Lives in the transaction's memory context.
@@ -40,10 +40,10 @@ Transaction& current_transaction() {
 }
 
 void carry_out(const PendingFree& pending) {
-  if (pending.index == nullptr) {
+  if (!pending.index) {
     discard_table(pending.file);
   } else if (Table* table = find_table(pending.file)) {
-    table->drop_index(pending.index);
+    table->drop_index(*pending.index);
   }
 }
 
@@ -56,7 +56,7 @@ void flush_writers() {
 void keep_new_files() {
   if (transaction == nullptr) return;
   for (const PendingFree& pending : transaction->frees) {
-    if (pending.ending != Ending::kAbort || pending.index != nullptr) continue;
+    if (pending.ending != Ending::kAbort || pending.index) continue;
     if (Table* table = find_table(pending.file)) table->lasting = !pending.file.is_temporary();
   }
 }
@@ -97,9 +97,8 @@ void on_transaction(XactEvent event, void* /*argument*/) {
       end_transaction([](const PendingFree& pending) { return pending.ending == Ending::kAbort; });
       break;
     case XACT_EVENT_PREPARE:
-      // Another backend will end the transaction. Whichever file survives is loaded again; indexes
-      // may be in use by others, and are left for VACUUM.
-      end_transaction([](const PendingFree& pending) { return pending.index == nullptr; });
+      // Another backend will end the transaction. Whatever survives that is loaded again.
+      end_transaction([](const PendingFree& /*pending*/) { return true; });
       break;
   }
 }
@@ -146,11 +145,11 @@ void discard_table(const FileKey& file) {
 }
 
 void free_table_at(Ending ending, const FileKey& file) {
-  current_transaction().frees.push_back({ending, GetCurrentSubTransactionId(), file, nullptr});
+  current_transaction().frees.push_back({ending, GetCurrentSubTransactionId(), file, std::nullopt});
 }
 
 void free_index_at(Ending ending, const FileKey& file, const TableIndex& index) {
-  current_transaction().frees.push_back({ending, GetCurrentSubTransactionId(), file, &index});
+  current_transaction().frees.push_back({ending, GetCurrentSubTransactionId(), file, index.serial});
 }
 
 }  // namespace mmrel

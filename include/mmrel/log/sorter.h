@@ -54,6 +54,7 @@ class Sorter {
   BatchReader batches_;
   OutcomeSource& outcomes_;
   LocalMemory memory_;
+  // The directory's, and one for each opening. Damaged numbers do not raise it, as they do size().
   size_t known_partitions_;
   Vector<Sorted> partitions_;
   std::optional<Xid> blocker_;

@@ -11,7 +11,8 @@ void create_registry(Arena& arena);
 // Changes whenever a table or an index is freed or replaced. A backend may keep pointers to them
 // for as long as it does not. Raises an error unless the library was preloaded.
 uint64_t current_epoch();
-void advance_epoch();
+// Returns a number that no other call does.
+uint64_t advance_epoch();
 
 // Null if the table is not registered.
 Table* find_table(const FileKey& key);

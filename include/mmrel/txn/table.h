@@ -25,11 +25,15 @@ struct FileKey {
   auto operator<=>(const FileKey&) const = default;
 };
 
+// Unlike an address or an OID, it is never used for a second index.
+enum class IndexSerial : uint64_t {};
+
 struct TableIndex {
   TableIndex(Oid index, const ColumnSet& used, Segment& rows, const KeySource& source)
       : oid(index), columns(used), entries(rows, source) {}
 
   Oid oid;
+  IndexSerial serial{};
   ColumnSet columns;  // all that the key and the predicate depend on
   bool built = false;
   TableIndex* next = nullptr;
@@ -53,7 +57,7 @@ class Table : public StoredTable,
   bool mark_built_unless_rivalled(TableIndex& index);
   TableIndex* find_built_index(Oid oid);
   // Does nothing if the index is not listed.
-  void drop_index(const TableIndex* index);
+  void drop_index(IndexSerial serial);
 
   // `visit` runs under a latch.
   template <typename Visit>

@@ -40,6 +40,9 @@ class Viewer {
         return Sight::kVisible;
       }
     }
+    if (seen == Glance::kCopied && snapshot_->snapshot_type == SNAPSHOT_ANY && into.accept(hold_)) {
+      return Sight::kVisible;
+    }
     return read_history(partition, slot, into);
   }
 

@@ -17,17 +17,6 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// What a prepared transaction could not free. VACUUM's lock keeps out DDL on the indexes. An index
-// that is not built yet belongs to a reader.
-const TableIndex* find_stray_index(Relation relation, Table& table) {
-  const List* listed = RelationGetIndexList(relation);
-  const TableIndex* stray = nullptr;
-  table.for_each_index([&](const TableIndex& index) {
-    if (index.built && !list_member_oid(listed, index.oid)) stray = &index;
-  });
-  return stray;
-}
-
 // No partition is loaded for this, so xids are frozen even in a table that would not fit.
 void vacuum(Relation relation, VacuumParams* /*parameters*/, BufferAccessStrategy /*strategy*/) {
   const TimestampTz start = GetCurrentTimestamp();
@@ -41,7 +30,6 @@ void vacuum(Relation relation, VacuumParams* /*parameters*/, BufferAccessStrateg
   double live_rows = relation->rd_rel->reltuples;
   double dead_rows = 0;
   if (table.openness == Openness::kRows) {
-    while (const TableIndex* stray = find_stray_index(relation, table)) table.drop_index(stray);
     if (const Xid pruned = prune_all(relation, table); precedes(pruned, horizon)) horizon = pruned;
     sweep(relation, table);
     const Segment::Usage usage = table.rows.usage();

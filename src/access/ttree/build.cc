@@ -39,8 +39,9 @@ void build_index(Relation relation, Relation index, IndexInfo* info, Finish fini
   Table& table = table_of(relation);
   TableIndex& created = create_index(relation, index, table);
   table.add_index(created);
+  const IndexSerial serial = created.serial;
   on_failure([&] { finish(created, fill_index(relation, index, info, created.entries)); },
-             [&] { table.drop_index(&created); });
+             [&] { table.drop_index(serial); });
 }
 
 IndexBuildResult* build(Relation relation, Relation index, IndexInfo* info) {
@@ -75,7 +76,8 @@ TableIndex& load_index(Relation relation, Relation index) {
       info->ii_Unique = false;
       build_index(relation, index, info,
                   [&](TableIndex& created, const IndexBuildResult& /*result*/) {
-                    if (!table.mark_built_unless_rivalled(created)) table.drop_index(&created);
+                    if (!table.mark_built_unless_rivalled(created))
+                      table.drop_index(created.serial);
                   });
     });
   }
