@@ -9,6 +9,9 @@ endif
 
 COMMON_CXXFLAGS = -std=c++20 -Wall -Wextra -Wshadow $(if $(filter 1,$(WERROR)),-Werror)
 
+# The code that needs no PostgreSQL.
+ENGINE_SOURCES := $(sort $(wildcard $(patsubst %,src/%/*.cc,memory storage index log kernel)))
+
 # The recipe of a file that changes only when the text does. What depends on the file is rebuilt
 # after a change of flags or of the list of sources.
 define remember

@@ -35,6 +35,18 @@ TEST_F(ArenaTest, OnlyEssentialRequestsPassTheLimit) {
   EXPECT_EQ(arena_.allocate(kFrameSize, Urgency::kWithinLimit), block);
 }
 
+TEST_F(ArenaTest, GrowthLeavesASixteenthOfTheLimitForOtherRequests) {
+  arena_.set_limit(64 * kFrameSize);
+  const auto frames_given = [&](Urgency urgency) {
+    size_t count = 0;
+    while (arena_.allocate(kFrameSize, urgency) != nullptr) count++;
+    return count;
+  };
+  EXPECT_EQ(frames_given(Urgency::kGrowth), 60U);
+  EXPECT_EQ(arena_.allocate(16, Urgency::kGrowth), nullptr);
+  EXPECT_EQ(frames_given(Urgency::kWithinLimit), 4U);
+}
+
 TEST_F(ArenaTest, RefusesMoreThanItsCapacity) {
   ASSERT_NE(arena_.allocate(kFrameSize, Urgency::kEssential), nullptr);
   for (const size_t size : {kCapacity, kCapacity + 1, SIZE_MAX / 2, SIZE_MAX}) {

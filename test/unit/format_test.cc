@@ -1,5 +1,6 @@
 // Files outlive the code that wrote them: a change to the bytes here needs a new format version.
 #include "log_support.h"
+#include "mmrel/log/directory.h"
 
 namespace mmrel::test {
 namespace {
@@ -18,14 +19,14 @@ Page from_hex(std::string text) {
 TEST_F(FormatTest, TheRootPageOfVersionOne) {
   RootPage root = empty_root(0x0807060504030201);
   root.head.generation = 9;
-  root.settled_sequence = 10;
-  root.settled_page = PageNumber{11};
-  root.horizon = 12;
+  root.sorted_sequence = 10;
+  root.horizon = 11;
+  root.directory = PageNumber{12};
   root.logs[0] = PageNumber{13};
   const Bytes bytes = std::as_bytes(std::span(&root, 1));
   EXPECT_EQ(Page(bytes.begin(), bytes.end()),
             from_hex("4d4d524c 0100 0100 0102030405060708 09000000 ffffffff"
-                     "0a00000000000000 0b000000 0c000000 ffffffff 01000000 0d000000" +
+                     "0a00000000000000 0b000000 0c000000 01000000 00000000 0d000000" +
                      std::string(size_t{15} * 8, 'f')));
 }
 
@@ -37,10 +38,14 @@ TEST_F(FormatTest, TheBatchesAndRecordsOfVersionOne) {
   buffer_.add_open(kAlways, row.partition, layout);
   buffer_.add_insert(by(0x01020304), row, layout, values_of({"ab", "xyz", std::nullopt}));
   buffer_.add_update(by(0x01020304), row, layout, changes);
-  buffer_.add_end({5, BatchKind::kVoid, 1}, row, EndCause::kDeleted, {});
-  buffer_.add_end({5, BatchKind::kVoid, 1}, row, EndCause::kLeftTable, {});
-  buffer_.add_end({5, BatchKind::kVoid, 1}, row, EndCause::kMoved, {PartitionId{0}, SlotId{7}});
-  buffer_.add_end({5, BatchKind::kVoid, 1}, row, EndCause::kMovedKeyChange, row);
+  buffer_.add_end(by(5), row, EndCause::kDeleted, {});
+  buffer_.add_end(by(5), row, EndCause::kLeftTable, {});
+  buffer_.add_end(by(5), row, EndCause::kMoved, {PartitionId{0}, SlotId{7}});
+  buffer_.add_end(by(5), row, EndCause::kMovedKeyChange, row);
+  buffer_.add_lock(by(6), row, LockMode::kKeyShare);
+  buffer_.add_lock(by(6), row, LockMode::kShare);
+  buffer_.add_lock(by(6), row, LockMode::kNoKeyExclusive);
+  buffer_.add_lock(by(6), row, LockMode::kExclusive);
   sequence_ = 0x060504030200;
   append_all(buffer_);
 
@@ -49,11 +54,70 @@ TEST_F(FormatTest, TheBatchesAndRecordsOfVersionOne) {
                                    "04030201 1200 00 010203040506"  // a transactional batch
                                    "02 8208 07 04 6162 03 78797a"   // insert
                                    "03 8208 03 01 04 7a"            // update
-                                   "05000000 1700 02 020203040506"  // a void batch
-                                   "04 8208 01 00"                  // the four ends
+                                   "05000000 1700 00 020203040506"
+                                   "04 8208 01 00"  // the four ends
                                    "04 8208 01 01"
                                    "04 8208 02 02 07"
-                                   "04 8208 03 03 8208"));
+                                   "04 8208 03 03 8208"
+                                   "06000000 1400 00 030203040506"
+                                   "06 8208 01 00"  // the four locks
+                                   "06 8208 01 01"
+                                   "06 8208 01 02"
+                                   "06 8208 01 03"));
+}
+
+TEST_F(FormatTest, TheBinAndTheImageOfVersionOne) {
+  const Layout& layout = layout_of(std::vector{Width{2}, Width::kVariable});
+  const auto row = [](uint16_t slot) { return RowId{PartitionId{1}, SlotId{slot}}; };
+  const Cell letter = "z";
+  const ColumnValue change = {1, value_of(letter)};
+  buffer_.add_open(kAlways, PartitionId{1}, layout);
+  buffer_.add_insert(by(300), row(130), layout, values_of({"ab", "xy"}));
+  buffer_.add_insert(by(300), row(1), layout, values_of({std::nullopt, ""}));
+  buffer_.add_insert(by(300), row(2), layout, values_of({"cd", std::nullopt}));
+  buffer_.add_update(by(7), row(130), layout, {&change, 1});
+  buffer_.add_end(by(7), row(2), EndCause::kDeleted, {});
+  EXPECT_EQ(page_of(sort().find(1)->bin.bytes()),
+            from_hex("07 00 00"                    // author
+                     "01 00 02 0200"               // open
+                     "07 ac02 00"                  // author
+                     "02 8201 06 00 6162 02 7879"  // three inserts
+                     "02 01 02 01 00"
+                     "02 02 03 02 6364"
+                     "07 07 00"             // author
+                     "03 8201 03 02 01 7a"  // update
+                     "04 02 01 00"));       // end
+
+  ASSERT_NO_FATAL_FAILURE(recover());
+  Bin image(kHeapMemory);
+  write_image(segment_.partition(PartitionId{1}), image, kHeapMemory);
+  EXPECT_EQ(page_of(image.bytes()),
+            from_hex("07 00 00  01 00 02 0200"     // open
+                     "07 ac02 00  02 01 02 01 00"  // each row under its last author
+                     "07 07 00  02 8201 05 00 6162 01 7a"));
+}
+
+TEST_F(FormatTest, TheDirectoryOfVersionOne) {
+  const Page bytes = from_hex(
+      "00 00 00 00 00 00 00"      // a partition that was never opened
+      "c801 02 03 04 01 ac02 02"  // six counts, and two extents
+      "05 18 c801"
+      "8001 20 09");
+  Directory directory(kHeapMemory);
+  ASSERT_FALSE(directory.decode(bytes, 129));
+  ASSERT_EQ(directory.size(), 2U);
+  const DirectoryEntry& entry = directory[1];
+  EXPECT_EQ((std::vector{entry.image_bytes, entry.image_rows, entry.rows, entry.changes, entry.ends,
+                         entry.since}),
+            (std::vector<uint64_t>{200, 2, 3, 4, 1, 300}));
+  ASSERT_EQ(entry.extents.size(), 2U);
+  EXPECT_EQ(entry.extents[1].page, PageNumber{128});
+  EXPECT_EQ(entry.extents[1].offset, 32);
+  EXPECT_EQ(entry.extents[1].size, 9);
+
+  Vector<std::byte> encoded(kHeapMemory);
+  directory.encode(encoded);
+  EXPECT_EQ(Page(encoded.begin(), encoded.end()), bytes);
 }
 
 // Where a writer cuts a record is its own choice, so pieces are pinned by reading them.
@@ -75,13 +139,19 @@ TEST_F(FormatTest, APageMustMatchItsRoot) {
   EXPECT_STREQ(check_root(root), nullptr);
   const PageHead good = {kFileMagic, 1, PageKind::kLog, 7, 0, PageNumber::kNone};
   EXPECT_STREQ(check_page(good, PageKind::kLog, root.head), nullptr);
-  for (const size_t offset :
-       {offsetof(PageHead, magic), offsetof(PageHead, version), offsetof(PageHead, kind),
-        offsetof(PageHead, file_id), offsetof(PageHead, generation)}) {
+  for (const size_t offset : {offsetof(PageHead, magic), offsetof(PageHead, version),
+                              offsetof(PageHead, kind), offsetof(PageHead, file_id)}) {
     PageHead head = good;
     reinterpret_cast<std::byte*>(&head)[offset] ^= std::byte{1};
     EXPECT_STRNE(check_page(head, PageKind::kLog, root.head), nullptr) << offset;
   }
+  // Only the directory is written anew with each generation.
+  root.head.generation++;
+  EXPECT_STREQ(check_page(good, PageKind::kLog, root.head), nullptr);
+  PageHead directory = head_for(root.head, PageKind::kDirectory, PageNumber::kNone);
+  EXPECT_STREQ(check_page(directory, PageKind::kDirectory, root.head), nullptr);
+  directory.generation--;
+  EXPECT_STRNE(check_page(directory, PageKind::kDirectory, root.head), nullptr);
   root.log_count = 2;
   EXPECT_STRNE(check_root(root), nullptr);
 }

@@ -5,11 +5,14 @@
 
 #include "mmrel/log/log_buffer.h"
 #include "mmrel/log/replay.h"
+#include "mmrel/log/sorter.h"
 #include "support.h"
 
 namespace mmrel::test {
 
 using Page = std::vector<std::byte>;
+
+inline Page page_of(Bytes bytes) { return {bytes.begin(), bytes.end()}; }
 
 inline constexpr Author kAlways = {0, BatchKind::kFrozen, 0};
 
@@ -43,19 +46,40 @@ class LogTest : public ArenaTest {
     while (!buffer.empty()) append_once(buffer);
   }
 
-  ReplayFault replay_into(Segment& segment, const std::vector<Page>& pages, uint64_t settled = 0) {
-    Replay replay(segment, settled, outcomes_, kHeapMemory);
+  // Applies the batches from number `sorted` on.
+  Fault apply_log(Replay& replay, const std::vector<Page>& pages, uint64_t sorted = 0) {
+    BatchReader batches(sorted);
     for (const Page& page : pages) {
-      if (const ReplayFault fault = replay.apply_page(page)) return fault;
+      const Fault fault = batches.read_page(
+          page, [&](const Batch& batch) { return replay.apply_batch(batch, outcomes_); });
+      if (fault) return fault;
     }
-    replay.finish();
     return {};
   }
 
-  // Replays everything into segment_, and expects that to work.
-  void recover(uint64_t settled = 0) {
+  Fault replay_into(Segment& segment, const std::vector<Page>& pages, uint64_t sorted = 0) {
+    Replay replay(segment, Urgency::kWithinLimit, kHeapMemory);
+    if (const Fault fault = apply_log(replay, pages, sorted)) return fault;
+    for (size_t number = segment.partition_count(); number-- > 0;) {
+      finish_replay(segment.partition(static_cast<PartitionId>(number)));
+    }
+    return {};
+  }
+
+  // Sorts the first `page_count` pages, and expects that to work.
+  Sorter sort(uint64_t sorted = 0, size_t page_count = SIZE_MAX) {
     append_all(buffer_);
-    const ReplayFault fault = replay_into(segment_, pages_, settled);
+    Sorter sorter(sorted, 0, outcomes_, kHeapMemory);
+    for (size_t page = 0; page < std::min(page_count, pages_.size()); page++) {
+      EXPECT_STREQ(sorter.add_page(pages_[page]).damage, nullptr);
+    }
+    return sorter;
+  }
+
+  // Replays into segment_, and expects that to work.
+  void recover(uint64_t sorted = 0) {
+    append_all(buffer_);
+    const Fault fault = replay_into(segment_, pages_, sorted);
     ASSERT_STREQ(fault.damage, nullptr);
     ASSERT_FALSE(fault.out_of_memory);
     ASSERT_STREQ(verify(segment_), nullptr);
@@ -70,6 +94,27 @@ class LogTest : public ArenaTest {
   uint64_t sequence_ = 0;
   Outcomes outcomes_;
   Segment segment_{arena_};
+};
+
+// Writes rows of one text column into partition 0.
+class TextLogTest : public LogTest {
+ protected:
+  static constexpr Width kText[] = {Width::kVariable};
+
+  TextLogTest() { buffer_.add_open(kAlways, PartitionId{0}, text_); }
+
+  static RowId row(uint16_t slot) { return {PartitionId{0}, SlotId{slot}}; }
+
+  void insert(const Author& author, uint16_t slot, const Cell& text) {
+    const Value value = value_of(text);
+    buffer_.add_insert(author, row(slot), text_, {&value, 1});
+  }
+  void update(const Author& author, uint16_t slot, const Cell& text) {
+    const ColumnValue change = {0, value_of(text)};
+    buffer_.add_update(author, row(slot), text_, {&change, 1});
+  }
+
+  const Layout& text_ = layout_of(kText);
 };
 
 }  // namespace mmrel::test

@@ -5,24 +5,8 @@
 namespace mmrel::test {
 namespace {
 
-// Most tests write rows of one text column into partition 0.
-class ReplayTest : public LogTest {
+class ReplayTest : public TextLogTest {
  protected:
-  static constexpr Width kText[] = {Width::kVariable};
-
-  ReplayTest() { buffer_.add_open(kAlways, PartitionId{0}, text_); }
-
-  static RowId row(uint16_t slot) { return {PartitionId{0}, SlotId{slot}}; }
-
-  void insert(const Author& author, uint16_t slot, const Cell& text) {
-    const Value value = value_of(text);
-    buffer_.add_insert(author, row(slot), text_, {&value, 1});
-  }
-  void update(const Author& author, uint16_t slot, const Cell& text) {
-    const ColumnValue change = {0, value_of(text)};
-    buffer_.add_update(author, row(slot), text_, {&change, 1});
-  }
-
   Partition& partition() { return segment_.partition(PartitionId{0}); }
 
   bool holds(RowId id, const Cells& cells) {
@@ -32,7 +16,15 @@ class ReplayTest : public LogTest {
     return found.live() && row_holds(found, cells);
   }
 
-  const Layout& text_ = layout_of(kText);
+  using Locks = std::map<Xid, LockMode>;
+  Locks locks_of(RowId id) {
+    Locks locks;
+    const PartitionGuard guard(segment_.partition(id.partition));
+    Row(guard, id.slot).for_each_lock([&](const LockNote& lock) {
+      locks[Xid{lock.stamp.xid}] = lock.mode;
+    });
+    return locks;
+  }
 };
 
 TEST_F(ReplayTest, InterleavedTransactionsComeBackAsTheyCommitted) {
@@ -95,15 +87,7 @@ TEST_F(ReplayTest, InterleavedTransactionsComeBackAsTheyCommitted) {
       ASSERT_TRUE(holds(RowId::from_number(id), cells));
     expected += writer.committed.size();
   }
-  size_t found = 0;
-  segment_.for_each_partition([&](Partition& each) {
-    const PartitionGuard guard(each);
-    for (uint16_t slot = 0; slot < each.slot_count(); slot++) {
-      const Row met(guard, SlotId{slot});
-      if (met.live() && met.end() == nullptr) found++;
-    }
-  });
-  EXPECT_EQ(found, expected);
+  EXPECT_EQ(current_rows(segment_).size(), expected);
 }
 
 TEST_F(ReplayTest, AValueOfMegabytesTravelsInPieces) {
@@ -182,18 +166,56 @@ TEST_F(ReplayTest, ACrashWhileOpeningAWidePartitionDoesNotSpoilTheNextOpening) {
   EXPECT_TRUE(holds(id, cells));
 }
 
-TEST_F(ReplayTest, KindAndSettlementOverrideTheOutcome) {
-  outcomes_.of = {{10, Outcome::kAborted}, {12, Outcome::kAborted}, {13, Outcome::kAborted}};
-  insert(by(10), 0, "settled");
-  insert({11, BatchKind::kVoid, 1}, 1, "void");
+TEST_F(ReplayTest, FrozenBatchesAlwaysCountAndSortedOnesNever) {
+  outcomes_.of = {{12, Outcome::kAborted}, {13, Outcome::kAborted}};
+  insert(by(10), 0, "sorted");
   append_all(buffer_);
-  const uint64_t settled = sequence_;
+  const uint64_t sorted = sequence_;
   insert(by(12), 2, "aborted");
   insert({13, BatchKind::kFrozen, 1}, 3, "frozen");
-  ASSERT_NO_FATAL_FAILURE(recover(settled));
-  EXPECT_EQ(partition().used_count(), 2U);
-  EXPECT_TRUE(holds(row(0), {"settled"}));
-  EXPECT_TRUE(holds(row(3), {"frozen"}));
+  open_partition(segment_, kText);
+  ASSERT_NO_FATAL_FAILURE(recover(sorted));
+  EXPECT_EQ(current_rows(segment_), (PlainRows{{3, {13, {"frozen"}}}}));
+}
+
+TEST_F(ReplayTest, ARestrictedReplayLeavesOtherPartitionsAlone) {
+  const RowId other = {PartitionId{1}, SlotId{0}};
+  insert(by(10), 0, "left out");
+  buffer_.add_open(kAlways, other.partition, text_);
+  buffer_.add_insert(by(10), other, text_, values_of({"wanted"}));
+  append_all(buffer_);
+  Replay replay(segment_, Urgency::kWithinLimit, kHeapMemory);
+  replay.restrict_to(other.partition);
+  ASSERT_FALSE(apply_log(replay, pages_));
+  EXPECT_EQ(current_rows(segment_), (PlainRows{{other.number(), {10, {"wanted"}}}}));
+  EXPECT_EQ(partition().frame(), nullptr);
+}
+
+TEST_F(ReplayTest, OnlyTheLocksOfUnfinishedTransactionsComeBack) {
+  outcomes_.of = {{12, Outcome::kAborted}, {13, Outcome::kRecent}};
+  insert(by(10), 0, "locked");
+  for (const Xid xid : {11, 12, 13}) buffer_.add_lock(by(xid), row(0), LockMode::kShare);
+  buffer_.add_lock(by(13), row(7), LockMode::kExclusive);
+  ASSERT_NO_FATAL_FAILURE(recover());
+  EXPECT_EQ(locks_of(row(0)), (Locks{{13, LockMode::kShare}}));
+  EXPECT_EQ(partition().used_count(), 1U);
+}
+
+TEST_F(ReplayTest, ALockFollowsItsRowThroughOldAndRecentMoves) {
+  outcomes_.of = {{11, Outcome::kRecent}, {13, Outcome::kRecent}};
+  const RowId far = {PartitionId{1}, SlotId{0}};
+  insert(by(10), 0, "first");
+  buffer_.add_lock(by(11), row(0), LockMode::kKeyShare);
+  insert(by(12), 1, "second");
+  buffer_.add_end(by(12), row(0), EndCause::kMoved, row(1));
+  buffer_.add_open(kAlways, far.partition, text_);
+  buffer_.add_insert(by(13), far, text_, values_of({"third"}));
+  buffer_.add_end(by(13), row(1), EndCause::kMoved, far);
+  ASSERT_NO_FATAL_FAILURE(recover());
+  const Locks expected = {{11, LockMode::kKeyShare}};
+  EXPECT_EQ(locks_of(far), expected);
+  // The last move may yet be rolled back.
+  EXPECT_EQ(locks_of(row(1)), expected);
 }
 
 TEST_F(ReplayTest, OldChangesLeaveNothingToPrune) {
@@ -247,7 +269,7 @@ TEST_F(ReplayTest, LackOfMemoryIsNotDamage) {
   update(by(10), 0, std::string(kMegabyte, 'x'));
   append_all(buffer_);
   arena_.set_limit(kMegabyte);
-  const ReplayFault fault = replay_into(segment_, pages_);
+  const Fault fault = replay_into(segment_, pages_);
   EXPECT_TRUE(fault.out_of_memory);
   EXPECT_STREQ(fault.damage, nullptr);
   EXPECT_STREQ(verify(segment_), nullptr);

@@ -160,7 +160,7 @@ TEST_F(RowTest, CompactionKeepsEndlessUpdatesInTheHeap) {
 TEST_F(RowTest, TheHeapGivesWayToASlotThatReplayNeeds) {
   while (const auto slot = add_row(guard_, with_text(2000))) model_[*slot] = {with_text(2000)};
   const size_t last = kFrameSize / layout().slot_size() - 1;
-  ASSERT_TRUE(partition_.reach_slot(guard_, static_cast<SlotId>(last)));
+  ASSERT_TRUE(partition_.reach_slot(guard_, static_cast<SlotId>(last), Urgency::kWithinLimit));
   EXPECT_EQ(partition_.slot_count(), last + 1);
   check_against_model();
 }

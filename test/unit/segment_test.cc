@@ -27,7 +27,7 @@ TEST_F(SegmentTest, ControlBlocksStayWhereTheyAre) {
   }
   EXPECT_EQ(segment_.find(PartitionId{600}), nullptr);
   arena_.set_limit(0);
-  EXPECT_EQ(segment_.extend_to(PartitionId{5000}), nullptr);
+  EXPECT_EQ(segment_.extend_to(PartitionId{5000}, Urgency::kWithinLimit), nullptr);
   segment_.return_vacant(*partitions[7]);
   EXPECT_EQ(segment_.take_vacant(), partitions[7]);
 }

@@ -1,0 +1,112 @@
+#include "log_support.h"
+
+namespace mmrel::test {
+namespace {
+
+class SorterTest : public TextLogTest {
+ protected:
+  // What the bins of partition 0 from these passes say.
+  PlainRows rows_in(std::initializer_list<const Sorter*> passes) {
+    Segment segment(arena_);
+    Replay replay(segment, Urgency::kWithinLimit, kHeapMemory);
+    for (const Sorter* pass : passes) {
+      EXPECT_FALSE(replay.apply_bin(PartitionId{0}, pass->find(0)->bin.bytes()));
+    }
+    return current_rows(segment);
+  }
+
+  const char* damage() {
+    append_all(buffer_);
+    return Sorter(0, 0, outcomes_, kHeapMemory).add_page(pages_.at(0)).damage;
+  }
+};
+
+TEST_F(SorterTest, DropsAbortedBatchesAndLocks) {
+  outcomes_.of[11] = Outcome::kAborted;
+  insert(by(10), 0, "first");
+  insert(by(10), 1, "deleted");
+  update(by(11), 0, "aborted");
+  buffer_.add_lock(by(12), {PartitionId{3}, SlotId{0}}, LockMode::kShare);
+  update(by(12), 1, "updated");
+  buffer_.add_end(by(12), row(1), EndCause::kDeleted, {});
+  const Sorter sorter = sort();
+
+  EXPECT_EQ(rows_in({&sorter}), (PlainRows{{0, {10, {"first"}}}}));
+  EXPECT_EQ(sorter.size(), 1U);
+  EXPECT_EQ(sorter.find(0)->inserts, 2U);
+  EXPECT_EQ(sorter.find(0)->updates, 1U);
+  EXPECT_EQ(sorter.find(0)->ends, 1U);
+  EXPECT_EQ(sorter.blocker(), std::nullopt);
+  EXPECT_EQ(sorter.next_sequence(), sequence_);
+  EXPECT_EQ(sorter.log_bytes(), pages_.at(0).size());
+}
+
+TEST_F(SorterTest, StopsForGoodAtARecentBatchWhereTheNextPassGoesOn) {
+  outcomes_.of[11] = Outcome::kRecent;
+  insert(by(10), 0, "old");
+  append_all(buffer_);
+  const uint64_t stop = sequence_;
+  const size_t bytes = pages_.at(0).size();
+  insert(by(11), 1, "recent");
+  update(by(12), 0, "old, but later");
+  const Sorter first = sort();
+  EXPECT_EQ(first.blocker(), 11U);
+  EXPECT_EQ(first.next_sequence(), stop);
+  EXPECT_EQ(first.log_bytes(), bytes);
+  EXPECT_EQ(rows_in({&first}), (PlainRows{{0, {10, {"old"}}}}));
+
+  outcomes_.of.clear();
+  const Sorter second = sort(stop);
+  EXPECT_FALSE(second.find(0)->reopened);
+  EXPECT_EQ(rows_in({&first, &second}),
+            (PlainRows{{0, {12, {"old, but later"}}}, {1, {11, {"recent"}}}}));
+}
+
+TEST_F(SorterTest, AReopeningForgetsWhatCameBefore) {
+  insert(by(10), 0, std::string(500, 'x'));
+  buffer_.add_end(by(10), row(0), EndCause::kDeleted, {});
+  buffer_.add_open(kAlways, PartitionId{0}, text_);
+  insert(by(11), 0, "new");
+  const Sorter sorter = sort();
+  EXPECT_TRUE(sorter.find(0)->reopened);
+  EXPECT_EQ(sorter.find(0)->inserts, 1U);
+  EXPECT_EQ(sorter.find(0)->ends, 0U);
+  EXPECT_LT(sorter.find(0)->bin.bytes().size(), 500U);
+  EXPECT_EQ(rows_in({&sorter}), (PlainRows{{0, {11, {"new"}}}}));
+}
+
+TEST_F(SorterTest, ThePiecesOfARecordMayFallIntoTwoPasses) {
+  const std::string value = Random(1).bytes(3 * kPageSize);
+  insert(by(10), 0, value);
+  const Sorter first = sort(0, 2);
+  EXPECT_TRUE(first.find(0)->ends_in_piece);
+  EXPECT_EQ(first.find(0)->inserts, 0U);
+  const Sorter second = sort(first.next_sequence());
+  EXPECT_FALSE(second.find(0)->ends_in_piece);
+  EXPECT_EQ(rows_in({&first, &second}), (PlainRows{{0, {10, {value}}}}));
+}
+
+TEST_F(SorterTest, AnAuthorRecordHasNoPlaceInTheLog) {
+  append_all(buffer_);
+  pages_.at(0).at(sizeof(BatchHead)) = static_cast<std::byte>(RecordKind::kAuthor);
+  EXPECT_STREQ(damage(), "A log record is malformed.");
+}
+
+// Each leap would be plausible alone, but together a few bytes would claim gigabytes.
+TEST_F(SorterTest, PartitionNumbersCannotRunAwayInLeaps) {
+  for (uint32_t leap = 1; leap <= 3; leap++) {
+    buffer_.add_open(kAlways, PartitionId{leap * 60'000}, text_);
+  }
+  EXPECT_STREQ(damage(), "A log record is malformed.");
+}
+
+TEST_F(SorterTest, EachOpeningMakesOneMorePartitionPlausible) {
+  constexpr uint32_t kLast = 65'600;
+  for (uint32_t id = kLast - 100; id <= kLast; id++) {
+    buffer_.add_open(kAlways, PartitionId{id}, text_);
+  }
+  EXPECT_EQ(sort().size(), kLast + 1);
+}
+
+}  // namespace
+}  // namespace mmrel::test
