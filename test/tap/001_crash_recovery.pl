@@ -3,7 +3,7 @@
 use strict;
 use warnings;
 
-use MmrelTest qw(crash fails_with on_both start_node twins_match);
+use MmrelTest qw(change_settings crash fails_with on_both start_node twins_match);
 use Test::More;
 
 sub insert_rows {
@@ -40,8 +40,10 @@ sub survives_crashes {
         SQL
     $run->(changes(0));
     $run->('BEGIN;', changes(1), 'ROLLBACK;');
+    change_settings($node, recovery_processor => 'off');
     crash($node);
     is($run->('SELECT loaded FROM mmrel.tables'), 'f', "$name: the table waits for its first use");
+    change_settings($node, recovery_processor => 'on');
     twins_match($node, "$name: committed and aborted work");
     fails_with($node, 'INSERT INTO in_memory.item VALUES (-10)', qr/23505/,
         "$name: keys stay unique");

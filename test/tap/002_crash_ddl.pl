@@ -84,7 +84,8 @@ is($node->safe_psql('postgres', 'SELECT count(*) FROM promoted'), 5000,
     'SET LOGGED made the rows safe');
 
 # When only a backend dies the postmaster lives on, and must not keep the old contents of memory.
-$node->append_conf('postgresql.conf', 'restart_after_crash = on');
+# The recovery processor would fill it again.
+$node->append_conf('postgresql.conf', "restart_after_crash = on\nmmrel.recovery_processor = off");
 $node->restart;
 twins_match($node, 'before a backend is killed');
 my $loaded = memory_used($node);

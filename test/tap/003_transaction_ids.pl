@@ -6,7 +6,8 @@ use warnings;
 use MmrelTest qw(crash on_both overwrite start_node twins_match);
 use Test::More;
 
-my $node = start_node('xids', settings => ['autovacuum = off']);
+# Freezing must not depend on the recovery processor.
+my $node = start_node('xids', settings => [ 'autovacuum = off', 'mmrel.recovery_processor = off' ]);
 
 sub sql {
     my @statements = @_;
@@ -67,6 +68,9 @@ for my $round ([ unfinished => "\x00" ], [ committed => "\x55" ]) {
     if ($look eq 'committed') { $node->restart }
     sql('CHECKPOINT; VACUUM (FREEZE); SELECT pg_switch_wal()');
     cmp_ok(frozen_xid(), '>', $xid + 4, "$look: VACUUM advances relfrozenxid");
+    if ($look eq 'committed') {
+        is(sql('SELECT loaded FROM mmrel.tables'), 'f', 'without loading the table');
+    }
     crash(
         $node,
         sub { overwrite($node->data_dir . '/pg_xact/0000', 0, $four_statuses x ($xid / 4 + 1)) });

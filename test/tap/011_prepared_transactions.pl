@@ -88,6 +88,17 @@ for my $ddl (
     twins_match($node, "prepared and rolled back: $ddl");
 }
 
+# The session has used the index before, and must not go on adding to a copy that nobody else sees.
+my $session = $node->background_psql('postgres');
+$session->query_safe(on_both('INSERT INTO item VALUES (777001)'));
+sql(q{BEGIN; REINDEX TABLE in_memory.item; PREPARE TRANSACTION 'x'; ROLLBACK PREPARED 'x'});
+$session->query_safe(on_both('INSERT INTO item VALUES (777002)'));
+is(
+    sql('SET enable_seqscan = off; SELECT id FROM in_memory.item WHERE id = 777002'),
+    777_002, 'an insert after a prepared REINDEX is rolled back reaches the index');
+twins_match($node, 'after that insert');
+$session->quit;
+
 my $at_rest = memory_used($node);
 my $create =
     'CREATE TABLE large USING mmrel AS SELECT lpad(i::text, 200) FROM generate_series(1, 20000) i';

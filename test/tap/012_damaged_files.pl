@@ -4,22 +4,26 @@ use strict;
 use warnings;
 
 use Carp qw(croak);
-use MmrelTest qw(fails_with on_both overwrite start_node twins_match);
+use MmrelTest
+    qw(change_settings fails_with on_both overwrite processor_pid start_node twins_match);
 use PostgreSQL::Test::Cluster;
+use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
 my $PAGE = 8192;
 
 # The server's page header is followed by mmrel's: magic, version, kind, file id, generation, next.
-my ($MAGIC, $VERSION, $FILE_ID, $NEXT, $CONTENTS) = (24, 28, 32, 44, 48);
+my ($MAGIC, $VERSION, $KIND, $FILE_ID, $NEXT, $CONTENTS) = (24, 28, 30, 32, 44, 48);
+my %KINDS = (directory => 3, bin => 4, image => 5);
 
 # With checksums the server would catch all this first. They are the default from version 18 on.
 my $checksums_by_default = PostgreSQL::Test::Cluster->new('probe')->pg_version >= 18;
 my $node = start_node(
     'damage',
     extra => [ $checksums_by_default ? '--no-data-checksums' : () ],
-    settings => ['autovacuum = off']);
+    settings => [ 'autovacuum = off', 'mmrel.recovery_processor = off' ]);
 
+# Nothing sorts these tables, so every page after the root belongs to the log.
 my %damage = (
     future_version => [ '0A000', sub { overwrite(shift, $VERSION, pack 'S', 999) } ],
     root_magic => [ 'XX001', sub { overwrite(shift, $MAGIC, 'junk') } ],
@@ -44,8 +48,44 @@ for my $table (sort keys %damage) {
         SELECT pg_relation_filepath('$table');
         SQL
 }
+
+# These have images and bins. Each way to spoil a file returns the pages that an error may name.
+sub spoil_pages {
+    my ($path, $kind, $offset, $bytes) = @_;
+    my $contents = slurp_file($path);
+    my @pages = grep { unpack('S', substr $contents, $_ * $PAGE + $KIND, 2) == $KINDS{$kind} }
+        0 .. length($contents) / $PAGE - 1;
+    overwrite($path, $_ * $PAGE + $offset, $bytes) for @pages;
+    return @pages;
+}
+
+sub cut_in_half {
+    my ($path) = @_;
+    my $pages = (-s $path) / $PAGE;
+    truncate $path, int($pages / 2) * $PAGE or croak "truncate: $!";
+    return int($pages / 2) .. $pages - 1;
+}
+
+my %sorted = (cut_images => \&cut_in_half);
+for my $kind (keys %KINDS) {
+    $sorted{"zeroed_$kind"} = sub { spoil_pages(shift, $kind, 0, "\0" x $PAGE) };
+    $sorted{"foreign_$kind"} = sub { spoil_pages(shift, $kind, $FILE_ID, 'stranger') };
+    $sorted{"garbled_$kind"} = sub { spoil_pages(shift, $kind, $CONTENTS, "\xff" x 40) };
+}
+for my $table (sort keys %sorted) {
+    $file{$table} = $node->data_dir . q{/} . $node->safe_psql('postgres', <<~"SQL");
+        CREATE TABLE $table (id int PRIMARY KEY, note text) USING mmrel;
+        INSERT INTO $table $rows;
+        SELECT FROM mmrel.checkpoint('$table');
+        UPDATE $table SET note = 'changed' WHERE id % 100 = 0;
+        VACUUM $table;
+        SELECT pg_relation_filepath('$table');
+        SQL
+}
+
 $node->stop;
 $damage{$_}[1]->($file{$_}) for keys %damage;
+my %pages = map { $_ => join q{|}, $sorted{$_}->($file{$_}) } keys %sorted;
 $node->start;
 
 for my $table (sort keys %damage) {
@@ -57,15 +97,29 @@ for my $table (sort keys %damage) {
         "INSERT INTO $table VALUES (0)", "SELECT mmrel.verify('$table')";
 }
 
+for my $table (sort keys %sorted) {
+    fails_with($node, $_, qr/XX001: mmrel table "$table" is damaged in page (?:$pages{$table}) /, $_)
+        for "SELECT count(*) FROM $table", "SELECT * FROM $table WHERE id = 1",
+        "SELECT mmrel.verify('$table')";
+}
+
+my $processor = processor_pid($node);
+change_settings($node, recovery_processor => 'on');
+ok(
+    $node->poll_query_until(
+        'postgres', q{SELECT loaded FROM mmrel.table_usage('in_memory.sound')}),
+    'the recovery processor loads the sound table');
+
 is(
     $node->safe_psql('postgres', 'SELECT count(*) FROM mmrel.tables'),
-    1 + keys %damage, 'mmrel.tables still lists them');
+    1 + keys %file, 'mmrel.tables still lists the others');
 is(
     $node->safe_psql(
         'postgres', 'TRUNCATE zeroed_page; INSERT INTO zeroed_page VALUES (7) RETURNING id'),
     7,
     'TRUNCATE gives a damaged table a fresh start');
-is($node->psql('postgres', "DROP TABLE $_"), 0, "$_ can be dropped") for sort keys %damage;
+is($node->psql('postgres', "DROP TABLE $_"), 0, "$_ can be dropped") for sort keys %file;
+is(processor_pid($node), $processor, 'the recovery processor has outlived the errors');
 twins_match($node, 'the sound table');
 
 $node->stop;

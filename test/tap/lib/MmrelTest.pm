@@ -14,8 +14,10 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 use Time::HiRes qw(sleep time);
 
-our @EXPORT_OK =
-    qw(crash fails_with memory_used on_both overwrite rows_match start_node twins_match);
+our @EXPORT_OK = qw(
+    change_settings crash fails_with memory_used on_both overwrite processor_pid recovery_figure
+    recovery_reaches rows_match start_node twins_match
+);
 
 # Takes `settings`, lines for postgresql.conf, and the options of Cluster's init.
 sub start_node {
@@ -114,6 +116,43 @@ sub fails_with {
 sub memory_used {
     my ($node) = @_;
     return $node->safe_psql('postgres', 'SELECT used_bytes FROM mmrel.memory');
+}
+
+# Takes settings without their prefix. The server has signalled its processes when this returns.
+sub change_settings {
+    my ($node, %settings) = @_;
+    my $loaded = $node->safe_psql('postgres', 'SELECT pg_conf_load_time()');
+    $node->append_conf('postgresql.conf', "mmrel.$_ = $settings{$_}") for sort keys %settings;
+    $node->reload;
+    $node->poll_query_until('postgres', "SELECT pg_conf_load_time() > '$loaded'")
+        or croak 'the server did not reload';
+    return;
+}
+
+# Waits for the recovery processor to run.
+sub processor_pid {
+    my ($node) = @_;
+    my $from = q{FROM pg_stat_activity WHERE backend_type = 'mmrel recovery processor'};
+    $node->poll_query_until('postgres', "SELECT true $from") or croak 'no recovery processor';
+    return $node->safe_psql('postgres', "SELECT pid $from");
+}
+
+sub _recovery_query {
+    my ($table, $expression) = @_;
+    return "SELECT $expression FROM mmrel.recovery WHERE table_name = 'in_memory.$table'::regclass";
+}
+
+# Evaluates an expression on a twin's row in mmrel.recovery.
+sub recovery_figure {
+    my ($node, $table, $expression) = @_;
+    return $node->safe_psql('postgres', _recovery_query($table, $expression));
+}
+
+# Checks that a condition on that row comes true.
+sub recovery_reaches {
+    my ($node, $table, $condition, $name) = @_;
+    local $Test::Builder::Level = $Test::Builder::Level + 1;
+    return ok($node->poll_query_until('postgres', _recovery_query($table, $condition)), $name);
 }
 
 sub overwrite {
