@@ -64,6 +64,15 @@ EXECUTE next_page(50, 49);
 DEALLOCATE next_page;
 RESET ALL;
 
+-- One command can adopt an index and rebuild it for its column's new type.
+CREATE TABLE adopting USING mmrel AS SELECT generate_series(1, 100) AS id;
+CREATE UNIQUE INDEX adopted ON adopting (id);
+ALTER TABLE adopting ADD PRIMARY KEY USING INDEX adopted, ALTER id TYPE bigint;
+SELECT pg_get_indexdef(indexrelid), indisprimary FROM pg_index WHERE indrelid = 'adopting'::regclass;
+INSERT INTO adopting VALUES (100), (5000000000) ON CONFLICT (id) DO NOTHING RETURNING id;
+SELECT count(*), mmrel.verify('adopting') FROM adopting;
+DROP TABLE adopting;
+
 -- The planner trusts a unique ttree: it drops a join that cannot change the result.
 DO $$
 DECLARE

@@ -160,6 +160,17 @@ FETCH BACKWARD ALL FROM c;
 FETCH NEXT FROM c;
 COMMIT;
 
+-- An index-only scan that needs no column still returns every row.
+RESET ALL;
+CREATE TABLE counted (id int PRIMARY KEY) USING mmrel;
+INSERT INTO counted SELECT generate_series(1, 3000);
+DELETE FROM counted WHERE id % 3 = 0;
+SET enable_seqscan = off;
+SET enable_bitmapscan = off;
+EXPLAIN (COSTS OFF) SELECT count(*) FROM counted;
+SELECT count(*) FROM counted;
+DROP TABLE counted;
+
 -- Left to itself, the planner takes the index for a key and not for the whole table.
 RESET ALL;
 ANALYZE t;
