@@ -23,6 +23,25 @@ need_googletest() {
   need_header gmock/gmock.h libgmock-dev
 }
 
+need_fuzzer() {
+  local compiler=${FUZZ_CXX:-clang++}
+  need_command "$compiler" clang
+  compgen -G "$("$compiler" -print-runtime-dir 2>/dev/null)/libclang_rt.fuzzer*" >/dev/null ||
+    missing_packages+=(libclang-rt-dev)
+}
+
+need_linters() {
+  need_command clang-format clang-format
+  need_command clang-tidy clang-tidy
+  need_command shellcheck shellcheck
+  need_command perlcritic libperl-critic-perl
+}
+
+need_prove() {
+  need_command prove perl
+  need_perl_module IPC::Run libipc-run-perl
+}
+
 need_postgres() {
   local version
   if ! version=$("$PG_CONFIG" --version 2>/dev/null); then

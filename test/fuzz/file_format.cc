@@ -1,0 +1,164 @@
+// Feeds arbitrary bytes to the readers of a table's file. A reader may refuse them. What it accepts
+// must be sound, and must mean the same by every way that leads to memory.
+#include <cstdio>
+
+#include "input.h"
+#include "mmrel/log/checkpoint_policy.h"
+#include "mmrel/log/recipes.h"
+#include "mmrel/log/replay.h"
+#include "plain_rows.h"
+
+namespace mmrel::fuzz {
+namespace {
+
+using test::current_rows;
+using test::kHeapMemory;
+using test::kMegabyte;
+
+void require(bool holds, const char* promise) {
+  if (holds) return;
+  (void)std::fprintf(stderr, "broken promise: %s\n", promise);
+  std::abort();
+}
+
+// The limit is low, so that inputs also meet a full memory.
+Arena& arena() {
+  static Arena* const instance = Arena::map(256 * kMegabyte, 4 * kMegabyte);
+  return *instance;
+}
+
+// A table in the making. Whatever happens to it, it must stay sound.
+struct Recovered {
+  ~Recovered() {
+    const char* fault = test::verify(rows);
+    require(fault == nullptr, fault);
+  }
+
+  Segment rows{arena()};
+  Replay replay{rows, Urgency::kWithinLimit, kHeapMemory};
+};
+
+void read_heads(Bytes bytes) {
+  if (bytes.size() < sizeof(RootPage) + sizeof(PageHead)) return;
+  const auto root = load_unaligned<RootPage>(bytes.data());
+  const auto head = load_unaligned<PageHead>(bytes.data() + sizeof root);
+  if (check_root(root) != nullptr) return;
+  require(root.head.version == kFormatVersion && root.log_count <= kMaxLogs, "a root is usable");
+  for (const PageKind kind :
+       {PageKind::kLog, PageKind::kDirectory, PageKind::kBin, PageKind::kImage}) {
+    if (check_page(head, kind, root.head) != nullptr) continue;
+    require(head.kind == kind && head.file_id == root.head.file_id, "a page is the one asked for");
+  }
+}
+
+void use_directory(const Directory& directory, const Sorter* sorter) {
+  const CheckpointPolicy policy(directory, {1000, 100, false}, kFilePages, 8000);
+  const CheckpointPolicy request(directory, {1000, 100, true}, kFilePages, 8000);
+  Recipes* recipes = Recipes::create(arena(), directory, sorter);
+  require(recipes != nullptr && recipes->size() == directory.size(), "each entry has a recipe");
+  for (size_t id = 0; id < directory.size(); id++) {
+    const DirectoryEntry& entry = directory[id];
+    require(!policy.cause_for(entry, 0) || request.cause_for(entry, 0),
+            "a request does all that is due");
+    require((*recipes)[id].extents.size() == entry.extents.size(), "a recipe has every extent");
+    for (const Extent& extent : (*recipes)[id].extents) {
+      require(static_cast<size_t>(extent.page) < kFilePages, "an extent lies in the file");
+    }
+  }
+  arena().release(recipes);
+}
+
+void read_directory(Bytes bytes) {
+  Directory directory(kHeapMemory);
+  if (directory.decode(bytes, kFilePages)) return;
+  use_directory(directory, nullptr);
+
+  Vector<std::byte> first(kHeapMemory);
+  Vector<std::byte> second(kHeapMemory);
+  Directory copy(kHeapMemory);
+  directory.encode(first);
+  require(!copy.decode({first.data(), first.size()}, kFilePages), "a written directory is read");
+  copy.encode(second);
+  require(first == second, "a directory comes back the same");
+}
+
+void read_bin(Bytes bytes) {
+  Recovered from_bin;
+  if (from_bin.replay.apply_bin({}, bytes) || from_bin.rows.open_count() == 0) return;
+  Bin image(kHeapMemory);
+  write_image(from_bin.rows.partition({}), image, kHeapMemory);
+
+  Recovered from_image;
+  const Fault fault = from_image.replay.apply_bin({}, image.bytes());
+  require(fault.damage == nullptr, "a written image is read");
+  require(fault || current_rows(from_bin.rows) == current_rows(from_image.rows),
+          "an image has the rows of its bin");
+}
+
+Fault replay_log(Replay& replay, Bytes log, uint64_t sorted) {
+  Outcomes outcomes;
+  return BatchReader(sorted).read_page(
+      log, [&](const Batch& batch) { return replay.apply_batch(batch, outcomes); });
+}
+
+// No writer opens a partition between the pieces of a record. Sorting drops the earlier pieces of
+// such a log, and plain replay keeps them.
+bool opens_after_piece(Bytes log) {
+  bool piece = false;
+  bool found = false;
+  BatchReader(0).read_page(log, [&](const Batch& batch) {
+    for (ByteReader reader(batch.records); !reader.empty();) {
+      const RecordKind kind = Record::read(reader).kind;
+      found |= piece && kind == RecordKind::kOpen;
+      piece |= kind == RecordKind::kPiece;
+    }
+    return Fault{};
+  });
+  return found;
+}
+
+void read_log(Bytes log) {
+  Recovered whole;
+  const Fault refused = replay_log(whole.replay, log, 0);
+  Outcomes outcomes;
+  Sorter sorter(0, 0, outcomes, kHeapMemory);
+  if (sorter.add_page(log)) return;
+  Directory directory(kHeapMemory);
+  directory.count_in(sorter, 1);
+  use_directory(directory, &sorter);
+
+  Recovered sorted;
+  Fault fault;
+  for (uint32_t id = 0; id < sorter.size() && !fault; id++) {
+    if (const Sorter::Sorted* found = sorter.find(id)) {
+      fault = sorted.replay.apply_bin(PartitionId{id}, found->bin.bytes());
+    }
+  }
+  if (!fault) fault = replay_log(sorted.replay, log, sorter.next_sequence());
+  if (refused || fault || opens_after_piece(log)) return;
+  require(current_rows(whole.rows) == current_rows(sorted.rows), "sorting keeps the rows");
+}
+
+}  // namespace
+}  // namespace mmrel::fuzz
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  namespace fuzz = mmrel::fuzz;
+  if (size == 0) return 0;
+  const mmrel::Bytes bytes = std::as_bytes(std::span(data + 1, size - 1));
+  switch (static_cast<fuzz::Reader>(data[0] % fuzz::kReaders)) {
+    case fuzz::Reader::kHeads:
+      fuzz::read_heads(bytes);
+      break;
+    case fuzz::Reader::kLog:
+      fuzz::read_log(bytes);
+      break;
+    case fuzz::Reader::kBin:
+      fuzz::read_bin(bytes);
+      break;
+    case fuzz::Reader::kDirectory:
+      fuzz::read_directory(bytes);
+      break;
+  }
+  return 0;
+}

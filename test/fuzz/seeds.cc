@@ -1,0 +1,104 @@
+// Writes well-formed inputs for the fuzzer into the current folder, with the engine's own writers.
+#include <fstream>
+
+#include "input.h"
+#include "mmrel/log/directory.h"
+#include "mmrel/log/log_buffer.h"
+#include "plain_rows.h"
+
+namespace mmrel::fuzz {
+namespace {
+
+using Buffer = std::vector<std::byte>;
+
+void save(Reader reader, Bytes bytes) {
+  static int count = 0;
+  std::ofstream file("seed-" + std::to_string(count++), std::ios::binary);
+  file.put(static_cast<char>(reader));
+  file.write(reinterpret_cast<const char*>(bytes.data()), std::ssize(bytes));
+  if (!file.flush()) std::exit(EXIT_FAILURE);
+}
+
+void save_heads(PageKind kind) {
+  const RootPage root = empty_root(7);
+  Buffer bytes(sizeof root + sizeof(PageHead));
+  store_unaligned(bytes.data(), root);
+  store_unaligned(bytes.data() + sizeof root, head_for(root.head, kind, PageNumber::kNone));
+  save(Reader::kHeads, bytes);
+}
+
+// Every kind of record. Small rooms cut the longer ones into pieces.
+Buffer make_log(test::Random& random, const Layout& layout) {
+  const auto by = [](Xid xid) { return Author{xid, BatchKind::kTransactional, 1}; };
+  LogBuffer buffer(test::kHeapMemory);
+  for (uint32_t id = 0; id < 2; id++) {
+    buffer.add_open({0, BatchKind::kFrozen, 0}, PartitionId{id}, layout);
+  }
+  for (uint16_t slot = 0; slot < 4; slot++) {
+    const RowId row = {PartitionId{slot % 2U}, SlotId{slot}};
+    const Author author = by(slot < 3 ? kOld + 4 * slot : kRecent);
+    test::Cells cells = test::random_cells(random, layout);
+    buffer.add_insert(author, row, layout, test::values_of(cells));
+    buffer.add_update(author, row, layout, test::change_some(random, layout, cells));
+    buffer.add_end(by(kAborted), row, EndCause::kDeleted, {});
+    if (slot < 2) continue;
+    const RowId other = {PartitionId{0}, SlotId{0}};
+    if (slot == 3) buffer.add_lock(by(kRecent + 4), row, LockMode::kKeyShare);
+    buffer.add_end(author, row, static_cast<EndCause>(random.below(4)), other);
+  }
+
+  Buffer log;
+  for (uint64_t sequence = 0; !buffer.empty();) {
+    Buffer room(200 + random.below(1000));
+    const LogBuffer::Packed packed = buffer.pack(room, sequence);
+    log.insert(log.end(), room.data(), room.data() + packed.size);
+    sequence = packed.next_sequence;
+    buffer.consume(packed);
+  }
+  return log;
+}
+
+void save_log_and_what_it_sorts_into(test::Random& random, const Layout& layout) {
+  const Buffer log = make_log(random, layout);
+  save(Reader::kLog, log);
+  Outcomes outcomes;
+  Sorter sorter(0, 0, outcomes, test::kHeapMemory);
+  if (sorter.add_page(log)) std::exit(EXIT_FAILURE);
+  save(Reader::kBin, sorter.find(0)->bin.bytes());
+
+  Directory directory(test::kHeapMemory);
+  directory.count_in(sorter, 1000);
+  for (size_t count = random.below(16); count > 0; count--) {
+    DirectoryEntry& entry = directory[random.below(directory.size())];
+    const auto size = static_cast<uint16_t>(random.below(8000));
+    entry.extents.push_back(
+        {static_cast<PageNumber>(1 + random.below(kFilePages - 1)), sizeof(PageHead), size});
+    entry.image_bytes += random.one_in(4) ? 0 : size;
+  }
+  Vector<std::byte> bytes(test::kHeapMemory);
+  directory.encode(bytes);
+  save(Reader::kDirectory, {bytes.data(), bytes.size()});
+}
+
+void save_seeds() {
+  save_heads(PageKind::kLog);
+  save_heads(PageKind::kDirectory);
+  Arena& arena = *Arena::map(16 * test::kMegabyte, 16 * test::kMegabyte);
+  test::Random random(1);
+  for (size_t round = 0; round < 3 * std::size(test::kMixedWidths); round++) {
+    const auto widths = std::span(test::kMixedWidths).first(1 + round / 3);
+    save_log_and_what_it_sorts_into(random, *Layout::create(arena, widths, nullptr));
+  }
+}
+
+}  // namespace
+}  // namespace mmrel::fuzz
+
+int main() {
+  try {
+    mmrel::fuzz::save_seeds();
+    return EXIT_SUCCESS;
+  } catch (...) {
+    return EXIT_FAILURE;
+  }
+}
