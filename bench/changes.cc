@@ -27,6 +27,7 @@ Figures time_change(Contest& contest, const Change& change) {
   return {contest.measure(contest.options().rounds, [&](Side& side) {
     if (!change.reset.empty()) side.run(change.reset);
     if (&side == &contest.heap()) contest.refresh_heap(change.tables);
+    contest.finish_background_work();
     const Stopwatch watch;
     const std::string tag = side.run(change.sql, change.input).tag();
     const double seconds = watch.seconds();

@@ -61,6 +61,7 @@ void Contest::settle(const std::vector<std::string>& tables) {
     run_on_both(cat({"ANALYZE ", table}));
   }
   refresh_heap(tables);
+  finish_background_work();
   heap_.run("CHECKPOINT");
 }
 
@@ -71,6 +72,20 @@ void Contest::refresh_heap(const std::vector<std::string>& tables) {
                    "FROM pg_index WHERE indrelid = '", table, "'::regclass"}));
     heap_.run(cat({"VACUUM (INDEX_CLEANUP on, TRUNCATE off) ", table}));
   }
+}
+
+void Contest::finish_background_work() {
+  for (const std::string& table : mmrel_tables()) {
+    mmrel_.run(cat({"SELECT mmrel.checkpoint('", table, "')"}));
+  }
+}
+
+std::vector<std::string> Contest::mmrel_tables() {
+  return mmrel_
+      .run(
+          "SELECT relname FROM pg_class"
+          " WHERE relnamespace = 'bench_mmrel'::regnamespace AND relkind = 'r'")
+      .rows();
 }
 
 Costs Contest::measure(int rounds, const std::function<Sample(Side&)>& sample) {

@@ -18,6 +18,8 @@ class Side : public client::Connection {
  public:
   Side(const std::string& conninfo, const std::string& method);
 
+  double number(const std::string& sql) { return std::stod(run(sql).text()); }
+
   const std::string& method() const { return method_; }
   // The PGOPTIONS that put another client on this side.
   const std::string& client_options() const { return client_options_; }
@@ -52,11 +54,13 @@ class Contest {
   // True on the first call with this name, so that workloads can share what they load.
   bool first_use(const std::string& name) { return used_.insert(name).second; }
 
-  // Analyzes new tables and brings heap's to their best.
+  // Analyzes new tables, brings heap's to their best, and leaves the worker nothing to do.
   void settle(const std::vector<std::string>& tables);
-  // Vacuums heap's tables, and reads them and their indexes into shared buffers. The mmrel tables
-  // get no such help.
+  // Vacuums heap's tables, and reads them and their indexes into shared buffers.
   void refresh_heap(const std::vector<std::string>& tables);
+  // Does now what the recovery processor would otherwise do during someone's timing.
+  void finish_background_work();
+  std::vector<std::string> mmrel_tables();
 
   // Takes a sample from each side per round, after a round that does not count, and returns the
   // medians. Throws if the answers differ.

@@ -19,8 +19,9 @@ std::vector<Workload> choose_workloads(const Options& options) {
     workloads.insert(workloads.end(), more.begin(), more.end());
   };
   add(query_workloads());
-  if (!options.crash_command.empty()) add({recovery_workload()});
+  if (!options.crash_command.empty()) add(recovery_workloads());
   add(change_workloads());
+  add({file_workload()});
   add(pgbench_workloads());
 
   for (const std::string& prefix : options.only) {

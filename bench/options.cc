@@ -11,7 +11,8 @@ const char* const kUsage = R"(usage: bench CONNINFO [option]...
   --only NAME,...      run the workloads whose names start so
   --list               print the workloads' names
   --rounds N           timed rounds on each side, after one to warm up (5)
-  --crash-command CMD  crashes and restarts the server; the workload "recovery" needs it
+  --crash-command CMD  crashes and restarts the server; the workloads "recovery" need it, and
+                       turn mmrel.recovery_processor off by ALTER SYSTEM while they run
 It replaces the schemas bench_heap, bench_mmrel and bench_input. pgbench must be on PATH.
 )";
 

@@ -4,11 +4,15 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <memory>
 #include <thread>
+#include <utility>
 
 #include "client/text.h"
 #include "dataset.h"
 #include "process.h"
+#include "report.h"
+#include "worker.h"
 #include "workload.h"
 
 namespace mmrel::bench {
@@ -104,6 +108,7 @@ Figures time_pgbench(Contest& contest, const Script& script) {
   std::vector<double> empty_times;
   const Costs costs = contest.measure(contest.options().rounds, [&](Side& side) {
     if (&side == &contest.heap()) contest.refresh_heap(pgbench_tables());
+    contest.finish_background_work();
     empty_times.push_back(empty_runner.run(side, "SELECT 1"));
     const double seconds = runner.run(side);
     return Sample{seconds, balances(side)};
@@ -118,9 +123,7 @@ Figures time_pgbench(Contest& contest, const Script& script) {
 
 // Waits until background work has stopped writing WAL, and returns the position then.
 double quiet_wal_position(Side& side) {
-  const auto position = [&] {
-    return std::stod(side.run("SELECT pg_current_wal_insert_lsn() - '0/0'").text());
-  };
+  const auto position = [&] { return side.number("SELECT pg_current_wal_insert_lsn() - '0/0'"); };
   constexpr double kIdleBytes = 1024;
   double now = position();
   for (int tries = 0; tries < 30; ++tries) {
@@ -132,20 +135,92 @@ double quiet_wal_position(Side& side) {
   throw std::runtime_error("the server keeps writing WAL");
 }
 
-Figures measure_wal(Contest& contest) {
+// Leaves both sides with no background work, right after a checkpoint. Returns the WAL's position.
+double open_wal_window(Contest& contest) {
+  contest.refresh_heap(pgbench_tables());
+  contest.finish_background_work();
+  contest.heap().run("CHECKPOINT");
+  return quiet_wal_position(contest.heap());
+}
+
+double recovery_sum(Contest& contest, const char* column, const char* tables = "pgbench%") {
+  return contest.mmrel().number(cat({"SELECT coalesce(sum(", column, "), 0) FROM mmrel.recovery",
+                                     " WHERE table_name::text LIKE '", tables, "'"}));
+}
+
+std::string unsorted_note(Contest& contest, int64_t transactions) {
+  return cat(
+      {format(recovery_sum(contest, "log_bytes") / static_cast<double>(transactions), Unit::kBytes),
+       " of log per transaction are left unsorted"});
+}
+
+Figures measure_first_wal(Contest& contest) {
   load_pgbench(contest);
   const int64_t transactions = transaction_count(contest, 5000);
   const Runner runner(contest, "-b tpcb-like", transactions, kAsynchronous);
+  std::string unsorted;
   // The count hardly varies, and each round waits for the WAL to fall quiet.
   const Costs costs = contest.measure(std::min(contest.options().rounds, 2), [&](Side& side) {
-    if (&side == &contest.heap()) contest.refresh_heap(pgbench_tables());
-    side.run("CHECKPOINT");
-    const double start = quiet_wal_position(side);
+    const double start = open_wal_window(contest);
     runner.run(side);
     const double bytes = quiet_wal_position(side) - start;
+    if (&side == &contest.mmrel()) unsorted = unsorted_note(contest, transactions);
     return Sample{bytes / static_cast<double>(transactions), balances(side)};
   });
-  return {costs, Unit::kBytes, cat({"over the first ", transactions, " transactions"})};
+  return {costs, Unit::kBytes, cat({"over the first ", transactions, " transactions; ", unsorted})};
+}
+
+// A run that lasts until the worker, of its own accord, has sorted the log of the largest table.
+// That log waits longest, so the run holds the worker's whole round of sorting.
+struct Cycle {
+  Figures wal;
+  Figures cpu;
+};
+
+Figures cpu_share(const std::optional<CpuSeconds>& before, const std::optional<CpuSeconds>& after) {
+  if (!before || !after) return {{0, NAN}, Unit::kShare, "the worker is not to be seen in /proc"};
+  const double worker = after->worker - before->worker;
+  const double backends = after->ended_backends - before->ended_backends;
+  return {{0, worker / (worker + backends)},
+          Unit::kShare,
+          cat({"the worker took ", format(worker, Unit::kSeconds), " and pgbench's backends ",
+               format(backends, Unit::kSeconds), ", until the accounts' log was sorted"})};
+}
+
+Cycle run_cycle(Contest& contest) {
+  constexpr int64_t kStep = 5000;
+  load_pgbench(contest);
+  if (contest.mmrel().run("SHOW mmrel.recovery_processor").text() != "on") {
+    throw std::runtime_error("mmrel.recovery_processor is off");
+  }
+  const Runner runner(contest, "-b tpcb-like", kStep, kAsynchronous);
+  const auto images = [&] {
+    return recovery_sum(contest,
+                        "checkpoints_by_count + checkpoints_by_age + checkpoints_by_space");
+  };
+
+  double start = open_wal_window(contest);
+  const double images_before = images();
+  const std::optional<CpuSeconds> cpu_before = server_cpu(contest.mmrel());
+  int64_t transactions = 0;
+  // Only a sort makes the log shrink.
+  for (double before = -1, now = 0; now > before; transactions += kStep) {
+    runner.run(contest.mmrel());
+    before = std::exchange(now, recovery_sum(contest, "log_bytes", "pgbench_accounts"));
+  }
+  const double mmrel_bytes = quiet_wal_position(contest.mmrel()) - start;
+  const Figures cpu = cpu_share(cpu_before, server_cpu(contest.mmrel()));
+  const std::string note = cat({"over ", transactions,
+                                " transactions, until the worker had sorted the accounts' log and",
+                                " fallen quiet; it wrote ", std::lround(images() - images_before),
+                                " images; ", unsorted_note(contest, transactions)});
+
+  start = open_wal_window(contest);
+  for (int64_t done = 0; done < transactions; done += kStep) runner.run(contest.heap());
+  const double heap_bytes = quiet_wal_position(contest.heap()) - start;
+  require_equal_answers(balances(contest.heap()), balances(contest.mmrel()));
+  const auto count = static_cast<double>(transactions);
+  return {{{heap_bytes / count, mmrel_bytes / count}, Unit::kBytes, note}, cpu};
 }
 
 std::function<Figures(Contest&)> pgbench(const Script& script) {
@@ -155,6 +230,13 @@ std::function<Figures(Contest&)> pgbench(const Script& script) {
 }  // namespace
 
 std::vector<Workload> pgbench_workloads() {
+  // The run is long, so its two lines share it.
+  const auto of_cycle = [cycle = std::make_shared<std::optional<Cycle>>()](Figures Cycle::*line) {
+    return [cycle, line](Contest& contest) {
+      if (!*cycle) *cycle = run_cycle(contest);
+      return (**cycle).*line;
+    };
+  };
   return {
       {"pgbench-select", "pgbench select-only, per transaction", 1.1,
        pgbench({"-b select-only", 1, 20'000, ""})},
@@ -162,7 +244,9 @@ std::vector<Workload> pgbench_workloads() {
        pgbench({"-b tpcb-like", 7, 2000, ""})},
       {"pgbench-async", "pgbench TPC-B, asynchronous commit", 1.1,
        pgbench({"-b tpcb-like", 7, 3000, kAsynchronous})},
-      {"wal", "WAL per TPC-B after a checkpoint", 5, measure_wal},
+      {"wal-first", "WAL per TPC-B after a checkpoint", 5, measure_first_wal},
+      {"wal-worker", "WAL per TPC-B, the worker's included", 5, of_cycle(&Cycle::wal)},
+      {"worker-cpu", "the worker's share of CPU under TPC-B", kNoTarget, of_cycle(&Cycle::cpu)},
   };
 }
 

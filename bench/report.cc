@@ -15,19 +15,6 @@ std::string fixed(double value, int decimals, const char* suffix) {
   return text.str();
 }
 
-std::string format(double value, Unit unit) {
-  constexpr double kMegabyte = 1024 * 1024;
-  switch (unit) {
-    case Unit::kSeconds:
-      return value < 1e-3 ? fixed(value * 1e6, 1, " us") : fixed(value * 1e3, 1, " ms");
-    case Unit::kBytes:
-      return value < kMegabyte ? fixed(value, 0, " B") : fixed(value / kMegabyte, 1, " MB");
-    case Unit::kRowsPerSecond:
-      return fixed(value / 1e6, 1, " M/s");
-  }
-  return {};
-}
-
 void print_line(const std::string& title, const std::string& heap, const std::string& mmrel,
                 const std::string& ratio, const std::string& target, const char* verdict) {
   std::cout << std::left << std::setw(40) << title << std::right << std::setw(11) << heap
@@ -37,28 +24,47 @@ void print_line(const std::string& title, const std::string& heap, const std::st
 
 }  // namespace
 
+std::string format(double value, Unit unit) {
+  constexpr double kMegabyte = 1024 * 1024;
+  switch (unit) {
+    case Unit::kSeconds:
+      return value < 1e-3 ? fixed(value * 1e6, 1, " us") : fixed(value * 1e3, 1, " ms");
+    case Unit::kBytes:
+      if (value < 10 * 1024) return fixed(value, 0, " B");
+      return value < kMegabyte ? fixed(value / 1024, 0, " kB") : fixed(value / kMegabyte, 1, " MB");
+    case Unit::kRowsPerSecond:
+      return fixed(value / 1e6, 1, " M/s");
+    case Unit::kShare:
+      return fixed(100 * value, 1, "%");
+    case Unit::kFactor:
+      return fixed(value, 1, "x");
+  }
+  return {};
+}
+
 void print_heading(Contest& contest) {
   const Options& options = contest.options();
   std::cout << "PostgreSQL " << contest.heap().run("SHOW server_version").text() << ", "
             << scaled(contest, kParents) << " parents, " << scaled(contest, kChildren)
             << " children" << (options.variant ? ", text keys and nulls" : "") << "\nMedians of "
             << options.rounds
-            << " interleaved rounds, answers compared; heap is cached and vacuumed\n\n";
+            << " interleaved rounds, answers compared; heap is cached and vacuumed,\n"
+               "and mmrel's worker has finished before each timing\n\n";
   print_line("", "heap", "mmrel", "heap/mmrel", "target", "");
 }
 
 void print_figures(const Workload& workload, const Figures& figures) {
   const auto [heap, mmrel] = figures.costs;
-  const bool is_rate = figures.unit == Unit::kRowsPerSecond;
-  const double score = is_rate ? mmrel : heap / mmrel;
-  const char* verdict = score >= workload.target ? "  met" : "";
-  if (is_rate) {
-    print_line(workload.title, "", format(mmrel, figures.unit), "",
-               format(workload.target, figures.unit), verdict);
-  } else {
-    print_line(workload.title, format(heap, figures.unit), format(mmrel, figures.unit),
-               fixed(score, 2, "x"), fixed(workload.target, 1, "x"), verdict);
-  }
+  const Unit unit = figures.unit;
+  const bool compared = unit == Unit::kSeconds || unit == Unit::kBytes;
+  const bool more_is_better = compared || unit == Unit::kRowsPerSecond;
+  const double score = compared ? heap / mmrel : mmrel;
+  const bool has_target = workload.target != kNoTarget;
+  const bool met = more_is_better ? score >= workload.target : score <= workload.target;
+  print_line(workload.title, compared ? format(heap, unit) : "", format(mmrel, unit),
+             compared ? fixed(score, 2, "x") : "",
+             has_target ? format(workload.target, compared ? Unit::kFactor : unit) : "",
+             has_target && met ? "  met" : "");
   if (!figures.note.empty()) std::cout << "  " << figures.note << std::endl;
 }
 

@@ -6,6 +6,8 @@
 
 namespace mmrel::bench {
 
+std::string format(double value, Unit unit);
+
 void print_heading(Contest& contest);
 void print_figures(const Workload& workload, const Figures& figures);
 

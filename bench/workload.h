@@ -9,10 +9,12 @@
 
 namespace mmrel::bench {
 
-enum class Unit { kSeconds, kBytes, kRowsPerSecond };
+// Only seconds and bytes are measured on both sides.
+enum class Unit { kSeconds, kBytes, kRowsPerSecond, kShare, kFactor };
+
+inline constexpr double kNoTarget = 0;
 
 struct Figures {
-  // A rate has no heap figure, since heap has nothing to load.
   Costs costs;
   Unit unit = Unit::kSeconds;
   std::string note{};
@@ -21,7 +23,8 @@ struct Figures {
 struct Workload {
   std::string name;
   std::string title;
-  // The ratio of heap's cost to mmrel's, or the rate, that is the next step to reach.
+  // The next step to reach: the ratio of heap's cost to mmrel's, the least rate, or the most for a
+  // share or a factor.
   double target;
   std::function<Figures(Contest&)> run;
 };
@@ -29,8 +32,9 @@ struct Workload {
 // In the order of running: what changes the tables comes after what reads them.
 Workload memory_workload();
 std::vector<Workload> query_workloads();
-Workload recovery_workload();
+std::vector<Workload> recovery_workloads();
 std::vector<Workload> change_workloads();
+Workload file_workload();
 std::vector<Workload> pgbench_workloads();
 
 }  // namespace mmrel::bench
