@@ -34,7 +34,9 @@ Fault Directory::decode(Bytes bytes, size_t file_pages) {
       const uint64_t size = reader.varint();
       if (page == 0 || offset < sizeof(PageHead) || offset > UINT16_MAX || size > UINT16_MAX)
         return kMalformed;
-      if (page >= file_pages) return {"The file ends before a page that the directory names."};
+      if (page >= file_pages) {
+        return {.damage = "The file ends before this page.", .page = static_cast<PageNumber>(page)};
+      }
       entry.extents.push_back({static_cast<PageNumber>(page), static_cast<uint16_t>(offset),
                                static_cast<uint16_t>(size)});
     }

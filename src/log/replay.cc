@@ -21,15 +21,18 @@ Fault Replay::apply_bin(PartitionId partition, Bytes bin) {
   xid_ = 0;
   certainty_ = Certainty::kFrozen;
   for (ByteReader reader(bin); !reader.empty();) {
+    const size_t offset = bin.size() - reader.remaining();
     Record record = Record::read(reader);
-    if (reader.failed()) return kMalformed;
-    if (record.kind == RecordKind::kAuthor) {
+    if (record.kind == RecordKind::kAuthor && !reader.failed()) {
       xid_ = static_cast<Xid>(record.row);
       continue;
     }
-    if (record.row >= kMaxSlots) return kMalformed;
+    const bool malformed = reader.failed() || record.row >= kMaxSlots;
     record.row = RowId{partition, static_cast<SlotId>(record.row)}.number();
-    if (const Fault fault = assemble(record)) return fault;
+    if (Fault fault = malformed ? kMalformed : assemble(record)) {
+      fault.offset = offset;
+      return fault;
+    }
   }
   return {};
 }

@@ -51,13 +51,14 @@ void check_tail(const TableFile& file, const LogTail& tail, Buffer last) {
   }
 }
 
-// Returns whether these are the bytes that make the log worth sorting.
+// Returns whether these bytes complete another amount that is worth sorting. The first may have
+// woken the processor while a running transaction was still in its way.
 bool add_to_backlog(Backlog& backlog, size_t bytes) {
   const size_t before = backlog.log_bytes.fetch_add(bytes, std::memory_order_relaxed);
   if (before == 0) backlog.log_since = seconds_now();
-  const size_t threshold = backlog.worth_sorting();
-  if (before >= threshold || before + bytes < threshold) return false;
-  backlog.neglected_since = seconds_now();
+  const size_t amount = backlog.worth_sorting();
+  if (before + bytes < amount || before / amount == (before + bytes) / amount) return false;
+  if (before < amount) backlog.neglected_since = seconds_now();
   return true;
 }
 

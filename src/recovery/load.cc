@@ -24,13 +24,7 @@ class Loader {
   void read_directory() { reader.read_directory(directory, directory_pages); }
 
   void replay_stored(size_t partition, std::span<const Extent> extents, Bytes unsorted = {}) {
-    bytes_.clear();
-    reader.read_extents(extents, bytes_);
-    for (const Bytes bin : {Bytes(bytes_.data(), bytes_.size()), unsorted}) {
-      if (const Fault fault = replay.apply_bin(id_of(partition), bin)) {
-        file_.fail(extents.empty() ? reader.root().logs[0] : extents[0].page, fault);
-      }
-    }
+    reader.replay(replay, id_of(partition), extents, unsorted, bytes_);
   }
 
   void replay_stored(size_t partition) {

@@ -125,16 +125,12 @@ class Pass {
   // The new image comes from the old one and the bin, never from the table's rows, which may hold
   // changes that have not committed. False if the bin ends in the middle of a record.
   bool checkpoint(DirectoryEntry& entry, Bytes bin) {
-    stored_.clear();
-    reader_.read_extents({entry.extents.data(), entry.extents.size()}, stored_);
     Replay replay(scratch_, Urgency::kEssential, memory_);
-    Fault fault = replay.apply_bin({}, {stored_.data(), stored_.size()});
-    if (!fault) fault = replay.apply_bin({}, bin);
+    reader_.replay(replay, {}, {entry.extents.data(), entry.extents.size()}, bin, stored_);
     Partition* partition = scratch_.find({});
-    if (!fault && (partition == nullptr || partition->frame() == nullptr)) {
-      fault = {"A partition was never opened."};
+    if (partition == nullptr || partition->frame() == nullptr) {
+      file_.fail(reader_.root().directory, "A partition was never opened.");
     }
-    if (fault) file_.fail(entry.extents.empty() ? root_.logs[0] : entry.extents[0].page, fault);
 
     const bool whole = !replay.is_inside_record();
     if (whole) {

@@ -53,7 +53,7 @@ void TableFile::fail(PageNumber page, const char* damage) const {
 
 void TableFile::fail(PageNumber page, const Fault& fault) const {
   if (fault.out_of_memory) fail_out_of_memory(NameStr(table_name));
-  fail(page, fault.damage);
+  fail(fault.page.value_or(page), fault.damage);
 }
 
 Bytes contents_of(Buffer buffer) {
@@ -121,6 +121,20 @@ void FileReader::read_extents(std::span<const Extent> extents, Vector<std::byte>
     const Bytes wanted = contents.subspan(extent.offset, extent.size);
     bytes.insert(bytes.end(), wanted.data(), wanted.data() + wanted.size());
   }
+}
+
+void FileReader::replay(Replay& replay, PartitionId partition, std::span<const Extent> extents,
+                        Bytes unsorted, Vector<std::byte>& scratch) {
+  scratch.clear();
+  read_extents(extents, scratch);
+  if (const Fault fault = replay.apply_bin(partition, {scratch.data(), scratch.size()})) {
+    size_t end = 0;
+    const auto holds_fault = [&](const Extent& extent) {
+      return (end += extent.size) > fault.offset;
+    };
+    file_.fail(std::find_if(extents.begin(), extents.end(), holds_fault)->page, fault);
+  }
+  if (const Fault fault = replay.apply_bin(partition, unsorted)) file_.fail(root_.logs[0], fault);
 }
 
 Bytes FileReader::check(PageKind kind) const {

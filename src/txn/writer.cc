@@ -20,16 +20,22 @@ constexpr size_t kChangesBetweenReclaims = 256;
 constexpr size_t kOverdueBacklog = 3;
 constexpr Seconds kPatience = 2;
 
+bool is_processor_behind(const Backlog& backlog) {
+  const size_t unsorted = backlog.log_bytes;
+  if (unsorted < backlog.worth_sorting()) return false;
+  return !settings().recovery_processor || (unsorted >= kOverdueBacklog * backlog.worth_sorting() &&
+                                            seconds_now() >= backlog.neglected_since + kPatience);
+}
+
 void help_processor(Relation relation, const TableFile& file, Table& table) {
   const Backlog& backlog = table.backlog;
-  if (backlog.log_bytes < kOverdueBacklog * backlog.worth_sorting() || !table.lasting ||
-      backlog.is_blocked(RecentXmin) ||
-      (settings().recovery_processor && seconds_now() < backlog.neglected_since + kPatience)) {
-    return;
-  }
+  if (!is_processor_behind(backlog) || !table.lasting || backlog.is_blocked(RecentXmin)) return;
   const Xid horizon = GetOldestNonRemovableTransactionId(relation);
   if (backlog.is_blocked(horizon)) return;
-  table.sort_gate.hold_if_free([&] { run_pass(file, table, horizon, Checkpoints::kDue); });
+  table.sort_gate.hold_if_free([&] {
+    while (run_pass(file, table, horizon, Checkpoints::kDue) && backlog.has_checkpoints_left) {
+    }
+  });
 }
 
 }  // namespace

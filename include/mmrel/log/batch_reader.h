@@ -1,6 +1,8 @@
 // Reads the batches of a log, page after page, and says which of them count.
 #pragma once
 
+#include <optional>
+
 #include "mmrel/log/format.h"
 
 namespace mmrel {
@@ -28,6 +30,9 @@ class OutcomeSource {
 struct Fault {
   const char* damage = nullptr;
   bool out_of_memory = false;
+  // Where known: the record's offset in a bin, and the page if it is another than the one read.
+  size_t offset = 0;
+  std::optional<PageNumber> page{};
 
   explicit operator bool() const { return damage != nullptr || out_of_memory; }
 };

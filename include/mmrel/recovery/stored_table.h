@@ -116,7 +116,7 @@ Seconds seconds_now();
 PageNumber take_page(const TableFile& file, LogTail& tail);
 
 // Empties `records` into the log of an open file. `newest_xid` is the newest of their authors.
-// Returns true if that has made the log worth sorting.
+// Returns true if that is a reason to wake the recovery processor.
 bool append_log(const TableFile& file, StoredTable& table, LogBuffer& records, Xid newest_xid);
 
 }  // namespace mmrel

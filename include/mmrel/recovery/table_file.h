@@ -3,6 +3,7 @@
 #pragma once
 
 #include "mmrel/log/directory.h"
+#include "mmrel/log/replay.h"
 #include "mmrel/pg/versions.h"
 
 namespace mmrel {
@@ -65,10 +66,12 @@ class FileReader {
 
   // Adds the directory's own pages to `pages`.
   void read_directory(Directory& directory, Vector<PageNumber>& pages);
-  // Appends the extents' bytes.
-  void read_extents(std::span<const Extent> extents, Vector<std::byte>& bytes);
+  // Replays what a partition has in these extents, and then its records from the log.
+  void replay(Replay& replay, PartitionId partition, std::span<const Extent> extents,
+              Bytes unsorted, Vector<std::byte>& scratch);
 
  private:
+  void read_extents(std::span<const Extent> extents, Vector<std::byte>& bytes);
   void copy_page(PageNumber number);
   // Returns the contents of the page that was copied last.
   Bytes check(PageKind kind) const;
