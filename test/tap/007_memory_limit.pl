@@ -90,13 +90,18 @@ twins_match($node, 'but not reads');
 
 $node->restart;
 fails_with($node, 'SELECT count(*) FROM in_memory.item', $full, 'a table too large to load');
-cmp_ok(memory_used($node), '<', 4 * $MEGABYTE, 'the failed load keeps no memory');
+cmp_ok(
+    sql('SELECT used_bytes - (SELECT sum(total_bytes) FROM mmrel.tables) FROM mmrel.memory'),
+    '<', $MEGABYTE, 'the failed load keeps only the partitions that it recovered');
+is(sql('SELECT count(*) FROM (TABLE in_memory.item LIMIT 10) first'), 10, 'those can be read');
 set_limit(32);
 twins_match($node, 'it loads once the limit allows');
 
 set_limit(8);
 $node->restart;
+fails_with($node, 'SELECT count(*) FROM in_memory.item', $full, 'too large again');
 sql(on_both('TRUNCATE item; INSERT INTO item VALUES (1)'));
+cmp_ok(memory_used($node), '<', 4 * $MEGABYTE, 'TRUNCATE frees what was recovered');
 twins_match($node, 'a table too large to load can be truncated');
 
 $node->stop;
