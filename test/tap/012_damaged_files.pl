@@ -98,7 +98,8 @@ for my $table (sort keys %damage) {
 }
 
 for my $table (sort keys %sorted) {
-    fails_with($node, $_, qr/XX001: mmrel table "$table" is damaged in page (?:$pages{$table}) /, $_)
+    my $error = qr/XX001: mmrel table "$table" is damaged in page (?:$pages{$table}) /;
+    fails_with($node, $_, $error, $_)
         for "SELECT count(*) FROM $table", "SELECT * FROM $table WHERE id = 1",
         "SELECT mmrel.verify('$table')";
 }

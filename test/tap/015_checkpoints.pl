@@ -4,7 +4,8 @@ use strict;
 use warnings;
 
 use MmrelTest qw(
-    change_settings crash on_both processor_pid recovery_figure recovery_reaches start_node twins_match
+    change_settings crash on_both processor_pid recovery_figure recovery_reaches start_node
+    twins_match
 );
 use Test::More;
 
@@ -27,7 +28,7 @@ sql(on_both(<<~"SQL") . "SELECT mmrel.checkpoint('in_memory.by_$_')") for @CAUSE
 $node->restart;
 
 sql(on_both('UPDATE by_request SET n = 1 WHERE id IN (1, 30000)'));
-is(recovery_figure($node, 'by_request', 'log_bytes > 0, bin_bytes'), 't|0', 'changes go to the log');
+is(recovery_figure($node, 'by_request', 'log_bytes > 0, bin_bytes'), 't|0', 'changes are logged');
 sql('VACUUM in_memory.by_request');
 is(recovery_figure($node, 'by_request', 'log_bytes, bin_bytes > 0'), '0|t', 'VACUUM sorts them');
 is(causes('by_request'), q{}, 'a few changes call for no image');

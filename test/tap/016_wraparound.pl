@@ -46,7 +46,8 @@ sub jump_to {
     my ($xid) = @_;
     $node->stop;
     system_or_bail('pg_resetwal', '-x', $xid, $node->data_dir);
-    append_to_file($node->data_dir . '/pg_xact/' . segment_of($xid), "\0" x ($XIDS_PER_SEGMENT / 4));
+    my $segment = $node->data_dir . '/pg_xact/' . segment_of($xid);
+    append_to_file($segment, "\0" x ($XIDS_PER_SEGMENT / 4));
     $node->start;
     return;
 }

@@ -3,8 +3,10 @@
 use strict;
 use warnings;
 
-use MmrelTest
-    qw(change_settings crash memory_used on_both recovery_figure recovery_reaches start_node twins_match);
+use MmrelTest qw(
+    change_settings crash memory_used on_both recovery_figure recovery_reaches start_node
+    twins_match
+);
 use Test::More;
 
 my $node =

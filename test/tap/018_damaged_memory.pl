@@ -6,7 +6,8 @@ use warnings;
 use MmrelTest qw(crash fails_with on_both start_node twins_match);
 use Test::More;
 
-my $node = start_node('memory', settings => [ 'autovacuum = off', 'mmrel.recovery_processor = off' ]);
+my $node =
+    start_node('memory', settings => [ 'autovacuum = off', 'mmrel.recovery_processor = off' ]);
 sub sql { return $node->safe_psql('postgres', shift) }
 
 sql(on_both(<<~'SQL') . <<~'SQL');
@@ -43,7 +44,8 @@ sub is_rebuilt {
 
 sql($changes);
 is_rebuilt(0, 'from the log');
-sql("SELECT mmrel.checkpoint('in_memory.item'); $changes VACUUM; $changes BEGIN; $changes ROLLBACK");
+sql("SELECT mmrel.checkpoint('in_memory.item'); $changes VACUUM; $changes");
+sql("BEGIN; $changes ROLLBACK");
 is_rebuilt($_, "partition $_ from an image, a bin and the log") for 0, 2;
 is_rebuilt(0, "amid a transaction that ends in $_", "BEGIN; $changes", "$changes $_")
     for qw(COMMIT ROLLBACK);
@@ -51,7 +53,8 @@ is_rebuilt(0, "amid a transaction that ends in $_", "BEGIN; $changes", "$changes
 # The reader takes its snapshot elsewhere, since the rebuild waits for a lock on the table.
 my $reader = $node->background_psql('postgres');
 my $digest = 'SELECT count(*), sum(hashtext(t::text)) FROM %s.item t';
-my $old = $reader->query_safe('BEGIN ISOLATION LEVEL REPEATABLE READ;' . sprintf $digest, 'on_heap');
+my $old =
+    $reader->query_safe('BEGIN ISOLATION LEVEL REPEATABLE READ;' . sprintf $digest, 'on_heap');
 sql("$changes SELECT mmrel.checkpoint('in_memory.item'); $changes");
 is_rebuilt(0, 'under an old snapshot');
 is($reader->query_safe(sprintf $digest, 'in_memory'), $old, 'which still sees the old versions');

@@ -35,7 +35,8 @@ sql(<<~'SQL');
     CREATE PROCEDURE add(amount int) LANGUAGE sql AS $$
       WITH added AS (
         INSERT INTO on_heap.item
-        SELECT i + (SELECT count(*) FROM on_heap.item) FROM generate_series(1, amount) i RETURNING id)
+        SELECT i + (SELECT count(*) FROM on_heap.item) FROM generate_series(1, amount) i
+        RETURNING id)
       INSERT INTO in_memory.item SELECT id, lpad(id::text, 1000) FROM added
     $$;
     CALL add(1000);

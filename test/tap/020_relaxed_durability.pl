@@ -49,9 +49,9 @@ sql(on_both('CREATE TABLE entry (id int); CREATE TABLE total AS SELECT 0 AS sum'
 
 sub commit_asynchronously {
     my ($from, $to) = @_;
-    return 'SET synchronous_commit = off;' . join q{}, map {
-        'BEGIN;' . on_both("INSERT INTO entry VALUES ($_); UPDATE total SET sum = sum + $_") . 'COMMIT;'
-    } $from .. $to;
+    my $change = on_both('INSERT INTO entry VALUES (%1$d); UPDATE total SET sum = sum + %1$d');
+    return join q{}, 'SET synchronous_commit = off;',
+        map { sprintf "BEGIN; $change COMMIT;", $_ } $from .. $to;
 }
 
 # The server's checkpoint makes the first hundred safe. VACUUM sorts commits that are not.

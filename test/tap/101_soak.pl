@@ -14,9 +14,8 @@ $node->init;
 $node->append_conf('postgresql.conf', q{shared_preload_libraries = 'mmrel'});
 
 my $output = q{};
-IPC::Run::run(
-    [ $ENV{MMREL_TWIN}, $node->connstr('postgres'), '--soak', $node->data_dir, '--rounds', $ROUNDS ],
-    '>&', \$output);
+my @twin = ($ENV{MMREL_TWIN}, $node->connstr('postgres'));
+IPC::Run::run([ @twin, '--soak', $node->data_dir, '--rounds', $ROUNDS ], '>&', \$output);
 note($output);
 like($output, qr/^$ROUNDS passed, 0 failed$/m, 'every round passes');
 like($output, qr/^[1-9]\d+ commits were acknowledged$/m, 'the kills had commits to lose');
