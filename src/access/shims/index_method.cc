@@ -66,7 +66,11 @@ void put_in_catalog(Oid index, Oid method) {
   HeapTuple tuple = SearchSysCacheCopy1(RELOID, ObjectIdGetDatum(index));
   if (tuple == nullptr) elog(ERROR, "cache lookup failed for index %u", index);
   reinterpret_cast<Form_pg_class>(GETSTRUCT(tuple))->relam = method;
-  CatalogTupleUpdate(catalog, &tuple->t_self, tuple);
+  // This lock keeps out the server's updates in place, such as those of statistics.
+  ItemPointerData place = tuple->t_self;
+  LockTuple(catalog, &place, ExclusiveLock);
+  CatalogTupleUpdate(catalog, &place, tuple);
+  UnlockTuple(catalog, &place, ExclusiveLock);
   table_close(catalog, RowExclusiveLock);
 
   deleteDependencyRecordsForClass(RelationRelationId, index, AccessMethodRelationId,
