@@ -83,8 +83,9 @@ TEST_F(DirectoryTest, MalformedBytesAreRefused) {
        }) {
     EXPECT_STREQ(damage_in(bad), "The directory is malformed.");
   }
-  EXPECT_STREQ(damage_in(varints({9, 1, 1, 0, 0, 0, 1, kFilePages, kStart, 9})),
-               "The file ends before a page that the directory names.");
+  const Fault beyond = directory_.decode(good, 5);
+  EXPECT_STREQ(beyond.damage, "The file ends before this page.");
+  EXPECT_EQ(beyond.page, PageNumber{5});
 }
 
 TEST_F(DirectoryTest, CountsInEachPassAndKeepsTheAgeOfTheFirst) {
