@@ -7,10 +7,6 @@ namespace {
 constexpr LOCKMODE kQueueModes[] = {AccessShareLock, RowShareLock, ExclusiveLock,
                                     AccessExclusiveLock};
 
-bool is_ours(Stamp stamp, Certainty certainty) {
-  return certainty == Certainty::kUnknown && TransactionIdIsCurrentTransactionId(stamp.xid);
-}
-
 [[noreturn]] void fail_not_available(Relation relation) {
   ereport(
       ERROR, errcode(ERRCODE_LOCK_NOT_AVAILABLE),
@@ -34,7 +30,7 @@ TM_Result Claim::judge(Row& row, VersionTag tag, LockMode mode) {
   mode_ = mode;
   const SlotHeader& header = row.header();
   const bool newest = header.tag() == tag;
-  holds_row_ = is_ours(header.stamp, header.certainty);
+  holds_row_ = is_ours({header.stamp, header.certainty});
   if (newest && holds_row_ && header.stamp.command >= terms_.command) return TM_Invisible;
   if (header.notes() == nullptr) return TM_Ok;
 
@@ -46,24 +42,22 @@ TM_Result Claim::judge(Row& row, VersionTag tag, LockMode mode) {
 
 // Updates in place keep every key, so KEY SHARE passes those that took no exclusive lock.
 TM_Result Claim::judge_updates(const Row& row, VersionTag tag) {
-  Stamp maker = row.header().stamp;
-  Certainty certainty = row.header().certainty;
-  std::optional<std::pair<Stamp, Certainty>> obstacle;
+  Change newer = {row.header().stamp, row.header().certainty};
+  std::optional<Change> obstacle;
   const UndoNote* undo = row.newest_undo();
   for (;; undo = static_cast<const UndoNote*>(undo->next)) {
-    if (undo->replaced_exclusively && !is_ours(maker, certainty)) obstacle = {maker, certainty};
+    if (undo->replaced_exclusively && !is_ours(newer)) obstacle = newer;
     if (undo->tag == tag) break;
-    maker = undo->stamp;
-    certainty = undo->certainty;
+    newer = {undo->stamp, undo->certainty};
   }
 
-  if (is_ours(undo->stamp, undo->certainty) && undo->stamp.command >= terms_.command) {
+  if (is_ours({undo->stamp, undo->certainty}) && undo->stamp.command >= terms_.command) {
     return TM_Invisible;
   }
-  if (mode_ != LockMode::kKeyShare || is_ours(maker, certainty)) obstacle = {maker, certainty};
+  if (mode_ != LockMode::kKeyShare || is_ours(newer)) obstacle = newer;
   if (!obstacle) return TM_Ok;
-  return give_way(fates_.of(obstacle->first.xid, obstacle->second), obstacle->first,
-                  tid_of({row.id(), next_tag(tag)}), TM_Updated);
+  return give_way(fates_.of(*obstacle), obstacle->stamp, tid_of({row.id(), next_tag(tag)}),
+                  TM_Updated);
 }
 
 TM_Result Claim::judge_end(const Row& row, bool claims_newest) {

@@ -26,16 +26,10 @@ TM_Result lock_through_moves(Relation relation, Claim& claim, VersionId version,
   }
 }
 
-bool has_committed(const Change& change) {
-  return change.certainty != Certainty::kUnknown || fate_of(change.stamp.xid) == Fate::kCommitted;
-}
+bool has_committed(const Change& change) { return fate_of(change) == Fate::kCommitted; }
 
 // A later change by this transaction may have come from a trigger, which the caller must know.
 TM_Result report_last_own_change(const Segment& rows, VersionId version, TM_FailureData& failure) {
-  const auto is_ours = [](const Change& change) {
-    return change.certainty == Certainty::kUnknown &&
-           TransactionIdIsCurrentTransactionId(change.stamp.xid);
-  };
   const VersionId last = follow_updates(rows, version, is_ours);
   const History history(rows.partition(last.row.partition), last.row.slot);
   if (history.end && is_ours(*history.end)) return TM_Deleted;

@@ -11,11 +11,6 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-Fate fate_of(const Change& change) {
-  return change.certainty == Certainty::kUnknown ? mmrel::fate_of(change.stamp.xid)
-                                                 : Fate::kCommitted;
-}
-
 // A dirty snapshot sees running transactions' rows, and is told whom to wait for.
 std::optional<size_t> choose_dirty(const History& history, SnapshotData& snapshot) {
   snapshot.xmin = snapshot.xmax = InvalidTransactionId;

@@ -20,10 +20,9 @@ constexpr int kNapMilliseconds = 1000;
 constexpr Seconds kPauseAfterError = 10;
 constexpr size_t kPartitionsPerStep = 128;
 
-// Calls work(table), which returns whether it got anywhere, unless the table or its database is
+// Calls step(table), which returns whether it got anywhere, unless the table or its database is
 // going away.
-template <typename Work>
-bool work_on(const FileKey& key, Work work) {
+bool work_on(const FileKey& key, bool (*step)(Table&)) {
   Table* table = pin_table(key);
   if (table == nullptr) return false;
 
@@ -32,7 +31,7 @@ bool work_on(const FileKey& key, Work work) {
     LOCKTAG tag;
     SET_LOCKTAG_OBJECT(tag, InvalidOid, DatabaseRelationId, key.database, 0);
     if (LockAcquire(&tag, RowExclusiveLock, false, true) != LOCKACQUIRE_NOT_AVAIL)
-      progressed = work(*table);
+      progressed = step(*table);
   };
   on_failure(
       [&] {
@@ -143,13 +142,13 @@ BackgroundWorker describe_worker(const char* name, const char* function) {
 }
 
 // The server's look-ups of xids rely on a snapshot having been taken.
-bool try_in_transaction(void (*work)(void*), void* argument) {
+bool try_in_transaction(Work work) {
   MemoryContext outer = CurrentMemoryContext;
   volatile bool succeeded = true;
   StartTransactionCommand();
   PG_TRY();
   PushActiveSnapshot(GetTransactionSnapshot());
-  work(argument);
+  work();
   PopActiveSnapshot();
   CommitTransactionCommand();
   PG_CATCH();

@@ -16,20 +16,17 @@ class Gate {
  public:
   Gate() { ConditionVariableInit(&opened_); }
 
-  template <typename Work>
   void hold(Work work) {
     if (closed_.exchange(true)) wait();
     run(work);
   }
 
   // Does nothing if another process holds the gate, or waits for it.
-  template <typename Work>
   void hold_if_free(Work work) {
     if (waiters_ == 0 && !closed_.exchange(true)) run(work);
   }
 
  private:
-  template <typename Work>
   void run(Work work) {
     on_failure(work, [this] { open(); });
     open();

@@ -69,26 +69,27 @@ inline MemoryContext new_context(MemoryContext parent, const char* name) {
   return AllocSetContextCreateInternal(parent, name, ALLOCSET_DEFAULT_SIZES);
 }
 
+// A reference to a lambda, for the length of a call. Through it, the lambda's variables stay out of
+// a frame that a longjmp returns to.
+class Work {
+ public:
+  template <typename Function>
+  Work(const Function& function)  // NOLINT(google-explicit-constructor)
+      : function_(&function),
+        call_([](const void* erased) { (*static_cast<const Function*>(erased))(); }) {}
+
+  void operator()() const { call_(function_); }
+
+ private:
+  const void* function_;
+  void (*call_)(const void*);
+};
+
 // Runs `work` in a memory context that is deleted afterwards.
-template <typename Work>
-void in_new_context(const char* name, Work work) {
-  MemoryContext context = new_context(CurrentMemoryContext, name);
-  MemoryContext outer = MemoryContextSwitchTo(context);
-  work();
-  MemoryContextSwitchTo(outer);
-  MemoryContextDelete(context);
-}
+void in_new_context(const char* name, Work work);
 
 // Runs `work`, and `clean_up` if the work ends in an error or the process exits during it.
-template <typename Work, typename CleanUp>
-[[gnu::noinline]] void on_failure(Work work, CleanUp clean_up) {
-  const pg_on_exit_callback call = [](int /*code*/, Datum argument) {
-    (*reinterpret_cast<CleanUp*>(DatumGetPointer(argument)))();
-  };
-  PG_ENSURE_ERROR_CLEANUP(call, PointerGetDatum(&clean_up));
-  work();
-  PG_END_ENSURE_ERROR_CLEANUP(call, PointerGetDatum(&clean_up));
-}
+void on_failure(Work work, Work clean_up);
 
 // Unlike std::sort, this answers to cancel, and stays in bounds whatever a user's comparison says.
 template <typename T, typename Compare>

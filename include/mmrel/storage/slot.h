@@ -113,7 +113,7 @@ struct SlotHeader {
   VersionTag tag() const { return static_cast<VersionTag>(tag_bits); }
   void set_tag(VersionTag tag) { tag_bits = static_cast<uint64_t>(tag) % kVersionTags; }
   Note* notes() const { return pointer_from_bits<Note>(uint64_t{note_bits} * 16); }
-  void set_notes(const Note* note) { note_bits = std::bit_cast<uintptr_t>(note) / 16; }
+  void set_notes(const Note* note) { note_bits = reinterpret_cast<uintptr_t>(note) / 16; }
 };
 static_assert(sizeof(SlotHeader) == kSlotHeaderSize);
 

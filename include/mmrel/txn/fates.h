@@ -6,7 +6,7 @@
 #pragma once
 
 #include "mmrel/pg/server.h"
-#include "mmrel/storage/row.h"
+#include "mmrel/storage/history.h"
 
 namespace mmrel {
 
@@ -14,6 +14,14 @@ enum class Fate : uint8_t { kUnknown, kOurs, kRunning, kCommitted, kAborted };
 
 // Asks the server. Never kUnknown.
 Fate fate_of(Xid xid);
+inline Fate fate_of(const Change& change) {
+  return change.certainty == Certainty::kUnknown ? fate_of(change.stamp.xid) : Fate::kCommitted;
+}
+// Safe under a latch.
+inline bool is_ours(const Change& change) {
+  return change.certainty == Certainty::kUnknown &&
+         TransactionIdIsCurrentTransactionId(change.stamp.xid);
+}
 // For a transaction that is known to be over.
 bool did_commit(Xid xid);
 // Outcomes are remembered for one transaction only, because xids come round again.
@@ -22,8 +30,8 @@ void forget_outcomes();
 class Fates {
  public:
   Fate of(Xid xid);
-  Fate of(Xid xid, Certainty certainty) {
-    return certainty == Certainty::kUnknown ? of(xid) : Fate::kCommitted;
+  Fate of(const Change& change) {
+    return change.certainty == Certainty::kUnknown ? of(change.stamp.xid) : Fate::kCommitted;
   }
 
   // Answers the last question that got kUnknown.

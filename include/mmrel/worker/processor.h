@@ -32,11 +32,6 @@ class Survey {
 BackgroundWorker describe_worker(const char* name, const char* function);
 
 // Runs `work` in a transaction with a snapshot. An error is logged, and makes the result false.
-bool try_in_transaction(void (*work)(void*), void* argument);
-
-template <typename Work>
-bool try_in_transaction(Work work) {
-  return try_in_transaction([](void* function) { (*static_cast<Work*>(function))(); }, &work);
-}
+bool try_in_transaction(Work work);
 
 }  // namespace mmrel

@@ -40,8 +40,7 @@ void switch_to(Masks* masks) {
 }
 
 // After an error the server closes the indexes.
-template <typename Work>
-[[gnu::noinline]] void under(Masks* masks, Work work) {
+void under(Masks* masks, Work work) {
   Masks* const before = innermost;
   switch_to(masks);
   PG_TRY();
@@ -91,7 +90,8 @@ void install_masks() {
       nullptr);
 }
 
-void call_masked(const List* indexes, OnRewrite on_rewrite, void (*work)(void*), void* argument) {
+void with_masks(const List* indexes, OnRewrite on_rewrite, Work work) {
+  if (indexes == NIL) return work();
   Masks masks = {innermost, on_rewrite, ttree_oid(), CurrentResourceOwner, CurrentMemoryContext,
                  NIL};
   for (const Oid oid : Members<Oid>(indexes)) {
@@ -102,7 +102,7 @@ void call_masked(const List* indexes, OnRewrite on_rewrite, void (*work)(void*),
       index_close(index, AccessShareLock);
     }
   }
-  under(&masks, [&] { work(argument); });
+  under(&masks, work);
   for (Relation index : Members<Relation>(masks.indexes)) index_close(index, NoLock);
 }
 

@@ -61,6 +61,18 @@ IndexBuildResult* build(Relation relation, Relation index, IndexInfo* info) {
 
 }  // namespace
 
+void as_owner_of(Relation relation, Work work) {
+  Oid user = InvalidOid;
+  int security = 0;
+  GetUserIdAndSecContext(&user, &security);
+  SetUserIdAndSecContext(relation->rd_rel->relowner, security | SECURITY_RESTRICTED_OPERATION);
+  const int settings = NewGUCNestLevel();
+  restrict_search_path();
+  work();
+  AtEOXact_GUC(false, settings);
+  SetUserIdAndSecContext(user, security);
+}
+
 TableIndex& load_index(Relation relation, Relation index) {
   Table& table = table_of(relation);
   const Oid oid = RelationGetRelid(index);

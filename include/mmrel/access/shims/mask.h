@@ -12,18 +12,8 @@ void install_masks();
 // needs its masks no longer, or rebuilds no index.
 enum class OnRewrite : uint8_t { kKeep, kRelease };
 
-// Calls work(argument) with those of the listed indexes masked that are ttrees. Calls may nest.
-void call_masked(const List* indexes, OnRewrite on_rewrite, void (*work)(void*), void* argument);
-
-template <typename Work>
-void with_masks(const List* indexes, OnRewrite on_rewrite, Work work) {
-  if (indexes == NIL) {
-    work();
-  } else {
-    call_masked(
-        indexes, on_rewrite, [](void* function) { (*static_cast<Work*>(function))(); }, &work);
-  }
-}
+// Runs `work` with those of the listed indexes masked that are ttrees. Calls may nest.
+void with_masks(const List* indexes, OnRewrite on_rewrite, Work work);
 
 // For an index that a masked ALTER TABLE makes again, and may go on to adopt for a constraint.
 void extend_masks(Oid index);

@@ -36,17 +36,6 @@ double for_each_indexed_row(Relation relation, Relation index, IndexInfo* info, 
 
 // An index's expressions must not run with the rights of whoever happens to need the index. An
 // error restores the user and the settings.
-template <typename Work>
-void as_owner_of(Relation relation, Work work) {
-  Oid user = InvalidOid;
-  int security = 0;
-  GetUserIdAndSecContext(&user, &security);
-  SetUserIdAndSecContext(relation->rd_rel->relowner, security | SECURITY_RESTRICTED_OPERATION);
-  const int settings = NewGUCNestLevel();
-  restrict_search_path();
-  work();
-  AtEOXact_GUC(false, settings);
-  SetUserIdAndSecContext(user, security);
-}
+void as_owner_of(Relation relation, Work work);
 
 }  // namespace mmrel
