@@ -88,9 +88,12 @@ WriteRules read_rules(Relation relation, Table& table) {
   refuse_if_published(relation);
   TupleDesc descriptor = RelationGetDescr(relation);
   Width widths[kMaxColumns];
-  WriteRules rules = {
-      table.rows.intern_layout(widths_of(descriptor, descriptor->natts, widths)), {}, {}};
+  WriteRules rules = {};
+  rules.layout = table.rows.intern_layout(widths_of(descriptor, descriptor->natts, widths));
   if (rules.layout == nullptr) fail_out_of_memory(relation);
+  for (int column = 0; column < descriptor->natts; column++) {
+    if (TupleDescAttr(descriptor, column)->atthasmissing) rules.defaulted.set(column);
+  }
 
   // The catalog knows the indexes that are not loaded; the table, those whose drop may be undone.
   for_each_open_index(relation, [&](Relation index) { rules.indexed |= columns_of(index); });

@@ -30,13 +30,6 @@ std::optional<DroppedIndex> concurrently_dropped;
 std::optional<Oid> dropped_database;
 bool is_moving_database = false;
 
-void free_at_commit(const DroppedIndex& dropped) {
-  Table* table = find_table(dropped.file);
-  if (const TableIndex* index = table != nullptr ? table->find_built_index(dropped.oid) : nullptr) {
-    free_index_at(Ending::kCommit, dropped.file, *index);
-  }
-}
-
 // A rewrite drops the old file too, by way of a transient table.
 void on_drop_relation(Oid oid, int flags) {
   const char kind = get_rel_relkind(oid);
@@ -50,7 +43,7 @@ void on_drop_relation(Oid oid, int flags) {
     } else if ((flags & PERFORM_DELETION_CONCURRENTLY) != 0) {
       concurrently_dropped = {FileKey::of(table), oid};
     } else {
-      free_at_commit({FileKey::of(table), oid});
+      free_index_at(Ending::kCommit, FileKey::of(table), oid);
     }
   }
   relation_close(table, AccessShareLock);
@@ -91,7 +84,9 @@ void process_utility(PlannedStmt* planned, const char* text, bool read_only,
   (next_utility_hook != nullptr ? next_utility_hook : standard_ProcessUtility)(
       planned, text, read_only, context, parameters, environment, receiver, completion);
 
-  if (drops && concurrently_dropped) free_at_commit(*concurrently_dropped);
+  if (drops && concurrently_dropped) {
+    free_index_at(Ending::kCommit, concurrently_dropped->file, concurrently_dropped->oid);
+  }
   if (drops && dropped_database) free_tables_of(*dropped_database);
 }
 

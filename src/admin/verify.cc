@@ -3,13 +3,13 @@
 #include "mmrel/access/ttree/build.h"
 #include "mmrel/access/ttree/place.h"
 #include "mmrel/admin/owned_table.h"
+#include "mmrel/pg/horizon.h"
 #include "mmrel/recovery/load.h"
 #include "mmrel/storage/row.h"
 #include "mmrel/txn/transaction.h"
 
 extern "C" {
 #include "access/relation.h"
-#include "storage/procarray.h"
 }
 
 namespace mmrel {
@@ -23,10 +23,7 @@ void rebuild(Relation relation, Table& table, Partition& partition) {
   while (const TableIndex* index = table.first_index()) table.drop_index(index->serial);
   const FileKey key = table.key;
   on_failure(
-      [&] {
-        rebuild_partition(TableFile::of(relation), table, partition,
-                          GetOldestNonRemovableTransactionId(relation));
-      },
+      [&] { rebuild_partition(TableFile::of(relation), table, partition, horizon_of(relation)); },
       [&] { discard_table(key); });
 }
 

@@ -48,7 +48,7 @@ class Pass {
     bool switched = false;
     on_failure([&] { switched = write(checkpoints) && switch_directory(); },
                [&] {
-                 pages_.give_back();
+                 pages_.give_back_after_error();
                  scratch_.~Segment();
                });
     pages_.give_back();

@@ -34,14 +34,23 @@ PageNumber PassPages::write_chain(PageKind kind, Bytes bytes) {
   return first;
 }
 
-// After an error the tail lock may still be this process's.
 void PassPages::give_back() {
-  if (LWLockHeldByMe(&table_.tail.lock)) {
-    HOLD_INTERRUPTS();
-    LWLockRelease(&table_.tail.lock);
-  }
   free_pages(table_, {taken_.data(), taken_.size()});
   taken_.clear();
+}
+
+// This process may still hold the tail lock, or a buffer that the lock's holder is waiting for.
+void PassPages::give_back_after_error() {
+  constexpr int kAttempts = 1000;
+  LogTail& tail = table_.tail;
+  const bool held = LWLockHeldByMe(&tail.lock);
+  Backoff backoff;
+  for (int attempt = 0; !held && !LWLockConditionalAcquire(&tail.lock, LW_EXCLUSIVE); attempt++) {
+    if (attempt == kAttempts) return;
+    backoff.pause();
+  }
+  tail.free_pages.add(table_.rows.arena(), {taken_.data(), taken_.size()});
+  if (!held) LWLockRelease(&tail.lock);
 }
 
 void RunWriter::add(Bytes bytes, Vector<Extent>& extents) {

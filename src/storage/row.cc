@@ -107,7 +107,7 @@ bool Row::update(std::span<const ColumnValue> changes, Stamp stamp) {
 
 // The stamp's xid may be too old to compare, so it must not get into the queue for pruning.
 bool Row::overwrite(std::span<const ColumnValue> changes, Stamp stamp, Urgency urgency) {
-  drop_notes();
+  if (UndoNote* undo = newest_undo()) forget_from(*undo);
   for (const auto& [column, value] : changes) {
     const Layout::Field& field = layout().field(column);
     if (field.is_string()) {
@@ -121,7 +121,7 @@ bool Row::overwrite(std::span<const ColumnValue> changes, Stamp stamp, Urgency u
   head.stamp = stamp;
   head.certainty = Certainty::kFrozen;
   head.set_tag(next_tag(head.tag()));
-  mark_settled();
+  if (head.notes() == nullptr) mark_settled();
   return true;
 }
 
@@ -267,7 +267,7 @@ void Row::release_note(Note& note) {
 }
 
 // Makes whatever points at `from`, which may be the end of the list, point at `to`.
-void Row::relink(const Note* from, Note* to) {
+void Row::relink(const Note* from, Note* to) const {
   Note* note = header().notes();
   if (note == from) {
     header().set_notes(to);

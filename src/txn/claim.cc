@@ -1,7 +1,13 @@
 #include "mmrel/txn/claim.h"
 
+extern "C" {
+#include "common/pg_prng.h"
+}
+
 namespace mmrel {
 namespace {
+
+constexpr uint64 kLocksLeftUnknown = 8;
 
 // These conflict with each other exactly as the row lock modes do.
 constexpr LOCKMODE kQueueModes[] = {AccessShareLock, RowShareLock, ExclusiveLock,
@@ -74,21 +80,30 @@ TM_Result Claim::judge_end(const Row& row, bool claims_newest) {
   return give_way(fate, end.stamp, next, end.cause == EndCause::kDeleted ? TM_Deleted : TM_Updated);
 }
 
+// Locks that are not in the way need no answer. Still, a claim asks about two of them at random,
+// and adds at most one. So finished locks cannot pile up on a hot row while the horizon is held.
 TM_Result Claim::judge_locks(Row& row) {
   TM_Result result = TM_Ok;
+  uint64 unknown = 0;
+  Xid sample = InvalidTransactionId;
   row.for_each_lock([&](LockNote& lock) {
     if (result != TM_Ok) return;
     const Xid xid = lock.stamp.xid;
-    if (!precedes(xid, RecentXmin)) {
-      if (!conflicts(lock.mode, mode_)) return;
-      const Fate fate = fates_.of(xid);
+    const Fate fate = precedes(xid, RecentXmin) ? Fate::kCommitted : fates_.of(xid);
+    if (fate == Fate::kCommitted || fate == Fate::kAborted) {
+      row.drop_note(lock);
+    } else if (fate != Fate::kOurs && conflicts(lock.mode, mode_)) {
       if (fate == Fate::kRunning) blocker_ = xid;
-      if (fate == Fate::kRunning || fate == Fate::kUnknown) result = TM_BeingModified;
-      if (fate != Fate::kCommitted && fate != Fate::kAborted) return;
+      result = TM_BeingModified;
+    } else if (fate == Fate::kUnknown &&
+               pg_prng_uint64_range(&pg_global_prng_state, 0, unknown++) == 0) {
+      sample = xid;
     }
-    row.drop_note(lock);
   });
-  return result;
+  if (result != TM_Ok || unknown <= kLocksLeftUnknown || samples_left_ == 0) return result;
+  samples_left_--;
+  fates_.of(sample);
+  return TM_BeingModified;
 }
 
 TM_Result Claim::give_way(Fate fate, Stamp stamp, const ItemPointerData& next,

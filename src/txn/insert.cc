@@ -8,7 +8,8 @@ namespace {
 bool add_partition(Writer& writer) {
   Partition* partition = writer.table().rows.take_vacant();
   if (partition == nullptr) return false;
-  writer.log_open(partition->id(), *writer.rules.layout);
+  on_failure([&] { writer.log_open(partition->id(), *writer.rules.layout); },
+             [&] { partition->segment().return_vacant(*partition); });
   return open_vacant(*partition, *writer.rules.layout, Urgency::kGrowth);
 }
 

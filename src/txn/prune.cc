@@ -1,9 +1,6 @@
+#include "mmrel/pg/horizon.h"
 #include "mmrel/txn/fates.h"
 #include "mmrel/txn/reclaim.h"
-
-extern "C" {
-#include "storage/procarray.h"
-}
 
 namespace mmrel {
 namespace {
@@ -22,8 +19,7 @@ std::optional<Xid> awaited_xid(const Row& row) {
 
 class Pruner {
  public:
-  explicit Pruner(Relation relation)
-      : relation_(relation), horizon_(GetOldestNonRemovableTransactionId(relation)) {}
+  explicit Pruner(Relation relation) : relation_(relation), horizon_(horizon_of(relation)) {}
 
   Xid horizon() const { return horizon_; }
 
@@ -82,7 +78,7 @@ class Pruner {
 
 bool is_due(Relation relation, const Table& table, Xid slack) {
   const std::optional<Xid> xid = table.rows.next_to_prune();
-  return xid && precedes(*xid + slack, RecentXmin) && GlobalVisCheckRemovableXid(relation, *xid);
+  return xid && precedes(*xid + slack, RecentXmin) && is_behind_horizon(relation, *xid);
 }
 
 }  // namespace

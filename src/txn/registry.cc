@@ -3,11 +3,11 @@
 // clang-format on
 #include "mmrel/txn/registry.h"
 
+#include "mmrel/pg/horizon.h"
 #include "mmrel/recovery/load.h"
 
 extern "C" {
 #include "storage/latch.h"
-#include "storage/procarray.h"
 }
 
 namespace mmrel {
@@ -40,6 +40,15 @@ Table& publish(Table& table) {
   return *registry().tables.insert(table).first;
 }
 
+// The processor gives up within one step.
+void doom(Table& table) {
+  {
+    const std::lock_guard guard(registry().latch);
+    table.doomed = true;
+  }
+  for (Backoff backoff; table.pins > 0;) backoff.pause();
+}
+
 // Frees the first table in a range of keys. False if there is none.
 bool free_first(const FileKey& lowest, const FileKey& highest) {
   Registry& all = registry();
@@ -52,8 +61,7 @@ bool free_first(const FileKey& lowest, const FileKey& highest) {
     all.tables.erase(found);
   }
   advance_epoch();
-  table->doomed = true;
-  for (Backoff backoff; table->pins > 0;) backoff.pause();
+  doom(*table);
   shared_arena().destroy(table);
   return true;
 }
@@ -103,10 +111,18 @@ Table& register_table(Relation relation) {
 Table& open_table(Relation relation) {
   Table& table = register_table(relation);
   if (table.openness != Openness::kRows) {
-    open_rows(TableFile::of(relation), table, GetOldestNonRemovableTransactionId(relation));
+    open_rows(TableFile::of(relation), table, horizon_of(relation));
     if (table.demand.partitions > 0) wake_processor();
   }
   return table;
+}
+
+void doom_table(const FileKey& key) {
+  if (Table* table = find_table(key)) doom(*table);
+}
+
+void spare_table(const FileKey& key) {
+  if (Table* table = find_table(key)) table->doomed = false;
 }
 
 void free_table(const FileKey& key) { free_first(key, key); }
@@ -127,7 +143,7 @@ Table* pin_table(const FileKey& key) {
   Registry& all = registry();
   const std::lock_guard guard(all.latch);
   const auto found = all.tables.find(key);
-  if (found == all.tables.end() || !found->lasting) return nullptr;
+  if (found == all.tables.end() || !found->lasting || found->doomed) return nullptr;
   found->pins++;
   return &*found;
 }

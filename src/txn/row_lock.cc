@@ -53,6 +53,7 @@ TM_Result lock_row(Relation relation, Table& table, VersionId& version, LockMode
     CHECK_FOR_INTERRUPTS();
     failure.traversed = true;
     version = follow_updates(table.rows, version, has_committed);
+    failure.ctid = tid_of(version);
     result = lock_through_moves(relation, claim, version, mode);
   }
   claim.leave_queue();

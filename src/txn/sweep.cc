@@ -1,3 +1,4 @@
+#include "mmrel/pg/horizon.h"
 #include "mmrel/txn/reclaim.h"
 
 extern "C" {
@@ -14,7 +15,7 @@ constexpr size_t kDeadShare = 8;
 // A scan with an MVCC snapshot cannot see a slot's next row, but one with a dirty snapshot would
 // take it for the row that the index named. Every scan's backend has an xmin.
 bool is_unreachable(Relation relation, Xid retired_at) {
-  if (GlobalVisCheckRemovableXid(relation, retired_at)) return true;
+  if (is_behind_horizon(relation, retired_at)) return true;
   int others = 0;
   pfree(GetCurrentVirtualXIDs(retired_at, true, false, PROC_IN_VACUUM, &others));
   return others == 0;

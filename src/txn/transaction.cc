@@ -15,7 +15,8 @@ struct PendingFree {
   // Subtransactions are numbered as they start, so those inside one have higher numbers.
   SubTransactionId scope;
   FileKey file;
-  std::optional<IndexSerial> index;  // none for the whole table
+  Oid index = InvalidOid;  // invalid for the whole table
+  std::optional<IndexSerial> serial{};
 };
 
 // Lives in the transaction's memory context.
@@ -40,11 +41,12 @@ Transaction& current_transaction() {
 }
 
 void carry_out(const PendingFree& pending) {
-  if (!pending.index) {
-    discard_table(pending.file);
-  } else if (Table* table = find_table(pending.file)) {
-    table->drop_index(*pending.index);
-  }
+  if (!OidIsValid(pending.index)) return discard_table(pending.file);
+  Table* table = find_table(pending.file);
+  if (table == nullptr) return;
+  if (pending.serial) return table->drop_index(*pending.serial);
+  while (const TableIndex* index = table->find_built_index(pending.index))
+    table->drop_index(index->serial);
 }
 
 void flush_writers() {
@@ -53,12 +55,17 @@ void flush_writers() {
   for (const auto& [file, writer] : transaction->writers) writer->flush();
 }
 
-void keep_new_files() {
+// Calls visit(file) for each file that goes away if the transaction ends this way.
+template <typename Visit>
+void for_each_file_lost_at(Ending ending, Visit visit) {
   if (transaction == nullptr) return;
   for (const PendingFree& pending : transaction->frees) {
-    if (pending.ending != Ending::kAbort || pending.index) continue;
-    if (Table* table = find_table(pending.file)) table->lasting = !pending.file.is_temporary();
+    if (pending.ending == ending && !OidIsValid(pending.index)) visit(pending.file);
   }
+}
+
+void mark_lasting(const FileKey& file) {
+  if (Table* table = find_table(file)) table->lasting = !file.is_temporary();
 }
 
 // The transaction's locks are still held, so nobody else uses what is freed.
@@ -86,14 +93,17 @@ void on_transaction(XactEvent event, void* /*argument*/) {
     case XACT_EVENT_PRE_COMMIT:
     case XACT_EVENT_PARALLEL_PRE_COMMIT:
       flush_writers();
+      // WAL for a file must not follow the commit record that drops it: redo would miss the pages.
+      for_each_file_lost_at(Ending::kCommit, doom_table);
       break;
     case XACT_EVENT_COMMIT:
     case XACT_EVENT_PARALLEL_COMMIT:
-      keep_new_files();
+      for_each_file_lost_at(Ending::kAbort, mark_lasting);
       end_transaction([](const PendingFree& pending) { return pending.ending == Ending::kCommit; });
       break;
     case XACT_EVENT_ABORT:
     case XACT_EVENT_PARALLEL_ABORT:
+      for_each_file_lost_at(Ending::kCommit, spare_table);
       end_transaction([](const PendingFree& pending) { return pending.ending == Ending::kAbort; });
       break;
     case XACT_EVENT_PREPARE:
@@ -145,11 +155,13 @@ void discard_table(const FileKey& file) {
 }
 
 void free_table_at(Ending ending, const FileKey& file) {
-  current_transaction().frees.push_back({ending, GetCurrentSubTransactionId(), file, std::nullopt});
+  current_transaction().frees.push_back({ending, GetCurrentSubTransactionId(), file});
 }
 
-void free_index_at(Ending ending, const FileKey& file, const TableIndex& index) {
-  current_transaction().frees.push_back({ending, GetCurrentSubTransactionId(), file, index.serial});
+void free_index_at(Ending ending, const FileKey& file, Oid index,
+                   std::optional<IndexSerial> serial) {
+  current_transaction().frees.push_back(
+      {ending, GetCurrentSubTransactionId(), file, index, serial});
 }
 
 }  // namespace mmrel

@@ -1,11 +1,8 @@
 // An update overwrites the row. It moves the row instead when it changes an indexed column, when
 // the row's layout lacks a column, or when all tags are in use. A delete is half of a move.
+#include "mmrel/pg/horizon.h"
 #include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/row_change.h"
-
-extern "C" {
-#include "storage/procarray.h"
-}
 
 namespace mmrel {
 namespace {
@@ -20,7 +17,10 @@ class Difference {
     needs_move_ = &row.layout() != rules_.layout;
     mode_ = LockMode::kNoKeyExclusive;
     for (size_t column = 0; column < values_.size(); column++) {
-      if (column < row.layout().column_count() && row.holds(column, values_[column])) continue;
+      const bool same = column < row.layout().column_count()
+                            ? row.holds(column, values_[column])
+                            : values_[column].is_null() && !rules_.defaulted.test(column);
+      if (same) continue;
       changes_[count_++] = {static_cast<uint16_t>(column), values_[column]};
       needs_move_ = needs_move_ || rules_.indexed.test(column);
       if (rules_.keys.test(column)) mode_ = LockMode::kExclusive;
@@ -121,7 +121,7 @@ TM_Result update_row(Relation relation, Writer& writer, const Target& target, Va
   Shortage shortage;
   TM_Result result = TM_Ok;
   while ((result = claim.run(target.version, mode_of, replace)) == TM_Ok && attempt >= kNoTag) {
-    if (attempt == kNoTag) replacement.set_horizon(GetOldestNonRemovableTransactionId(relation));
+    if (attempt == kNoTag) replacement.set_horizon(horizon_of(relation));
     if (attempt == kNoMemory) shortage.relieve(relation, table);
   }
   claim.leave_queue();

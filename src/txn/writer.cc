@@ -1,14 +1,11 @@
 #include "mmrel/txn/writer.h"
 
+#include "mmrel/pg/horizon.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/recovery/pass.h"
 #include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
-
-extern "C" {
-#include "storage/procarray.h"
-}
 
 namespace mmrel {
 namespace {
@@ -30,7 +27,7 @@ bool is_processor_behind(const Backlog& backlog) {
 void help_processor(Relation relation, const TableFile& file, Table& table) {
   const Backlog& backlog = table.backlog;
   if (!is_processor_behind(backlog) || !table.lasting || backlog.is_blocked(RecentXmin)) return;
-  const Xid horizon = GetOldestNonRemovableTransactionId(relation);
+  const Xid horizon = horizon_of(relation);
   if (backlog.is_blocked(horizon)) return;
   table.sort_gate.hold_if_free([&] {
     while (run_pass(file, table, horizon, Checkpoints::kDue) && backlog.has_checkpoints_left) {
@@ -73,6 +70,8 @@ void Writer::flush() {
 
 void Writer::log_open(PartitionId partition, const Layout& layout) {
   if (!logged_) return;
+  // After a rewrite, records of the partition's earlier rows may still be waiting here.
+  flush();
   LogBuffer record(memory_in(CurrentMemoryContext));
   record.add_open({InvalidTransactionId, BatchKind::kFrozen, 0}, partition, layout);
   if (append_log(file_, table_, record, InvalidTransactionId)) wake_processor();

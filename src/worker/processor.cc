@@ -141,6 +141,16 @@ BackgroundWorker describe_worker(const char* name, const char* function) {
   return worker;
 }
 
+// Defaults that are meant for clients would make a worker wait for them, or cut it short.
+void start_worker(Oid database) {
+  pqsignal(SIGHUP, SignalHandlerForConfigReload);
+  pqsignal(SIGTERM, die);
+  BackgroundWorkerUnblockSignals();
+  BackgroundWorkerInitializeConnectionByOid(database, InvalidOid, 0);
+  SetConfigOption("default_transaction_isolation", "read committed", PGC_SUSET, PGC_S_OVERRIDE);
+  if (MMREL_SINCE_17) SetConfigOption("transaction_timeout", "0", PGC_SUSET, PGC_S_OVERRIDE);
+}
+
 // The server's look-ups of xids rely on a snapshot having been taken.
 bool try_in_transaction(Work work) {
   MemoryContext outer = CurrentMemoryContext;
@@ -172,10 +182,7 @@ void install_recovery_processor() {
 }
 
 extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
-  pqsignal(SIGHUP, SignalHandlerForConfigReload);
-  pqsignal(SIGTERM, die);
-  BackgroundWorkerUnblockSignals();
-  BackgroundWorkerInitializeConnection(nullptr, nullptr, 0);
+  start_worker(InvalidOid);
   set_processor_latch(MyLatch);
   before_shmem_exit([](int /*code*/, Datum /*argument*/) { set_processor_latch(nullptr); }, 0);
 

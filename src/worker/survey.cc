@@ -7,7 +7,6 @@ extern "C" {
 #include "access/table.h"
 #include "catalog/pg_database.h"
 #include "commands/defrem.h"
-#include "tcop/tcopprot.h"
 }
 
 namespace mmrel {
@@ -73,9 +72,7 @@ void Survey::advance() {
 }
 
 extern "C" PGDLLEXPORT void mmrel_run_survey(Datum database) {
-  pqsignal(SIGTERM, die);
-  BackgroundWorkerUnblockSignals();
-  BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(database), InvalidOid, 0);
+  start_worker(DatumGetObjectId(database));
 
   List* tables = NIL;
   try_in_transaction([&] { tables = list_tables(); });

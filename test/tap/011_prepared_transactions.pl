@@ -79,6 +79,17 @@ sql(on_both(q{UPDATE item SET note = left(note, 9) || '!' WHERE id < 100}));
 crash($node);
 twins_match($node, 'the rows changed again');
 
+# The update is older than the prepared transaction, but is logged after its lock.
+my $updater = $node->background_psql('postgres');
+$updater->query_safe('BEGIN; SELECT pg_current_xact_id()');
+sql('BEGIN;' . on_both('SELECT FROM item WHERE id = 200 FOR KEY SHARE') . q{PREPARE TRANSACTION 'k'});
+$updater->query_safe(on_both(q{UPDATE item SET note = 'overtaken' WHERE id = 200}) . 'COMMIT');
+$updater->quit;
+crash($node);
+is(sql(on_both('SELECT count(*) FROM (SELECT FROM item WHERE id = 200 FOR UPDATE SKIP LOCKED) free')),
+    "0\n0", 'a prepared lock outlasts an older transaction\'s update');
+sql(q{COMMIT PREPARED 'k'});
+
 for my $ddl (
     'CREATE INDEX ON item (left(note, 9))', 'REINDEX TABLE item',
     'ALTER TABLE item DROP CONSTRAINT item_pkey', 'TRUNCATE item')

@@ -3,7 +3,7 @@
 use strict;
 use warnings;
 
-use MmrelTest qw(crash on_both processor_pid start_node twins_match);
+use MmrelTest qw(change_settings crash on_both processor_pid start_node twins_match);
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
@@ -11,7 +11,8 @@ my $node = start_node(
     'busy',
     settings => [
         'allow_in_place_tablespaces = on', 'max_prepared_transactions = 1',
-        'autovacuum = off', 'mmrel.checkpoint_updates = 1'
+        'autovacuum = off', 'mmrel.checkpoint_updates = 1',
+        'wal_level = replica', 'max_wal_senders = 1'
     ]);
 sub sql { return $node->safe_psql('postgres', shift) }
 
@@ -85,6 +86,24 @@ unlike(slurp_file($node->logfile), qr/ERROR|WARNING/, 'without a complaint');
 
 crash($node);
 twins_match($node, "$_ after a crash", $_) for 'postgres', @copies;
+
+# The DROP has written its commit record, and waits for a standby that never comes. Redo could not
+# apply WAL for the file after that.
+$node->append_conf('postgresql.conf',
+    "synchronous_commit = local\nsynchronous_standby_names = nobody");
+change_settings($node, recovery_processor => 'off');
+sql("CREATE TABLE $_ USING mmrel AS SELECT generate_series(1, 50000)") for qw(dropped witness);
+my $dropper = $node->background_psql('postgres');
+$dropper->query_until(qr/begun/, "\\echo begun\nSET synchronous_commit = on; DROP TABLE dropped;\n");
+ok($node->poll_query_until('postgres', q{SELECT bool_or(wait_event = 'SyncRep') FROM pg_stat_activity}),
+    'a DROP is held up after its commit record');
+change_settings($node, recovery_processor => 'on');
+ok($node->poll_query_until('postgres', q{SELECT log_bytes = 0 FROM mmrel.recovery_state('witness')}),
+    'the processor has made its round');
+sql('INSERT INTO witness VALUES (0)');
+crash($node);
+$dropper->{run}->kill_kill;
+is(sql(q{SELECT count(*), to_regclass('dropped') FROM witness}), '50001|', 'the server recovers');
 
 $node->stop;
 done_testing();

@@ -134,6 +134,13 @@ TEST_F(FormatTest, ThePiecesOfVersionOne) {
   EXPECT_TRUE(row_holds(Row(guard, SlotId{0}), {"xyz"}));
 }
 
+// Writers fill partitions to the brim, so a larger slot would make their files unreadable.
+TEST_F(FormatTest, TheSlotsOfVersionOne) {
+  EXPECT_EQ(kFrameSize, 32768U);
+  EXPECT_EQ(layout_of(std::vector{Width{4}, Width{2}, Width{1}}).slot_size(), 24U);
+  EXPECT_EQ(layout_of(std::vector{Width{16}, Width::kVariable}).slot_size(), 48U);
+}
+
 TEST_F(FormatTest, APageMustMatchItsRoot) {
   RootPage root = empty_root(7);
   EXPECT_STREQ(check_root(root), nullptr);

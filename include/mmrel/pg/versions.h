@@ -174,12 +174,6 @@ inline constexpr RangeVarGetRelidCallback kCheckMayRefresh = RangeVarCallbackMai
 inline constexpr RangeVarGetRelidCallback kCheckMayRefresh = RangeVarCallbackOwnsTable;
 #endif
 
-inline void restrict_search_path() {
-#if MMREL_SINCE_17
-  RestrictSearchPath();
-#endif
-}
-
 // Statements
 
 inline bool rebuilds_indexes_of_column(AlterTableType command) {

@@ -18,6 +18,8 @@ class PassPages {
 
   // Frees the pages that were taken, unless the root has come to reach them.
   void give_back();
+  // The same, but may lose them until a restart.
+  void give_back_after_error();
   void keep() { taken_.clear(); }
 
  private:

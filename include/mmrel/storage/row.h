@@ -60,8 +60,8 @@ class Row {
   // Overwrites fields, and keeps the version they belonged to as undo. Needs has_spare_tag().
   bool update(std::span<const ColumnValue> changes, Stamp stamp);
   bool has_spare_tag() const { return header().undo_count < kVersionTags - 1; }
-  // For replay: makes a frozen version, and forgets all others. Unlike the rest, it may leave the
-  // row half changed when it fails.
+  // For replay: makes a frozen version, and forgets all others, but no lock. Unlike the rest, it
+  // may leave the row half changed when it fails.
   bool overwrite(std::span<const ColumnValue> changes, Stamp stamp, Urgency urgency);
   // Makes the newest undo the newest version again.
   void revert();
@@ -90,7 +90,7 @@ class Row {
   T* add_note(NoteKind kind, Stamp stamp);
   void* allocate_note(size_t size, Urgency urgency);
   void release_note(Note& note);
-  void relink(const Note* from, Note* to);
+  void relink(const Note* from, Note* to) const;
   void drop_notes();
   bool store_field(size_t column, const Value& value, Urgency urgency);
   void restore_fields(UndoNote& undo);

@@ -43,6 +43,7 @@ class Claim {
         if (result == TM_Ok) act(row);
       }
       if (result != TM_BeingModified) return result;
+      CHECK_FOR_INTERRUPTS();
       if (!TransactionIdIsValid(blocker_)) {
         fates_.learn();
       } else if (!wait(version.row)) {
@@ -70,6 +71,7 @@ class Claim {
   LockMode mode_ = LockMode::kExclusive;
   Xid blocker_ = InvalidTransactionId;
   bool holds_row_ = false;
+  int samples_left_ = 2;
   // The lock that keeps this claim's place among the waiters for a row.
   LOCKMODE queue_mode_ = NoLock;
   RowId queue_row_{};

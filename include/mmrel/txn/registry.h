@@ -21,6 +21,10 @@ Table& register_table(Relation relation);
 // The table is ready for statements, though its partitions may be absent.
 Table& open_table(Relation relation);
 
+// Keeps the recovery processor off a table whose file is about to go, or lets it back.
+void doom_table(const FileKey& key);
+void spare_table(const FileKey& key);
+
 // No backend may be using the tables. These wait for the recovery processor.
 void free_table(const FileKey& key);
 void free_tables_of(Oid database);

@@ -22,6 +22,8 @@ enum class Ending : uint8_t { kCommit, kAbort };
 
 // Frees memory if the current subtransaction ends this way.
 void free_table_at(Ending ending, const FileKey& file);
-void free_index_at(Ending ending, const FileKey& file, const TableIndex& index);
+// Without a serial, whatever has been built under the OID by then.
+void free_index_at(Ending ending, const FileKey& file, Oid index,
+                   std::optional<IndexSerial> serial = std::nullopt);
 
 }  // namespace mmrel

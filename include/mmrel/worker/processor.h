@@ -30,6 +30,8 @@ class Survey {
 };
 
 BackgroundWorker describe_worker(const char* name, const char* function);
+// What a worker does first. InvalidOid connects it to the shared catalogs only.
+void start_worker(Oid database);
 
 // Runs `work` in a transaction with a snapshot. An error is logged, and makes the result false.
 bool try_in_transaction(Work work);

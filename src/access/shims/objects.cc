@@ -3,6 +3,7 @@
 #include "mmrel/access/shims/shims.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/ttree/method.h"
+#include "mmrel/txn/transaction.h"
 
 extern "C" {
 #include "access/relation.h"
@@ -36,6 +37,8 @@ void on_create_index(Relation index) {
   if (is_mmrel(table) && !is_ttree(index)) {
     if (index->rd_rel->relam != BTREE_AM_OID) refuse_index_method(table, index);
     set_index_method(index, ttree_oid());
+    // ALTER COLUMN TYPE may leave the index to be built on first use.
+    free_index_at(Ending::kAbort, FileKey::of(table), RelationGetRelid(index));
     extend_masks(RelationGetRelid(index));
   }
   relation_close(table, NoLock);

@@ -3,6 +3,7 @@
 #include "mmrel/access/row_slot.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/values.h"
+#include "mmrel/pg/horizon.h"
 #include "mmrel/recovery/pass.h"
 #include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/registry.h"
@@ -10,7 +11,6 @@
 
 extern "C" {
 #include "access/genam.h"
-#include "storage/procarray.h"
 #include "utils/timestamp.h"
 }
 
@@ -21,7 +21,7 @@ namespace {
 void vacuum(Relation relation, VacuumParams* /*parameters*/, BufferAccessStrategy /*strategy*/) {
   const TimestampTz start = GetCurrentTimestamp();
   Table& table = register_table(relation);
-  Xid horizon = GetOldestNonRemovableTransactionId(relation);
+  Xid horizon = horizon_of(relation);
   if (!RelationUsesLocalBuffers(relation)) {
     horizon = sort_log(TableFile::of(relation), table, horizon, Checkpoints::kDue);
   }

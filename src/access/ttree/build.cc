@@ -4,6 +4,11 @@
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/txn/transaction.h"
 
+extern "C" {
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+}
+
 namespace mmrel {
 namespace {
 
@@ -48,15 +53,32 @@ IndexBuildResult* build(Relation relation, Relation index, IndexInfo* info) {
   auto* totals = make_in<IndexBuildResult>(CurrentMemoryContext);
   build_index(relation, index, info, [&](TableIndex& created, const IndexBuildResult& result) {
     Table& table = table_of(relation);
-    free_index_at(Ending::kAbort, table.key, created);
+    free_index_at(Ending::kAbort, table.key, created.oid, created.serial);
     if (const TableIndex* replaced = table.find_built_index(created.oid)) {
-      free_index_at(Ending::kCommit, table.key, *replaced);
+      free_index_at(Ending::kCommit, table.key, replaced->oid, replaced->serial);
     }
     table.mark_built(created);
     *totals = result;
   });
   forget_entries(index);
   return totals;
+}
+
+void name_index(void* index) {
+  errcontext("while loading ttree index \"%s\"",
+             RelationGetRelationName(static_cast<Relation>(index)));
+}
+
+void build_again(Relation relation, Relation index, Table& table) {
+  ErrorContextCallback context = {error_context_stack, name_index, index};
+  error_context_stack = &context;
+  // Running transactions may hold equal keys, and their insertions have been checked.
+  IndexInfo* info = BuildIndexInfo(index);
+  info->ii_Unique = false;
+  build_index(relation, index, info, [&](TableIndex& created, const IndexBuildResult& /*result*/) {
+    if (!table.mark_built_unless_rivalled(created)) table.drop_index(created.serial);
+  });
+  error_context_stack = context.previous;
 }
 
 }  // namespace
@@ -67,7 +89,9 @@ void as_owner_of(Relation relation, Work work) {
   GetUserIdAndSecContext(&user, &security);
   SetUserIdAndSecContext(relation->rd_rel->relowner, security | SECURITY_RESTRICTED_OPERATION);
   const int settings = NewGUCNestLevel();
-  restrict_search_path();
+  const char* schema = quote_identifier(get_namespace_name(RelationGetNamespace(relation)));
+  set_config_option("search_path", psprintf("%s, \"$user\", public, pg_temp", schema), PGC_USERSET,
+                    PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
   work();
   AtEOXact_GUC(false, settings);
   SetUserIdAndSecContext(user, security);
@@ -81,18 +105,8 @@ TableIndex& load_index(Relation relation, Relation index) {
   // The lock only saves work: the members of a parallel query do not wait for each other. The
   // server itself never locks a relation as an object.
   LockDatabaseObject(RelationRelationId, oid, 0, ExclusiveLock);
-  if (table.find_built_index(oid) == nullptr) {
-    as_owner_of(relation, [&] {
-      // Running transactions may hold equal keys, and their insertions have been checked.
-      IndexInfo* info = BuildIndexInfo(index);
-      info->ii_Unique = false;
-      build_index(relation, index, info,
-                  [&](TableIndex& created, const IndexBuildResult& /*result*/) {
-                    if (!table.mark_built_unless_rivalled(created))
-                      table.drop_index(created.serial);
-                  });
-    });
-  }
+  if (table.find_built_index(oid) == nullptr)
+    as_owner_of(relation, [&] { build_again(relation, index, table); });
   UnlockDatabaseObject(RelationRelationId, oid, 0, ExclusiveLock);
   return *table.find_built_index(oid);
 }
