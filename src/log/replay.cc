@@ -17,7 +17,8 @@ bool is_current(const PartitionGuard& guard, SlotId slot) {
 
 }  // namespace
 
-Fault Replay::apply_bin(PartitionId partition, Bytes bin) {
+// Images are nearly all inserts, so those are inlined here and the other records are not.
+[[gnu::flatten]] Fault Replay::apply_bin(PartitionId partition, Bytes bin) {
   xid_ = 0;
   certainty_ = Certainty::kFrozen;
   for (ByteReader reader(bin); !reader.empty();) {
@@ -57,7 +58,11 @@ Fault Replay::apply_batch(const Batch& batch, OutcomeSource& outcomes) {
 
 // Other transactions' batches may lie between the pieces of a record.
 Fault Replay::assemble(Record record) {
-  if (unfinished_.empty() && record.kind != RecordKind::kPiece) return apply(record);
+  const bool whole = unfinished_.empty() && record.kind != RecordKind::kPiece;
+  return whole ? apply(record) : add_piece(record);
+}
+
+[[gnu::noinline]] Fault Replay::add_piece(Record record) {
   auto found = std::find_if(unfinished_.begin(), unfinished_.end(), [&](const Unfinished& earlier) {
     return earlier.xid == xid_ && earlier.row == record.row;
   });
@@ -96,7 +101,7 @@ Fault Replay::apply(const Record& record) {
   }
 }
 
-Fault Replay::open(PartitionId id, Bytes body) {
+[[gnu::noinline]] Fault Replay::open(PartitionId id, Bytes body) {
   const std::span widths(reinterpret_cast<const Width*>(body.data()), body.size());
   if (widths.size() > kMaxColumns || std::any_of(widths.begin(), widths.end(), [](Width width) {
         return width > Width::kWidest;
@@ -138,7 +143,7 @@ Fault Replay::insert(Partition& partition, SlotId slot, Bytes body) {
   return row.fill(values, {xid_, 0}, certainty_, urgency_) ? Fault{} : kOutOfMemory;
 }
 
-Fault Replay::update(Partition& partition, SlotId slot, Bytes body) {
+[[gnu::noinline]] Fault Replay::update(Partition& partition, SlotId slot, Bytes body) {
   const Layout& layout = *partition.layout();
   changes_.clear();
   for (ByteReader reader(body); !reader.empty();) {
@@ -169,7 +174,7 @@ Fault Replay::update(Partition& partition, SlotId slot, Bytes body) {
   return row.update(changes, {xid_, 0}) ? Fault{} : kOutOfMemory;
 }
 
-Fault Replay::end(Partition& partition, SlotId slot, Bytes body) {
+[[gnu::noinline]] Fault Replay::end(Partition& partition, SlotId slot, Bytes body) {
   ByteReader reader(body);
   const uint64_t number = reader.varint();
   if (number > static_cast<uint64_t>(EndCause::kMovedKeyChange)) return kMalformed;
@@ -198,7 +203,7 @@ Fault Replay::end(Partition& partition, SlotId slot, Bytes body) {
 
 // A lock counts only while its transaction is prepared. Its row may be missing: the locker had
 // followed a move that was yet to be logged, and that will pass on the lock of the old row.
-Fault Replay::lock(Partition& partition, SlotId slot, Bytes body) {
+[[gnu::noinline]] Fault Replay::lock(Partition& partition, SlotId slot, Bytes body) {
   if (body.size() != 1 || static_cast<LockMode>(body[0]) > LockMode::kExclusive) return kMalformed;
   const PartitionGuard guard(partition);
   if (certainty_ != Certainty::kUnknown || index_of(slot) >= partition.slot_count()) return {};

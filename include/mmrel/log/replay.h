@@ -38,6 +38,7 @@ class Replay {
   };
 
   Fault assemble(Record record);
+  Fault add_piece(Record record);
   Fault apply(const Record& record);
   Fault open(PartitionId id, Bytes body);
   Fault insert(Partition& partition, SlotId slot, Bytes body);
