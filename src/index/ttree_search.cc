@@ -19,12 +19,25 @@ Side side_of(const Position& position, size_t index, Probe& probe) {
   const Entry entry = position.entry(index);
   if (!position.valid()) return Side::kStale;
   if (entry.prefix < probe.low) return Side::kBefore;
+  __builtin_prefetch(entry.ref.address());
   return probe.ties && entry.prefix <= probe.high ? probe.side_of(entry, position) : Side::kAfter;
 }
 
 Side side_of_least(TNode* node, Probe& probe) {
   const Position start = start_of(node);
   return start.count > 0 ? side_of(start, 0, probe) : Side::kStale;
+}
+
+// Where prefixes tie, each level reads a node. Both candidates are fetched during the comparison.
+void prefetch_children(const NodeHead& head) {
+  for (NodeHead* const& link : head.children) {
+    const NodeHead* child = racy_load(link);
+    if (child == nullptr) continue;
+    const auto* node = static_cast<const TNode*>(child->control);
+    __builtin_prefetch(node);
+    __builtin_prefetch(node->prefixes);
+    __builtin_prefetch(node->refs);
+  }
 }
 
 // The entries in [begin, end) are those that the prefixes leave undecided.
@@ -54,6 +67,10 @@ bool narrow(const Position& position, Ties& ties, uint32_t index, Probe& probe) 
 
 std::optional<uint32_t> bisect(const Position& position, Ties ties, Probe& probe) {
   while (ties.begin < ties.end) {
+    // Whichever way the answer goes, the next key is then on its way from memory.
+    const uint32_t quarter = (ties.end - ties.begin) / 4;
+    __builtin_prefetch(position.entry(ties.begin + quarter).ref.address());
+    __builtin_prefetch(position.entry(ties.end - 1 - quarter).ref.address());
     if (!narrow(position, ties, (ties.begin + ties.end) / 2, probe)) return std::nullopt;
   }
   return position.valid() ? std::optional(ties.begin) : std::nullopt;
@@ -75,6 +92,7 @@ TNode* TTree::descend(Probe& probe) const {
     const uint64_t least = racy_load(head->least_prefix);
     bool before = least < low;
     if (ties && least - low <= tie_span) {
+      prefetch_children(*head);
       before = side_of_least(static_cast<TNode*>(head->control), probe) == Side::kBefore;
     }
     bounding = before ? head : bounding;
