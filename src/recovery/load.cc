@@ -18,7 +18,6 @@ class Loader {
         directory(memory),
         directory_pages(memory),
         replay(rows, Urgency::kWithinLimit, memory),
-        file_(file),
         bytes_(memory) {}
 
   void read_directory() { reader.read_directory(directory, directory_pages); }
@@ -34,13 +33,7 @@ class Loader {
 
   void replay_log(Xid horizon) {
     ServerOutcomes outcomes(horizon);
-    BatchReader batches(reader.root().sorted_sequence);
-    reader.follow(reader.root().logs[0], PageKind::kLog, [&](PageNumber page, Bytes body) {
-      const Fault fault = batches.read_page(
-          body, [&](const Batch& batch) { return replay.apply_batch(batch, outcomes); });
-      if (fault) file_.fail(page, fault);
-      return true;
-    });
+    reader.for_each_batch([&](const Batch& batch) { return replay.apply_batch(batch, outcomes); });
   }
 
   LocalMemory memory;
@@ -50,7 +43,6 @@ class Loader {
   Replay replay;
 
  private:
-  const TableFile& file_;
   Vector<std::byte> bytes_;
 };
 
@@ -126,21 +118,15 @@ void recover_partition(Loader& loader, StoredTable& table, size_t number) {
 Vector<PageNumber> find_tail(const TableFile& file, Loader& loader, StoredTable& table) {
   const RootPage& root = loader.reader.root();
   Vector<PageNumber> pages(loader.memory);
-  BatchReader batches(root.sorted_sequence);
   size_t unsorted = 0;
-  loader.reader.follow(root.logs[0], PageKind::kLog, [&](PageNumber page, Bytes body) {
-    const Fault fault = batches.read_page(body, [&](const Batch& batch) {
-      unsorted += sizeof(BatchHead) + batch.records.size();
-      return Fault{};
-    });
-    if (fault) file.fail(page, fault);
-    pages.push_back(page);
-    return true;
-  });
+  const auto count = [&](const Batch& batch) {
+    unsorted += sizeof(BatchHead) + batch.records.size();
+    return Fault{};
+  };
+  const uint64_t next_sequence = loader.reader.for_each_batch(count, &pages);
   table.tail.page = pages.empty() ? PageNumber::kRoot : pages.back();
-  if (batches.next_sequence() < root.sorted_sequence)
-    file.fail(table.tail.page, "The log ends too soon.");
-  table.tail.next_sequence = batches.next_sequence();
+  if (next_sequence < root.sorted_sequence) file.fail(table.tail.page, "The log ends too soon.");
+  table.tail.next_sequence = next_sequence;
   table.tail.root = root.head;
   table.backlog.log_bytes = unsorted;
   table.backlog.log_since = table.backlog.neglected_since = seconds_now();

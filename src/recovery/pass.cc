@@ -46,11 +46,15 @@ class Pass {
 
   bool run(Checkpoints checkpoints) {
     bool switched = false;
-    on_failure([&] { switched = write(checkpoints) && switch_directory(); },
-               [&] {
-                 pages_.give_back_after_error();
-                 scratch_.~Segment();
-               });
+    on_failure(
+        [&] {
+          switched = write(checkpoints);
+          if (switched) switch_directory();
+        },
+        [&] {
+          pages_.give_back_after_error();
+          scratch_.~Segment();
+        });
     pages_.give_back();
     return switched;
   }
@@ -75,7 +79,7 @@ class Pass {
       store(partition, policy);
     }
     table_.backlog.has_checkpoints_left = has_checkpoints_left_;
-    if (sorter_->log_bytes() == 0 && images_made_ == 0) {
+    if (sorter_->log_bytes() == 0 && std::ranges::none_of(causes_, std::identity())) {
       table_.backlog.oldest_bin = 0;
       return false;
     }
@@ -116,7 +120,6 @@ class Pass {
     if (cause && !affordable) has_checkpoints_left_ = true;
     if (cause && affordable && checkpoint(entry, bin)) {
       causes_[static_cast<size_t>(*cause)]++;
-      images_made_++;
     } else {
       bins_.add(bin, entry.extents);
     }
@@ -145,7 +148,7 @@ class Pass {
   }
 
   // Absent partitions must be told where their records are now.
-  bool switch_directory() {
+  void switch_directory() {
     const Vector<uint32_t> used = directory_.bytes_by_page(file_.page_count());
     for (size_t page = 0; page < used_before_.size(); page++) {
       if (used_before_[page] > 0 && used[page] == 0)
@@ -167,7 +170,6 @@ class Pass {
     });
     reach(CrashPoint::kDirectorySwitched);
     publish();
-    return true;
   }
 
   void publish() {
@@ -205,7 +207,6 @@ class Pass {
 
   uint64_t image_budget_ = 0;
   bool has_checkpoints_left_ = false;
-  size_t images_made_ = 0;
   uint64_t causes_[kCheckpointCauses] = {};
 };
 
@@ -218,16 +219,11 @@ uint64_t end_of_log(StoredTable& table) {
 
 // The caller holds the sort gate.
 Xid oldest_xid_in_log(const TableFile& file, Xid horizon) {
-  FileReader reader(file);
-  BatchReader batches(reader.root().sorted_sequence);
-  reader.follow(reader.root().logs[0], PageKind::kLog, [&](PageNumber page, Bytes body) {
-    const Fault fault = batches.read_page(body, [&](const Batch& batch) {
-      if (batch.head.kind == BatchKind::kTransactional && precedes(batch.head.xid, horizon))
-        horizon = batch.head.xid;
-      return Fault{};
-    });
-    if (fault) file.fail(page, fault);
-    return true;
+  FileReader(file).for_each_batch([&](const Batch& batch) {
+    if (batch.head.kind == BatchKind::kTransactional && precedes(batch.head.xid, horizon)) {
+      horizon = batch.head.xid;
+    }
+    return Fault{};
   });
   return horizon;
 }

@@ -64,6 +64,19 @@ class FileReader {
     }
   }
 
+  // Calls visit(batch), which returns a Fault, for each batch of the log that is not sorted, and
+  // adds the log's pages to `pages`, if given. Returns the next sequence number.
+  template <typename Visit>
+  uint64_t for_each_batch(Visit visit, Vector<PageNumber>* pages = nullptr) {
+    BatchReader batches(root_.sorted_sequence);
+    follow(root_.logs[0], PageKind::kLog, [&](PageNumber page, Bytes body) {
+      if (const Fault fault = batches.read_page(body, visit)) file_.fail(page, fault);
+      if (pages != nullptr) pages->push_back(page);
+      return true;
+    });
+    return batches.next_sequence();
+  }
+
   // Adds the directory's own pages to `pages`.
   void read_directory(Directory& directory, Vector<PageNumber>& pages);
   // Replays what a partition has in these extents, and then its records from the log.
