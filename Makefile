@@ -1,6 +1,7 @@
 # make, make install, make installcheck    plain PGXS; PG_CONFIG chooses the server
 # make demo, make test, make bench         run on a throw-away server and install nothing into yours
 # make soak                                kills a throw-away server 500 times; takes ROUNDS and SEED
+# make sqlsmith                            runs SQLsmith for DURATION seconds; takes SEED
 # make fuzz                                fuzzes the readers of the file format for FUZZ_SECONDS
 # make lint, make format
 
@@ -8,9 +9,9 @@ PG_CONFIG ?= pg_config
 .DEFAULT_GOAL := all
 
 # These targets install the packages that they lack, so they cannot assume that PGXS is there.
-SCRIPTED := demo test bench soak fuzz lint format
+SCRIPTED := demo test bench soak sqlsmith fuzz lint format
 .PHONY: $(SCRIPTED)
-demo test soak fuzz lint format:
+demo test soak sqlsmith fuzz lint format:
 	@scripts/$@
 bench:
 	@scripts/bench $(ARGS)
