@@ -2,6 +2,7 @@
 
 #include "mmrel/access/ttree/build.h"
 #include "mmrel/access/values.h"
+#include "mmrel/txn/disk_indexes.h"
 #include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
 
@@ -9,6 +10,7 @@ extern "C" {
 #include "access/genam.h"
 #include "access/sysattr.h"
 #include "access/table.h"
+#include "access/xlog.h"
 #include "catalog/index.h"
 #include "catalog/pg_publication.h"
 #include "optimizer/optimizer.h"
@@ -61,17 +63,9 @@ void add_columns(ColumnSet& columns, const Bitmapset* attributes) {
   }
 }
 
-template <typename Visit>
-void for_each_open_index(Relation relation, Visit visit) {
-  for (const Oid oid : Members<Oid>(RelationGetIndexList(relation))) {
-    Relation index = index_open(oid, AccessShareLock);
-    visit(index);
-    index_close(index, AccessShareLock);
-  }
-}
-
 // Subscribers would silently miss the changes.
 void refuse_if_published(Relation relation) {
+  if (!XLogLogicalInfoActive()) return;
   PublicationDesc description;
   RelationBuildPublicationDesc(relation, &description);
   const PublicationActions& actions = description.pubactions;
@@ -96,15 +90,19 @@ WriteRules read_rules(Relation relation, Table& table) {
   }
 
   // The catalog knows the indexes that are not loaded; the table, those whose drop may be undone.
-  for_each_open_index(relation, [&](Relation index) { rules.indexed |= columns_of(index); });
+  for_each_index_of(relation, [&](Relation index) {
+    const bool stays = kUpdatesSummariesAlone && kind_of(index) == IndexKind::kSummary;
+    (stays ? rules.summarized : rules.indexed) |= columns_of(index);
+  });
   table.for_each_index([&](const TableIndex& index) { rules.indexed |= index.columns; });
   add_columns(rules.keys, RelationGetIndexAttrBitmap(relation, INDEX_ATTR_BITMAP_KEY));
   return rules;
 }
 
 void load_indexes(Relation relation) {
-  for_each_open_index(relation, [](Relation index) {
-    if (index->rd_index->indisready && !ReindexIsProcessingIndex(RelationGetRelid(index))) {
+  for_each_index_of(relation, [](Relation index) {
+    if (kind_of(index) == IndexKind::kNative && index->rd_index->indisready &&
+        !ReindexIsProcessingIndex(RelationGetRelid(index))) {
       entries_of(index);
     }
   });
@@ -171,7 +169,11 @@ Bitmapset* attributes_in_expressions(Relation index) {
 ColumnSet columns_of(Relation index) {
   ColumnSet columns;
   add_columns(columns, attributes_in_expressions(index));
-  for (int key = 0; key < IndexRelationGetNumberOfKeyAttributes(index); key++) {
+  // A native index holds no copy of the columns that it includes.
+  const int count = kind_of(index) == IndexKind::kNative
+                        ? IndexRelationGetNumberOfKeyAttributes(index)
+                        : IndexRelationGetNumberOfAttributes(index);
+  for (int key = 0; key < count; key++) {
     const AttrNumber number = index->rd_index->indkey.values[key];
     if (number > 0) columns.set(number - 1);
   }

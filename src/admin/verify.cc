@@ -6,6 +6,8 @@
 #include "mmrel/pg/horizon.h"
 #include "mmrel/recovery/load.h"
 #include "mmrel/storage/row.h"
+#include "mmrel/txn/disk_indexes.h"
+#include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
 
 extern "C" {
@@ -21,6 +23,8 @@ void rebuild(Relation relation, Table& table, Partition& partition) {
   CheckTableNotInUse(relation, "mmrel.verify");
   if (Writer* writer = find_writer(table.key)) writer->flush();
   while (const TableIndex* index = table.first_index()) table.drop_index(index->serial);
+  table.may_have_stale_read_locks = true;
+  advance_epoch();
   const FileKey key = table.key;
   on_failure(
       [&] { rebuild_partition(TableFile::of(relation), table, partition, horizon_of(relation)); },
@@ -125,11 +129,11 @@ MMREL_FUNCTION(mmrel_verify) {
   Relation relation = open_owned_table(PG_GETARG_OID(0), ShareLock);
   verify_partitions(relation);
   as_owner_of(relation, [&] {
-    for (const Oid index_oid : Members<Oid>(RelationGetIndexList(relation))) {
-      Relation index = index_open(index_oid, AccessShareLock);
-      if (index->rd_index->indisvalid) verify_index(relation, index);
-      index_close(index, AccessShareLock);
-    }
+    for_each_index_of(relation, [&](Relation index) {
+      if (index->rd_index->indisvalid && kind_of(index) == IndexKind::kNative) {
+        verify_index(relation, index);
+      }
+    });
   });
   relation_close(relation, ShareLock);
   PG_RETURN_BOOL(true);

@@ -39,8 +39,11 @@ class RowIndex::DeadFilter final : public EntryFilter {
   RowIndex& index_;
 };
 
-RowIndex::RowIndex(Segment& rows, const KeySource& source)
-    : rows_(rows), keeps_keys_(source.columns.empty()), tree_(rows.arena()), keys_(rows.arena()) {
+RowIndex::RowIndex(Segment& rows, const KeySource& source, Handover handover)
+    : rows_(rows),
+      keeps_keys_(source.columns.empty()),
+      tree_(rows.arena(), handover),
+      keys_(rows.arena()) {
   if (!keeps_keys_) {
     std::copy(source.columns.begin(), source.columns.end(), columns_);
     return;

@@ -13,6 +13,8 @@ namespace {
 constexpr size_t kBuildFill = kNodeCapacity - kNodeCapacity / 16;
 constexpr size_t kMergeFill = kNodeCapacity * 3 / 4;
 constexpr size_t kCacheLine = 64;
+// A transaction may lock only so many pages, so a page has about as many keys as a btree's.
+constexpr size_t kNodesPerPage = 5;
 
 struct HeadTraits {
   using node = NodeHead;
@@ -95,11 +97,13 @@ struct TTree::Chunk {
   void* block;
 };
 
-TTree::TTree(Arena& arena) : arena_(arena) {
+TTree::TTree(Arena& arena, Handover handover) : arena_(arena), handover_(handover) {
   anchor_.control = &anchor_control_;
   Balancing::init_header(&anchor_);
   first_ = add_node_after(nullptr, 0, Urgency::kEssential);
-  if (first_ != nullptr) first_->latch.unlock();
+  if (first_ == nullptr) return;
+  first_->page_sharers = 1;
+  first_->latch.unlock();
 }
 
 TTree::~TTree() {
@@ -132,6 +136,8 @@ Insertion TTree::insert(const Position& gate, const Position& at, Entry entry, U
     if (right == nullptr) {
       result = Insertion::kNoMemory;
     } else {
+      choose_page(node, *right, at_very_end ? node.page_sharers + 1 : node.page_sharers * 2);
+      handover_(node.page, right->page);
       move_entries(node, kept, *right);
       if (at_very_end || at.index > kept) {
         insert_into(*right, at.index - kept, entry);
@@ -148,7 +154,9 @@ Insertion TTree::insert(const Position& gate, const Position& at, Entry entry, U
 
 bool TTree::append(Entry entry, Urgency urgency) {
   if (last_->count >= kBuildFill) {
-    if (add_node_after(last_, entry.prefix, urgency) == nullptr) return false;
+    TNode& left = *last_;
+    if (add_node_after(&left, entry.prefix, urgency) == nullptr) return false;
+    choose_page(left, *last_, left.page_sharers + 1);
     last_->latch.unlock();
   }
   insert_into(*last_, last_->count, entry);
@@ -183,9 +191,13 @@ void TTree::erase_from(TNode* start, size_t node_budget, EntryFilter& filter) {
   for (size_t seen = 1; left->next != nullptr && (seen < node_budget || left->count == 0); seen++) {
     TNode* right = left->next;
     right->latch.lock();
+    const FieldRef least = right->refs[0];
     const bool right_changed = erase_chosen(*right, filter);
     const bool small = left->count + right->count <= kMergeFill && (left_changed || right_changed);
-    if (small || left->count == 0 || right->count == 0) {
+    const bool merges = small || left->count == 0 || right->count == 0;
+    // The keys between two nodes belong to the left one.
+    if (merges || right->refs[0] != least) handover_(right->page, left->page);
+    if (merges) {
       merge(*left, *right);
       left_changed = true;
     } else {
@@ -233,6 +245,14 @@ TNode* TTree::add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency
   }
   node_count_++;
   return node;
+}
+
+// `right` is new. It shares the page of `left`, unless that would have too many sharers.
+void TTree::choose_page(TNode& left, TNode& right, size_t sharers) {
+  const bool shares = sharers <= kNodesPerPage;
+  racy_store(right.page, shares ? left.page : LockPage{++last_page_});
+  right.page_sharers = shares ? static_cast<uint8_t>(sharers) : 1;
+  if (shares) left.page_sharers = right.page_sharers;
 }
 
 // Lets go of `right`.

@@ -71,10 +71,11 @@ void Directory::count_in(const Sorter& sorter, Seconds since) {
     if (sorted == nullptr) continue;
     DirectoryEntry& entry = entries_[partition];
     if (sorted->reopened) entry.set_image(0, 0);
-    entry.rows =
-        std::min(std::max(entry.rows + sorted->inserts, sorted->ends) - sorted->ends, kMaxSlots);
-    entry.changes += sorted->inserts + sorted->updates + sorted->ends;
-    entry.ends += sorted->ends;
+    const uint64_t added = sorted->inserts + sorted->copies;
+    entry.rows = std::min(std::max(entry.rows + added, sorted->ends) - sorted->ends, kMaxSlots);
+    entry.changes += added + sorted->updates + sorted->ends;
+    // The end that follows a copy leaves little of the image unused.
+    entry.ends += sorted->ends - std::min(sorted->ends, sorted->copies);
     if (entry.since == 0) entry.since = std::max<Seconds>(since, 1);
   }
 }

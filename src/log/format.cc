@@ -13,7 +13,7 @@ RootPage empty_root(uint64_t file_id) {
 
 const char* check_page(const PageHead& head, PageKind kind, const PageHead& root) {
   if (head.magic != kFileMagic) return "The page is not an mmrel page.";
-  if (head.version != kFormatVersion) return "The page has an unknown format version.";
+  if (!is_known_version(head.version)) return "The page has an unknown format version.";
   if (head.file_id != root.file_id) return "The page belongs to another file.";
   if (head.kind != kind) return "The page is of the wrong kind.";
   if (kind == PageKind::kDirectory && head.generation != root.generation) {

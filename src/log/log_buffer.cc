@@ -27,6 +27,23 @@ void LogBuffer::add_insert(const Author& author, RowId row, const Layout& layout
           values);
 }
 
+void LogBuffer::add_copy(const Author& author, RowId row, const Layout& layout,
+                         std::span<const Value> values, SlotId source,
+                         std::span<const uint16_t> kept) {
+  Vector<Value> storage(values.data(), values.data() + values.size(),
+                        bytes_.get_allocator().memory());
+  const std::span rest(storage.data(), storage.size());
+  size_t size = varint_size(index_of(source)) + varint_size(kept.size());
+  for (const uint16_t column : kept) {
+    rest[column] = {};
+    size += varint_size(column);
+  }
+  std::byte* out = add_record(author, RecordKind::kCopy, row, size + encoded_size(layout, rest));
+  out = put_varint(put_varint(out, index_of(source)), kept.size());
+  for (const uint16_t column : kept) out = put_varint(out, column);
+  put_row(out, layout, rest);
+}
+
 void LogBuffer::add_update(const Author& author, RowId row, const Layout& layout,
                            std::span<const ColumnValue> changes) {
   size_t size = 0;

@@ -90,6 +90,8 @@ Fault Replay::apply(const Record& record) {
   switch (record.kind) {
     case RecordKind::kInsert:
       return insert(*partition, row.slot, record.body);
+    case RecordKind::kCopy:
+      return copy(*partition, row.slot, record.body);
     case RecordKind::kUpdate:
       return update(*partition, row.slot, record.body);
     case RecordKind::kEnd:
@@ -119,28 +121,57 @@ Fault Replay::apply(const Record& record) {
 }
 
 Fault Replay::insert(Partition& partition, SlotId slot, Bytes body) {
+  if (!read_values(*partition.layout(), body)) return kMalformed;
+  return place_values(PartitionGuard(partition), slot);
+}
+
+// A large value has a block of its own, so it stays where it is while the new row is placed.
+[[gnu::noinline]] Fault Replay::copy(Partition& partition, SlotId slot, Bytes body) {
   const Layout& layout = *partition.layout();
   ByteReader reader(body);
+  const uint64_t source = reader.varint();
+  const uint64_t count = reader.varint();
+  if (source >= kMaxSlots || count > layout.column_count()) return kMalformed;
+  ByteReader columns = reader;
+  for (uint64_t number = 0; number < count; number++) reader.varint();
+  if (reader.failed() || !read_values(layout, reader.take(reader.remaining()))) return kMalformed;
+
+  const PartitionGuard guard(partition);
+  if (!is_current(guard, static_cast<SlotId>(source))) return kNoSuchRow;
+  const Row from(guard, static_cast<SlotId>(source));
+  for (uint64_t number = 0; number < count; number++) {
+    const uint64_t column = columns.varint();
+    if (column >= layout.column_count() || !layout.field(column).is_string()) return kMalformed;
+    const StringRef string = StringRef::at(from.bytes() + layout.field(column).offset);
+    if (string.place() != StringRef::Place::kLarge) return kMalformed;
+    values_[column] = {string.data(nullptr), string.size()};
+  }
+  return place_values(guard, slot);
+}
+
+bool Replay::read_values(const Layout& layout, Bytes body) {
+  ByteReader reader(body);
   const Bytes nulls = reader.take((layout.column_count() + 7) / 8);
-  if (reader.failed()) return kMalformed;
+  if (reader.failed()) return false;
   if (values_.size() != layout.column_count()) values_.resize(layout.column_count());
   const std::span values(values_.data(), values_.size());
   for (size_t column = 0; column < values.size(); column++) {
     values[column] =
         Layout::is_set(nulls.data(), column) ? Value{} : read_value(reader, layout.field(column));
   }
-  if (reader.failed() || !reader.empty() ||
-      (index_of(slot) + 1) * layout.slot_size() > kFrameSize) {
-    return kMalformed;
-  }
+  return !reader.failed() && reader.empty();
+}
 
-  const PartitionGuard guard(partition);
+Fault Replay::place_values(const PartitionGuard& guard, SlotId slot) {
+  Partition& partition = guard.partition();
+  if ((index_of(slot) + 1) * partition.layout()->slot_size() > kFrameSize) return kMalformed;
   if (is_current(guard, slot)) return {"A log record inserts a row over another."};
   if (!partition.reach_slot(guard, slot, urgency_)) return kOutOfMemory;
   Row row(guard, slot);
   // The reuse of the slot proves that no snapshot needs its last row, however recent its end.
   if (row.live()) row.release();
-  return row.fill(values, {xid_, 0}, certainty_, urgency_) ? Fault{} : kOutOfMemory;
+  return row.fill({values_.data(), values_.size()}, {xid_, 0}, certainty_, urgency_) ? Fault{}
+                                                                                     : kOutOfMemory;
 }
 
 [[gnu::noinline]] Fault Replay::update(Partition& partition, SlotId slot, Bytes body) {
@@ -226,12 +257,8 @@ Fault Replay::pass_locks_on(Partition& partition, SlotId slot, RowId forward) {
 void finish_replay(Partition& partition) {
   const PartitionGuard guard(partition);
   partition.set_absent(false);
-  if (partition.used_count() > 0) {
-    partition.segment().note_room(guard);
-  } else {
-    partition.close(guard);
-    partition.segment().return_vacant(partition);
-  }
+  if (partition.used_count() == 0) partition.close(guard);
+  partition.segment().seal(guard);
 }
 
 }  // namespace mmrel

@@ -20,7 +20,8 @@ Fault Sorter::add_records(Xid xid, Bytes records) {
   for (ByteReader reader(records); !reader.empty();) {
     const Record record = Record::read(reader);
     const uint64_t partition = record.row >> kSlotBits;
-    if (reader.failed() || record.kind < RecordKind::kOpen || record.kind > RecordKind::kLock ||
+    if (reader.failed() || record.kind < RecordKind::kOpen || record.kind > RecordKind::kCopy ||
+        record.kind == RecordKind::kAuthor ||
         !is_plausible_partition(partition, known_partitions_)) {
       return {"A log record is malformed."};
     }
@@ -35,6 +36,7 @@ Fault Sorter::add_records(Xid xid, Bytes records) {
     }
     sorted.ends_in_piece = record.kind == RecordKind::kPiece;
     sorted.inserts += record.kind == RecordKind::kInsert ? 1 : 0;
+    sorted.copies += record.kind == RecordKind::kCopy ? 1 : 0;
     sorted.updates += record.kind == RecordKind::kUpdate ? 1 : 0;
     sorted.ends += record.kind == RecordKind::kEnd ? 1 : 0;
     std::byte* body =

@@ -5,6 +5,7 @@
 #include "mmrel/access/attach.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/ttree/method.h"
+#include "mmrel/pg/tid.h"
 
 extern "C" {
 #include "access/table.h"
@@ -47,6 +48,19 @@ double count_rows(const Segment& rows) {
                   : partitions * kMaxSlots / 4;
 }
 
+// BRIN's estimate divides the table's pages into ranges.
+void estimate_summary_cost(PlannerInfo* root, IndexPath* path, double loops, Cost* startup,
+                           Cost* total, Selectivity* selectivity, double* correlation,
+                           double* pages) {
+  RelOptInfo* table = path->indexinfo->rel;
+  Relation index = index_open(path->indexinfo->indexoid, NoLock);
+  table->pages = static_cast<BlockNumber>(std::ceil(table->tuples / kRowsPerBlock));
+  index->rd_indam->amcostestimate(root, path, loops, startup, total, selectivity, correlation,
+                                  pages);
+  table->pages = 0;
+  index_close(index, NoLock);
+}
+
 // The planner would derive this from the number of pages. The rule is the same.
 int count_workers(const Table& table) {
   int workers = 0;
@@ -66,6 +80,10 @@ void describe_relation(PlannerInfo* root, Oid oid, bool is_parent, RelOptInfo* i
     // Only btree indexes are matched with row comparisons.
     for (IndexOptInfo* index : Members<IndexOptInfo*>(info->indexlist)) {
       if (index->sortopfamily != nullptr) index->relam = BTREE_AM_OID;
+      if (index->relam == BRIN_AM_OID && !index->hypothetical) {
+        index->amcostestimate =
+            std::bit_cast<decltype(index->amcostestimate)>(&estimate_summary_cost);
+      }
     }
   }
   table_close(relation, NoLock);

@@ -48,12 +48,10 @@ class Loader {
 
 void close_partition(Partition& partition) { partition.close(PartitionGuard(partition)); }
 
-// From the top down, so that the lowest partitions fill first.
 void finish_present(Segment& rows) {
-  for (size_t number = rows.partition_count(); number-- > 0;) {
-    Partition& partition = rows.partition(id_of(number));
+  rows.for_each_partition([](Partition& partition) {
     if (!partition.absent()) finish_replay(partition);
-  }
+  });
 }
 
 void load_everything(Loader& loader, Segment& rows, Xid horizon) {

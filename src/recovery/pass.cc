@@ -20,6 +20,7 @@ Seconds age_limit() {
 }
 
 RootPage next_root(RootPage root, Xid horizon) {
+  root.head.version = kFormatVersion;
   root.head.generation++;
   root.horizon = horizon;
   return root;

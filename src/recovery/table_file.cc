@@ -84,13 +84,14 @@ void write_init_fork(const Locator& locator) {
 FileReader::FileReader(const TableFile& file) : file_(file) {
   copy_page(PageNumber::kRoot);
   const auto head = load_unaligned<PageHead>(bytes_);
-  if (head.magic == kFileMagic && head.version != kFormatVersion) {
+  if (head.magic == kFileMagic && !is_known_version(head.version)) {
     ereport(
         ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
         errmsg("mmrel table \"%s\" has unknown format version %u", NameStr(file.table_name),
                head.version),
-        errdetail("The version is in page 0 of its file. This release of mmrel reads version %u.",
-                  kFormatVersion),
+        errdetail(
+            "The version is in page 0 of its file. This release of mmrel reads up to version %u.",
+            kFormatVersion),
         errhint("Install the release of mmrel that wrote the table, or a later one."));
   }
   if (size_ < sizeof(RootPage)) file.fail(page_, "The page is not an mmrel root page.");

@@ -50,13 +50,16 @@ void Partition::close(const PartitionGuard& guard) {
 }
 
 void Partition::abandon(const PartitionGuard& guard) {
-  note_bytes_ = outside_bytes_ = ended_count_ = 0;
+  note_bytes_ = outside_bytes_ = large_count_ = ended_count_ = 0;
   close(guard);
 }
 
 std::optional<SlotId> Partition::choose_slot(const PartitionGuard& guard,
                                              std::span<const Value> values) {
-  if (frame_ == nullptr) return std::nullopt;
+  if (frame_ == nullptr || sealed()) return std::nullopt;
+  if (large_count_ > 0 && spare_slots() <= std::min<size_t>(large_count_, used_count_)) {
+    return std::nullopt;
+  }
   // A hole is always filled, even if the strings then have to spill: this keeps scans dense.
   if (used_count_ < slot_count_) return static_cast<SlotId>(holes_.next(0));
 
@@ -66,6 +69,17 @@ std::optional<SlotId> Partition::choose_slot(const PartitionGuard& guard,
   }
   const auto slot = static_cast<SlotId>(slot_count_);
   return reach_slot(guard, slot, Urgency::kWithinLimit) ? std::optional(slot) : std::nullopt;
+}
+
+std::optional<SlotId> Partition::choose_spare_slot(const PartitionGuard& guard) {
+  if (sealed() || spare_slots() == 0) return std::nullopt;
+  const auto slot = static_cast<SlotId>(used_count_ < slot_count_ ? holes_.next(0) : slot_count_);
+  return reach_slot(guard, slot, Urgency::kWithinLimit) ? std::optional(slot) : std::nullopt;
+}
+
+size_t Partition::spare_slots() const {
+  const size_t unreached = (gap() + heap_garbage_) / layout_->slot_size();
+  return std::min(slot_count_ + unreached, kMaxSlots) - used_count_;
 }
 
 bool Partition::reach_slot(const PartitionGuard& /*guard*/, SlotId slot, Urgency urgency) {

@@ -37,7 +37,7 @@ void Segment::note_no_room(const PartitionGuard& guard) {
 
 void Segment::note_room(const PartitionGuard& guard) {
   Partition& partition = guard.partition();
-  if (partition.frame_ == nullptr) return;
+  if (partition.frame_ == nullptr || partition.sealed()) return;
   if (partition.used_count_ == 0 && partition.slot_count_ > 0 && first_with_room() != &partition) {
     partition.close(guard);
     return_vacant(partition);
@@ -71,6 +71,32 @@ Partition* Segment::extend_to(PartitionId id, Urgency urgency) {
     if (append_partition(urgency) == nullptr) return nullptr;
   }
   return &partition(id);
+}
+
+void Segment::seal(const PartitionGuard& guard) {
+  Partition& partition = guard.partition();
+  if (!partition.sealed()) sealed_count_++;
+  racy_store(partition.free_slots_, SlotState::kDead);
+  if (partition.frame_ != nullptr) {
+    add_dead_bytes(partition.slots_end() - partition.used_count_ * partition.layout_->slot_size());
+  }
+}
+
+void Segment::unseal(const PartitionGuard& guard) {
+  Partition& partition = guard.partition();
+  racy_store(partition.free_slots_, SlotState::kFree);
+  sealed_count_--;
+  if (partition.frame_ == nullptr) return_vacant(partition);
+  note_room(guard);
+}
+
+void Segment::unseal_all() {
+  for (size_t id = partition_count(); id-- > 0 && has_sealed();) {
+    Partition& current = partition(static_cast<PartitionId>(id));
+    if (!current.sealed()) continue;
+    const PartitionGuard guard(current);
+    if (current.sealed()) unseal(guard);
+  }
 }
 
 Partition* Segment::append_partition(Urgency urgency) {
@@ -112,11 +138,11 @@ size_t Segment::advance_slots(SlotState from, SlotState to) {
   size_t advanced = 0;
   for (size_t id = partition_count(); id-- > 0;) {
     Partition& current = partition(static_cast<PartitionId>(id));
-    if (current.dead_count() == 0) continue;
+    if (current.dead_count() == 0 && !current.sealed()) continue;
 
     const PartitionGuard guard(current);
     const size_t before = advanced;
-    for (size_t slot = 0; slot < current.slot_count_; slot++) {
+    for (size_t slot = 0; slot < current.slot_count_ && current.dead_count_ > 0; slot++) {
       Row row(guard, static_cast<SlotId>(slot));
       if (row.header().state != from) continue;
       advanced++;
@@ -127,6 +153,13 @@ size_t Segment::advance_slots(SlotState from, SlotState to) {
       }
     }
     if (to == SlotState::kFree && advanced > before) note_room(guard);
+    if (current.free_slots_ != from) continue;
+    advanced++;
+    if (to == SlotState::kFree) {
+      unseal(guard);
+    } else {
+      racy_store(current.free_slots_, to);
+    }
   }
   return advanced;
 }

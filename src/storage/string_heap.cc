@@ -32,6 +32,7 @@ std::optional<StringRef> Partition::store_outside(Bytes value, Urgency urgency) 
   const StringRef string =
       large ? StringRef::large(block) : StringRef::spilled(block, value.size());
   outside_bytes_ += outside_size(string);
+  large_count_ += large ? 1 : 0;
   return string;
 }
 
@@ -40,6 +41,7 @@ void Partition::release_string(StringRef string) {
     heap_garbage_ = static_cast<uint16_t>(heap_garbage_ + string.size());
   } else if (string.place() != StringRef::Place::kField) {
     outside_bytes_ -= outside_size(string);
+    large_count_ -= string.place() == StringRef::Place::kLarge ? 1 : 0;
     segment_->arena().release(string.block());
   }
 }

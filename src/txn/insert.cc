@@ -29,12 +29,20 @@ RowId place(Relation relation, Writer& writer, Values values, const Change& chan
     const Placement placement = place_row(table.rows, *writer.rules.layout, values, fill);
     if (placement == Placement::kDone) return id;
     if (placement == Placement::kNeedsPartition) {
-      prune_due(relation, table);
-      sweep_if_worthwhile(relation, table);
+      make_room(relation, table);
       if (table.rows.first_with_room() != nullptr || add_partition(writer)) continue;
     }
     shortage.relieve(relation, table);
   }
+}
+
+std::optional<RowId> place_beside(Partition& partition, Values values, Stamp stamp) {
+  const PartitionGuard guard(partition);
+  const std::optional<SlotId> slot = partition.choose_spare_slot(guard);
+  if (!slot || !Row(guard, *slot).fill(values, stamp, Certainty::kUnknown, Urgency::kWithinLimit)) {
+    return std::nullopt;
+  }
+  return RowId{partition.id(), *slot};
 }
 
 void log_insert(Relation relation, Writer& writer, RowId row, Values values, const Change& change) {
@@ -59,6 +67,25 @@ RowId insert_row(Relation relation, Writer& writer, Values values, const Change&
   const RowId row = place(relation, writer, values, change, std::nullopt);
   log_insert(relation, writer, row, values, change);
   return row;
+}
+
+RowId insert_moved_row(Relation relation, Writer& writer, Values values, Stamp stamp, RowId source,
+                       std::span<const uint16_t> kept) {
+  Table& table = writer.table();
+  Partition& partition = table.rows.partition(source.partition);
+  std::optional<RowId> row;
+  if (!kept.empty() && writer.records() != nullptr && partition.layout() == writer.rules.layout &&
+      racy_load(table.tail.root.version) >= kFirstVersionWithCopies) {
+    row = place_beside(partition, values, stamp);
+    if (!row) {
+      make_room(relation, table);
+      row = place_beside(partition, values, stamp);
+    }
+  }
+  if (!row) return insert_row(relation, writer, values, {stamp, Certainty::kUnknown});
+  writer.records()->add_copy(writer.author(stamp.xid), *row, *writer.rules.layout, values,
+                             source.slot, kept);
+  return *row;
 }
 
 RowId insert_speculatively(Relation relation, Writer& writer, Values values, Stamp stamp,

@@ -19,11 +19,13 @@ std::optional<Xid> awaited_xid(const Row& row) {
 
 class Pruner {
  public:
-  explicit Pruner(Relation relation) : relation_(relation), horizon_(horizon_of(relation)) {}
+  Pruner(Relation relation, Table& table)
+      : relation_(relation), table_(table), horizon_(horizon_of(relation)) {}
 
   Xid horizon() const { return horizon_; }
 
-  void prune_queued(Segment& rows, size_t most) {
+  void prune_queued(size_t most) {
+    Segment& rows = table_.rows;
     const auto due = [&](Xid xid) { return precedes(xid, horizon_); };
     for (Partition* partition = nullptr; most-- > 0 && (partition = rows.take_for_pruning(due));) {
       prune(*partition, [&](const PartitionGuard& guard, std::optional<Xid> awaited) {
@@ -49,19 +51,16 @@ class Pruner {
       finish(guard, awaited);
       break;
     }
-    pgstat_update_heap_dead_tuples(relation_, std::exchange(removed_, 0));
+    count_reclaimed(relation_, table_, std::exchange(removed_, 0));
   }
 
  private:
   // False if a fate has to be learnt first.
   bool prune_slot(Row row, std::optional<Xid>& awaited) {
-    const auto versions = [&] {
-      return row.live() ? 1 + static_cast<int>(row.header().undo_count) : 0;
-    };
-    const int before = versions();
+    const size_t before = row.header().undo_count;
     const bool settled = settle(row, fates_);
     if (settled && row.live()) prune_row(row, horizon_);
-    removed_ += before - versions();
+    removed_ += before - row.header().undo_count;
     if (!settled) return false;
 
     const std::optional<Xid> xid = awaited_xid(row);
@@ -71,9 +70,10 @@ class Pruner {
   }
 
   Relation relation_;
+  Table& table_;
   Xid horizon_;
   Fates fates_;
-  int removed_ = 0;
+  size_t removed_ = 0;  // old versions; a row counts when it is swept
 };
 
 bool is_due(Relation relation, const Table& table, Xid slack) {
@@ -112,17 +112,17 @@ void prune_row(Row& row, Xid horizon) {
 
 void prune_some(Relation relation, Table& table) {
   if (is_due(relation, table, kPruneEvery)) {
-    Pruner(relation).prune_queued(table.rows, kPartitionsAtOnce);
+    Pruner(relation, table).prune_queued(kPartitionsAtOnce);
   }
 }
 
 void prune_due(Relation relation, Table& table) {
-  if (is_due(relation, table, 0)) Pruner(relation).prune_queued(table.rows, SIZE_MAX);
+  if (is_due(relation, table, 0)) Pruner(relation, table).prune_queued(SIZE_MAX);
 }
 
 Xid prune_all(Relation relation, Table& table) {
-  Pruner pruner(relation);
-  pruner.prune_queued(table.rows, SIZE_MAX);
+  Pruner pruner(relation, table);
+  pruner.prune_queued(SIZE_MAX);
   table.rows.for_each_partition([&](Partition& partition) {
     CHECK_FOR_INTERRUPTS();
     pruner.prune(partition, [](const PartitionGuard& /*guard*/, std::optional<Xid> /*awaited*/) {});

@@ -8,6 +8,7 @@
 
 extern "C" {
 #include "storage/latch.h"
+#include "storage/predicate.h"
 }
 
 namespace mmrel {
@@ -114,7 +115,23 @@ Table& open_table(Relation relation) {
     open_rows(TableFile::of(relation), table, horizon_of(relation));
     if (table.demand.partitions > 0) wake_processor();
   }
+  if (table.may_have_stale_read_locks) {
+    TransferPredicateLocksToHeapRelation(relation);
+    table.may_have_stale_read_locks = false;
+  }
   return table;
+}
+
+void rekey_table(const FileKey& from, const FileKey& to) {
+  Registry& all = registry();
+  advance_epoch();
+  const std::lock_guard guard(all.latch);
+  const auto found = all.tables.find(from);
+  if (found == all.tables.end()) return;
+  Table& table = *found;
+  all.tables.erase(found);
+  table.key = to;
+  all.tables.insert(table);
 }
 
 void doom_table(const FileKey& key) {

@@ -17,6 +17,8 @@ struct PendingFree {
   FileKey file;
   Oid index = InvalidOid;  // invalid for the whole table
   std::optional<IndexSerial> serial{};
+  // If set, the table is not freed but returns to this file.
+  std::optional<FileKey> moved_from{};
 };
 
 // Lives in the transaction's memory context.
@@ -40,7 +42,17 @@ Transaction& current_transaction() {
   return *transaction;
 }
 
+// What is pending follows the table. Its writer has no records to lose.
+void rekey(FileKey from, FileKey to) {
+  rekey_table(from, to);
+  transaction->writers.erase(from);
+  for (PendingFree& pending : transaction->frees) {
+    if (pending.file == from) pending.file = to;
+  }
+}
+
 void carry_out(const PendingFree& pending) {
+  if (pending.moved_from) return rekey(pending.file, *pending.moved_from);
   if (!OidIsValid(pending.index)) return discard_table(pending.file);
   Table* table = find_table(pending.file);
   if (table == nullptr) return;
@@ -72,8 +84,8 @@ void mark_lasting(const FileKey& file) {
 template <typename Applies>
 void end_transaction(Applies applies) {
   if (transaction != nullptr) {
-    for (const PendingFree& pending : transaction->frees) {
-      if (applies(pending)) carry_out(pending);
+    for (Vector<PendingFree>& frees = transaction->frees; !frees.empty(); frees.pop_back()) {
+      if (applies(frees.back())) carry_out(frees.back());
     }
   }
   transaction = nullptr;
@@ -162,6 +174,20 @@ void free_index_at(Ending ending, const FileKey& file, Oid index,
                    std::optional<IndexSerial> serial) {
   current_transaction().frees.push_back(
       {ending, GetCurrentSubTransactionId(), file, index, serial});
+}
+
+bool has_dropped_index(const FileKey& file) {
+  return transaction != nullptr &&
+         std::ranges::any_of(transaction->frees, [&](const PendingFree& pending) {
+           return pending.ending == Ending::kCommit && pending.file == file &&
+                  OidIsValid(pending.index) && !pending.serial;
+         });
+}
+
+void move_temporary_table(const FileKey& from, const FileKey& to) {
+  current_transaction().frees.push_back(
+      {Ending::kAbort, GetCurrentSubTransactionId(), from, InvalidOid, std::nullopt, from});
+  rekey(from, to);
 }
 
 }  // namespace mmrel

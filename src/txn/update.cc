@@ -15,6 +15,7 @@ class Difference {
   void find(const Row& row) {
     count_ = 0;
     needs_move_ = &row.layout() != rules_.layout;
+    changes_summary_ = false;
     mode_ = LockMode::kNoKeyExclusive;
     for (size_t column = 0; column < values_.size(); column++) {
       const bool same = column < row.layout().column_count()
@@ -23,13 +24,28 @@ class Difference {
       if (same) continue;
       changes_[count_++] = {static_cast<uint16_t>(column), values_[column]};
       needs_move_ = needs_move_ || rules_.indexed.test(column);
+      changes_summary_ = changes_summary_ || rules_.summarized.test(column);
       if (rules_.keys.test(column)) mode_ = LockMode::kExclusive;
     }
   }
 
   std::span<const ColumnValue> changes() const { return {changes_, count_}; }
   bool needs_move() const { return needs_move_; }
+  bool changes_summary() const { return changes_summary_; }
   LockMode mode() const { return mode_; }
+
+  // The columns whose values are large, and stay as they are.
+  std::span<const uint16_t> kept_large(uint16_t* columns) const {
+    size_t count = 0;
+    for (size_t column = 0, next = 0; column < values_.size(); column++) {
+      if (next < count_ && changes_[next].column == column) {
+        next++;
+      } else if (values_[column].size > StringRef::kLongestInHeap) {
+        columns[count++] = static_cast<uint16_t>(column);
+      }
+    }
+    return {columns, count};
+  }
 
  private:
   // Static, because it is too large to set up for each row. No user code runs during an update.
@@ -39,6 +55,7 @@ class Difference {
   Values values_;
   size_t count_ = 0;
   bool needs_move_ = false;
+  bool changes_summary_ = false;
   LockMode mode_ = LockMode::kNoKeyExclusive;
 };
 
@@ -130,9 +147,12 @@ TM_Result update_row(Relation relation, Writer& writer, const Target& target, Va
   if (target.too_new) return fail_too_new(target, failure);
 
   update.moved = attempt == kEnded;
+  update.changes_summary = difference.changes_summary();
   update.version = {id, replacement.tag};
   if (update.moved) {
-    update.version = {insert_row(relation, writer, values, {stamp, Certainty::kUnknown})};
+    uint16_t columns[kMaxColumns];
+    update.version = {
+        insert_moved_row(relation, writer, values, stamp, id, difference.kept_large(columns))};
     if (!link_move(table.rows, id, update.version.row)) fail_out_of_memory(relation);
   }
   if (LogBuffer* records = writer.records()) {

@@ -82,7 +82,7 @@ std::optional<size_t> Viewer::choose(const History& history) {
     const std::optional<size_t> age = choose(history);
     if (serializable_) {
       if (age && locks_ == ReadLocks::kLockRows) {
-        ItemPointerData tid = tid_of({{partition.id(), slot}});
+        ItemPointerData tid = tid_of({{partition.id(), slot}, history.tag(*age)});
         const bool frozen = history[*age].certainty == Certainty::kFrozen;
         PredicateLockTID(table_, &tid, snapshot_,
                          frozen ? FrozenTransactionId : history[*age].stamp.xid);

@@ -127,8 +127,6 @@ bool run_round() {
   return progressed;
 }
 
-}  // namespace
-
 BackgroundWorker describe_worker(const char* name, const char* function) {
   BackgroundWorker worker = {};
   worker.bgw_flags = BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION;
@@ -139,6 +137,23 @@ BackgroundWorker describe_worker(const char* name, const char* function) {
   strlcpy(worker.bgw_name, name, sizeof worker.bgw_name);
   strlcpy(worker.bgw_type, name, sizeof worker.bgw_type);
   return worker;
+}
+
+}  // namespace
+
+bool Errand::is_running() {
+  pid_t pid = 0;
+  if (handle_ != nullptr && GetBackgroundWorkerPid(handle_, &pid) == BGWH_STOPPED) {
+    pfree(std::exchange(handle_, nullptr));
+  }
+  return handle_ != nullptr;
+}
+
+bool Errand::start(const char* name, const char* function, Datum argument) {
+  BackgroundWorker worker = describe_worker(name, function);
+  worker.bgw_main_arg = argument;
+  worker.bgw_notify_pid = MyProcPid;
+  return RegisterDynamicBackgroundWorker(&worker, &handle_);
 }
 
 // Defaults that are meant for clients would make a worker wait for them, or cut it short.
@@ -186,6 +201,7 @@ extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
   set_processor_latch(MyLatch);
   before_shmem_exit([](int /*code*/, Datum /*argument*/) { set_processor_latch(nullptr); }, 0);
 
+  Sweeper sweeper;
   for (Survey survey;;) {
     ResetLatch(MyLatch);
     CHECK_FOR_INTERRUPTS();
@@ -195,6 +211,7 @@ extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
     }
     if (settings().recovery_processor) {
       survey.advance();
+      sweeper.advance();
       if (run_round()) continue;
     }
     // An open file of a dropped table would keep its disk space.

@@ -59,16 +59,11 @@ void Survey::advance() {
           });
     });
   }
-  pid_t pid = 0;
-  if (worker_ != nullptr && GetBackgroundWorkerPid(worker_, &pid) != BGWH_STOPPED) return;
-  if (worker_ != nullptr) pfree(std::exchange(worker_, nullptr));
-  if (databases_ == NIL) return;
-
-  BackgroundWorker worker = describe_worker("mmrel survey", "mmrel_run_survey");
-  worker.bgw_main_arg = ObjectIdGetDatum(linitial_oid(databases_));
-  worker.bgw_notify_pid = MyProcPid;
-  if (RegisterDynamicBackgroundWorker(&worker, &worker_))
+  if (!worker_.is_running() && databases_ != NIL &&
+      worker_.start("mmrel survey", "mmrel_run_survey",
+                    ObjectIdGetDatum(linitial_oid(databases_)))) {
     databases_ = list_delete_first(databases_);
+  }
 }
 
 extern "C" PGDLLEXPORT void mmrel_run_survey(Datum database) {

@@ -43,7 +43,7 @@ void read_heads(Bytes bytes) {
   const auto root = load_unaligned<RootPage>(bytes.data());
   const auto head = load_unaligned<PageHead>(bytes.data() + sizeof root);
   if (check_root(root) != nullptr) return;
-  require(root.head.version == kFormatVersion && root.log_count <= kMaxLogs, "a root is usable");
+  require(is_known_version(root.head.version) && root.log_count <= kMaxLogs, "a root is usable");
   for (const PageKind kind :
        {PageKind::kLog, PageKind::kDirectory, PageKind::kBin, PageKind::kImage}) {
     if (check_page(head, kind, root.head) != nullptr) continue;

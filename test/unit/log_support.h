@@ -60,9 +60,8 @@ class LogTest : public ArenaTest {
   Fault replay_into(Segment& segment, const std::vector<Page>& pages, uint64_t sorted = 0) {
     Replay replay(segment, Urgency::kWithinLimit, kHeapMemory);
     if (const Fault fault = apply_log(replay, pages, sorted)) return fault;
-    for (size_t number = segment.partition_count(); number-- > 0;) {
-      finish_replay(segment.partition(static_cast<PartitionId>(number)));
-    }
+    segment.for_each_partition(finish_replay);
+    segment.unseal_all();
     return {};
   }
 

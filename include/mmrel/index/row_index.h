@@ -20,7 +20,7 @@ struct KeySource {
 
 class RowIndex {
  public:
-  RowIndex(Segment& rows, const KeySource& source);
+  RowIndex(Segment& rows, const KeySource& source, Handover handover = {});
 
   // False if memory was so full that the index could not be made. Then it can only be destroyed.
   bool usable() const { return tree_.usable() && (!keeps_keys_ || key_layout_ != nullptr); }

@@ -35,6 +35,20 @@ struct Entry {
   FieldRef ref;
 };
 
+// What the host's predicate locks name in place of a page: the keys of a few adjacent nodes.
+enum class LockPage : uint32_t {};
+
+// Tells the host that keys have passed from one page to another. It runs under node latches, so it
+// must not fail, nor wait for anyone who uses the tree.
+struct Handover {
+  void (*call)(uint64_t context, LockPage from, LockPage to) = nullptr;
+  uint64_t context = 0;
+
+  void operator()(LockPage from, LockPage to) const {
+    if (call != nullptr && from != to) call(context, from, to);
+  }
+};
+
 struct NodeControl;
 struct TNode;
 
@@ -48,6 +62,8 @@ struct NodeControl {
   Latch latch;
   uint32_t count = 0;
   TNode* next = nullptr;
+  LockPage page{};
+  uint8_t page_sharers = 0;  // about how many nodes have this page
   bool in_use = false;
   // The rest is under the tree's shape latch.
   int8_t balance = 0;
@@ -70,6 +86,7 @@ struct Position {
   uint32_t count = 0;
 
   bool valid() const { return node->latch.unchanged(version); }
+  LockPage page() const { return racy_load(node->page); }
   Entry entry(size_t at) const {
     return {racy_load(node->prefixes[at]), racy_load(node->refs[at])};
   }
@@ -108,7 +125,7 @@ enum class Insertion : uint8_t { kDone, kStale, kNoMemory };
 
 class TTree {
  public:
-  explicit TTree(Arena& arena);
+  explicit TTree(Arena& arena, Handover handover = {});
   ~TTree();
   TTree(const TTree&) = delete;
   TTree& operator=(const TTree&) = delete;
@@ -159,11 +176,13 @@ class TTree {
   void erase_from(TNode* start, size_t node_budget, EntryFilter& filter);
   // The caller holds the latches of the nodes that it passes. A new node comes latched.
   TNode* add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency);
+  void choose_page(TNode& left, TNode& right, size_t sharers);
   void merge(TNode& left, TNode& right);
   void* take(Supply& supply, size_t size, Urgency urgency);
   const char* verify_shape(const NodeHead* head, const TNode*& expected, int& height) const;
 
   Arena& arena_;
+  Handover handover_;
   TNode* first_ = nullptr;
   // The balancing algorithms hang the root from a node that holds no entries.
   NodeHead anchor_{};
@@ -175,6 +194,7 @@ class TTree {
   Chunk* chunks_ = nullptr;
   Supply heads_;
   Supply nodes_;
+  std::atomic<uint32_t> last_page_{0};
   std::atomic<size_t> node_count_{0};
   std::atomic<size_t> bytes_{0};
 };

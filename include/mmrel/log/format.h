@@ -12,7 +12,13 @@
 namespace mmrel {
 
 inline constexpr uint32_t kFileMagic = 0x4c524d4d;  // "MMRL"
-inline constexpr uint16_t kFormatVersion = 1;
+inline constexpr uint16_t kFormatVersion = 2;
+inline constexpr uint16_t kFirstVersionWithCopies = 2;
+
+// Each version reads the pages of those before it.
+constexpr bool is_known_version(uint16_t version) {
+  return version >= 1 && version <= kFormatVersion;
+}
 
 enum class PageNumber : uint32_t { kRoot = 0, kNone = 0xffffffff };
 
@@ -67,6 +73,7 @@ enum class RecordKind : uint8_t {
   kPiece = 5,
   kLock = 6,
   kAuthor = 7,  // in a bin: names the transaction of the records that follow
+  kCopy = 8,    // an insert that takes large values from another slot of its partition
 };
 
 inline constexpr size_t kLongestVarint = 10;

@@ -30,6 +30,10 @@ class LogBuffer {
   void add_open(const Author& author, PartitionId partition, const Layout& layout);
   void add_insert(const Author& author, RowId row, const Layout& layout,
                   std::span<const Value> values);
+  // An insert whose `kept` columns, ascending, are not logged: they are the large values that the
+  // row in `source`, of the same partition, has now.
+  void add_copy(const Author& author, RowId row, const Layout& layout,
+                std::span<const Value> values, SlotId source, std::span<const uint16_t> kept);
   void add_update(const Author& author, RowId row, const Layout& layout,
                   std::span<const ColumnValue> changes);
   // `forward` counts only for a move.

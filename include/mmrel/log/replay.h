@@ -42,6 +42,10 @@ class Replay {
   Fault apply(const Record& record);
   Fault open(PartitionId id, Bytes body);
   Fault insert(Partition& partition, SlotId slot, Bytes body);
+  Fault copy(Partition& partition, SlotId slot, Bytes body);
+  // False if the body is not a row of this layout.
+  bool read_values(const Layout& layout, Bytes body);
+  Fault place_values(const PartitionGuard& guard, SlotId slot);
   Fault update(Partition& partition, SlotId slot, Bytes body);
   Fault end(Partition& partition, SlotId slot, Bytes body);
   Fault lock(Partition& partition, SlotId slot, Bytes body);
@@ -60,7 +64,7 @@ class Replay {
   Certainty certainty_ = Certainty::kUnknown;
 };
 
-// Makes a partition that has been replayed ready for new rows, or vacant if it holds none.
+// Makes a partition that has been replayed present, and sealed.
 void finish_replay(Partition& partition);
 
 }  // namespace mmrel

@@ -18,6 +18,7 @@ class Sorter {
     bool reopened = false;  // so what the partition held before does not count
     bool ends_in_piece = false;
     uint64_t inserts = 0;
+    uint64_t copies = 0;
     uint64_t updates = 0;
     uint64_t ends = 0;
   };

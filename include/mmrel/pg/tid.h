@@ -1,7 +1,7 @@
 // How rows and their versions appear to the server: as TIDs.
 //
 // A partition spans several TID blocks, so that an untagged offset is one that heap could have had.
-// The version tag sits above it. Indexes and locks use untagged TIDs, which equal those of tag 0.
+// The version tag sits above it. Indexes and row locks use untagged TIDs, as tag 0 does.
 #pragma once
 
 #include "mmrel/pg/server.h"

@@ -11,7 +11,9 @@ extern "C" {
 #include "access/multixact.h"
 #include "access/relscan.h"
 #include "access/tableam.h"
+#include "catalog/index.h"
 #include "catalog/namespace.h"
+#include "catalog/pg_am.h"
 #include "catalog/pg_class.h"
 #include "catalog/storage.h"
 #include "commands/tablecmds.h"
@@ -26,6 +28,7 @@ extern "C" {
 #include "utils/pg_locale.h"
 #include "utils/selfuncs.h"
 #include "utils/snapmgr.h"
+#include "utils/tuplesort.h"
 }
 
 #if PG_VERSION_NUM < 150000 || PG_VERSION_NUM >= 190000
@@ -49,12 +52,14 @@ inline const Locator& locator_of(Relation relation) { return relation->rd_locato
 inline Oid tablespace_of(const Locator& locator) { return locator.spcOid; }
 inline Oid database_of(const Locator& locator) { return locator.dbOid; }
 inline Oid number_of(const Locator& locator) { return locator.relNumber; }
+inline void set_database(RelationData& relation, Oid oid) { relation.rd_locator.dbOid = oid; }
 #else
 using Locator = RelFileNode;
 inline const Locator& locator_of(Relation relation) { return relation->rd_node; }
 inline Oid tablespace_of(const Locator& locator) { return locator.spcNode; }
 inline Oid database_of(const Locator& locator) { return locator.dbNode; }
 inline Oid number_of(const Locator& locator) { return locator.relNode; }
+inline void set_database(RelationData& relation, Oid oid) { relation.rd_node.dbNode = oid; }
 #endif
 
 // Whether the file goes away if this transaction aborts.
@@ -87,6 +92,7 @@ inline Buffer extend_file(const Locator& locator, ForkNumber fork, bool permanen
 #if PG_VERSION_NUM >= 160000
 using IndexUpdates = TU_UpdateIndexes;
 inline constexpr IndexUpdates kUpdateNoIndex = TU_None;
+inline constexpr IndexUpdates kUpdateSummaries = TU_Summarizing;
 inline constexpr IndexUpdates kUpdateAllIndexes = TU_All;
 inline auto& new_file_callback(TableAmRoutine& routine) {
   return routine.relation_set_new_filelocator;
@@ -94,6 +100,7 @@ inline auto& new_file_callback(TableAmRoutine& routine) {
 #else
 using IndexUpdates = bool;
 inline constexpr IndexUpdates kUpdateNoIndex = false;
+inline constexpr IndexUpdates kUpdateSummaries = true;
 inline constexpr IndexUpdates kUpdateAllIndexes = true;
 inline auto& new_file_callback(TableAmRoutine& routine) {
   return routine.relation_set_new_filenode;
@@ -122,6 +129,51 @@ inline void count_index_search(IndexScanDesc scan) {
 #if MMREL_SINCE_18
   if (scan->instrument != nullptr) scan->instrument->nsearches++;
 #endif
+}
+
+// Indexes
+
+// Whether an update can add to the summarizing indexes, and to no others.
+inline constexpr bool kUpdatesSummariesAlone = PG_VERSION_NUM >= 160000;
+// Whether btree counts a scan for each element of an IN list.
+inline constexpr bool kCountsEachElement = !MMREL_SINCE_17;
+
+inline bool is_summarizing(Relation index) {
+#if PG_VERSION_NUM >= 160000
+  return index->rd_indam != nullptr && index->rd_indam->amsummarizing;
+#else
+  return index->rd_rel->relam == BRIN_AM_OID;
+#endif
+}
+
+inline IndexVacuumInfo vacuum_info([[maybe_unused]] Relation table, Relation index) {
+  IndexVacuumInfo info = {};
+  info.index = index;
+#if PG_VERSION_NUM >= 160000
+  info.heaprel = table;
+#endif
+  return info;
+}
+
+inline void rebuild_index(Oid index, char persistence) {
+  ReindexParams parameters = {};
+#if MMREL_SINCE_17
+  reindex_index(nullptr, index, true, persistence, &parameters);
+#else
+  reindex_index(index, true, persistence, &parameters);
+#endif
+}
+
+// The next of a sort's 64-bit integers.
+inline std::optional<int64> next_sorted(Tuplesortstate* sort) {
+  Datum value = 0;
+  bool is_null = false;
+#if PG_VERSION_NUM >= 160000
+  const bool found = tuplesort_getdatum(sort, true, false, &value, &is_null, nullptr);
+#else
+  const bool found = tuplesort_getdatum(sort, true, &value, &is_null, nullptr);
+#endif
+  return found ? std::optional(DatumGetInt64(value)) : std::nullopt;
 }
 
 // Columns
@@ -201,11 +253,35 @@ inline double count_elements([[maybe_unused]] PlannerInfo* root, Node* array) {
 #endif
 }
 
-inline void count_update(Relation relation, bool in_place) {
+// Nothing but its memory context tells that ANALYZE is the caller.
+inline bool is_analyzing() { return strcmp(CurrentMemoryContext->name, "Analyze") == 0; }
+
+inline void count_update(Relation relation, bool in_place, [[maybe_unused]] bool to_other_block) {
 #if PG_VERSION_NUM >= 160000
-  pgstat_count_heap_update(relation, in_place, false);
+  pgstat_count_heap_update(relation, in_place, to_other_block);
 #else
   pgstat_count_heap_update(relation, in_place);
+#endif
+}
+
+// As a sequential scan that has returned this many rows.
+inline void count_table_scan(Relation relation, double rows) {
+  pgstat_count_heap_scan(relation);
+  if (relation->pgstat_info == nullptr) return;
+#if PG_VERSION_NUM >= 160000
+  relation->pgstat_info->counts.tuples_returned += static_cast<PgStat_Counter>(rows);
+#else
+  relation->pgstat_info->t_counts.t_tuples_returned += static_cast<PgStat_Counter>(rows);
+#endif
+}
+
+inline void report_index_size(Relation index, const IndexBulkDeleteResult& size) {
+#if MMREL_SINCE_18
+  vac_update_relstats(index, size.num_pages, size.num_index_tuples, 0, 0, false,
+                      InvalidTransactionId, InvalidMultiXactId, nullptr, nullptr, false);
+#else
+  vac_update_relstats(index, size.num_pages, size.num_index_tuples, 0, false, InvalidTransactionId,
+                      InvalidMultiXactId, nullptr, nullptr, false);
 #endif
 }
 

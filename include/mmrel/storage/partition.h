@@ -51,6 +51,15 @@ class alignas(64) Partition {
   bool absent() const { return absent_.load(std::memory_order_acquire); }
   void set_absent(bool absent) { absent_.store(absent, std::memory_order_release); }
 
+  // The file does not tell which free slots an on-disk index still names. So a recovered partition
+  // is sealed: it takes no new row, and its free slots go through a sweep as dead rows do.
+  bool sealed() const { return racy_load(free_slots_) != SlotState::kFree; }
+  // As a sweep sees it. The slot need not exist.
+  SlotState sweep_state_of(const PartitionGuard& /*guard*/, SlotId slot) const {
+    const bool used = index_of(slot) < slot_count_ && state_of(slot) != SlotState::kFree;
+    return used ? state_of(slot) : free_slots_;
+  }
+
   // Needs no latch, if the caller knows that the slot cannot be freed meanwhile.
   const std::byte* slot_address(SlotId slot) const {
     return frame() + index_of(slot) * layout()->slot_size();
@@ -66,8 +75,11 @@ class alignas(64) Partition {
   // The same for a damaged partition. What its slots point at is lost until a restart.
   void abandon(const PartitionGuard& guard);
 
-  // A slot for a new row with these values, if the partition should take the row.
+  // A slot for a new row with these values, if the partition should take the row. Rows with large
+  // values are each left a spare slot, because a move within the partition need not log them.
   std::optional<SlotId> choose_slot(const PartitionGuard& guard, std::span<const Value> values);
+  // Any slot that is left, for such a move.
+  std::optional<SlotId> choose_spare_slot(const PartitionGuard& guard);
   // Makes `slot`, which must fit in the frame, exist. False when memory is full.
   bool reach_slot(const PartitionGuard& guard, SlotId slot, Urgency urgency);
 
@@ -85,6 +97,7 @@ class alignas(64) Partition {
 
   size_t slots_end() const { return size_t{slot_count_} * layout_->slot_size(); }
   size_t gap() const { return heap_start_ - slots_end(); }
+  size_t spare_slots() const;
   std::byte* slot_at(size_t slot) { return frame_ + slot * layout_->slot_size(); }
   SlotHeader& header_at(size_t slot) { return *reinterpret_cast<SlotHeader*>(slot_at(slot)); }
 
@@ -129,9 +142,11 @@ class alignas(64) Partition {
   uint16_t heap_garbage_ = 0;
   std::atomic<bool> absent_{false};
   bool awaits_pruning_ = false;
+  SlotState free_slots_ = SlotState::kFree;
   size_t note_bytes_ = 0;
   size_t outside_bytes_ = 0;  // of spilled and large strings
 
+  size_t large_count_ = 0;
   Bitmap<kMaxSlots> holes_;    // free slots below slot_count_
   Bitmap<kMaxSlots> pending_;  // live slots that have notes or are not frozen
 

@@ -65,6 +65,12 @@ class Segment {
   // Makes the control blocks up to `id` exist, without listing them as vacant. For replay.
   Partition* extend_to(PartitionId id, Urgency urgency);
 
+  // For a partition that has been replayed.
+  void seal(const PartitionGuard& guard);
+  bool has_sealed() const { return sealed_count_.load(std::memory_order_relaxed) > 0; }
+  // For a table that has no on-disk index, and so need not wait for a sweep.
+  void unseal_all();
+
   // Pruning
 
   // The caller holds the partition's latch. Pruning is worthwhile once `xid` is old enough.
@@ -92,7 +98,8 @@ class Segment {
   void add_dead_bytes(size_t bytes) { dead_bytes_.fetch_add(bytes, std::memory_order_relaxed); }
   void reset_dead_bytes() { dead_bytes_.store(0, std::memory_order_relaxed); }
 
-  // Moves every slot in state `from` to the later state `to`, or frees it. Returns their number.
+  // Moves every slot in state `from` to the state `to`, or frees it. Returns their number. All the
+  // free slots of a sealed partition count as one.
   size_t advance_slots(SlotState from, SlotState to);
 
   struct Usage {
@@ -115,6 +122,7 @@ class Segment {
   };
 
   Partition* append_partition(Urgency urgency);
+  void unseal(const PartitionGuard& guard);
 
   Arena& arena_;
   std::atomic<size_t> count_{0};
@@ -127,6 +135,7 @@ class Segment {
   Partition* first_to_prune_ = nullptr;
   Partition* last_to_prune_ = nullptr;
   std::atomic<size_t> open_count_{0};
+  std::atomic<size_t> sealed_count_{0};
   std::atomic<size_t> dead_bytes_{0};
 };
 

@@ -3,10 +3,13 @@
 // Pruning forgets old versions and kills ended rows, one partition at a time. A sweep takes the
 // dead rows out of all indexes in one pass, without comparing keys, and retires their slots. A
 // retired slot is freed once no scan is left that began before the sweep.
+//
+// Writers sweep, unless the table has an on-disk index. Its pass can be long, and can wait for
+// other backends' buffer pins, so it is left to a worker or to VACUUM while memory lasts.
 #pragma once
 
 #include "mmrel/storage/row.h"
-#include "mmrel/txn/table.h"
+#include "mmrel/txn/disk_indexes.h"
 
 namespace mmrel {
 
@@ -23,8 +26,16 @@ void prune_row(Row& row, Xid horizon);
 
 // Sweeps if enough rows have died to pay for the pass, and frees retired slots.
 void sweep_if_worthwhile(Relation relation, Table& table);
-// Sweeps whatever has died.
+// Sweeps whatever has died, unless on-disk indexes are in another's hands.
 void sweep(Relation relation, Table& table);
+// The same for VACUUM, which has those indexes open.
+void sweep(Relation relation, Table& table, DiskIndexes& indexes);
+
+// What is worth trying before a table grows.
+void make_room(Relation relation, Table& table);
+
+// Takes row versions off the table's n_dead_tup.
+void count_reclaimed(Relation relation, Table& table, size_t versions);
 
 // What to do each time that one change finds memory full: first reclaim, then give up.
 class Shortage {

@@ -21,6 +21,9 @@ Table& register_table(Relation relation);
 // The table is ready for statements, though its partitions may be absent.
 Table& open_table(Relation relation);
 
+// Gives a temporary table, if it is registered, to another file.
+void rekey_table(const FileKey& from, const FileKey& to);
+
 // Keeps the recovery processor off a table whose file is about to go, or lets it back.
 void doom_table(const FileKey& key);
 void spare_table(const FileKey& key);

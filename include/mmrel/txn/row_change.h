@@ -13,6 +13,11 @@ using Values = std::span<const Value>;
 
 RowId insert_row(Relation relation, Writer& writer, Values values, const Change& change);
 
+// The new row of a move. Its `kept` columns, ascending, are large values that `source` has too;
+// they are not logged again if its partition has room.
+RowId insert_moved_row(Relation relation, Writer& writer, Values values, Stamp stamp, RowId source,
+                       std::span<const uint16_t> kept);
+
 // An insertion that may be taken back within its transaction. It is logged when it is confirmed.
 RowId insert_speculatively(Relation relation, Writer& writer, Values values, Stamp stamp,
                            uint32_t token);
@@ -36,6 +41,7 @@ struct Update {
   VersionId version;
   LockMode mode;
   bool moved;
+  bool changes_summary;
 };
 
 TM_Result update_row(Relation relation, Writer& writer, const Target& target, Values values,

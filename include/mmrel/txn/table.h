@@ -29,8 +29,9 @@ struct FileKey {
 enum class IndexSerial : uint64_t {};
 
 struct TableIndex {
-  TableIndex(Oid index, const ColumnSet& used, Segment& rows, const KeySource& source)
-      : oid(index), columns(used), entries(rows, source) {}
+  TableIndex(Oid index, const ColumnSet& used, Segment& rows, const KeySource& source,
+             Handover handover)
+      : oid(index), columns(used), entries(rows, source, handover) {}
 
   Oid oid;
   IndexSerial serial{};
@@ -75,7 +76,7 @@ class Table : public StoredTable,
     return partition;
   }
 
-  const FileKey key;
+  FileKey key;  // changes only for a temporary table
   // For the recovery processor, which has no relation to ask. The name may be out of date.
   TableFile file;
   // False for a temporary file, and for one that its transaction may yet take back.
@@ -86,6 +87,11 @@ class Table : public StoredTable,
   LWLock sweep_lock;
   // The next xid at the time of the last sweep, while slots that it retired are still in use.
   std::atomic<Xid> retired_at{InvalidTransactionId};
+  // The table's relation, while its writers want a worker to sweep it.
+  std::atomic<Oid> awaits_sweeper{InvalidOid};
+  std::atomic<size_t> uncounted_reclaims{0};
+  // Predicate locks name versions by their tags, which a table does not keep when it is loaded.
+  std::atomic<bool> may_have_stale_read_locks{true};
 
  private:
   TableIndex* first_built(Oid oid) const;

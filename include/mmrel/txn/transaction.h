@@ -25,5 +25,10 @@ void free_table_at(Ending ending, const FileKey& file);
 // Without a serial, whatever has been built under the OID by then.
 void free_index_at(Ending ending, const FileKey& file, Oid index,
                    std::optional<IndexSerial> serial = std::nullopt);
+// Whether the transaction has dropped an index of the table, which an abort would bring back.
+bool has_dropped_index(const FileKey& file);
+
+// Gives a temporary table to another file, and back if the current subtransaction aborts.
+void move_temporary_table(const FileKey& from, const FileKey& to);
 
 }  // namespace mmrel

@@ -6,7 +6,7 @@
 // table it locks that table's database, against being dropped, moved or copied.
 #pragma once
 
-#include "mmrel/pg/server.h"
+#include "mmrel/txn/table.h"
 
 extern "C" {
 #include "postmaster/bgworker.h"
@@ -16,8 +16,18 @@ namespace mmrel {
 
 void install_recovery_processor();
 
-// Registers the tables of one database after another, each in a worker that lasts only that long,
-// so that the processor comes to know of them.
+// A worker for one job inside a database. It wakes the processor when it ends.
+class Errand {
+ public:
+  bool is_running();
+  // False if the server has no room for another worker.
+  bool start(const char* name, const char* function, Datum argument);
+
+ private:
+  BackgroundWorkerHandle* handle_ = nullptr;
+};
+
+// Registers the tables of one database after another, so that the processor comes to know of them.
 class Survey {
  public:
   // Starts the next worker if the last has ended.
@@ -26,10 +36,19 @@ class Survey {
  private:
   bool started_ = false;
   List* databases_ = NIL;
-  BackgroundWorkerHandle* worker_ = nullptr;
+  Errand worker_;
 };
 
-BackgroundWorker describe_worker(const char* name, const char* function);
+// Sweeps the tables with on-disk indexes whose writers have asked for it, one at a time.
+class Sweeper {
+ public:
+  void advance();
+
+ private:
+  std::optional<FileKey> last_;
+  Errand worker_;
+};
+
 // What a worker does first. InvalidOid connects it to the shared catalogs only.
 void start_worker(Oid database);
 

@@ -40,7 +40,7 @@ void switch_to(Masks* masks) {
 }
 
 // After an error the server closes the indexes.
-void under(Masks* masks, Work work) {
+[[gnu::noinline]] void under(Masks* masks, Work work) {
   Masks* const before = innermost;
   switch_to(masks);
   PG_TRY();

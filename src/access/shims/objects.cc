@@ -23,19 +23,10 @@ object_access_hook_type next_object_hook = nullptr;
 
 bool is_table_kind(char kind) { return kind == RELKIND_RELATION || kind == RELKIND_MATVIEW; }
 
-[[noreturn]] void refuse_index_method(Relation table, Relation index) {
-  ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-          errmsg("mmrel table \"%s\" cannot have an index of access method \"%s\"",
-                 RelationGetRelationName(table), get_am_name(index->rd_rel->relam)),
-          errdetail("Index \"%s\" would be kept on disk.", RelationGetRelationName(index)),
-          errhint("Use a btree index, which becomes a ttree, or keep the table on heap."));
-}
-
 void on_create_index(Relation index) {
   CommandCounterIncrement();
   Relation table = relation_open(index->rd_index->indrelid, NoLock);
-  if (is_mmrel(table) && !is_ttree(index)) {
-    if (index->rd_rel->relam != BTREE_AM_OID) refuse_index_method(table, index);
+  if (is_mmrel(table) && !is_ttree(index) && index->rd_rel->relam == BTREE_AM_OID) {
     set_index_method(index, ttree_oid());
     // ALTER COLUMN TYPE may leave the index to be built on first use.
     free_index_at(Ending::kAbort, FileKey::of(table), RelationGetRelid(index));
@@ -82,8 +73,7 @@ Oid latest_method_of(Oid table) {
 void change_indexes(Relation table, Oid from, Oid to) {
   for (const Oid oid : Members<Oid>(RelationGetIndexList(table))) {
     Relation index = index_open(oid, AccessExclusiveLock);
-    if (index->rd_rel->relam != from) refuse_index_method(table, index);
-    set_index_method(index, to);
+    if (index->rd_rel->relam == from) set_index_method(index, to);
     index_close(index, NoLock);
   }
 }

@@ -95,11 +95,30 @@ bool enter_share(TableScan& scan, BlockNumber page) {
   return true;
 }
 
-bool next_analyzed_row(TableScanDesc scan, TransactionId /*horizon*/, double* live_rows,
-                       double* /*dead_rows*/, TupleTableSlot* slot) {
-  if (!TableScan::of(scan).read_next(slot)) return false;
-  ++*live_rows;
-  return true;
+bool awaits_sweep(Partition& partition, SlotId slot) {
+  const PartitionGuard guard(partition);
+  if (index_of(slot) >= partition.slot_count()) return false;
+  const SlotHeader& header = Row(guard, slot).header();
+  return header.state == SlotState::kDead || header.ended;
+}
+
+bool next_analyzed_row(TableScanDesc base, TransactionId /*horizon*/, double* live_rows,
+                       double* dead_rows, TupleTableSlot* slot) {
+  TableScan& scan = TableScan::of(base);
+  while (scan.rest.begin < scan.rest.end) {
+    CHECK_FOR_INTERRUPTS();
+    const RowId row = RowId::from_number(scan.rest.begin++);
+    Partition& partition = scan.partition(row.partition);
+    if (index_of(row.slot) >= partition.slot_count()) {
+      scan.rest.begin = align_up(scan.rest.begin, kMaxSlots);
+    } else if (scan.read(partition, row.slot, slot)) {
+      ++*live_rows;
+      return true;
+    } else if (awaits_sweep(partition, row.slot)) {
+      ++*dead_rows;
+    }
+  }
+  return false;
 }
 
 }  // namespace

@@ -13,14 +13,14 @@ namespace {
 
 struct IndexFetch {
   IndexFetchTableData base;
-  Segment* rows;
+  Table* table;
   std::optional<Viewer> viewer;
 };
 
 IndexFetchTableData* begin_index_fetch(Relation relation) {
   Table& table = table_of(relation);
   prune_some(relation, table);
-  return &make_in<IndexFetch>(CurrentMemoryContext, IndexFetch{{relation}, &table.rows, {}})->base;
+  return &make_in<IndexFetch>(CurrentMemoryContext, IndexFetch{{relation}, &table, {}})->base;
 }
 
 // The TID names a row, whatever its tag. It is given the tag of the version found, because a
@@ -33,8 +33,12 @@ IndexFetchTableData* begin_index_fetch(Relation relation) {
   }
   const RowId row = version_at(*tid).row;
   RowSlot& into = RowSlot::of(slot);
+  RowBuffer& buffer = into.clear();
+  Partition* partition = fetch.table->rows.find(row.partition);
   const Sight sight =
-      fetch.viewer->read(fetch.rows->partition(row.partition), row.slot, into.clear());
+      partition != nullptr
+          ? fetch.viewer->read(fetch.table->need(base->rel, *partition), row.slot, buffer)
+          : Sight::kGone;
 
   *call_again = false;
   if (all_dead != nullptr) *all_dead = sight == Sight::kGone;
@@ -83,6 +87,12 @@ bool satisfies_snapshot(Relation relation, TupleTableSlot* slot, Snapshot snapsh
                                                       .sees(table.rows, version_at(slot->tts_tid));
 }
 
+// An on-disk index asks which of its entries it may drop. Those that it knows to be dead will do.
+TransactionId choose_dead_entries(Relation /*relation*/, TM_IndexDeleteOp* request) {
+  if (request->bottomup) request->ndeltids = 0;
+  return InvalidTransactionId;
+}
+
 }  // namespace
 
 void add_fetch_callbacks(TableAmRoutine& routine) {
@@ -94,11 +104,7 @@ void add_fetch_callbacks(TableAmRoutine& routine) {
   routine.tuple_tid_valid = is_valid_tid;
   routine.tuple_get_latest_tid = find_latest_tid;
   routine.tuple_satisfies_snapshot = satisfies_snapshot;
-  // An on-disk index asks which of its entries it may drop. None is a correct answer.
-  routine.index_delete_tuples = [](Relation /*relation*/, TM_IndexDeleteOp* request) {
-    request->ndeltids = 0;
-    return InvalidTransactionId;
-  };
+  routine.index_delete_tuples = choose_dead_entries;
 }
 
 }  // namespace mmrel

@@ -1,5 +1,9 @@
 // Making, emptying and copying a table's file, and what that means for its memory.
+#include "mmrel/access/attach.h"
 #include "mmrel/access/table/method.h"
+#include "mmrel/pg/relations.h"
+#include "mmrel/pg/tid.h"
+#include "mmrel/txn/disk_indexes.h"
 #include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
 
@@ -26,19 +30,21 @@ void create_init_fork(const Locator& locator) {
   log_smgrcreate(&locator, INIT_FORKNUM);
 }
 
+// There is no log, but ANALYZE samples nothing from a file without pages.
+void create_temporary_file(const Locator& locator) {
+  alignas(4096) char page[BLCKSZ] = {};
+  smgrextend(RelationCreateStorage(locator, RELPERSISTENCE_TEMP, true), MAIN_FORKNUM, 0, page,
+             true);
+}
+
 void create_file(Relation relation, const Locator* locator, char persistence,
                  TransactionId* frozen_xid, MultiXactId* oldest_multixact) {
   switch_to_file(relation, *locator);
   *frozen_xid = RecentXmin;
   *oldest_multixact = GetOldestMultiXactId();
+  if (persistence == RELPERSISTENCE_TEMP) return create_temporary_file(*locator);
 
-  SMgrRelation storage = RelationCreateStorage(*locator, persistence, true);
-  if (persistence == RELPERSISTENCE_TEMP) {
-    // There is no log, but ANALYZE samples nothing from a file without pages.
-    alignas(4096) char page[BLCKSZ] = {};
-    smgrextend(storage, MAIN_FORKNUM, 0, page, true);
-    return;
-  }
+  RelationCreateStorage(*locator, persistence, true);
   const bool permanent = persistence == RELPERSISTENCE_PERMANENT;
   write_root({*locator, permanent, permanent && XLogIsNeeded(), relation->rd_rel->relname});
   if (!permanent) {
@@ -55,14 +61,29 @@ void empty_file(Relation relation) {
   write_root(TableFile::of(relation));
 }
 
+// If the transaction went on to add rows and then aborted, an index that had kept its file would
+// name slots that the table's old file takes for unused.
+void renew_disk_indexes(Relation relation) {
+  List* renewed = NIL;
+  for_each_index_of(relation, [&](Relation index) {
+    if (kind_of(index) == IndexKind::kOnDisk && index->rd_index->indisvalid) {
+      renewed = lappend_oid(renewed, RelationGetRelid(index));
+    }
+  });
+  for (const Oid index : Members<Oid>(renewed)) {
+    rebuild_index(index, relation->rd_rel->relpersistence);
+    CommandCounterIncrement();
+  }
+}
+
 // The copy is loaded like any other file, this transaction's changes included.
 void copy_file(Relation relation, const Locator* locator) {
   if (RelationUsesLocalBuffers(relation)) {
-    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-            errmsg("cannot move temporary mmrel table \"%s\" to another tablespace",
-                   RelationGetRelationName(relation)),
-            errdetail("Its rows are only in memory."));
+    create_temporary_file(*locator);
+    move_temporary_table(FileKey::of(relation), FileKey::of(relation, *locator));
+    return RelationDropStorage(relation);
   }
+  renew_disk_indexes(relation);
   if (Writer* writer = find_writer(FileKey::of(relation))) writer->flush();
   switch_to_file(relation, *locator);
 
@@ -81,13 +102,34 @@ void copy_file(Relation relation, const Locator* locator) {
   RelationDropStorage(relation);
 }
 
+// BRIN takes the size for the number of blocks that TIDs can name. ANALYZE, which has that index
+// open as well, and everyone else take it for pages that they can read.
+bool is_asked_for_summaries(Relation relation) {
+  if (is_analyzing()) return false;
+  bool asked = false;
+  for (const Oid oid : Members<Oid>(RelationGetIndexList(relation))) {
+    Relation index = RelationIdGetRelation(oid);
+    if (index == nullptr) continue;
+    asked = asked || (index->rd_refcnt > 1 && is_summarizing(index));
+    RelationClose(index);
+  }
+  return asked;
+}
+
+uint64 size_of_fork(Relation relation, ForkNumber fork) {
+  if (fork != MAIN_FORKNUM || !is_asked_for_summaries(relation)) {
+    return table_block_relation_size(relation, fork);
+  }
+  return table_of(relation).rows.partition_count() * kBlocksPerPartition * BLCKSZ;
+}
+
 }  // namespace
 
 void add_file_callbacks(TableAmRoutine& routine) {
   new_file_callback(routine) = create_file;
   routine.relation_nontransactional_truncate = empty_file;
   routine.relation_copy_data = copy_file;
-  routine.relation_size = table_block_relation_size;
+  routine.relation_size = size_of_fork;
 }
 
 }  // namespace mmrel

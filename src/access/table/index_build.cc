@@ -13,36 +13,83 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Calls visit(tid, keys, nulls, current) for each row that the snapshot sees and the predicate
-// accepts. Returns the number of rows seen that are current, which is to say not ended.
-template <typename Visit>
-double for_each_key(Relation relation, IndexInfo* info, Snapshot snapshot, Visit visit) {
-  EState* state = CreateExecutorState();
-  ExprContext* context = GetPerTupleExprContext(state);
-  TupleTableSlot* slot = table_slot_create(relation, nullptr);
-  context->ecxt_scantuple = slot;
-  ExprState* predicate = ExecPrepareQual(info->ii_Predicate, state);
+// Makes an index's keys of the rows of a scan, which it ends.
+class KeyScan {
+ public:
+  KeyScan(TableScanDesc scan, IndexInfo* info)
+      : scan_(TableScan::of(scan)),
+        info_(info),
+        state_(CreateExecutorState()),
+        slot_(table_slot_create(scan->rs_rd, nullptr)),
+        predicate_(ExecPrepareQual(info->ii_Predicate, state_)) {
+    GetPerTupleExprContext(state_)->ecxt_scantuple = slot_;
+    if (scan->rs_parallel == nullptr) scan_.rest = scan_.range;
+  }
 
-  double rows = 0;
+  void restrict_to(BlockNumber first, BlockNumber count) {
+    const uint64_t begin = uint64_t{first} * kRowsPerBlock;
+    scan_.rest = {begin, std::min(scan_.range.end, begin + uint64_t{count} * kRowsPerBlock)};
+  }
+
+  // Calls visit(row) for each row that the snapshot sees. Returns the number of current ones.
+  template <typename Visit>
+  double for_each_row(Visit visit) {
+    double rows = 0;
+    while (scan_.base.rs_parallel != nullptr ? scan_.read_share(slot_) : scan_.read_next(slot_)) {
+      rows += is_current() ? 1 : 0;
+      visit(RowSlot::of(slot_).buffer().row());
+    }
+    ExecDropSingleTupleTableSlot(slot_);
+    table_endscan(&scan_.base);
+    FreeExecutorState(state_);
+    info_->ii_ExpressionsState = NIL;
+    info_->ii_PredicateState = nullptr;
+    return rows;
+  }
+
+  // Calls visit() with each version of the row in turn as the one at hand.
+  template <typename Visit>
+  void for_each_version(RowId row, Visit visit) {
+    Partition& partition = scan_.rows.partition(row.partition);
+    const History history(partition, row.slot);
+    RowSlot& into = RowSlot::of(slot_);
+    for (size_t age = 0; age < history.size(); age++) {
+      if (!into.clear().copy(partition, row.slot, history.tag(age), Hold::kNone)) continue;
+      into.show(scan_.base.rs_rd);
+      visit();
+    }
+  }
+
+  // Not ended, as far as the snapshot knows.
+  bool is_current() const {
+    return scan_.base.rs_snapshot != SnapshotAny || !RowSlot::of(slot_).buffer().header().ended;
+  }
+
+  // Of the version at hand. False if the predicate rejects it.
+  bool make_keys() {
+    ExprContext* context = GetPerTupleExprContext(state_);
+    ResetExprContext(context);
+    if (!ExecQual(predicate_, context)) return false;
+    FormIndexDatum(info_, slot_, state_, keys, nulls);
+    return true;
+  }
+
   Datum keys[INDEX_MAX_KEYS];
   bool nulls[INDEX_MAX_KEYS];
-  TableScanDesc scan = table_beginscan_strat(relation, snapshot, 0, nullptr, true, false);
-  while (table_scan_getnextslot(scan, ForwardScanDirection, slot)) {
-    ResetExprContext(context);
-    const RowBuffer& row = RowSlot::of(slot).buffer();
-    const bool current = snapshot != SnapshotAny || !row.header().ended;
-    rows += current ? 1 : 0;
-    if (!ExecQual(predicate, context)) continue;
-    FormIndexDatum(info, slot, state, keys, nulls);
-    ItemPointerData tid = tid_of({row.row()});
-    visit(&tid, keys, nulls, current);
-  }
-  table_endscan(scan);
-  ExecDropSingleTupleTableSlot(slot);
-  FreeExecutorState(state);
-  info->ii_ExpressionsState = NIL;
-  info->ii_PredicateState = nullptr;
-  return rows;
+
+ private:
+  TableScan& scan_;
+  IndexInfo* info_;
+  EState* state_;
+  TupleTableSlot* slot_;
+  ExprState* predicate_;
+};
+
+// The statistics do not count it, since it may only be loading an index.
+TableScanDesc begin_uncounted(Relation relation, Snapshot snapshot) {
+  const uint32 flags = snapshot != SnapshotAny ? SO_TEMP_SNAPSHOT : 0;
+  return relation->rd_tableam->scan_begin(
+      relation, flags != 0 ? RegisterSnapshot(snapshot) : snapshot, 0, nullptr, nullptr, flags);
 }
 
 // Whether an old version that a snapshot may see differs from its row in one of these columns.
@@ -50,6 +97,7 @@ bool has_other_keys(Segment& rows, const ColumnSet& columns) {
   bool found = false;
   rows.for_each_partition([&](Partition& partition) {
     if (found || partition.note_bytes() == 0) return;
+    CHECK_FOR_INTERRUPTS();
     const PartitionGuard guard(partition);
     for (size_t slot = 0; (slot = partition.next_pending(guard, slot)) < kMaxSlots; slot++) {
       const Row row(guard, static_cast<SlotId>(slot));
@@ -62,31 +110,51 @@ bool has_other_keys(Segment& rows, const ColumnSet& columns) {
   return found;
 }
 
-// A row has one entry for all its versions, made from the newest.
+// A row has one entry for all its versions, made from the newest. A summary that is made amid
+// writers has to cover every version instead.
 double scan_for_build(Relation relation, Relation index, IndexInfo* info, bool /*allow_sync*/,
-                      bool /*any_visible*/, bool /*progress*/, BlockNumber /*first_block*/,
-                      BlockNumber /*blocks*/, IndexBuildCallback callback, void* callback_state,
-                      TableScanDesc /*parallel_scan*/) {
-  prepare_for_build(relation, index, info);
-  Snapshot snapshot =
-      info->ii_Concurrent ? RegisterSnapshot(GetTransactionSnapshot()) : SnapshotAny;
-  const double rows = for_each_key(relation, info, snapshot,
-                                   [&](ItemPointer tid, Datum* keys, bool* nulls, bool current) {
-                                     callback(index, tid, keys, nulls, current, callback_state);
-                                   });
-  if (info->ii_Concurrent) UnregisterSnapshot(snapshot);
+                      bool amid_writers, bool /*progress*/, BlockNumber first_block,
+                      BlockNumber blocks, IndexBuildCallback callback, void* callback_state,
+                      TableScanDesc parallel_scan) {
+  if (!amid_writers) prepare_for_build(relation, index, info);
+  KeyScan scan(
+      parallel_scan != nullptr
+          ? parallel_scan
+          : begin_uncounted(relation, info->ii_Concurrent ? GetTransactionSnapshot() : SnapshotAny),
+      info);
+  if (blocks != InvalidBlockNumber) scan.restrict_to(first_block, blocks);
+
+  const double rows = scan.for_each_row([&](RowId row) {
+    const auto offer = [&] {
+      ItemPointerData tid = tid_of({row});
+      if (!scan.make_keys()) return;
+      callback(index, &tid, scan.keys, scan.nulls, scan.is_current(), callback_state);
+    };
+    offer();
+    if (amid_writers) scan.for_each_version(row, offer);
+  });
+  if (parallel_scan == nullptr && kind_of(index) != IndexKind::kNative) {
+    count_table_scan(relation, rows);
+  }
   return rows;
 }
 
-// The last pass of a concurrent build. A ttree ignores an entry that it already has, so the
-// server's list of the entries is not needed.
+// The last pass of a concurrent build adds the rows that are not among the index's sorted TIDs. A
+// native index lists none, and ignores an entry that it already has.
 void scan_for_validation(Relation relation, Relation index, IndexInfo* info, Snapshot snapshot,
                          ValidateIndexState* state) {
   const IndexUniqueCheck check = info->ii_Unique ? UNIQUE_CHECK_YES : UNIQUE_CHECK_NO;
-  state->htups = for_each_key(relation, info, snapshot,
-                              [&](ItemPointer tid, Datum* keys, bool* nulls, bool /*current*/) {
-                                index_insert(index, keys, nulls, tid, relation, check, false, info);
-                              });
+  std::optional<int64> listed = next_sorted(state->tuplesort);
+  KeyScan scan(begin_uncounted(relation, snapshot), info);
+  state->htups = scan.for_each_row([&](RowId row) {
+    ItemPointerData tid = tid_of({row});
+    const int64 wanted = itemptr_encode(&tid);
+    while (listed && *listed < wanted) listed = next_sorted(state->tuplesort);
+    if (listed == wanted || !scan.make_keys()) return;
+    index_insert(index, scan.keys, scan.nulls, &tid, relation, check, false, info);
+    state->tups_inserted++;
+  });
+  count_table_scan(relation, state->htups);
 }
 
 }  // namespace

@@ -35,10 +35,10 @@ void finish_insert(Relation relation, const Writer& writer, TupleTableSlot* slot
   pgstat_count_heap_insert(relation, 1);
 }
 
-void check_readers_of(Relation relation, RowId row) {
+void check_readers_of(Relation relation, VersionId version) {
   if (!IsolationIsSerializable()) return;
-  ItemPointerData tid = tid_of({row});
-  CheckForSerializableConflictIn(relation, &tid, block_of(row));
+  ItemPointerData tid = tid_of(version);
+  CheckForSerializableConflictIn(relation, &tid, block_of(version.row));
 }
 
 void insert(Relation relation, TupleTableSlot* slot, CommandId command, int options,
@@ -110,12 +110,14 @@ TM_Result update(Relation relation, ItemPointer tid, TupleTableSlot* slot, Comma
   Update done = {};
   const TM_Result result = update_row(relation, writer, target, values_of(slot), done, *failure);
   *mode = static_cast<LockTupleMode>(done.mode);
-  *index_updates = done.moved ? kUpdateAllIndexes : kUpdateNoIndex;
+  *index_updates = done.moved             ? kUpdateAllIndexes
+                   : done.changes_summary ? kUpdateSummaries
+                                          : kUpdateNoIndex;
   if (result != TM_Ok) return checked(result, "update");
 
   set_origin(slot, relation, writer, done.version, command);
-  check_readers_of(relation, target.version.row);
-  count_update(relation, !done.moved);
+  check_readers_of(relation, target.version);
+  count_update(relation, !done.moved, block_of(done.version.row) != block_of(target.version.row));
   return TM_Ok;
 }
 
@@ -128,7 +130,7 @@ TM_Result remove(Relation relation, ItemPointer tid, CommandId command, Snapshot
       relation, writer, target, leaves_table ? EndCause::kLeftTable : EndCause::kDeleted, *failure);
   if (result != TM_Ok) return checked(result, "delete");
 
-  check_readers_of(relation, target.version.row);
+  check_readers_of(relation, target.version);
   pgstat_count_heap_delete(relation);
   return TM_Ok;
 }

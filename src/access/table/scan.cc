@@ -22,7 +22,8 @@ struct ParallelScan {
 };
 
 // A partition added later holds no row that the scan's snapshot sees.
-void restart(TableScan& scan) {
+void restart(TableScan& scan, const ScanKeyData* keys) {
+  if (keys != nullptr) std::copy_n(keys, scan.base.rs_nkeys, scan.base.rs_key);
   scan.range = {0, scan.rows.partition_count() * kMaxSlots};
   scan.rest = {};
   scan.started = false;
@@ -31,30 +32,28 @@ void restart(TableScan& scan) {
   if ((scan.base.rs_flags & SO_TYPE_SEQSCAN) != 0) pgstat_count_heap_scan(scan.base.rs_rd);
 }
 
-TableScanDesc begin(Relation relation, Snapshot snapshot, int key_count, ScanKey /*keys*/,
+TableScanDesc begin(Relation relation, Snapshot snapshot, int key_count, ScanKey keys,
                     ParallelTableScanDesc parallel, uint32 flags) {
-  if (key_count > 0) {
-    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-            errmsg("mmrel table \"%s\" cannot be scanned with scan keys",
-                   RelationGetRelationName(relation)));
-  }
   // ANALYZE comes without a snapshot, and samples what is current.
   auto* scan = make_in<TableScan>(CurrentMemoryContext, relation,
                                   snapshot != nullptr ? snapshot : SnapshotSelf, flags);
   scan->base.rs_parallel = parallel;
+  scan->base.rs_nkeys = key_count;
+  if (key_count > 0) scan->base.rs_key = array_in<ScanKeyData>(CurrentMemoryContext, key_count);
   if ((flags & kReadsWholeTable) != 0) {
     PredicateLockRelation(relation, snapshot);
     prune_due(relation, scan->table);
   }
   if ((flags & SO_TYPE_ANALYZE) != 0) scan->file_pages = RelationGetNumberOfBlocks(relation);
   RelationIncrementReferenceCount(relation);
-  restart(*scan);
+  restart(*scan, keys);
   return &scan->base;
 }
 
 void end(TableScanDesc scan) {
   RelationDecrementReferenceCount(scan->rs_rd);
   if ((scan->rs_flags & SO_TEMP_SNAPSHOT) != 0) UnregisterSnapshot(scan->rs_snapshot);
+  if (scan->rs_key != nullptr) pfree(scan->rs_key);
   pfree(scan);
 }
 
@@ -83,20 +82,10 @@ bool step_backward(TableScan& scan, TupleTableSlot* slot) {
   return false;
 }
 
-bool step_in_parallel(TableScan& scan, TupleTableSlot* slot) {
-  while (!scan.read_next(slot)) {
-    const uint64_t first =
-        reinterpret_cast<ParallelScan*>(scan.base.rs_parallel)->next_row.fetch_add(kRowsPerShare);
-    if (first >= scan.range.end) return false;
-    scan.rest = {first, std::min(first + kRowsPerShare, scan.range.end)};
-  }
-  return true;
-}
-
 // A scan that has run out starts again from the end that its next direction calls for.
 bool step(TableScan& scan, ScanDirection direction, TupleTableSlot* slot) {
   if (scan.base.rs_parallel != nullptr) {
-    scan.started = step_in_parallel(scan, slot);
+    scan.started = scan.read_share(slot);
   } else {
     scan.started =
         ScanDirectionIsBackward(direction) ? step_backward(scan, slot) : step_forward(scan, slot);
@@ -105,8 +94,20 @@ bool step(TableScan& scan, ScanDirection direction, TupleTableSlot* slot) {
   return scan.started;
 }
 
+// Only C code passes keys to a table scan.
+[[gnu::noinline]] bool passes_keys(TableScanDesc scan, TupleTableSlot* slot) {
+  return std::all_of(scan->rs_key, scan->rs_key + scan->rs_nkeys, [&](ScanKeyData& key) {
+    bool is_null = false;
+    const Datum value = slot_getattr(slot, key.sk_attno, &is_null);
+    return !is_null && (key.sk_flags & SK_ISNULL) == 0 &&
+           DatumGetBool(FunctionCall2Coll(&key.sk_func, key.sk_collation, value, key.sk_argument));
+  });
+}
+
 [[gnu::flatten]] bool next_row(TableScanDesc scan, ScanDirection direction, TupleTableSlot* slot) {
-  if (!step(TableScan::of(scan), direction, slot)) return false;
+  do {
+    if (!step(TableScan::of(scan), direction, slot)) return false;
+  } while (scan->rs_nkeys > 0 && !passes_keys(scan, slot));
   pgstat_count_heap_getnext(scan->rs_rd);
   return true;
 }
@@ -168,11 +169,21 @@ bool TableScan::read_next(TupleTableSlot* slot) {
   return false;
 }
 
+bool TableScan::read_share(TupleTableSlot* slot) {
+  while (!read_next(slot)) {
+    const uint64_t first =
+        reinterpret_cast<ParallelScan*>(base.rs_parallel)->next_row.fetch_add(kRowsPerShare);
+    if (first >= range.end) return false;
+    rest = {first, std::min(first + kRowsPerShare, range.end)};
+  }
+  return true;
+}
+
 void add_scan_callbacks(TableAmRoutine& routine) {
   routine.scan_begin = begin;
   routine.scan_end = end;
-  routine.scan_rescan = [](TableScanDesc scan, ScanKey /*keys*/, auto... /*options*/) {
-    restart(TableScan::of(scan));
+  routine.scan_rescan = [](TableScanDesc scan, ScanKey keys, auto... /*options*/) {
+    restart(TableScan::of(scan), keys);
   };
   routine.scan_getnextslot = next_row;
   routine.scan_set_tidrange = set_tid_range;

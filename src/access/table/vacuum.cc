@@ -18,7 +18,7 @@ namespace mmrel {
 namespace {
 
 // No partition is loaded for this, so xids are frozen even in a table that would not fit.
-void vacuum(Relation relation, VacuumParams* /*parameters*/, BufferAccessStrategy /*strategy*/) {
+void vacuum(Relation relation, VacuumParams* parameters, BufferAccessStrategy strategy) {
   const TimestampTz start = GetCurrentTimestamp();
   Table& table = register_table(relation);
   Xid horizon = horizon_of(relation);
@@ -29,14 +29,25 @@ void vacuum(Relation relation, VacuumParams* /*parameters*/, BufferAccessStrateg
   // Rows that open after this get their xids from what is left of the log.
   double live_rows = relation->rd_rel->reltuples;
   double dead_rows = 0;
+  const bool cleans_indexes = parameters->index_cleanup != VACOPTVALUE_DISABLED;
+  DiskIndexes indexes(relation, strategy);
   if (table.openness == Openness::kRows) {
     if (const Xid pruned = prune_all(relation, table); precedes(pruned, horizon)) horizon = pruned;
-    sweep(relation, table);
+    if (cleans_indexes) sweep(relation, table, indexes);
     const Segment::Usage usage = table.rows.usage();
     live_rows = static_cast<double>(usage.live_rows + table.demand.rows);
     dead_rows = static_cast<double>(usage.dead_rows);
   }
+  if (cleans_indexes) indexes.vacuum(std::max(live_rows, 0.0));
+  indexes.close();
+
+  table.uncounted_reclaims = 0;
   report_vacuum(relation, live_rows, dead_rows, horizon, start);
+  if ((parameters->options & VACOPT_VERBOSE) != 0) {
+    ereport(INFO, errmsg("vacuumed mmrel table \"%s\": %.0f rows remain, %.0f are dead but not yet "
+                         "removable",
+                         RelationGetRelationName(relation), std::max(live_rows, 0.0), dead_rows));
+  }
 }
 
 // Each version that a snapshot may still see becomes a row of its own, made and ended by the

@@ -1,12 +1,12 @@
 #include "mmrel/access/ttree/build.h"
 
 #include "mmrel/access/attach.h"
+#include "mmrel/access/ttree/key_locks.h"
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/txn/transaction.h"
 
 extern "C" {
-#include "utils/builtins.h"
-#include "utils/lsyscache.h"
+#include "storage/predicate.h"
 }
 
 namespace mmrel {
@@ -31,8 +31,9 @@ TableIndex& create_index(Relation relation, Relation index, Table& table) {
   }
 
   Arena& arena = shared_arena();
-  auto* created = arena.create<TableIndex>(Urgency::kEssential, RelationGetRelid(index),
-                                           columns_of(index), table.rows, source);
+  auto* created =
+      arena.create<TableIndex>(Urgency::kEssential, RelationGetRelid(index), columns_of(index),
+                               table.rows, source, handover_of(index));
   if (created != nullptr && created->entries.usable()) return *created;
   if (created != nullptr) arena.destroy(created);
   fail_out_of_memory(relation);
@@ -60,6 +61,7 @@ IndexBuildResult* build(Relation relation, Relation index, IndexInfo* info) {
     table.mark_built(created);
     *totals = result;
   });
+  count_table_scan(relation, totals->heap_tuples);
   forget_entries(index);
   return totals;
 }
@@ -72,6 +74,8 @@ void name_index(void* index) {
 void build_again(Relation relation, Relation index, Table& table) {
   ErrorContextCallback context = {error_context_stack, name_index, index};
   error_context_stack = &context;
+  // A prepared transaction's predicate locks name pages of the index as it was.
+  TransferPredicateLocksToHeapRelation(index);
   // Running transactions may hold equal keys, and their insertions have been checked.
   IndexInfo* info = BuildIndexInfo(index);
   info->ii_Unique = false;
@@ -82,20 +86,6 @@ void build_again(Relation relation, Relation index, Table& table) {
 }
 
 }  // namespace
-
-void as_owner_of(Relation relation, Work work) {
-  Oid user = InvalidOid;
-  int security = 0;
-  GetUserIdAndSecContext(&user, &security);
-  SetUserIdAndSecContext(relation->rd_rel->relowner, security | SECURITY_RESTRICTED_OPERATION);
-  const int settings = NewGUCNestLevel();
-  const char* schema = quote_identifier(get_namespace_name(RelationGetNamespace(relation)));
-  set_config_option("search_path", psprintf("%s, \"$user\", public, pg_temp", schema), PGC_USERSET,
-                    PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
-  work();
-  AtEOXact_GUC(false, settings);
-  SetUserIdAndSecContext(user, security);
-}
 
 TableIndex& load_index(Relation relation, Relation index) {
   Table& table = table_of(relation);

@@ -1,6 +1,7 @@
 // Adding a row's entry to an index, and checking that its key is unique.
 #include "mmrel/access/attach.h"
 #include "mmrel/access/ttree/build.h"
+#include "mmrel/access/ttree/key_locks.h"
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/access/ttree/place.h"
 #include "mmrel/txn/reclaim.h"
@@ -8,7 +9,6 @@
 
 extern "C" {
 #include "nodes/execnodes.h"
-#include "storage/predicate.h"
 }
 
 namespace mmrel {
@@ -110,14 +110,14 @@ class NewEntry {
       // A concurrent build also offers rows that have been deleted since its snapshot.
       return true;
     } else {
-      fail_duplicate();
+      fail_duplicate(position);
     }
     return false;
   }
 
-  [[noreturn]] void fail_duplicate() const {
+  [[noreturn]] void fail_duplicate(const Position& position) const {
     // A serialization failure, if one is due, tells the client more: that it should try again.
-    CheckForSerializableConflictIn(index_, nullptr, InvalidBlockNumber);
+    check_readers_of_key(index_, prefix_, position.page());
     const char* key = BuildIndexValueDescription(index_, keys_, nulls_);
     ereport(ERROR, errcode(ERRCODE_UNIQUE_VIOLATION),
             errmsg("duplicate key value violates unique constraint \"%s\"",
@@ -128,9 +128,13 @@ class NewEntry {
 
   bool add(const Position& gate, const Position& at) {
     if (const std::optional<FieldRef> ref = make_ref(entries_, index_, row_, keys_, nulls_)) {
+      const LockPage page = at.page();
       const auto result =
           entries_.tree().insert(gate, at, {prefix_.low(), *ref}, Urgency::kWithinLimit);
-      if (result == Insertion::kDone) return true;
+      if (result == Insertion::kDone) {
+        check_readers_of_key(index_, prefix_, page);
+        return true;
+      }
       entries_.release_ref(*ref);
       if (result == Insertion::kStale) return false;
     }
@@ -162,11 +166,7 @@ bool insert(Relation index, Datum* keys, bool* nulls, ItemPointer tid, Relation 
   }
   auto& reader = *static_cast<IndexReader*>(info->ii_AmCache);
   reader.entries = &entries_of(index);
-  const bool unique =
-      NewEntry(relation, index, reader, keys, nulls, version_at(*tid).row).run(check);
-  // The server has looked for serializable readers too, but before they could see the entry.
-  CheckForSerializableConflictIn(index, nullptr, InvalidBlockNumber);
-  return unique;
+  return NewEntry(relation, index, reader, keys, nulls, version_at(*tid).row).run(check);
 }
 
 }  // namespace

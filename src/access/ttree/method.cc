@@ -1,6 +1,7 @@
 #include "mmrel/access/ttree/method.h"
 
 #include "mmrel/query/costs.h"
+#include "mmrel/txn/disk_indexes.h"
 
 extern "C" {
 #include "access/nbtree.h"
@@ -20,7 +21,7 @@ const IndexAmRoutine kRoutine = [] {
   routine.amoptsprocnum = BTOPTIONS_PROC;
   routine.amcanorder = routine.amcanbackward = routine.amcanunique = routine.amcanmulticol = true;
   routine.amoptionalkey = routine.amsearcharray = routine.amsearchnulls = true;
-  routine.amclusterable = routine.amcaninclude = true;
+  routine.amclusterable = routine.amcaninclude = routine.ampredlocks = true;
 #if MMREL_SINCE_18
   routine.amconsistentequality = routine.amconsistentordering = true;
   routine.amtranslatestrategy = bttranslatestrategy;
@@ -30,8 +31,7 @@ const IndexAmRoutine kRoutine = [] {
   routine.amvalidate = btvalidate;
   routine.amcostestimate = estimate_index_cost;
   routine.ambuildempty = [](Relation /*index*/) {};
-  routine.ambulkdelete = [](IndexVacuumInfo* /*info*/, IndexBulkDeleteResult* result,
-                            auto... /*callback*/) { return result; };
+  routine.ambulkdelete = leave_to_sweeps;
   routine.amvacuumcleanup = [](IndexVacuumInfo* /*info*/, IndexBulkDeleteResult* result) {
     return result;
   };

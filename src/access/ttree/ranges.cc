@@ -56,7 +56,7 @@ void Ranges::set_keys(std::span<const ScanKeyData> keys) {
   if (used < keys.size()) needs_recheck_ = true;
 }
 
-void Ranges::select(size_t number, Place& start, Place& end) {
+PrefixBuilder Ranges::select(size_t number, Place& start, Place& end) {
   for (size_t list = list_count_; list-- > 0;) {
     const auto& [column, elements] = lists_[list];
     start_.terms[column].value = end_.terms[column].value = elements[number % elements.size()];
@@ -68,6 +68,7 @@ void Ranges::select(size_t number, Place& start, Place& end) {
   const bool same = first.size() == equal_columns_ && last.size() == equal_columns_;
   start.set(first, prefix, start_.edge);
   end.set(last, same ? prefix : order_.prefix_of(last), end_.edge);
+  return prefix;
 }
 
 void Ranges::prepare(std::span<const ScanKeyData> keys) {

@@ -1,6 +1,7 @@
 // Index scans. A scan copies the rows that one node names, and holds nothing between calls. If the
 // node has changed by the time it wants more, it seeks the last entry's key again.
 #include "mmrel/access/attach.h"
+#include "mmrel/access/ttree/key_locks.h"
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/access/ttree/ranges.h"
 #include "mmrel/pg/tid.h"
@@ -17,13 +18,14 @@ constexpr size_t kPrefetchDistance = 8;
 
 class IndexScan {
  public:
-  IndexScan(Relation index, MemoryContext context)
-      : reader_(index, context),
-        ranges_(index, reader_.order, context),
+  IndexScan(IndexScanDesc scan, MemoryContext context)
+      : scan_(scan),
+        reader_(scan->indexRelation, context),
+        ranges_(scan->indexRelation, reader_.order, context),
         start_(reader_),
         end_(reader_),
         resume_key_(context) {
-    reader_.entries = &entries_of(index);
+    reader_.entries = &entries_of(scan->indexRelation);
   }
   static IndexScan& of(IndexScanDesc scan) { return *static_cast<IndexScan*>(scan->opaque); }
 
@@ -42,7 +44,6 @@ class IndexScan {
   }
 
   bool needs_recheck() const { return ranges_.needs_recheck(); }
-  bool started() const { return at_.started; }
   // The row that was returned last is dead, so its node is worth cleaning.
   void note_dead_row() { dead_in_ = batch_node_; }
 
@@ -50,6 +51,7 @@ class IndexScan {
   std::optional<RowId> next(bool forward) {
     if (!at_.started) {
       if (ranges_.size() == 0) return std::nullopt;
+      count_index_search(scan_);
       at_.started = true;
       at_.forward = forward;
       enter_range(forward ? 0 : ranges_.size() - 1);
@@ -64,6 +66,7 @@ class IndexScan {
       } else if (const size_t range = forward ? at_.range + 1 : at_.range - 1;
                  range < ranges_.size()) {
         CHECK_FOR_INTERRUPTS();
+        if (kCountsEachElement) count_index_search(scan_);
         enter_range(range);
       } else {
         at_.started = false;
@@ -90,7 +93,7 @@ class IndexScan {
     } else if (same_batch) {
       next_ = marked_next_;
     } else {
-      ranges_.select(at_.range, start_, end_);
+      select_range();
       resume_from_current();
     }
   }
@@ -116,9 +119,16 @@ class IndexScan {
     more_in_range_ = true;
   }
 
+  void select_range() {
+    const PrefixBuilder start = ranges_.select(at_.range, start_, end_);
+    locks_nodes_ = IsolationIsSerializable() &&
+                   !(ranges_.are_single_keys() &&
+                     lock_single_key(scan_->indexRelation, scan_->xs_snapshot, start));
+  }
+
   void enter_range(size_t range) {
     at_.range = range;
-    ranges_.select(range, start_, end_);
+    select_range();
     resume_row_.reset();
     drop_batch();
   }
@@ -159,6 +169,7 @@ class IndexScan {
 
   // False if the node changed meanwhile.
   bool copy_entries() {
+    if (locks_nodes_) lock_keys_of(scan_->indexRelation, scan_->xs_snapshot, position_.page());
     const bool forward = at_.forward;
     const std::optional<uint32_t> stop =
         forward ? TTree::reach_right(position_, end_) : TTree::reach_left(position_, start_);
@@ -202,10 +213,12 @@ class IndexScan {
     if (dead_in_ != nullptr) reader_.entries->erase_dead_near(std::exchange(dead_in_, nullptr));
   }
 
+  IndexScanDesc scan_;
   IndexReader reader_;
   Ranges ranges_;
   Place start_;
   Place end_;
+  bool locks_nodes_ = false;
 
   Progress at_;
   Progress mark_;
@@ -226,7 +239,7 @@ class IndexScan {
 
 IndexScanDesc begin(Relation index, int key_count, int order_count) {
   IndexScanDesc scan = RelationGetIndexScan(index, key_count, order_count);
-  scan->opaque = make_in<IndexScan>(CurrentMemoryContext, index, CurrentMemoryContext);
+  scan->opaque = make_in<IndexScan>(CurrentMemoryContext, scan, CurrentMemoryContext);
   return scan;
 }
 
@@ -254,7 +267,6 @@ bool offer_tuple(IndexScanDesc scan) {
 bool next_tid(IndexScanDesc scan, ScanDirection direction) {
   if (scan->xs_want_itup && !offer_tuple(scan)) return false;
   IndexScan& state = IndexScan::of(scan);
-  if (!state.started()) count_index_search(scan);
   if (scan->kill_prior_tuple) state.note_dead_row();
 
   const std::optional<RowId> row = state.next(!ScanDirectionIsBackward(direction));
@@ -266,7 +278,6 @@ bool next_tid(IndexScanDesc scan, ScanDirection direction) {
 
 int64 fill_bitmap(IndexScanDesc scan, TIDBitmap* bitmap) {
   IndexScan& state = IndexScan::of(scan);
-  count_index_search(scan);
   int64 count = 0;
   for (; const std::optional<RowId> row = state.next(true); count++) {
     ItemPointerData tid = tid_of({*row});

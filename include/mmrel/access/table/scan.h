@@ -30,6 +30,8 @@ struct TableScan {
   Partition& partition(PartitionId id) { return table.need(base.rs_rd, rows.partition(id)); }
   // Reads the first visible row of `rest`, which then starts after it.
   bool read_next(TupleTableSlot* slot);
+  // The same in a parallel scan, where `rest` is this process's present share.
+  bool read_share(TupleTableSlot* slot);
 
   TableScanDescData base{};
   Table& table;

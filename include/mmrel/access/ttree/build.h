@@ -2,6 +2,7 @@
 #pragma once
 
 #include "mmrel/access/values.h"
+#include "mmrel/pg/relations.h"
 #include "mmrel/pg/tid.h"
 #include "mmrel/txn/table.h"
 
@@ -33,9 +34,5 @@ double for_each_indexed_row(Relation relation, Relation index, IndexInfo* info, 
   };
   return table_index_build_scan(relation, index, info, false, false, callback, &visit, nullptr);
 }
-
-// An index's expressions must not run with the rights, or the search path, of whoever happens to
-// need the index. An error restores the user and the settings.
-void as_owner_of(Relation relation, Work work);
 
 }  // namespace mmrel

@@ -24,8 +24,10 @@ class Ranges {
 
   size_t size() const { return size_; }
   bool needs_recheck() const { return needs_recheck_; }
-  // The places are good until the next call.
-  void select(size_t number, Place& start, Place& end);
+  // Whether each range is one whole key.
+  bool are_single_keys() const { return equal_columns_ == order_.size(); }
+  // The places are good until the next call. Returns the prefix of the start.
+  PrefixBuilder select(size_t number, Place& start, Place& end);
 
  private:
   struct KeyState {
