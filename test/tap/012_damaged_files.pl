@@ -4,9 +4,10 @@ use strict;
 use warnings;
 
 use Carp qw(croak);
-use MmrelTest
-    qw(change_settings fails_with on_both overwrite processor_pid start_node twins_match);
-use PostgreSQL::Test::Cluster;
+use MmrelTest qw(
+    change_settings fails_with on_both overwrite processor_pid start_node twins_match
+    without_checksums
+);
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
@@ -16,11 +17,10 @@ my $PAGE = 8192;
 my ($MAGIC, $VERSION, $KIND, $FILE_ID, $NEXT, $CONTENTS) = (24, 28, 30, 32, 44, 48);
 my %KINDS = (directory => 3, bin => 4, image => 5);
 
-# With checksums the server would catch all this first. They are the default from version 18 on.
-my $checksums_by_default = PostgreSQL::Test::Cluster->new('probe')->pg_version >= 18;
+# With checksums the server would catch all this first.
 my $node = start_node(
     'damage',
-    extra => [ $checksums_by_default ? '--no-data-checksums' : () ],
+    extra => [ without_checksums() ],
     settings => [ 'autovacuum = off', 'mmrel.recovery_processor = off' ]);
 
 # Nothing sorts these tables, so every page after the root belongs to the log.

@@ -15,8 +15,9 @@ use Test::More;
 use Time::HiRes qw(sleep time);
 
 our @EXPORT_OK = qw(
-    change_settings crash fails_with memory_used on_both overwrite processor_pid recovery_figure
-    recovery_reaches rows_match start_node twins_match
+    answers_match change_settings crash fails_with has_extensions memory_used on_both overwrite
+    processor_pid recovery_figure recovery_reaches rows_match start_node twins_match
+    without_checksums
 );
 
 # Takes `settings`, lines for postgresql.conf, and the options of Cluster's init.
@@ -33,6 +34,11 @@ sub start_node {
         'postgres',
         'CREATE EXTENSION mmrel; CREATE SCHEMA on_heap; CREATE SCHEMA in_memory');
     return $node;
+}
+
+# Options for initdb, where a test writes to a table's file. Checksums are the default from 18 on.
+sub without_checksums {
+    return PostgreSQL::Test::Cluster->new('probe')->pg_version >= 18 ? '--no-data-checksums' : ();
 }
 
 # Sends SIGKILL to all the server's processes, calls $while_down if given, and starts the server.
@@ -71,6 +77,32 @@ sub on_both {
         $statements;
         RESET search_path; RESET default_table_access_method;
         SQL
+}
+
+# Checks that the statements succeed, and print the same for each twin.
+sub answers_match {
+    my ($node, $statements, $name) = @_;
+    local $Test::Builder::Level = $Test::Builder::Level + 1;
+    my %methods = (on_heap => 'heap', in_memory => 'mmrel');
+    my %lines;
+    for my $schema (sort keys %methods) {
+        my ($status, $stdout, $stderr) = $node->psql('postgres', <<~"SQL");
+            SET search_path = $schema, public; SET default_table_access_method = $methods{$schema};
+            $statements
+            SQL
+        return fail($name) || diag("$schema: $stderr") if $status != 0;
+        $lines{$schema} = [ split /\n/, $stdout ];
+    }
+    return is_deeply($lines{in_memory}, $lines{on_heap}, $name);
+}
+
+# Creates the extensions, if the server has them all.
+sub has_extensions {
+    my ($node, @names) = @_;
+    my $available = $node->safe_psql('postgres', 'SELECT name FROM pg_available_extensions');
+    return 0 if grep { $available !~ /^$_$/m } @names;
+    $node->safe_psql('postgres', join q{}, map {"CREATE EXTENSION $_;"} @names);
+    return 1;
 }
 
 # A line for each table: its rows as a scan finds them, and as an index on its first column does.
