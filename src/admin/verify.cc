@@ -60,7 +60,7 @@ class EntryCounter final : public EntryFilter {
  public:
   explicit EntryCounter(const RowIndex& entries) : entries_(entries) {}
 
-  uint64_t choose(std::span<const uint64_t> /*prefixes*/, std::span<const FieldRef> refs) override {
+  uint64_t choose(std::span<const FieldRef> refs) override {
     for (const FieldRef ref : refs) {
       const RowId row = entries_.row_of(ref);
       Partition* partition = entries_.rows().find(row.partition);

@@ -14,7 +14,7 @@ class RowIndex::DeadFilter final : public EntryFilter {
  public:
   explicit DeadFilter(RowIndex& index) : index_(index) {}
 
-  uint64_t choose(std::span<const uint64_t> /*prefixes*/, std::span<const FieldRef> refs) override {
+  uint64_t choose(std::span<const FieldRef> refs) override {
     // Two passes, so that the cache misses on the slots overlap.
     const SlotHeader* headers[kNodeCapacity] = {};
     for (size_t number = 0; number < refs.size(); number++) {

@@ -69,7 +69,7 @@ void move_entries(TNode& from, size_t index, TNode& to) {
 }
 
 bool erase_chosen(TNode& node, EntryFilter& filter) {
-  const uint64_t chosen = filter.choose({node.prefixes, node.count}, {node.refs, node.count});
+  const uint64_t chosen = filter.choose({node.refs, node.count});
   if (chosen == 0) return false;
   size_t kept = 0;
   for (size_t index = 0; index < node.count; index++) {

@@ -36,7 +36,7 @@ class KeyFilter final : public EntryFilter {
  public:
   explicit KeyFilter(std::function<bool(uint64_t)> doomed) : doomed_(std::move(doomed)) {}
 
-  uint64_t choose(std::span<const uint64_t> /*prefixes*/, std::span<const FieldRef> refs) override {
+  uint64_t choose(std::span<const FieldRef> refs) override {
     uint64_t chosen = 0;
     for (size_t at = 0; at < refs.size(); at++) chosen |= uint64_t{doomed_(key_of(refs[at]))} << at;
     return chosen;

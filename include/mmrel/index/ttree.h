@@ -114,7 +114,7 @@ class Probe {
 class EntryFilter {
  public:
   // Bit n stands for entry n. Every entry that is chosen is erased.
-  virtual uint64_t choose(std::span<const uint64_t> prefixes, std::span<const FieldRef> refs) = 0;
+  virtual uint64_t choose(std::span<const FieldRef> refs) = 0;
 
  protected:
   ~EntryFilter() = default;

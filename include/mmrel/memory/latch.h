@@ -6,6 +6,7 @@
 //
 // Latch order, outermost first:
 //   a table's sweep latch
+//   a hash table's resize latch, then its buckets by ascending number
 //   T Tree nodes, left to right
 //   a T Tree's shape latch
 //   partitions, by ascending address
@@ -52,6 +53,13 @@ class Latch {
     }
     std::atomic_thread_fence(std::memory_order_release);
     return true;
+  }
+
+  bool try_lock() { return try_lock(LatchVersion{word_.load(std::memory_order_relaxed) & ~kHeld}); }
+
+  // For the holder: the version that readers saw until it took the latch.
+  LatchVersion locked_from() const {
+    return LatchVersion{word_.load(std::memory_order_relaxed) & ~kHeld};
   }
 
   void lock() {

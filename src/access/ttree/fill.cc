@@ -19,10 +19,7 @@ struct Item {
 };
 
 class EveryEntry final : public EntryFilter {
-  uint64_t choose(std::span<const uint64_t> /*prefixes*/,
-                  std::span<const FieldRef> /*refs*/) override {
-    return ~uint64_t{0};
-  }
+  uint64_t choose(std::span<const FieldRef> /*refs*/) override { return ~uint64_t{0}; }
 };
 
 // Sorts the entries by prefix, and only those that tie by their keys.

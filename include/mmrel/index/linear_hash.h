@@ -1,0 +1,118 @@
+// Lehman's Modified Linear Hashing: a directory of chains that grows and shrinks one bucket at a
+// time, to keep the average chain at a set length.
+//
+// An entry is a pointer to a key field and the key's hash code. The table compares only codes;
+// whether keys are equal is for the caller to find out. A chain's nodes hold several entries, and
+// its first node lies in the directory itself, so a search costs about one cache miss.
+//
+// A chain keeps only a few entries of one code. The rest are a *crowd*, which lives in a T Tree by
+// code and address and is marked in the chain. So a key with a million duplicates slows neither
+// its neighbours nor a split, and a scan of it can stop and go on. An entry never passes between a
+// chain and a crowd.
+//
+// Readers take no latch. Thread-safe, except for release_spares and the destructor.
+#pragma once
+
+#include "mmrel/index/ttree.h"
+
+namespace mmrel {
+
+enum class HashCode : uint32_t {};
+
+// Some entries of one code. What their references point at is intact only while valid() holds.
+struct Matches {
+  bool valid() const { return latch->unchanged(version); }
+  std::span<const FieldRef> refs() const { return {found, count}; }
+
+  HashCode code;
+  bool more;
+  const Latch* latch;
+  LatchVersion version;
+  TNode* node;  // null for those in the chain
+  size_t count;
+  FieldRef found[kNodeCapacity];
+};
+
+class LinearHash {
+ public:
+  explicit LinearHash(Arena& arena);
+  ~LinearHash();
+  LinearHash(const LinearHash&) = delete;
+  LinearHash& operator=(const LinearHash&) = delete;
+
+  // False if memory was so full that the table could not be made. Then it can only be destroyed.
+  bool usable() const { return bucket_count() > 0 && crowds_.usable(); }
+
+  // The entries in the chain. If there are `more`, find_in_crowd gives those.
+  void find(HashCode code, Matches& matches) const;
+  // The next ones after `last`, which an earlier call gave, or from the start. There may be none.
+  void find_in_crowd(HashCode code, std::optional<FieldRef> last, Matches& matches) const;
+  void prefetch(HashCode code) const;
+
+  // With `seen` from find, it is kStale if an entry of that code has been added since.
+  Insertion insert(HashCode code, FieldRef ref, Urgency urgency, const Matches* seen = nullptr);
+  // Grows ahead of this many insertions, as far as memory allows.
+  void reserve(size_t entries, Urgency urgency);
+
+  // Offers every entry that was there at the start to the filter, once. Then shrinks to fit.
+  void erase_all(EntryFilter& filter);
+  // The same for a filter that chooses none.
+  void offer_all(EntryFilter& filter);
+  // Offers the entries of one chain, and those around a node of Matches, which may be stale.
+  void erase_near(HashCode code, TNode* node, EntryFilter& filter);
+  // Gives back the directory's memory that shrinking has left unused. No call that began before
+  // the last erase_all ended may still be running.
+  void release_spares();
+
+  size_t bucket_count() const { return bucket_count_.load(std::memory_order_acquire); }
+  size_t bytes() const { return bytes_.load(std::memory_order_relaxed) + crowds_.bytes(); }
+
+  // Checks the chains and the crowds. Returns what is wrong, or null.
+  const char* verify();
+
+ private:
+  struct Node;
+  class Appender;
+
+  // The directory is an array of pointers to pages of buckets. A reader may still hold an outgrown
+  // one, so each keeps the one before.
+  struct Pages {
+    Pages* outgrown;
+    size_t capacity;
+
+    Node** begin() { return reinterpret_cast<Node**>(this + 1); }
+  };
+
+  Node& bucket(size_t number) const;
+  Node& lock_bucket_of(HashCode code);
+  Insertion insert_latched(Node& head, HashCode code, FieldRef ref, Urgency urgency);
+  bool join_crowd(HashCode code, FieldRef ref, Urgency urgency);
+  bool has_crowd(HashCode code) const;
+  void erase_from(Node& head, EntryFilter& filter);
+  template <typename Keep>
+  void compact(Node& head, Keep keep);
+
+  // The caller holds the resize latch.
+  bool split(Urgency urgency);
+  bool merge();
+  bool add_page(size_t first_bucket, Urgency urgency);
+  void offer_latched(EntryFilter& filter);
+
+  // Chained through their links. False, with none taken, when memory is full.
+  bool take_nodes(size_t count, Urgency urgency, Node*& nodes);
+  void release_nodes(Node* nodes);
+
+  Arena& arena_;
+  std::atomic<Pages*> pages_{nullptr};
+  std::atomic<size_t> bucket_count_{0};
+  // Every search reads the above, so what writers change stays off their cache line.
+  std::byte padding_[64] = {};
+
+  Latch resize_latch_;
+  size_t page_count_ = 0;
+  std::atomic<size_t> sampled_entries_{0};
+  std::atomic<size_t> bytes_{0};
+  TTree crowds_;
+};
+
+}  // namespace mmrel

@@ -1,0 +1,339 @@
+// Linear hashing's write side: adding and erasing entries, and splitting and merging buckets.
+#include <mutex>
+
+#include "mmrel/index/linear_hash_node.h"
+
+namespace mmrel {
+namespace {
+
+// The average entries of a chain, above which the directory grows and below which it shrinks.
+constexpr size_t kLongestAverage = 5;
+constexpr size_t kShortestAverage = 2;
+
+// Only one code in so many is counted, so that writers seldom meet at the counter.
+constexpr size_t kSampling = 16;
+// Enough to catch up with those that were left out while another process was resizing.
+constexpr size_t kMostSplitsAtOnce = 2 * kSampling;
+constexpr size_t kMostBuckets = size_t{1} << 28;
+
+bool is_sampled(HashCode code) { return static_cast<uint32_t>(code) <= UINT32_MAX / kSampling; }
+
+constexpr size_t extra_nodes_for(size_t entries) {
+  return entries > 0 ? (entries - 1) / kEntriesOfChainNode : 0;
+}
+
+// Calls visit(code, ref) for each entry of a latched chain. Returns their number.
+template <typename Node, typename Visit>
+size_t for_each_entry(const Node& head, Visit visit) {
+  size_t count = 0;
+  for (const Node* node = &head; node != nullptr; node = node->next) {
+    for (size_t at = 0; at < node->count; at++) visit(node->codes[at], node->refs[at]);
+    count += node->count;
+  }
+  return count;
+}
+
+}  // namespace
+
+// Adds entries at the end of a latched chain, which it extends from a list of spare nodes.
+class LinearHash::Appender {
+ public:
+  Appender(Node& head, Node* spares) : last_(&head), spares_(spares) {
+    while (last_->next != nullptr) last_ = last_->next;
+  }
+
+  void operator()(HashCode code, FieldRef ref) {
+    if (last_->count == kEntriesOfChainNode) {
+      Node* added = std::exchange(spares_, spares_->next);
+      racy_store<Node*>(added->next, nullptr);
+      racy_store(last_->next, added);
+      last_ = added;
+    }
+    racy_store(last_->codes[last_->count], code);
+    racy_store(last_->refs[last_->count], ref);
+    racy_store(last_->count, last_->count + 1);
+  }
+
+ private:
+  Node* last_;
+  Node* spares_;
+};
+
+LinearHash::LinearHash(Arena& arena) : arena_(arena), crowds_(arena) {
+  if (add_page(0, Urgency::kEssential)) bucket_count_ = 1;
+}
+
+LinearHash::~LinearHash() {
+  for (size_t number = 0; number < bucket_count(); number++) release_nodes(bucket(number).next);
+  Pages* pages = pages_;
+  for (size_t page = 0; page < page_count_; page++) arena_.release(pages->begin()[page]);
+  while (pages != nullptr) arena_.release(std::exchange(pages, pages->outgrown));
+}
+
+Insertion LinearHash::insert(HashCode code, FieldRef ref, Urgency urgency, const Matches* seen) {
+  Node& head = lock_bucket_of(code);
+  if (seen != nullptr &&
+      (seen->latch != &head.latch || head.latch.locked_from() != seen->version)) {
+    head.latch.unlock_unchanged();
+    return Insertion::kStale;
+  }
+  const Insertion result = insert_latched(head, code, ref, urgency);
+  head.latch.unlock();
+
+  const auto is_too_full = [&] {
+    return sampled_entries_ * kSampling > bucket_count() * kLongestAverage;
+  };
+  if (is_sampled(code) && is_too_full() && resize_latch_.try_lock()) {
+    for (size_t splits = 0; splits < kMostSplitsAtOnce && is_too_full() && split(urgency);)
+      splits++;
+    resize_latch_.unlock();
+  }
+  return result;
+}
+
+void LinearHash::reserve(size_t entries, Urgency urgency) {
+  const std::lock_guard guard(resize_latch_);
+  while (bucket_count() * kLongestAverage < entries && split(urgency)) {
+  }
+}
+
+LinearHash::Node& LinearHash::lock_bucket_of(HashCode code) {
+  for (;;) {
+    const size_t number = bucket_of(code, bucket_count());
+    Node& head = bucket(number);
+    __builtin_prefetch(head.refs + 1);
+    head.latch.lock();
+    if (bucket_of(code, bucket_count()) == number) return head;
+    head.latch.unlock_unchanged();
+  }
+}
+
+// A mark without a crowd does no harm, so it comes first.
+Insertion LinearHash::insert_latched(Node& head, HashCode code, FieldRef ref, Urgency urgency) {
+  size_t equal = 0;
+  bool marked = false;
+  const size_t length = for_each_entry(head, [&](HashCode other, FieldRef held) {
+    if (other != code) return;
+    marked = marked || held == kCrowdMark;
+    equal += held == kCrowdMark ? 0 : 1;
+  });
+
+  const bool crowded = equal == kMostEqualCodes;
+  if (!crowded || !marked) {
+    Node* spares = nullptr;
+    if (!take_nodes(extra_nodes_for(length + 1) - extra_nodes_for(length), urgency, spares)) {
+      return Insertion::kNoMemory;
+    }
+    Appender(head, spares)(code, crowded ? kCrowdMark : ref);
+    if (is_sampled(code)) sampled_entries_++;
+  }
+  return !crowded || join_crowd(code, ref, urgency) ? Insertion::kDone : Insertion::kNoMemory;
+}
+
+bool LinearHash::join_crowd(HashCode code, FieldRef ref, Urgency urgency) {
+  CrowdProbe probe(code, ref.address());
+  for (;;) {
+    const Position at = crowds_.seek(probe);
+    const Insertion result = crowds_.insert(at, at, {probe.low, ref}, urgency);
+    if (result != Insertion::kStale) return result == Insertion::kDone;
+  }
+}
+
+void LinearHash::erase_all(EntryFilter& filter) {
+  const std::lock_guard guard(resize_latch_);
+  offer_latched(filter);
+  while (bucket_count() > 1 && sampled_entries_ * kSampling < bucket_count() * kShortestAverage &&
+         merge()) {
+  }
+}
+
+void LinearHash::offer_all(EntryFilter& filter) {
+  const std::lock_guard guard(resize_latch_);
+  offer_latched(filter);
+}
+
+// The crowds come first, so that the marks of those that vanish go too.
+void LinearHash::offer_latched(EntryFilter& filter) {
+  crowds_.erase_all(filter);
+  for (size_t number = 0; number < bucket_count(); number++) {
+    Node& head = bucket(number);
+    head.latch.lock();
+    erase_from(head, filter);
+  }
+}
+
+void LinearHash::erase_near(HashCode code, TNode* node, EntryFilter& filter) {
+  if (node != nullptr) crowds_.erase_near(node, filter);
+  erase_from(lock_bucket_of(code), filter);
+}
+
+// Lets go of the latch.
+void LinearHash::erase_from(Node& head, EntryFilter& filter) {
+  bool changed = false;
+  uint64_t chosen = 0;
+  compact(head, [&](const Node& node, size_t at) {
+    if (at == 0) {
+      FieldRef offered[kEntriesOfChainNode];
+      const FieldRef* end =
+          std::remove_copy(node.refs, node.refs + node.count, offered, kCrowdMark);
+      chosen = filter.choose({offered, end});
+    }
+    const bool erased = node.refs[at] == kCrowdMark ? !has_crowd(node.codes[at])
+                                                    : (std::exchange(chosen, chosen >> 1) & 1) != 0;
+    if (erased && is_sampled(node.codes[at])) sampled_entries_--;
+    changed = changed || erased;
+    return !erased;
+  });
+  if (changed) {
+    head.latch.unlock();
+  } else {
+    head.latch.unlock_unchanged();
+  }
+}
+
+// Asks keep(node, index) about each entry in turn, before anything after it is overwritten.
+template <typename Keep>
+void LinearHash::compact(Node& head, Keep keep) {
+  Node* to = &head;
+  uint32_t kept = 0;
+  for (Node* from = &head; from != nullptr; from = from->next) {
+    for (uint32_t at = 0; at < from->count; at++) {
+      if (!keep(*from, at)) continue;
+      if (kept == kEntriesOfChainNode) {
+        to = to->next;
+        kept = 0;
+      }
+      if (to != from || kept != at) {
+        racy_store(to->codes[kept], from->codes[at]);
+        racy_store(to->refs[kept], from->refs[at]);
+      }
+      kept++;
+    }
+  }
+  Node* unused = to->next;
+  racy_store(to->count, kept);
+  racy_store<Node*>(to->next, nullptr);
+  release_nodes(unused);
+}
+
+bool LinearHash::split(Urgency urgency) {
+  const size_t count = bucket_count();
+  if (count == kMostBuckets || (page_of(count) == page_count_ && !add_page(count, urgency))) {
+    return false;
+  }
+  Node& old = bucket(count - std::bit_floor(count));
+  Node& added = bucket(count);
+  const std::lock_guard old_guard(old.latch);
+  const std::lock_guard added_guard(added.latch);
+
+  const auto moves = [&](HashCode code) { return bucket_of(code, count + 1) == count; };
+  size_t moving = 0;
+  for_each_entry(old, [&](HashCode code, FieldRef /*ref*/) { moving += moves(code) ? 1 : 0; });
+  Node* spares = nullptr;
+  if (!take_nodes(extra_nodes_for(moving), urgency, spares)) return false;
+
+  Appender append(added, spares);
+  compact(old, [&](const Node& node, size_t at) {
+    if (!moves(node.codes[at])) return true;
+    append(node.codes[at], node.refs[at]);
+    return false;
+  });
+  bucket_count_.store(count + 1, std::memory_order_release);
+  return true;
+}
+
+bool LinearHash::merge() {
+  const size_t last = bucket_count() - 1;
+  Node& kept = bucket(last - std::bit_floor(last));
+  Node& removed = bucket(last);
+  const std::lock_guard kept_guard(kept.latch);
+  const std::lock_guard removed_guard(removed.latch);
+
+  const auto length_of = [](const Node& head) { return for_each_entry(head, [](auto...) {}); };
+  const size_t length = length_of(kept);
+  Node* spares = nullptr;
+  if (!take_nodes(extra_nodes_for(length + length_of(removed)) - extra_nodes_for(length),
+                  Urgency::kEssential, spares)) {
+    return false;
+  }
+  for_each_entry(removed, Appender(kept, spares));
+  compact(removed, [](auto&&...) { return false; });
+  bucket_count_.store(last, std::memory_order_release);
+  return true;
+}
+
+bool LinearHash::add_page(size_t first_bucket, Urgency urgency) {
+  Pages* pages = pages_;
+  if (pages == nullptr || pages->capacity == page_count_) {
+    const size_t capacity = 2 * page_count_ + 2;
+    const size_t size = sizeof(Pages) + capacity * sizeof(void*);
+    void* block = arena_.allocate(size, urgency);
+    if (block == nullptr) return false;
+    auto* larger = new (block) Pages{pages, capacity};
+    if (pages != nullptr) std::copy_n(pages->begin(), page_count_, larger->begin());
+    pages_.store(pages = larger, std::memory_order_release);
+    bytes_ += size;
+  }
+
+  const size_t buckets = buckets_in_page_of(first_bucket);
+  auto* page = static_cast<Node*>(arena_.allocate(buckets * sizeof(Node), urgency));
+  if (page == nullptr) return false;
+  for (size_t number = 0; number < buckets; number++) new (page + number) Node;
+  racy_store(pages->begin()[page_count_++], page);
+  bytes_ += buckets * sizeof(Node);
+  return true;
+}
+
+void LinearHash::release_spares() {
+  const std::lock_guard guard(resize_latch_);
+  while (page_count_ > page_of(bucket_count() - 1) + 1) {
+    const bool small = --page_count_ < page_of(kBucketsOfPage);
+    arena_.release(pages_.load()->begin()[page_count_]);
+    bytes_ -= (small ? kBucketsOfSmallPage : kBucketsOfPage) * sizeof(Node);
+  }
+}
+
+bool LinearHash::take_nodes(size_t count, Urgency urgency, Node*& nodes) {
+  for (; count > 0; count--) {
+    auto* node = arena_.create<Node>(urgency);
+    if (node == nullptr) {
+      release_nodes(std::exchange(nodes, nullptr));
+      return false;
+    }
+    node->next = std::exchange(nodes, node);
+    bytes_ += sizeof(Node);
+  }
+  return true;
+}
+
+void LinearHash::release_nodes(Node* nodes) {
+  while (nodes != nullptr) {
+    arena_.release(std::exchange(nodes, nodes->next));
+    bytes_ -= sizeof(Node);
+  }
+}
+
+const char* LinearHash::verify() {
+  const std::lock_guard guard(resize_latch_);
+  const char* fault = crowds_.verify();
+  for (size_t number = 0; fault == nullptr && number < bucket_count(); number++) {
+    Node& head = bucket(number);
+    head.latch.lock();
+    for (const Node* node = &head; node != nullptr; node = node->next) {
+      if (node->count > kEntriesOfChainNode ||
+          (node->next != nullptr &&
+           (node->count < kEntriesOfChainNode || node->next->count == 0))) {
+        fault = "a chain has a gap";
+      }
+    }
+    if (fault == nullptr) {
+      for_each_entry(head, [&](HashCode code, FieldRef /*ref*/) {
+        if (bucket_of(code, bucket_count()) != number) fault = "an entry is in the wrong chain";
+      });
+    }
+    head.latch.unlock_unchanged();
+  }
+  return fault;
+}
+
+}  // namespace mmrel
