@@ -49,12 +49,13 @@ sub _is_plan {
         || $table->{columns}[0] =~ /explain/ && any { $_->[0] =~ $PLAN_NODE } @{ $table->{rows} });
 }
 
-# What stays of a plan is the number of rows that it returned, if it was run.
+# What stays of a plan that was run is how many rows it returned, and how many it changed.
 sub _drop_plans {
     my ($output) = @_;
     for my $table (grep { _is_plan($_) } @{ $output->{tables} }) {
-        my $top = $table->{rows}[0][0] // q{};
-        $table->{rows} = [[$top =~ /[(]actual .*?(rows=\S+)/]];
+        my ($top, @below) = map { $_->[0] // q{} } @{ $table->{rows} };
+        my @returned = ($top // q{}) =~ /[(]actual .*?(rows=\S+)/;
+        $table->{rows} = [[@returned, grep { /\A(?:Conflicting )?Tuples\b/ } @below]];
     }
     return;
 }

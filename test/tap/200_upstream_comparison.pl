@@ -65,6 +65,8 @@ subtest 'plan text' => sub {
         $three_rows, $plan->('Result (actual rows=3 loops=1)'));
     sorts_as('unexplained', 'EXPLAIN ANALYZE TABLE u;',
         $three_rows, $plan->('Sort (actual rows=2 loops=1)'));
+    sorts_as('unexplained', 'EXPLAIN ANALYZE MERGE INTO t;',
+        map { $plan->('Merge on t', "Tuples: updated=$_") } 1, 2);
 };
 
 subtest 'method name and physical size' => sub {
