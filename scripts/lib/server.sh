@@ -2,6 +2,8 @@
 # A throw-away server. PostgreSQL finds its libraries relative to its programs, so a copy of the
 # installation in a temporary folder can take mmrel while the original stays untouched.
 
+DISPOSABLE_MARK=made-for-mmrel-tests
+
 # PostgreSQL refuses to run as root.
 unprivileged=()
 if ((EUID == 0)); then
@@ -33,19 +35,34 @@ remove_scratch() {
   rm -rf "$SCRATCH"
 }
 
-# Makes SCRATCH, copies the server to STAGE inside it, and points PATH and libpq there.
-stage_server() {
-  SCRATCH=$(mktemp -d "${TMPDIR:-/tmp}/mmrel.XXXXXX")
-  trap remove_scratch EXIT
-  trap 'exit 130' INT TERM HUP PIPE
-  STAGE=$SCRATCH/install
+# One that create_conda_server made takes mmrel in place, with an empty STAGE.
+is_disposable_server() { [[ -f $("$PG_CONFIG" --bindir)/../$DISPOSABLE_MARK ]]; }
 
+copy_server() {
+  STAGE=$SCRATCH/install
   local option folder
   for option in --bindir --pkglibdir --sharedir; do
     folder=$("$PG_CONFIG" "$option")
     mkdir -p "$STAGE$folder"
     cp -RP "$folder/." "$STAGE$folder"
   done
+}
+
+# Usage: create_conda_server PREFIX MAJOR_VERSION
+create_conda_server() {
+  [[ ! -f $1/$DISPOSABLE_MARK ]] || return 0
+  rm -rf "$1"
+  micromamba create --quiet --yes --prefix "$1" --override-channels --channel conda-forge \
+    "postgresql=$2" && touch "$1/$DISPOSABLE_MARK"
+}
+
+# Makes SCRATCH, copies the server to STAGE inside it, and points PATH and libpq there.
+stage_server() {
+  SCRATCH=$(mktemp -d "${TMPDIR:-/tmp}/mmrel.XXXXXX")
+  trap remove_scratch EXIT
+  trap 'exit 130' INT TERM HUP PIPE
+  STAGE=
+  is_disposable_server || copy_server
   STAGED_PGXS=$STAGE$(dirname "$("$PG_CONFIG" --pgxs)")/..
   export STAGED_PGXS
 
@@ -68,9 +85,9 @@ stage_server() {
 
 # A copy of conda's build still looks in the original folders, unless it is told otherwise.
 search_path_settings() {
-  [[ $(pg_config --pkglibdir) != "$(realpath "$STAGE")"/* ]] || return 0
+  [[ -n $STAGE && $(pg_config --pkglibdir) != "$(realpath "$STAGE")"/* ]] || return 0
   (($(make_variable MAJORVERSION) >= 18)) ||
-    die "$PG_CONFIG belongs to a server that cannot be relocated; use make install and installcheck"
+    die "$PG_CONFIG belongs to a server that cannot be relocated; use make test-all or installcheck"
   echo "dynamic_library_path = '$STAGE$("$PG_CONFIG" --pkglibdir)'"
   echo "extension_control_path = '$STAGE$("$PG_CONFIG" --sharedir)'"
 }
