@@ -3,7 +3,7 @@
 use strict;
 use warnings;
 
-use MmrelTest qw(crash memory_used on_both start_node twins_match);
+use MmrelTest qw(answers_match crash memory_used on_both start_node twins_match);
 use Test::More;
 
 my $node = start_node('databases', settings => ['allow_in_place_tablespaces = on']);
@@ -76,6 +76,36 @@ sql(on_both('ALTER INDEX item_pkey SET TABLESPACE elsewhere') . $change);
 twins_match($node, 'an index moved');
 crash($node);
 twins_match($node, 'the moved table after a crash');
+
+# A temporary table has no log to be loaded from.
+for my $ending ('COMMIT', 'ROLLBACK', 'ROLLBACK TO s; COMMIT') {
+    answers_match($node, <<~"SQL", "a temporary table moves, then $ending");
+        CREATE TEMP TABLE scratch (LIKE item INCLUDING INDEXES);
+        INSERT INTO scratch TABLE item;
+        BEGIN;
+        UPDATE scratch SET note = 'before' WHERE id % 3 = 0;
+        SAVEPOINT s;
+        ALTER TABLE scratch SET TABLESPACE elsewhere;
+        DELETE FROM scratch WHERE id % 5 = 0;
+        ALTER TABLE scratch SET TABLESPACE pg_default;
+        ALTER TABLE scratch SET TABLESPACE elsewhere;
+        SELECT count(*), sum(hashtext(scratch::text)) FROM scratch;
+        $ending;
+        UPDATE scratch SET id = -id WHERE id % 7 = 0;
+        VACUUM ANALYZE scratch;
+        SET enable_sort = off;
+        SELECT count(*), sum(hashtext(t::text)) FROM (TABLE scratch ORDER BY id) t;
+        SELECT reltablespace <> 0 FROM pg_class WHERE oid = 'scratch'::regclass;
+        BEGIN; ALTER TABLE scratch SET TABLESPACE pg_default; TRUNCATE scratch; ROLLBACK;
+        SELECT count(*) FROM scratch;
+        BEGIN; TRUNCATE scratch; ALTER TABLE scratch SET TABLESPACE pg_default; ROLLBACK;
+        SELECT count(*) FROM scratch;
+        BEGIN; SAVEPOINT s; ALTER TABLE scratch SET TABLESPACE pg_default; DROP TABLE scratch; $ending;
+        SQL
+}
+my $unlisted = 'used_bytes - (SELECT sum(total_bytes) FROM mmrel.tables)';
+ok($node->poll_query_until('postgres', "SELECT $unlisted < 1500000 FROM mmrel.memory"),
+    'those tables have left no memory behind');
 
 $node->stop;
 done_testing();
