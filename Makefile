@@ -1,7 +1,10 @@
 # make, make install, make installcheck    plain PGXS; PG_CONFIG chooses the server
 # make demo, make test, make bench         run on a throw-away server and install nothing into yours
+# make test-all                            the tests on each of PostgreSQL 15, 16, 17 and 18
 # make soak                                kills a throw-away server 500 times; takes ROUNDS and SEED
+# make twin                                compares mmrel with heap under random work for DURATION
 # make sqlsmith                            runs SQLsmith for DURATION seconds; takes SEED
+# make upstream SOURCE=PATH                compares PostgreSQL's own suites on heap and on mmrel
 # make fuzz                                fuzzes the readers of the file format for FUZZ_SECONDS
 # make lint, make format
 
@@ -9,12 +12,14 @@ PG_CONFIG ?= pg_config
 .DEFAULT_GOAL := all
 
 # These targets install the packages that they lack, so they cannot assume that PGXS is there.
-SCRIPTED := demo test bench soak sqlsmith fuzz lint format
+SCRIPTED := demo test test-all bench soak sqlsmith upstream fuzz lint format
 .PHONY: $(SCRIPTED)
-demo test soak sqlsmith fuzz lint format:
+demo test test-all soak twin sqlsmith fuzz lint format:
 	@scripts/$@
 bench:
 	@scripts/bench $(ARGS)
+upstream:
+	@scripts/upstream $(SOURCE)
 
 ifneq ($(filter-out $(SCRIPTED),$(or $(MAKECMDGOALS),all)),)
 

@@ -1,7 +1,7 @@
 # The libpq programs: the twin test and the benchmark.
 
 CLIENT_OBJECTS := $(patsubst %.cc,$(BUILD)/%.o,$(wildcard bench/client/*.cc))
-TWIN_OBJECTS := $(patsubst %.cc,$(BUILD)/%.o,$(wildcard test/stress/*.cc test/stress/soak/*.cc))
+TWIN_OBJECTS := $(patsubst %.cc,$(BUILD)/%.o,$(wildcard test/stress/*.cc test/stress/*/*.cc))
 BENCH_OBJECTS := $(patsubst %.cc,$(BUILD)/%.o,$(wildcard bench/*.cc))
 DRIVER_OBJECTS := $(CLIENT_OBJECTS) $(TWIN_OBJECTS) $(BENCH_OBJECTS)
 

@@ -1,4 +1,5 @@
 # The engine and its GoogleTest cases under ASan and UBSan: make -f mk/unit.mk
+# A second program holds the indexes' races, under ThreadSanitizer.
 # No PostgreSQL header is on the include path, so an engine file that names one does not compile.
 
 .DEFAULT_GOAL := unit
@@ -12,11 +13,19 @@ UNIT_OBJECTS := $(ENGINE_OBJECTS) $(TEST_OBJECTS)
 UNIT_CXXFLAGS = $(COMMON_CXXFLAGS) -g1 -fno-omit-frame-pointer -fno-strict-aliasing -pthread \
 	-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -Iinclude
 
+RACES_BUILD := $(UNIT_BUILD)/tsan
+RACES_SOURCES := test/unit/index_race_test.cc \
+	$(filter src/memory/% src/index/ttree% src/index/linear_hash% src/index/node_%,$(ENGINE_SOURCES))
+RACES_OBJECTS := $(RACES_SOURCES:%.cc=$(RACES_BUILD)/%.o)
+# GCC warns that the sanitizer ignores fences. Ours order only the reads that are exempt from it.
+RACES_CXXFLAGS = $(COMMON_CXXFLAGS) -g1 -fno-strict-aliasing -pthread -fsanitize=thread -Wno-tsan \
+	-Iinclude
+
 PRECOMPILED := $(UNIT_BUILD)/libraries.h
 LIBRARY_HEADERS := gtest/gtest.h boost/container/vector.hpp algorithm deque map mutex random thread
 
 .PHONY: unit
-unit: $(UNIT_BUILD)/unit
+unit: $(UNIT_BUILD)/unit $(UNIT_BUILD)/races
 
 $(UNIT_BUILD)/unit: $(UNIT_OBJECTS) $(UNIT_BUILD)/objects
 	$(CXX) $(UNIT_CXXFLAGS) $(UNIT_OBJECTS) -lgmock -lgtest_main -lgtest -o $@
@@ -36,9 +45,16 @@ $(PRECOMPILED).gch: $(UNIT_BUILD)/flags
 	printf '#include <%s>\n' $(LIBRARY_HEADERS) > $(PRECOMPILED)
 	$(CXX) $(UNIT_CXXFLAGS) -xc++-header $(PRECOMPILED) -o $@
 
+$(UNIT_BUILD)/races: $(RACES_OBJECTS) $(UNIT_BUILD)/objects
+	$(CXX) $(RACES_CXXFLAGS) $(RACES_OBJECTS) -lgtest_main -lgtest -o $@
+
+$(RACES_OBJECTS): $(RACES_BUILD)/%.o: %.cc $(UNIT_BUILD)/flags
+	@mkdir -p $(@D)
+	$(CXX) $(RACES_CXXFLAGS) $(if $(filter src/%,$<),-O1) -MMD -MP -c $< -o $@
+
 $(UNIT_BUILD)/flags: FORCE
-	$(call remember,$(CXX) $(UNIT_CXXFLAGS) $(LIBRARY_HEADERS))
+	$(call remember,$(CXX) $(UNIT_CXXFLAGS) $(RACES_CXXFLAGS) $(LIBRARY_HEADERS))
 $(UNIT_BUILD)/objects: FORCE
 	$(call remember,$(UNIT_OBJECTS))
 
--include $(UNIT_OBJECTS:.o=.d)
+-include $(UNIT_OBJECTS:.o=.d) $(RACES_OBJECTS:.o=.d)

@@ -10,7 +10,7 @@ namespace mmrel::twin {
 
 using client::cat;
 
-Scenario::Scenario(const std::string& conninfo, uint64_t seed, std::string& trail)
+Scenario::Scenario(const std::string& conninfo, uint64_t seed, Trail& trail)
     : random_(seed),
       writer_("writer", conninfo, trail),
       reader_("old snapshot", conninfo, trail),
@@ -35,12 +35,12 @@ void Scenario::step() {
   (this->*random_.weighted(kActions).run)();
 }
 
-size_t Scenario::finish() {
+std::string Scenario::finish() {
   end("COMMIT");
   close_old_snapshot();
   const size_t rows = writer_.compare_all();
   writer_.verify();
-  return rows;
+  return cat({rows, " rows after ", changes_, " changes, ", refusals_, " of them refused"});
 }
 
 void Scenario::change() {

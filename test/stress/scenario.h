@@ -13,14 +13,11 @@ namespace mmrel::twin {
 
 class Scenario {
  public:
-  Scenario(const std::string& conninfo, uint64_t seed, std::string& trail);
+  Scenario(const std::string& conninfo, uint64_t seed, Trail& trail);
 
   void step();
-  // Commits, and checks everything. Returns the number of rows in a twin.
-  size_t finish();
-
-  int64_t changes() const { return changes_; }
-  int64_t refusals() const { return refusals_; }
+  // Commits, and checks everything. Returns a summary.
+  std::string finish();
 
  private:
   void change();

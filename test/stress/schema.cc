@@ -3,7 +3,6 @@
 #include <array>
 
 #include "client/text.h"
-#include "statement.h"
 
 namespace mmrel::twin {
 namespace {
@@ -11,8 +10,6 @@ namespace {
 using client::cat;
 
 constexpr const char* kTables = R"(
-  DROP SCHEMA IF EXISTS TWIN CASCADE;
-  CREATE SCHEMA TWIN;
   CREATE TABLE TWIN.item (
     id int PRIMARY KEY, code bigint UNIQUE, grp smallint, label text, amount numeric(12, 2),
     stamp timestamp, score float8, flag boolean, hits int NOT NULL DEFAULT 0 CHECK (hits >= 0),
@@ -132,12 +129,6 @@ std::string random_code_or_null(Random& random) {
   return value_or_null({"code", random_code}, random);
 }
 
-void create_twins(client::Connection& connection) {
-  connection.run(
-      cat({"CREATE EXTENSION IF NOT EXISTS mmrel;", "SET LOCAL default_table_access_method = heap;",
-           client::replace_all(kTables, kAnySchema, kHeapSchema),
-           "SET LOCAL default_table_access_method = mmrel;",
-           client::replace_all(kTables, kAnySchema, kMmrelSchema)}));
-}
+std::string item_and_part_tables() { return kTables; }
 
 }  // namespace mmrel::twin

@@ -4,7 +4,6 @@
 #include <span>
 #include <string>
 
-#include "client/connection.h"
 #include "random.h"
 
 namespace mmrel::twin {
@@ -31,7 +30,6 @@ std::string value_or_null(const Column& column, Random& random);
 std::string random_id(Random& random);
 std::string random_code_or_null(Random& random);
 
-// Replaces any earlier twins.
-void create_twins(client::Connection& connection);
+std::string item_and_part_tables();
 
 }  // namespace mmrel::twin

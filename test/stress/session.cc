@@ -1,9 +1,7 @@
 #include "session.h"
 
-#include <algorithm>
-#include <vector>
-
 #include "client/text.h"
+#include "comparison.h"
 
 namespace mmrel::twin {
 namespace {
@@ -17,41 +15,15 @@ bool is_provoked(const std::string& sqlstate) {
          sqlstate == "54011";
 }
 
-[[noreturn]] void differ(const std::string& what, const std::string& heap,
-                         const std::string& mmrel) {
-  throw std::runtime_error(
-      cat({"the twins differ in ", what, "\n  heap:  ", heap, "\n  mmrel: ", mmrel}));
-}
-
-std::string outcome(const Result& result) {
-  return result.failed() ? cat({result.sqlstate(), " ", result.error()}) : result.tag();
-}
-
-void compare(const Statement& statement, const Result& heap, const Result& mmrel) {
-  if (heap.sqlstate() != mmrel.sqlstate()) differ("outcome", outcome(heap), outcome(mmrel));
-  if (heap.failed() && !(statement.may_fail && is_provoked(heap.sqlstate()))) {
-    throw std::runtime_error(cat({"both twins failed: ", outcome(heap)}));
-  }
-
-  std::vector<std::string> expected = heap.rows();
-  std::vector<std::string> actual = mmrel.rows();
-  if (!statement.ordered) {
-    std::sort(expected.begin(), expected.end());
-    std::sort(actual.begin(), actual.end());
-  }
-  const auto [left, right] =
-      std::mismatch(expected.begin(), expected.end(), actual.begin(), actual.end());
-  if (left != expected.end() || right != actual.end()) {
-    differ(cat({"row ", left - expected.begin() + 1}),
-           cat({left != expected.end() ? *left : "no row", " of ", expected.size(), " rows"}),
-           cat({right != actual.end() ? *right : "no row", " of ", actual.size(), " rows"}));
-  }
-  if (heap.tag() != mmrel.tag()) differ("row count", heap.tag(), mmrel.tag());
+// An internal error, a mistake in the test's SQL, or a wait that timed out.
+bool is_never_expected(const Result& result) {
+  return result.sqlstate().starts_with("XX") || result.sqlstate() == "55P03" ||
+         result.error().find("syntax error") != std::string::npos;
 }
 
 }  // namespace
 
-Session::Session(const char* name, const std::string& conninfo, std::string& trail)
+Session::Session(const char* name, const std::string& conninfo, Trail& trail)
     : name_(name), connection_(conninfo), trail_(trail) {
   // One thread drives all sessions, so a wait for another of them would never end. The cost of a
   // disabled kind of plan would start the JIT compiler.
@@ -59,21 +31,39 @@ Session::Session(const char* name, const std::string& conninfo, std::string& tra
 }
 
 void Session::control(const std::string& sql) {
-  trail_ = cat({name_, ": ", sql});
+  trail_.note(name_, sql);
   connection_.run(sql);
 }
 
 Result Session::apply(const Statement& statement) {
-  trail_ = cat({name_, ": ", statement.sql, statement.input.empty() ? "" : "\n", statement.input});
-  const Result mmrel = apply_to(kMmrelSchema, statement);
-  Result heap = apply_to(kHeapSchema, statement);
+  note(statement);
+  const Result mmrel = apply_to(kMmrelTwin, statement, statement.may_fail);
+  Result heap = apply_to(kHeapTwin, statement, statement.may_fail);
   compare(statement, heap, mmrel);
+  if (heap.failed() && !(statement.may_fail && is_provoked(heap.sqlstate()))) both_failed(heap);
   return heap;
 }
 
-Result Session::apply_to(const char* schema, const Statement& statement) {
-  const std::string sql = client::replace_all(statement.sql, kAnySchema, schema);
-  if (!statement.may_fail) return connection_.attempt(sql, statement.input);
+Result Session::follow_heap(const Statement& statement) {
+  note(statement);
+  Result heap = apply_to(kHeapTwin, statement, statement.may_fail);
+  compare(statement, heap, apply_to(kMmrelTwin, statement, statement.may_fail && heap.failed()));
+  if (is_never_expected(heap)) both_failed(heap);
+  return heap;
+}
+
+Result Session::ask(const Twin& twin, const std::string& sql) {
+  note({sql});
+  return connection_.run(twin.own(sql));
+}
+
+void Session::note(const Statement& statement) {
+  trail_.note(name_, cat({statement.sql, statement.input.empty() ? "" : "\n", statement.input}));
+}
+
+Result Session::apply_to(const Twin& twin, const Statement& statement, bool under_savepoint) {
+  const std::string sql = twin.own(statement.sql);
+  if (!under_savepoint) return connection_.attempt(sql, statement.input);
   connection_.run("SAVEPOINT attempt");
   Result result = connection_.attempt(sql, statement.input);
   connection_.run(result.failed() ? "ROLLBACK TO attempt; RELEASE attempt" : "RELEASE attempt");
@@ -95,7 +85,7 @@ size_t Session::compare_all() {
 void Session::verify() {
   for (const char* table : {"item", "part"}) {
     const std::string sql = cat({"SELECT mmrel.verify('", kMmrelSchema, ".", table, "')"});
-    trail_ = cat({name_, ": ", sql});
+    trail_.note(name_, sql);
     if (connection_.run(sql).text() != "t") throw std::runtime_error("verify did not return true");
   }
 }

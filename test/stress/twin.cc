@@ -1,11 +1,18 @@
 // Applies the same random statements to a heap table and its mmrel twin, and compares the two.
 
+#include <array>
 #include <cstdint>
 #include <iostream>
 #include <string>
 
 #include "client/arguments.h"
 #include "client/connection.h"
+#include "concurrent/interleaved.h"
+#include "concurrent/parallel.h"
+#include "concurrent/tables.h"
+#include "ddl/commands.h"
+#include "ddl/scenario.h"
+#include "lifetime.h"
 #include "scenario.h"
 #include "schema.h"
 #include "soak/soak.h"
@@ -14,10 +21,17 @@ namespace mmrel::twin {
 namespace {
 
 constexpr const char* kUsage = R"(usage: twin CONNINFO [option]...
+  --mode NAME     rows: changes and queries (the default)
+                  ddl: also random DDL
+                  interleaved: sessions take turns and wait for each other;
+                               needs max_prepared_transactions of at least 2
+                  parallel: clients run freely beside one that does DDL; timing varies the run
   --seed N        chooses the statements (1)
   --steps N       how many steps to take (1000)
   --continue      use the twins of an earlier run instead of new ones
   --compare-only  only compare and verify the twins of an earlier run
+  --drop          drop the twins at the end, and check that their memory comes back
+  --verbose       print each statement
   --soak FOLDER   instead, start the server in FOLDER and kill it amid concurrent writers
   --rounds N      how many times (20)
 The twins live in the schemas twin_heap and twin_mmrel, or soak_heap and soak_mmrel.
@@ -26,23 +40,65 @@ Exit status: 0 equal, 1 mismatch or error, 2 connection lost, 3 bad usage.
 
 enum ExitStatus { kEqual, kMismatch, kConnectionLost, kBadUsage };
 
+struct Options;
+
+struct Mode {
+  const char* name;
+  // Returns a line of summary.
+  std::string (*play)(const Options&, Trail&);
+};
+
 struct Options {
-  std::string conninfo;
+  Mode mode;
+  std::string conninfo{};
   uint64_t seed = 1;
   int64_t steps = 1000;
   bool create = true;
-  std::string soak_folder;
+  bool drop = false;
+  bool verbose = false;
+  std::string soak_folder{};
   int64_t rounds = 20;
 };
 
+template <typename Player, std::string (*tables)()>
+std::string play(const Options& options, Trail& trail) {
+  client::Connection connection(options.conninfo);
+  if (options.create) create_twins(connection, tables());
+  Player player(options.conninfo, options.seed, trail);
+  while (trail.step() < options.steps) {
+    trail.next_step();
+    player.step();
+  }
+  const std::string summary = player.finish();
+  // The player's sessions are still open, so that their exit cannot hide a leak.
+  if (options.drop) drop_twins_and_check_memory(connection);
+  return "twins are equal: " + summary + "\n";
+}
+
+constexpr auto kModes = std::to_array<Mode>({
+    {"rows", play<Scenario, item_and_part_tables>},
+    {"ddl", play<ddl::Scenario, ddl::first_tables>},
+    {"interleaved", play<concurrent::Interleaved, concurrent::contended_tables>},
+    {"parallel", play<concurrent::Parallel, concurrent::contended_tables>},
+});
+
+Mode mode_named(const std::string& name) {
+  for (const Mode& mode : kModes) {
+    if (mode.name == name) return mode;
+  }
+  throw client::UsageError("unknown mode " + name);
+}
+
 Options parse(client::Arguments arguments) {
-  Options options;
+  Options options{.mode = kModes.front()};
   options.conninfo = arguments.next();
   if (options.conninfo.starts_with("--")) throw client::UsageError("CONNINFO comes first");
   bool compare_only = false;
   while (!arguments.done()) {
     const std::string option = arguments.next();
-    if (option == "--seed") {
+    if (option == "--mode") {
+      options.mode = mode_named(arguments.next());
+    } else if (option == "--seed") {
       options.seed = arguments.next_number<uint64_t>(0);
     } else if (option == "--steps") {
       options.steps = arguments.next_number<int64_t>(0);
@@ -50,6 +106,10 @@ Options parse(client::Arguments arguments) {
       options.soak_folder = arguments.next();
     } else if (option == "--rounds") {
       options.rounds = arguments.next_number<int64_t>(1);
+    } else if (option == "--drop") {
+      options.drop = true;
+    } else if (option == "--verbose") {
+      options.verbose = true;
     } else if (option == "--continue") {
       options.create = false;
     } else if (option == "--compare-only") {
@@ -68,22 +128,13 @@ ExitStatus run(const Options& options) {
     return soak(options.conninfo, options.soak_folder, options.seed, options.rounds) ? kEqual
                                                                                      : kMismatch;
   }
-  int64_t step = 0;
-  std::string trail = "set-up";
+  Trail trail(options.verbose);
   try {
-    if (options.create) {
-      client::Connection connection(options.conninfo);
-      create_twins(connection);
-    }
-    Scenario scenario(options.conninfo, options.seed, trail);
-    for (step = 1; step <= options.steps; ++step) scenario.step();
-    const size_t rows = scenario.finish();
-    std::cout << "twins are equal: " << rows << " rows after " << scenario.changes() << " changes, "
-              << scenario.refusals() << " of them refused\n";
+    std::cout << options.mode.play(options, trail);
     return kEqual;
   } catch (const std::exception& error) {
-    std::cerr << "seed " << options.seed << ", step " << step << "\n"
-              << trail << "\n"
+    std::cerr << trail.text() << "mode " << options.mode.name << ", seed " << options.seed
+              << ", step " << trail.step() << "\n"
               << error.what() << "\n";
     return dynamic_cast<const client::ConnectionLost*>(&error) != nullptr ? kConnectionLost
                                                                           : kMismatch;
