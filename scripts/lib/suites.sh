@@ -143,19 +143,24 @@ run_tap() {
 }
 
 run_unit() {
-  local log=$OUTPUT/unit/unit.log filter=${TESTS:-*} status=0 name failed_before=$failed
+  run_googletest unit
+  run_googletest races
+}
+
+run_googletest() {
+  local log=$OUTPUT/unit/$1.log filter=${TESTS:-*} status=0 name failed_before=$failed
   mkdir -p "$OUTPUT/unit"
-  UBSAN_OPTIONS=print_stacktrace=1 timeout --foreground "$TEST_TIMEOUT" "$BUILD_ROOT/unit/unit" \
+  UBSAN_OPTIONS=print_stacktrace=1 timeout --foreground "$TEST_TIMEOUT" "$BUILD_ROOT/unit/$1" \
     --gtest_color=no --gtest_filter="${filter// /:}" >"$log" 2>&1 || status=$?
   ((status == 0)) || grep -vE '^\[(       OK |-+| RUN      )\]|^$' "$log" | tail -n 200
   while read -r name; do
-    record unit "$name" 0
+    record "$1" "$name" 0
   done < <(sed -n 's/^\[       OK \] \([^ ,]*\).*/\1/p' "$log")
   while read -r name; do
-    record unit "$name" 1
+    record "$1" "$name" 1
   done < <(sed -n 's/^\[  FAILED  \] \([^ ,]*\).* ms)$/\1/p' "$log")
   # A sanitizer ends the program without a line from GoogleTest.
   if ((status != 0 && failed == failed_before)); then
-    record unit "in or after $(sed -n 's/^\[ RUN      \] //p' "$log" | tail -n1)" "$status"
+    record "$1" "in or after $(sed -n 's/^\[ RUN      \] //p' "$log" | tail -n1)" "$status"
   fi
 }

@@ -16,7 +16,10 @@ constexpr size_t kSampling = 16;
 constexpr size_t kMostSplitsAtOnce = 2 * kSampling;
 constexpr size_t kMostBuckets = size_t{1} << 28;
 
-bool is_sampled(HashCode code) { return static_cast<uint32_t>(code) <= UINT32_MAX / kSampling; }
+// The product mixes in all bits, since a user's hash function may leave the high ones constant.
+bool is_sampled(HashCode code) {
+  return static_cast<uint32_t>(code) * 0x9E3779B1U <= UINT32_MAX / kSampling;
+}
 
 constexpr size_t extra_nodes_for(size_t entries) {
   return entries > 0 ? (entries - 1) / kEntriesOfChainNode : 0;

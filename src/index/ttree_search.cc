@@ -33,7 +33,7 @@ void prefetch_children(const NodeHead& head) {
   for (NodeHead* const& link : head.children) {
     const NodeHead* child = racy_load(link);
     if (child == nullptr) continue;
-    const auto* node = static_cast<const TNode*>(child->control);
+    const auto* node = static_cast<const TNode*>(racy_load(child->control));
     __builtin_prefetch(node);
     __builtin_prefetch(node->prefixes);
     __builtin_prefetch(node->refs);
@@ -93,12 +93,12 @@ TNode* TTree::descend(Probe& probe) const {
     bool before = least < low;
     if (ties && least - low <= tie_span) {
       prefetch_children(*head);
-      before = side_of_least(static_cast<TNode*>(head->control), probe) == Side::kBefore;
+      before = side_of_least(static_cast<TNode*>(racy_load(head->control)), probe) == Side::kBefore;
     }
     bounding = before ? head : bounding;
     head = racy_load(head->children[before ? 1 : 0]);
   }
-  return static_cast<TNode*>(bounding->control);
+  return static_cast<TNode*>(racy_load(bounding->control));
 }
 
 Position TTree::seek(Probe& probe) const {

@@ -61,7 +61,7 @@ class LinearHash {
   // Offers the entries of one chain, and those around a node of Matches, which may be stale.
   void erase_near(HashCode code, TNode* node, EntryFilter& filter);
   // Gives back the directory's memory that shrinking has left unused. No call that began before
-  // the last erase_all ended may still be running.
+  // the last erase_all ended may still be running, nor may its Matches be asked if they are valid.
   void release_spares();
 
   size_t bucket_count() const { return bucket_count_.load(std::memory_order_acquire); }

@@ -5,6 +5,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "mmrel/memory/latch.h"
+
 namespace mmrel {
 
 // The number of prefixes below `key`, in a sorted array whose unused end holds UINT64_MAX.
@@ -12,7 +14,7 @@ namespace mmrel {
 // The array is walked as a perfect binary tree that needs no links (Kersten's virtual tree). Its
 // depth is a constant, so the loop unrolls into straight code with no branch to mispredict.
 template <size_t kSize>
-size_t count_below(const uint64_t (&prefixes)[kSize], uint64_t key) {
+MMREL_OPTIMISTIC_READ size_t count_below(const uint64_t (&prefixes)[kSize], uint64_t key) {
   static_assert(std::has_single_bit(kSize));
   size_t below = 0;
 #pragma GCC unroll 8

@@ -48,7 +48,7 @@ class Latch {
   // Takes the latch only if nothing was written since `version`.
   bool try_lock(LatchVersion version) {
     auto expected = static_cast<uint32_t>(version);
-    if (!word_.compare_exchange_strong(expected, expected | kHeld, std::memory_order_acquire)) {
+    if (!word_.compare_exchange_strong(expected, expected | kHeld, std::memory_order_acq_rel)) {
       return false;
     }
     std::atomic_thread_fence(std::memory_order_release);
@@ -84,10 +84,19 @@ class Latch {
   std::atomic<uint32_t> word_{0};
 };
 
+// For a function whose reads race with writers by design, and count only once they are validated.
+#if defined(__SANITIZE_THREAD__)
+#define MMREL_OPTIMISTIC_READ __attribute__((no_sanitize_thread))
+#else
+#define MMREL_OPTIMISTIC_READ
+#endif
+
 // Reads a field that a writer may be changing, exactly once.
 template <typename T>
-T racy_load(const T& field) {
-  return std::atomic_ref<T>(const_cast<T&>(field)).load(std::memory_order_relaxed);
+MMREL_OPTIMISTIC_READ T racy_load(const T& field) {
+  T value;
+  __atomic_load(&field, &value, __ATOMIC_RELAXED);
+  return value;
 }
 
 // Writes a field that optimistic readers may be reading, in one piece.
