@@ -1,5 +1,6 @@
 // The library's entry point.
 #include "mmrel/access/drops.h"
+#include "mmrel/access/shims/alias.h"
 #include "mmrel/access/shims/mask.h"
 #include "mmrel/access/shims/shims.h"
 #include "mmrel/pg/settings.h"
@@ -28,6 +29,7 @@ PGDLLEXPORT void _PG_init() {
   mmrel::install_recovery_processor();
   mmrel::install_transaction_callbacks();
   mmrel::install_drop_hooks();
+  mmrel::install_aliases();
   mmrel::install_masks();
   mmrel::install_method_rollback();
   mmrel::install_object_hook();

@@ -1,6 +1,6 @@
 #include "mmrel/access/attach.h"
 
-#include "mmrel/access/ttree/build.h"
+#include "mmrel/access/index/build.h"
 #include "mmrel/access/values.h"
 #include "mmrel/txn/disk_indexes.h"
 #include "mmrel/txn/registry.h"
@@ -85,9 +85,6 @@ WriteRules read_rules(Relation relation, Table& table) {
   WriteRules rules = {};
   rules.layout = table.rows.intern_layout(widths_of(descriptor, descriptor->natts, widths));
   if (rules.layout == nullptr) fail_out_of_memory(relation);
-  for (int column = 0; column < descriptor->natts; column++) {
-    if (TupleDescAttr(descriptor, column)->atthasmissing) rules.defaulted.set(column);
-  }
 
   // The catalog knows the indexes that are not loaded; the table, those whose drop may be undone.
   for_each_index_of(relation, [&](Relation index) {

@@ -104,7 +104,7 @@ MMREL_FUNCTION(mmrel_index_usage) {
   if (Table* table = find_table(FileKey::of(relation))) {
     table->for_each_index([&](TableIndex& index) {
       if (index.oid != oid || !index.built || std::exchange(loaded, true)) return;
-      nodes = index.entries.tree().node_count();
+      nodes = index.entries.node_count();
       bytes = index.entries.bytes();
     });
   }

@@ -1,8 +1,8 @@
 // mmrel.verify: checks a table's partitions, and that each index holds exactly the table's rows.
 #include "mmrel/access/attach.h"
-#include "mmrel/access/ttree/build.h"
-#include "mmrel/access/ttree/place.h"
+#include "mmrel/access/index/build.h"
 #include "mmrel/admin/owned_table.h"
+#include "mmrel/admin/verify_index.h"
 #include "mmrel/pg/horizon.h"
 #include "mmrel/recovery/load.h"
 #include "mmrel/storage/row.h"
@@ -47,79 +47,6 @@ void verify_partitions(Relation relation) {
                      : errhint("A temporary table has no file to be rebuilt from."));
     rebuild(relation, table, partition);
   });
-}
-
-[[noreturn]] void fail_index(Relation index, const char* fault) {
-  ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
-          errmsg("ttree index \"%s\" is damaged", RelationGetRelationName(index)),
-          errdetail("The check found that %s.", fault), errhint("REINDEX the index."));
-}
-
-// Counts the entries of rows that nobody has ended. Readers may kill the others at any time.
-class EntryCounter final : public EntryFilter {
- public:
-  explicit EntryCounter(const RowIndex& entries) : entries_(entries) {}
-
-  uint64_t choose(std::span<const FieldRef> refs) override {
-    for (const FieldRef ref : refs) {
-      const RowId row = entries_.row_of(ref);
-      Partition* partition = entries_.rows().find(row.partition);
-      if (partition == nullptr) {
-        strays++;
-        continue;
-      }
-      const PartitionGuard guard(*partition);
-      if (index_of(row.slot) >= partition->slot_count() ||
-          partition->state_of(row.slot) == SlotState::kFree) {
-        strays++;
-      } else if (const Row found(guard, row.slot); found.live() && !found.header().ended) {
-        current++;
-      }
-    }
-    return 0;
-  }
-
-  size_t current = 0;
-  size_t strays = 0;
-
- private:
-  const RowIndex& entries_;
-};
-
-bool has_entry(IndexReader& reader, RowId row, const Datum* keys, const bool* nulls) {
-  Term storage[kMaxKeyColumns];
-  const Terms terms = reader.order.terms_of(keys, nulls, storage);
-  const PrefixBuilder prefix = reader.order.prefix_of(terms);
-  for (Place place(reader);;) {
-    CHECK_FOR_INTERRUPTS();
-    const Position at = reader.entries->tree().seek(place.set(terms, prefix, row, Edge::kAfter));
-    if (at.index == 0) return false;
-    const Entry entry = at.entry(at.index - 1);
-    const Side side =
-        at.valid() ? place.set(terms, prefix, row, Edge::kBefore).side_of(entry, at) : Side::kStale;
-    if (side != Side::kStale) return side == Side::kAfter && entry.prefix == prefix.low();
-  }
-}
-
-// A search finds each row only if the entries around it are in order.
-void verify_index(Relation relation, Relation index) {
-  IndexReader& reader = *make_in<IndexReader>(CurrentMemoryContext, index, CurrentMemoryContext);
-  reader.entries = &entries_of(index);
-  if (const char* fault = reader.entries->tree().verify()) fail_index(index, fault);
-
-  size_t rows = 0;
-  for_each_indexed_row(relation, index, BuildIndexInfo(index),
-                       [&](RowId row, const Datum* keys, const bool* nulls, bool current) {
-                         if (!current) return;
-                         if (!has_entry(reader, row, keys, nulls))
-                           fail_index(index, "a row has no entry where its key belongs");
-                         rows++;
-                       });
-
-  EntryCounter counter(*reader.entries);
-  reader.entries->tree().erase_all(counter);
-  if (counter.strays > 0) fail_index(index, "an entry points at a free slot");
-  if (counter.current != rows) fail_index(index, "it has more entries than there are rows");
 }
 
 }  // namespace

@@ -39,11 +39,16 @@ class RowIndex::DeadFilter final : public EntryFilter {
   RowIndex& index_;
 };
 
-RowIndex::RowIndex(Segment& rows, const KeySource& source, Handover handover)
+RowIndex::RowIndex(Segment& rows, const KeySource& source, Structure structure, Handover handover)
     : rows_(rows),
       keeps_keys_(source.columns.empty()),
-      tree_(rows.arena(), handover),
+      by_value_(source.by_value),
       keys_(rows.arena()) {
+  if (structure == Structure::kTree) {
+    tree_.emplace(rows.arena(), handover);
+  } else {
+    hash_.emplace(rows.arena());
+  }
   if (!keeps_keys_) {
     std::copy(source.columns.begin(), source.columns.end(), columns_);
     return;
@@ -54,9 +59,13 @@ RowIndex::RowIndex(Segment& rows, const KeySource& source, Handover handover)
   key_layout_ = keys_.intern_layout({widths, source.widths.size() + 1});
 }
 
+bool RowIndex::usable() const {
+  return (tree_ ? tree_->usable() : hash_->usable()) && (!keeps_keys_ || key_layout_ != nullptr);
+}
+
 size_t RowIndex::bytes() const {
   const Segment::Usage keys = keys_.usage();
-  return tree_.bytes() + keys.partition_bytes + keys.outside_bytes;
+  return (tree_ ? tree_->bytes() : hash_->bytes()) + keys.partition_bytes + keys.outside_bytes;
 }
 
 std::optional<FieldRef> RowIndex::make_ref(RowId row, std::span<const Value> key) {
@@ -100,14 +109,29 @@ std::optional<size_t> RowIndex::copy_key(FieldRef ref, size_t count, std::span<s
   return size;
 }
 
+void RowIndex::offer_all(EntryFilter& filter) {
+  if (tree_) tree_->erase_all(filter);
+  if (hash_) hash_->offer_all(filter);
+}
+
 void RowIndex::erase_dead() {
   DeadFilter filter(*this);
-  tree_.erase_all(filter);
+  if (tree_) tree_->erase_all(filter);
+  if (hash_) hash_->erase_all(filter);
 }
 
 void RowIndex::erase_dead_near(TNode* node) {
   DeadFilter filter(*this);
-  tree_.erase_near(node, filter);
+  tree().erase_near(node, filter);
+}
+
+void RowIndex::erase_dead_near(HashCode code, TNode* node) {
+  DeadFilter filter(*this);
+  hash().erase_near(code, node, filter);
+}
+
+void RowIndex::release_spares() {
+  if (hash_) hash_->release_spares();
 }
 
 }  // namespace mmrel

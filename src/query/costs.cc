@@ -1,10 +1,10 @@
 #include "mmrel/query/costs.h"
 
 #include <cmath>
+#include <tuple>
 
 #include "mmrel/access/attach.h"
 #include "mmrel/access/table/method.h"
-#include "mmrel/access/ttree/method.h"
 #include "mmrel/pg/tid.h"
 
 extern "C" {
@@ -29,6 +29,7 @@ constexpr double kLeastRowsBeforeAnalyze = 1000;
 // In units of cpu_operator_cost.
 constexpr double kOperatorsPerRowFetch = 4;
 constexpr double kOperatorsPerLevel = 2;
+constexpr double kOperatorsPerBucket = 1;
 
 get_relation_info_hook_type next_relation_info_hook = nullptr;
 
@@ -98,21 +99,23 @@ struct Bounds {
 };
 
 // Whether the condition is an equality. Counts the elements of an IN list.
-bool add_condition(PlannerInfo* root, Bounds& bounds, RestrictInfo* condition, Oid family) {
+bool add_condition(PlannerInfo* root, Bounds& bounds, RestrictInfo* condition,
+                   const IndexOptInfo& index, int column) {
+  const auto is_equality = [&](Oid comparison) {
+    return index.sortopfamily == nullptr ||
+           get_op_opfamily_strategy(comparison, index.opfamily[column]) == BTEqualStrategyNumber;
+  };
   bounds.conditions = lappend(bounds.conditions, condition);
   Expr* clause = condition->clause;
   if (IsA(clause, NullTest) && castNode(NullTest, clause)->nulltesttype == IS_NULL) {
     bounds.matches_null = true;
     return true;
   }
-  if (IsA(clause, OpExpr)) {
-    return get_op_opfamily_strategy(castNode(OpExpr, clause)->opno, family) ==
-           BTEqualStrategyNumber;
-  }
+  if (IsA(clause, OpExpr)) return is_equality(castNode(OpExpr, clause)->opno);
   if (!IsA(clause, ScalarArrayOpExpr)) return false;
 
   const auto* list = castNode(ScalarArrayOpExpr, clause);
-  if (get_op_opfamily_strategy(list->opno, family) != BTEqualStrategyNumber) {
+  if (!is_equality(list->opno)) {
     bounds.conditions = list_delete_last(bounds.conditions);
     return false;
   }
@@ -125,12 +128,34 @@ Bounds bounds_of(PlannerInfo* root, const IndexPath& path) {
   for (const IndexClause* clause : Members<IndexClause*>(path.indexclauses)) {
     if (clause->indexcol > bounds.equal_columns) break;
     for (RestrictInfo* condition : Members<RestrictInfo*>(clause->indexquals)) {
-      if (add_condition(root, bounds, condition, path.indexinfo->opfamily[clause->indexcol])) {
+      if (add_condition(root, bounds, condition, *path.indexinfo, clause->indexcol)) {
         bounds.equal_columns = clause->indexcol + 1;
       }
     }
   }
   return bounds;
+}
+
+// The costs of starting and of it all, and the share of the rows that are read. The cache misses of
+// fetching those are charged here.
+std::tuple<Cost, Cost, Selectivity> estimate_searches(PlannerInfo* root, const IndexPath& path,
+                                                      const Bounds& bounds,
+                                                      double operators_per_search) {
+  IndexOptInfo* index = path.indexinfo;
+  const double rows = std::max(index->rel->tuples, 1.0);
+  Selectivity share =
+      clauselist_selectivity(root, add_predicate_to_index_quals(index, bounds.conditions),
+                             static_cast<int>(index->rel->relid), JOIN_INNER, nullptr);
+  if (index->unique && bounds.equal_columns == index->nkeycolumns && !bounds.matches_null) {
+    share = std::min(share, bounds.ranges / rows);
+  }
+
+  const Cost search = operators_per_search * cpu_operator_cost;
+  const Cost per_row = cpu_index_tuple_cost + kOperatorsPerRowFetch * cpu_operator_cost;
+  const Cost startup =
+      search + index_other_operands_eval_cost(root, get_quals_from_indexclauses(path.indexclauses));
+  return {startup, startup + (bounds.ranges - 1) * search + clamp_row_est(share * rows) * per_row,
+          share};
 }
 
 }  // namespace
@@ -150,26 +175,27 @@ void estimate_table_size(Relation relation, int32* /*widths*/, BlockNumber* page
   }
 }
 
-// With a perfect correlation the planner charges for the table's share of pages, which is none. The
-// cache misses of fetching rows are charged here instead.
-void estimate_index_cost(PlannerInfo* root, IndexPath* path, double /*loops*/, Cost* startup,
+// With a perfect correlation the planner charges for the table's share of pages, which is none.
+void estimate_ttree_cost(PlannerInfo* root, IndexPath* path, double /*loops*/, Cost* startup,
                          Cost* total, Selectivity* selectivity, double* correlation,
                          double* pages) {
-  IndexOptInfo* index = path->indexinfo;
-  const double rows = std::max(index->rel->tuples, 1.0);
-  const Bounds bounds = bounds_of(root, *path);
-  *selectivity =
-      clauselist_selectivity(root, add_predicate_to_index_quals(index, bounds.conditions),
-                             static_cast<int>(index->rel->relid), JOIN_INNER, nullptr);
-  if (index->unique && bounds.equal_columns == index->nkeycolumns && !bounds.matches_null) {
-    *selectivity = std::min(*selectivity, bounds.ranges / rows);
-  }
+  const double levels = std::ceil(std::log2(std::max(path->indexinfo->rel->tuples, 1.0) + 1));
+  std::tie(*startup, *total, *selectivity) =
+      estimate_searches(root, *path, bounds_of(root, *path), levels * kOperatorsPerLevel);
+  *correlation = 1;
+  *pages = 0;
+}
 
-  const Cost descent = std::ceil(std::log2(rows + 1)) * kOperatorsPerLevel * cpu_operator_cost;
-  const Cost per_row = cpu_index_tuple_cost + kOperatorsPerRowFetch * cpu_operator_cost;
-  *startup = descent +
-             index_other_operands_eval_cost(root, get_quals_from_indexclauses(path->indexclauses));
-  *total = *startup + (bounds.ranges - 1) * descent + clamp_row_est(*selectivity * rows) * per_row;
+// Without a condition on every column, all entries are listed before the first is returned.
+void estimate_mmhash_cost(PlannerInfo* root, IndexPath* path, double /*loops*/, Cost* startup,
+                          Cost* total, Selectivity* selectivity, double* correlation,
+                          double* pages) {
+  const Bounds bounds = bounds_of(root, *path);
+  const bool whole = bounds.equal_columns == path->indexinfo->nkeycolumns;
+  std::tie(*startup, *total, *selectivity) =
+      whole ? estimate_searches(root, *path, bounds, kOperatorsPerBucket)
+            : estimate_searches(root, *path, {},
+                                path->indexinfo->rel->tuples * kOperatorsPerRowFetch);
   *correlation = 1;
   *pages = 0;
 }

@@ -208,12 +208,13 @@ void Row::kill() {
   partition_.dead_count_++;
   mark_settled();
 
-  size_t outside = 0;
-  for (size_t string = 0; partition_.outside_bytes_ > 0 && string < layout().string_count();
-       string++) {
-    outside += Partition::outside_size(StringRef::at(bytes_ + Layout::string_offset(string)));
+  size_t size = layout().slot_size();
+  for (size_t number = 0; number < layout().string_count(); number++) {
+    const StringRef string = StringRef::at(bytes_ + Layout::string_offset(number));
+    size +=
+        string.place() == StringRef::Place::kHeap ? string.size() : Partition::outside_size(string);
   }
-  partition_.segment().add_dead_bytes(layout().slot_size() + outside);
+  partition_.segment().add_dead_bytes(size);
 }
 
 void Row::release() {

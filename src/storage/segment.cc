@@ -77,8 +77,8 @@ void Segment::seal(const PartitionGuard& guard) {
   Partition& partition = guard.partition();
   if (!partition.sealed()) sealed_count_++;
   racy_store(partition.free_slots_, SlotState::kDead);
-  if (partition.frame_ != nullptr) {
-    add_dead_bytes(partition.slots_end() - partition.used_count_ * partition.layout_->slot_size());
+  if (partition.slot_count_ > 0) {
+    add_dead_bytes(kFrameSize - kFrameSize * partition.used_count_ / partition.slot_count_);
   }
 }
 

@@ -20,12 +20,11 @@ bool is_condemned(ItemPointer tid, void* rows) {
 }  // namespace
 
 IndexKind kind_of(Relation index) {
-  if (index->rd_indam->ambulkdelete == leave_to_sweeps) return IndexKind::kNative;
+  if (index->rd_indam->amvacuumcleanup == leave_to_sweeps) return IndexKind::kNative;
   return is_summarizing(index) ? IndexKind::kSummary : IndexKind::kOnDisk;
 }
 
-IndexBulkDeleteResult* leave_to_sweeps(IndexVacuumInfo* /*info*/, IndexBulkDeleteResult* result,
-                                       IndexBulkDeleteCallback /*is_dead*/, void* /*state*/) {
+IndexBulkDeleteResult* leave_to_sweeps(IndexVacuumInfo* /*info*/, IndexBulkDeleteResult* result) {
   return result;
 }
 

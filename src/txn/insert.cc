@@ -73,18 +73,20 @@ RowId insert_moved_row(Relation relation, Writer& writer, Values values, Stamp s
                        std::span<const uint16_t> kept) {
   Table& table = writer.table();
   Partition& partition = table.rows.partition(source.partition);
+  // The old row keeps the partition open, and reads the same without the columns that it lacks.
+  const Layout& layout = *partition.layout();
+  const Values stored = values.first(layout.column_count());
   std::optional<RowId> row;
-  if (!kept.empty() && writer.records() != nullptr && partition.layout() == writer.rules.layout &&
+  if (!kept.empty() && writer.records() != nullptr &&
       racy_load(table.tail.root.version) >= kFirstVersionWithCopies) {
-    row = place_beside(partition, values, stamp);
+    row = place_beside(partition, stored, stamp);
     if (!row) {
       make_room(relation, table);
-      row = place_beside(partition, values, stamp);
+      row = place_beside(partition, stored, stamp);
     }
   }
   if (!row) return insert_row(relation, writer, values, {stamp, Certainty::kUnknown});
-  writer.records()->add_copy(writer.author(stamp.xid), *row, *writer.rules.layout, values,
-                             source.slot, kept);
+  writer.records()->add_copy(writer.author(stamp.xid), *row, layout, stored, source.slot, kept);
   return *row;
 }
 

@@ -35,6 +35,9 @@ bool free_retired(Relation relation, Table& table, const SweepLock& /*lock*/) {
   if (!TransactionIdIsValid(retired_at)) return true;
   if (!is_unreachable(relation, retired_at)) return false;
   table.rows.advance_slots(SlotState::kRetired, SlotState::kFree);
+  for (TableIndex* index = table.first_index(); index != nullptr; index = index->next) {
+    index->entries.release_spares();
+  }
   table.retired_at = InvalidTransactionId;
   return true;
 }

@@ -1,29 +1,53 @@
-// An update overwrites the row. It moves the row instead when it changes an indexed column, when
-// the row's layout lacks a column, or when all tags are in use. A delete is half of a move.
+// An update overwrites the row. It moves the row instead when it changes an indexed column, or
+// one that the row's layout lacks, or when all tags are in use. A delete is half of a move.
 #include "mmrel/pg/horizon.h"
 #include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/row_change.h"
 
+extern "C" {
+#include "access/tupdesc_details.h"
+}
+
 namespace mmrel {
 namespace {
+
+// Whether the value is what a row that is older than its column reads there. Safe under a latch.
+bool is_implied(TupleDesc descriptor, size_t column, const Value& value) {
+  const TupleConstr* constraints = descriptor->constr;
+  const auto& shape = shape_of(descriptor, column);
+  if (shape.attisdropped || constraints == nullptr || constraints->missing == nullptr ||
+      !constraints->missing[column].am_present) {
+    return value.is_null();
+  }
+  if (value.is_null()) return false;
+
+  const Datum& datum = constraints->missing[column].am_value;
+  const void* implied = shape.attbyval ? static_cast<const void*>(&datum) : DatumGetPointer(datum);
+  if (shape.attlen > 0) return std::memcmp(implied, value.data, value.size) == 0;
+  return shape.attlen == -1 && VARATT_IS_COMPRESSED(implied) == VARATT_IS_COMPRESSED(value.data) &&
+         VARSIZE_ANY_EXHDR(implied) == VARSIZE_ANY_EXHDR(value.data) &&
+         std::memcmp(VARDATA_ANY(implied), VARDATA_ANY(value.data), VARSIZE_ANY_EXHDR(implied)) ==
+             0;
+}
 
 // How a row differs from its new values.
 class Difference {
  public:
-  Difference(const WriteRules& rules, Values values) : rules_(rules), values_(values) {}
+  Difference(TupleDesc descriptor, const WriteRules& rules, Values values)
+      : descriptor_(descriptor), rules_(rules), values_(values) {}
 
   void find(const Row& row) {
     count_ = 0;
-    needs_move_ = &row.layout() != rules_.layout;
+    width_ = row.layout().column_count();
+    needs_move_ = false;
     changes_summary_ = false;
     mode_ = LockMode::kNoKeyExclusive;
     for (size_t column = 0; column < values_.size(); column++) {
-      const bool same = column < row.layout().column_count()
-                            ? row.holds(column, values_[column])
-                            : values_[column].is_null() && !rules_.defaulted.test(column);
+      const bool same = column < width_ ? row.holds(column, values_[column])
+                                        : is_implied(descriptor_, column, values_[column]);
       if (same) continue;
       changes_[count_++] = {static_cast<uint16_t>(column), values_[column]};
-      needs_move_ = needs_move_ || rules_.indexed.test(column);
+      needs_move_ = needs_move_ || column >= width_ || rules_.indexed.test(column);
       changes_summary_ = changes_summary_ || rules_.summarized.test(column);
       if (rules_.keys.test(column)) mode_ = LockMode::kExclusive;
     }
@@ -34,10 +58,11 @@ class Difference {
   bool changes_summary() const { return changes_summary_; }
   LockMode mode() const { return mode_; }
 
-  // The columns whose values are large, and stay as they are.
+  // The columns whose values are large, and stay as they are. None if the row needs a new layout.
   std::span<const uint16_t> kept_large(uint16_t* columns) const {
+    if (count_ > 0 && changes_[count_ - 1].column >= width_) return {};
     size_t count = 0;
-    for (size_t column = 0, next = 0; column < values_.size(); column++) {
+    for (size_t column = 0, next = 0; column < width_; column++) {
       if (next < count_ && changes_[next].column == column) {
         next++;
       } else if (values_[column].size > StringRef::kLongestInHeap) {
@@ -51,8 +76,10 @@ class Difference {
   // Static, because it is too large to set up for each row. No user code runs during an update.
   static inline ColumnValue changes_[kMaxColumns];
 
+  TupleDesc descriptor_;
   const WriteRules& rules_;
   Values values_;
+  size_t width_ = 0;  // the columns of the row's layout
   size_t count_ = 0;
   bool needs_move_ = false;
   bool changes_summary_ = false;
@@ -121,8 +148,7 @@ TM_Result update_row(Relation relation, Writer& writer, const Target& target, Va
   const Stamp stamp = {GetCurrentTransactionId(), target.command};
   const RowId id = target.version.row;
   Claim claim(relation, table.rows, {target.command, target.wait_policy, XLTW_Update}, failure);
-  Difference difference(writer.rules, values);
-
+  Difference difference(RelationGetDescr(relation), writer.rules, values);
   Replacement replacement(difference, stamp);
 
   using enum Replacement::Result;

@@ -1,6 +1,6 @@
 // The 64-bit prefix of a key: if one key sorts before another, its prefix is not greater.
 //
-// Columns are packed from the top, each as a code of a fixed number of bits, for as long as they
+// Columns are packed from the top, each as a code that no other begins with, for as long as they
 // fit and their codes are exact. A null has no code of its own. It fills the rest of the prefix
 // with ones, or with zeros if nulls sort first, and so ties with the extreme values.
 #pragma once
@@ -37,6 +37,12 @@ enum class SortDirection : uint8_t { kAscending, kDescending };
 enum class NullsOrder : uint8_t { kLast, kFirst };
 // Whether equal codes mean equal values.
 enum class Precision : uint8_t { kExact, kPartial };
+
+struct Code {
+  uint64_t value;
+  unsigned bits;
+  Precision precision;
+};
 
 // Builds the range of prefixes that the keys with some leading columns can have.
 class PrefixBuilder {

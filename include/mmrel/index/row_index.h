@@ -1,10 +1,12 @@
-// A T Tree over the rows of a segment.
+// A T Tree or a hash table over the rows of a segment.
 //
 // If the key consists of fields, an entry points straight at the first of them. Any other key is
 // kept in the index's own partitions, after the id of its row, and the entry points there.
 // Thread-safe, except for the destructor.
 #pragma once
 
+#include "mmrel/index/linear_hash.h"
+#include "mmrel/index/pivot.h"
 #include "mmrel/index/ttree.h"
 #include "mmrel/storage/segment.h"
 
@@ -12,25 +14,37 @@ namespace mmrel {
 
 inline constexpr size_t kMaxKeyColumns = 32;
 
+enum class Structure : uint8_t { kTree, kHash };
+
 // Either the columns of the table that make the key, or the widths of a key that is to be kept.
 struct KeySource {
   std::span<const uint16_t> columns;
   std::span<const Width> widths;
+  // The key's columns that the host passes by value.
+  Bitmap<kMaxKeyColumns> by_value{};
 };
 
 class RowIndex {
  public:
-  RowIndex(Segment& rows, const KeySource& source, Handover handover = {});
+  RowIndex(Segment& rows, const KeySource& source, Structure structure = Structure::kTree,
+           Handover handover = {});
 
   // False if memory was so full that the index could not be made. Then it can only be destroyed.
-  bool usable() const { return tree_.usable() && (!keeps_keys_ || key_layout_ != nullptr); }
+  bool usable() const;
   bool keeps_keys() const { return keeps_keys_; }
-  TTree& tree() { return tree_; }
+  const Bitmap<kMaxKeyColumns>& by_value() const { return by_value_; }
   const Segment& rows() const { return rows_; }
+  // Of the tree, or buckets of the hash table.
+  size_t node_count() const { return tree_ ? tree_->node_count() : hash_->bucket_count(); }
   size_t bytes() const;
 
+  // Whichever it is.
+  TTree& tree() { return *tree_; }
+  Pivot& pivot() { return pivot_; }
+  LinearHash& hash() { return *hash_; }
+
   // What the entry of a row is to point at; `key` counts only if keys are kept. Nothing when memory
-  // is full. A reference that does not end up in the tree must be released.
+  // is full. A reference that does not end up in an entry must be released.
   std::optional<FieldRef> make_ref(RowId row, std::span<const Value> key);
   void release_ref(FieldRef ref);
 
@@ -44,18 +58,30 @@ class RowIndex {
   std::optional<size_t> copy_key(FieldRef ref, size_t count, std::span<std::byte> buffer,
                                  Value* values) const;
 
-  // Erases the entries of rows that are no longer live: everywhere, or around one node.
+  // For a filter that chooses none.
+  void offer_all(EntryFilter& filter);
+  // Erases the entries of rows that are no longer live: everywhere, around a node of the tree, or
+  // around some matches of the hash table.
   void erase_dead();
   void erase_dead_near(TNode* node);
+  void erase_dead_near(HashCode code, TNode* node);
+  // No call that began before the last erase_dead ended may still be running.
+  void release_spares();
+
+  // Checks the structure. Returns what is wrong, or null.
+  const char* verify() { return tree_ ? tree_->verify() : hash_->verify(); }
 
  private:
   class DeadFilter;
 
   Segment& rows_;
   bool keeps_keys_;
+  Bitmap<kMaxKeyColumns> by_value_;
   uint16_t columns_[kMaxKeyColumns + 1] = {};
   const Layout* key_layout_ = nullptr;
-  TTree tree_;
+  Pivot pivot_;
+  std::optional<TTree> tree_;
+  std::optional<LinearHash> hash_;
   Segment keys_;
 };
 

@@ -16,6 +16,7 @@ extern "C" {
 #include "catalog/pg_am.h"
 #include "catalog/pg_class.h"
 #include "catalog/storage.h"
+#include "commands/defrem.h"
 #include "commands/tablecmds.h"
 #include "commands/vacuum.h"
 #include "nodes/nodeFuncs.h"
@@ -164,6 +165,16 @@ inline void rebuild_index(Oid index, char persistence) {
 #endif
 }
 
+inline void define_unbuilt_index(Oid table, IndexStmt* statement) {
+#if PG_VERSION_NUM >= 160000
+  DefineIndex(table, statement, InvalidOid, InvalidOid, InvalidOid, -1, false, false, false, true,
+              true);
+#else
+  DefineIndex(table, statement, InvalidOid, InvalidOid, InvalidOid, false, false, false, true,
+              true);
+#endif
+}
+
 // The next of a sort's 64-bit integers.
 inline std::optional<int64> next_sorted(Tuplesortstate* sort) {
   Datum value = 0;
@@ -227,13 +238,6 @@ inline constexpr RangeVarGetRelidCallback kCheckMayRefresh = RangeVarCallbackOwn
 #endif
 
 // Statements
-
-inline bool rebuilds_indexes_of_column(AlterTableType command) {
-#if MMREL_SINCE_17
-  if (command == AT_SetExpression) return true;
-#endif
-  return command == AT_AlterColumnType;
-}
 
 inline bool walk_plan_states(PlanState* state, bool (*visit)(PlanState*, void*), void* context) {
 #if PG_VERSION_NUM >= 160000

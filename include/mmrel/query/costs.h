@@ -10,7 +10,10 @@ void install_planner_hooks();
 void estimate_table_size(Relation relation, int32* widths, BlockNumber* pages, double* rows,
                          double* all_visible);
 
-void estimate_index_cost(PlannerInfo* root, IndexPath* path, double loops, Cost* startup,
+void estimate_ttree_cost(PlannerInfo* root, IndexPath* path, double loops, Cost* startup,
                          Cost* total, Selectivity* selectivity, double* correlation, double* pages);
+void estimate_mmhash_cost(PlannerInfo* root, IndexPath* path, double loops, Cost* startup,
+                          Cost* total, Selectivity* selectivity, double* correlation,
+                          double* pages);
 
 }  // namespace mmrel

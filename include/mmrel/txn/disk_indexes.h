@@ -14,9 +14,8 @@ enum class IndexKind : uint8_t {
 };
 
 IndexKind kind_of(Relation index);
-// A native index has this as its ambulkdelete.
-IndexBulkDeleteResult* leave_to_sweeps(IndexVacuumInfo* info, IndexBulkDeleteResult* result,
-                                       IndexBulkDeleteCallback is_dead, void* state);
+// A native index has this as its amvacuumcleanup.
+IndexBulkDeleteResult* leave_to_sweeps(IndexVacuumInfo* info, IndexBulkDeleteResult* result);
 
 enum class DiskEntries : uint8_t {
   kNone,

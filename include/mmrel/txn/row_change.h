@@ -14,7 +14,8 @@ using Values = std::span<const Value>;
 RowId insert_row(Relation relation, Writer& writer, Values values, const Change& change);
 
 // The new row of a move. Its `kept` columns, ascending, are large values that `source` has too;
-// they are not logged again if its partition has room.
+// they are not logged again if its partition has room. If there are any, the move must not change a
+// column that the layout of `source` lacks.
 RowId insert_moved_row(Relation relation, Writer& writer, Values values, Stamp stamp, RowId source,
                        std::span<const uint16_t> kept);
 

@@ -30,8 +30,8 @@ enum class IndexSerial : uint64_t {};
 
 struct TableIndex {
   TableIndex(Oid index, const ColumnSet& used, Segment& rows, const KeySource& source,
-             Handover handover)
-      : oid(index), columns(used), entries(rows, source, handover) {}
+             Structure structure, Handover handover)
+      : oid(index), columns(used), entries(rows, source, structure, handover) {}
 
   Oid oid;
   IndexSerial serial{};

@@ -12,7 +12,6 @@ struct WriteRules {
   ColumnSet indexed;     // a change to one of these moves the row
   ColumnSet keys;        // and to one of these, needs LockMode::kExclusive
   ColumnSet summarized;  // and to one of these, only widens a summary such as BRIN's
-  ColumnSet defaulted;   // not null in a row that is older than the column
 };
 
 class Writer {

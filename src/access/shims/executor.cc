@@ -6,7 +6,6 @@
 #include "mmrel/access/shims/mask.h"
 #include "mmrel/access/shims/shims.h"
 #include "mmrel/access/table/method.h"
-#include "mmrel/access/ttree/method.h"
 
 extern "C" {
 #include "access/relation.h"
@@ -131,7 +130,7 @@ bool stop_prefetching(PlanState* state, void* context) {
 
 void start(QueryDesc* query, int flags) {
   const Needs needs(query->plannedstmt);
-  with_masks(needs.masked, OnRewrite::kKeep, [&] {
+  with_masks(needs.masked, MaskedFor::kExecutor, [&] {
     (next_start_hook != nullptr ? next_start_hook : standard_ExecutorStart)(query, flags);
   });
   if (needs.has_bitmap_scan) stop_prefetching(query->planstate, nullptr);
@@ -146,7 +145,7 @@ List* masked_while_running(const QueryDesc* query) {
 }
 
 void run(QueryDesc* query, ScanDirection direction, uint64 count, bool once) {
-  with_masks(masked_while_running(query), OnRewrite::kKeep, [&] {
+  with_masks(masked_while_running(query), MaskedFor::kExecutor, [&] {
     (next_run_hook != nullptr ? next_run_hook : standard_ExecutorRun)(query, direction, count,
                                                                       once);
   });
@@ -154,7 +153,7 @@ void run(QueryDesc* query, ScanDirection direction, uint64 count, bool once) {
 
 void finish(QueryDesc* query) {
   with_masks(
-      query->plannedstmt->hasModifyingCTE ? masked_while_running(query) : NIL, OnRewrite::kKeep,
+      query->plannedstmt->hasModifyingCTE ? masked_while_running(query) : NIL, MaskedFor::kExecutor,
       [&] { (next_finish_hook != nullptr ? next_finish_hook : standard_ExecutorFinish)(query); });
 }
 

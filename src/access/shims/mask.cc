@@ -1,36 +1,52 @@
 #include "mmrel/access/shims/mask.h"
 
-#include "mmrel/access/ttree/method.h"
+#include "mmrel/access/shims/alias.h"
 
 extern "C" {
-#include "catalog/pg_am.h"
+#include "access/hash.h"
 #include "optimizer/planner.h"
 #include "utils/inval.h"
+#include "utils/lsyscache.h"
 #include "utils/resowner.h"
 }
 
 namespace mmrel {
 namespace {
 
+struct Face {
+  Oid method;
+  Oid* families;  // null if they stay as they are
+};
+
+struct Mask {
+  Relation index;
+  Face real;
+  Face shown;
+
+  void show(bool masked) const {
+    const Face& face = masked ? shown : real;
+    index->rd_rel->relam = face.method;
+    if (face.families != nullptr) index->rd_opfamily = face.families;
+  }
+};
+
 // The masks of one call.
 struct Masks {
   Masks* outer;
-  OnRewrite on_rewrite;
-  Oid ttree;
+  MaskedFor purpose;
   ResourceOwner owner;
   MemoryContext context;
-  List* indexes;
+  List* masks;
 };
 
 Masks* innermost = nullptr;
 planner_hook_type next_planner_hook = nullptr;
 
-void show_as(const Masks* masks, bool btree) {
-  for (; masks != nullptr; masks = masks->outer) {
-    for (Relation index : Members<Relation>(masks->indexes)) {
-      index->rd_rel->relam = btree ? BTREE_AM_OID : masks->ttree;
-    }
-  }
+// An inner mask lies over an outer one of the same index.
+void show_as(const Masks* masks, bool masked) {
+  if (masks == nullptr) return;
+  show_as(masks->outer, masked);
+  for (const Mask* mask : Members<Mask*>(masks->masks)) mask->show(masked);
 }
 
 void switch_to(Masks* masks) {
@@ -50,18 +66,57 @@ void switch_to(Masks* masks) {
   PG_END_TRY();
 }
 
+// The btree families that have the same equality as a hash index's.
+Oid* btree_families_of(Relation index) {
+  const int count = IndexRelationGetNumberOfKeyAttributes(index);
+  Oid* families = array_in<Oid>(CurrentMemoryContext, count);
+  for (int column = 0; column < count; column++) {
+    const Oid type = index->rd_opcintype[column];
+    const List* found = get_mergejoin_opfamilies(
+        get_opfamily_member(index->rd_opfamily[column], type, type, HTEqualStrategyNumber));
+    if (found == NIL) {
+      ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+              errmsg("ON CONFLICT cannot use mmhash index \"%s\"", RelationGetRelationName(index)),
+              errdetail("Before PostgreSQL 18, its columns' types need a btree operator class."));
+    }
+    families[column] = linitial_oid(found);
+  }
+  return families;
+}
+
+void add_mask(Masks& masks, Oid oid) {
+  Relation index = index_open(oid, AccessShareLock);
+  const NativeMethod* method = native_method_of(index);
+  const bool as_btree = method == &kMmhash && masks.purpose == MaskedFor::kExecutor;
+  if (method == nullptr || (as_btree && !index->rd_index->indisunique)) {
+    return index_close(index, AccessShareLock);
+  }
+
+  MemoryContext outer = MemoryContextSwitchTo(masks.context);
+  auto* mask = make_in<Mask>(masks.context,
+                             Mask{index, {oid_of(*method), nullptr}, {method->stock, nullptr}});
+  if (as_btree) {
+    under(nullptr, [&] {
+      mask->real.families = index->rd_opfamily;
+      mask->shown = {BTREE_AM_OID, btree_families_of(index)};
+    });
+  }
+  masks.masks = lappend(masks.masks, mask);
+  MemoryContextSwitchTo(outer);
+}
+
 // An index is closed under the owner that opened it.
 bool may_change_masks() { return innermost != nullptr && innermost->owner == CurrentResourceOwner; }
 
 template <typename Chosen>
 void release_if(Chosen chosen) {
   if (!may_change_masks()) return;
-  for (int number = list_length(innermost->indexes); number-- > 0;) {
-    auto* index = static_cast<Relation>(list_nth(innermost->indexes, number));
-    if (!chosen(index)) continue;
-    innermost->indexes = list_delete_nth_cell(innermost->indexes, number);
-    index->rd_rel->relam = innermost->ttree;
-    index_close(index, NoLock);
+  for (int number = list_length(innermost->masks); number-- > 0;) {
+    const auto* mask = static_cast<Mask*>(list_nth(innermost->masks, number));
+    if (!chosen(mask->index)) continue;
+    innermost->masks = list_delete_nth_cell(innermost->masks, number);
+    mask->show(false);
+    index_close(mask->index, NoLock);
   }
 }
 
@@ -90,27 +145,17 @@ void install_masks() {
       nullptr);
 }
 
-void with_masks(const List* indexes, OnRewrite on_rewrite, Work work) {
+void with_masks(const List* indexes, MaskedFor purpose, Work work) {
   if (indexes == NIL) return work();
-  Masks masks = {innermost, on_rewrite, ttree_oid(), CurrentResourceOwner, CurrentMemoryContext,
-                 NIL};
-  for (const Oid oid : Members<Oid>(indexes)) {
-    Relation index = index_open(oid, AccessShareLock);
-    if (is_ttree(index)) {
-      masks.indexes = lappend(masks.indexes, index);
-    } else {
-      index_close(index, AccessShareLock);
-    }
-  }
+  Masks masks = {innermost, purpose, CurrentResourceOwner, CurrentMemoryContext, NIL};
+  for (const Oid oid : Members<Oid>(indexes)) add_mask(masks, oid);
   under(&masks, work);
-  for (Relation index : Members<Relation>(masks.indexes)) index_close(index, NoLock);
+  for (const Mask* mask : Members<Mask*>(masks.masks)) index_close(mask->index, NoLock);
 }
 
 void extend_masks(Oid index) {
-  if (!may_change_masks() || innermost->on_rewrite != OnRewrite::kRelease) return;
-  MemoryContext outer = MemoryContextSwitchTo(innermost->context);
-  innermost->indexes = lappend(innermost->indexes, index_open(index, AccessShareLock));
-  MemoryContextSwitchTo(outer);
+  if (!may_change_masks() || innermost->purpose != MaskedFor::kDdl) return;
+  add_mask(*innermost, index);
   show_as(innermost, true);
 }
 
@@ -119,7 +164,7 @@ void release_mask(Oid index) {
 }
 
 void release_masks_for_rewrite() {
-  release_if([](Relation /*masked*/) { return innermost->on_rewrite == OnRewrite::kRelease; });
+  release_if([](Relation /*masked*/) { return innermost->purpose == MaskedFor::kDdl; });
 }
 
 }  // namespace mmrel

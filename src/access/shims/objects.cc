@@ -1,8 +1,8 @@
 // Gives an index the access method that suits its table, when either is created or changed.
+#include "mmrel/access/shims/alias.h"
 #include "mmrel/access/shims/mask.h"
 #include "mmrel/access/shims/shims.h"
 #include "mmrel/access/table/method.h"
-#include "mmrel/access/ttree/method.h"
 #include "mmrel/txn/transaction.h"
 
 extern "C" {
@@ -23,14 +23,33 @@ object_access_hook_type next_object_hook = nullptr;
 
 bool is_table_kind(char kind) { return kind == RELKIND_RELATION || kind == RELKIND_MATVIEW; }
 
+// Null if the index is native already, or has to stay on disk.
+const NativeMethod* stand_in_for(Relation index) {
+  if (index->rd_rel->relkind != RELKIND_INDEX || native_method_of(index) != nullptr) return nullptr;
+  for (const NativeMethod* method : kNativeMethods) {
+    if (index->rd_rel->relam == method->stock && OidIsValid(oid_of(*method))) return method;
+  }
+  return nullptr;
+}
+
+void refuse_if_beyond_hash(Relation index) {
+  if (index->rd_rel->relam != HASH_AM_OID || !is_beyond_hash(index)) return;
+  ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+          errmsg("index \"%s\" needs an mmrel table", RelationGetRelationName(index)),
+          errdetail("Only mmhash can be unique or have several columns; hash cannot."),
+          errhint("Use a btree index."));
+}
+
 void on_create_index(Relation index) {
   CommandCounterIncrement();
   Relation table = relation_open(index->rd_index->indrelid, NoLock);
-  if (is_mmrel(table) && !is_ttree(index) && index->rd_rel->relam == BTREE_AM_OID) {
-    set_index_method(index, ttree_oid());
+  if (const NativeMethod* method = is_mmrel(table) ? stand_in_for(index) : nullptr) {
+    set_index_method(index, oid_of(*method));
     // ALTER COLUMN TYPE may leave the index to be built on first use.
     free_index_at(Ending::kAbort, FileKey::of(table), RelationGetRelid(index));
     extend_masks(RelationGetRelid(index));
+  } else {
+    refuse_if_beyond_hash(index);
   }
   relation_close(table, NoLock);
 }
@@ -47,10 +66,13 @@ void on_create_rewrite_target(Relation target) {
 }
 
 void on_create(Oid oid) {
-  Relation relation = OidIsValid(ttree_oid()) ? RelationIdGetRelation(oid) : nullptr;
+  Relation relation = OidIsValid(oid_of(kTtree)) ? RelationIdGetRelation(oid) : nullptr;
   if (relation == nullptr) return;
   const char kind = relation->rd_rel->relkind;
   if (kind == RELKIND_INDEX) on_create_index(relation);
+  if (kind == RELKIND_PARTITIONED_INDEX && relation->rd_rel->relam == HASH_AM_OID) {
+    on_create_index(relation);
+  }
   if (is_table_kind(kind) && OidIsValid(relation->rd_rel->relrewrite))
     on_create_rewrite_target(relation);
   RelationClose(relation);
@@ -70,12 +92,23 @@ Oid latest_method_of(Oid table) {
   return method;
 }
 
-void change_indexes(Relation table, Oid from, Oid to) {
+// Calls change(index) for each of the table's indexes.
+template <typename Change>
+void change_indexes(Relation table, Change change) {
   for (const Oid oid : Members<Oid>(RelationGetIndexList(table))) {
     Relation index = index_open(oid, AccessExclusiveLock);
-    if (index->rd_rel->relam == from) set_index_method(index, to);
+    change(index);
     index_close(index, NoLock);
   }
+}
+
+void make_native(Relation index) {
+  if (const NativeMethod* method = stand_in_for(index)) set_index_method(index, oid_of(*method));
+}
+
+void make_stock(Relation index) {
+  if (const NativeMethod* method = native_method_of(index)) set_index_method(index, method->stock);
+  refuse_if_beyond_hash(index);
 }
 
 // SET ACCESS METHOD swaps the table's file and method, reports that, and then rebuilds the indexes.
@@ -84,13 +117,8 @@ void on_alter(Oid oid) {
   if (!OidIsValid(mmrel) || !is_table_kind(get_rel_relkind(oid))) return;
   Relation table = relation_open(oid, NoLock);
   const bool becomes_mmrel = latest_method_of(oid) == mmrel;
-  if (becomes_mmrel != is_mmrel(table)) {
-    if (becomes_mmrel) {
-      change_indexes(table, BTREE_AM_OID, ttree_oid());
-    } else {
-      change_indexes(table, ttree_oid(), BTREE_AM_OID);
-    }
-  }
+  if (becomes_mmrel != is_mmrel(table))
+    change_indexes(table, becomes_mmrel ? make_native : make_stock);
   relation_close(table, NoLock);
 }
 

@@ -139,8 +139,7 @@ double scan_for_build(Relation relation, Relation index, IndexInfo* info, bool /
   return rows;
 }
 
-// The last pass of a concurrent build adds the rows that are not among the index's sorted TIDs. A
-// native index lists none, and ignores an entry that it already has.
+// The last pass of a concurrent build adds the rows that are not among the index's sorted TIDs.
 void scan_for_validation(Relation relation, Relation index, IndexInfo* info, Snapshot snapshot,
                          ValidateIndexState* state) {
   const IndexUniqueCheck check = info->ii_Unique ? UNIQUE_CHECK_YES : UNIQUE_CHECK_NO;

@@ -17,6 +17,15 @@ extern "C" {
 namespace mmrel {
 namespace {
 
+// No VACUUM of an mmrel table uses workers, but heap's says so in this one case.
+void warn_if_temporary(Relation relation) {
+  if (!RelationUsesLocalBuffers(relation) || list_length(RelationGetIndexList(relation)) < 2)
+    return;
+  ereport(WARNING, errmsg("disabling parallel option of vacuum on \"%s\" --- cannot vacuum "
+                          "temporary tables in parallel",
+                          RelationGetRelationName(relation)));
+}
+
 // No partition is loaded for this, so xids are frozen even in a table that would not fit.
 void vacuum(Relation relation, VacuumParams* parameters, BufferAccessStrategy strategy) {
   const TimestampTz start = GetCurrentTimestamp();
@@ -30,6 +39,7 @@ void vacuum(Relation relation, VacuumParams* parameters, BufferAccessStrategy st
   double live_rows = relation->rd_rel->reltuples;
   double dead_rows = 0;
   const bool cleans_indexes = parameters->index_cleanup != VACOPTVALUE_DISABLED;
+  if (parameters->nworkers > 0 && cleans_indexes) warn_if_temporary(relation);
   DiskIndexes indexes(relation, strategy);
   if (table.openness == Openness::kRows) {
     if (const Xid pruned = prune_all(relation, table); precedes(pruned, horizon)) horizon = pruned;
@@ -57,7 +67,8 @@ class Rewrite {
   Rewrite(Relation source, Relation target)
       : source_(source), target_(target), slot_(table_slot_create(source, nullptr)) {}
 
-  void copy_row(Partition& partition, SlotId slot) {
+  // False if the slot holds no row.
+  bool copy_row(Partition& partition, SlotId slot) {
     CHECK_FOR_INTERRUPTS();
     const History history(partition, slot);
     RowSlot& row = RowSlot::of(slot_);
@@ -73,6 +84,7 @@ class Rewrite {
       copied_++;
       ended_ += end ? 1 : 0;
     }
+    return newer.has_value();
   }
 
   void finish(double& copied, double& ended) const {
@@ -104,7 +116,9 @@ void rewrite(Relation source, Relation target, Relation order, bool /*use_sort*/
     index_rescan(scan, nullptr, 0, nullptr, 0);
     while (const ItemPointerData* tid = index_getnext_tid(scan, ForwardScanDirection)) {
       const RowId row = version_at(*tid).row;
-      copier.copy_row(table.rows.partition(row.partition), row.slot);
+      if (copier.copy_row(table.rows.partition(row.partition), row.slot)) {
+        pgstat_count_heap_fetch(order);
+      }
     }
     index_endscan(scan);
   } else {
@@ -115,6 +129,7 @@ void rewrite(Relation source, Relation target, Relation order, bool /*use_sort*/
     });
   }
   copier.finish(*copied, *ended);
+  if (order == nullptr) count_table_scan(source, *copied + *removed);
 }
 
 }  // namespace

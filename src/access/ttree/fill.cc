@@ -2,21 +2,35 @@
 // clang-format off
 #include <boost/sort/pdqsort/pdqsort.hpp>
 // clang-format on
+#include "mmrel/access/index/unique.h"
 #include "mmrel/access/table/method.h"
-#include "mmrel/access/ttree/build.h"
+#include "mmrel/access/ttree/method.h"
 #include "mmrel/access/ttree/place.h"
 #include "mmrel/storage/row_copy.h"
 
 namespace mmrel {
 namespace {
 
-struct Item {
-  uint64_t prefix;
-  uint64_t row : 62;
-  uint64_t current : 1;   // not ended, so it counts for uniqueness
-  uint64_t decisive : 1;  // no other key has this prefix
-  FieldRef ref;
-};
+using Item = BuildItem;
+
+constexpr size_t kPivotSamples = 15;
+// A sort of this many takes a fraction of a second.
+constexpr size_t kMostItemsUninterrupted = size_t{2} << 20;
+
+void sort_by_prefix(std::span<Item> items) {
+  const auto less = [](const Item& a, const Item& b) {
+    return (static_cast<uint128>(a.code) << 64 | a.row) <
+           (static_cast<uint128>(b.code) << 64 | b.row);
+  };
+  CHECK_FOR_INTERRUPTS();
+  if (items.size() <= kMostItemsUninterrupted) {
+    return boost::sort::pdqsort_branchless(items.begin(), items.end(), less);
+  }
+  const size_t half = items.size() / 2;
+  std::ranges::nth_element(items, items.begin() + static_cast<ptrdiff_t>(half), less);
+  sort_by_prefix(items.first(half));
+  sort_by_prefix(items.subspan(half));
+}
 
 class EveryEntry final : public EntryFilter {
   uint64_t choose(std::span<const FieldRef> /*refs*/) override { return ~uint64_t{0}; }
@@ -31,10 +45,8 @@ class Filler {
         info_(info),
         context_(CurrentMemoryContext),
         ties_context_(new_context(context_, "ttree ties")),
-        reader_(index, context_),
-        items_(memory_in(context_)) {
-    reader_.entries = &entries;
-  }
+        reader_(index, entries, context_),
+        items_(memory_in(context_)) {}
 
   IndexBuildResult run() {
     double rows = 0;
@@ -48,20 +60,16 @@ class Filler {
         return true;
       });
     } else {
-      rows = for_each_indexed_row(relation_, index_, info_,
-                                  [this](auto... arguments) { add(arguments...); });
+      rows = list_items(relation_, index_, info_, *reader_.entries, items_);
+      choose_pivot();
+      for (Item& item : items_) add_prefix(item);
     }
 
-    const auto less = [](const Item& a, const Item& b) {
-      return (static_cast<uint128>(a.prefix) << 64 | a.row) <
-             (static_cast<uint128>(b.prefix) << 64 | b.row);
-    };
     const std::span all(items_.data(), items_.size());
-    boost::sort::pdqsort_branchless(all.begin(), all.end(), less);
-
+    sort_by_prefix(all);
     for (size_t first = 0, end = 0; first < all.size(); first = end) {
       CHECK_FOR_INTERRUPTS();
-      for (end = first + 1; end < all.size() && all[end].prefix == all[first].prefix;) end++;
+      for (end = first + 1; end < all.size() && all[end].code == all[first].code;) end++;
       const std::span<Item> ties = all.subspan(first, end - first);
       if (ties.size() > 1 && (info_->ii_Unique || !ties[0].decisive)) sort_ties(ties);
       for (const Item& item : ties) append(item);
@@ -83,14 +91,30 @@ class Filler {
     return {prefix.low(), row.number(), current ? 1U : 0U, prefix.decisive() ? 1U : 0U, ref};
   }
 
-  void add(RowId row, const Datum* keys, const bool* nulls, bool current) {
-    const std::optional<FieldRef> ref = make_ref(*reader_.entries, index_, row, keys, nulls);
-    if (!ref) fail_out_of_memory(relation_);
-    items_.push_back(item_of(row, *ref, keys, nulls, current));
+  void add_prefix(Item& item) {
+    CHECK_FOR_INTERRUPTS();
+    reader_.key.read_steady(*reader_.entries, item.ref, reader_.order.size());
+    Term terms[kMaxKeyColumns];
+    const PrefixBuilder prefix =
+        reader_.order.prefix_of_entry(reader_.order.terms_of(reader_.key, terms));
+    item.code = prefix.low();
+    item.decisive = prefix.decisive();
+  }
+
+  // The median of a sample is likely to begin as most keys do.
+  void choose_pivot() {
+    if (items_.empty()) return;
+    Tie samples[kPivotSamples];
+    for (size_t number = 0; number < kPivotSamples; number++) {
+      samples[number] = read_key(items_[number * items_.size() / kPivotSamples]);
+    }
+    sort_interruptibly(std::span<Tie>(samples),
+                       [this](const Tie& a, const Tie& b) { return compare_keys(a, b); });
+    add_prefix(samples[kPivotSamples / 2].item);
   }
 
   void append(const Item& item) const {
-    if (!reader_.entries->tree().append({item.prefix, item.ref}, Urgency::kWithinLimit)) {
+    if (!reader_.entries->tree().append({item.code, item.ref}, Urgency::kWithinLimit)) {
       fail_out_of_memory(relation_);
     }
   }
@@ -103,9 +127,10 @@ class Filler {
   // Whether every row's prefix can be made straight from its slot, under the latch.
   bool can_read_fields() const {
     for (size_t column = 0; column < reader_.order.size(); column++) {
-      if (!shape_of(RelationGetDescr(index_), column).attbyval) return false;
+      const Coding coding = reader_.order.term(column, 0, true).comparer.coding;
+      if (!reader_.entries->by_value().test(column) || coding >= Coding::kAbbreviated) return false;
     }
-    return !reader_.entries->keeps_keys() && info_->ii_Predicate == NIL && !info_->ii_Concurrent;
+    return reads_fields(*reader_.entries, info_);
   }
 
   [[gnu::flatten]] size_t read_fields(Partition& partition, Item* items) const {
@@ -151,7 +176,7 @@ class Filler {
     std::optional<uint64_t> last;
     const bool ascending = for_each_partition_of_items([&](std::span<const Item> items) {
       for (const Item& item : items) {
-        if (std::exchange(last, item.prefix) >= item.prefix) return false;
+        if (std::exchange(last, item.code) >= item.code) return false;
         append(item);
       }
       result.heap_tuples += count_current(items);
@@ -164,17 +189,15 @@ class Filler {
     return std::nullopt;
   }
 
-  // No slot is freed during a build.
   Tie read_key(const Item& item) {
     const size_t count = reader_.order.size();
-    while (!reader_.key.read(*reader_.entries, item.ref, count)) CHECK_FOR_INTERRUPTS();
+    reader_.key.read_steady(*reader_.entries, item.ref, count);
     auto* keys = static_cast<Datum*>(palloc(count * (sizeof(Datum) + sizeof(bool))));
     const Tie tie = {item, keys, reinterpret_cast<bool*>(keys + count)};
+    reader_.key.unpack(count, tie.keys, tie.nulls);
     for (size_t column = 0; column < count; column++) {
       const Value& value = reader_.key[column];
-      tie.nulls[column] = value.is_null();
-      tie.keys[column] = reader_.order.datum_in(reader_.key, column);
-      if (!value.is_null() && !shape_of(RelationGetDescr(index_), column).attbyval) {
+      if (!value.is_null() && !reader_.entries->by_value().test(column)) {
         tie.keys[column] = PointerGetDatum(std::memcpy(palloc(value.size), value.data, value.size));
       }
     }
@@ -209,21 +232,12 @@ class Filler {
   void check_unique(std::span<const Tie> ties) const {
     const Tie* previous = nullptr;
     for (const Tie& tie : ties) {
-      const bool has_null =
-          std::any_of(tie.nulls, tie.nulls + reader_.order.size(), std::identity());
-      if (!tie.item.current || (has_null && !info_->ii_NullsNotDistinct)) continue;
-      if (previous != nullptr && compare_keys(*previous, tie) == 0) fail_duplicate(*previous);
+      if (!tie.item.current || is_exempt(index_, tie.nulls)) continue;
+      if (previous != nullptr && compare_keys(*previous, tie) == 0) {
+        fail_duplicate_in_build(relation_, index_, previous->keys, previous->nulls);
+      }
       previous = &tie;
     }
-  }
-
-  [[noreturn]] void fail_duplicate(const Tie& tie) const {
-    const char* key = BuildIndexValueDescription(index_, tie.keys, tie.nulls);
-    ereport(ERROR, errcode(ERRCODE_UNIQUE_VIOLATION),
-            errmsg("could not create unique index \"%s\"", RelationGetRelationName(index_)),
-            key != nullptr ? errdetail("Key %s is duplicated.", key)
-                           : errdetail("Duplicate keys exist."),
-            errtableconstraint(relation_, RelationGetRelationName(index_)));
   }
 
   Relation relation_;
@@ -237,10 +251,8 @@ class Filler {
 
 }  // namespace
 
-IndexBuildResult fill_index(Relation relation, Relation index, IndexInfo* info, RowIndex& entries) {
-  IndexBuildResult result = {};
-  in_new_context("ttree build", [&] { result = Filler(relation, index, info, entries).run(); });
-  return result;
+IndexBuildResult fill_ttree(Relation relation, Relation index, IndexInfo* info, RowIndex& entries) {
+  return Filler(relation, index, info, entries).run();
 }
 
 }  // namespace mmrel

@@ -1,11 +1,11 @@
 // Adding a row's entry to an index, and checking that its key is unique.
 #include "mmrel/access/attach.h"
-#include "mmrel/access/ttree/build.h"
-#include "mmrel/access/ttree/key_locks.h"
+#include "mmrel/access/index/build.h"
+#include "mmrel/access/index/key_locks.h"
+#include "mmrel/access/index/unique.h"
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/access/ttree/place.h"
 #include "mmrel/txn/reclaim.h"
-#include "mmrel/txn/viewer.h"
 
 extern "C" {
 #include "nodes/execnodes.h"
@@ -26,14 +26,13 @@ class NewEntry {
         nulls_(nulls),
         row_(row),
         terms_(reader.order.terms_of(keys, nulls, term_storage_)),
-        prefix_(reader.order.prefix_of(terms_)) {}
+        prefix_(reader.order.prefix_of_entry(terms_)) {}
 
   // False if the key may be a duplicate, and the check is deferred.
   bool run(IndexUniqueCheck check) {
-    const bool exempt = !index_->rd_index->indnullsnotdistinct &&
-                        std::any_of(nulls_, nulls_ + terms_.size(), std::identity());
-    check_ = exempt && check != UNIQUE_CHECK_EXISTING ? UNIQUE_CHECK_NO : check;
+    const bool exempt = is_exempt(index_, nulls_);
     if (exempt && check == UNIQUE_CHECK_EXISTING) return true;
+    check_ = exempt ? UNIQUE_CHECK_NO : check;
     while (!attempt()) CHECK_FOR_INTERRUPTS();
     if (dead_in_ != nullptr) entries_.erase_dead_near(dead_in_);
     return unique_;
@@ -75,7 +74,7 @@ class NewEntry {
         const FieldRef ref = position.entry(index).ref;
         if (!position.valid()) return Equals::kStale;
         const RowId other = entries_.row_of(ref);
-        if (!position.valid() || (other != row_ && !check_against(other, position))) {
+        if (!position.valid() || !check_against(other, position)) {
           return Equals::kStale;
         }
         equals = Equals::kSome;
@@ -88,46 +87,18 @@ class NewEntry {
 
   // False after a wait.
   bool check_against(RowId other, const Position& position) {
-    SnapshotData dirty = {};
-    InitDirtySnapshot(dirty);
-    const Sight sight =
-        Viewer(relation_, &dirty, ReadLocks::kLockRows).look(entries_.rows(), other);
-    if (sight == Sight::kGone) dead_in_ = position.node;
-    if (sight != Sight::kVisible) return true;
-    if (check_ == UNIQUE_CHECK_PARTIAL) {
-      unique_ = false;
-      return true;
-    }
-
-    const Xid running = TransactionIdIsValid(dirty.xmin) ? dirty.xmin : dirty.xmax;
-    if (dirty.speculativeToken != 0) {
-      SpeculativeInsertionWait(running, dirty.speculativeToken);
-    } else if (TransactionIdIsValid(running)) {
-      ItemPointerData tid = tid_of({row_});
-      XactLockTableWait(running, relation_, &tid, XLTW_InsertIndex);
-    } else if (Viewer(relation_, SnapshotSelf, ReadLocks::kLockRows).look(entries_.rows(), row_) !=
-               Sight::kVisible) {
-      // A concurrent build also offers rows that have been deleted since its snapshot.
-      return true;
-    } else {
-      fail_duplicate(position);
-    }
-    return false;
-  }
-
-  [[noreturn]] void fail_duplicate(const Position& position) const {
+    const Rival rival = judge_rival(relation_, entries_.rows(), row_, other, check_);
+    if (rival == Rival::kDead) dead_in_ = position.node;
+    if (rival == Rival::kSuspect) unique_ = false;
+    if (rival != Rival::kDuplicate) return rival != Rival::kWaitedFor;
     // A serialization failure, if one is due, tells the client more: that it should try again.
     check_readers_of_key(index_, prefix_, position.page());
-    const char* key = BuildIndexValueDescription(index_, keys_, nulls_);
-    ereport(ERROR, errcode(ERRCODE_UNIQUE_VIOLATION),
-            errmsg("duplicate key value violates unique constraint \"%s\"",
-                   RelationGetRelationName(index_)),
-            key != nullptr ? errdetail("Key %s already exists.", key) : 0,
-            errtableconstraint(relation_, RelationGetRelationName(index_)));
+    fail_duplicate(relation_, index_, keys_, nulls_);
   }
 
   bool add(const Position& gate, const Position& at) {
-    if (const std::optional<FieldRef> ref = make_ref(entries_, index_, row_, keys_, nulls_)) {
+    if (const std::optional<FieldRef> ref =
+            make_ref(entries_, RelationGetDescr(index_), terms_.size(), row_, keys_, nulls_)) {
       const LockPage page = at.page();
       const auto result =
           entries_.tree().insert(gate, at, {prefix_.low(), *ref}, Urgency::kWithinLimit);
@@ -161,16 +132,17 @@ class NewEntry {
 
 bool insert(Relation index, Datum* keys, bool* nulls, ItemPointer tid, Relation relation,
             IndexUniqueCheck check, bool /*key_unchanged*/, IndexInfo* info) {
-  if (info->ii_AmCache == nullptr) {
-    info->ii_AmCache = make_in<IndexReader>(info->ii_Context, index, info->ii_Context);
+  RowIndex& entries = entries_of(index);
+  auto* reader = static_cast<IndexReader*>(info->ii_AmCache);
+  if (reader == nullptr || reader->entries != &entries) {
+    info->ii_AmCache = reader =
+        make_in<IndexReader>(info->ii_Context, index, entries, info->ii_Context);
   }
-  auto& reader = *static_cast<IndexReader*>(info->ii_AmCache);
-  reader.entries = &entries_of(index);
-  return NewEntry(relation, index, reader, keys, nulls, version_at(*tid).row).run(check);
+  return NewEntry(relation, index, *reader, keys, nulls, version_at(*tid).row).run(check);
 }
 
 }  // namespace
 
-void add_insert_callbacks(IndexAmRoutine& routine) { routine.aminsert = insert; }
+void add_ttree_insert_callbacks(IndexAmRoutine& routine) { routine.aminsert = insert; }
 
 }  // namespace mmrel

@@ -2,7 +2,6 @@
 
 extern "C" {
 #include "access/nbtree.h"
-#include "utils/array.h"
 #include "utils/lsyscache.h"
 }
 
@@ -124,30 +123,16 @@ bool Ranges::add_equality(std::span<const ScanKeyData> keys, size_t column) {
 std::span<const Datum> Ranges::sorted_elements(const ScanKeyData& key, KeyState& state) {
   if (lists_context_ == nullptr) lists_context_ = new_context(context_, "ttree IN lists");
   MemoryContext outer = MemoryContextSwitchTo(lists_context_);
-  ArrayType* array = DatumGetArrayTypeP(key.sk_argument);
-  int16 length = 0;
-  bool by_value = false;
-  char alignment = 0;
-  get_typlenbyvalalign(ARR_ELEMTYPE(array), &length, &by_value, &alignment);
-  Datum* elements = nullptr;
-  bool* nulls = nullptr;
-  int total = 0;
-  deconstruct_array(array, ARR_ELEMTYPE(array), length, by_value, alignment, &elements, &nulls,
-                    &total);
-
-  size_t count = 0;
-  for (int number = 0; number < total; number++) {
-    if (!nulls[number]) elements[count++] = elements[number];
-  }
+  const std::span<Datum> elements = elements_of(key.sk_argument);
   const auto compare = [&](Datum a, Datum b) {
     return order_.compare(column_of(key), a, false,
                           {b, false, {&state.among_elements, Coding::kNone}});
   };
-  sort_interruptibly(std::span(elements, count), compare);
-  Datum* end =
-      std::unique(elements, elements + count, [&](Datum a, Datum b) { return compare(a, b) == 0; });
+  sort_interruptibly(elements, compare);
+  const auto end = std::unique(elements.begin(), elements.end(),
+                               [&](Datum a, Datum b) { return compare(a, b) == 0; });
   MemoryContextSwitchTo(outer);
-  return {elements, end};
+  return {elements.begin(), end};
 }
 
 // Returns the number of keys that the bounds stand for.
@@ -180,10 +165,10 @@ size_t Ranges::add_bounds(std::span<const ScanKeyData> keys, size_t column) {
 // Of several bounds any one is correct, as all are rechecked. Codes tell which is the best.
 void Ranges::tighten(Bound& bound, size_t column, const Term& term, Edge edge) const {
   if (bound.size > column) {
-    const std::optional<uint64_t> present = order_.code_of(column, bound.terms[column]);
-    const std::optional<uint64_t> offered = order_.code_of(column, term);
+    const std::optional<Code> present = order_.code_of(column, bound.terms[column]);
+    const std::optional<Code> offered = order_.code_of(column, term);
     const bool wants_greater = (&bound == &start_) != order_.is_descending(column);
-    if (!present || !offered || (*offered > *present) != wants_greater) return;
+    if (!present || !offered || (offered->value > present->value) != wants_greater) return;
   }
   bound.terms[column] = term;
   bound.size = column + 1;

@@ -1,7 +1,7 @@
 // Index scans. A scan copies the rows that one node names, and holds nothing between calls. If the
 // node has changed by the time it wants more, it seeks the last entry's key again.
 #include "mmrel/access/attach.h"
-#include "mmrel/access/ttree/key_locks.h"
+#include "mmrel/access/index/key_locks.h"
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/access/ttree/ranges.h"
 #include "mmrel/pg/tid.h"
@@ -20,13 +20,11 @@ class IndexScan {
  public:
   IndexScan(IndexScanDesc scan, MemoryContext context)
       : scan_(scan),
-        reader_(scan->indexRelation, context),
+        reader_(scan->indexRelation, entries_of(scan->indexRelation), context),
         ranges_(scan->indexRelation, reader_.order, context),
         start_(reader_),
         end_(reader_),
-        resume_key_(context) {
-    reader_.entries = &entries_of(scan->indexRelation);
-  }
+        resume_key_(context) {}
   static IndexScan& of(IndexScanDesc scan) { return *static_cast<IndexScan*>(scan->opaque); }
 
   void restart(std::span<const ScanKeyData> keys) {
@@ -135,9 +133,7 @@ class IndexScan {
 
   // The executor stops only at rows that it sees, so the entry is still in the tree.
   void resume_from_current() {
-    while (!resume_key_.read(*reader_.entries, at_.current.ref, reader_.order.size())) {
-      CHECK_FOR_INTERRUPTS();
-    }
+    resume_key_.read_steady(*reader_.entries, at_.current.ref, reader_.order.size());
     resume_row_ = at_.current.row;
     drop_batch();
   }
@@ -288,7 +284,7 @@ int64 fill_bitmap(IndexScanDesc scan, TIDBitmap* bitmap) {
 
 }  // namespace
 
-void add_scan_callbacks(IndexAmRoutine& routine) {
+void add_ttree_scan_callbacks(IndexAmRoutine& routine) {
   routine.ambeginscan = begin;
   routine.amrescan = restart;
   routine.amgettuple = next_tid;

@@ -1,5 +1,5 @@
-// Where the server insists on btree, it only reads the catalog and the operator classes. To mask a
-// ttree index is to hold it open, with its access method shown as btree, for one such call.
+// Where the server insists on one of its own methods, it only reads the catalog and the operator
+// classes. To mask a native index is to hold it open, shown as that method, for one such call.
 #pragma once
 
 #include "mmrel/pg/versions.h"
@@ -8,12 +8,16 @@ namespace mmrel {
 
 void install_masks();
 
-// A masked index is in use, so it cannot be rebuilt. A statement that rewrites the table either
-// needs its masks no longer, or rebuilds no index.
-enum class OnRewrite : uint8_t { kKeep, kRelease };
+enum class MaskedFor : uint8_t {
+  // It may rewrite the table, and then needs the masks no longer. An index in use is not rebuilt.
+  kDdl,
+  kRefresh,
+  // It wants a btree even of a unique mmhash.
+  kExecutor,
+};
 
-// Runs `work` with those of the listed indexes masked that are ttrees. Calls may nest.
-void with_masks(const List* indexes, OnRewrite on_rewrite, Work work);
+// Runs `work` with those of the listed indexes masked that are native. Calls may nest.
+void with_masks(const List* indexes, MaskedFor purpose, Work work);
 
 // For an index that a masked ALTER TABLE makes again, and may go on to adopt for a constraint.
 void extend_masks(Oid index);

@@ -1,9 +1,9 @@
-// How PRIMARY KEY, UNIQUE and CREATE INDEX come to make a ttree.
+// How PRIMARY KEY, UNIQUE and CREATE INDEX come to make a native index.
 //
-// The server creates the index as a btree, with btree's operator classes, and its access method is
-// changed in the catalog before it is built. So the server always calls ttree's routines, and a
-// place where it insists on btree, and that these hooks miss, ends in an error and never in btree's
-// code. The indexes of partitioned tables stay btrees.
+// The server creates the index as a btree or a hash index, with those operator classes, and its
+// access method is changed in the catalog before it is built. So the server always calls the native
+// routines, and a place where it insists on its own, and that these hooks miss, ends in an error
+// and never in that method's code. The indexes of partitioned tables keep the stock methods.
 #pragma once
 
 #include "mmrel/pg/versions.h"
@@ -17,5 +17,19 @@ void install_executor_hooks();
 
 // Changes the catalog, and the relation cache with it. The caller increments the command counter.
 void set_index_method(Relation index, Oid method);
+
+// Whether an index is of a kind that mmhash can be and hash cannot.
+inline bool is_beyond_hash(Relation index) {
+  return index->rd_index->indisunique || IndexRelationGetNumberOfKeyAttributes(index) > 1;
+}
+
+// The statement, or a copy of it that names the method which can make such a hash index on its
+// table: mmhash or btree.
+PlannedStmt* choose_hash_method(PlannedStmt* planned);
+// Replaces such indexes with ttrees, not yet built, on a table that is about to leave mmrel.
+void give_up_hashing(Relation table);
+// Runs an ALTER TABLE, and explains why a foreign key cannot refer to an mmhash index if it fails
+// so.
+void explain_foreign_keys(Work work);
 
 }  // namespace mmrel

@@ -1,28 +1,11 @@
 // How the keys of a ttree index are ordered: by btree's operator classes, and ahead of that by a
-// prefix, for the comparison functions whose order is known here.
+// prefix.
 #pragma once
 
-#include "mmrel/index/prefix.h"
-#include "mmrel/index/row_index.h"
-#include "mmrel/pg/versions.h"
+#include "mmrel/access/index/keys.h"
+#include "mmrel/access/ttree/coding.h"
 
 namespace mmrel {
-
-static_assert(INDEX_MAX_KEYS <= kMaxKeyColumns);
-
-// How a datum becomes its part of a prefix.
-enum class Coding : uint8_t {
-  kNone,
-  kBool,
-  kInt16,
-  kInt32,
-  kInt64,
-  kOid,
-  kFloat4,
-  kFloat8,
-  kUuid,
-  kBytes,
-};
 
 // Compares a column's values with datums of one type, which need not be the column's.
 struct Comparer {
@@ -40,26 +23,10 @@ struct Term {
 // Terms for the leading columns of a key.
 using Terms = std::span<const Term>;
 
-// A key, copied out of shared memory.
-class KeyBuffer {
- public:
-  explicit KeyBuffer(MemoryContext context) : context_(context) {}
-  void release();
-
-  // False if a writer interfered, or the reference is stale.
-  bool read(const RowIndex& index, FieldRef ref, size_t count);
-  const Value& operator[](size_t column) const { return values_[column]; }
-
- private:
-  MemoryContext context_;
-  std::span<std::byte> bytes_;
-  Value values_[kMaxKeyColumns];
-};
-
 // Good for as long as the index is open.
 class KeyOrder {
  public:
-  explicit KeyOrder(Relation index);
+  KeyOrder(Relation index, RowIndex& entries);
 
   size_t size() const { return size_; }
   bool is_descending(size_t column) const {
@@ -70,16 +37,19 @@ class KeyOrder {
   // `function` is a comparison function of the column's operator family.
   Comparer comparer(size_t column, FmgrInfo* function) const;
   Term term(size_t column, Datum value, bool is_null) const {
-    return {value, is_null, columns_[column].comparer};
+    return {value, is_null, {columns_[column].function, columns_[column].coder.coding}};
   }
-  Datum datum_in(const KeyBuffer& key, size_t column) const;
   // These fill in a term for every column.
   Terms terms_of(const Datum* values, const bool* nulls, Term* terms) const;
   Terms terms_of(const KeyBuffer& key, Term* terms) const;
 
   PrefixBuilder prefix_of(Terms terms) const;
+  // The same for a key that is to have an entry. The first of these may become the pivot.
+  PrefixBuilder prefix_of_entry(Terms terms) const;
   // The term's part of a prefix, if it has one.
-  std::optional<uint64_t> code_of(size_t column, const Term& term) const;
+  std::optional<Code> code_of(size_t column, const Term& term) const {
+    return columns_[column].coder.code_of(term.value, term.comparer.coding);
+  }
 
   // Negative if the value comes before the term in the index, positive if after.
   int compare(size_t column, Datum value, bool is_null, const Term& term) const;
@@ -87,15 +57,18 @@ class KeyOrder {
 
  private:
   struct Column {
-    Comparer comparer;
+    FmgrInfo* function;
+    // A quicker way to call that, if there is one.
+    int (*quick)(Datum, Datum, SortSupport);
+    Coder coder;
     Oid collation;
-    uint8_t bits;
-    bool by_value;
     SortDirection direction;
     NullsOrder nulls;
   };
 
   size_t size_;
+  // The first string column, if any, has the index's pivot.
+  std::optional<size_t> pivot_column_;
   Column columns_[kMaxKeyColumns];
 };
 

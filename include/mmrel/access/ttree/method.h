@@ -1,17 +1,14 @@
 // The `ttree` index access method. Each group of callbacks has a file of its own.
 #pragma once
 
-#include "mmrel/pg/versions.h"
+#include "mmrel/access/index/build.h"
 
 namespace mmrel {
 
-// Also true while the index is masked as a btree.
-bool is_ttree(Relation index);
-// Invalid in a database without the extension.
-Oid ttree_oid();
+// Fills an empty index with the entries of the table's rows.
+IndexBuildResult fill_ttree(Relation relation, Relation index, IndexInfo* info, RowIndex& entries);
 
-void add_build_callbacks(IndexAmRoutine& routine);
-void add_insert_callbacks(IndexAmRoutine& routine);
-void add_scan_callbacks(IndexAmRoutine& routine);
+void add_ttree_insert_callbacks(IndexAmRoutine& routine);
+void add_ttree_scan_callbacks(IndexAmRoutine& routine);
 
 }  // namespace mmrel

@@ -7,9 +7,10 @@ namespace mmrel {
 
 // All that one backend needs to search an index.
 struct IndexReader {
-  IndexReader(Relation index, MemoryContext context) : order(index), key(context) {}
+  IndexReader(Relation index, RowIndex& of, MemoryContext context)
+      : entries(&of), order(index, of), key(context) {}
 
-  RowIndex* entries = nullptr;
+  RowIndex* entries;
   KeyOrder order;
   KeyBuffer key;
 };

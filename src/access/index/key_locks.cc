@@ -1,4 +1,4 @@
-#include "mmrel/access/ttree/key_locks.h"
+#include "mmrel/access/index/key_locks.h"
 
 #include "mmrel/txn/transaction.h"
 
@@ -60,7 +60,12 @@ void lock_keys_of(Relation index, Snapshot snapshot, LockPage page) {
 void check_readers_of_key(Relation index, const PrefixBuilder& key, LockPage page) {
   if (!IsolationIsSerializable()) return;
   if (key.decisive()) CheckForSerializableConflictIn(index, nullptr, block_of_key(key));
-  CheckForSerializableConflictIn(index, nullptr, block_of_page(page));
+  check_readers_of_key(index, page);
+}
+
+void check_readers_of_key(Relation index, LockPage page) {
+  if (IsolationIsSerializable())
+    CheckForSerializableConflictIn(index, nullptr, block_of_page(page));
 }
 
 }  // namespace mmrel

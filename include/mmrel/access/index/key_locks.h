@@ -1,7 +1,8 @@
 // Predicate locks on the keys of a native index, for SERIALIZABLE.
 //
 // The server locks pages, so an index has virtual ones. A range of keys is locked by the pages of
-// the nodes that it passes. A single key that fits in its prefix has a page to itself.
+// the nodes that it passes. A single key that fits in its prefix has a page to itself, and so has
+// each code of a hash index.
 //
 // A reader locks a page and then checks that the node has not changed; a writer adds its entry and
 // then looks for locks. So at least one of them notices the other.
@@ -20,7 +21,8 @@ Handover handover_of(Relation index);
 bool lock_single_key(Relation index, Snapshot snapshot, const PrefixBuilder& key);
 void lock_keys_of(Relation index, Snapshot snapshot, LockPage page);
 
-// For the writer of this key, whose place is on this page.
+// For the writer of a key, whose place is on this page.
 void check_readers_of_key(Relation index, const PrefixBuilder& key, LockPage page);
+void check_readers_of_key(Relation index, LockPage page);
 
 }  // namespace mmrel

@@ -1,0 +1,44 @@
+// Building a native index from its table: for CREATE INDEX, and on first use after a restart.
+#pragma once
+
+#include "mmrel/access/index/keys.h"
+#include "mmrel/pg/relations.h"
+#include "mmrel/pg/tid.h"
+#include "mmrel/txn/table.h"
+
+namespace mmrel {
+
+IndexBuildResult* build_native(Relation relation, Relation index, IndexInfo* info);
+// Builds the index if it is not in memory.
+TableIndex& load_index(Relation relation, Relation index);
+
+// An entry on its way into an index. No slot is freed during a build, so the reference stays good.
+struct BuildItem {
+  uint64_t code;  // a prefix, or a hash code
+  uint64_t row : 62;
+  uint64_t current : 1;   // not ended, so it counts for uniqueness
+  uint64_t decisive : 1;  // no other key has this prefix
+  FieldRef ref;
+};
+
+// Whether the entries can be made straight from the slots, with no expression evaluated.
+inline bool reads_fields(const RowIndex& entries, const IndexInfo* info) {
+  return !entries.keeps_keys() && info->ii_Predicate == NIL && !info->ii_Concurrent;
+}
+
+// Adds an item without a code for each row that belongs in the index. Returns the number of the
+// table's current rows.
+double list_items(Relation relation, Relation index, IndexInfo* info, RowIndex& entries,
+                  Vector<BuildItem>& items);
+
+// Calls visit(row, keys, nulls, current) for each row that belongs in the index.
+template <typename Visit>
+double for_each_indexed_row(Relation relation, Relation index, IndexInfo* info, Visit visit) {
+  const IndexBuildCallback callback = [](Relation /*index*/, ItemPointer tid, Datum* keys,
+                                         bool* nulls, bool current, void* function) {
+    (*static_cast<Visit*>(function))(version_at(*tid).row, keys, nulls, current);
+  };
+  return table_index_build_scan(relation, index, info, false, false, callback, &visit, nullptr);
+}
+
+}  // namespace mmrel

@@ -1,0 +1,56 @@
+// The keys of a native index, as datums.
+#pragma once
+
+#include "mmrel/access/values.h"
+#include "mmrel/index/row_index.h"
+
+namespace mmrel {
+
+static_assert(INDEX_MAX_KEYS <= kMaxKeyColumns);
+
+// The types of the key's columns. A hash index's own descriptor has only their hash codes.
+TupleDesc key_descriptor(Relation relation, Relation index);
+
+// `descriptor` is needed only if the index keeps its keys.
+inline std::optional<FieldRef> make_ref(RowIndex& entries, TupleDesc descriptor, size_t count,
+                                        RowId row, const Datum* keys, const bool* nulls) {
+  if (!entries.keeps_keys()) return entries.make_ref(row, {});
+  return entries.make_ref(row, values_of(descriptor, count, keys, nulls));
+}
+
+// A key, copied out of shared memory.
+class KeyBuffer {
+ public:
+  explicit KeyBuffer(MemoryContext context) : context_(context) {}
+  void release();
+
+  // False if a writer interfered, or the reference is stale.
+  bool read(const RowIndex& index, FieldRef ref, size_t count);
+  // For a reference that cannot go stale.
+  void read_steady(const RowIndex& index, FieldRef ref, size_t count) {
+    while (!read(index, ref, count)) CHECK_FOR_INTERRUPTS();
+  }
+
+  const Value& operator[](size_t column) const { return values_[column]; }
+  Datum datum(size_t column) const {
+    const Value& value = values_[column];
+    return value.is_null() ? 0 : datum_of(value.data, value.size, by_value_.test(column));
+  }
+  void unpack(size_t count, Datum* keys, bool* nulls) const {
+    for (size_t column = 0; column < count; column++) {
+      keys[column] = datum(column);
+      nulls[column] = values_[column].is_null();
+    }
+  }
+
+ private:
+  MemoryContext context_;
+  std::span<std::byte> bytes_;
+  Bitmap<kMaxKeyColumns> by_value_;
+  Value values_[kMaxKeyColumns];
+};
+
+// The elements of an IN list that are not null, in the current memory context.
+std::span<Datum> elements_of(Datum array);
+
+}  // namespace mmrel

@@ -1,0 +1,86 @@
+// How the keys of an mmhash index are hashed and found: by hash's operator classes.
+#pragma once
+
+#include "mmrel/access/index/keys.h"
+
+extern "C" {
+#include "common/hashfn.h"
+}
+
+namespace mmrel {
+
+// Joins the hashes of a key's columns. A null's is 0.
+class CodeBuilder {
+ public:
+  void add(uint32_t hash) { state_ = hash_combine(state_, hash); }
+  // The table needs all bits well mixed, which a user's function need not give.
+  HashCode code() const { return HashCode{murmurhash32(state_)}; }
+
+ private:
+  uint32_t state_ = 0;
+};
+
+inline LockPage page_of(HashCode code) { return LockPage{static_cast<uint32_t>(code)}; }
+
+// All that one backend needs to search an index. Good for as long as the index is open.
+class HashReader {
+ public:
+  HashReader(Relation index, RowIndex& of, MemoryContext context);
+
+  size_t size() const { return size_; }
+  // A mask may have changed the one in the relation.
+  Oid family(size_t column) const;
+
+  FmgrInfo* hash_function(size_t column) const { return functions_[column]; }
+  uint32_t hash(size_t column, FmgrInfo* function, Datum value) const {
+    return DatumGetUInt32(FunctionCall1Coll(function, index_->rd_indcollation[column], value));
+  }
+  HashCode code_of(const Datum* keys, const bool* nulls) const;
+
+  // Whether `key` is equal to these, with nulls equal to each other.
+  bool has_key(const Datum* keys, const bool* nulls);
+
+  // Stores the rows of the matches for which accepts() holds, with their key in `key`. Returns
+  // their number, or nothing if the matches have gone stale.
+  template <typename Accepts>
+  std::optional<size_t> select(const Matches& matches, RowId* rows, Accepts accepts) {
+    for (const FieldRef ref : matches.refs()) __builtin_prefetch(ref.address());
+    size_t count = 0;
+    for (const FieldRef ref : matches.refs()) {
+      // The slot's header, which is wanted next, lies a little before the key.
+      __builtin_prefetch(ref.address() - 2 * kSlotHeaderSize);
+      const RowId row = entries.row_of(ref);
+      if (!key.read(entries, ref, size_) || !matches.valid()) return std::nullopt;
+      if (accepts()) rows[count++] = row;
+    }
+    return count;
+  }
+
+  RowIndex& entries;
+  KeyBuffer key;
+
+ private:
+  Relation index_;
+  MemoryContext context_;
+  size_t size_;
+  FmgrInfo* functions_[kMaxKeyColumns];
+  FmgrInfo* equalities_ = nullptr;  // looked up on first use
+};
+
+// Calls visit(matches) for the chain's entries of a code and then for its crowd, until it returns
+// false. Returns whether it never did.
+template <typename Visit>
+bool for_each_batch(const LinearHash& table, const Matches& chain, Visit visit) {
+  if (!visit(chain)) return false;
+  std::optional<FieldRef> last;
+  Matches crowd;
+  for (bool more = chain.more; more; more = crowd.more) {
+    CHECK_FOR_INTERRUPTS();
+    table.find_in_crowd(chain.code, last, crowd);
+    if (!visit(crowd)) return false;
+    if (crowd.count > 0) last = crowd.refs().back();
+  }
+  return true;
+}
+
+}  // namespace mmrel

@@ -1,0 +1,11 @@
+// Checks that a native index holds exactly its table's rows, each where its key belongs.
+#pragma once
+
+#include "mmrel/pg/server.h"
+
+namespace mmrel {
+
+// The table has no writers. Raises an error at the first fault.
+void verify_index(Relation relation, Relation index);
+
+}  // namespace mmrel

@@ -1,0 +1,152 @@
+#include "mmrel/access/index/build.h"
+
+#include "mmrel/access/attach.h"
+#include "mmrel/access/index/key_locks.h"
+#include "mmrel/access/index/native.h"
+#include "mmrel/access/mmhash/method.h"
+#include "mmrel/access/table/method.h"
+#include "mmrel/access/ttree/method.h"
+#include "mmrel/storage/row_copy.h"
+#include "mmrel/txn/transaction.h"
+
+extern "C" {
+#include "storage/predicate.h"
+}
+
+namespace mmrel {
+namespace {
+
+// A row that is older than a column has no field for the column's default.
+bool is_field(Relation relation, AttrNumber number) {
+  return number > 0 && !TupleDescAttr(RelationGetDescr(relation), number - 1)->atthasmissing;
+}
+
+TableIndex& create_index(Relation relation, Relation index, Table& table) {
+  const size_t count = IndexRelationGetNumberOfKeyAttributes(index);
+  const std::span numbers(index->rd_index->indkey.values, count);
+  uint16_t columns[kMaxKeyColumns];
+  Width widths[kMaxKeyColumns];
+  TupleDesc descriptor = key_descriptor(relation, index);
+  KeySource source;
+  for (size_t column = 0; column < count; column++) {
+    if (shape_of(descriptor, column).attbyval) source.by_value.set(column);
+  }
+  if (std::ranges::all_of(numbers, [&](AttrNumber number) { return is_field(relation, number); })) {
+    std::ranges::transform(numbers, columns, [](AttrNumber number) { return number - 1; });
+    source.columns = {columns, count};
+  } else {
+    source.widths = widths_of(descriptor, count, widths);
+  }
+
+  Arena& arena = shared_arena();
+  auto* created = arena.create<TableIndex>(
+      Urgency::kEssential, RelationGetRelid(index), columns_of(index), table.rows, source,
+      is_ttree(index) ? Structure::kTree : Structure::kHash, handover_of(index));
+  if (created != nullptr && created->entries.usable()) return *created;
+  if (created != nullptr) arena.destroy(created);
+  fail_out_of_memory(relation);
+}
+
+// finish(index, result) has to mark the index as built, or drop it.
+template <typename Finish>
+void build_index(Relation relation, Relation index, IndexInfo* info, Finish finish) {
+  Table& table = table_of(relation);
+  TableIndex& created = create_index(relation, index, table);
+  table.add_index(created);
+  const IndexSerial serial = created.serial;
+  const auto fill = is_ttree(index) ? fill_ttree : fill_mmhash;
+  on_failure(
+      [&] {
+        IndexBuildResult result = {};
+        in_new_context("mmrel index build",
+                       [&] { result = fill(relation, index, info, created.entries); });
+        finish(created, result);
+      },
+      [&] { table.drop_index(serial); });
+}
+
+void name_index(void* index) {
+  errcontext("while loading index \"%s\"", RelationGetRelationName(static_cast<Relation>(index)));
+}
+
+void build_again(Relation relation, Relation index, Table& table) {
+  ErrorContextCallback context = {error_context_stack, name_index, index};
+  error_context_stack = &context;
+  // A prepared transaction's predicate locks name pages of the index as it was.
+  TransferPredicateLocksToHeapRelation(index);
+  // Running transactions may hold equal keys, and their insertions have been checked.
+  IndexInfo* info = BuildIndexInfo(index);
+  info->ii_Unique = false;
+  build_index(relation, index, info, [&](TableIndex& created, const IndexBuildResult& /*result*/) {
+    if (!table.mark_built_unless_rivalled(created)) table.drop_index(created.serial);
+  });
+  error_context_stack = context.previous;
+}
+
+}  // namespace
+
+IndexBuildResult* build_native(Relation relation, Relation index, IndexInfo* info) {
+  auto* totals = make_in<IndexBuildResult>(CurrentMemoryContext);
+  build_index(relation, index, info, [&](TableIndex& created, const IndexBuildResult& result) {
+    Table& table = table_of(relation);
+    free_index_at(Ending::kAbort, table.key, created.oid, created.serial);
+    if (const TableIndex* replaced = table.find_built_index(created.oid)) {
+      free_index_at(Ending::kCommit, table.key, replaced->oid, replaced->serial);
+    }
+    table.mark_built(created);
+    *totals = result;
+  });
+  count_table_scan(relation, totals->heap_tuples);
+  forget_entries(index);
+  return totals;
+}
+
+TableIndex& load_index(Relation relation, Relation index) {
+  Table& table = table_of(relation);
+  const Oid oid = RelationGetRelid(index);
+  if (TableIndex* found = table.find_built_index(oid)) return *found;
+
+  // The lock only saves work: the members of a parallel query do not wait for each other. The
+  // server itself never locks a relation as an object.
+  LockDatabaseObject(RelationRelationId, oid, 0, ExclusiveLock);
+  if (table.find_built_index(oid) == nullptr)
+    as_owner_of(relation, [&] { build_again(relation, index, table); });
+  UnlockDatabaseObject(RelationRelationId, oid, 0, ExclusiveLock);
+  return *table.find_built_index(oid);
+}
+
+double list_items(Relation relation, Relation index, IndexInfo* info, RowIndex& entries,
+                  Vector<BuildItem>& items) {
+  if (!reads_fields(entries, info)) {
+    TupleDesc descriptor = key_descriptor(relation, index);
+    return for_each_indexed_row(
+        relation, index, info, [&](RowId row, const Datum* keys, const bool* nulls, bool current) {
+          const std::optional<FieldRef> ref =
+              make_ref(entries, descriptor, info->ii_NumIndexKeyAttrs, row, keys, nulls);
+          if (!ref) fail_out_of_memory(relation);
+          items.push_back({0, row.number(), current, false, *ref});
+        });
+  }
+
+  prepare_for_build(relation, index, info);
+  const Segment::Usage usage = entries.rows().usage();
+  items.reserve(usage.live_rows + usage.dead_rows + kMaxSlots);
+  const size_t column = index->rd_index->indkey.values[0] - 1;
+  double rows = 0;
+  entries.rows().for_each_partition([&](Partition& partition) {
+    CHECK_FOR_INTERRUPTS();
+    if (items.capacity() < items.size() + kMaxSlots) items.reserve(2 * items.size() + kMaxSlots);
+    const PartitionGuard guard(partition);
+    for (size_t slot = 0; slot < partition.slot_count(); slot++) {
+      const Row row(guard, static_cast<SlotId>(slot));
+      if (!row.live()) continue;
+      const bool current = !row.header().ended;
+      items.push_back(
+          {0, row.id().number(), current, false, field_ref(partition, row.id().slot, column)});
+      rows += current ? 1 : 0;
+    }
+  });
+  return rows;
+}
+
+}  // namespace mmrel

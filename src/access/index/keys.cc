@@ -1,0 +1,59 @@
+#include "mmrel/access/index/keys.h"
+
+#include "mmrel/access/index/native.h"
+
+extern "C" {
+#include "utils/array.h"
+#include "utils/lsyscache.h"
+}
+
+namespace mmrel {
+
+TupleDesc key_descriptor(Relation relation, Relation index) {
+  if (!is_mmhash(index)) return RelationGetDescr(index);
+  const int count = IndexRelationGetNumberOfKeyAttributes(index);
+  TupleDesc descriptor = CreateTemplateTupleDesc(count);
+  const List* expressions = RelationGetIndexExpressions(index);
+  for (int key = 0, expression = 0; key < count; key++) {
+    const AttrNumber number = index->rd_index->indkey.values[key];
+    const Oid type = number > 0 ? TupleDescAttr(RelationGetDescr(relation), number - 1)->atttypid
+                                : exprType(static_cast<Node*>(list_nth(expressions, expression++)));
+    TupleDescInitEntry(descriptor, static_cast<AttrNumber>(key + 1), nullptr, type, -1, 0);
+  }
+  return descriptor;
+}
+
+void KeyBuffer::release() {
+  if (!bytes_.empty()) pfree(std::exchange(bytes_, {}).data());
+}
+
+bool KeyBuffer::read(const RowIndex& index, FieldRef ref, size_t count) {
+  by_value_ = index.by_value();
+  for (;;) {
+    const std::optional<size_t> size = index.copy_key(ref, count, bytes_, values_);
+    if (!size || *size <= bytes_.size()) return size.has_value();
+    release();
+    const size_t room = std::bit_ceil(*size + 64);
+    bytes_ = {array_in<std::byte>(context_, room), room};
+  }
+}
+
+std::span<Datum> elements_of(Datum array) {
+  ArrayType* plain = DatumGetArrayTypeP(array);
+  int16 length = 0;
+  bool by_value = false;
+  char alignment = 0;
+  get_typlenbyvalalign(ARR_ELEMTYPE(plain), &length, &by_value, &alignment);
+  Datum* elements = nullptr;
+  bool* nulls = nullptr;
+  int total = 0;
+  deconstruct_array(plain, ARR_ELEMTYPE(plain), length, by_value, alignment, &elements, &nulls,
+                    &total);
+  size_t count = 0;
+  for (int number = 0; number < total; number++) {
+    if (!nulls[number]) elements[count++] = elements[number];
+  }
+  return {elements, count};
+}
+
+}  // namespace mmrel

@@ -1,0 +1,99 @@
+// Filling an empty hash table with the entries of a table's rows.
+#include "mmrel/access/index/unique.h"
+#include "mmrel/access/mmhash/method.h"
+#include "mmrel/access/mmhash/reader.h"
+
+namespace mmrel {
+namespace {
+
+// Buckets are fetched from memory this far ahead.
+constexpr size_t kItemsAhead = 12;
+constexpr size_t kItemsBetweenGrowths = size_t{1} << 16;
+
+HashCode code_of(const BuildItem& item) { return static_cast<HashCode>(item.code); }
+
+class HashFiller {
+ public:
+  HashFiller(Relation relation, Relation index, RowIndex& entries)
+      : relation_(relation),
+        index_(index),
+        table_(entries.hash()),
+        reader_(index, entries, CurrentMemoryContext),
+        own_key_(CurrentMemoryContext) {}
+
+  void add_code(BuildItem& item) {
+    CHECK_FOR_INTERRUPTS();
+    read_key(item);
+    item.code = static_cast<uint64_t>(reader_.code_of(keys_, nulls_));
+  }
+
+  void insert(std::span<const BuildItem> items, bool unique) {
+    for (size_t number = 0; number < items.size(); number++) {
+      CHECK_FOR_INTERRUPTS();
+      if (number + kItemsAhead < items.size())
+        table_.prefetch(code_of(items[number + kItemsAhead]));
+      const BuildItem& item = items[number];
+      if (unique) check_unique(item);
+      if (table_.insert(code_of(item), item.ref, Urgency::kWithinLimit) != Insertion::kDone) {
+        fail_out_of_memory(relation_);
+      }
+    }
+  }
+
+ private:
+  void read_key(const BuildItem& item) {
+    own_key_.read_steady(reader_.entries, item.ref, reader_.size());
+    own_key_.unpack(reader_.size(), keys_, nulls_);
+  }
+
+  void check_unique(const BuildItem& item) {
+    Matches chain;
+    table_.find(code_of(item), chain);
+    if (chain.count == 0) return;
+    read_key(item);
+    if (is_exempt(index_, nulls_)) return;
+    for_each_batch(table_, chain, [&](const Matches& matches) {
+      for (const FieldRef ref : matches.refs()) {
+        reader_.key.read_steady(reader_.entries, ref, reader_.size());
+        if (reader_.has_key(keys_, nulls_))
+          fail_duplicate_in_build(relation_, index_, keys_, nulls_);
+      }
+      return true;
+    });
+  }
+
+  Relation relation_;
+  Relation index_;
+  LinearHash& table_;
+  HashReader reader_;
+  KeyBuffer own_key_;
+  Datum keys_[kMaxKeyColumns] = {};
+  bool nulls_[kMaxKeyColumns] = {};
+};
+
+}  // namespace
+
+IndexBuildResult fill_mmhash(Relation relation, Relation index, IndexInfo* info,
+                             RowIndex& entries) {
+  Vector<BuildItem> items(memory_in(CurrentMemoryContext));
+  const double rows = list_items(relation, index, info, entries, items);
+  HashFiller filler(relation, index, entries);
+  for (BuildItem& item : items) filler.add_code(item);
+
+  // Splitting empty buckets is cheap. Keys that may repeat could need far fewer.
+  for (size_t size = 0; index->rd_index->indisunique && size < items.size();) {
+    CHECK_FOR_INTERRUPTS();
+    size = std::min(size + kItemsBetweenGrowths, items.size());
+    entries.hash().reserve(size, Urgency::kWithinLimit);
+  }
+
+  // Ended rows come last, so that they are in nobody's way.
+  const std::span all(items.data(), items.size());
+  const auto ended =
+      std::partition(all.begin(), all.end(), [](const BuildItem& item) { return item.current; });
+  filler.insert({all.begin(), ended}, info->ii_Unique);
+  filler.insert({ended, all.end()}, false);
+  return {rows, static_cast<double>(items.size())};
+}
+
+}  // namespace mmrel

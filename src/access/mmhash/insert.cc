@@ -1,0 +1,117 @@
+// Adding a row's entry to a hash index, and checking that its key is unique.
+#include "mmrel/access/attach.h"
+#include "mmrel/access/index/key_locks.h"
+#include "mmrel/access/index/unique.h"
+#include "mmrel/access/mmhash/method.h"
+#include "mmrel/access/mmhash/reader.h"
+#include "mmrel/txn/reclaim.h"
+
+namespace mmrel {
+namespace {
+
+// What a statement keeps between its insertions.
+struct HashWriter {
+  HashWriter(Relation relation, Relation index, RowIndex& entries)
+      : reader(index, entries, CurrentMemoryContext),
+        descriptor(entries.keeps_keys() ? key_descriptor(relation, index) : nullptr) {}
+
+  HashReader reader;
+  TupleDesc descriptor;
+};
+
+class NewHashEntry {
+ public:
+  NewHashEntry(Relation relation, Relation index, HashWriter& writer, Datum* keys, bool* nulls,
+               RowId row)
+      : relation_(relation),
+        index_(index),
+        writer_(writer),
+        entries_(writer.reader.entries),
+        keys_(keys),
+        nulls_(nulls),
+        row_(row),
+        code_(writer.reader.code_of(keys, nulls)) {}
+
+  // False if the key may be a duplicate, and the check is deferred.
+  bool run(IndexUniqueCheck check) {
+    const bool checks = check != UNIQUE_CHECK_NO && !is_exempt(index_, nulls_);
+    for (Matches chain;;) {
+      if (checks) entries_.hash().find(code_, chain);
+      const bool passed = !checks || check_rivals(chain, check);
+      if (passed && (check == UNIQUE_CHECK_EXISTING || add(checks ? &chain : nullptr))) break;
+      CHECK_FOR_INTERRUPTS();
+    }
+    if (dead_in_) entries_.erase_dead_near(code_, *dead_in_);
+    return unique_;
+  }
+
+ private:
+  // False if it has to start over.
+  bool check_rivals(const Matches& chain, IndexUniqueCheck check) {
+    unique_ = true;
+    HashReader& reader = writer_.reader;
+    return for_each_batch(entries_.hash(), chain, [&](const Matches& matches) {
+      RowId rows[kNodeCapacity];
+      const std::optional<size_t> count =
+          reader.select(matches, rows, [&] { return reader.has_key(keys_, nulls_); });
+      return count && std::all_of(rows, rows + *count, [&](RowId other) {
+               return check_against(other, matches, check);
+             });
+    });
+  }
+
+  bool check_against(RowId other, const Matches& matches, IndexUniqueCheck check) {
+    const Rival rival = judge_rival(relation_, entries_.rows(), row_, other, check);
+    if (rival == Rival::kDead) dead_in_ = matches.node;
+    if (rival == Rival::kSuspect) unique_ = false;
+    if (rival != Rival::kDuplicate) return rival != Rival::kWaitedFor;
+    check_readers_of_key(index_, page_of(code_));
+    fail_duplicate(relation_, index_, keys_, nulls_);
+  }
+
+  bool add(const Matches* seen) {
+    if (const std::optional<FieldRef> ref =
+            make_ref(entries_, writer_.descriptor, writer_.reader.size(), row_, keys_, nulls_)) {
+      const Insertion result = entries_.hash().insert(code_, *ref, Urgency::kWithinLimit, seen);
+      if (result == Insertion::kDone) {
+        check_readers_of_key(index_, page_of(code_));
+        return true;
+      }
+      entries_.release_ref(*ref);
+      if (result == Insertion::kStale) return false;
+    }
+    shortage_.relieve(relation_, table_of(relation_));
+    return false;
+  }
+
+  Relation relation_;
+  Relation index_;
+  HashWriter& writer_;
+  RowIndex& entries_;
+  Datum* keys_;
+  bool* nulls_;
+  RowId row_;
+  HashCode code_;
+
+  bool unique_ = true;
+  std::optional<TNode*> dead_in_;
+  Shortage shortage_;
+};
+
+bool insert_entry(Relation index, Datum* keys, bool* nulls, ItemPointer tid, Relation relation,
+                  IndexUniqueCheck check, bool /*key_unchanged*/, IndexInfo* info) {
+  RowIndex& entries = entries_of(index);
+  auto* writer = static_cast<HashWriter*>(info->ii_AmCache);
+  if (writer == nullptr || &writer->reader.entries != &entries) {
+    MemoryContext outer = MemoryContextSwitchTo(info->ii_Context);
+    info->ii_AmCache = writer = make_in<HashWriter>(info->ii_Context, relation, index, entries);
+    MemoryContextSwitchTo(outer);
+  }
+  return NewHashEntry(relation, index, *writer, keys, nulls, version_at(*tid).row).run(check);
+}
+
+}  // namespace
+
+void add_mmhash_insert_callbacks(IndexAmRoutine& routine) { routine.aminsert = insert_entry; }
+
+}  // namespace mmrel

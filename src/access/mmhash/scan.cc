@@ -1,0 +1,190 @@
+// Hash index scans. A scan takes a batch of matches at a time, and holds nothing between calls. It
+// keeps the rows that it has found, so that a cursor can go back over them.
+#include "mmrel/access/attach.h"
+#include "mmrel/access/index/key_locks.h"
+#include "mmrel/access/mmhash/conditions.h"
+#include "mmrel/access/mmhash/method.h"
+
+extern "C" {
+#include "nodes/tidbitmap.h"
+#include "storage/predicate.h"
+}
+
+namespace mmrel {
+namespace {
+
+// The buckets of an IN list are fetched from memory this far ahead.
+constexpr size_t kCodesAhead = 4;
+
+class HashScan {
+ public:
+  HashScan(IndexScanDesc scan, MemoryContext context)
+      : scan_(scan),
+        context_(context),
+        reader_(scan->indexRelation, entries_of(scan->indexRelation), context),
+        conditions_(scan->indexRelation, reader_, context),
+        rows_(memory_in(context)) {}
+  static HashScan& of(IndexScanDesc scan) { return *static_cast<HashScan*>(scan->opaque); }
+
+  void restart() {
+    erase_dead();
+    conditions_.set_keys({scan_->keyData, static_cast<size_t>(scan_->numberOfKeys)});
+    rows_.clear();
+    returned_ = next_code_ = 0;
+    in_crowd_ = has_read_all_ = false;
+  }
+
+  void release() {
+    erase_dead();
+    MemoryContextDelete(context_);
+  }
+
+  bool needs_recheck() const { return has_read_all_; }
+  // The row that was returned last is dead, so the place of its batch is worth cleaning.
+  void note_dead_row() { has_dead_ = !has_read_all_; }
+
+  std::optional<RowId> next() {
+    while (returned_ >= rows_.size()) {
+      if (!find_more()) {
+        returned_ = rows_.size() + 1;
+        return std::nullopt;
+      }
+    }
+    return rows_[returned_++];
+  }
+
+  std::optional<RowId> previous() {
+    if (returned_ > 0) returned_--;
+    return returned_ > 0 ? std::optional(rows_[returned_ - 1]) : std::nullopt;
+  }
+
+  // For a scan that will not go back.
+  void forget_returned() {
+    if (returned_ < rows_.size()) return;
+    rows_.clear();
+    returned_ = 0;
+  }
+
+ private:
+  // False if the scan has run out. Otherwise it may or may not have found rows.
+  bool find_more() {
+    erase_dead();
+    const std::optional<std::span<const HashCode>> codes = conditions_.codes();
+    if (!codes) return !has_read_all_ && read_all();
+    if (!in_crowd_) {
+      if (next_code_ == codes->size()) return false;
+      if (next_code_ + kCodesAhead < codes->size()) {
+        reader_.entries.hash().prefetch((*codes)[next_code_ + kCodesAhead]);
+      }
+      code_ = (*codes)[next_code_++];
+      last_.reset();
+      count_index_search(scan_);
+      if (IsolationIsSerializable()) {
+        lock_keys_of(scan_->indexRelation, scan_->xs_snapshot, page_of(code_));
+      }
+    }
+    do {
+      CHECK_FOR_INTERRUPTS();
+    } while (!read_batch());
+    return true;
+  }
+
+  // False if a writer interfered.
+  bool read_batch() {
+    Matches matches;
+    if (in_crowd_) {
+      reader_.entries.hash().find_in_crowd(code_, last_, matches);
+    } else {
+      reader_.entries.hash().find(code_, matches);
+    }
+    RowId found[kNodeCapacity];
+    const std::optional<size_t> count =
+        reader_.select(matches, found, [&] { return conditions_.accept(); });
+    if (!count) return false;
+
+    for (const RowId row : std::span(found, *count)) rows_.push_back(row);
+    if (in_crowd_ && matches.count > 0) last_ = matches.refs().back();
+    in_crowd_ = matches.more;
+    node_ = matches.node;
+    return true;
+  }
+
+  // The planner comes to this only if it has no other way. The executor checks the conditions.
+  [[gnu::noinline]] bool read_all() {
+    count_index_search(scan_);
+    PredicateLockRelation(scan_->indexRelation, scan_->xs_snapshot);
+    const std::span<HashEntry> entries = list_entries(reader_.entries);
+    for (const HashEntry& entry : entries) rows_.push_back(entry.row);
+    pfree(entries.data());
+    has_read_all_ = true;
+    return true;
+  }
+
+  void erase_dead() {
+    if (std::exchange(has_dead_, false)) reader_.entries.erase_dead_near(code_, node_);
+  }
+
+  IndexScanDesc scan_;
+  MemoryContext context_;
+  HashReader reader_;
+  Conditions conditions_;
+
+  Vector<RowId> rows_;
+  size_t returned_ = 0;  // one more than their number once the scan has run out
+  size_t next_code_ = 0;
+  bool has_read_all_ = false;
+
+  // Of the last batch.
+  HashCode code_{};
+  bool in_crowd_ = false;
+  std::optional<FieldRef> last_;
+  TNode* node_ = nullptr;
+  bool has_dead_ = false;
+};
+
+IndexScanDesc begin_hash_scan(Relation index, int key_count, int order_count) {
+  IndexScanDesc scan = RelationGetIndexScan(index, key_count, order_count);
+  MemoryContext context = new_context(CurrentMemoryContext, "mmhash scan");
+  scan->opaque = make_in<HashScan>(context, scan, context);
+  return scan;
+}
+
+void restart_hash_scan(IndexScanDesc scan, ScanKey keys, int /*key_count*/, ScanKey /*orders*/,
+                       int /*order_count*/) {
+  if (keys != nullptr) std::copy_n(keys, scan->numberOfKeys, scan->keyData);
+  HashScan::of(scan).restart();
+}
+
+bool next_hashed_tid(IndexScanDesc scan, ScanDirection direction) {
+  HashScan& state = HashScan::of(scan);
+  if (scan->kill_prior_tuple) state.note_dead_row();
+  const std::optional<RowId> row =
+      ScanDirectionIsBackward(direction) ? state.previous() : state.next();
+  if (!row) return false;
+  scan->xs_heaptid = tid_of({*row});
+  scan->xs_recheck = state.needs_recheck();
+  return true;
+}
+
+int64 fill_hashed_bitmap(IndexScanDesc scan, TIDBitmap* bitmap) {
+  HashScan& state = HashScan::of(scan);
+  int64 count = 0;
+  for (; const std::optional<RowId> row = state.next(); count++) {
+    ItemPointerData tid = tid_of({*row});
+    tbm_add_tuples(bitmap, &tid, 1, state.needs_recheck());
+    state.forget_returned();
+  }
+  return count;
+}
+
+}  // namespace
+
+void add_mmhash_scan_callbacks(IndexAmRoutine& routine) {
+  routine.ambeginscan = begin_hash_scan;
+  routine.amrescan = restart_hash_scan;
+  routine.amgettuple = next_hashed_tid;
+  routine.amgetbitmap = fill_hashed_bitmap;
+  routine.amendscan = [](IndexScanDesc scan) { HashScan::of(scan).release(); };
+}
+
+}  // namespace mmrel

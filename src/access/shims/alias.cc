@@ -1,0 +1,79 @@
+// An alias is a change to this backend's cached copy of the method's row in pg_am, in the cache
+// that is searched by name.
+#include "mmrel/access/shims/alias.h"
+
+extern "C" {
+#include "commands/defrem.h"
+#include "utils/catcache.h"
+#include "utils/inval.h"
+#include "utils/syscache.h"
+}
+
+namespace mmrel {
+namespace {
+
+struct Alias {
+  const NativeMethod* method;
+  CatCTup* entry;
+  Oid real;
+  bool invalidated;
+};
+
+Alias aliases[std::size(kNativeMethods)];
+size_t alias_count = 0;
+
+Oid& oid_in(CatCTup& entry) { return reinterpret_cast<Form_pg_am>(GETSTRUCT(&entry.tuple))->oid; }
+
+// The entry is pinned without a resource owner, because a concurrent build commits on its way.
+void add_alias(const NativeMethod& method) {
+  HeapTuple tuple = SearchSysCache1(AMNAME, CStringGetDatum(method.name));
+  if (tuple == nullptr) return;
+  auto* entry =
+      reinterpret_cast<CatCTup*>(reinterpret_cast<char*>(tuple) - offsetof(CatCTup, tuple));
+  entry->refcount++;
+  aliases[alias_count++] = {&method, entry, std::exchange(oid_in(*entry), method.stock), false};
+  ReleaseSysCache(tuple);
+}
+
+void remove_aliases() {
+  for (const Alias& alias : std::span(aliases, std::exchange(alias_count, 0))) {
+    oid_in(*alias.entry) = alias.real;
+    alias.entry->dead = alias.invalidated;
+    alias.entry->refcount--;
+  }
+}
+
+}  // namespace
+
+// A reset of the caches would have the row read again.
+void install_aliases() {
+  CacheRegisterSyscacheCallback(
+      AMNAME,
+      [](Datum /*argument*/, int /*cache*/, uint32 /*hash*/) {
+        for (Alias& alias : std::span(aliases, alias_count)) {
+          alias.invalidated = std::exchange(alias.entry->dead, false) || alias.invalidated;
+        }
+      },
+      0);
+}
+
+void with_aliases(Work work) {
+  if (alias_count > 0) return work();
+  PG_TRY();
+  for (const NativeMethod* method : kNativeMethods) add_alias(*method);
+  work();
+  PG_CATCH();
+  remove_aliases();
+  PG_RE_THROW();
+  PG_END_TRY();
+  remove_aliases();
+}
+
+Oid oid_of(const NativeMethod& method) {
+  for (const Alias& alias : std::span(aliases, alias_count)) {
+    if (alias.method == &method) return alias.real;
+  }
+  return get_index_am_oid(method.name, true);
+}
+
+}  // namespace mmrel
