@@ -112,6 +112,11 @@ start_server() {
   }
 }
 
+# Prints the server's warnings about what a transaction left pinned, open or locked, if any.
+server_noticed_leaks() {
+  grep -E 'WARNING: .*(leak|still referenced|not closed|still active|own a lock)' "$SERVER_LOG"
+}
+
 # Kills every process of the server at once, as a power cut would.
 kill_server() {
   local postmaster pid pids

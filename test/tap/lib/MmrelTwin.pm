@@ -22,7 +22,10 @@ sub twins_are_equal {
     my ($node, $name, @options) = @_;
     local $Test::Builder::Level = $Test::Builder::Level + 1;
     my $output = q{};
-    ok(IPC::Run::run(_command($node, @options), '>&', \$output), $name) or diag($output);
+    my $equal = IPC::Run::run(_command($node, @options), '>&', \$output);
+
+    # REINDEX CONCURRENTLY skips exclusion constraints. Any other warning may report a leak.
+    ok($equal && $output !~ /^WARNING: +(?!cannot reindex)\S/m, $name) or diag($output);
     return $output;
 }
 
