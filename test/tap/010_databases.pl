@@ -78,6 +78,7 @@ crash($node);
 twins_match($node, 'the moved table after a crash');
 
 # A temporary table has no log to be loaded from.
+$before = memory_used($node);
 for my $ending ('COMMIT', 'ROLLBACK', 'ROLLBACK TO s; COMMIT') {
     answers_match($node, <<~"SQL", "a temporary table moves, then $ending");
         CREATE TEMP TABLE scratch (LIKE item INCLUDING INDEXES);
@@ -100,11 +101,12 @@ for my $ending ('COMMIT', 'ROLLBACK', 'ROLLBACK TO s; COMMIT') {
         SELECT count(*) FROM scratch;
         BEGIN; TRUNCATE scratch; ALTER TABLE scratch SET TABLESPACE pg_default; ROLLBACK;
         SELECT count(*) FROM scratch;
-        BEGIN; SAVEPOINT s; ALTER TABLE scratch SET TABLESPACE pg_default; DROP TABLE scratch; $ending;
+        BEGIN; SAVEPOINT s;
+        ALTER TABLE scratch SET TABLESPACE pg_default; DROP TABLE scratch;
+        $ending;
         SQL
 }
-my $unlisted = 'used_bytes - (SELECT sum(total_bytes) FROM mmrel.tables)';
-ok($node->poll_query_until('postgres', "SELECT $unlisted < 1500000 FROM mmrel.memory"),
+ok($node->poll_query_until('postgres', "SELECT used_bytes < $before + 1500000 FROM mmrel.memory"),
     'those tables have left no memory behind');
 
 $node->stop;

@@ -42,7 +42,8 @@ sub lookups {
         SET enable_seqscan = off; SET enable_sort = off;
         SELECT md5(string_agg(id::text, ' ')) FROM (SELECT id FROM $name ORDER BY word) w;
         SELECT md5(string_agg(id::text, ' ')) FROM (SELECT id FROM $name ORDER BY alias DESC, id) w;
-        SELECT place, (SELECT id FROM $name WHERE word = probe), (SELECT sum(id) FROM $name WHERE alias = probe),
+        SELECT place, (SELECT id FROM $name WHERE word = probe),
+               (SELECT sum(id) FROM $name WHERE alias = probe),
                (SELECT count(*) FROM $name WHERE word > probe)
         FROM (SELECT place, letters::$type AS probe FROM spelling WHERE place % 61 = 0) s ORDER BY 1;
         SELECT sum(id) FROM $name WHERE word = ANY ('{a, A, AA, zSS, 010}'::$type\[]);
@@ -71,7 +72,8 @@ if ($types{caseless}) {
         ALTER TABLE swedish ALTER word TYPE varchar(40) COLLATE caseless;
         \echo :SQLSTATE
         \set ON_ERROR_STOP on
-        CREATE TABLE mention (word text COLLATE caseless REFERENCES caseless (word) ON DELETE CASCADE);
+        CREATE TABLE mention (
+          word text COLLATE caseless REFERENCES caseless (word) ON DELETE CASCADE);
         INSERT INTO mention VALUES ('zZz'), ('aAa');
         DELETE FROM caseless WHERE word = 'ZZZ';
         TABLE mention;

@@ -33,7 +33,8 @@ my @NAMES = sort keys %INDEXES;
 sql(<<~'SQL');
     CREATE TABLESPACE elsewhere LOCATION '';
     CREATE FUNCTION generation(g int, size int)
-    RETURNS TABLE (id int, tags int[], spot point, span int4range, day int, code int, size int, word text)
+    RETURNS TABLE (id int, tags int[], spot point, span int4range, day int, code int, size int,
+                   word text)
     LANGUAGE sql AS $$
       SELECT g * 10000 + i, ARRAY[g], point(g, i), int4range(g, g + 1), g, g, g, 'w' || g || 'w'
       FROM generate_series(1, size) i
@@ -72,7 +73,8 @@ sub refill {
 }
 
 sql(on_both(create('item', q{}) . create('cache', 'UNLOGGED')));
-my $plan = sql('SET search_path = in_memory, public;' . lookups('item') =~ s/SELECT/EXPLAIN SELECT/r);
+my $explain = lookups('item') =~ s/SELECT/EXPLAIN SELECT/r;
+my $plan = sql("SET search_path = in_memory, public; $explain");
 like($plan, qr/item_$_\b/, "the lookups use the $_ index") for @NAMES;
 
 # Each leaves entries of rows that are deleted, moved or rolled back.
@@ -88,6 +90,14 @@ sub litter {
 answers_match($node, litter($_) . refill($_), "$_: dead rows") for qw(item cache);
 answers_match($node, create('scratch', 'TEMP') . litter('scratch') . refill('scratch'),
     'a temporary table');
+
+# On heap too, SP-GiST remembers pages that such a commit has cut off.
+my $fleeting = <<~'SQL';
+    CREATE TEMP TABLE fleeting (LIKE item INCLUDING INDEXES) ON COMMIT DELETE ROWS;
+    DROP INDEX fleeting_span_idx;
+    SQL
+$fleeting .= 'BEGIN;' . add('fleeting') . lookups('fleeting') . "$_;" for qw(COMMIT ROLLBACK COMMIT);
+answers_match($node, $fleeting, 'one that each commit empties');
 
 my %stops = ('a clean restart' => sub { $node->restart }, 'a crash' => sub { crash($node) });
 for my $stop (sort keys %stops) {
@@ -109,7 +119,8 @@ sql(on_both(add('item')));
 crash($node);
 answers_match($node, refill('item'), 'an emptied table after two restarts');
 
-sql('BEGIN;' . on_both(add('item') . 'DELETE FROM item WHERE id % 2 = 0') . q{PREPARE TRANSACTION 'p'});
+my $prepared = on_both(add('item') . 'DELETE FROM item WHERE id % 2 = 0');
+sql("BEGIN; $prepared PREPARE TRANSACTION 'p'");
 crash($node);
 answers_match($node, refill('item'), 'beside a prepared transaction');
 sql(q{ROLLBACK PREPARED 'p'});
@@ -122,20 +133,33 @@ for my $hide ($drop, 'REINDEX TABLE item', 'ALTER TABLE item DROP tags, DROP spo
     my $name = substr $hide, 0, 16;
     answers_match($node, litter('item') . "BEGIN; $hide; $write ROLLBACK;" . refill('item'),
         "$name, rolled back");
-    answers_match(
-        $node,
-        litter('item') . "BEGIN; SAVEPOINT s; $hide; $write ROLLBACK TO s;" . add('item') . 'COMMIT;'
-            . refill('item'),
-        "$name, rolled back to a savepoint");
+    my $partly = "BEGIN; SAVEPOINT s; $hide; $write ROLLBACK TO s;" . add('item') . 'COMMIT;';
+    answers_match($node, litter('item') . $partly . refill('item'), "$name, to a savepoint");
 }
 
 # The heap twin sits this out: its indexes would keep entries for the discarded file.
-sql('BEGIN; ALTER TABLE in_memory.item SET TABLESPACE elsewhere;' . add('in_memory.item') . 'ROLLBACK');
+my $undone = 'ALTER TABLE in_memory.item SET TABLESPACE elsewhere;' . add('in_memory.item');
+sql("BEGIN; $undone ROLLBACK");
 answers_match($node, refill('item'), 'SET TABLESPACE, rolled back');
 answers_match($node, litter('item') . 'ALTER TABLE item SET TABLESPACE elsewhere;' . refill('item'),
     'SET TABLESPACE');
 answers_match($node, litter('item') . 'VACUUM (INDEX_CLEANUP off) item;' . refill('item'),
     'INDEX_CLEANUP off');
+
+if ($INDEXES{btree_gist}) {
+    sql(on_both(<<~'SQL'));
+        CREATE TABLE booking (room int, stay int4range,
+                              EXCLUDE USING gist (room WITH =, stay WITH &&));
+        INSERT INTO booking SELECT i, '[0,10)' FROM generate_series(1, 2000) i;
+        DELETE FROM booking WHERE room % 2 = 0
+        SQL
+    crash($node);
+    answers_match($node, <<~'SQL', 'an exclusion constraint after a crash');
+        INSERT INTO booking SELECT -i, '[0,10)' FROM generate_series(1, 2000) i;
+        INSERT INTO booking SELECT i, '[5,15)' FROM generate_series(1, 2000) i
+          ON CONFLICT DO NOTHING RETURNING room;
+        SQL
+}
 
 # A copy of a database starts from the files, as after a restart.
 sql(on_both(litter('item')));

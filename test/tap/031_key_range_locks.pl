@@ -9,7 +9,9 @@ use warnings;
 use MmrelTest qw(crash fails_with start_node);
 use Test::More;
 
-my $node = start_node('ranges', settings => [ 'autovacuum = off', 'max_prepared_transactions = 1' ]);
+my $node = start_node(
+    'ranges',
+    settings => [ 'autovacuum = off', 'max_prepared_transactions = 1', 'deadlock_timeout = 10ms' ]);
 sub sql { return $node->safe_psql('postgres', shift) }
 
 sql(<<~'SQL');
@@ -103,7 +105,8 @@ for my $column (qw(id name)) {
             my $read = read_of("$column BETWEEN $low AND $high ORDER BY $column $order");
             my $write = insert_of($base + $end);
             my $crowd = "id BETWEEN $base - 250000 AND $base + 250000";
-            my $fill = "INSERT INTO item SELECT i, 0 FROM generate_series($base - 500, $base + 1500) i"
+            my $fill =
+                "INSERT INTO item SELECT i, 0 FROM generate_series($base - 500, $base + 1500) i"
                 . " WHERE i % 1000 <> 0 AND i <> $base + $end";
             is(outcome($read, $write, $fill), '40001', "$column $order, $end: after splits");
             sql("DELETE FROM item WHERE $crowd AND id % 50 <> 7");
@@ -117,6 +120,46 @@ sql('TRUNCATE item');
 is(outcome(read_of('id > 5'), insert_of(4000), insert_of('generate_series(1, 3000)')),
     '40001', 'an index that was empty');
 $_->quit for $reader, $writer, $other;
+
+# Clients fill stretches of keys that they find empty, and clear others, so nodes split and merge
+# under the locks. No stretch may be filled twice.
+sql(<<~'SQL');
+    CREATE TABLE claim (id int, name text) USING mmrel;
+    CREATE INDEX ON claim (id);
+    CREATE INDEX ON claim (name);
+    CREATE TABLE overfilled (stretch int) USING heap;
+    CREATE FUNCTION take_turn(stretch int, route int) RETURNS void LANGUAGE plpgsql AS $$
+    DECLARE
+      low int := stretch * 1000;
+      found_ids int[] := CASE route
+        WHEN 0 THEN ARRAY(SELECT id FROM claim WHERE id BETWEEN low AND low + 999)
+        WHEN 1 THEN ARRAY(SELECT id FROM claim WHERE id BETWEEN low AND low + 999 ORDER BY id DESC)
+        ELSE ARRAY(SELECT id FROM claim WHERE name BETWEEN label(low) AND label(low + 999)) END;
+    BEGIN
+      IF cardinality(found_ids) = 0 THEN
+        low := low + route * 300;
+        INSERT INTO claim SELECT i, label(i) FROM generate_series(low, low + 149) i;
+      ELSIF cardinality(found_ids) = 150 THEN
+        DELETE FROM claim WHERE id BETWEEN low AND low + 999;
+      ELSE
+        INSERT INTO overfilled VALUES (stretch);
+      END IF;
+    END $$
+    SQL
+$node->pgbench(
+    '--no-vacuum --client=4 --transactions=300',
+    0, [qr/actually processed: [1-9]/], [qr/^$/],
+    'clients claim stretches',
+    {
+        claim => <<~"SQL" });
+            \\set stretch random(0, 19)
+            \\set route random(0, 2)
+            BEGIN ISOLATION LEVEL SERIALIZABLE;
+            SET LOCAL enable_seqscan = off;
+            SELECT take_turn(:stretch, :route);
+            COMMIT;
+            SQL
+is(sql('SELECT count(*) FROM overfilled'), 0, 'no stretch was filled twice');
 
 # The index is built anew after a restart, with other nodes.
 sql($BEGIN . read_of('id BETWEEN 3500 AND 3600') . q{; UPDATE item SET n = 1 WHERE id = 1;

@@ -63,7 +63,8 @@ sub agrees {
     my ($expected, $found) =
         map {"(SELECT (count(*), sum(hashtext(t::text))) FROM $_.item t WHERE $INDEXES{$name}[1])"}
         qw(on_heap in_memory);
-    my $query = "SELECT count(*) FROM generate_series(0, 19) k WHERE $expected IS DISTINCT FROM $found";
+    my $query =
+        "SELECT count(*) FROM generate_series(0, 19) k WHERE $expected IS DISTINCT FROM $found";
     local $Test::Builder::Level = $Test::Builder::Level + 1;
     return like(sql("SET enable_seqscan = off; EXPLAIN $query; $query"), qr/by_$name\b.*\n0\z/s,
         "$name: $when");

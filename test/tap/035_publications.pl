@@ -18,7 +18,8 @@ sql(<<~'SQL');
     INSERT INTO item VALUES (1, 0);
     CREATE PUBLICATION items FOR TABLE item;
     SQL
-is(sql(join(';', @CHANGES) . 'TABLE item ORDER BY id'), "1|1\n3|", 'changes under wal_level = replica');
+is(sql(join(';', @CHANGES) . 'TABLE item ORDER BY id'), "1|1\n3|",
+    'changes under wal_level = replica');
 
 $node->append_conf('postgresql.conf', 'wal_level = logical');
 $node->restart;

@@ -16,8 +16,8 @@ use Time::HiRes qw(sleep time);
 
 our @EXPORT_OK = qw(
     answers_match change_settings crash fails_with has_extensions memory_used on_both overwrite
-    processor_pid recovery_figure recovery_reaches rows_match start_node twins_match
-    without_checksums
+    processor_pid recovery_figure recovery_reaches rows_match start_node stay_on_one_cpu
+    twins_match without_checksums
 );
 
 # Takes `settings`, lines for postgresql.conf, and the options of Cluster's init.
@@ -85,7 +85,7 @@ sub answers_match {
     local $Test::Builder::Level = $Test::Builder::Level + 1;
     my %methods = (on_heap => 'heap', in_memory => 'mmrel');
     my %lines;
-    for my $schema (sort keys %methods) {
+    for my $schema (qw(on_heap in_memory)) {
         my ($status, $stdout, $stderr) = $node->psql('postgres', <<~"SQL");
             SET search_path = $schema, public; SET default_table_access_method = $methods{$schema};
             $statements
@@ -148,6 +148,14 @@ sub fails_with {
 sub memory_used {
     my ($node) = @_;
     return $node->safe_psql('postgres', 'SELECT used_bytes FROM mmrel.memory');
+}
+
+# The arena keeps a frame for each CPU and size of block that it has served. On one CPU, memory_used
+# can be compared exactly once the same work has been done before. Binds servers started afterwards.
+sub stay_on_one_cpu {
+    my ($cpu) = slurp_file('/proc/self/status') =~ /^Cpus_allowed_list:\s*(\d+)/m;
+    system_or_bail('taskset', '--cpu-list', '--pid', $cpu, $$);
+    return;
 }
 
 # Takes settings without their prefix. The server has signalled its processes when this returns.
