@@ -22,7 +22,10 @@ my $PARENTHESES = qr/([(](?:[^()]++|(?-1))*[)])/;
 
 my $PLAN_NODE = qr/\b(?:Seq|Index|Index Only|Bitmap Heap|Tid|Tid Range|Sample) Scan\b.* on /;
 
-my $PHYSICAL_COLUMN = qr/\A(?:ctid|relpages|relall(?:visible|frozen)|reltoastrelid
+# Once a row is updated or deleted, even in vain, heap's cmin shows whatever is in the row's header,
+# and mmrel's depends on when the row is pruned.
+my $PHYSICAL_COLUMN = qr/\A(?:ctid|cmin|relpages|relall(?:visible|frozen)|reltoastrelid
+    |brin_summarize_new_values
     |pg_(?:relation|table|indexes|total_relation|column)_size|pg_column_compression)\z/x;
 
 sub _each_cell {
