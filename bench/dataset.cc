@@ -17,13 +17,10 @@ std::string draw(int salt, int64_t bound) {
 
 std::string series(int64_t rows) { return cat({" FROM generate_series(1, ", rows, ") n"}); }
 
-// The variant's keys share their first bytes, and words do not: an index should cope with both.
 std::string parent_key(const Options& options, const std::string& number) {
   return options.variant ? cat({"'customer-' || lpad(", number, "::text, 9, '0')"})
                          : cat({number, "::int"});
 }
-
-std::string word(const std::string& number) { return cat({"left(md5(", number, "::text), 20)"}); }
 
 // In the variant, one value in twenty is null.
 std::string nullable(const Options& options, int salt, const std::string& value) {
@@ -69,19 +66,31 @@ void load_parent_and_child(Contest& contest) {
       "CREATE INDEX ON child (parent_id);"
       "ALTER TABLE child ADD FOREIGN KEY (parent_id) REFERENCES parent");
 
-  contest.heap().run(cat(
-      {"CREATE TABLE bench_input.drawn AS SELECT n, ", parent_key(options, draw(11, parents)),
-       " AS parent_id, ", draw(12, children), " AS child_id, ", word(draw(13, parents)), " AS word",
-       series(scaled(contest, kDrawnKeys)), "; ALTER TABLE drawn ADD PRIMARY KEY (n)"}));
+  contest.heap().run(
+      cat({"CREATE TABLE bench_input.drawn AS SELECT n, ", parent_key(options, draw(11, parents)),
+           " AS parent_id, ", draw(12, children), " AS child_id",
+           series(scaled(contest, kDrawnKeys)), "; ALTER TABLE drawn ADD PRIMARY KEY (n)"}));
   contest.settle({"parent", "child", "drawn"});
 }
 
-void load_words(Contest& contest) {
-  if (!contest.first_use("word")) return;
-  contest.run_on_both(cat({"CREATE TABLE word (word text, grp int); INSERT INTO word SELECT ",
-                           word("n"), ", ", draw(14, 50), series(scaled(contest, kParents)),
-                           "; ALTER TABLE word ADD PRIMARY KEY (word)"}));
-  contest.settle({"word"});
+void load_keyed(Contest& contest, const KeyedTable& table) {
+  if (!contest.first_use(table.name)) return;
+  const int64_t rows = scaled(contest, kParents);
+  const auto key_of = [&](const std::string& number) {
+    return cat({" FROM (SELECT n, ", number, " AS k", series(rows), ") numbers"});
+  };
+  contest.run_on_both(
+      cat({"CREATE TABLE ", table.name, " (key ", table.type, ", grp int); INSERT INTO ",
+           table.name, " SELECT ", table.key, ", ", draw(14, 50), key_of("n")}));
+  for (Side* side : {&contest.heap(), &contest.mmrel()}) {
+    side->run(cat({"CREATE UNIQUE INDEX ", table.name, "_key ON ", table.name, " USING ",
+                   side == &contest.heap() ? "btree" : table.method, " (key)"}));
+  }
+  const std::string drawn = table.name + "_drawn";
+  contest.heap().run(
+      cat({"CREATE TABLE bench_input.", drawn, " (n int PRIMARY KEY, key ", table.type,
+           "); INSERT INTO ", drawn, " SELECT n, ", table.key, key_of(draw(13, rows))}));
+  contest.settle({table.name, drawn});
 }
 
 }  // namespace mmrel::bench

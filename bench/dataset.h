@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 
 #include "contest.h"
 
@@ -15,10 +16,18 @@ inline constexpr int64_t kChildren = 3'000'000;
 inline constexpr int64_t kDrawnKeys = 500'000;
 
 // parent(id, grp, name), child(id, parent_id, qty, price), and the one heap table that both sides
-// read their random keys from: drawn(n, parent_id, child_id, word).
+// read their random keys from: drawn(n, parent_id, child_id).
 void load_parent_and_child(Contest& contest);
 
-// word(word, grp): as many rows as parent, under a text key.
-void load_words(Contest& contest);
+// A table (key, grp) with as many rows as parent, and a unique index NAME_key.
+struct KeyedTable {
+  std::string name;
+  std::string type;
+  std::string key;               // SQL, of a number k
+  std::string method = "btree";  // of mmrel's index; heap's is always a btree
+};
+
+// Also the heap table NAME_drawn(n, key), with as many random keys.
+void load_keyed(Contest& contest, const KeyedTable& table);
 
 }  // namespace mmrel::bench

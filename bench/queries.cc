@@ -9,8 +9,9 @@ namespace {
 
 using client::cat;
 
-Figures time_query(Contest& contest, const std::string& sql) {
-  contest.refresh_heap({"parent", "child", "drawn"});
+Figures time_query(Contest& contest, const std::string& sql,
+                   const std::vector<std::string>& tables = {"parent", "child", "drawn"}) {
+  contest.refresh_heap(tables);
   return {contest.measure(contest.options().rounds, [&](Side& side) {
     const Stopwatch watch;
     const client::Result result = side.run(sql);
@@ -25,12 +26,13 @@ std::function<Figures(Contest&)> query(const std::string& sql) {
   };
 }
 
-// Runs `lookup` for each of the first drawn keys, and insists that each run descends the index.
-Figures time_lookups(Contest& contest, int64_t keys, const std::string& lookup,
-                     const std::string& index) {
-  load_parent_and_child(contest);
-  const std::string sql = cat({"SELECT count(*), sum(found.grp) FROM drawn, LATERAL (", lookup,
-                               ") found WHERE n <= ", scaled(contest, keys)});
+// Runs `lookup` on a table for each of the first drawn keys, and insists that each run uses the
+// index.
+Figures time_lookups(Contest& contest, const std::string& table, const std::string& index,
+                     const std::string& drawn, int64_t keys, const std::string& lookup) {
+  const std::string sql =
+      cat({"SELECT count(*), sum(found.grp) FROM ", drawn, " drawn, LATERAL (", "SELECT grp FROM ",
+           table, " WHERE ", lookup, ") found WHERE n <= ", scaled(contest, keys)});
   // Few keys repeat, so a cache of results would only slow both sides down.
   contest.run_on_both("SET enable_memoize = off");
   for (Side* side : {&contest.heap(), &contest.mmrel()}) {
@@ -40,27 +42,49 @@ Figures time_lookups(Contest& contest, int64_t keys, const std::string& lookup,
       throw std::runtime_error(cat({side->method(), " does not probe ", index, ":\n", plan}));
     }
   }
-  Figures figures = time_query(contest, sql);
+  Figures figures = time_query(contest, sql, {table, drawn});
   contest.run_on_both("RESET enable_memoize");
   return figures;
 }
 
 // OFFSET 0 keeps the planner from turning the lookups into another kind of join.
 Figures probe_parents(Contest& contest) {
-  return time_lookups(contest, kDrawnKeys,
-                      "SELECT grp FROM parent WHERE id = drawn.parent_id OFFSET 0", "parent_pkey");
+  load_parent_and_child(contest);
+  return time_lookups(contest, "parent", "parent_pkey", "drawn", kDrawnKeys,
+                      "id = drawn.parent_id OFFSET 0");
 }
 
-Figures probe_words(Contest& contest) {
-  load_words(contest);
-  return time_lookups(contest, kDrawnKeys / 2,
-                      "SELECT grp FROM word w WHERE w.word = drawn.word OFFSET 0", "word_pkey");
+Figures probe_keyed(Contest& contest, const KeyedTable& table, int64_t keys = kDrawnKeys / 2) {
+  load_keyed(contest, table);
+  return time_lookups(contest, table.name, table.name + "_key", table.name + "_drawn", keys,
+                      "key = drawn.key OFFSET 0");
+}
+
+std::function<Figures(Contest&)> probe(const KeyedTable& table, int64_t keys = kDrawnKeys / 2) {
+  return [=](Contest& contest) { return probe_keyed(contest, table, keys); };
+}
+
+// With the first of these collations that the server has.
+std::function<Figures(Contest&)> probe_collated(const std::string& name, const std::string& key,
+                                                const std::string& collations) {
+  return [=](Contest& contest) {
+    const std::string collation =
+        contest.heap()
+            .run(cat({"SELECT name FROM unnest(ARRAY[", collations,
+                      ", 'POSIX']) WITH ORDINALITY listed (name, place)"
+                      " JOIN pg_collation ON collname = name ORDER BY place LIMIT 1"}))
+            .rows()
+            .at(0);
+    Figures figures = probe_keyed(contest, {name, cat({"text COLLATE \"", collation, "\""}), key});
+    figures.note = "collation " + collation;
+    return figures;
+  };
 }
 
 Figures scan_ranges(Contest& contest) {
-  return time_lookups(contest, 20'000,
-                      "SELECT grp FROM parent WHERE id >= drawn.parent_id ORDER BY id LIMIT 100",
-                      "parent_pkey");
+  load_parent_and_child(contest);
+  return time_lookups(contest, "parent", "parent_pkey", "drawn", 20'000,
+                      "id >= drawn.parent_id ORDER BY id LIMIT 100");
 }
 
 Figures select_in_procedure(Contest& contest) {
@@ -85,9 +109,24 @@ Figures select_in_procedure(Contest& contest) {
 }  // namespace
 
 std::vector<Workload> query_workloads() {
+  const std::string word = "left(md5(k::text), 20)";
+  const std::string alike = "'customer-' || lpad(k::text, 9, '0')";
+  const std::string clustered = "'site ' || k % 4 || '/catalogue/items/' || k";
   return {
       {"probe-key", "key probes from a lateral join", 3, probe_parents},
-      {"probe-text", "text key probes from a lateral join", 2, probe_words},
+      {"probe-hash", "the same with a hash index", 4,
+       probe({"hashed", "int", "k", "hash"}, kDrawnKeys)},
+      {"probe-text", "text key probes", 2, probe({"word", "text", word})},
+      {"probe-text-hash", "the same with a hash index", 2,
+       probe({"hashed_word", "text", word, "hash"})},
+      {"probe-text-alike", "text keys that begin alike", 1, probe({"alike", "text", alike})},
+      {"probe-text-clusters", "text keys with one of four long starts", 1,
+       probe({"clustered", "text", clustered})},
+      {"probe-text-icu", "text keys in an ICU collation", 1,
+       probe_collated("icu", word, "'en-x-icu'")},
+      {"probe-text-libc", "text keys in a libc collation", 1,
+       probe_collated("libc", word, "'en_US.utf8', 'C.utf8'")},
+      {"probe-numeric", "numeric key probes", 1, probe({"amount", "numeric", "k * 0.01"})},
       {"range", "100-row range scans", 2, scan_ranges},
       {"aggregate", "filter and aggregate", 10,
        query("SELECT count(*), sum(price) FROM child WHERE qty <= 25")},

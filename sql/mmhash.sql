@@ -118,7 +118,18 @@ INSERT INTO pair VALUES (1, NULL);
 ROLLBACK;
 ALTER TABLE copied SET ACCESS METHOD mmrel;
 TABLE methods;
+ALTER TABLE booking SET ACCESS METHOD heap;
+INSERT INTO booking VALUES (1, 1), (1, 1);
 DROP TABLE copied, refused, booking;
+
+-- A foreign key takes the ttree, whichever index is older, as after a restore.
+CREATE TABLE owner (id int NOT NULL);
+CREATE UNIQUE INDEX owner_hashed ON owner USING hash (id);
+CREATE UNIQUE INDEX owner_ordered ON owner (id);
+CREATE TABLE pet (owner int REFERENCES owner (id));
+SELECT conindid::regclass FROM pg_constraint WHERE conrelid = 'pet'::regclass;
+ALTER TABLE owner REPLICA IDENTITY USING INDEX owner_hashed;
+DROP TABLE pet, owner;
 
 -- Partitions.
 CREATE TABLE parent (LIKE pair) PARTITION BY LIST (a);

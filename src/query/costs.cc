@@ -78,6 +78,11 @@ void describe_relation(PlannerInfo* root, Oid oid, bool is_parent, RelOptInfo* i
     if (info->rel_parallel_workers < 0) {
       info->rel_parallel_workers = count_workers(table_of(relation));
     }
+    // This is how an index build asks. A parallel one would not hear that old versions have other
+    // keys, and that old snapshots must keep off the index.
+    if (root->parse->jointree == nullptr && table_of(relation).rows.usage().note_bytes > 0) {
+      info->rel_parallel_workers = 0;
+    }
     // Only btree indexes are matched with row comparisons.
     for (IndexOptInfo* index : Members<IndexOptInfo*>(info->indexlist)) {
       if (index->sortopfamily != nullptr) index->relam = BTREE_AM_OID;

@@ -85,15 +85,6 @@ void if_sweep_lock_is_free(Table& table, Act act) {
   LWLockRelease(&table.sweep_lock);
 }
 
-// No worker can reach a temporary table.
-void hand_over_sweep(Relation relation, Table& table) {
-  if (RelationUsesLocalBuffers(relation)) {
-    sweep(relation, table);
-  } else if (table.awaits_sweeper.exchange(RelationGetRelid(relation)) == InvalidOid) {
-    wake_processor();
-  }
-}
-
 }  // namespace
 
 void sweep_if_worthwhile(Relation relation, Table& table) {
@@ -107,7 +98,7 @@ void sweep_if_worthwhile(Relation relation, Table& table) {
 
   const DiskEntries entries = disk_entries_of(relation);
   if (entries == DiskEntries::kErasable && dead >= kLeastDeadForDisk) {
-    hand_over_sweep(relation, table);
+    if (table.awaits_sweeper.exchange(RelationGetRelid(relation)) == InvalidOid) wake_processor();
   } else if (entries == DiskEntries::kNone) {
     if_sweep_lock_is_free(table, [&](const SweepLock& lock) {
       if (table.rows.dead_bytes() >= least) sweep_native(relation, table, lock);

@@ -4,8 +4,13 @@
 #include "mmrel/txn/transaction.h"
 
 #include "mmrel/txn/fates.h"
+#include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/registry.h"
 #include "mmrel/txn/row_lock.h"
+
+extern "C" {
+#include "access/relation.h"
+}
 
 namespace mmrel {
 namespace {
@@ -67,6 +72,21 @@ void flush_writers() {
   for (const auto& [file, writer] : transaction->writers) writer->flush();
 }
 
+// No worker can reach them. By now none of this backend's scans has a pin that a sweep would meet.
+void sweep_temporary_tables() {
+  if (transaction == nullptr) return;
+  for (const auto& [file, writer] : transaction->writers) {
+    if (!file.is_temporary()) continue;
+    const Oid oid = writer->table().awaits_sweeper.exchange(InvalidOid);
+    Relation relation = OidIsValid(oid) ? try_relation_open(oid, RowExclusiveLock) : nullptr;
+    if (relation == nullptr) continue;
+    PushActiveSnapshot(GetTransactionSnapshot());
+    if (FileKey::of(relation) == file) sweep(relation, writer->table());
+    PopActiveSnapshot();
+    relation_close(relation, NoLock);
+  }
+}
+
 // Calls visit(file) for each file that goes away if the transaction ends this way.
 template <typename Visit>
 void for_each_file_lost_at(Ending ending, Visit visit) {
@@ -103,6 +123,8 @@ void on_transaction(XactEvent event, void* /*argument*/) {
       flush_writers();
       break;
     case XACT_EVENT_PRE_COMMIT:
+      sweep_temporary_tables();
+      [[fallthrough]];
     case XACT_EVENT_PARALLEL_PRE_COMMIT:
       flush_writers();
       // WAL for a file must not follow the commit record that drops it: redo would miss the pages.
@@ -188,6 +210,20 @@ void move_temporary_table(const FileKey& from, const FileKey& to) {
   current_transaction().frees.push_back(
       {Ending::kAbort, GetCurrentSubTransactionId(), from, InvalidOid, std::nullopt, from});
   rekey(from, to);
+}
+
+void empty_table(const FileKey& file) {
+  Vector<PendingFree>& frees = current_transaction().frees;
+  const auto move = std::find_if(frees.rbegin(), frees.rend(), [&](const PendingFree& pending) {
+    return pending.moved_from && pending.file == file;
+  });
+  if (move == frees.rend()) return discard_table(file);
+
+  // The rows stay behind in the file that an abort brings back.
+  const FileKey old_file = *std::exchange(move->moved_from, std::nullopt);
+  rekey(file, old_file);
+  move->file = file;
+  free_table_at(Ending::kCommit, old_file);
 }
 
 }  // namespace mmrel

@@ -47,6 +47,17 @@ Buffer make_log(test::Random& random, const Layout& layout) {
     buffer.add_end(author, row, static_cast<EndCause>(random.below(4)), other);
   }
 
+  const test::Cells cells = test::random_cells(random, layout);
+  std::vector<uint16_t> large;
+  for (size_t column = 0; column < cells.size(); column++) {
+    if (cells[column].value_or("").size() > StringRef::kLongestInHeap) {
+      large.push_back(static_cast<uint16_t>(column));
+    }
+  }
+  buffer.add_insert(by(kOld), {PartitionId{0}, SlotId{4}}, layout, test::values_of(cells));
+  buffer.add_copy(by(kOld), {PartitionId{0}, SlotId{5}}, layout, test::values_of(cells), SlotId{4},
+                  large);
+
   Buffer log;
   for (uint64_t sequence = 0; !buffer.empty();) {
     Buffer room(200 + random.below(1000));

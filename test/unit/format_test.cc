@@ -16,7 +16,7 @@ Page from_hex(std::string text) {
   return bytes;
 }
 
-TEST_F(FormatTest, TheRootPageOfVersionOne) {
+TEST_F(FormatTest, TheRootPageOfVersionsOneAndTwo) {
   RootPage root = empty_root(0x0807060504030201);
   root.head.generation = 9;
   root.sorted_sequence = 10;
@@ -25,9 +25,23 @@ TEST_F(FormatTest, TheRootPageOfVersionOne) {
   root.logs[0] = PageNumber{13};
   const Bytes bytes = std::as_bytes(std::span(&root, 1));
   EXPECT_EQ(Page(bytes.begin(), bytes.end()),
-            from_hex("4d4d524c 0100 0100 0102030405060708 09000000 ffffffff"
+            from_hex("4d4d524c 0200 0100 0102030405060708 09000000 ffffffff"
                      "0a00000000000000 0b000000 0c000000 01000000 00000000 0d000000" +
                      std::string(size_t{15} * 8, 'f')));
+
+  for (const int version : {0, 1, 2, 3}) {
+    root.head.version = static_cast<uint16_t>(version);
+    EXPECT_EQ(check_root(root) == nullptr, version == 1 || version == 2);
+  }
+}
+
+TEST_F(FormatTest, TheCopyRecordOfVersionTwo) {
+  const Layout& layout = layout_of(std::vector{Width{2}, Width::kVariable, Width::kVariable});
+  buffer_.add_copy(by(5), {PartitionId{1}, SlotId{2}}, layout, values_of({"ab", "large", "z"}),
+                   SlotId{7}, std::vector<uint16_t>{1});
+  append_all(buffer_);
+  EXPECT_EQ(pages_.at(0), from_hex("05000000 0c00 00 000000000000"
+                                   "08 8208 08 07 01 01 02 6162 01 7a"));
 }
 
 TEST_F(FormatTest, TheBatchesAndRecordsOfVersionOne) {

@@ -38,16 +38,15 @@ class RowIndexTest : public ArenaTest, public ::testing::WithParamInterface<KeyP
   void kill(RowId id) { Row(PartitionGuard(segment_.partition(id.partition)), id.slot).kill(); }
 
   std::vector<uint64_t> prefixes() {
-    struct Collector final : EntryFilter {
-      uint64_t choose(std::span<const uint64_t> prefixes,
-                      std::span<const FieldRef> /*refs*/) override {
-        seen.insert(seen.end(), prefixes.begin(), prefixes.end());
-        return 0;
-      }
-      std::vector<uint64_t> seen;
-    } collector;
-    index_.tree().erase_all(collector);
-    return collector.seen;
+    struct Start final : Probe {
+      Side side_of(Entry /*entry*/, const Position& /*source*/) override { return Side::kAfter; }
+    } start;
+    std::vector<uint64_t> seen;
+    Position position = index_.tree().seek(start);
+    do {
+      for (size_t at = 0; at < position.count; at++) seen.push_back(position.entry(at).prefix);
+    } while (TTree::step_right(position) == Step::kMoved);
+    return seen;
   }
 
   Random random_{1};

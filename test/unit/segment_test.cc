@@ -76,6 +76,37 @@ TEST_F(SegmentTest, DeadSlotsAdvanceAndAnEmptyPartitionGivesUpItsFrame) {
   EXPECT_STREQ(verify(segment_), nullptr);
 }
 
+TEST_F(SegmentTest, ASealedPartitionTakesNoRowUntilASweepHasPassed) {
+  using enum SlotState;
+  Partition& partition = with_rows(2);
+  Row(PartitionGuard(partition), SlotId{0}).release();
+  segment_.seal(PartitionGuard(partition));
+  EXPECT_TRUE(segment_.has_sealed());
+
+  for (const auto& [from, to] :
+       {std::pair{kDead, kCondemned}, {kCondemned, kRetired}, {kRetired, kFree}}) {
+    {
+      const PartitionGuard guard(partition);
+      EXPECT_EQ(partition.sweep_state_of(guard, SlotId{0}), from);
+      EXPECT_EQ(partition.sweep_state_of(guard, SlotId{1}), kLive);
+      EXPECT_EQ(partition.sweep_state_of(guard, SlotId{900}), from);
+      EXPECT_EQ(add_row(guard, {"abcd"}), std::nullopt);
+      EXPECT_EQ(partition.choose_spare_slot(guard), std::nullopt);
+    }
+    EXPECT_EQ(segment_.advance_slots(from, to), 1U);
+  }
+  EXPECT_FALSE(segment_.has_sealed());
+  EXPECT_EQ(add_row(PartitionGuard(partition), {"abcd"}), SlotId{0});
+}
+
+TEST_F(SegmentTest, ASealedPartitionWithoutRowsIsNotVacant) {
+  Partition& partition = *segment_.extend_to(PartitionId{0}, Urgency::kGrowth);
+  segment_.seal(PartitionGuard(partition));
+  EXPECT_NE(segment_.take_vacant(), &partition);
+  segment_.unseal_all();
+  EXPECT_EQ(segment_.take_vacant(), &partition);
+}
+
 TEST_F(SegmentTest, PartitionsArePrunedInTurnWhenTheirTimeComes) {
   const auto older_than = [](Xid horizon) { return [=](Xid xid) { return xid < horizon; }; };
   Partition& first = with_rows(2, 10);

@@ -87,7 +87,8 @@ class Table : public StoredTable,
   LWLock sweep_lock;
   // The next xid at the time of the last sweep, while slots that it retired are still in use.
   std::atomic<Xid> retired_at{InvalidTransactionId};
-  // The table's relation, while its writers want a worker to sweep it.
+  // The table's relation, while its writers want it swept: by a worker, or at commit if it is
+  // temporary.
   std::atomic<Oid> awaits_sweeper{InvalidOid};
   std::atomic<size_t> uncounted_reclaims{0};
   // Predicate locks name versions by their tags, which a table does not keep when it is loaded.

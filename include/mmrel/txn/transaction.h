@@ -30,5 +30,7 @@ bool has_dropped_index(const FileKey& file);
 
 // Gives a temporary table to another file, and back if the current subtransaction aborts.
 void move_temporary_table(const FileKey& from, const FileKey& to);
+// For a file that is truncated in place.
+void empty_table(const FileKey& file);
 
 }  // namespace mmrel

@@ -46,7 +46,9 @@ void Conditions::set_keys(std::span<ScanKeyData> keys) {
   }
 
   has_codes_ = true;
+  MemoryContext outer = reader_.enter_scratch();
   add_codes(0, {});
+  MemoryContextSwitchTo(outer);
   if (codes_.size() < 2) return;
   std::sort(codes_.begin(), codes_.end());
   codes_.erase(std::unique(codes_.begin(), codes_.end()), codes_.end());

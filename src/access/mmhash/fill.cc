@@ -3,6 +3,11 @@
 #include "mmrel/access/mmhash/method.h"
 #include "mmrel/access/mmhash/reader.h"
 
+extern "C" {
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+}
+
 namespace mmrel {
 namespace {
 
@@ -21,10 +26,25 @@ class HashFiller {
         reader_(index, entries, CurrentMemoryContext),
         own_key_(CurrentMemoryContext) {}
 
+  // The server's hash of a name takes no notice of the collation, as its equality does.
+  void refuse_if_inconsistent() const {
+    for (size_t column = 0; column < reader_.size(); column++) {
+      if (reader_.hash_function(column)->fn_oid != F_HASHNAME ||
+          get_collation_isdeterministic(index_->rd_indcollation[column])) {
+        continue;
+      }
+      ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+              errmsg("an mmhash index cannot keep names unique in a nondeterministic collation"),
+              errhint("Use a btree index, or type text."));
+    }
+  }
+
   void add_code(BuildItem& item) {
     CHECK_FOR_INTERRUPTS();
     read_key(item);
+    MemoryContext outer = reader_.enter_scratch();
     item.code = static_cast<uint64_t>(reader_.code_of(keys_, nulls_));
+    MemoryContextSwitchTo(outer);
   }
 
   void insert(std::span<const BuildItem> items, bool unique) {
@@ -75,9 +95,10 @@ class HashFiller {
 
 IndexBuildResult fill_mmhash(Relation relation, Relation index, IndexInfo* info,
                              RowIndex& entries) {
+  HashFiller filler(relation, index, entries);
+  if (index->rd_index->indisunique) filler.refuse_if_inconsistent();
   Vector<BuildItem> items(memory_in(CurrentMemoryContext));
   const double rows = list_items(relation, index, info, entries, items);
-  HashFiller filler(relation, index, entries);
   for (BuildItem& item : items) filler.add_code(item);
 
   // Splitting empty buckets is cheap. Keys that may repeat could need far fewer.

@@ -12,6 +12,7 @@ HashReader::HashReader(Relation index, RowIndex& of, MemoryContext context)
       key(context),
       index_(index),
       context_(context),
+      scratch_(new_context(context, "mmhash keys")),
       size_(IndexRelationGetNumberOfKeyAttributes(index)) {
   for (size_t column = 0; column < size_; column++) {
     functions_[column] =

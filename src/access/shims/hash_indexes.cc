@@ -3,11 +3,14 @@
 
 #include "mmrel/access/shims/alias.h"
 #include "mmrel/access/shims/shims.h"
+#include "mmrel/access/table/method.h"
 #include "mmrel/pg/relations.h"
 
 extern "C" {
 #include "access/attmap.h"
+#include "access/relation.h"
 #include "catalog/dependency.h"
+#include "catalog/pg_constraint.h"
 #include "commands/comment.h"
 #include "parser/parse_utilcmd.h"
 #include "utils/lsyscache.h"
@@ -61,12 +64,48 @@ void give_up_hashing(Relation table) {
     statements = lappend(statements, definition_as_btree(table, index));
   });
   for (const Oid oid : Members<Oid>(replaced)) {
-    const ObjectAddress index = {RelationRelationId, oid, 0};
-    performDeletion(&index, DROP_RESTRICT, PERFORM_DELETION_INTERNAL);
+    const Oid constraint = get_index_constraint(oid);
+    const ObjectAddress owner = OidIsValid(constraint)
+                                    ? ObjectAddress{ConstraintRelationId, constraint, 0}
+                                    : ObjectAddress{RelationRelationId, oid, 0};
+    performDeletion(&owner, DROP_RESTRICT, PERFORM_DELETION_INTERNAL);
   }
   for (IndexStmt* statement : Members<IndexStmt*>(statements)) {
     define_unbuilt_index(RelationGetRelid(table), statement);
     CommandCounterIncrement();
+  }
+}
+
+// The server takes the first index that fits, from the table's cached list. That is in the order of
+// their OIDs, which a restore does not keep.
+void put_mmhashes_last(const RangeVar* referenced) {
+  Relation table = relation_openrv_extended(referenced, ShareRowExclusiveLock, true);
+  if (table == nullptr) return;
+  List* hashes = NIL;
+  if (is_mmrel(table)) {
+    for_each_index_of(table, [&](Relation index) {
+      if (is_mmhash(index)) hashes = lappend_oid(hashes, RelationGetRelid(index));
+    });
+  }
+  if (hashes != NIL) {
+    list_free(RelationGetIndexList(table));
+    const std::span cached(table->rd_indexlist->elements, list_length(table->rd_indexlist));
+    std::ranges::sort(cached, {}, [&](const ListCell& cell) {
+      return std::pair(list_member_oid(hashes, cell.oid_value), cell.oid_value);
+    });
+  }
+  relation_close(table, NoLock);
+}
+
+// Logical replication would look its rows up as in a btree.
+void refuse_mmhash_as_identity(Oid table, const char* index_name) {
+  const Oid index = get_relname_relid(index_name, get_rel_namespace(table));
+  const Oid mmhash = oid_of(kMmhash);
+  if (OidIsValid(mmhash) &&
+      GetSysCacheOid1(RELOID, Anum_pg_class_relam, ObjectIdGetDatum(index)) == mmhash) {
+    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+            errmsg("cannot use mmhash index \"%s\" as replica identity", index_name),
+            errhint("Use a primary key, or a unique btree index."));
   }
 }
 
@@ -86,9 +125,7 @@ void explain_foreign_keys(Work work) {
   FlushErrorState();
   ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
           errmsg("a foreign key cannot refer to an mmhash index before PostgreSQL 18"),
-          errdetail("A foreign key uses the oldest unique index on the columns that it refers to."),
-          errhint("Create a primary key or a unique constraint first, and the mmhash index after "
-                  "the foreign key."));
+          errhint("Give the referenced table a primary key or a unique constraint."));
   PG_END_TRY();
 }
 

@@ -55,34 +55,49 @@ bool leaves_mmrel(const AlterTableCmd& command) {
          strcmp(command.name != nullptr ? command.name : default_table_access_method, "mmrel") != 0;
 }
 
-bool makes_index(const AlterTableCmd& command) {
-  if (command.subtype != AT_AddConstraint || !IsA(command.def, Constraint)) return false;
-  const ConstrType type = castNode(Constraint, command.def)->contype;
-  return type == CONSTR_PRIMARY || type == CONSTR_UNIQUE || type == CONSTR_EXCLUSION;
+// The server compares the partition's indexes with the parent's, method included.
+void prepare_attach(Shims& shims, const PartitionCmd& command) {
+  const Oid child = lock_owned(command.name, AccessExclusiveLock);
+  if (get_rel_relkind(child) == RELKIND_INDEX) shims.masked = lappend_oid(shims.masked, child);
+  mask_indexes_under(shims, child, AccessExclusiveLock);
+}
+
+void prepare_constraint(Shims& shims, Oid target, bool recurses, const Constraint& constraint) {
+  const ConstrType type = constraint.contype;
+  if (type == CONSTR_FOREIGN) put_mmhashes_last(constraint.pktable);
+  if (type != CONSTR_PRIMARY && type != CONSTR_UNIQUE && type != CONSTR_EXCLUSION) return;
+  if (constraint.indexname != nullptr || (recurses && is_partitioned(target))) {
+    mask_indexes_under(shims, target, ShareLock);
+  }
+}
+
+void prepare_to_leave(Oid target) {
+  Relation table = relation_open(target, NoLock);
+  if (is_mmrel(table) && !RELATION_IS_OTHER_TEMP(table)) give_up_hashing(table);
+  relation_close(table, NoLock);
 }
 
 void prepare_alter(Shims& shims, AlterTableStmt* statement) {
   const LOCKMODE mode = AlterTableGetLockLevel(statement->cmds);
   for (const auto* command : Members<AlterTableCmd*>(statement->cmds)) {
-    const bool attaches = command->subtype == AT_AttachPartition;
-    const bool leaves = leaves_mmrel(*command);
-    if (!attaches && !leaves && !makes_index(*command)) continue;
+    const AlterTableType type = command->subtype;
+    const bool constrains = type == AT_AddConstraint && IsA(command->def, Constraint);
+    if (!constrains && type != AT_AttachPartition && type != AT_ReplicaIdentity &&
+        !leaves_mmrel(*command)) {
+      continue;
+    }
     const Oid target = AlterTableLookupRelation(statement, mode);
     if (!OidIsValid(target)) return;
 
-    if (attaches) {
-      // The server compares the partition's indexes with the parent's, method included.
-      const RangeVar* name = castNode(PartitionCmd, command->def)->name;
-      const Oid child = lock_owned(name, AccessExclusiveLock);
-      if (get_rel_relkind(child) == RELKIND_INDEX) shims.masked = lappend_oid(shims.masked, child);
-      mask_indexes_under(shims, child, AccessExclusiveLock);
-    } else if (leaves) {
-      Relation table = relation_open(target, NoLock);
-      if (is_mmrel(table) && !RELATION_IS_OTHER_TEMP(table)) give_up_hashing(table);
-      relation_close(table, NoLock);
-    } else if (castNode(Constraint, command->def)->indexname != nullptr ||
-               (is_partitioned(target) && statement->relation->inh)) {
-      mask_indexes_under(shims, target, ShareLock);
+    if (constrains) {
+      prepare_constraint(shims, target, statement->relation->inh,
+                         *castNode(Constraint, command->def));
+    } else if (type == AT_AttachPartition) {
+      prepare_attach(shims, *castNode(PartitionCmd, command->def));
+    } else if (type == AT_SetAccessMethod) {
+      prepare_to_leave(target);
+    } else if (const char* index = castNode(ReplicaIdentityStmt, command->def)->name) {
+      refuse_mmhash_as_identity(target, index);
     }
   }
 }

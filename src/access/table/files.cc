@@ -9,6 +9,7 @@
 
 extern "C" {
 #include "catalog/storage_xlog.h"
+#include "storage/predicate.h"
 }
 
 namespace mmrel {
@@ -55,18 +56,18 @@ void create_file(Relation relation, const Locator* locator, char persistence,
 
 // The file is temporary, or was made by this subtransaction.
 void empty_file(Relation relation) {
-  discard_table(FileKey::of(relation));
+  empty_table(FileKey::of(relation));
   if (RelationUsesLocalBuffers(relation)) return;
   RelationTruncate(relation, 0);
   write_root(TableFile::of(relation));
 }
 
-// If the transaction went on to add rows and then aborted, an index that had kept its file would
-// name slots that the table's old file takes for unused.
+// If the transaction went on to add rows or to truncate, and then aborted, an index that had kept
+// its file would not fit the table's old one.
 void renew_disk_indexes(Relation relation) {
   List* renewed = NIL;
   for_each_index_of(relation, [&](Relation index) {
-    if (kind_of(index) == IndexKind::kOnDisk && index->rd_index->indisvalid) {
+    if (kind_of(index) != IndexKind::kNative && index->rd_index->indisvalid) {
       renewed = lappend_oid(renewed, RelationGetRelid(index));
     }
   });
@@ -78,12 +79,14 @@ void renew_disk_indexes(Relation relation) {
 
 // The copy is loaded like any other file, this transaction's changes included.
 void copy_file(Relation relation, const Locator* locator) {
+  renew_disk_indexes(relation);
   if (RelationUsesLocalBuffers(relation)) {
     create_temporary_file(*locator);
     move_temporary_table(FileKey::of(relation), FileKey::of(relation, *locator));
     return RelationDropStorage(relation);
   }
-  renew_disk_indexes(relation);
+  // Locks on the copy's versions and keys would mean nothing after a rollback to a savepoint.
+  if (IsolationIsSerializable()) PredicateLockRelation(relation, GetTransactionSnapshot());
   if (Writer* writer = find_writer(FileKey::of(relation))) writer->flush();
   switch_to_file(relation, *locator);
 

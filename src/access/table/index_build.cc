@@ -60,6 +60,8 @@ class KeyScan {
     }
   }
 
+  bool has_older_versions() const { return RowSlot::of(slot_).buffer().header().undo_count > 0; }
+
   // Not ended, as far as the snapshot knows.
   bool is_current() const {
     return scan_.base.rs_snapshot != SnapshotAny || !RowSlot::of(slot_).buffer().header().ended;
@@ -110,8 +112,8 @@ bool has_other_keys(Segment& rows, const ColumnSet& columns) {
   return found;
 }
 
-// A row has one entry for all its versions, made from the newest. A summary that is made amid
-// writers has to cover every version instead.
+// A row has one entry for all its versions, made from the newest. A summary covers every version
+// instead, since updates in place go on to change what it summarizes.
 double scan_for_build(Relation relation, Relation index, IndexInfo* info, bool /*allow_sync*/,
                       bool amid_writers, bool /*progress*/, BlockNumber first_block,
                       BlockNumber blocks, IndexBuildCallback callback, void* callback_state,
@@ -124,6 +126,7 @@ double scan_for_build(Relation relation, Relation index, IndexInfo* info, bool /
       info);
   if (blocks != InvalidBlockNumber) scan.restrict_to(first_block, blocks);
 
+  const bool summarizes = kind_of(index) == IndexKind::kSummary;
   const double rows = scan.for_each_row([&](RowId row) {
     const auto offer = [&] {
       ItemPointerData tid = tid_of({row});
@@ -131,7 +134,7 @@ double scan_for_build(Relation relation, Relation index, IndexInfo* info, bool /
       callback(index, &tid, scan.keys, scan.nulls, scan.is_current(), callback_state);
     };
     offer();
-    if (amid_writers) scan.for_each_version(row, offer);
+    if (summarizes && scan.has_older_versions()) scan.for_each_version(row, offer);
   });
   if (parallel_scan == nullptr && kind_of(index) != IndexKind::kNative) {
     count_table_scan(relation, rows);

@@ -44,9 +44,10 @@ void check_readers_of(Relation relation, VersionId version) {
 void insert(Relation relation, TupleTableSlot* slot, CommandId command, int options,
             BulkInsertStateData* /*bulk*/) {
   Writer& writer = writer_of(relation);
-  const Change change = {
-      {GetCurrentTransactionId(), command},
-      (options & TABLE_INSERT_FROZEN) != 0 ? Certainty::kFrozen : Certainty::kUnknown};
+  // A temporary table's new file can hold the very rows that an abort brings back.
+  const bool frozen = (options & TABLE_INSERT_FROZEN) != 0 && !RelationUsesLocalBuffers(relation);
+  const Change change = {{GetCurrentTransactionId(), command},
+                         frozen ? Certainty::kFrozen : Certainty::kUnknown};
   finish_insert(relation, writer, slot, insert_row(relation, writer, values_of(slot), change),
                 command);
 }

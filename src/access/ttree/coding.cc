@@ -114,25 +114,28 @@ Coding coding_of(Oid function, Oid collation) {
 }
 
 // The support function's own cache is free for this, since only an index's method calls it.
-SortSupport sort_support_of(Relation index, size_t column) {
+QuickOrder* QuickOrder::of(Relation index, size_t column) {
   const auto number = static_cast<AttrNumber>(column + 1);
   if (!OidIsValid(index_getprocid(index, number, BTSORTSUPPORT_PROC))) return nullptr;
   FmgrInfo* function = index_getprocinfo(index, number, BTSORTSUPPORT_PROC);
-  if (function->fn_extra == nullptr) {
-    auto* support = make_in<SortSupportData>(function->fn_mcxt);
-    support->ssup_cxt = function->fn_mcxt;
-    support->ssup_collation = index->rd_indcollation[column];
-    support->abbreviate = true;
-    OidFunctionCall1(function->fn_oid, PointerGetDatum(support));
-    function->fn_extra = support;
+  auto* order = static_cast<QuickOrder*>(function->fn_extra);
+  if (order == nullptr || order->in_call_) {
+    order = make_in<QuickOrder>(function->fn_mcxt);
+    SortSupportData& support = order->support_;
+    support.ssup_cxt = function->fn_mcxt;
+    support.ssup_collation = index->rd_indcollation[column];
+    support.abbreviate = true;
+    OidFunctionCall1(function->fn_oid, PointerGetDatum(&support));
+    order->compare_ =
+        support.abbrev_converter != nullptr ? support.abbrev_full_comparator : support.comparator;
+    function->fn_extra = order;
   }
-  auto* support = static_cast<SortSupport>(function->fn_extra);
-  return support->comparator != nullptr ? support : nullptr;
+  return order->compare_ != nullptr ? order : nullptr;
 }
 
-Coding coding_of(const SortSupportData& support, Oid function) {
-  if (support.abbrev_converter == nullptr) return Coding::kNone;
-  if (support.comparator == ssup_datum_unsigned_cmp) return Coding::kAbbreviated;
+Coding QuickOrder::coding(Oid function) const {
+  if (support_.abbrev_converter == nullptr) return Coding::kNone;
+  if (support_.comparator == ssup_datum_unsigned_cmp) return Coding::kAbbreviated;
   return function == F_NUMERIC_CMP ? Coding::kNumeric : Coding::kNone;
 }
 
@@ -159,11 +162,10 @@ std::optional<Code> Coder::code_of(Datum datum, Coding as) const {
       return Code{code_of_bytes(std::as_bytes(std::span(DatumGetUUIDP(datum)->data))), 64,
                   kPartial};
     case Coding::kAbbreviated:
-      return Code{support->abbrev_converter(datum, support), 64, kPartial};
+      return Code{quick->abbreviate(datum), 64, kPartial};
     case Coding::kNumeric:
       // Its abbreviation is a signed integer that falls as the number rises.
-      return Code{~code_of_signed(DatumGetInt64(support->abbrev_converter(datum, support)), 64), 64,
-                  kPartial};
+      return Code{~code_of_signed(DatumGetInt64(quick->abbreviate(datum)), 64), 64, kPartial};
     default:
       return code_of_string(*this, datum, as);
   }

@@ -13,7 +13,6 @@ KeyOrder::KeyOrder(Relation index, RowIndex& entries)
     const int16 options = index->rd_indoption[number];
     column = {
         index_getprocinfo(index, static_cast<AttrNumber>(number + 1), BTORDER_PROC),
-        nullptr,
         {},
         index->rd_indcollation[number],
         (options & INDOPTION_DESC) != 0 ? SortDirection::kDescending : SortDirection::kAscending,
@@ -26,13 +25,9 @@ KeyOrder::KeyOrder(Relation index, RowIndex& entries)
       coder.pivot = &entries.pivot();
     }
     if (coder.coding != Coding::kNone && !is_string(coder.coding)) continue;
-    coder.support = sort_support_of(index, number);
-    if (coder.support == nullptr) continue;
-    column.quick = coder.support->abbrev_converter != nullptr
-                       ? coder.support->abbrev_full_comparator
-                       : coder.support->comparator;
-    if (coder.coding == Coding::kNone) {
-      coder.coding = coding_of(*coder.support, column.function->fn_oid);
+    coder.quick = QuickOrder::of(index, number);
+    if (coder.quick != nullptr && coder.coding == Coding::kNone) {
+      coder.coding = coder.quick->coding(column.function->fn_oid);
     }
   }
 }
@@ -93,8 +88,8 @@ int KeyOrder::compare(size_t column, Datum value, bool is_null, const Term& term
     return has_nulls_first(column) ? -order : order;
   }
   const Column& own = columns_[column];
-  const int32 order = own.quick != nullptr && term.comparer.function == own.function
-                          ? own.quick(value, term.value, own.coder.support)
+  const int32 order = own.coder.quick != nullptr && term.comparer.function == own.function
+                          ? own.coder.quick->compare(value, term.value)
                           : DatumGetInt32(FunctionCall2Coll(term.comparer.function, own.collation,
                                                             value, term.value));
   const int sign = static_cast<int>(order > 0) - static_cast<int>(order < 0);

@@ -40,19 +40,31 @@ class HashReader {
   // Whether `key` is equal to these, with nulls equal to each other.
   bool has_key(const Datum* keys, const bool* nulls);
 
+  // Hash and equality functions need not free what they allocate. Returns the context to go back
+  // to.
+  MemoryContext enter_scratch() {
+    if (!scratch_->isReset) MemoryContextReset(scratch_);
+    return MemoryContextSwitchTo(scratch_);
+  }
+
   // Stores the rows of the matches for which accepts() holds, with their key in `key`. Returns
   // their number, or nothing if the matches have gone stale.
   template <typename Accepts>
   std::optional<size_t> select(const Matches& matches, RowId* rows, Accepts accepts) {
     for (const FieldRef ref : matches.refs()) __builtin_prefetch(ref.address());
-    size_t count = 0;
+    std::optional<size_t> count = 0;
+    MemoryContext outer = enter_scratch();
     for (const FieldRef ref : matches.refs()) {
       // The slot's header, which is wanted next, lies a little before the key.
       __builtin_prefetch(ref.address() - 2 * kSlotHeaderSize);
       const RowId row = entries.row_of(ref);
-      if (!key.read(entries, ref, size_) || !matches.valid()) return std::nullopt;
-      if (accepts()) rows[count++] = row;
+      if (!key.read(entries, ref, size_) || !matches.valid()) {
+        count.reset();
+        break;
+      }
+      if (accepts()) rows[(*count)++] = row;
     }
+    MemoryContextSwitchTo(outer);
     return count;
   }
 
@@ -62,6 +74,7 @@ class HashReader {
  private:
   Relation index_;
   MemoryContext context_;
+  MemoryContext scratch_;
   size_t size_;
   FmgrInfo* functions_[kMaxKeyColumns];
   FmgrInfo* equalities_ = nullptr;  // looked up on first use

@@ -28,6 +28,9 @@ inline bool is_beyond_hash(Relation index) {
 PlannedStmt* choose_hash_method(PlannedStmt* planned);
 // Replaces such indexes with ttrees, not yet built, on a table that is about to leave mmrel.
 void give_up_hashing(Relation table);
+// For a foreign key that is about to be added, so that it takes a ttree if there is one.
+void put_mmhashes_last(const RangeVar* referenced);
+void refuse_mmhash_as_identity(Oid table, const char* index_name);
 // Runs an ALTER TABLE, and explains why a foreign key cannot refer to an mmhash index if it fails
 // so.
 void explain_foreign_keys(Work work);

@@ -35,15 +35,37 @@ constexpr bool is_string(Coding coding) { return coding >= Coding::kBytea; }
 // The coding of a comparison function's second argument, if it needs no sort support.
 Coding coding_of(Oid function, Oid collation);
 
-// The sort support of a key column, kept with the cached index. Null if its type has none.
-SortSupport sort_support_of(Relation index, size_t column);
-Coding coding_of(const SortSupportData& support, Oid function);
+// The server's sort support for a key column: a quick comparison, and perhaps abbreviated keys.
+class QuickOrder {
+ public:
+  // Kept with the cached index. Null if the column's type has none.
+  static QuickOrder* of(Relation index, size_t column);
+
+  // `function` is the column's comparison function.
+  Coding coding(Oid function) const;
+  int compare(Datum a, Datum b) { return call(compare_, a, b); }
+  Datum abbreviate(Datum value) { return call(support_.abbrev_converter, value); }
+
+ private:
+  template <typename Result, typename... Parameters>
+  Result call(Result (*function)(Parameters...), auto... datums) {
+    in_call_ = true;
+    const Result result = function(datums..., &support_);
+    in_call_ = false;
+    return result;
+  }
+
+  SortSupportData support_ = {};
+  int (*compare_)(Datum, Datum, SortSupport) = nullptr;
+  // An error can leave the support's buffers smaller than it believes.
+  bool in_call_ = false;
+};
 
 // For a column that is coded in this way.
 struct Coder {
   Coding coding;
-  SortSupport support;
-  Pivot* pivot;  // null if the column has none
+  QuickOrder* quick;  // null if it has none, or needs none
+  Pivot* pivot;       // null if the column has none
 
   // A datum that is coded as `as` may have no code: an integer that is too wide, or a string while
   // there is no pivot.

@@ -58,8 +58,6 @@ class KeyOrder {
  private:
   struct Column {
     FmgrInfo* function;
-    // A quicker way to call that, if there is one.
-    int (*quick)(Datum, Datum, SortSupport);
     Coder coder;
     Oid collation;
     SortDirection direction;
