@@ -116,7 +116,7 @@ bool Client::insert(const std::string& sql) { return mirror(send(kMmrelTwin.own(
 bool Client::mirror(const Result& mmrel, const std::string& sql) {
   if (!succeeded(mmrel, has_lost_conflict)) return false;
   const Result heap = send(kHeapTwin.own(sql));
-  if (is_victim(heap)) return false;
+  if (is_victim(heap) || is_stale_parent_failure(heap)) return false;
   compare({sql}, heap, mmrel);
   return true;
 }

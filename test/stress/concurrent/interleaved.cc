@@ -135,8 +135,11 @@ bool Interleaved::conclude(Player& player, OnWait on_wait) {
 
   const Result heap = player.heap.take_result();
   const Result mmrel = player.mmrel.take_result();
-  if (is_dependency_failure(heap) || is_dependency_failure(mmrel)) {
-    if (player.isolation != "SERIALIZABLE") differ("outcome", outcome(heap), outcome(mmrel));
+  const auto need_not_match = [&](const Result& result) {
+    return (player.isolation == "SERIALIZABLE" && is_dependency_failure(result)) ||
+           (player.isolation != "READ COMMITTED" && is_stale_parent_failure(result));
+  };
+  if (need_not_match(heap) || need_not_match(mmrel)) {
     if (!heap.failed()) ++mmrel_only_failures_;
     if (!mmrel.failed()) ++heap_only_failures_;
     end(player, "ROLLBACK");

@@ -78,4 +78,9 @@ bool is_dependency_failure(const client::Result& result) {
          result.error().find("read/write dependencies") != std::string::npos;
 }
 
+bool is_stale_parent_failure(const client::Result& result) {
+  return result.sqlstate() == "40001" &&
+         result.error().find("FOR KEY SHARE OF x") != std::string::npos;
+}
+
 }  // namespace mmrel::twin::concurrent

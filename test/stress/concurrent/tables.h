@@ -41,4 +41,8 @@ class Keys {
 // method, so the twins need not agree on it.
 bool is_dependency_failure(const client::Result& result);
 
+// A snapshot may show a parent row that has since been deleted, and the transaction's own row with
+// the same key. A foreign key's check fails only if it meets the deleted one first.
+bool is_stale_parent_failure(const client::Result& result);
+
 }  // namespace mmrel::twin::concurrent
