@@ -15,7 +15,7 @@ UNIT_CXXFLAGS = $(COMMON_CXXFLAGS) -g1 -fno-omit-frame-pointer -fno-strict-alias
 
 RACES_BUILD := $(UNIT_BUILD)/tsan
 RACES_SOURCES := test/unit/index_race_test.cc \
-	$(filter src/memory/% src/index/ttree% src/index/linear_hash% src/index/node_%,$(ENGINE_SOURCES))
+	$(filter src/memory/% src/index/ttree% src/index/linear_hash%,$(ENGINE_SOURCES))
 RACES_OBJECTS := $(RACES_SOURCES:%.cc=$(RACES_BUILD)/%.o)
 # GCC warns that the sanitizer ignores fences. Ours order only the reads that are exempt from it.
 RACES_CXXFLAGS = $(COMMON_CXXFLAGS) -g1 -fno-strict-aliasing -pthread -fsanitize=thread -Wno-tsan \

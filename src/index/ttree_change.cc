@@ -97,7 +97,7 @@ struct TTree::Chunk {
   void* block;
 };
 
-TTree::TTree(Arena& arena, Handover handover) : arena_(arena), handover_(handover) {
+TTree::TTree(Arena& arena, Handover handover) : arena_(arena), handover_(handover), guide_(arena) {
   anchor_.control = &anchor_control_;
   Balancing::init_header(&anchor_);
   first_ = add_node_after(nullptr, 0, Urgency::kEssential);
@@ -126,7 +126,8 @@ Insertion TTree::insert(const Position& gate, const Position& at, Entry entry, U
   }
 
   Insertion result = Insertion::kDone;
-  if (node.count < kNodeCapacity) {
+  const bool splits = node.count == kNodeCapacity;
+  if (!splits) {
     insert_into(node, at.index, entry);
   } else {
     // Ascending keys leave full nodes behind.
@@ -138,6 +139,7 @@ Insertion TTree::insert(const Position& gate, const Position& at, Entry entry, U
     } else {
       choose_page(node, *right, at_very_end ? node.page_sharers + 1 : node.page_sharers * 2);
       handover_(node.page, right->page);
+      guide_.note_split(node);
       move_entries(node, kept, *right);
       if (at_very_end || at.index > kept) {
         insert_into(*right, at.index - kept, entry);
@@ -149,6 +151,7 @@ Insertion TTree::insert(const Position& gate, const Position& at, Entry entry, U
   }
   node.latch.unlock();
   if (gate_apart) gate.node->latch.unlock();
+  if (splits) refresh_guide();
   return result;
 }
 
@@ -158,9 +161,18 @@ bool TTree::append(Entry entry, Urgency urgency) {
     if (add_node_after(&left, entry.prefix, urgency) == nullptr) return false;
     choose_page(left, *last_, left.page_sharers + 1);
     last_->latch.unlock();
+    refresh_guide();
   }
   insert_into(*last_, last_->count, entry);
   return true;
+}
+
+void TTree::finish_appending() {
+  if (guide_.bytes() > 0) guide_.copy(anchor_control_.parent, node_count());
+}
+
+void TTree::refresh_guide() {
+  if (guide_.outdated(node_count())) guide_.copy(racy_load(anchor_control_.parent), node_count());
 }
 
 void TTree::erase_all(EntryFilter& filter) {
@@ -196,7 +208,10 @@ void TTree::erase_from(TNode* start, size_t node_budget, EntryFilter& filter) {
     const bool small = left->count + right->count <= kMergeFill && (left_changed || right_changed);
     const bool merges = small || left->count == 0 || right->count == 0;
     // The keys between two nodes belong to the left one.
-    if (merges || right->refs[0] != least) handover_(right->page, left->page);
+    if (merges || right->refs[0] != least) {
+      handover_(right->page, left->page);
+      guide_.note_change();
+    }
     if (merges) {
       merge(*left, *right);
       left_changed = true;
@@ -207,6 +222,7 @@ void TTree::erase_from(TNode* start, size_t node_budget, EntryFilter& filter) {
     }
   }
   unlock(*left, left_changed);
+  refresh_guide();
 }
 
 TNode* TTree::add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency) {
@@ -244,6 +260,7 @@ TNode* TTree::add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency
     Balancing::push_back(&anchor_, node->head);
   }
   node_count_++;
+  guide_.note_change();
   return node;
 }
 

@@ -7,8 +7,13 @@
 namespace mmrel {
 namespace {
 
-// Deeper than any balanced tree. A descent that races with rotations could otherwise go round.
-constexpr int kDeepestDescent = 64;
+// All lines of the node are fetched side by side, instead of one after another by the search.
+[[gnu::always_inline]] inline void prefetch_node(const TNode* node) {
+#pragma GCC unroll 32
+  for (size_t offset = 0; offset < sizeof(TNode); offset += 64) {
+    __builtin_prefetch(reinterpret_cast<const std::byte*>(node) + offset);
+  }
+}
 
 Position start_of(TNode* node) {
   const LatchVersion version = node->latch.read_begin();
@@ -48,11 +53,14 @@ struct Ties {
 
 Ties find_ties(const Position& position, const Probe& probe) {
   const auto below = [&](uint64_t key) {
-    return std::min(static_cast<uint32_t>(count_below(position.node->prefixes, key)),
-                    position.count);
+    return std::min(
+        static_cast<uint32_t>(PortableSearch::count_below(position.node->prefixes, key)),
+        position.count);
   };
   const uint32_t begin = below(probe.low);
-  if (!probe.ties) return {begin, begin};
+  if (!probe.ties || begin == position.count || position.entry(begin).prefix > probe.high) {
+    return {begin, begin};
+  }
   return {begin,
           std::max(begin, probe.high == UINT64_MAX ? position.count : below(probe.high + 1))};
 }
@@ -101,12 +109,36 @@ TNode* TTree::descend(Probe& probe) const {
   return static_cast<TNode*>(racy_load(bounding->control));
 }
 
+// Most seeks end between two entries of the guide's node. That way is kept short and free of calls,
+// so that the CPU gets on with the caller's next work while the node is on its way from memory.
+template <typename Search>
+Position TTree::seek_with(Probe& probe) const {
+  TNode* node = guide_.find<Search>(probe.low, probe.ties ? probe.high : 0);
+  if (node == nullptr || probe.ties) return seek_from(node, probe);
+  prefetch_node(node);
+  Position position{node, node->latch.last_version(), 0, racy_load(node->count)};
+  position.index = static_cast<uint32_t>(Search::count_below(node->prefixes, probe.low));
+  const bool inside = position.index > 0 && position.index < position.count;
+  return inside && position.valid() ? position : seek_from(node, probe);
+}
+
+#if defined(__x86_64__)
+[[gnu::flatten]] MMREL_AVX512 Position TTree::seek_with_avx512(Probe& probe) const {
+  return seek_with<Avx512Search>(probe);
+}
+#endif
+
 Position TTree::seek(Probe& probe) const {
-  for (TNode* node = descend(probe);;) {
-    // All lines of the node are fetched side by side, instead of one after another by the search.
-    for (size_t offset = 0; offset < sizeof(TNode); offset += 64) {
-      __builtin_prefetch(reinterpret_cast<const std::byte*>(node) + offset);
-    }
+#if defined(__x86_64__)
+  if (Avx512Search::available()) return seek_with_avx512(probe);
+#endif
+  return seek_with<PortableSearch>(probe);
+}
+
+[[gnu::noinline]] Position TTree::seek_from(TNode* node, Probe& probe) const {
+  if (node == nullptr) node = descend(probe);
+  for (int steps_right = 0;;) {
+    prefetch_node(node);
     Position position = start_of(node);
     const bool in_use = racy_load(node->in_use);
     TNode* next = racy_load(node->next);
@@ -119,10 +151,12 @@ Position TTree::seek(Probe& probe) const {
 
     position.index = *index;
     if (*index < position.count || next == nullptr) return position;
+    prefetch_node(next);
     const Side side = side_of_least(next, probe);
     if (side == Side::kStale || !position.valid()) continue;
     if (side == Side::kAfter) return position;
-    node = next;
+    // The guide may have been far off.
+    node = ++steps_right == 2 ? descend(probe) : next;
   }
 }
 

@@ -74,7 +74,8 @@ INSTANTIATE_TEST_SUITE_P(Shifts, TTreeRaceTest, ::testing::Values(0U, 7U, 40U));
 TEST_P(TTreeRaceTest, ReadersSeeEveryLastingKeyWhileNodesSplitAndMerge) {
   constexpr uint64_t kKeys = 4000;
   Model model;
-  for (uint64_t key = 0; key < kKeys; key += 20) {
+  // Those from kKeys on keep the tree large enough to have a guide.
+  for (uint64_t key = 0; key < 2 * kKeys; key += key < kKeys ? 20 : 2) {
     model.emplace(key, 0);
     ASSERT_EQ(tree_.add({key}), Insertion::kDone);
   }

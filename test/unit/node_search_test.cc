@@ -9,23 +9,39 @@
 namespace mmrel::test {
 namespace {
 
-TEST(NodeSearchTest, AgreesWithLowerBoundAtEveryFill) {
+template <typename Search>
+void check_key(const uint64_t (&prefixes)[kNodeCapacity], uint64_t key) {
+  const size_t below = std::ranges::lower_bound(prefixes, key) - prefixes;
+  ASSERT_EQ(Search::count_below(prefixes, key), below);
+  if (below == 0) return;
+  const size_t line = (below - 1) / kPrefixesOfLine * kPrefixesOfLine;
+  ASSERT_EQ(line + Search::last_below(prefixes + line, key), below - 1);
+}
+
+template <typename Search>
+void check_every_fill() {
+  if (!Search::available()) GTEST_SKIP() << "this CPU lacks the instructions";
   for (const size_t repeats : {1, 3, 64}) {
     uint64_t prefixes[kNodeCapacity];
     std::fill_n(prefixes, kNodeCapacity, UINT64_MAX);
     // The values cross the sign bit, where a signed comparison would go wrong.
     constexpr uint64_t kFirst = (uint64_t{1} << 63) - 20;
-    for (size_t count = 0; count <= kNodeCapacity; count++) {
+    for (size_t count = 0; count <= kNodeCapacity && !::testing::Test::HasFailure(); count++) {
       if (count > 0) prefixes[count - 1] = kFirst + (count - 1) / repeats * 2;
       for (uint64_t key = kFirst - 1; key < kFirst + 2 * kNodeCapacity; key++) {
-        const auto expected = std::lower_bound(prefixes, prefixes + count, key) - prefixes;
-        ASSERT_EQ(count_below(prefixes, key), static_cast<size_t>(expected));
+        check_key<Search>(prefixes, key);
       }
-      ASSERT_EQ(count_below(prefixes, 0), 0U);
-      ASSERT_EQ(count_below(prefixes, UINT64_MAX), count);
+      check_key<Search>(prefixes, 0);
+      check_key<Search>(prefixes, UINT64_MAX);
     }
   }
 }
+
+TEST(NodeSearchTest, PortableAgreesWithLowerBound) { check_every_fill<PortableSearch>(); }
+
+#if defined(__x86_64__)
+TEST(NodeSearchTest, Avx512AgreesWithLowerBound) { check_every_fill<Avx512Search>(); }
+#endif
 
 }  // namespace
 }  // namespace mmrel::test

@@ -74,12 +74,13 @@ TEST_P(TTreeTest, AscendingKeysFillNodesAndErasedNodesAreReused) {
 }
 
 TEST_P(TTreeTest, AnAppendedTreeTakesInsertionsAndLocalErasures) {
-  for (uint64_t key = 2; key <= 2000; key += 2) {
+  for (uint64_t key = 2; key <= 5000; key += 2) {
     ASSERT_TRUE(tree_.append(tree_.entry_of({key, serial_}), Urgency::kWithinLimit));
     model_.emplace(key, serial_++);
   }
+  tree_.finish_appending();
   check();
-  for (int count = 0; count < 200; count++) ASSERT_EQ(add(random_.below(2100)), Insertion::kDone);
+  for (int count = 0; count < 200; count++) ASSERT_EQ(add(random_.below(5100)), Insertion::kDone);
 
   for (Items items = items_of(model_); !items.empty(); items.pop_back()) {
     std::swap(items[random_.below(items.size())], items.back());
@@ -87,7 +88,7 @@ TEST_P(TTreeTest, AnAppendedTreeTakesInsertionsAndLocalErasures) {
     const Item doomed{last_of_key->first, last_of_key->second};
     model_.erase(last_of_key);
     tree_.erase_near_if(doomed.key, [&](Item item) { return item == doomed; });
-    if (model_.size() % 200 == 0) {
+    if (model_.size() % 400 == 0) {
       ASSERT_NO_FATAL_FAILURE(check());
     }
   }

@@ -7,7 +7,7 @@
 // array, so a descent makes one comparison a level within a few cached lines. The descent is only a
 // hint. The nodes also form a list in key order, and an operation trusts a node once the node's own
 // entries, and its successor's first, bound the key. So rotations never disturb a reader, and
-// readers write nothing.
+// readers write nothing. Where prefixes decide, a TTreeGuide usually gives the hint sooner.
 //
 // Invariants:
 // - Only a tree's sole node can be empty, and the first node is first for ever.
@@ -22,6 +22,7 @@
 #include <optional>
 #include <span>
 
+#include "mmrel/index/ttree_guide.h"
 #include "mmrel/memory/arena.h"
 #include "mmrel/memory/latch.h"
 #include "mmrel/storage/slot.h"
@@ -29,6 +30,8 @@
 namespace mmrel {
 
 inline constexpr size_t kNodeCapacity = 64;
+// Deeper than any balanced tree. A descent that races with rotations could otherwise go round.
+inline constexpr int kDeepestDescent = 64;
 
 struct Entry {
   uint64_t prefix;
@@ -150,6 +153,8 @@ class TTree {
   Insertion insert(const Position& gate, const Position& at, Entry entry, Urgency urgency);
   // Adds an entry above all others, to a tree that nobody else uses yet. False when memory is full.
   bool append(Entry entry, Urgency urgency);
+  // Makes the entries that were appended last as quick to find as the others.
+  void finish_appending();
 
   // Offers every entry that was in the tree at the start to the filter.
   void erase_all(EntryFilter& filter);
@@ -157,7 +162,7 @@ class TTree {
   void erase_near(TNode* node, EntryFilter& filter);
 
   size_t node_count() const { return node_count_.load(std::memory_order_relaxed); }
-  size_t bytes() const { return bytes_.load(std::memory_order_relaxed); }
+  size_t bytes() const { return bytes_.load(std::memory_order_relaxed) + guide_.bytes(); }
 
   // Checks the list, the prefixes and the balance. Returns what is wrong, or null.
   const char* verify();
@@ -172,7 +177,13 @@ class TTree {
     size_t chunk_size = 0;
   };
 
+  template <typename Search>
+  Position seek_with(Probe& probe) const;
+  Position seek_with_avx512(Probe& probe) const;
+  Position seek_from(TNode* node, Probe& probe) const;
   TNode* descend(Probe& probe) const;
+  // The caller holds no latch of the tree.
+  void refresh_guide();
   void erase_from(TNode* start, size_t node_budget, EntryFilter& filter);
   // The caller holds the latches of the nodes that it passes. A new node comes latched.
   TNode* add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency);
@@ -187,6 +198,7 @@ class TTree {
   // The balancing algorithms hang the root from a node that holds no entries.
   NodeHead anchor_{};
   NodeControl anchor_control_;
+  TTreeGuide guide_;
 
   Latch shape_latch_;
   TNode* last_ = nullptr;

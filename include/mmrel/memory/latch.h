@@ -8,7 +8,7 @@
 //   a table's sweep latch
 //   a hash table's resize latch, then its buckets by ascending number
 //   T Tree nodes, left to right
-//   a T Tree's shape latch
+//   a T Tree's shape latch, or its guide's
 //   partitions, by ascending address
 //   the table registry
 //   a segment, or a table's index list
@@ -38,6 +38,11 @@ class Latch {
   LatchVersion read_begin() const {
     const uint32_t word = word_.load(std::memory_order_acquire);
     return (word & kHeld) == 0 ? LatchVersion{word} : wait_until_free();
+  }
+
+  // Does not wait: while a writer holds the latch, no version counts as unchanged.
+  LatchVersion last_version() const {
+    return LatchVersion{word_.load(std::memory_order_acquire) & ~kHeld};
   }
 
   bool unchanged(LatchVersion version) const {

@@ -1,0 +1,97 @@
+// A short cut past a T Tree's descent, which misses the cache at each of its lower levels.
+//
+// The guide is a copy of the nodes' least prefixes, laid out as a virtual tree with a cache line
+// for a node: it needs no links, and its upper levels are small enough to stay cached. It is not
+// kept up to date but copied anew once a share of the nodes has changed, so what it names may be
+// the wrong node, or a free one. Whoever finds that out descends the tree instead.
+//
+// Thread-safe, except for the destructor. Nobody ever waits for its latch.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+
+#include "mmrel/index/node_search.h"
+#include "mmrel/memory/arena.h"
+
+namespace mmrel {
+
+struct NodeHead;
+struct TNode;
+
+class TTreeGuide {
+ public:
+  explicit TTreeGuide(Arena& arena) : arena_(arena) {}
+  ~TTreeGuide();
+  TTreeGuide(const TTreeGuide&) = delete;
+  TTreeGuide& operator=(const TTreeGuide&) = delete;
+
+  // Probably the last node that starts below `low`. Null if the guide does not know, or if several
+  // more start no higher than `high`.
+  template <typename Search>
+  TNode* find(uint64_t low, uint64_t high) const {
+    const LatchVersion version = latch_.last_version();
+    const View view{racy_load(view_.cells), racy_load(view_.inner_cells),
+                    racy_load(view_.leaf_cells)};
+    if (!covers(low) || !latch_.unchanged(version)) return nullptr;
+
+    const size_t leaf = view.leaf_of<Search>(low);
+    if (high >= low && racy_load(view.leaves()[leaf + kLookAhead]) <= high) return nullptr;
+    TNode* node = racy_load(view.nodes()[leaf]);
+    return latch_.unchanged(version) ? node : nullptr;
+  }
+
+  // A node has come or gone, or has a new least prefix.
+  void note_change() { changes_.fetch_add(1, std::memory_order_relaxed); }
+  // Where a node splits that the guide does not know, its answer is too far off to be of use.
+  void note_split(const TNode& node);
+
+  bool outdated(size_t node_count) const;
+  // The tree may change meanwhile. Without memory, the guide stays as it is.
+  void copy(const NodeHead* root, size_t node_count);
+
+  size_t bytes() const { return racy_load(bytes_); }
+
+ private:
+  class Copier;
+
+  // A search looks this far beyond its leaf.
+  static constexpr size_t kLookAhead = 2;
+
+  // Cell n of the inner levels holds the first prefix of line n + 1, which is its child. The leaves
+  // follow them, with the prefix of each node in order, and then come the pointers to those nodes.
+  struct View {
+    uint64_t* cells = nullptr;
+    size_t inner_cells = 0;
+    size_t leaf_cells = 0;
+
+    uint64_t* leaves() const { return cells + inner_cells; }
+    TNode** nodes() const { return reinterpret_cast<TNode**>(leaves() + leaf_cells); }
+
+    // It stays within the block even if that holds rubbish.
+    template <typename Search>
+    size_t leaf_of(uint64_t low) const {
+      size_t line = 0;
+      while (line < inner_cells)
+        line = (line + Search::last_below(cells + line, low) + 1) * kPrefixesOfLine;
+      line = std::min(line - inner_cells, leaf_cells - kPrefixesOfLine);
+      __builtin_prefetch(nodes() + line);
+      return line + Search::last_below(leaves() + line, low);
+    }
+  };
+
+  bool covers(uint64_t low) const { return low > racy_load(least_) && low <= racy_load(greatest_); }
+
+  Arena& arena_;
+  Latch latch_;
+  View view_;
+  // Ascending keys would outdate the guide at once, so it leaves the last node to the tree.
+  uint64_t least_ = 0;
+  uint64_t greatest_ = 0;
+  size_t bytes_ = 0;
+  // Every search reads the above, so what writers change stays off their cache line.
+  std::byte padding_[64] = {};
+  std::atomic<size_t> changes_{0};
+};
+
+}  // namespace mmrel
