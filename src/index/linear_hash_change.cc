@@ -30,8 +30,9 @@ template <typename Node, typename Visit>
 size_t for_each_entry(const Node& head, Visit visit) {
   size_t count = 0;
   for (const Node* node = &head; node != nullptr; node = node->next) {
-    for (size_t at = 0; at < node->count; at++) visit(node->codes[at], node->refs[at]);
-    count += node->count;
+    const size_t entries = node->count();
+    for (size_t at = 0; at < entries; at++) visit(node->codes[at], node->refs[at]);
+    count += entries;
   }
   return count;
 }
@@ -41,29 +42,34 @@ size_t for_each_entry(const Node& head, Visit visit) {
 // Adds entries at the end of a latched chain, which it extends from a list of spare nodes.
 class LinearHash::Appender {
  public:
-  Appender(Node& head, Node* spares) : last_(&head), spares_(spares) {
+  Appender(Node& head, Node* spares) : head_(head), last_(&head), spares_(spares) {
     while (last_->next != nullptr) last_ = last_->next;
   }
 
   void operator()(HashCode code, FieldRef ref) {
-    if (last_->count == kEntriesOfChainNode) {
+    if (last_->count() == kEntriesOfChainNode) {
       Node* added = std::exchange(spares_, spares_->next);
       racy_store<Node*>(added->next, nullptr);
       racy_store(last_->next, added);
       last_ = added;
     }
-    racy_store(last_->codes[last_->count], code);
-    racy_store(last_->refs[last_->count], ref);
-    racy_store(last_->count, last_->count + 1);
+    const size_t at = last_->count();
+    racy_store(last_->codes[at], code);
+    racy_store(last_->refs[at], ref);
+    last_->set_count(at + 1);
+    if (last_ != &head_ || ref == kCrowdMark) {
+      racy_store(head_.elsewhere, head_.elsewhere | Node::bit_of(code));
+    }
   }
 
  private:
+  Node& head_;
   Node* last_;
   Node* spares_;
 };
 
 LinearHash::LinearHash(Arena& arena) : arena_(arena), crowds_(arena) {
-  if (add_page(0, Urgency::kEssential)) bucket_count_ = 1;
+  if (add_page(0, Urgency::kEssential)) set_bucket_count(1);
 }
 
 LinearHash::~LinearHash() {
@@ -102,11 +108,11 @@ void LinearHash::reserve(size_t entries, Urgency urgency) {
 
 LinearHash::Node& LinearHash::lock_bucket_of(HashCode code) {
   for (;;) {
-    const size_t number = bucket_of(code, bucket_count());
+    const size_t number = buckets().bucket_of(code);
     Node& head = bucket(number);
     __builtin_prefetch(head.refs + 1);
     head.latch.lock();
-    if (bucket_of(code, bucket_count()) == number) return head;
+    if (buckets().bucket_of(code) == number) return head;
     head.latch.unlock_unchanged();
   }
 }
@@ -115,11 +121,15 @@ LinearHash::Node& LinearHash::lock_bucket_of(HashCode code) {
 Insertion LinearHash::insert_latched(Node& head, HashCode code, FieldRef ref, Urgency urgency) {
   size_t equal = 0;
   bool marked = false;
-  const size_t length = for_each_entry(head, [&](HashCode other, FieldRef held) {
-    if (other != code) return;
-    marked = marked || held == kCrowdMark;
-    equal += held == kCrowdMark ? 0 : 1;
-  });
+  size_t length = 0;
+  for (const Node* node = &head; node != nullptr; node = node->next) {
+    for (uint32_t rest = node->entries_with(code); rest != 0; rest &= rest - 1) {
+      const bool is_mark = node->refs[std::countr_zero(rest)] == kCrowdMark;
+      marked = marked || is_mark;
+      equal += is_mark ? 0 : 1;
+    }
+    length += node->count();
+  }
 
   const bool crowded = equal == kMostEqualCodes;
   if (!crowded || !marked) {
@@ -178,7 +188,7 @@ void LinearHash::erase_from(Node& head, EntryFilter& filter) {
     if (at == 0) {
       FieldRef offered[kEntriesOfChainNode];
       const FieldRef* end =
-          std::remove_copy(node.refs, node.refs + node.count, offered, kCrowdMark);
+          std::remove_copy(node.refs, node.refs + node.count(), offered, kCrowdMark);
       chosen = filter.choose({offered, end});
     }
     const bool erased = node.refs[at] == kCrowdMark ? !has_crowd(node.codes[at])
@@ -198,9 +208,10 @@ void LinearHash::erase_from(Node& head, EntryFilter& filter) {
 template <typename Keep>
 void LinearHash::compact(Node& head, Keep keep) {
   Node* to = &head;
-  uint32_t kept = 0;
+  size_t kept = 0;
+  uint32_t elsewhere = 0;
   for (Node* from = &head; from != nullptr; from = from->next) {
-    for (uint32_t at = 0; at < from->count; at++) {
+    for (size_t at = 0, count = from->count(); at < count; at++) {
       if (!keep(*from, at)) continue;
       if (kept == kEntriesOfChainNode) {
         to = to->next;
@@ -210,11 +221,13 @@ void LinearHash::compact(Node& head, Keep keep) {
         racy_store(to->codes[kept], from->codes[at]);
         racy_store(to->refs[kept], from->refs[at]);
       }
+      if (to != &head || to->refs[kept] == kCrowdMark) elsewhere |= Node::bit_of(to->codes[kept]);
       kept++;
     }
   }
   Node* unused = to->next;
-  racy_store(to->count, kept);
+  to->set_count(kept);
+  racy_store(head.elsewhere, elsewhere);
   racy_store<Node*>(to->next, nullptr);
   release_nodes(unused);
 }
@@ -229,7 +242,9 @@ bool LinearHash::split(Urgency urgency) {
   const std::lock_guard old_guard(old.latch);
   const std::lock_guard added_guard(added.latch);
 
-  const auto moves = [&](HashCode code) { return bucket_of(code, count + 1) == count; };
+  const auto moves = [count, grown = BucketCount(count + 1)](HashCode code) {
+    return grown.bucket_of(code) == count;
+  };
   size_t moving = 0;
   for_each_entry(old, [&](HashCode code, FieldRef /*ref*/) { moving += moves(code) ? 1 : 0; });
   Node* spares = nullptr;
@@ -241,7 +256,7 @@ bool LinearHash::split(Urgency urgency) {
     append(node.codes[at], node.refs[at]);
     return false;
   });
-  bucket_count_.store(count + 1, std::memory_order_release);
+  set_bucket_count(count + 1);
   return true;
 }
 
@@ -261,7 +276,7 @@ bool LinearHash::merge() {
   }
   for_each_entry(removed, Appender(kept, spares));
   compact(removed, [](auto&&...) { return false; });
-  bucket_count_.store(last, std::memory_order_release);
+  set_bucket_count(last);
   return true;
 }
 
@@ -320,23 +335,30 @@ const char* LinearHash::verify() {
   const std::lock_guard guard(resize_latch_);
   const char* fault = crowds_.verify();
   for (size_t number = 0; fault == nullptr && number < bucket_count(); number++) {
-    Node& head = bucket(number);
-    head.latch.lock();
-    for (const Node* node = &head; node != nullptr; node = node->next) {
-      if (node->count > kEntriesOfChainNode ||
-          (node->next != nullptr &&
-           (node->count < kEntriesOfChainNode || node->next->count == 0))) {
-        fault = "a chain has a gap";
-      }
-    }
-    if (fault == nullptr) {
-      for_each_entry(head, [&](HashCode code, FieldRef /*ref*/) {
-        if (bucket_of(code, bucket_count()) != number) fault = "an entry is in the wrong chain";
-      });
-    }
-    head.latch.unlock_unchanged();
+    bucket(number).latch.lock();
+    fault = verify_chain(number);
+    bucket(number).latch.unlock_unchanged();
   }
   return fault;
+}
+
+const char* LinearHash::verify_chain(size_t number) const {
+  const Node& head = bucket(number);
+  for (const Node* node = &head; node != nullptr; node = node->next) {
+    const size_t count = node->count();
+    if (count > kEntriesOfChainNode ||
+        (node->next != nullptr && (count < kEntriesOfChainNode || node->next->count() == 0))) {
+      return "a chain has a gap";
+    }
+    for (size_t at = 0; at < count; at++) {
+      if (buckets().bucket_of(node->codes[at]) != number) return "an entry is in the wrong chain";
+      if ((node != &head || node->refs[at] == kCrowdMark) &&
+          !head.may_be_elsewhere(node->codes[at])) {
+        return "a chain's first node hides an entry";
+      }
+    }
+  }
+  return nullptr;
 }
 
 }  // namespace mmrel

@@ -4,35 +4,53 @@
 namespace mmrel {
 
 void LinearHash::prefetch(HashCode code) const {
-  const Node& head = bucket(bucket_of(code, bucket_count()));
+  const Node& head = bucket(buckets().bucket_of(code));
   __builtin_prefetch(head.codes);
   __builtin_prefetch(head.refs + 1);
 }
 
+// Most codes have at most one entry, in the chain's first node. That way is kept short, and takes
+// the same branches each time, so that the CPU overlaps the cache misses of several searches.
+void LinearHash::find(HashCode code, Matches& matches) const {
+  const BucketCount count = buckets();
+  const Node& head = bucket(count.bucket_of(code));
+  __builtin_prefetch(head.refs + 1);
+  const LatchVersion version = head.latch.last_version();
+  const uint32_t equal = head.entries_with(code);
+  if ((equal & (equal - 1)) != 0 || head.may_be_elsewhere(code)) [[unlikely]] {
+    return find_in_chain(code, matches);
+  }
+  matches.code = code;
+  matches.more = false;
+  matches.latch = &head.latch;
+  matches.version = version;
+  matches.node = nullptr;
+  matches.count = 0;
+  if (equal != 0) matches.found[matches.count++] = racy_load(head.refs[std::countr_zero(equal)]);
+  if (!head.latch.unchanged(version) || buckets() != count) [[unlikely]] {
+    find_in_chain(code, matches);
+  }
+}
+
 // A resize changes the count under the latches of both buckets. So a bucket that is the code's
 // after its version was read stays so while that version lasts.
-void LinearHash::find(HashCode code, Matches& matches) const {
+[[gnu::noinline]] void LinearHash::find_in_chain(HashCode code, Matches& matches) const {
   matches.code = code;
   matches.node = nullptr;
   for (;;) {
-    const size_t count = bucket_count();
-    const size_t number = bucket_of(code, count);
+    const BucketCount count = buckets();
+    const size_t number = count.bucket_of(code);
     const Node* node = &bucket(number);
-    __builtin_prefetch(node->refs + 1);
     const Latch& latch = node->latch;
     const LatchVersion version = latch.read_begin();
-    if (const size_t now = bucket_count(); now != count && bucket_of(code, now) != number) continue;
+    if (buckets().bucket_of(code) != number) continue;
 
     size_t found = 0;
     bool crowded = false;
     bool valid = true;
     while (node != nullptr && valid) {
-      unsigned equal = 0;
-#pragma GCC unroll 9
-      for (size_t at = 0; at < kEntriesOfChainNode; at++) {
-        equal |= static_cast<unsigned>(racy_load(node->codes[at]) == code) << at;
-      }
-      equal &= (1U << racy_load(node->count) % 32) - 1;
+      // A node that was freed meanwhile may hold anything.
+      uint32_t equal = node->entries_with(code) & ((1U << kEntriesOfChainNode) - 1);
       for (; equal != 0; equal &= equal - 1) {
         const FieldRef ref = racy_load(node->refs[std::countr_zero(equal)]);
         crowded = crowded || ref == kCrowdMark;
@@ -40,6 +58,7 @@ void LinearHash::find(HashCode code, Matches& matches) const {
         found += ref == kCrowdMark ? 0 : 1;
       }
       node = racy_load(node->next);
+      if (node != nullptr) __builtin_prefetch(node->refs + 1);
       valid = latch.unchanged(version);
     }
     if (!valid) continue;

@@ -33,6 +33,28 @@ struct Matches {
   FieldRef found[kNodeCapacity];
 };
 
+// A number of buckets, and which of them a code belongs to.
+class BucketCount {
+ public:
+  BucketCount() = default;
+  explicit BucketCount(size_t count) : count_(count), mask_(std::bit_ceil(count) - 1) {}
+
+  size_t value() const { return count_; }
+  bool operator==(BucketCount other) const { return count_ == other.count_; }
+
+  // A code's low bits choose its bucket: one bit fewer, if that bucket has not been split off yet.
+  // The sign of a difference decides. A branch would often be mispredicted, and on x86 a comparison
+  // or a bit scan keeps part of a register, which makes a search wait for the one before it.
+  size_t bucket_of(HashCode code) const {
+    const uint32_t number = static_cast<uint32_t>(code) & mask_;
+    return number & mask_ >> ((count_ - 1 - number) >> 31);
+  }
+
+ private:
+  uint32_t count_ = 0;
+  uint32_t mask_ = 0;
+};
+
 class LinearHash {
  public:
   explicit LinearHash(Arena& arena);
@@ -64,7 +86,7 @@ class LinearHash {
   // the last erase_all ended may still be running, nor may its Matches be asked if they are valid.
   void release_spares();
 
-  size_t bucket_count() const { return bucket_count_.load(std::memory_order_acquire); }
+  size_t bucket_count() const { return buckets().value(); }
   size_t bytes() const { return bytes_.load(std::memory_order_relaxed) + crowds_.bytes(); }
 
   // Checks the chains and the crowds. Returns what is wrong, or null.
@@ -83,7 +105,14 @@ class LinearHash {
     Node** begin() { return reinterpret_cast<Node**>(this + 1); }
   };
 
+  BucketCount buckets() const {
+    return std::bit_cast<BucketCount>(buckets_.load(std::memory_order_acquire));
+  }
+  void set_bucket_count(size_t count) {
+    buckets_.store(std::bit_cast<uint64_t>(BucketCount(count)), std::memory_order_release);
+  }
   Node& bucket(size_t number) const;
+  void find_in_chain(HashCode code, Matches& matches) const;
   Node& lock_bucket_of(HashCode code);
   Insertion insert_latched(Node& head, HashCode code, FieldRef ref, Urgency urgency);
   bool join_crowd(HashCode code, FieldRef ref, Urgency urgency);
@@ -91,6 +120,7 @@ class LinearHash {
   void erase_from(Node& head, EntryFilter& filter);
   template <typename Keep>
   void compact(Node& head, Keep keep);
+  const char* verify_chain(size_t number) const;
 
   // The caller holds the resize latch.
   bool split(Urgency urgency);
@@ -104,7 +134,7 @@ class LinearHash {
 
   Arena& arena_;
   std::atomic<Pages*> pages_{nullptr};
-  std::atomic<size_t> bucket_count_{0};
+  std::atomic<uint64_t> buckets_{0};  // a BucketCount
   // Every search reads the above, so what writers change stays off their cache line.
   std::byte padding_[64] = {};
 

@@ -2,6 +2,9 @@
 #pragma once
 
 #include <algorithm>
+#if defined(__SSE2__)
+#include <emmintrin.h>
+#endif
 
 #include "mmrel/index/linear_hash.h"
 
@@ -13,9 +16,39 @@ inline constexpr size_t kMostEqualCodes = 8;
 
 // Every node of a chain but the last is full. The first node's latch covers them all.
 struct LinearHash::Node {
+  // The high bits, since the codes of a chain share their low ones.
+  static uint32_t bit_of(HashCode code) {
+    return uint32_t{1} << (static_cast<uint32_t>(code) >> 27);
+  }
+
+  bool may_be_elsewhere(HashCode code) const { return (racy_load(elsewhere) & bit_of(code)) != 0; }
+
+  size_t count() const { return std::bit_width(used); }
+  void set_count(size_t count) { racy_store(used, (uint32_t{1} << count) - 1); }
+
+  // Bit n says that entry n has the code.
+  MMREL_OPTIMISTIC_READ uint32_t entries_with(HashCode code) const {
+#if defined(__SSE2__)
+    // The third load reaches into the fields after the codes, and `used` drops those.
+    const auto* lanes = reinterpret_cast<const __m128i*>(this);
+    const __m128i sought = _mm_set1_epi32(static_cast<int>(code));
+    const __m128i first =
+        _mm_packs_epi32(_mm_cmpeq_epi32(lanes[0], sought), _mm_cmpeq_epi32(lanes[1], sought));
+    const __m128i last = _mm_cmpeq_epi32(lanes[2], sought);
+    const auto equal = static_cast<uint32_t>(_mm_movemask_epi8(_mm_packs_epi16(first, last)));
+#else
+    uint32_t equal = 0;
+    for (size_t at = 0; at < kEntriesOfChainNode; at++) equal |= uint32_t{codes[at] == code} << at;
+#endif
+    return equal & racy_load(used);
+  }
+
+  alignas(16) HashCode codes[kEntriesOfChainNode] = {};
   Latch latch;
-  uint32_t count = 0;
-  HashCode codes[kEntriesOfChainNode] = {};
+  uint32_t used = 0;  // a bit for each entry
+  // In the first node, bit_of each code that has a crowd or is in a later node. Most searches then
+  // need not follow the chain.
+  uint32_t elsewhere = 0;
   Node* next = nullptr;
   FieldRef refs[kEntriesOfChainNode] = {};
 };
@@ -37,17 +70,13 @@ constexpr size_t page_of(size_t bucket) {
              : kBucketsOfPage / kBucketsOfSmallPage - 1 + bucket / kBucketsOfPage;
 }
 
-// A code's low bits choose its bucket: one bit fewer, if that bucket has not been split off yet.
-inline size_t bucket_of(HashCode code, size_t bucket_count) {
-  const size_t mask = ~size_t{0} >> std::countl_zero(bucket_count);
-  const size_t number = static_cast<size_t>(code) & mask;
-  return number < bucket_count ? number : number & (mask >> 1);
-}
-
 inline LinearHash::Node& LinearHash::bucket(size_t number) const {
   static_assert(sizeof(Node) * kBucketsOfPage == kFrameSize);
-  Node* page = racy_load(pages_.load(std::memory_order_acquire)->begin()[page_of(number)]);
-  return page[number & (buckets_in_page_of(number) - 1)];
+  Node* const* pages = pages_.load(std::memory_order_acquire)->begin();
+  if (number < kBucketsOfPage) [[unlikely]] {
+    return racy_load(pages[page_of(number)])[number % kBucketsOfSmallPage];
+  }
+  return racy_load(pages[page_of(number)])[number % kBucketsOfPage];
 }
 
 // A place in a crowd: before its first entry, or after a given one.
