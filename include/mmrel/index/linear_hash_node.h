@@ -89,7 +89,7 @@ class CrowdProbe final : public Probe {
 
   static uint64_t prefix_of(HashCode code, const std::byte* address) {
     return static_cast<uint64_t>(code) << 32 |
-           std::bit_cast<uintptr_t>(address) >> (kAddressBits - 32);
+           reinterpret_cast<uintptr_t>(address) >> (kAddressBits - 32);
   }
   static HashCode code_of(uint64_t prefix) { return static_cast<HashCode>(prefix >> 32); }
 
