@@ -6,6 +6,7 @@ use warnings;
 
 use Exporter qw(import);
 use IPC::Run;
+use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
 our @EXPORT_OK = qw(crash_amid twins_are_equal);
@@ -29,6 +30,21 @@ sub twins_are_equal {
     return $output;
 }
 
+# PostgreSQL has a fault of its own, on heap too. If a crash loses the abort record of a transaction
+# that made an unlogged relation, recovery stops at the empty file that the abort left behind.
+sub _start_after_crash {
+    my ($node) = @_;
+    my $data = $node->data_dir;
+    my %left_behind = map { $_ => 1 } grep { -z && !-e "${_}_init" } glob "$data/base/*/*";
+    until ($node->start(fail_ok => 1)) {
+        my @files = slurp_file($node->logfile) =~ /could not create file "(\S+)": File exists/g;
+        my $file = "$data/" . ($files[-1] // q{});
+        BAIL_OUT('the server did not start') unless delete $left_behind{$file} && -z $file;
+        unlink $file or BAIL_OUT("could not remove $file: $!");
+    }
+    return;
+}
+
 # Stops the server abruptly while the driver works on the existing twins, and starts it again.
 sub crash_amid {
     my ($node, $name, @options) = @_;
@@ -41,7 +57,7 @@ sub crash_amid {
     $node->stop('immediate');
     $driver->finish;
     is($driver->result, $CONNECTION_LOST, $name) or diag($output);
-    $node->start;
+    _start_after_crash($node);
     return;
 }
 
