@@ -40,7 +40,7 @@ class RowSlot {
   // Says which version the values in a slot of any kind are, or have become.
   static void set_origin(TupleTableSlot* slot, Relation table, Partition& partition,
                          VersionId version, Stamp stamp) {
-    slot->tts_tid = tid_of(version);
+    store_tid(slot->tts_tid, version);
     slot->tts_tableOid = RelationGetRelid(table);
     if (slot->tts_ops != &kRowSlotOps) return;
     of(slot).partition_ = &partition;

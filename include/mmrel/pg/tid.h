@@ -4,6 +4,7 @@
 // The version tag sits above it. Indexes and row locks use untagged TIDs, as tag 0 does.
 #pragma once
 
+#include "mmrel/memory/bytes.h"
 #include "mmrel/pg/server.h"
 #include "mmrel/storage/ids.h"
 
@@ -32,11 +33,18 @@ inline RowId row_at(BlockNumber block, size_t offset) {
   return RowId::from_number(uint64_t{block} * kRowsPerBlock + offset - 1);
 }
 
-inline ItemPointerData tid_of(VersionId version) {
+// The block number is stored in one piece, because it is copied in one: a load that spans two
+// recent stores has to wait for them.
+inline void store_tid(ItemPointerData& tid, VersionId version) {
   const size_t offset = version.row.number() % kRowsPerBlock + 1;
-  ItemPointerData tid;
-  BlockIdSet(&tid.ip_blkid, block_of(version.row));
+  store_unaligned(reinterpret_cast<std::byte*>(&tid.ip_blkid),
+                  std::rotl(block_of(version.row), 16));
   tid.ip_posid = static_cast<OffsetNumber>(offset | static_cast<size_t>(version.tag) << kTagShift);
+}
+
+inline ItemPointerData tid_of(VersionId version) {
+  ItemPointerData tid;
+  store_tid(tid, version);
   return tid;
 }
 

@@ -43,19 +43,20 @@ class HashScan {
   // The row that was returned last is dead, so the place of its batch is worth cleaning.
   void note_dead_row() { has_dead_ = !has_read_all_; }
 
-  std::optional<RowId> next() {
+  // These give null if the scan has run out.
+  const RowId* next() {
     while (returned_ >= rows_.size()) {
       if (!find_more()) {
         returned_ = rows_.size() + 1;
-        return std::nullopt;
+        return nullptr;
       }
     }
-    return rows_[returned_++];
+    return &rows_[returned_++];
   }
 
-  std::optional<RowId> previous() {
+  const RowId* previous() {
     if (returned_ > 0) returned_--;
-    return returned_ > 0 ? std::optional(rows_[returned_ - 1]) : std::nullopt;
+    return returned_ > 0 ? &rows_[returned_ - 1] : nullptr;
   }
 
   // For a scan that will not go back.
@@ -158,10 +159,9 @@ void restart_hash_scan(IndexScanDesc scan, ScanKey keys, int /*key_count*/, Scan
 bool next_hashed_tid(IndexScanDesc scan, ScanDirection direction) {
   HashScan& state = HashScan::of(scan);
   if (scan->kill_prior_tuple) state.note_dead_row();
-  const std::optional<RowId> row =
-      ScanDirectionIsBackward(direction) ? state.previous() : state.next();
-  if (!row) return false;
-  scan->xs_heaptid = tid_of({*row});
+  const RowId* row = ScanDirectionIsBackward(direction) ? state.previous() : state.next();
+  if (row == nullptr) return false;
+  store_tid(scan->xs_heaptid, {*row});
   scan->xs_recheck = state.needs_recheck();
   return true;
 }
@@ -169,7 +169,7 @@ bool next_hashed_tid(IndexScanDesc scan, ScanDirection direction) {
 int64 fill_hashed_bitmap(IndexScanDesc scan, TIDBitmap* bitmap) {
   HashScan& state = HashScan::of(scan);
   int64 count = 0;
-  for (; const std::optional<RowId> row = state.next(); count++) {
+  for (; const RowId* row = state.next(); count++) {
     ItemPointerData tid = tid_of({*row});
     tbm_add_tuples(bitmap, &tid, 1, state.needs_recheck());
     state.forget_returned();

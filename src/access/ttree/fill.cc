@@ -252,7 +252,9 @@ class Filler {
 }  // namespace
 
 IndexBuildResult fill_ttree(Relation relation, Relation index, IndexInfo* info, RowIndex& entries) {
-  return Filler(relation, index, info, entries).run();
+  const IndexBuildResult result = Filler(relation, index, info, entries).run();
+  entries.tree().finish_appending();
+  return result;
 }
 
 }  // namespace mmrel

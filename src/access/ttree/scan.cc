@@ -45,35 +45,14 @@ class IndexScan {
   // The row that was returned last is dead, so its node is worth cleaning.
   void note_dead_row() { dead_in_ = batch_node_; }
 
-  // A scan that has run out starts again from the end that its next direction calls for.
-  std::optional<RowId> next(bool forward) {
-    if (!at_.started) {
-      if (ranges_.size() == 0) return std::nullopt;
-      count_index_search(scan_);
-      at_.started = true;
-      at_.forward = forward;
-      enter_range(forward ? 0 : ranges_.size() - 1);
-    } else if (forward != at_.forward) {
-      at_.forward = forward;
-      resume_from_current();
-    }
-
-    while (next_ == count_) {
-      if (more_in_range_) {
-        fill_batch();
-      } else if (const size_t range = forward ? at_.range + 1 : at_.range - 1;
-                 range < ranges_.size()) {
-        CHECK_FOR_INTERRUPTS();
-        if (kCountsEachElement) count_index_search(scan_);
-        enter_range(range);
-      } else {
-        at_.started = false;
-        return std::nullopt;
-      }
-    }
+  // Null if the scan has run out. It then starts again from the end that its next direction calls
+  // for.
+  const RowId* next(bool forward) {
+    if ((next_ == count_ || forward != at_.forward) && !find_more(forward)) return nullptr;
     if (next_ + kPrefetchDistance < count_) prefetch(batch_[next_ + kPrefetchDistance]);
-    at_.current = batch_[next_++];
-    return at_.current.row;
+    const Item& item = batch_[next_++];
+    at_.current = item;
+    return &item.row;
   }
 
   void mark() {
@@ -109,6 +88,35 @@ class IndexScan {
     uint64_t batch = 0;  // changes with the batch
     Item current{};
   };
+
+  // Leaves an entry in the batch, unless there is none.
+  [[gnu::noinline]] bool find_more(bool forward) {
+    if (!at_.started) {
+      if (ranges_.size() == 0) return false;
+      count_index_search(scan_);
+      at_.started = true;
+      at_.forward = forward;
+      enter_range(forward ? 0 : ranges_.size() - 1);
+    } else if (forward != at_.forward) {
+      at_.forward = forward;
+      resume_from_current();
+    }
+
+    while (next_ == count_) {
+      if (more_in_range_) {
+        fill_batch();
+      } else if (const size_t range = forward ? at_.range + 1 : at_.range - 1;
+                 range < ranges_.size()) {
+        CHECK_FOR_INTERRUPTS();
+        if (kCountsEachElement) count_index_search(scan_);
+        enter_range(range);
+      } else {
+        at_.started = false;
+        return false;
+      }
+    }
+    return true;
+  }
 
   void drop_batch() {
     next_ = count_ = 0;
@@ -177,13 +185,15 @@ class IndexScan {
           position_.entry(forward ? position_.index + number : position_.index - 1 - number).ref;
     }
     if (!position_.valid()) return false;
+    const bool more = *stop == (forward ? position_.count : 0);
+    const bool may_resume = more && count > 0;
+    if (may_resume) prefetch(batch_[count - 1]);
+    if (may_resume && forward) prefetch_next_node();
     for (size_t number = 0; number < count; number++) {
       if (number < kPrefetchDistance) prefetch(batch_[number]);
       batch_[number].row = reader_.entries->row_of(batch_[number].ref);
     }
 
-    const bool more = *stop == (forward ? position_.count : 0);
-    const bool may_resume = more && count > 0;
     if (may_resume &&
         !reader_.key.read(*reader_.entries, batch_[count - 1].ref, reader_.order.size())) {
       return false;
@@ -203,6 +213,13 @@ class IndexScan {
   static void prefetch(const Item& item) {
     __builtin_prefetch(item.ref.address() - 2 * kSlotHeaderSize);
     __builtin_prefetch(item.ref.address() + kSlotHeaderSize);
+  }
+
+  void prefetch_next_node() const {
+    const auto* next = reinterpret_cast<const std::byte*>(racy_load(position_.node->next));
+    for (size_t offset = 0; next != nullptr && offset < sizeof(TNode); offset += 64) {
+      __builtin_prefetch(next + offset);
+    }
   }
 
   void erase_dead() {
@@ -265,9 +282,9 @@ bool next_tid(IndexScanDesc scan, ScanDirection direction) {
   IndexScan& state = IndexScan::of(scan);
   if (scan->kill_prior_tuple) state.note_dead_row();
 
-  const std::optional<RowId> row = state.next(!ScanDirectionIsBackward(direction));
-  if (!row) return false;
-  scan->xs_heaptid = tid_of({*row});
+  const RowId* row = state.next(!ScanDirectionIsBackward(direction));
+  if (row == nullptr) return false;
+  store_tid(scan->xs_heaptid, {*row});
   scan->xs_recheck = state.needs_recheck();
   return true;
 }
@@ -275,7 +292,7 @@ bool next_tid(IndexScanDesc scan, ScanDirection direction) {
 int64 fill_bitmap(IndexScanDesc scan, TIDBitmap* bitmap) {
   IndexScan& state = IndexScan::of(scan);
   int64 count = 0;
-  for (; const std::optional<RowId> row = state.next(true); count++) {
+  for (; const RowId* row = state.next(true); count++) {
     ItemPointerData tid = tid_of({*row});
     tbm_add_tuples(bitmap, &tid, 1, state.needs_recheck());
   }
