@@ -6,15 +6,16 @@
 # make sqlsmith                            runs SQLsmith for DURATION seconds; takes SEED
 # make upstream SOURCE=PATH                compares PostgreSQL's own suites on heap and on mmrel
 # make fuzz                                fuzzes the readers of the file format for FUZZ_SECONDS
+# make study                               measures the indexes beside their rivals; takes SIZES
 # make lint, make format
 
 PG_CONFIG ?= pg_config
 .DEFAULT_GOAL := all
 
 # These targets install the packages that they lack, so they cannot assume that PGXS is there.
-SCRIPTED := demo test test-all bench soak sqlsmith upstream fuzz lint format
+SCRIPTED := demo test test-all bench soak sqlsmith upstream fuzz study lint format
 .PHONY: $(SCRIPTED)
-demo test test-all soak twin sqlsmith fuzz lint format:
+demo test test-all soak twin sqlsmith fuzz study lint format:
 	@scripts/$@
 bench:
 	@scripts/bench $(ARGS)

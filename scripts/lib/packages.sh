@@ -23,6 +23,13 @@ need_googletest() {
   need_header gmock/gmock.h libgmock-dev
 }
 
+need_study_libraries() {
+  need_header benchmark/benchmark.h libbenchmark-dev
+  need_header absl/container/btree_map.h libabsl-dev
+  need_header boost/container/flat_map.hpp libboost-dev
+  need_command pkg-config pkg-config
+}
+
 need_fuzzer() {
   local compiler=${FUZZ_CXX:-clang++}
   need_command "$compiler" clang
