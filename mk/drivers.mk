@@ -1,8 +1,8 @@
 # The libpq programs: the twin test and the benchmark.
 
-CLIENT_OBJECTS := $(patsubst %.cc,$(BUILD)/%.o,$(wildcard bench/client/*.cc))
-TWIN_OBJECTS := $(patsubst %.cc,$(BUILD)/%.o,$(wildcard test/stress/*.cc test/stress/*/*.cc))
-BENCH_OBJECTS := $(patsubst %.cc,$(BUILD)/%.o,$(wildcard bench/*.cc))
+CLIENT_OBJECTS := $(call objects_of,$(wildcard bench/client/*.cc),$(BUILD))
+TWIN_OBJECTS := $(call objects_of,$(wildcard test/stress/*.cc test/stress/*/*.cc),$(BUILD))
+BENCH_OBJECTS := $(call objects_of,$(wildcard bench/*.cc),$(BUILD))
 DRIVER_OBJECTS := $(CLIENT_OBJECTS) $(TWIN_OBJECTS) $(BENCH_OBJECTS)
 
 # The work that counts happens in the server, so these are compiled for a short build.
@@ -19,7 +19,7 @@ $(BUILD)/bin/twin $(BUILD)/bin/bench: $(CLIENT_OBJECTS)
 	@mkdir -p $(@D)
 	$(CXX) $^ -L$(libdir) -Wl,-rpath,$(libdir) -lpq -pthread -o $@
 
-$(DRIVER_OBJECTS): $(BUILD)/%.o: %.cc $(BUILD)/drivers.flags
+$(DRIVER_OBJECTS): $(BUILD)/%.o: $(call source_of,$(BUILD)) $(BUILD)/drivers.flags
 	@mkdir -p $(@D)
 	$(CXX) $(DRIVER_CXXFLAGS) $(DRIVER_CPPFLAGS) -MMD -MP -c $< -o $@
 

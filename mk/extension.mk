@@ -6,7 +6,7 @@ BUILD := $(BUILD_ROOT)/pg$(MAJORVERSION)-$(firstword $(shell echo '$(VERSION) $(
 LTO ?= 1
 
 EXTENSION_SOURCES := $(sort $(shell find src -name '*.cc'))
-EXTENSION_OBJECTS := $(EXTENSION_SOURCES:%.cc=$(BUILD)/%.o)
+EXTENSION_OBJECTS := $(call objects_of,$(EXTENSION_SOURCES),$(BUILD))
 EXTENSION_CPPFLAGS = -D_GNU_SOURCE -Iinclude -isystem $(includedir_server) -idirafter mk/compat \
 	$(patsubst -I%,-idirafter %,$(sort $(filter -I/%,$(CPPFLAGS))))
 EXTENSION_CXXFLAGS = $(COMMON_CXXFLAGS) -O2 -g -fPIC -fvisibility=hidden -fno-exceptions -fno-rtti \
@@ -19,9 +19,12 @@ mmrel$(DLSUFFIX): $(BUILD)/mmrel$(DLSUFFIX) FORCE
 $(BUILD)/mmrel$(DLSUFFIX): $(EXTENSION_OBJECTS) $(BUILD)/extension.objects
 	$(CXX) $(EXTENSION_CXXFLAGS) -shared $(EXTENSION_OBJECTS) $(LDFLAGS) $(LDFLAGS_SL) -o $@
 
-$(EXTENSION_OBJECTS): $(BUILD)/%.o: %.cc $(BUILD)/extension.flags
+$(EXTENSION_OBJECTS): $(BUILD)/%.o: $(call source_of,$(BUILD)) $(BUILD)/extension.flags
 	@mkdir -p $(@D)
 	$(CXX) $(EXTENSION_CXXFLAGS) $(EXTENSION_CPPFLAGS) -MMD -MP -c $< -o $@
+
+$(BUILD)/%/joined.cc: FORCE
+	$(join_sources)
 
 $(BUILD)/extension.flags: FORCE
 	$(call remember,$(CXX) $(EXTENSION_CXXFLAGS) $(EXTENSION_CPPFLAGS))
