@@ -13,7 +13,7 @@ PG_CONFIG ?= pg_config
 .DEFAULT_GOAL := all
 
 # These targets install the packages that they lack, so they cannot assume that PGXS is there.
-SCRIPTED := demo test test-all bench soak sqlsmith upstream fuzz study lint format
+SCRIPTED := demo test test-all bench soak twin sqlsmith upstream fuzz study lint format
 .PHONY: $(SCRIPTED)
 demo test test-all soak twin sqlsmith fuzz study lint format:
 	@scripts/$@
