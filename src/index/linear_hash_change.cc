@@ -57,9 +57,7 @@ class LinearHash::Appender {
     racy_store(last_->codes[at], code);
     racy_store(last_->refs[at], ref);
     last_->set_count(at + 1);
-    if (last_ != &head_ || ref == kCrowdMark) {
-      racy_store(head_.elsewhere, head_.elsewhere | Node::bit_of(code));
-    }
+    head_.summarize(*last_, at);
   }
 
  private:
@@ -209,27 +207,35 @@ template <typename Keep>
 void LinearHash::compact(Node& head, Keep keep) {
   Node* to = &head;
   size_t kept = 0;
-  uint32_t elsewhere = 0;
+  bool dropped = false;
   for (Node* from = &head; from != nullptr; from = from->next) {
     for (size_t at = 0, count = from->count(); at < count; at++) {
-      if (!keep(*from, at)) continue;
+      if (!keep(*from, at)) {
+        dropped = true;
+        continue;
+      }
       if (kept == kEntriesOfChainNode) {
         to = to->next;
         kept = 0;
       }
-      if (to != from || kept != at) {
+      if (dropped) {
         racy_store(to->codes[kept], from->codes[at]);
         racy_store(to->refs[kept], from->refs[at]);
       }
-      if (to != &head || to->refs[kept] == kCrowdMark) elsewhere |= Node::bit_of(to->codes[kept]);
       kept++;
     }
   }
+  if (!dropped) return;
   Node* unused = to->next;
   to->set_count(kept);
-  racy_store(head.elsewhere, elsewhere);
   racy_store<Node*>(to->next, nullptr);
   release_nodes(unused);
+
+  racy_store<uint16_t>(head.sole, 0);
+  racy_store<uint32_t>(head.elsewhere, 0);
+  for (const Node* node = &head; node != nullptr; node = node->next) {
+    for (size_t at = 0, count = node->count(); at < count; at++) head.summarize(*node, at);
+  }
 }
 
 bool LinearHash::split(Urgency urgency) {
@@ -344,6 +350,7 @@ const char* LinearHash::verify() {
 
 const char* LinearHash::verify_chain(size_t number) const {
   const Node& head = bucket(number);
+  if ((head.sole & ~head.used) != 0) return "a chain's first node shows an entry that is gone";
   for (const Node* node = &head; node != nullptr; node = node->next) {
     const size_t count = node->count();
     if (count > kEntriesOfChainNode ||
@@ -352,10 +359,11 @@ const char* LinearHash::verify_chain(size_t number) const {
     }
     for (size_t at = 0; at < count; at++) {
       if (buckets().bucket_of(node->codes[at]) != number) return "an entry is in the wrong chain";
-      if ((node != &head || node->refs[at] == kCrowdMark) &&
-          !head.may_be_elsewhere(node->codes[at])) {
-        return "a chain's first node hides an entry";
-      }
+      const uint32_t sole = head.cells_with(node->codes[at]) & head.sole;
+      const bool hidden = node == &head
+                              ? sole != 0 && (sole != 1U << at || head.refs[at] == kCrowdMark)
+                              : sole != 0 || !head.may_be_elsewhere(node->codes[at]);
+      if (hidden) return "a chain's first node hides an entry";
     }
   }
   return nullptr;

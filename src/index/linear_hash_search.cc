@@ -16,20 +16,26 @@ void LinearHash::find(HashCode code, Matches& matches) const {
   const Node& head = bucket(count.bucket_of(code));
   __builtin_prefetch(head.refs + 1);
   const LatchVersion version = head.latch.last_version();
-  const uint32_t equal = head.entries_with(code);
-  if ((equal & (equal - 1)) != 0 || head.may_be_elsewhere(code)) [[unlikely]] {
-    return find_in_chain(code, matches);
+  const uint32_t equal = head.cells_with(code);
+  const auto answer = [&](size_t found) {
+    if (!head.latch.unchanged(version)) [[unlikely]] {
+      return find_in_chain(code, matches);
+    }
+    matches.code = code;
+    matches.more = false;
+    matches.latch = &head.latch;
+    matches.version = version;
+    matches.node = nullptr;
+    matches.count = found;
+  };
+
+  // A resize moves all entries of a code together, so a bucket that has one is the right bucket.
+  if (const uint32_t sole = equal & racy_load(head.sole); sole != 0) [[likely]] {
+    matches.found[0] = racy_load(head.refs[std::countr_zero(sole)]);
+    return answer(1);
   }
-  matches.code = code;
-  matches.more = false;
-  matches.latch = &head.latch;
-  matches.version = version;
-  matches.node = nullptr;
-  matches.count = 0;
-  if (equal != 0) matches.found[matches.count++] = racy_load(head.refs[std::countr_zero(equal)]);
-  if (!head.latch.unchanged(version) || buckets() != count) [[unlikely]] {
-    find_in_chain(code, matches);
-  }
+  const bool absent = (equal & racy_load(head.used)) == 0 && !head.may_be_elsewhere(code);
+  return absent && buckets() == count ? answer(0) : find_in_chain(code, matches);
 }
 
 // A resize changes the count under the latches of both buckets. So a bucket that is the code's

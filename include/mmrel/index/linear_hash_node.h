@@ -14,6 +14,9 @@ inline constexpr size_t kEntriesOfChainNode = 9;
 // What a chain keeps of one code.
 inline constexpr size_t kMostEqualCodes = 8;
 
+// In a chain, this reference says that its code has a crowd.
+inline constexpr FieldRef kCrowdMark = std::bit_cast<FieldRef>(uint64_t{0});
+
 // Every node of a chain but the last is full. The first node's latch covers them all.
 struct LinearHash::Node {
   // The high bits, since the codes of a chain share their low ones.
@@ -24,37 +27,47 @@ struct LinearHash::Node {
   bool may_be_elsewhere(HashCode code) const { return (racy_load(elsewhere) & bit_of(code)) != 0; }
 
   size_t count() const { return std::bit_width(used); }
-  void set_count(size_t count) { racy_store(used, (uint32_t{1} << count) - 1); }
+  void set_count(size_t count) { racy_store(used, static_cast<uint16_t>((1U << count) - 1)); }
 
   // Bit n says that entry n has the code.
-  MMREL_OPTIMISTIC_READ uint32_t entries_with(HashCode code) const {
+  uint32_t entries_with(HashCode code) const { return cells_with(code) & racy_load(used); }
+
+  // The same, but with rubbish in the bits that stand for no entry.
+  MMREL_OPTIMISTIC_READ uint32_t cells_with(HashCode code) const {
 #if defined(__SSE2__)
-    // The third load reaches into the fields after the codes, and `used` drops those.
+    // The third load reaches into the fields after the codes.
     const auto* lanes = reinterpret_cast<const __m128i*>(this);
     const __m128i sought = _mm_set1_epi32(static_cast<int>(code));
     const __m128i first =
         _mm_packs_epi32(_mm_cmpeq_epi32(lanes[0], sought), _mm_cmpeq_epi32(lanes[1], sought));
     const __m128i last = _mm_cmpeq_epi32(lanes[2], sought);
-    const auto equal = static_cast<uint32_t>(_mm_movemask_epi8(_mm_packs_epi16(first, last)));
+    return static_cast<uint32_t>(_mm_movemask_epi8(_mm_packs_epi16(first, last)));
 #else
     uint32_t equal = 0;
     for (size_t at = 0; at < kEntriesOfChainNode; at++) equal |= uint32_t{codes[at] == code} << at;
+    return equal;
 #endif
-    return equal & racy_load(used);
+  }
+
+  // Takes an entry of this first node's chain into `sole` and `elsewhere`.
+  void summarize(const Node& node, size_t at) {
+    const uint32_t equal = entries_with(node.codes[at]);
+    const bool alone = &node == this && equal == 1U << at && refs[at] != kCrowdMark;
+    racy_store(sole, static_cast<uint16_t>(alone ? sole | equal : sole & ~equal));
+    if (&node != this) racy_store(elsewhere, elsewhere | bit_of(node.codes[at]));
   }
 
   alignas(16) HashCode codes[kEntriesOfChainNode] = {};
   Latch latch;
-  uint32_t used = 0;  // a bit for each entry
-  // In the first node, bit_of each code that has a crowd or is in a later node. Most searches then
-  // need not follow the chain.
+  uint16_t used = 0;  // a bit for each entry
+  // In the first node, the bits of the entries whose code has no other entry and no crowd.
+  uint16_t sole = 0;
+  // In the first node, bit_of each code that is in a later node. A search for a code that is absent
+  // then seldom follows the chain.
   uint32_t elsewhere = 0;
   Node* next = nullptr;
   FieldRef refs[kEntriesOfChainNode] = {};
 };
-
-// In a chain, this reference says that its code has a crowd.
-inline constexpr FieldRef kCrowdMark = std::bit_cast<FieldRef>(uint64_t{0});
 
 // The first pages are small, so that a small table is.
 inline constexpr size_t kBucketsOfSmallPage = 8;
