@@ -163,6 +163,7 @@ Position TTree::seek(Probe& probe) const {
 Step TTree::step_right(Position& position) {
   TNode* next = racy_load(position.node->next);
   if (next == nullptr) return position.valid() ? Step::kAtEnd : Step::kStale;
+  prefetch_node(next);
   const Position start = start_of(next);
   if (!position.valid()) return Step::kStale;
   position = start;
@@ -173,6 +174,7 @@ Step TTree::step_right(Position& position) {
 Step TTree::step_left(Position& position) {
   TNode* previous = racy_load(position.node->previous);
   if (previous == nullptr) return position.valid() ? Step::kAtEnd : Step::kStale;
+  prefetch_node(previous);
   Position end = start_of(previous);
   end.index = end.count;
   const bool adjacent = racy_load(previous->in_use) && racy_load(previous->next) == position.node;
