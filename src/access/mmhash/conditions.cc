@@ -65,9 +65,11 @@ bool Conditions::accept() const {
     if (!is_list(key)) return is_equal(key, value, key.sk_argument);
 
     const uint32_t hash = reader_.hash(column, reader_.hash_function(column), value);
-    return std::ranges::any_of(
-        std::ranges::equal_range(condition.elements, hash, {}, &Element::hash),
-        [&](const Element& element) { return is_equal(key, value, element.value); });
+    auto element = std::ranges::lower_bound(condition.elements, hash, {}, &Element::hash);
+    for (; element != condition.elements.end() && element->hash == hash; ++element) {
+      if (is_equal(key, value, element->value)) return true;
+    }
+    return false;
   });
 }
 
