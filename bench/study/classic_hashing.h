@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "entry.h"
+#include "mmrel/index/linear_hash.h"
 #include "pool.h"
 
 namespace study {
@@ -102,31 +103,26 @@ class ExtendibleHashing {
 template <typename Bucket>
 class LinearDirectory {
  public:
-  Bucket& of(Key key) const {
-    const size_t number = hash_of(key) & mask_;
-    return buckets_[number & mask_ >> (number < count_ ? 0 : 1)];
-  }
-
-  std::span<Bucket> all() const { return {buckets_, count_}; }
+  Bucket& of(Key key) const { return buckets_[count_.bucket_of(mmrel::HashCode{hash_of(key)})]; }
+  std::span<Bucket> all() const { return {buckets_, count_.value()}; }
 
   // Each returns the bucket whose entries must now be placed anew.
   Bucket grow() {
-    if (count_ * kSizeOf<Bucket> == pool_.bytes()) pool_.create<Bucket>();
-    Bucket& split = buckets_[count_ - std::bit_floor(count_)];
-    mask_ = std::bit_ceil(++count_) - 1;
-    return std::exchange(split, {});
+    const size_t count = count_.value();
+    if (count * kSizeOf<Bucket> == pool_.bytes()) pool_.create<Bucket>();
+    count_ = mmrel::BucketCount(count + 1);
+    return std::exchange(buckets_[count - std::bit_floor(count)], {});
   }
 
   Bucket shrink() {
-    mask_ = std::bit_ceil(--count_) - 1;
-    return std::exchange(buckets_[count_], {});
+    count_ = mmrel::BucketCount(count_.value() - 1);
+    return std::exchange(buckets_[count_.value()], {});
   }
 
  private:
   Pool pool_;
   Bucket* buckets_ = pool_.create<Bucket>();
-  size_t count_ = 1;
-  size_t mask_ = 0;
+  mmrel::BucketCount count_{1};
 };
 
 // Litwin's: buckets of 8 entries, overflow nodes of 4, and 70% of all that room in use.

@@ -7,7 +7,8 @@
 namespace study {
 namespace {
 
-constexpr size_t kSearchRounds = 5;
+constexpr size_t kSearchRounds = 9;
+constexpr size_t kOtherRounds = 3;
 constexpr size_t kMostErasures = 500'000;
 
 Entrants entrants_of(Family family) {
@@ -120,10 +121,13 @@ void add_pass(Family family, size_t size, size_t operations) {
     add("search", &Trial::search, &Contender::search);
     if (family == Family::kHashed) add("fetch", &Trial::search, &Contender::fetch);
   }
-  for (const size_t percent : {80, 60, 40})
-    add("mix " + std::to_string(percent), &Trial::mix, percent);
-  for (const size_t length : {10, 100, 1000}) {
-    if (family != Family::kHashed) add("range " + std::to_string(length), &Trial::ranges, length);
+  for (size_t round = 0; round < kOtherRounds; round++) {
+    for (const size_t percent : {80, 60, 40}) {
+      add("mix " + std::to_string(percent), &Trial::mix, percent);
+    }
+    for (const size_t length : {10, 100, 1000}) {
+      if (family != Family::kHashed) add("range " + std::to_string(length), &Trial::ranges, length);
+    }
   }
   add("scan", &Trial::scan);
   add("delete", &Trial::erase);

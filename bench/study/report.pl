@@ -173,6 +173,7 @@ sub draw_plot
 read_results();
 print_ratios();
 print_by_size('search, ns', 'search');
+print_by_size('search and read the row, ns', 'fetch');
 print_by_experiment('ns', 'insert|mix.*|range.*|scan|delete|bytes');
 print_comparisons();
 print_by_size('search of one node, ns', 'node search');
