@@ -1,4 +1,5 @@
 // One and two threads on the indexes that ship. These cases count by the clock, not by CPU time.
+// Abseil's readers share nothing that changes, so they show what the machine's second CPU can give.
 #include <atomic>
 #include <thread>
 
@@ -8,7 +9,7 @@
 namespace study {
 namespace {
 
-constexpr size_t kThreadRounds = 3;
+constexpr size_t kThreadRounds = 7;
 
 struct Team {
   const char* name;
@@ -48,6 +49,11 @@ void run(State& state, const Entrant& entrant, Team team, size_t size) {
   check(state, index->scan() == Dataset::sum_of(data.rows()) + Dataset::sum_of(added));
 }
 
+void add_team(const Entrant& entrant, Team team, size_t size) {
+  add_case(std::string("threads ") + team.name, size, entrant.name,
+           [=](State& state) { run(state, entrant, team, size); });
+}
+
 }  // namespace
 
 void add_scaling(size_t size) {
@@ -55,9 +61,12 @@ void add_scaling(size_t size) {
     for (const Family family : {Family::kOrdered, Family::kHashed}) {
       Entrants entrants;
       enter_production(family, entrants);
+      const Entrant ours = entrants.front();
+      entrants.clear();
+      enter_libraries(family, entrants);
       for (const Team team : kTeams) {
-        add_case(std::string("threads ") + team.name, size, entrants[0].name,
-                 [=](State& state) { run(state, entrants[0], team, size); });
+        add_team(ours, team, size);
+        if (team.writers == 0) add_team(entrants.front(), team, size);
       }
     }
   }
