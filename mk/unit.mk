@@ -6,8 +6,8 @@
 include mk/common.mk
 
 UNIT_BUILD := $(BUILD_ROOT)/unit
-ENGINE_OBJECTS := $(patsubst %.cc,$(UNIT_BUILD)/%.o,$(ENGINE_SOURCES))
-TEST_OBJECTS := $(patsubst %.cc,$(UNIT_BUILD)/%.o,$(sort $(wildcard test/unit/*.cc)))
+ENGINE_OBJECTS := $(call objects_of,$(ENGINE_SOURCES),$(UNIT_BUILD))
+TEST_OBJECTS := $(call objects_of,$(sort $(wildcard test/unit/*.cc)),$(UNIT_BUILD))
 # The engine comes first, so that the linker keeps its optimised copies of inline functions.
 UNIT_OBJECTS := $(ENGINE_OBJECTS) $(TEST_OBJECTS)
 UNIT_CXXFLAGS = $(COMMON_CXXFLAGS) -g1 -fno-omit-frame-pointer -fno-strict-aliasing -pthread \
@@ -32,12 +32,12 @@ $(UNIT_BUILD)/unit: $(UNIT_OBJECTS) $(UNIT_BUILD)/objects
 
 # Under the sanitizers GCC takes an empty std::optional for uninitialised. The extension's build
 # keeps that warning.
-$(ENGINE_OBJECTS): $(UNIT_BUILD)/%.o: %.cc $(UNIT_BUILD)/flags
+$(ENGINE_OBJECTS): $(UNIT_BUILD)/%.o: $(call source_of,$(UNIT_BUILD)) $(UNIT_BUILD)/flags
 	@mkdir -p $(@D)
 	$(CXX) $(UNIT_CXXFLAGS) -O1 -Wno-maybe-uninitialized -MMD -MP -c $< -o $@
 
 # Parsing GoogleTest and optimising its macros would take longer than all cases run.
-$(TEST_OBJECTS): $(UNIT_BUILD)/%.o: %.cc $(PRECOMPILED).gch
+$(TEST_OBJECTS): $(UNIT_BUILD)/%.o: $(call source_of,$(UNIT_BUILD)) $(PRECOMPILED).gch
 	@mkdir -p $(@D)
 	$(CXX) $(UNIT_CXXFLAGS) -include $(PRECOMPILED) -MMD -MP -c $< -o $@
 
@@ -51,6 +51,9 @@ $(UNIT_BUILD)/races: $(RACES_OBJECTS) $(UNIT_BUILD)/objects
 $(RACES_OBJECTS): $(RACES_BUILD)/%.o: %.cc $(UNIT_BUILD)/flags
 	@mkdir -p $(@D)
 	$(CXX) $(RACES_CXXFLAGS) $(if $(filter src/%,$<),-O1) -MMD -MP -c $< -o $@
+
+$(UNIT_BUILD)/%/joined.cc: FORCE
+	$(join_sources)
 
 $(UNIT_BUILD)/flags: FORCE
 	$(call remember,$(CXX) $(UNIT_CXXFLAGS) $(RACES_CXXFLAGS) $(LIBRARY_HEADERS))

@@ -6,13 +6,13 @@
 namespace mmrel::test {
 namespace {
 
-constexpr uint64_t kWriters = 2;
+constexpr uint64_t kRacingWriters = 2;
 constexpr uint64_t kClaimants = 4;
 
 // The items that are there from the start, and stay, have the lowest serial numbers.
 constexpr uint64_t kLastingSerials = 100;
 bool is_added(Item item) { return item.serial >= kLastingSerials; }
-bool is_passing(Item item) { return is_added(item) && item.serial % 128 >= kWriters; }
+bool is_passing(Item item) { return is_added(item) && item.serial % 128 >= kRacingWriters; }
 
 struct Roles {
   size_t insertions;
@@ -24,12 +24,12 @@ struct Roles {
 
 // Returns what the writers added, apart from the passing items.
 Items race(const Roles& roles) {
-  std::atomic<uint64_t> writing = kWriters;
-  Items added[kWriters];
+  std::atomic<uint64_t> writing = kRacingWriters;
+  Items added[kRacingWriters];
   const auto write = [&](uint64_t writer) {
     Random random(writer);
     for (uint64_t count = 0; count < roles.insertions; count++) {
-      const Item item{roles.choose_key(random), kLastingSerials + count * kWriters + writer};
+      const Item item{roles.choose_key(random), kLastingSerials + count * kRacingWriters + writer};
       EXPECT_EQ(roles.add(item), Insertion::kDone);
       if (!is_passing(item)) added[writer].push_back(item);
       // With few CPUs, the others would otherwise seldom get a turn.
