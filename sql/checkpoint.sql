@@ -14,7 +14,7 @@ SELECT table_name, log_bytes, bin_bytes, image_bytes FROM mmrel.recovery;
 BEGIN;
 INSERT INTO saved SELECT i, md5(i::text) FROM generate_series(1, 5000) i;
 SELECT mmrel.checkpoint('saved');
-SELECT log_bytes > 0, checkpoints_by_request FROM mmrel.recovery;
+SELECT log_bytes > 5000 * 32, bin_bytes + image_bytes < 100 FROM mmrel.recovery;
 ROLLBACK;
 SELECT count(*), mmrel.verify('saved') FROM saved;
 

@@ -77,6 +77,14 @@ twins_match($node, 'an index moved');
 crash($node);
 twins_match($node, 'the moved table after a crash');
 
+# Heap's index stays empty when a move and a TRUNCATE are rolled back, so the rows must come from the
+# table. mmrel's index is verified.
+my $check = <<~'SQL';
+    SELECT count(*), sum(hashtext(scratch::text)) FROM scratch;
+    SELECT count(*) FROM mmrel.tables
+    WHERE CASE WHEN table_name = 'scratch'::regclass THEN NOT mmrel.verify(table_name) END
+    SQL
+
 # A temporary table has no log to be loaded from.
 $before = memory_used($node);
 for my $ending ('COMMIT', 'ROLLBACK', 'ROLLBACK TO s; COMMIT') {
@@ -98,9 +106,9 @@ for my $ending ('COMMIT', 'ROLLBACK', 'ROLLBACK TO s; COMMIT') {
         SELECT count(*), sum(hashtext(t::text)) FROM (TABLE scratch ORDER BY id) t;
         SELECT reltablespace <> 0 FROM pg_class WHERE oid = 'scratch'::regclass;
         BEGIN; ALTER TABLE scratch SET TABLESPACE pg_default; TRUNCATE scratch; ROLLBACK;
-        SELECT count(*) FROM scratch;
+        $check;
         BEGIN; TRUNCATE scratch; ALTER TABLE scratch SET TABLESPACE pg_default; ROLLBACK;
-        SELECT count(*) FROM scratch;
+        $check;
         BEGIN; SAVEPOINT s;
         ALTER TABLE scratch SET TABLESPACE pg_default; DROP TABLE scratch;
         $ending;

@@ -11,7 +11,7 @@ sub sql { return $node->safe_psql('postgres', shift) }
 
 my %types;
 $types{folded} = 'citext' if has_extensions($node, 'citext');
-if (sql(q{SELECT count(*) > 0 FROM pg_collation WHERE collprovider = 'i'}) eq 't') {
+if (sql(q{SELECT count(*) > 0 FROM pg_collation WHERE collname = 'sv-x-icu'}) eq 't') {
     sql(<<~'SQL');
         CREATE COLLATION by_number (provider = icu, locale = 'en-u-kn-true');
         CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = off);
