@@ -1,0 +1,153 @@
+// The rows of one side of a join, each as a code and its handles, found by hashing or by sorting.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <numeric>
+
+#include "mmrel/kernel/batch.h"
+#include "mmrel/memory/local.h"
+
+namespace mmrel {
+
+class RowTable {
+ public:
+  // Rows are numbered from 1, so that 0 can end a chain.
+  using Number = uint32_t;
+  static constexpr size_t kMostRows = UINT32_MAX - kBatchSize;
+
+  RowTable(LocalMemory memory, size_t handles_of_row)
+      : stride_(kHeadWords + handles_of_row), words_(memory), buckets_(memory) {}
+
+  void clear() {
+    Vector<Word>(words_.get_allocator()).swap(words_);
+    Vector<Number>(buckets_.get_allocator()).swap(buckets_);
+    size_ = 0;
+  }
+
+  size_t size() const { return size_; }
+  size_t bytes() const { return bytes_for(size_, stride_ - kHeadWords); }
+
+  // With the room that it takes to grow, to chain or to sort them.
+  static constexpr size_t bytes_for(size_t rows, size_t handles_of_row) {
+    return rows * 2 * sizeof(Word) * (kHeadWords + handles_of_row);
+  }
+
+  void reserve(size_t rows) { words_.reserve((rows + kBatchSize) * stride_); }
+
+  // Returns the place for its handles.
+  Handle* add(Word code) {
+    if ((size_ + 1) * stride_ > words_.size()) {
+      words_.resize((size_ + kBatchSize) * stride_, boost::container::default_init);
+    }
+    Word* row = &words_[size_++ * stride_];
+    row[0] = code;
+    return row + kHeadWords;
+  }
+
+  Word code(Number row) const { return at(row)[0]; }
+  const Handle* handles(Number row) const { return at(row) + kHeadWords; }
+
+  // Both call pause() now and then, which need not return.
+
+  // Chained bucket hashing, for a size that is known by now.
+  template <typename Pause>
+  void chain(Pause pause) {
+    shift_ = 64 - std::bit_width(size_ | 1);
+    buckets_.assign(size_t{1} << (64 - shift_), 0);
+    for (auto row = static_cast<Number>(size_); row > 0; row--) {
+      if (row % kBatchSize == 0) pause();
+      if (row > kAhead) __builtin_prefetch(&buckets_[code(row - kAhead) >> shift_]);
+      words_[(row - 1) * stride_ + 1] = std::exchange(buckets_[code(row) >> shift_], row);
+    }
+  }
+
+  // Stores the first row that has each code, or 0.
+  void find_all(std::span<const Word> codes, Number* firsts) const {
+    const size_t count = codes.size();
+    for (size_t next = 0; next < count + 2 * kAhead; next++) {
+      if (next < count) __builtin_prefetch(&buckets_[codes[next] >> shift_]);
+      if (const size_t row = next - kAhead; row < count) {
+        firsts[row] = buckets_[codes[row] >> shift_];
+        if (firsts[row] != 0) __builtin_prefetch(at(firsts[row]));
+      }
+      // A chain's later rows are fetched together, in the loop below.
+      if (const size_t row = next - 2 * kAhead; row < count) step(firsts[row], codes[row]);
+    }
+    for (size_t row = 0; row < count; row++) firsts[row] = skip_others(firsts[row], codes[row]);
+  }
+
+  // The next row with the same code, or 0.
+  Number next_equal(Number row) const { return skip_others(link(row), code(row)); }
+
+  // Orders the rows by code. Codes are evenly spread, so one pass of distribution does most of it.
+  template <typename Pause>
+  void sort(Pause pause) {
+    const int shift = 64 - std::clamp(static_cast<int>(std::bit_width(size_)) - 2, 1, kWidestDigit);
+    buckets_.assign(size_t{1} << (64 - shift), 0);
+    for (Number row = 1; row <= size_; row++) buckets_[code(row) >> shift]++;
+    std::exclusive_scan(buckets_.begin(), buckets_.end(), buckets_.begin(), Number{0});
+
+    Vector<Word> sorted(size_ * stride_, boost::container::default_init, words_.get_allocator());
+    Vector<std::pair<Word, Number>> order(size_, words_.get_allocator().memory());
+    for (Number row = 1; row <= size_; row++) {
+      if (row % kBatchSize == 0) pause();
+      order[buckets_[code(row) >> shift]++] = {code(row), row};
+    }
+    Number begin = 0;
+    for (const Number end : buckets_) {
+      if (!std::is_sorted(order.begin() + begin, order.begin() + end)) {
+        std::sort(order.begin() + begin, order.begin() + end);
+      }
+      for (; begin < end; begin++) {
+        if (begin % kBatchSize == 0) pause();
+        if (begin + kAhead < size_) __builtin_prefetch(at(order[begin + kAhead].second));
+        std::copy_n(at(order[begin].second), stride_, &sorted[begin * stride_]);
+        const bool goes_on = begin + 1 < end && order[begin + 1].first == order[begin].first;
+        sorted[begin * stride_ + 1] = goes_on ? begin + 2 : 0;
+      }
+    }
+    words_.swap(sorted);
+  }
+
+  // In sorted rows: the first from `row` on whose code is not below this one, or size() + 1.
+  Number skip_below(Number row, Word least) const {
+    const auto is_below = [&](size_t other) {
+      return other <= size_ && code(static_cast<Number>(other)) < least;
+    };
+    size_t stride = 1;
+    for (; is_below(row + stride - 1); stride *= 2) row += static_cast<Number>(stride);
+    for (stride /= 2; stride > 0; stride /= 2) {
+      if (is_below(row + stride - 1)) row += static_cast<Number>(stride);
+    }
+    return row;
+  }
+
+ private:
+  // The code, and the link of its chain.
+  static constexpr size_t kHeadWords = 2;
+  static constexpr Number kAhead = 16;
+  static constexpr int kWidestDigit = 14;
+
+  const Word* at(Number row) const { return &words_[(row - 1) * stride_]; }
+  Number link(Number row) const { return static_cast<Number>(at(row)[1]); }
+
+  void step(Number& row, Word wanted) const {
+    if (row == 0) return;
+    row = code(row) == wanted ? row : link(row);
+    __builtin_prefetch(words_.data() + (row != 0 ? (row - 1) * stride_ : 0));
+  }
+
+  Number skip_others(Number row, Word wanted) const {
+    while (row != 0 && code(row) != wanted) row = link(row);
+    return row;
+  }
+
+  size_t stride_;
+  size_t size_ = 0;
+  int shift_ = 63;
+  Vector<Word> words_;
+  Vector<Number> buckets_;
+};
+
+}  // namespace mmrel

@@ -1,0 +1,73 @@
+// Local memory that is handed out in a row, and taken back all at once.
+#pragma once
+
+#include <algorithm>
+#include <utility>
+
+#include "mmrel/memory/bytes.h"
+#include "mmrel/memory/local.h"
+
+namespace mmrel {
+
+class Scratch {
+ public:
+  explicit Scratch(LocalMemory memory) : memory_(memory) {}
+
+  // Aligned to 8 bytes.
+  std::byte* take(size_t size) {
+    size = align_up(size, 8);
+    if (size > static_cast<size_t>(end_ - next_)) grow(size);
+    return std::exchange(next_, next_ + size);
+  }
+
+  std::byte* copy(const void* bytes, size_t size) {
+    std::byte* copied = take(size);
+    if (size > 0) std::memcpy(copied, bytes, size);
+    return copied;
+  }
+
+  // Keeps one block for the next use.
+  void clear() {
+    if (blocks_ == nullptr) return;
+    release_from(blocks_->earlier);
+    next_ = reinterpret_cast<std::byte*>(blocks_ + 1);
+    bytes_ = static_cast<size_t>(end_ - next_);
+  }
+
+  void release() {
+    release_from(blocks_);
+    next_ = end_ = nullptr;
+    bytes_ = 0;
+  }
+
+  size_t bytes() const { return bytes_; }
+
+ private:
+  struct Block {
+    Block* earlier;
+  };
+
+  static constexpr size_t kLeastBlock = 2048;
+  static constexpr size_t kLargestBlock = size_t{128} * 1024;
+
+  void release_from(Block*& link) const {
+    while (link != nullptr) memory_.release(std::exchange(link, link->earlier));
+  }
+
+  [[gnu::noinline]] void grow(size_t least) {
+    const size_t size = std::max(least, std::clamp(bytes_, kLeastBlock, kLargestBlock));
+    auto* block = static_cast<Block*>(memory_.allocate(memory_.context, sizeof(Block) + size));
+    block->earlier = std::exchange(blocks_, block);
+    next_ = reinterpret_cast<std::byte*>(block + 1);
+    end_ = next_ + size;
+    bytes_ += size;
+  }
+
+  LocalMemory memory_;
+  Block* blocks_ = nullptr;
+  std::byte* next_ = nullptr;
+  std::byte* end_ = nullptr;
+  size_t bytes_ = 0;
+};
+
+}  // namespace mmrel

@@ -1,0 +1,144 @@
+#include "mmrel/kernel/gather.h"
+
+#include <thread>
+
+#include "mmrel/kernel/links.h"
+#include "support.h"
+
+namespace mmrel::test {
+namespace {
+
+class GatherTest : public ArenaTest {
+ protected:
+  static constexpr Width kWidths[] = {Width{4}, Width::kVariable};
+  static constexpr Xid kSeen = 7;
+
+  ~GatherTest() override { scratch_.release(); }
+
+  // The string follows from the number, and is as long as that says.
+  static Cells cells_of(int32_t number) {
+    return {std::string(reinterpret_cast<const char*>(&number), 4),
+            number % 5 == 0 ? Cell() : Cell(std::string(std::abs(number) % 3000, 'a'))};
+  }
+
+  void add(int32_t number, Xid xid, Certainty certainty) {
+    ASSERT_TRUE(add_row(PartitionGuard(partition_), cells_of(number), xid, certainty));
+  }
+
+  void update(size_t slot, int32_t number) {
+    const Cells cells = cells_of(number);
+    const ColumnValue changes[] = {{0, value_of(cells[0])}, {1, value_of(cells[1])}};
+    const PartitionGuard guard(partition_);
+    Row row(guard, static_cast<SlotId>(slot));
+    ASSERT_TRUE(row.update(changes, {kSeen, 0}));
+    row.forget_from(*row.newest_undo());
+  }
+
+  Handle pointer(size_t slot, unsigned tag = 0) const {
+    return tuple_pointer::to({partition_.id(), static_cast<SlotId>(slot)},
+                             static_cast<VersionTag>(tag));
+  }
+
+  std::vector<BatchRow> listed() const { return {list_.rows().begin(), list_.rows().end()}; }
+
+  Segment rows_{arena_};
+  Partition& partition_ = open_partition(rows_, kWidths);
+  Scratch scratch_{kHeapMemory};
+  Column column_{};
+  RowList list_;
+};
+
+TEST_F(GatherTest, OnlyPlainRowsAreTakenWithoutAsking) {
+  add(1, 3, Certainty::kFrozen);
+  add(2, kSeen, Certainty::kUnknown);
+  add(3, 8, Certainty::kCommitted);
+  add(4, 3, Certainty::kFrozen);
+  add(6, 3, Certainty::kFrozen);
+  add(7, 3, Certainty::kFrozen);
+  update(5, 8);
+  {
+    const PartitionGuard guard(partition_);
+    ASSERT_NE(Row(guard, SlotId{3}).add_end({9, 0}, EndCause::kDeleted), nullptr);
+    Row(guard, SlotId{4}).kill();
+  }
+
+  std::vector<Handle> found(kBatchSize);
+  found.resize(list_rows(partition_, nullptr, kSeen, found.data(), list_));
+  EXPECT_EQ(found, (std::vector{pointer(0), pointer(1), pointer(2), pointer(3), pointer(5, 1)}));
+  EXPECT_EQ(listed(), (std::vector<BatchRow>{2, 3}));
+
+  found = {pointer(5),    pointer(4), pointer(3),
+           pointer(0, 9), kNullRow,   tuple_pointer::to({PartitionId{99}, {}})};
+  check_rows(rows_, kSeen, found, list_);
+  EXPECT_EQ(found,
+            (std::vector{pointer(5, 1), kNullRow, pointer(3), pointer(0), kNullRow, kNullRow}));
+  EXPECT_EQ(listed(), std::vector<BatchRow>{2});
+}
+
+TEST_F(GatherTest, ReadsNewestVersionsAndMissesOthers) {
+  for (const int32_t number : {-3, 10, 101, 2999, 4}) add(number, kSeen, Certainty::kUnknown);
+  update(4, 6);
+  const Handle pointers[] = {pointer(0), pointer(1), kNullRow,     pointer(2),
+                             pointer(3), pointer(4), pointer(4, 1)};
+
+  gather_field(rows_, pointers, {0, 4, false, true, 0}, column_, scratch_, list_);
+  EXPECT_EQ(listed(), std::vector<BatchRow>{5});
+  EXPECT_EQ(column_.values[0], static_cast<Word>(-3));
+  EXPECT_EQ(column_.values[6], 6U);
+  EXPECT_TRUE(column_.has_nulls && column_.nulls[2] && !column_.nulls[1]);
+
+  gather_field(rows_, pointers, {1, 0, true, true, 0}, column_, scratch_, list_);
+  EXPECT_TRUE(column_.nulls[1]);
+  for (const auto& [row, size] : {std::pair(0, 3U), std::pair(3, 101U), std::pair(4, 2999U)}) {
+    EXPECT_EQ(std::string(std::bit_cast<const char*>(column_.values[row]), size),
+              std::string(size, 'a'));
+  }
+
+  gather_field(rows_, std::span(pointers, 2), {2, 4, false, false, 42}, column_, scratch_, list_);
+  EXPECT_TRUE(!column_.has_nulls && column_.values[0] == 42 && column_.values[1] == 42);
+}
+
+// The tag of a version is its number, so a value of another version shows.
+TEST_F(GatherTest, NeverGivesAnotherVersionUnderAWriter) {
+  add(0, kSeen, Certainty::kUnknown);
+  const std::jthread writer([this](const std::stop_token& stop) {
+    for (int32_t number = 1; !stop.stop_requested(); number++) {
+      update(0, number);
+      if (number % 16 == 0) std::this_thread::yield();
+    }
+  });
+  for (int read = 0; read < 20000;) {
+    Handle newest[kBatchSize];
+    if (list_rows(partition_, nullptr, kSeen, newest, list_) != 1 || list_.size() > 0) continue;
+    gather_field(rows_, {newest, 1}, {0, 4, false, true, 0}, column_, scratch_, list_);
+    if (list_.size() > 0) continue;
+    ASSERT_EQ(column_.values[0] % kVersionTags, static_cast<Word>(tuple_pointer::tag(newest[0])));
+    read++;
+  }
+}
+
+TEST_F(GatherTest, LinksRememberParents) {
+  const RowId parent = {PartitionId{77}, SlotId{1023}};
+  const Handle children[] = {pointer(0), pointer(5, 3), kNullRow,
+                             tuple_pointer::to({PartitionId{9}, {}})};
+  std::vector<Handle> parents(4);
+  Links links(rows_);
+  links.set({partition_.id(), SlotId{5}}, parent);
+  links.follow(children, parents.data());
+  EXPECT_EQ(parents, (std::vector{kNullRow, tuple_pointer::to(parent), kNullRow, kNullRow}));
+  EXPECT_GT(links.bytes(), 0U);
+}
+
+TEST_F(GatherTest, LinksLeaveScarceMemoryToRows) {
+  arena_.set_limit(arena_.bytes_in_use());
+  Links links(rows_);
+  links.set({partition_.id(), SlotId{0}}, {});
+  const Handle child = pointer(0);
+  Handle parent = child;
+  links.follow({&child, 1}, &parent);
+  EXPECT_EQ(parent, kNullRow);
+  EXPECT_EQ(links.bytes(), 0U);
+}
+
+}  // namespace
+}  // namespace mmrel::test
