@@ -13,3 +13,17 @@ JOIN pg_catalog.pg_am a ON a.oid = c.relam
 JOIN pg_catalog.pg_index i ON i.indexrelid = c.oid
 CROSS JOIN LATERAL mmrel.index_usage(c.oid) u
 WHERE a.amname IN ('ttree', 'mmhash') AND u.loaded IS NOT NULL;
+
+CREATE FUNCTION mmrel.link_bytes(child regclass, foreign_key oid) RETURNS bigint
+  AS 'MODULE_PATHNAME', 'mmrel_link_bytes' LANGUAGE c STRICT;
+
+CREATE VIEW mmrel.links WITH (security_barrier) AS
+SELECT k.conname AS constraint_name, k.conrelid::regclass AS child_table,
+       k.confrelid::regclass AS parent_table, mmrel.link_bytes(k.conrelid, k.oid) AS bytes
+FROM pg_catalog.pg_constraint k
+JOIN pg_catalog.pg_class c ON c.oid = k.conrelid AND c.relkind = 'r'
+JOIN pg_catalog.pg_class p ON p.oid = k.confrelid AND p.relkind = 'r' AND p.relam = c.relam
+JOIN pg_catalog.pg_am a ON a.oid = c.relam
+WHERE k.contype = 'f' AND a.amname = 'mmrel' AND NOT pg_catalog.pg_is_other_temp_schema(c.relnamespace);
+
+GRANT SELECT ON mmrel.links TO PUBLIC;

@@ -1,6 +1,7 @@
 -- Parallel workers share out a table's rows, and see what their leader sees.
 \pset format unaligned
 \pset tuples_only on
+SET mmrel.enable_batch_scan = off;
 CREATE TABLE reading (id int PRIMARY KEY, sensor int, note text) USING mmrel
   WITH (parallel_workers = 2);
 INSERT INTO reading SELECT i, i % 10, 'n' || i FROM generate_series(1, 30000) i;

@@ -1,6 +1,8 @@
 -- Every shape of ttree scan, against a heap table without indexes.
 \pset format unaligned
 \pset tuples_only on
+SET mmrel.enable_batch_scan = off;
+SET mmrel.enable_tree_merge = off;
 CREATE TABLE on_heap (id int, a int, b int, s text) USING heap;
 INSERT INTO on_heap
   SELECT i * 37 % 5003, nullif(i % 50, 49), nullif(i % 31, 30),
@@ -173,6 +175,7 @@ DROP TABLE counted;
 
 -- Left to itself, the planner takes the index for a key and not for the whole table.
 RESET ALL;
+SET mmrel.enable_batch_scan = off;
 ANALYZE t;
 SELECT probe('SELECT * FROM t WHERE id = 500');
 SELECT probe('SELECT * FROM t WHERE id <> 500');

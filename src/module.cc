@@ -5,6 +5,7 @@
 #include "mmrel/access/shims/shims.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/query/costs.h"
+#include "mmrel/query/plan/provider.h"
 #include "mmrel/recovery/crash_points.h"
 #include "mmrel/recovery/wal.h"
 #include "mmrel/txn/registry.h"
@@ -24,6 +25,7 @@ PGDLLEXPORT void _PG_init() {
     mmrel::create_registry(arena);
     mmrel::create_crash_points(arena);
   });
+  mmrel::install_query_provider();
   mmrel::install_settings();
   mmrel::install_resource_manager();
   mmrel::install_recovery_processor();

@@ -9,9 +9,11 @@ extern "C" {
 #include "catalog/dependency.h"
 #include "catalog/index.h"
 #include "catalog/objectaccess.h"
+#include "catalog/pg_constraint.h"
 #include "catalog/pg_database.h"
 #include "tcop/utility.h"
 #include "utils/lsyscache.h"
+#include "utils/syscache.h"
 }
 
 namespace mmrel {
@@ -49,6 +51,22 @@ void on_drop_relation(Oid oid, int flags) {
   relation_close(table, AccessShareLock);
 }
 
+// Links are only hints, so nothing is lost if the drop is rolled back.
+void on_drop_constraint(Oid oid) {
+  HeapTuple tuple = SearchSysCache1(CONSTROID, ObjectIdGetDatum(oid));
+  if (tuple == nullptr) return;
+  const auto* constraint = reinterpret_cast<Form_pg_constraint>(GETSTRUCT(tuple));
+  const Oid child = constraint->contype == CONSTRAINT_FOREIGN ? constraint->conrelid : InvalidOid;
+  ReleaseSysCache(tuple);
+  if (!OidIsValid(child)) return;
+
+  // The drop is about to take this lock anyway.
+  Relation relation = relation_open(child, AccessExclusiveLock);
+  Table* table = is_mmrel(relation) ? find_table(FileKey::of(relation)) : nullptr;
+  if (table != nullptr) table->drop_links(oid);
+  relation_close(relation, NoLock);
+}
+
 void on_object(ObjectAccessType access, Oid catalog, Oid oid, int column, void* details) {
   if (next_object_hook != nullptr) next_object_hook(access, catalog, oid, column, details);
   // Nobody is connected, and the old files are about to go.
@@ -56,6 +74,7 @@ void on_object(ObjectAccessType access, Oid catalog, Oid oid, int column, void* 
     free_tables_of(oid);
   if (access != OAT_DROP || column != 0) return;
   if (catalog == DatabaseRelationId) dropped_database = oid;
+  if (catalog == ConstraintRelationId) on_drop_constraint(oid);
   if (catalog == RelationRelationId) {
     on_drop_relation(oid, static_cast<ObjectAccessDrop*>(details)->dropflags);
   }

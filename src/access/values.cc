@@ -31,14 +31,16 @@ const varlena* fetch(varlena* pointer) {
 }  // namespace
 
 // A field is aligned only as far as its width divides, which is not enough for some types.
+Width width_of(TupleDesc descriptor, size_t column) {
+  const FormData_pg_attribute& attribute = *TupleDescAttr(descriptor, static_cast<int>(column));
+  const auto length = static_cast<size_t>(attribute.attlen);
+  const bool fixed = length <= static_cast<size_t>(Width::kWidest) &&
+                     att_align_nominal(length, attribute.attalign) == length;
+  return fixed ? static_cast<Width>(length) : Width::kVariable;
+}
+
 std::span<const Width> widths_of(TupleDesc descriptor, size_t count, Width* widths) {
-  for (size_t column = 0; column < count; column++) {
-    const FormData_pg_attribute& attribute = *TupleDescAttr(descriptor, static_cast<int>(column));
-    const auto length = static_cast<size_t>(attribute.attlen);
-    const bool fixed = length <= static_cast<size_t>(Width::kWidest) &&
-                       att_align_nominal(length, attribute.attalign) == length;
-    widths[column] = fixed ? static_cast<Width>(length) : Width::kVariable;
-  }
+  for (size_t column = 0; column < count; column++) widths[column] = width_of(descriptor, column);
   return {widths, count};
 }
 

@@ -1,5 +1,4 @@
-// The functions behind the views mmrel.memory, mmrel.tables, mmrel.indexes and mmrel.recovery.
-// They load nothing.
+// The functions behind the views in the schema mmrel. They load nothing.
 #include <array>
 
 #include "mmrel/access/table/method.h"
@@ -111,6 +110,16 @@ MMREL_FUNCTION(mmrel_index_usage) {
   relation_close(relation, AccessShareLock);
   return result_row(fcinfo,
                     std::array{BoolGetDatum(loaded), count_datum(nodes), count_datum(bytes)});
+}
+
+MMREL_FUNCTION(mmrel_link_bytes) {
+  Relation relation = open_if_mmrel(PG_GETARG_OID(0));
+  if (relation == nullptr) PG_RETURN_NULL();
+  Table* table = find_table(FileKey::of(relation));
+  const Links* links = table != nullptr ? table->find_links(PG_GETARG_OID(1)) : nullptr;
+  const size_t bytes = links != nullptr ? links->bytes() : 0;
+  relation_close(relation, AccessShareLock);
+  return count_datum(bytes);
 }
 
 }  // namespace mmrel

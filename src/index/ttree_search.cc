@@ -135,6 +135,14 @@ Position TTree::seek(Probe& probe) const {
   return seek_with<PortableSearch>(probe);
 }
 
+void TTree::prefetch(uint64_t prefix) const {
+  if (const TNode* node = guide_.find<PortableSearch>(prefix, 0)) prefetch_node(node);
+}
+
+void TTree::prefetch_next(const Position& position) {
+  if (const TNode* next = racy_load(position.node->next)) prefetch_node(next);
+}
+
 [[gnu::noinline]] Position TTree::seek_from(TNode* node, Probe& probe) const {
   if (node == nullptr) node = descend(probe);
   for (int steps_right = 0;;) {

@@ -1,6 +1,24 @@
 #include "mmrel/pg/server.h"
 
+#include <sys/mman.h>
+
+#include "mmrel/memory/bytes.h"
+
 namespace mmrel {
+
+// Huge pages, where the kernel gives them on request, save a fault and a TLB miss for every 4 kB.
+LocalMemory bulk_memory_in(MemoryContext context) {
+  LocalMemory memory = memory_in(context);
+  memory.allocate = [](void* from, size_t size) {
+    constexpr size_t kHugePage = size_t{2} << 20;
+    void* block = MemoryContextAllocHuge(static_cast<MemoryContext>(from), size);
+    const uintptr_t start = align_up(std::bit_cast<uintptr_t>(block), kHugePage);
+    const uintptr_t end = (std::bit_cast<uintptr_t>(block) + size) & ~(kHugePage - 1);
+    if (start < end) madvise(std::bit_cast<void*>(start), end - start, MADV_HUGEPAGE);
+    return block;
+  };
+  return memory;
+}
 
 void on_failure(Work work, Work clean_up) {
   const pg_on_exit_callback call = [](int /*code*/, Datum argument) {

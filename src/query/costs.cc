@@ -6,6 +6,7 @@
 #include "mmrel/access/attach.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/pg/tid.h"
+#include "mmrel/query/plan/work.h"
 
 extern "C" {
 #include "access/table.h"
@@ -26,8 +27,11 @@ constexpr size_t kSampledPartitions = 16;
 // A table that was never analyzed may be about to fill up under a cached plan.
 constexpr double kLeastRowsBeforeAnalyze = 1000;
 
+// An index scan fetches few rows ahead, so a row costs it several of a batch's accesses.
+constexpr double kAccessesPerRow = 5;
+
 // In units of cpu_operator_cost.
-constexpr double kOperatorsPerRowFetch = 4;
+constexpr double kOperatorsPerListedEntry = 4;
 constexpr double kOperatorsPerLevel = 2;
 constexpr double kOperatorsPerBucket = 1;
 
@@ -156,7 +160,8 @@ std::tuple<Cost, Cost, Selectivity> estimate_searches(PlannerInfo* root, const I
   }
 
   const Cost search = operators_per_search * cpu_operator_cost;
-  const Cost per_row = cpu_index_tuple_cost + kOperatorsPerRowFetch * cpu_operator_cost;
+  const Cost per_row = kAccessesPerRow * work::access(rows * work::kBytesOfRow) / work::kOperator *
+                       cpu_operator_cost;
   const Cost startup =
       search + index_other_operands_eval_cost(root, get_quals_from_indexclauses(path.indexclauses));
   return {startup, startup + (bounds.ranges - 1) * search + clamp_row_est(share * rows) * per_row,
@@ -200,7 +205,7 @@ void estimate_mmhash_cost(PlannerInfo* root, IndexPath* path, double /*loops*/, 
   std::tie(*startup, *total, *selectivity) =
       whole ? estimate_searches(root, *path, bounds, kOperatorsPerBucket)
             : estimate_searches(root, *path, {},
-                                path->indexinfo->rel->tuples * kOperatorsPerRowFetch);
+                                path->indexinfo->rel->tuples * kOperatorsPerListedEntry);
   *correlation = 1;
   *pages = 0;
 }

@@ -17,6 +17,7 @@ Table::Table(Arena& arena, Relation relation)
 
 Table::~Table() {
   while (indexes_ != nullptr) rows.arena().destroy(std::exchange(indexes_, indexes_->next));
+  while (links_ != nullptr) rows.arena().destroy(std::exchange(links_, links_->next));
 }
 
 [[gnu::noinline]] void Table::recover(Relation relation, size_t first, size_t count) {
@@ -71,6 +72,31 @@ void Table::drop_index(IndexSerial serial) {
   if (unlisted == nullptr) return;
   advance_epoch();
   rows.arena().destroy(unlisted);
+}
+
+TableLinks*& Table::place_of_links(Oid constraint) {
+  TableLinks** place = &links_;
+  while (*place != nullptr && (*place)->constraint != constraint) place = &(*place)->next;
+  return *place;
+}
+
+Links* Table::find_links(Oid constraint) {
+  const std::lock_guard guard(index_latch_);
+  TableLinks* found = place_of_links(constraint);
+  return found != nullptr ? &found->links : nullptr;
+}
+
+Links* Table::find_or_add_links(Oid constraint) {
+  const std::lock_guard guard(index_latch_);
+  TableLinks*& place = place_of_links(constraint);
+  if (place == nullptr) place = rows.arena().create<TableLinks>(Urgency::kGrowth, constraint, rows);
+  return place != nullptr ? &place->links : nullptr;
+}
+
+void Table::drop_links(Oid constraint) {
+  const std::lock_guard guard(index_latch_);
+  TableLinks*& place = place_of_links(constraint);
+  if (place != nullptr) rows.arena().destroy(std::exchange(place, place->next));
 }
 
 }  // namespace mmrel

@@ -6,6 +6,7 @@
 
 namespace mmrel {
 
+Width width_of(TupleDesc descriptor, size_t column);
 // Fills in the widths of the first `count` columns.
 std::span<const Width> widths_of(TupleDesc descriptor, size_t count, Width* widths);
 

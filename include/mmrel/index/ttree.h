@@ -139,6 +139,10 @@ class TTree {
   // The probe's place, in the node that holds the entry before it, if there is one.
   Position seek(Probe& probe) const;
 
+  // These start to fetch from memory the node that a seek for a prefix, or a step, will want.
+  void prefetch(uint64_t prefix) const;
+  static void prefetch_next(const Position& position);
+
   // To the start of the next node, or to the end of the previous one.
   static Step step_right(Position& position);
   static Step step_left(Position& position);

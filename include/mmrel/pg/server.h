@@ -52,6 +52,9 @@ inline LocalMemory memory_in(MemoryContext context) {
           pfree, context};
 }
 
+// For tables that may be large, and are about to be filled.
+LocalMemory bulk_memory_in(MemoryContext context);
+
 // An object that lasts as long as the context. Its destructor never runs.
 template <typename T, typename... Args>
 T* make_in(MemoryContext context, Args&&... args) {
@@ -130,6 +133,23 @@ class Members {
  private:
   const List* list_;
 };
+
+// The server's functions take any node, or list of nodes, as a Node.
+template <typename T>
+Node* as_node(T* node) {
+  return reinterpret_cast<Node*>(node);
+}
+
+// Null unless the node is of this kind.
+template <typename T>
+T* node_if(void* node, NodeTag tag) {
+  return node != nullptr && nodeTag(node) == tag ? static_cast<T*>(node) : nullptr;
+}
+
+template <typename T>
+T* copy_of(const T* node) {
+  return static_cast<T*>(copyObjectImpl(node));
+}
 
 // Order of normal transaction ids, without a call.
 inline bool precedes(TransactionId a, TransactionId b) { return static_cast<int32>(a - b) < 0; }

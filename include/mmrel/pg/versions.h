@@ -15,8 +15,14 @@ extern "C" {
 #include "catalog/namespace.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_class.h"
+#include "catalog/pg_proc.h"
 #include "catalog/storage.h"
 #include "commands/defrem.h"
+#include "commands/explain.h"
+#if PG_VERSION_NUM >= 180000
+#include "commands/explain_format.h"
+#include "commands/explain_state.h"
+#endif
 #include "commands/tablecmds.h"
 #include "commands/vacuum.h"
 #include "nodes/nodeFuncs.h"
@@ -116,12 +122,12 @@ inline void identify_parallel_scan(ParallelTableScanDescData& scan, Relation rel
 #endif
 }
 
-// A scan without keys.
-inline IndexScanDesc begin_index_scan(Relation relation, Relation index, Snapshot snapshot) {
+inline IndexScanDesc begin_index_scan(Relation relation, Relation index, Snapshot snapshot,
+                                      int key_count = 0) {
 #if MMREL_SINCE_18
-  return index_beginscan(relation, index, snapshot, nullptr, 0, 0);
+  return index_beginscan(relation, index, snapshot, nullptr, key_count, 0);
 #else
-  return index_beginscan(relation, index, snapshot, 0, 0);
+  return index_beginscan(relation, index, snapshot, key_count, 0);
 #endif
 }
 
@@ -231,6 +237,14 @@ inline bool owns_relation(Oid relation) {
 #endif
 }
 
+inline AclResult may_execute(Oid function, Oid user) {
+#if PG_VERSION_NUM >= 160000
+  return object_aclcheck(ProcedureRelationId, function, user, ACL_EXECUTE);
+#else
+  return pg_proc_aclcheck(function, user, ACL_EXECUTE);
+#endif
+}
+
 #if MMREL_SINCE_17
 inline constexpr RangeVarGetRelidCallback kCheckMayRefresh = RangeVarCallbackMaintainsTable;
 #else
@@ -244,6 +258,33 @@ inline bool walk_plan_states(PlanState* state, bool (*visit)(PlanState*, void*),
   return planstate_tree_walker_impl(state, visit, context);
 #else
   return planstate_tree_walker(state, std::bit_cast<bool (*)()>(visit), context);
+#endif
+}
+
+// Planning
+
+// Without those that other keys or a constant make redundant.
+inline List* group_clauses(PlannerInfo* root) {
+#if PG_VERSION_NUM >= 160000
+  return root->processed_groupClause;
+#else
+  return root->parse->groupClause;
+#endif
+}
+
+// Before 18, a disabled node shows in the cost.
+inline int disabled_nodes([[maybe_unused]] const Path& path) {
+#if MMREL_SINCE_18
+  return path.disabled_nodes;
+#else
+  return 0;
+#endif
+}
+
+inline void inherit_disabled_nodes([[maybe_unused]] Path& path,
+                                   [[maybe_unused]] const Path& input) {
+#if MMREL_SINCE_18
+  path.disabled_nodes += input.disabled_nodes;
 #endif
 }
 
@@ -268,15 +309,35 @@ inline void count_update(Relation relation, bool in_place, [[maybe_unused]] bool
 #endif
 }
 
+// Null if the relation's statistics are not being counted.
+inline auto* counts_of(Relation relation) {
+  PgStat_TableStatus* status =
+      pgstat_should_count_relation(relation) ? relation->pgstat_info : nullptr;
+#if PG_VERSION_NUM >= 160000
+  return status != nullptr ? &status->counts : nullptr;
+#else
+  return status != nullptr ? &status->t_counts : nullptr;
+#endif
+}
+
+// The scans of a table or an index, the rows or entries that they came by, and the rows fetched.
+inline void count_reads(Relation relation, size_t scans, size_t returned, size_t fetched) {
+  auto* counts = counts_of(relation);
+  if (counts == nullptr) return;
+#if PG_VERSION_NUM >= 160000
+  counts->numscans += static_cast<PgStat_Counter>(scans);
+  counts->tuples_returned += static_cast<PgStat_Counter>(returned);
+  counts->tuples_fetched += static_cast<PgStat_Counter>(fetched);
+#else
+  counts->t_numscans += static_cast<PgStat_Counter>(scans);
+  counts->t_tuples_returned += static_cast<PgStat_Counter>(returned);
+  counts->t_tuples_fetched += static_cast<PgStat_Counter>(fetched);
+#endif
+}
+
 // As a sequential scan that has returned this many rows.
 inline void count_table_scan(Relation relation, double rows) {
-  pgstat_count_heap_scan(relation);
-  if (relation->pgstat_info == nullptr) return;
-#if PG_VERSION_NUM >= 160000
-  relation->pgstat_info->counts.tuples_returned += static_cast<PgStat_Counter>(rows);
-#else
-  relation->pgstat_info->t_counts.t_tuples_returned += static_cast<PgStat_Counter>(rows);
-#endif
+  count_reads(relation, 1, static_cast<size_t>(rows), 0);
 }
 
 inline void report_index_size(Relation index, const IndexBulkDeleteResult& size) {

@@ -7,6 +7,7 @@
 #include <boost/intrusive/set_hook.hpp>
 
 #include "mmrel/index/row_index.h"
+#include "mmrel/kernel/links.h"
 #include "mmrel/recovery/stored_table.h"
 
 namespace mmrel {
@@ -41,6 +42,15 @@ struct TableIndex {
   RowIndex entries;
 };
 
+// The links of a foreign key, which belong to its child table.
+struct TableLinks {
+  TableLinks(Oid foreign_key, const Segment& children) : constraint(foreign_key), links(children) {}
+
+  Oid constraint;
+  TableLinks* next = nullptr;
+  Links links;
+};
+
 class Table : public StoredTable,
               public boost::intrusive::set_base_hook<
                   boost::intrusive::link_mode<boost::intrusive::normal_link>> {
@@ -69,6 +79,12 @@ class Table : public StoredTable,
   // For the holder of the sweep lock, under which the list does not change.
   TableIndex* first_index() const { return indexes_; }
 
+  // These give null if there are none, or if memory is full.
+  Links* find_links(Oid constraint);
+  Links* find_or_add_links(Oid constraint);
+  // The caller's lock keeps all others off the relation.
+  void drop_links(Oid constraint);
+
   // Recovers the absent ones among these partitions.
   void recover(Relation relation, size_t first, size_t count);
   Partition& need(Relation relation, Partition& partition) {
@@ -96,9 +112,11 @@ class Table : public StoredTable,
 
  private:
   TableIndex* first_built(Oid oid) const;
+  TableLinks*& place_of_links(Oid constraint);
 
-  Latch index_latch_;
+  Latch index_latch_;  // for both lists
   TableIndex* indexes_ = nullptr;
+  TableLinks* links_ = nullptr;
 };
 
 }  // namespace mmrel

@@ -27,6 +27,10 @@ class Viewer {
   Viewer(Relation table, Snapshot snapshot, ReadLocks locks);
 
   Snapshot snapshot() const { return snapshot_; }
+  // Another transaction that the snapshot is known to see, if any.
+  Xid last_seen() const { return last_seen_; }
+  // If not, a reader may take a version that it knows to be the newest and visible without asking.
+  bool locks_rows() const { return serializable_ && locks_ == ReadLocks::kLockRows; }
 
   // Copies the version that the snapshot sees.
   Sight read(Partition& partition, SlotId slot, RowBuffer& into) {
@@ -67,7 +71,6 @@ class Viewer {
   bool serializable_;
   // An MVCC snapshot with nothing to report, so that a look at the newest version is enough.
   bool plain_;
-  // Another transaction that the snapshot is known to see.
   Xid last_seen_ = InvalidTransactionId;
 };
 

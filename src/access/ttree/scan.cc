@@ -55,6 +55,18 @@ class IndexScan {
     return &item.row;
   }
 
+  size_t take(std::span<Handle> rows) {
+    size_t taken = 0;
+    while (taken < rows.size() && (next_ < count_ || find_more(true))) {
+      const size_t count = std::min(count_ - next_, rows.size() - taken);
+      for (const Item& item : std::span(batch_ + next_, count)) {
+        rows[taken++] = tuple_pointer::to(item.row);
+      }
+      next_ += count;
+    }
+    return taken;
+  }
+
   void mark() {
     mark_ = at_;
     marked_next_ = next_;
@@ -188,7 +200,7 @@ class IndexScan {
     const bool more = *stop == (forward ? position_.count : 0);
     const bool may_resume = more && count > 0;
     if (may_resume) prefetch(batch_[count - 1]);
-    if (may_resume && forward) prefetch_next_node();
+    if (may_resume && forward) TTree::prefetch_next(position_);
     for (size_t number = 0; number < count; number++) {
       if (number < kPrefetchDistance) prefetch(batch_[number]);
       batch_[number].row = reader_.entries->row_of(batch_[number].ref);
@@ -213,13 +225,6 @@ class IndexScan {
   static void prefetch(const Item& item) {
     __builtin_prefetch(item.ref.address() - 2 * kSlotHeaderSize);
     __builtin_prefetch(item.ref.address() + kSlotHeaderSize);
-  }
-
-  void prefetch_next_node() const {
-    const auto* next = reinterpret_cast<const std::byte*>(racy_load(position_.node->next));
-    for (size_t offset = 0; next != nullptr && offset < sizeof(TNode); offset += 64) {
-      __builtin_prefetch(next + offset);
-    }
   }
 
   void erase_dead() {
@@ -300,6 +305,10 @@ int64 fill_bitmap(IndexScanDesc scan, TIDBitmap* bitmap) {
 }
 
 }  // namespace
+
+size_t take_ttree_rows(IndexScanDesc scan, std::span<Handle> rows) {
+  return IndexScan::of(scan).take(rows);
+}
 
 void add_ttree_scan_callbacks(IndexAmRoutine& routine) {
   routine.ambeginscan = begin;

@@ -2,11 +2,16 @@
 #pragma once
 
 #include "mmrel/access/index/build.h"
+#include "mmrel/kernel/batch.h"
 
 namespace mmrel {
 
 // Fills an empty index with the entries of the table's rows.
 IndexBuildResult fill_ttree(Relation relation, Relation index, IndexInfo* info, RowIndex& entries);
+
+// The next rows of a forward scan, without the executor. Fewer than asked for means that the scan
+// has run out.
+size_t take_ttree_rows(IndexScanDesc scan, std::span<Handle> rows);
 
 void add_ttree_insert_callbacks(IndexAmRoutine& routine);
 void add_ttree_scan_callbacks(IndexAmRoutine& routine);

@@ -1,0 +1,257 @@
+#include "mmrel/query/operators.h"
+
+extern "C" {
+#include "catalog/objectaccess.h"
+#include "catalog/pg_aggregate.h"
+#include "catalog/pg_operator.h"
+#include "nodes/makefuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/optimizer.h"
+#include "utils/array.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+}
+
+namespace mmrel {
+namespace {
+
+// The server hashes a longer list.
+constexpr int kLongestList = 16;
+
+// Nothing for an operator that did not come with the server.
+std::optional<FormData_pg_operator> builtin_operator(Oid oid) {
+  if (oid >= FirstGenbkiObjectId) return std::nullopt;
+  HeapTuple tuple = SearchSysCache1(OPEROID, ObjectIdGetDatum(oid));
+  if (tuple == nullptr) return std::nullopt;
+  const auto row = *reinterpret_cast<Form_pg_operator>(GETSTRUCT(tuple));
+  ReleaseSysCache(tuple);
+  return row;
+}
+
+template <typename T, size_t kCount>
+std::optional<T> by_name(const FormData_pg_operator& row,
+                         const std::pair<const char*, T> (&meanings)[kCount]) {
+  for (const auto& [name, meaning] : meanings) {
+    if (strcmp(NameStr(row.oprname), name) == 0) return meaning;
+  }
+  return std::nullopt;
+}
+
+bool is_integer(Oid type) { return type == INT2OID || type == INT4OID || type == INT8OID; }
+bool is_float(Oid type) { return type == FLOAT4OID || type == FLOAT8OID; }
+
+std::optional<Domain> domain_of(Oid left, Oid right, Oid collation) {
+  if (is_integer(left) && is_integer(right)) return Domain::kInteger;
+  if (is_float(left) && is_float(right)) return Domain::kFloat;
+  if (std::min(left, right) == DATEOID && std::max(left, right) == TIMESTAMPOID) {
+    return Domain::kDateAndTimestamp;
+  }
+  switch (left == right ? left : InvalidOid) {
+    case BOOLOID:
+    case DATEOID:
+    case MONEYOID:
+    case TIMEOID:
+    case TIMESTAMPOID:
+    case TIMESTAMPTZOID:
+      return Domain::kInteger;
+    case NUMERICOID:
+      return Domain::kNumeric;
+    case ANYENUMOID:
+    case CHAROID:
+    case OIDOID:
+      return Domain::kWord;
+    case BYTEAOID:
+      return Domain::kBytes;
+    case UUIDOID:
+      return Domain::kUuid;
+    case TEXTOID:
+    case BPCHAROID:
+      if (!OidIsValid(collation) || !get_collation_isdeterministic(collation)) return std::nullopt;
+      return left == TEXTOID ? Domain::kBytes : Domain::kPaddedText;
+    default:
+      return std::nullopt;
+  }
+}
+
+bool is_steady(Expr* expression) {
+  Node* node = as_node(expression);
+  return IsA(node, Const) || IsA(node, Param) ||
+         !(contain_var_clause(node) || contain_subplans(node) || contain_volatile_functions(node));
+}
+
+}  // namespace
+
+std::optional<Comparison> comparison_of(Oid comparison, Oid collation) {
+  using enum OutcomeSet;
+  constexpr std::pair<const char*, OutcomeSet> kMeanings[] = {
+      {"=", kEqual},        {"<>", kUnequal}, {"<", kLess},
+      {"<=", kLessOrEqual}, {">", kGreater},  {">=", kGreaterOrEqual}};
+  const auto row = builtin_operator(comparison);
+  const std::optional<OutcomeSet> outcomes = row ? by_name(*row, kMeanings) : std::nullopt;
+  if (!outcomes) return std::nullopt;
+  const std::optional<Domain> domain = domain_of(row->oprleft, row->oprright, collation);
+  if (!domain || (*domain >= Domain::kWord && outcomes != kEqual && outcomes != kUnequal)) {
+    return std::nullopt;
+  }
+  return Comparison{*domain, *outcomes, row->oprcode};
+}
+
+Expr* bare(void* expression) {
+  while (auto* cast = node_if<RelabelType>(expression, T_RelabelType)) expression = cast->arg;
+  return static_cast<Expr*>(expression);
+}
+
+Var* column_in(void* expression) { return node_if<Var>(bare(expression), T_Var); }
+
+std::optional<ColumnComparison> column_comparison_in(Expr* condition) {
+  const auto* call = node_if<OpExpr>(condition, T_OpExpr);
+  if (call == nullptr || list_length(call->args) != 2) return std::nullopt;
+  Expr* left = bare(linitial(call->args));
+  Expr* right = bare(lsecond(call->args));
+  if (!IsA(left, Var) && !IsA(right, Var)) return std::nullopt;
+  std::optional<Comparison> comparison = comparison_of(call->opno, call->inputcollid);
+  if (!comparison) return std::nullopt;
+  if (!IsA(left, Var)) {
+    std::swap(left, right);
+    comparison->outcomes = mirrored(comparison->outcomes);
+  }
+  const bool known = IsA(right, Var) ? comparison->domain != Domain::kFloat &&
+                                           comparison->domain != Domain::kDateAndTimestamp
+                                     : is_steady(right);
+  if (!known) return std::nullopt;
+  return ColumnComparison{*comparison, castNode(Var, left), right};
+}
+
+Expr* without_list(Expr* condition) {
+  const auto* list = node_if<ScalarArrayOpExpr>(condition, T_ScalarArrayOpExpr);
+  const auto* array = list != nullptr ? node_if<Const>(lsecond(list->args), T_Const) : nullptr;
+  if (array == nullptr || array->constisnull) return condition;
+  ArrayType* elements = DatumGetArrayTypeP(array->constvalue);
+  const int count = ArrayGetNItems(ARR_NDIM(elements), ARR_DIMS(elements));
+  if (count == 0 || count > kLongestList) return condition;
+
+  const Oid type = ARR_ELEMTYPE(elements);
+  const TypeShape shape(type);
+  List* comparisons = NIL;
+  ArrayIterator iterator = array_create_iterator(elements, 0, nullptr);
+  Datum value = 0;
+  for (bool is_null = false; array_iterate(iterator, &value, &is_null);) {
+    Const* element =
+        makeConst(type, -1, array->constcollid, shape.length, value, is_null, shape.by_value);
+    comparisons = lappend(comparisons, make_opclause(list->opno, BOOLOID, false,
+                                                     static_cast<Expr*>(linitial(list->args)),
+                                                     &element->xpr, InvalidOid, list->inputcollid));
+  }
+  return makeBoolExpr(list->useOr ? OR_EXPR : AND_EXPR, comparisons, -1);
+}
+
+bool is_vector_condition(Expr* condition) {
+  condition = without_list(condition);
+  if (const auto* test = node_if<NullTest>(condition, T_NullTest)) {
+    return !test->argisrow && column_in(test->arg) != nullptr;
+  }
+  if (const auto* logic = node_if<BoolExpr>(condition, T_BoolExpr)) {
+    if (logic->boolop == NOT_EXPR) return column_in(linitial(logic->args)) != nullptr;
+    for (Expr* part : Members<Expr*>(logic->args)) {
+      if (!is_vector_condition(part)) return false;
+    }
+    return true;
+  }
+  return column_in(condition) != nullptr || column_comparison_in(condition);
+}
+
+std::optional<ArithmeticStep> arithmetic_step_in(Expr* expression) {
+  using enum Operation;
+  if (const auto* cast = node_if<FuncExpr>(expression, T_FuncExpr)) {
+    constexpr Oid kWidenings[] = {F_INT4_INT2,    F_INT8_INT2,    F_INT8_INT4,
+                                  F_NUMERIC_INT2, F_NUMERIC_INT4, F_NUMERIC_INT8};
+    if (std::ranges::count(kWidenings, cast->funcid) == 0) return std::nullopt;
+    return ArithmeticStep{std::nullopt, cast->args};
+  }
+  constexpr std::pair<const char*, Operation> kMeanings[] = {
+      {"+", kAdd}, {"-", kSubtract}, {"*", kMultiply}, {"/", kDivide}, {"%", kRemainder}};
+  const auto* call = node_if<OpExpr>(expression, T_OpExpr);
+  const auto row = call != nullptr ? builtin_operator(call->opno) : std::nullopt;
+  const std::optional<Operation> operation = row ? by_name(*row, kMeanings) : std::nullopt;
+  if (!operation) return std::nullopt;
+  const bool known =
+      (is_integer(row->oprleft) && is_integer(row->oprright)) ||
+      (row->oprleft == NUMERICOID && row->oprright == NUMERICOID && *operation <= kMultiply);
+  return known ? std::optional(ArithmeticStep{operation, call->args}) : std::nullopt;
+}
+
+bool is_arithmetic(Expr* expression) {
+  check_stack_depth();
+  const Oid type = exprType(as_node(expression));
+  if (!is_integer(type) && type != NUMERICOID) return false;
+  if (column_in(expression) != nullptr) return true;
+  if (const auto* constant = node_if<Const>(expression, T_Const)) {
+    return !constant->constisnull && (type != NUMERICOID || decimal_in(constant->constvalue));
+  }
+  const std::optional<ArithmeticStep> step = arithmetic_step_in(expression);
+  if (!step) return false;
+  for (Expr* operand : Members<Expr*>(step->operands)) {
+    if (!is_arithmetic(operand)) return false;
+  }
+  return true;
+}
+
+std::optional<KnownAggregate> known_aggregate(const Aggref& aggregate) {
+  using enum AggregateKind;
+  if (aggregate.aggorder != NIL || aggregate.aggdistinct != NIL ||
+      aggregate.aggkind != AGGKIND_NORMAL || aggregate.aggfnoid >= FirstGenbkiObjectId ||
+      list_length(aggregate.args) > 1) {
+    return std::nullopt;
+  }
+  constexpr std::pair<Oid, AggregateKind> kKinds[] = {{F_COUNT_, kCount},
+                                                      {F_COUNT_ANY, kCount},
+                                                      {F_SUM_INT2, kSum},
+                                                      {F_SUM_INT4, kSum},
+                                                      {F_SUM_INT8, kSum},
+                                                      {F_SUM_NUMERIC, kSum},
+                                                      {F_AVG_INT2, kAverage},
+                                                      {F_AVG_INT4, kAverage},
+                                                      {F_AVG_INT8, kAverage},
+                                                      {F_AVG_NUMERIC, kAverage},
+                                                      {F_AVG_FLOAT4, kFloatAverage},
+                                                      {F_AVG_FLOAT8, kFloatAverage}};
+  for (const auto& [function, kind] : kKinds) {
+    if (function == aggregate.aggfnoid) return KnownAggregate{kind, InvalidOid};
+  }
+
+  HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggregate.aggfnoid));
+  if (tuple == nullptr) return std::nullopt;
+  const auto* row = reinterpret_cast<Form_pg_aggregate>(GETSTRUCT(tuple));
+  bool starts_as_null = false;
+  SysCacheGetAttr(AGGFNOID, tuple, Anum_pg_aggregate_agginitval, &starts_as_null);
+  const Oid function = row->aggtransfn;
+  const Oid order = row->aggsortop;
+  const bool folds =
+      starts_as_null && !OidIsValid(row->aggfinalfn) && row->aggcombinefn == function;
+  ReleaseSysCache(tuple);
+  if (!folds || !func_strict(function)) return std::nullopt;
+
+  const std::optional<Comparison> comparison = comparison_of(order, InvalidOid);
+  if (!comparison || comparison->domain != Domain::kInteger) return KnownAggregate{kFold, function};
+  return KnownAggregate{
+      comparison->outcomes == OutcomeSet::kLess ? kLeastInteger : kGreatestInteger, InvalidOid};
+}
+
+Oid partial_type(const Aggref& aggregate, AggregateKind kind) {
+  using enum AggregateKind;
+  return kind == kSum || kind == kAverage || kind == kFloatAverage ? BYTEAOID : aggregate.aggtype;
+}
+
+void require_execute(Oid function) {
+  const AclResult result = may_execute(function, GetUserId());
+  if (result != ACLCHECK_OK) {
+    aclcheck_error(
+        result,
+        get_func_prokind(function) == PROKIND_AGGREGATE ? OBJECT_AGGREGATE : OBJECT_FUNCTION,
+        get_func_name(function));
+  }
+  InvokeFunctionExecuteHook(function);
+}
+
+}  // namespace mmrel

@@ -1,0 +1,159 @@
+#include "mmrel/query/plan/join_keys.h"
+
+#include "mmrel/query/costs.h"
+#include "mmrel/query/operators.h"
+
+extern "C" {
+#include "access/table.h"
+#include "nodes/makefuncs.h"
+#include "optimizer/clauses.h"
+#include "parser/parsetree.h"
+#include "utils/syscache.h"
+}
+
+namespace mmrel {
+namespace {
+
+// The condition as a comparison of something of the inner relation with something that needs only
+// the outer one. Null if it is none.
+OpExpr* inner_first(const RestrictInfo& condition, const RelOptInfo& outer,
+                    const RelOptInfo& inner) {
+  auto* comparison = node_if<OpExpr>(condition.clause, T_OpExpr);
+  if (comparison == nullptr || list_length(comparison->args) != 2) return nullptr;
+  const auto are_sides = [&](Relids first, Relids second) {
+    return !bms_is_empty(first) && bms_is_subset(first, inner.relids) &&
+           bms_is_subset(second, outer.relids);
+  };
+  if (are_sides(condition.left_relids, condition.right_relids)) return comparison;
+  const Oid commutator = are_sides(condition.right_relids, condition.left_relids)
+                             ? get_commutator(comparison->opno)
+                             : InvalidOid;
+  if (!OidIsValid(commutator)) return nullptr;
+  return castNode(OpExpr, make_opclause(commutator, BOOLOID, false,
+                                        static_cast<Expr*>(lsecond(comparison->args)),
+                                        static_cast<Expr*>(linitial(comparison->args)), InvalidOid,
+                                        comparison->inputcollid));
+}
+
+void add_key(JoinKeys& keys, RestrictInfo* condition, OpExpr* comparison) {
+  keys.conditions = lappend(keys.conditions, condition);
+  keys.comparisons = lappend(keys.comparisons, comparison);
+}
+
+enum class Role : uint8_t { kNone, kEquality, kLowerBound, kUpperBound };
+
+Role role_of(const OpExpr& comparison, IndexOptInfo& index, int column) {
+  const Oid collation = index.indexcollations[column];
+  if ((OidIsValid(collation) && collation != comparison.inputcollid) ||
+      !match_index_to_operand(static_cast<Node*>(linitial(comparison.args)), column, &index)) {
+    return Role::kNone;
+  }
+  const int strategy = get_op_opfamily_strategy(comparison.opno, index.opfamily[column]);
+  if (strategy == InvalidStrategy) return Role::kNone;
+  if (structure_of(index) == IndexStructure::kHash || strategy == BTEqualStrategyNumber) {
+    return Role::kEquality;
+  }
+  return strategy < BTEqualStrategyNumber ? Role::kUpperBound : Role::kLowerBound;
+}
+
+// Its links would stay behind if the transaction were rolled back.
+bool is_uncommitted(Oid constraint) {
+  HeapTuple tuple = SearchSysCache1(CONSTROID, ObjectIdGetDatum(constraint));
+  if (tuple == nullptr) return true;
+  const bool found = TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(tuple->t_data));
+  ReleaseSysCache(tuple);
+  return found;
+}
+
+bool follows(const ForeignKeyCacheInfo& foreign_key, const JoinKeys& keys, Index child) {
+  if (foreign_key.nkeys != list_length(keys.comparisons)) return false;
+  for (const OpExpr* comparison : Members<OpExpr*>(keys.comparisons)) {
+    const Var* to = column_in(linitial(comparison->args));
+    const Var* from = column_in(lsecond(comparison->args));
+    if (to == nullptr || from == nullptr || static_cast<Index>(from->varno) != child) return false;
+    const AttrNumber* end = foreign_key.confkey + foreign_key.nkeys;
+    const AttrNumber* place = std::find(foreign_key.confkey, end, to->varattno);
+    if (place == end || foreign_key.conkey[place - foreign_key.confkey] != from->varattno)
+      return false;
+  }
+  return true;
+}
+
+}  // namespace
+
+JoinKeys hash_keys(const List* conditions, const RelOptInfo& outer, const RelOptInfo& inner) {
+  JoinKeys keys;
+  for (RestrictInfo* condition : Members<RestrictInfo*>(conditions)) {
+    if (!condition->can_join || !OidIsValid(condition->hashjoinoperator)) continue;
+    OpExpr* comparison = inner_first(*condition, outer, inner);
+    if (comparison != nullptr && !contain_subplans(as_node(comparison)))
+      add_key(keys, condition, comparison);
+  }
+  return keys;
+}
+
+IndexStructure structure_of(const IndexOptInfo& index) {
+  if (index.hypothetical || (index.indpred != NIL && !index.predOK)) return IndexStructure::kOther;
+  const auto estimate = std::bit_cast<amcostestimate_function>(index.amcostestimate);
+  if (estimate == estimate_ttree_cost) return IndexStructure::kTree;
+  return estimate == estimate_mmhash_cost ? IndexStructure::kHash : IndexStructure::kOther;
+}
+
+JoinKeys index_keys(const List* conditions, const RelOptInfo& outer, IndexOptInfo& index) {
+  JoinKeys keys;
+  bool has_join_key = false;
+  const auto add_from = [&](const List* candidates, int column, Role role) {
+    for (RestrictInfo* condition : Members<RestrictInfo*>(candidates)) {
+      OpExpr* comparison = inner_first(*condition, outer, *index.rel);
+      if (comparison == nullptr || role_of(*comparison, index, column) != role ||
+          !restriction_is_securely_promotable(condition, index.rel) ||
+          contain_subplans(as_node(comparison))) {
+        continue;
+      }
+      add_key(keys, condition, comparison);
+      keys.index_columns = lappend_int(keys.index_columns, column + 1);
+      keys.families = lappend_oid(keys.families, index.opfamily[column]);
+      has_join_key |= candidates == conditions;
+      return true;
+    }
+    return false;
+  };
+  const auto add = [&](Role role) {
+    return add_from(conditions, keys.equalities, role) ||
+           add_from(index.rel->baserestrictinfo, keys.equalities, role);
+  };
+
+  while (keys.equalities < index.nkeycolumns && add(Role::kEquality)) keys.equalities++;
+  if (keys.equalities < index.nkeycolumns) {
+    if (structure_of(index) == IndexStructure::kHash) return {};
+    add(Role::kLowerBound);
+    add(Role::kUpperBound);
+  }
+  return has_join_key ? keys : JoinKeys{};
+}
+
+std::optional<ForeignKey> foreign_key_of(PlannerInfo* root, const JoinKeys& keys,
+                                         const IndexOptInfo& index) {
+  if (!index.unique || !index.immediate || keys.equalities != index.nkeycolumns)
+    return std::nullopt;
+  const Var* first = column_in(lsecond(linitial_node(OpExpr, keys.comparisons)->args));
+  if (first == nullptr) return std::nullopt;
+  const auto child = static_cast<Index>(first->varno);
+  const RangeTblEntry* entry = planner_rt_fetch(child, root);
+  if (entry->rtekind != RTE_RELATION) return std::nullopt;
+
+  Oid found = InvalidOid;
+  Relation relation = table_open(entry->relid, NoLock);
+  for (const auto* foreign_key : Members<ForeignKeyCacheInfo*>(RelationGetFKeyList(relation))) {
+    if (!OidIsValid(found) &&
+        foreign_key->confrelid == planner_rt_fetch(index.rel->relid, root)->relid &&
+        follows(*foreign_key, keys, child)) {
+      found = foreign_key->conoid;
+    }
+  }
+  table_close(relation, NoLock);
+  if (!OidIsValid(found) || is_uncommitted(found)) return std::nullopt;
+  return ForeignKey{found, child};
+}
+
+}  // namespace mmrel

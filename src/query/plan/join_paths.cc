@@ -1,0 +1,300 @@
+#include "mmrel/kernel/row_table.h"
+#include "mmrel/query/operators.h"
+#include "mmrel/query/plan/join_keys.h"
+
+namespace mmrel {
+namespace {
+
+// For each pair that is put together, and for each of its lanes.
+constexpr Nanoseconds kPair = 2;
+
+bool gives_only_columns(const RelOptInfo& rel) {
+  for (const Expr* output : Members<Expr*>(rel.reltarget->exprs)) {
+    if (!IsA(output, Var)) return false;
+  }
+  return true;
+}
+
+// The outer side is read a batch ahead, which must have no effect that a user could notice.
+bool can_read_ahead(PlannerInfo* root, const RelOptInfo& rel) {
+  for (int member = -1; (member = bms_next_member(rel.relids, member)) >= 0;) {
+    const RelOptInfo* base = root->simple_rel_array[member];
+    if (base == nullptr) continue;
+    if (base->rtekind == RTE_SUBQUERY || base->rtekind == RTE_CTE ||
+        contain_volatile_functions(as_node(base->baserestrictinfo)) ||
+        contain_volatile_functions(as_node(base->joininfo))) {
+      return false;
+    }
+  }
+  return true;
+}
+
+// Hashing a word takes next to nothing.
+Nanoseconds hashing_work(const JoinKeys& keys) {
+  Nanoseconds work = 0;
+  for (const OpExpr* key : Members<OpExpr*>(keys.comparisons)) {
+    work += get_typbyval(exprType(static_cast<Node*>(linitial(key->args)))) ? 2 : 12;
+  }
+  return work;
+}
+
+class JoinPlanner {
+ public:
+  JoinPlanner(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
+              JoinType type, const JoinPathExtraData& details)
+      : root_(root),
+        rel_(rel),
+        outer_(outer),
+        inner_(inner),
+        type_(type),
+        stops_at_first_(type == JOIN_SEMI || type == JOIN_ANTI ||
+                        (details.inner_unique && type != JOIN_RIGHT)) {
+    for (RestrictInfo* condition : Members<RestrictInfo*>(details.restrictlist)) {
+      const bool is_later = IS_OUTER_JOIN(type) && RINFO_IS_PUSHED_DOWN(condition, rel->relids);
+      List*& list = is_later ? later_ : matching_;
+      list = lappend(list, condition);
+    }
+  }
+
+  void add_index_paths(List* columns) {
+    for (const RestrictInfo* condition : Members<RestrictInfo*>(inner_->baserestrictinfo)) {
+      if (condition->pseudoconstant) return;
+    }
+    for (IndexOptInfo* index : Members<IndexOptInfo*>(inner_->indexlist)) {
+      if (structure_of(*index) == IndexStructure::kOther) continue;
+      const JoinKeys keys = index_keys(matching_, *outer_, *index);
+      if (keys.conditions != NIL)
+        add_paths_through({*index, keys, columns, candidates_of(keys, *index)});
+    }
+  }
+
+  void add_code_paths() {
+    Path* outer = cheapest_input(outer_->pathlist, Inputs::kAny);
+    Path* inner = cheapest_input(inner_->pathlist, Inputs::kAny);
+    if (outer == nullptr || inner == nullptr ||
+        (batches_of(outer) == nullptr && batches_of(inner) == nullptr)) {
+      return;
+    }
+    const JoinKeys keys = hash_keys(matching_, *outer_, *inner_);
+    if (keys.conditions == NIL) return;
+    Path* shared = shared_outer(0);
+    Path* safe = cheapest_input(inner_->pathlist, Inputs::kParallelSafe);
+    for (const Method method : {Method::kHashJoin, Method::kSortMerge}) {
+      if (!is_enabled(method)) continue;
+      add_code_path(method, keys, outer, inner);
+      // Each process has all the inner rows.
+      if (shared != nullptr && safe != nullptr) add_code_path(method, keys, shared, safe);
+    }
+  }
+
+ private:
+  struct Route {
+    IndexOptInfo& index;
+    const JoinKeys& keys;
+    List* columns;
+    // The rows that the index gives for one outer row.
+    double candidates;
+  };
+
+  Path* shared_outer(Index pointers) const {
+    // No one process of a right join would know which inner rows are left over.
+    return rel_->consider_parallel && type_ != JOIN_RIGHT
+               ? cheapest_input(outer_->partial_pathlist, Inputs::kAny, pointers)
+               : nullptr;
+  }
+
+  BatchPath& start_path(Method method, const JoinKeys& keys, Path* outer, bool is_shared) const {
+    BatchPath& path = BatchPath::create(method, rel_, is_shared ? outer->parallel_workers : 0);
+    path.add_input(outer);
+    path.blueprint.keys = keys.comparisons;
+    path.blueprint.join_type = type_;
+    path.blueprint.stops_at_first = stops_at_first_;
+    path.result_filter = later_;
+    List*& others = type_ == JOIN_INNER && !stops_at_first_ ? path.result_filter : path.join_filter;
+    others = list_difference_ptr(matching_, keys.conditions);
+    return path;
+  }
+
+  bool is_shared(const Path* outer) const {
+    return list_member_ptr(outer_->partial_pathlist, outer);
+  }
+
+  // Adds the work that depends on the outer rows, and offers the path.
+  void finish_path(BatchPath& path, Nanoseconds before, Nanoseconds per_outer,
+                   double pairs_per_outer, Nanoseconds per_pair) const {
+    Path* outer = static_cast<Path*>(linitial(path.base.custom_paths));
+    per_pair += kPair + work::kColumn * bms_num_members(outer_->relids);
+    for (const List* filter : {path.table_filter, path.join_filter, path.result_filter}) {
+      per_pair += filter_work(root_, filter);
+    }
+    const Nanoseconds all = outer->rows * (per_outer + pairs_per_outer * per_pair);
+    const double first = work::first_batch(outer->rows * std::max(pairs_per_outer, 1.0));
+    path.add_work(before + first * all, (1 - first) * all);
+    path.offer();
+  }
+
+  double candidates_of(const JoinKeys& keys, const IndexOptInfo& index) const {
+    if (index.unique && keys.equalities == index.nkeycolumns) return 1;
+    const auto table = static_cast<int>(inner_->relid);
+    return std::max(1.0, index.tuples * clauselist_selectivity(root_, keys.conditions, table,
+                                                               JOIN_INNER, nullptr));
+  }
+
+  void add_index_path(Method method, const Route& route, Path* outer, Nanoseconds per_search,
+                      Oid constraint = InvalidOid) const {
+    if (outer == nullptr) return;
+    BatchPath& path = start_path(method, route.keys, outer, is_shared(outer));
+    path.table = inner_->relid;
+    path.columns = route.columns;
+    path.table_filter = list_difference_ptr(inner_->baserestrictinfo, route.keys.conditions);
+    path.pointers = bms_add_member(path.pointers, static_cast<int>(inner_->relid));
+    path.blueprint.index = route.index.indexoid;
+    path.blueprint.index_columns = route.keys.index_columns;
+    path.blueprint.families = route.keys.families;
+    path.blueprint.constraint = constraint;
+
+    // Where the first match is enough, rows are tried until one passes the table's conditions.
+    const double pairs =
+        stops_at_first_ ? std::min(route.candidates, inner_->tuples / std::max(inner_->rows, 1.0))
+                        : route.candidates;
+    constexpr Nanoseconds kVisibility = 4;
+    finish_path(path, 0, per_search, std::max(pairs, 1.0),
+                kVisibility + work::access(inner_->tuples * work::kBytesOfRow));
+  }
+
+  void add_paths_through(const Route& route) const {
+    constexpr Nanoseconds kLink = 4;
+    constexpr Nanoseconds kBucket = 25;
+    constexpr Nanoseconds kDescent = 50;
+    constexpr Nanoseconds kRange = 200;
+    constexpr double kLinesOfNode = 6;
+
+    const Nanoseconds access = work::access(route.index.tuples * work::kBytesOfEntry);
+    const Nanoseconds keys = hashing_work(route.keys);
+    const bool is_hash = structure_of(route.index) == IndexStructure::kHash;
+    const bool has_bounds = route.keys.equalities < list_length(route.keys.conditions);
+    if (const Method method = is_hash ? Method::kHashIndexJoin : Method::kTreeJoin;
+        is_enabled(method)) {
+      const Nanoseconds search =
+          is_hash ? kBucket + 2 * access + 2 * keys
+                  : kDescent + kLinesOfNode * access + 4 * keys + (has_bounds ? kRange : 0);
+      add_index_path(method, route, cheapest_input(outer_->pathlist, Inputs::kAny), search);
+      add_index_path(method, route, shared_outer(0), search);
+    }
+    if (!is_hash && !has_bounds && is_enabled(Method::kTreeMerge)) add_tree_merge(route, keys);
+
+    const std::optional<ForeignKey> link = is_enabled(Method::kLinkJoin)
+                                               ? foreign_key_of(root_, route.keys, route.index)
+                                               : std::nullopt;
+    if (!link) return;
+    for (Path* outer :
+         {cheapest_input(outer_->pathlist, Inputs::kAny, link->child), shared_outer(link->child)}) {
+      add_index_path(Method::kLinkJoin, route, outer, kLink + keys, link->constraint);
+    }
+  }
+
+  // The outer side has to be a table with a T Tree in the same order.
+  void add_tree_merge(const Route& route, Nanoseconds key_work) const {
+    constexpr Nanoseconds kStep = 12;
+    if (!IS_SIMPLE_REL(outer_)) return;
+    // Constants come before the first key that is of the outer table.
+    int column = 0;
+    while (list_member_ptr(inner_->baserestrictinfo, list_nth(route.keys.conditions, column)))
+      column++;
+    Node* key =
+        static_cast<Node*>(lsecond(list_nth_node(OpExpr, route.keys.comparisons, column)->args));
+
+    for (IndexOptInfo* order : Members<IndexOptInfo*>(outer_->indexlist)) {
+      if (structure_of(*order) != IndexStructure::kTree || !match_index_to_operand(key, 0, order) ||
+          order->opfamily[0] != route.index.opfamily[column] ||
+          order->indexcollations[0] != route.index.indexcollations[column] ||
+          order->reverse_sort[0] != route.index.reverse_sort[column]) {
+        continue;
+      }
+      const std::optional<List*> columns = readable_columns(root_, outer_);
+      if (!columns) return;
+      Path* outer = &tree_scan_path(root_, outer_, *columns, *order).path();
+      const double skipped = std::min(route.index.tuples / outer->rows, double{kBatchSize});
+      add_index_path(Method::kTreeMerge, route, outer, kStep + 2 * key_work + skipped);
+      return;
+    }
+  }
+
+  void add_code_path(Method method, const JoinKeys& keys, Path* outer, Path* inner) const {
+    constexpr Nanoseconds kKeeping = 6;
+    constexpr Nanoseconds kSorting = 30;
+    BatchPath& path = start_path(method, keys, outer, is_shared(outer));
+    path.add_input(inner);
+    path.path().startup_cost += cost_as_input(inner) - inner->startup_cost;
+
+    const bool sorts = method == Method::kSortMerge;
+    const double bytes_of_row =
+        static_cast<double>(RowTable::bytes_for(1, bms_num_members(inner_->relids))) +
+        (batches_of(inner) != nullptr ? 0 : 2 * sizeof(Word) + 2 * inner->pathtarget->width);
+    const double limit = static_cast<double>(get_hash_memory_limit()) / (sorts ? 2 : 1);
+    const double bytes = inner->rows * bytes_of_row;
+    const Nanoseconds access = work::access(std::min(bytes, limit) / 2);
+    const Nanoseconds per_row = hashing_work(keys) + (bytes > limit ? work::kSettingAside : 0);
+
+    const double matches = rel_->rows / std::max(outer_->rows, 1.0);
+    const double pairs = stops_at_first_ ? std::min(matches, 1.0) : matches;
+    // The inner rows' columns are fetched in no order, but a sort merge comes back to the same
+    // ones.
+    const double fetches =
+        sorts ? std::min(1.0, inner->rows / std::max(outer->rows * pairs, 1.0)) : 1;
+    const Nanoseconds fetch =
+        work::kColumn * 2 + fetches * work::access(inner->rows * work::kBytesOfRow);
+    if (sorts) {
+      const Nanoseconds scattered = work::access(outer_->rows * work::kBytesOfRow);
+      finish_path(path, inner->rows * (per_row + kKeeping + kSorting),
+                  per_row + kKeeping + kSorting + scattered, pairs, fetch);
+    } else {
+      // All but the first of a key's rows are found along a chain.
+      const Nanoseconds chain =
+          pairs > 1 ? work::chase(std::min(bytes, limit) / 2) * (pairs - 1) / pairs : 0;
+      finish_path(path, inner->rows * (per_row + kKeeping + access), per_row + 2 * access, pairs,
+                  fetch + chain);
+    }
+  }
+
+  PlannerInfo* root_;
+  RelOptInfo* rel_;
+  RelOptInfo* outer_;
+  RelOptInfo* inner_;
+  JoinType type_;
+  bool stops_at_first_;
+  // The conditions that decide what a match is, and those that an outer join's result must pass.
+  List* matching_ = NIL;
+  List* later_ = NIL;
+};
+
+bool has_batches(const RelOptInfo& rel) {
+  return cheapest_input(rel.pathlist, Inputs::kBatches) != nullptr;
+}
+
+}  // namespace
+
+void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
+                    JoinType type, JoinPathExtraData* details) {
+  constexpr JoinType kTypes[] = {JOIN_INNER, JOIN_LEFT, JOIN_RIGHT, JOIN_SEMI, JOIN_ANTI};
+  if (std::ranges::count(kTypes, type) == 0 || !bms_is_empty(rel->lateral_relids) ||
+      details->restrictlist == NIL) {
+    return;
+  }
+  const std::optional<List*> columns =
+      inner->indexlist != NIL && type != JOIN_RIGHT ? readable_columns(root, inner) : std::nullopt;
+  if (!columns && !has_batches(*outer) && !has_batches(*inner)) return;
+  for (const RestrictInfo* condition : Members<RestrictInfo*>(details->restrictlist)) {
+    if (condition->pseudoconstant) return;
+  }
+  if (!gives_only_columns(*rel) || !gives_only_columns(*outer) || !gives_only_columns(*inner) ||
+      contain_volatile_functions(as_node(details->restrictlist)) || !can_read_ahead(root, *outer)) {
+    return;
+  }
+
+  JoinPlanner planner(root, rel, outer, inner, type, *details);
+  if (columns) planner.add_index_paths(*columns);
+  planner.add_code_paths();
+}
+
+}  // namespace mmrel

@@ -1,0 +1,107 @@
+#include "mmrel/query/plan/provider.h"
+
+#include "mmrel/query/plan/paths.h"
+
+extern "C" {
+#include "optimizer/planner.h"
+}
+
+namespace mmrel {
+namespace {
+
+struct Switch {
+  Method method;
+  const char* name;
+  const char* description;
+  bool is_on = true;
+};
+
+Switch switches[] = {
+    {Method::kScan, "mmrel.enable_batch_scan",
+     "Enables scans of mmrel tables a partition at a time."},
+    {Method::kLinkJoin, "mmrel.enable_link_join", "Enables joins along the links of foreign keys."},
+    {Method::kTreeMerge, "mmrel.enable_tree_merge", "Enables joins that merge two T Trees."},
+    {Method::kTreeJoin, "mmrel.enable_tree_join", "Enables joins that search a T Tree."},
+    {Method::kHashIndexJoin, "mmrel.enable_hash_index_join",
+     "Enables joins that search an mmhash index."},
+    {Method::kHashJoin, "mmrel.enable_hash_join", "Enables hash joins on tuple pointers."},
+    {Method::kSortMerge, "mmrel.enable_sort_merge", "Enables sort merges on tuple pointers."},
+    {Method::kAggregate, "mmrel.enable_aggregate", "Enables aggregates and DISTINCT on batches."},
+};
+
+double cost_scale = 1;
+
+set_rel_pathlist_hook_type next_scan_hook = nullptr;
+set_join_pathlist_hook_type next_join_hook = nullptr;
+create_upper_paths_hook_type next_upper_hook = nullptr;
+
+// A query that locks or changes rows has to recheck them after a wait, which is the stock nodes'
+// job.
+bool only_reads(const PlannerInfo& root) {
+  const CmdType command = root.parse->commandType;
+  return (command == CMD_SELECT || command == CMD_INSERT) && root.rowMarks == NIL;
+}
+
+void on_scan(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblEntry* entry) {
+  if (next_scan_hook != nullptr) next_scan_hook(root, rel, number, entry);
+  if (only_reads(*root)) add_scan_paths(root, rel);
+}
+
+void on_join(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
+             JoinType type, JoinPathExtraData* details) {
+  if (next_join_hook != nullptr) next_join_hook(root, rel, outer, inner, type, details);
+  if (only_reads(*root)) add_join_paths(root, rel, outer, inner, type, details);
+}
+
+void on_upper(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* input, RelOptInfo* rel,
+              void* details) {
+  if (next_upper_hook != nullptr) next_upper_hook(root, stage, input, rel, details);
+  if (!is_enabled(Method::kAggregate)) return;
+  if (stage == UPPERREL_GROUP_AGG) {
+    add_aggregate_paths(root, input, rel, static_cast<GroupPathExtraData*>(details));
+  } else if (stage == UPPERREL_DISTINCT) {
+    add_distinct_paths(root, input, rel);
+  }
+}
+
+bool server_enables(Method method) {
+  switch (method) {
+    case Method::kScan:
+      return enable_seqscan;
+    case Method::kTreeMerge:
+      return enable_mergejoin && enable_indexscan;
+    case Method::kHashJoin:
+      return enable_hashjoin;
+    case Method::kSortMerge:
+      return enable_mergejoin && enable_sort;
+    case Method::kAggregate:
+      return true;
+    default:
+      return enable_nestloop && enable_indexscan;
+  }
+}
+
+}  // namespace
+
+bool is_enabled(Method method) {
+  return server_enables(method) && std::ranges::find(switches, method, &Switch::method)->is_on;
+}
+
+Cost cost_of(Nanoseconds work) { return work / work::kOperator * cpu_operator_cost * cost_scale; }
+
+void install_query_provider() {
+  for (Switch& setting : switches) {
+    DefineCustomBoolVariable(setting.name, setting.description, nullptr, &setting.is_on, true,
+                             PGC_USERSET, GUC_EXPLAIN, nullptr, nullptr, nullptr);
+  }
+  DefineCustomRealVariable("mmrel.batch_cost_scale",
+                           "Scales the planner's estimate of the cost of mmrel's plan nodes.",
+                           nullptr, &cost_scale, cost_scale, 0, 1e6, PGC_USERSET, GUC_EXPLAIN,
+                           nullptr, nullptr, nullptr);
+  register_plan_nodes();
+  next_scan_hook = std::exchange(set_rel_pathlist_hook, on_scan);
+  next_join_hook = std::exchange(set_join_pathlist_hook, on_join);
+  next_upper_hook = std::exchange(create_upper_paths_hook, on_upper);
+}
+
+}  // namespace mmrel

@@ -1,0 +1,355 @@
+// Joins through an index of the inner table: the tree join, the tree merge and the hash index join.
+//
+// Most keys are looked up straight in the structure. Whatever that short way does not cover is left
+// to an ordinary index scan: a long run of duplicates, a writer in the way, an inequality, and the
+// predicate locks of SERIALIZABLE.
+#include "mmrel/access/attach.h"
+#include "mmrel/access/index/native.h"
+#include "mmrel/access/mmhash/reader.h"
+#include "mmrel/access/ttree/method.h"
+#include "mmrel/access/ttree/place.h"
+#include "mmrel/query/run/matcher.h"
+
+extern "C" {
+#include "access/hash.h"
+#include "access/nbtree.h"
+}
+
+namespace mmrel {
+namespace {
+
+// Nodes and buckets are fetched from memory this many keys ahead.
+constexpr size_t kKeysAhead = 8;
+
+struct SearchKey {
+  SearchKey(Evaluator& evaluator, Expr* outer) : expression(evaluator, outer) {}
+
+  Expression expression;
+  const Column* values = nullptr;
+  // Compares the index's column with a value, or hashes a value.
+  FmgrInfo function = {};
+};
+
+// The short way.
+class Lookup {
+ public:
+  struct Found {
+    size_t count;
+    bool is_all;
+  };
+
+  // Is told of each row some time before it is looked up.
+  virtual void announce(size_t row) = 0;
+  // Stores candidates for a row without null keys, as far as there is room. Nothing if it gives up.
+  virtual std::optional<Found> find(size_t row, std::span<Handle> room) = 0;
+
+ protected:
+  ~Lookup() = default;
+};
+
+// Turns references into tuple pointers. They are safe to follow only after a check of their own.
+template <typename Holder>
+bool point_at_rows(const RowIndex& entries, std::span<const FieldRef> refs, const Holder& holder,
+                   Handle* pointers) {
+  if (!holder.valid()) return false;
+  for (const FieldRef ref : refs) *pointers++ = tuple_pointer::to(entries.row_of(ref));
+  return holder.valid();
+}
+
+class TreeLookup final : public Lookup {
+ public:
+  // With a finger, a search goes on from where the last one was, for as long as the keys rise.
+  TreeLookup(Relation index, std::span<SearchKey* const> keys, bool has_finger,
+             MemoryContext context)
+      : reader_(index, entries_of(index), context),
+        keys_(keys),
+        has_finger_(has_finger),
+        start_(reader_),
+        end_(reader_) {
+    for (size_t column = 0; column < keys.size(); column++) {
+      terms_[column] = {0, false, reader_.order.comparer(column, &keys[column]->function)};
+    }
+  }
+
+  void announce(size_t row) override {
+    if (has_finger_) return;
+    const PrefixBuilder prefix = reader_.order.prefix_of(terms_of(row));
+    if (prefix.decisive()) reader_.entries->tree().prefetch(prefix.low());
+  }
+
+  std::optional<Found> find(size_t row, std::span<Handle> room) override {
+    const Terms terms = terms_of(row);
+    const PrefixBuilder prefix = reader_.order.prefix_of(terms);
+    start_.set(terms, prefix, Edge::kBefore);
+    end_.set(terms, prefix, Edge::kAfter);
+    if (!has_finger_ || !advance_finger()) finger_ = reader_.entries->tree().seek(start_);
+
+    Position position = finger_;
+    for (size_t count = 0;;) {
+      const std::optional<uint32_t> stop = reach(position, end_);
+      if (!stop) return std::nullopt;
+      FieldRef refs[kNodeCapacity];
+      const size_t more = std::min<size_t>(*stop - position.index, room.size() - count);
+      for (size_t at = 0; at < more; at++) refs[at] = position.entry(position.index + at).ref;
+      if (!point_at_rows(*reader_.entries, {refs, more}, position, room.data() + count)) {
+        return std::nullopt;
+      }
+      count += more;
+      if (position.index + more < position.count)
+        return Found{count, position.index + more == *stop};
+      const Step step = TTree::step_right(position);
+      if (step == Step::kStale) return std::nullopt;
+      if (step == Step::kAtEnd) return Found{count, true};
+    }
+  }
+
+ private:
+  Terms terms_of(size_t row) {
+    for (size_t column = 0; column < keys_.size(); column++) {
+      terms_[column].value = keys_[column]->values->values[row];
+    }
+    return {terms_, keys_.size()};
+  }
+
+  // The caller checks the position afterwards.
+  static std::optional<uint32_t> reach(const Position& position, Probe& probe) {
+    if (probe.ties) return TTree::reach_right(position, probe);
+    uint32_t index = position.index;
+    while (index < position.count && position.entry(index).prefix < probe.low) index++;
+    return index;
+  }
+
+  // The place is right once an entry before it has been seen, in whatever order the keys come.
+  bool advance_finger() {
+    if (finger_.node == nullptr) return false;
+    finger_.index -= finger_.index > 0 ? 1 : 0;
+    std::optional<uint32_t> index = reach(finger_, start_);
+    if (!index || *index == finger_.index) return false;
+    if (*index == finger_.count) {
+      if (TTree::step_right(finger_) != Step::kMoved) return false;
+      TTree::prefetch_next(finger_);
+      index = reach(finger_, start_);
+      if (!index || *index == finger_.count) return false;
+    }
+    finger_.index = *index;
+    return finger_.valid();
+  }
+
+  IndexReader reader_;
+  std::span<SearchKey* const> keys_;
+  bool has_finger_;
+  Term terms_[kMaxKeyColumns];
+  Place start_;
+  Place end_;
+  Position finger_;
+};
+
+class HashLookup final : public Lookup {
+ public:
+  HashLookup(Relation index, std::span<SearchKey* const> keys, MemoryContext context)
+      : reader_(index, entries_of(index), context), keys_(keys) {}
+
+  void announce(size_t row) override {
+    CodeBuilder builder;
+    for (size_t column = 0; column < keys_.size(); column++) {
+      builder.add(
+          reader_.hash(column, &keys_[column]->function, keys_[column]->values->values[row]));
+    }
+    codes_[row] = builder.code();
+    reader_.entries.hash().prefetch(codes_[row]);
+  }
+
+  std::optional<Found> find(size_t row, std::span<Handle> room) override {
+    Matches matches;
+    reader_.entries.hash().find(codes_[row], matches);
+    const size_t count = std::min(matches.count, room.size());
+    if (!point_at_rows(reader_.entries, matches.refs().first(count), matches, room.data())) {
+      return std::nullopt;
+    }
+    return Found{count, count == matches.count && !matches.more};
+  }
+
+ private:
+  HashReader reader_;
+  std::span<SearchKey* const> keys_;
+  HashCode codes_[kBatchSize];
+};
+
+class IndexMatcher final : public Matcher {
+ public:
+  IndexMatcher(const JoinParts& parts, TableSource& inner)
+      : parts_(parts),
+        inner_(inner),
+        index_(open_index_of(parts.state, parts.blueprint.index)),
+        is_hash_(is_mmhash(index_)),
+        keys_(memory_in(context())),
+        scan_keys_(memory_in(context())) {
+    for (const OpExpr* condition : Members<OpExpr*>(parts.blueprint.keys)) add_key(*condition);
+    if (is_hash_ || !are_equalities_) recheck_.emplace(parts.evaluator, parts.blueprint.keys);
+  }
+
+  bool next_outer() override { return parts_.outer.next(); }
+
+  void start(std::span<const BatchRow> rows, Reach reach) override {
+    wanted_.clear();
+    next_ = announced_ = 0;
+    is_scanning_ = false;
+    reach_ = reach;
+    if (rows.empty()) return;
+    for (SearchKey* key : keys_) key->values = &key->expression.evaluate(parts_.outer.rows());
+    for (const size_t row : rows) {
+      const auto is_null = [&](const SearchKey* key) { return key->values->nulls[row]; };
+      wanted_.add_if(std::ranges::none_of(keys_, is_null), row);
+    }
+    if (scan_ == nullptr) open();
+  }
+
+  bool find() override {
+    if (next_ == wanted_.size()) return false;
+    const size_t count = parts_.evaluator.with_row_memory([&] { return find_candidates(); });
+    const size_t visible = parts_.pairs.finish_with_visible(count, inner_);
+    count_reads(index_, std::exchange(short_searches_, 0), count, visible);
+    if (recheck_) recheck_->apply(parts_.pairs.joined());
+    return true;
+  }
+
+  void rescan() override {}
+
+  void end() override {
+    if (scan_ != nullptr) index_endscan(scan_);
+    index_close(index_, NoLock);
+  }
+
+  void explain(const Explainer& explainer) const override {
+    explainer.name("Index", RelationGetRelationName(index_));
+    explainer.count("Keys Looked Up", kWorkDone);
+  }
+
+ private:
+  MemoryContext context() const { return parts_.evaluator.context(); }
+
+  void add_key(const OpExpr& condition) {
+    const auto number = static_cast<int>(keys_.size());
+    const Oid family = list_nth_oid(parts_.blueprint.families, number);
+    int strategy = 0;
+    Oid left = InvalidOid;
+    Oid right = InvalidOid;
+    get_op_opfamily_properties(condition.opno, family, false, &strategy, &left, &right);
+    are_equalities_ &= is_hash_ || strategy == BTEqualStrategyNumber;
+
+    SearchKey& key = *keys_.emplace_back(make_in<SearchKey>(
+        context(), parts_.evaluator, static_cast<Expr*>(lsecond(condition.args))));
+    const Oid function = is_hash_ ? get_opfamily_proc(family, right, right, HASHSTANDARD_PROC)
+                                  : get_opfamily_proc(family, left, right, BTORDER_PROC);
+    if (!OidIsValid(function)) {
+      ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
+              errmsg("missing support function for types %u and %u in index \"%s\"", left, right,
+                     RelationGetRelationName(index_)));
+    }
+    fmgr_info_cxt(function, &key.function, context());
+    const auto column =
+        static_cast<AttrNumber>(list_nth_int(parts_.blueprint.index_columns, number));
+    ScanKeyEntryInitialize(&scan_keys_.emplace_back(), 0, column, strategy, right,
+                           condition.inputcollid, get_opcode(condition.opno), 0);
+  }
+
+  void open() {
+    MemoryContext outer = MemoryContextSwitchTo(context());
+    scan_ = begin_index_scan(inner_.relation(), index_, parts_.state.ss.ps.state->es_snapshot,
+                             static_cast<int>(keys_.size()));
+    const std::span keys(keys_.data(), keys_.size());
+    if (!are_equalities_ || IsolationIsSerializable()) {
+      lookup_ = nullptr;
+    } else if (is_hash_) {
+      lookup_ = make_in<HashLookup>(context(), index_, keys, context());
+    } else {
+      lookup_ = make_in<TreeLookup>(context(), index_, keys,
+                                    parts_.blueprint.method == Method::kTreeMerge, context());
+    }
+    MemoryContextSwitchTo(outer);
+  }
+
+  size_t find_candidates() {
+    Pairs& pairs = parts_.pairs;
+    const std::span<const BatchRow> rows = wanted_.rows();
+    Handle* const pointers = pairs.inner();
+    Word* const outer_rows = pairs.outer_rows();
+    size_t count = 0;
+    size_t searches = 0;
+    while (next_ < rows.size() && count < pairs.room) {
+      const size_t row = rows[next_];
+      for (; lookup_ != nullptr && announced_ < std::min(next_ + kKeysAhead, rows.size());
+           announced_++) {
+        lookup_->announce(rows[announced_]);
+      }
+      Lookup::Found found = {0, true};
+      if (!pairs.settled.of[row]) {
+        searches += is_scanning_ ? 0 : 1;
+        found = search(row, {pointers + count, reach_ == Reach::kFirst ? 1 : pairs.room - count});
+      }
+      for (size_t end = count + found.count; count < end; count++) outer_rows[count] = row;
+      pairs.may_have_more.of[row] = !found.is_all;
+      if (found.is_all || reach_ == Reach::kFirst) {
+        is_scanning_ = false;
+        next_++;
+      }
+    }
+    add_count(parts_.state.ss.ps, kWorkDone, searches);
+    return count;
+  }
+
+  // A row's candidates come either all by the short way, or all from the scan.
+  Lookup::Found search(size_t row, std::span<Handle> room) {
+    if (!is_scanning_ && lookup_ != nullptr) {
+      const std::optional<Lookup::Found> found = lookup_->find(row, room);
+      if (found && (found->is_all || reach_ == Reach::kFirst)) {
+        short_searches_++;
+        return *found;
+      }
+    }
+    return scan(row, room);
+  }
+
+  [[gnu::noinline]] Lookup::Found scan(size_t row, std::span<Handle> room) {
+    if (!std::exchange(is_scanning_, true)) {
+      for (size_t key = 0; key < keys_.size(); key++) {
+        scan_keys_[key].sk_argument = keys_[key]->values->values[row];
+      }
+      index_rescan(scan_, scan_keys_.data(), static_cast<int>(keys_.size()), nullptr, 0);
+    }
+    size_t count = is_hash_ ? 0 : take_ttree_rows(scan_, room);
+    while (is_hash_ && count < room.size() &&
+           index_->rd_indam->amgettuple(scan_, ForwardScanDirection)) {
+      room[count++] = tuple_pointer::to(version_at(scan_->xs_heaptid).row);
+    }
+    return {count, count < room.size()};
+  }
+
+  JoinParts parts_;
+  TableSource& inner_;
+  Relation index_;
+  bool is_hash_;
+  bool are_equalities_ = true;
+  Vector<SearchKey*> keys_;
+  Vector<ScanKeyData> scan_keys_;
+  std::optional<Filter> recheck_;
+
+  IndexScanDesc scan_ = nullptr;
+  Lookup* lookup_ = nullptr;
+  size_t short_searches_ = 0;
+
+  RowList wanted_;
+  Reach reach_ = Reach::kAll;
+  size_t next_ = 0;
+  size_t announced_ = 0;
+  // Whether the scan is in the middle of the next row's candidates.
+  bool is_scanning_ = false;
+};
+
+}  // namespace
+
+Matcher* match_by_index(const JoinParts& parts, TableSource& inner) {
+  return make_in<IndexMatcher>(parts.evaluator.context(), parts, inner);
+}
+
+}  // namespace mmrel

@@ -1,0 +1,69 @@
+#include "mmrel/query/run/keys.h"
+
+#include "mmrel/kernel/codes.h"
+
+namespace mmrel {
+
+void Keys::add(Expr* expression, Oid equality, Oid collation, Operand operand) {
+  Key& key = *keys_.emplace_back(make_in<Key>(evaluator_.context(), evaluator_, expression));
+  key.collation = collation;
+  const Oid function = get_opcode(equality);
+  require_execute(function);
+  const std::optional<Comparison> known = comparison_of(equality, collation);
+  if (known && (known->domain == Domain::kInteger || known->domain >= Domain::kWord)) {
+    key.domain = known->domain;
+    return;
+  }
+
+  Oid left = InvalidOid;
+  Oid right = InvalidOid;
+  if (!get_op_hash_functions(equality, &left, &right)) {
+    elog(ERROR, "could not find hash function for hash operator %u", equality);
+  }
+  fmgr_info_cxt(operand == Operand::kLeft ? left : right, &key.hash, evaluator_.context());
+  fmgr_info_cxt(function, &key.equality, evaluator_.context());
+}
+
+void Keys::read(Rows& rows) {
+  for (Key* key : keys_) key->values = &key->expression.evaluate(rows);
+}
+
+void Keys::encode(size_t count, Codes& codes) const {
+  constexpr Word kHashOfNull = 0x6e756c6c;
+  std::fill_n(codes.values, count, 0);
+  std::fill_n(codes.has_null, count, false);
+  codes.any_null = false;
+  for (Key* key : keys_) {
+    const Column& column = *key->values;
+    if (key->is_word() && !column.has_nulls) {
+      for (size_t at = 0; at < count; at++) {
+        codes.values[at] = extend_code(codes.values[at], column.values[at]);
+      }
+      continue;
+    }
+    codes.any_null |= column.has_nulls;
+    for (size_t at = 0; at < count; at++) {
+      codes.has_null[at] |= column.nulls[at];
+      codes.values[at] = extend_code(
+          codes.values[at], column.nulls[at] ? kHashOfNull : hash_of(*key, column.values[at]));
+    }
+  }
+}
+
+Word Keys::hash_of(Key& key, Word value) const {
+  if (key.is_word()) return value;
+  return evaluator_.with_row_memory([&]() -> Word {
+    if (key.domain) return hash_of_bytes(deciding_bytes(value, *key.domain));
+    return DatumGetUInt32(FunctionCall1Coll(&key.hash, key.collation, value));
+  });
+}
+
+bool Keys::same_by_reading(Key& key, Word a, Word b) const {
+  return evaluator_.with_row_memory([&] {
+    if (key.domain)
+      return same_bytes(deciding_bytes(a, *key.domain), deciding_bytes(b, *key.domain));
+    return DatumGetBool(FunctionCall2Coll(&key.equality, key.collation, a, b));
+  });
+}
+
+}  // namespace mmrel
