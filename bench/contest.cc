@@ -106,6 +106,15 @@ Costs Contest::measure(int rounds, const std::function<Sample(Side&)>& sample) {
   return {median(heap_costs), median(mmrel_costs)};
 }
 
+Costs Contest::time(const std::string& sql, int runs) {
+  return measure(options_.rounds, [&](Side& side) {
+    const Stopwatch watch;
+    for (int run = 1; run < runs; ++run) side.run(sql);
+    const client::Result result = side.run(sql);
+    return Sample{watch.seconds() / runs, result.text()};
+  });
+}
+
 void require_equal_answers(const std::string& heap, const std::string& mmrel) {
   if (heap == mmrel) return;
   throw std::runtime_error(cat({"the answers differ\nheap:\n", heap, "\nmmrel:\n", mmrel}));

@@ -65,6 +65,8 @@ class Contest {
   // Takes a sample from each side per round, after a round that does not count, and returns the
   // medians. Throws if the answers differ.
   Costs measure(int rounds, const std::function<Sample(Side&)>& sample);
+  // The seconds that one run of a query takes, planning included. A sample is this many runs.
+  Costs time(const std::string& sql, int runs = 1);
 
  private:
   Options options_;

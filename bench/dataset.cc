@@ -10,13 +10,6 @@ namespace {
 
 using client::cat;
 
-// SQL for a number from 1 to `bound` that looks random but depends only on column n and the salt.
-std::string draw(int salt, int64_t bound) {
-  return cat({"(abs(hashint8extended(n, ", salt, ") % ", bound, ") + 1)"});
-}
-
-std::string series(int64_t rows) { return cat({" FROM generate_series(1, ", rows, ") n"}); }
-
 std::string parent_key(const Options& options, const std::string& number) {
   return options.variant ? cat({"'customer-' || lpad(", number, "::text, 9, '0')"})
                          : cat({number, "::int"});
@@ -33,6 +26,12 @@ std::string timestamp(const Options& options, int salt) {
 }
 
 }  // namespace
+
+std::string draw(int salt, int64_t bound) {
+  return cat({"(abs(hashint8extended(n, ", salt, ") % ", bound, ") + 1)"});
+}
+
+std::string series(int64_t rows) { return cat({" FROM generate_series(1, ", rows, ") n"}); }
 
 int64_t scaled(const Contest& contest, int64_t size) {
   return std::llround(contest.options().scale * static_cast<double>(size));
@@ -71,6 +70,24 @@ void load_parent_and_child(Contest& contest) {
            " AS parent_id, ", draw(12, children), " AS child_id",
            series(scaled(contest, kDrawnKeys)), "; ALTER TABLE drawn ADD PRIMARY KEY (n)"}));
   contest.settle({"parent", "child", "drawn"});
+}
+
+void load_profile(Contest& contest) {
+  load_parent_and_child(contest);
+  if (!contest.first_use("profile")) return;
+  const int64_t rows = scaled(contest, kParents);
+  contest.run_on_both(cat({"CREATE TABLE profile AS SELECT ", parent_key(contest.options(), "n"),
+                           " AS id, ", draw(15, 1000), " AS score", series(rows), " ORDER BY ",
+                           draw(16, rows), ", n; ALTER TABLE profile ADD PRIMARY KEY (id)"}));
+  contest.settle({"profile"});
+}
+
+void load_unindexed(Contest& contest) {
+  load_parent_and_child(contest);
+  if (!contest.first_use("bare_parent")) return;
+  contest.run_on_both(
+      "CREATE TABLE bare_parent AS TABLE parent; CREATE TABLE bare_child AS TABLE child");
+  contest.settle({"bare_parent", "bare_child"});
 }
 
 void load_keyed(Contest& contest, const KeyedTable& table) {

@@ -8,6 +8,11 @@
 
 namespace mmrel::bench {
 
+// SQL for a number from 1 to `bound` that looks random but depends only on column n and the salt.
+std::string draw(int salt, int64_t bound);
+// A FROM clause that counts in column n.
+std::string series(int64_t rows);
+
 // A size at scale 1, at the chosen scale.
 int64_t scaled(const Contest& contest, int64_t size);
 
@@ -18,6 +23,11 @@ inline constexpr int64_t kDrawnKeys = 500'000;
 // parent(id, grp, name), child(id, parent_id, qty, price), and the one heap table that both sides
 // read their random keys from: drawn(n, parent_id, child_id).
 void load_parent_and_child(Contest& contest);
+
+// profile(id, score), which has parent's keys in random order, and no foreign key.
+void load_profile(Contest& contest);
+// bare_parent and bare_child, which are copies without indexes.
+void load_unindexed(Contest& contest);
 
 // A table (key, grp) with as many rows as parent, and a unique index NAME_key.
 struct KeyedTable {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "contest.h"
+#include "join_study.h"
 #include "options.h"
 #include "report.h"
 #include "workload.h"
@@ -23,6 +24,8 @@ std::vector<Workload> choose_workloads(const Options& options) {
   add(change_workloads());
   add({file_workload()});
   add(pgbench_workloads());
+  add(warehouse_workloads());
+  add(chinook_workloads());
 
   for (const std::string& prefix : options.only) {
     if (std::none_of(workloads.begin(), workloads.end(),
@@ -39,11 +42,12 @@ void run(const Options& options) {
   const std::vector<Workload> workloads = choose_workloads(options);
   if (options.list) {
     for (const Workload& workload : workloads) {
-      std::cout << std::left << std::setw(16) << workload.name << workload.title << "\n";
+      std::cout << std::left << std::setw(24) << workload.name << workload.title << "\n";
     }
     return;
   }
   Contest contest(options);
+  if (!options.join_plot.empty()) return run_join_study(contest);
   print_heading(contest);
   for (const Workload& workload : workloads) {
     try {

@@ -10,6 +10,7 @@ const char* const kUsage = R"(usage: bench CONNINFO [option]...
   --variant            text keys, numeric and timestamp columns, and nulls
   --only NAME,...      run the workloads whose names start so
   --list               print the workloads' names
+  --join-study FILE    compare the join methods instead, and draw the plot in FILE, as SVG
   --rounds N           timed rounds on each side, after one to warm up (5)
   --crash-command CMD  crashes and restarts the server; the workloads "recovery" need it, and
                        turn mmrel.recovery_processor off by ALTER SYSTEM while they run
@@ -37,6 +38,8 @@ Options parse_options(client::Arguments arguments) {
       for (std::string name; std::getline(names, name, ',');) options.only.push_back(name);
     } else if (option == "--list") {
       options.list = true;
+    } else if (option == "--join-study") {
+      options.join_plot = arguments.next();
     } else if (option == "--rounds") {
       options.rounds = arguments.next_number(1);
     } else if (option == "--crash-command") {

@@ -16,6 +16,7 @@ struct Options {
   bool list = false;
   std::vector<std::string> only;
   std::string crash_command;
+  std::string join_plot;
 
   bool selects(const std::string& workload) const;
 };

@@ -12,17 +12,38 @@ using client::cat;
 Figures time_query(Contest& contest, const std::string& sql,
                    const std::vector<std::string>& tables = {"parent", "child", "drawn"}) {
   contest.refresh_heap(tables);
-  return {contest.measure(contest.options().rounds, [&](Side& side) {
-    const Stopwatch watch;
-    const client::Result result = side.run(sql);
-    return Sample{watch.seconds(), result.text()};
-  })};
+  return {contest.time(sql)};
 }
 
 std::function<Figures(Contest&)> query(const std::string& sql) {
   return [sql](Contest& contest) {
     load_parent_and_child(contest);
     return time_query(contest, sql);
+  };
+}
+
+Figures join_keys(Contest& contest) {
+  load_profile(contest);
+  return time_query(contest,
+                    "SELECT count(*), sum(grp), sum(score) FROM parent JOIN profile USING (id)",
+                    {"parent", "profile"});
+}
+
+Figures join_unindexed(Contest& contest) {
+  load_unindexed(contest);
+  return time_query(contest,
+                    "SELECT count(*), sum(grp), sum(qty)"
+                    " FROM bare_child JOIN bare_parent ON bare_parent.id = parent_id",
+                    {"bare_parent", "bare_child"});
+}
+
+// Each side's planner may use the server's default of two workers.
+std::function<Figures(Contest&)> in_parallel(const std::function<Figures(Contest&)>& run) {
+  return [run](Contest& contest) {
+    contest.run_on_both("SET max_parallel_workers_per_gather = 2");
+    Figures figures = run(contest);
+    contest.run_on_both("SET max_parallel_workers_per_gather = 0");
+    return figures;
   };
 }
 
@@ -112,6 +133,10 @@ std::vector<Workload> query_workloads() {
   const std::string word = "left(md5(k::text), 20)";
   const std::string alike = "'customer-' || lpad(k::text, 9, '0')";
   const std::string clustered = "'site ' || k % 4 || '/catalogue/items/' || k";
+  const auto aggregate = query("SELECT count(*), sum(price) FROM child WHERE qty <= 25");
+  const auto group = query("SELECT qty, count(*), sum(price) FROM child GROUP BY qty ORDER BY qty");
+  const auto join =
+      query("SELECT count(*), sum(grp), sum(qty) FROM child JOIN parent ON parent.id = parent_id");
   return {
       {"probe-key", "key probes from a lateral join", 3, probe_parents},
       {"probe-hash", "the same with a hash index", 4,
@@ -128,15 +153,18 @@ std::vector<Workload> query_workloads() {
        probe_collated("libc", word, "'en_US.utf8', 'C.utf8'")},
       {"probe-numeric", "numeric key probes", 1, probe({"amount", "numeric", "k * 0.01"})},
       {"range", "100-row range scans", 2, scan_ranges},
-      {"aggregate", "filter and aggregate", 10,
-       query("SELECT count(*), sum(price) FROM child WHERE qty <= 25")},
-      {"group", "GROUP BY, 50 groups", 8,
-       query("SELECT qty, count(*), sum(price) FROM child GROUP BY qty ORDER BY qty")},
-      {"join", "foreign-key join", 10,
-       query(
-           "SELECT count(*), sum(grp), sum(qty) FROM child JOIN parent ON parent.id = parent_id")},
+      {"aggregate", "filter and aggregate", 10, aggregate},
+      {"group", "GROUP BY, 50 groups", 8, group},
+      {"join-link", "foreign-key join", 10, join},
+      {"join-merge", "key-to-key join", 5, join_keys},
+      {"join-hash", "join with no index", 4, join_unindexed},
       {"distinct", "DISTINCT", 4,
        query("SELECT count(*), sum(price) FROM (SELECT DISTINCT price FROM child) prices")},
+      {"parallel-aggregate", "with workers: filter and aggregate", 1, in_parallel(aggregate)},
+      {"parallel-group", "with workers: GROUP BY", 1, in_parallel(group)},
+      {"parallel-link", "with workers: foreign-key join", 1, in_parallel(join)},
+      {"parallel-merge", "with workers: key-to-key join", 1, in_parallel(join_keys)},
+      {"parallel-hash", "with workers: join with no index", 1, in_parallel(join_unindexed)},
       {"plpgsql-select", "single-row SELECT in PL/pgSQL", 2.5, select_in_procedure},
   };
 }

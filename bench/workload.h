@@ -13,6 +13,7 @@ namespace mmrel::bench {
 enum class Unit { kSeconds, kBytes, kRowsPerSecond, kShare, kFactor };
 
 inline constexpr double kNoTarget = 0;
+inline constexpr double kAtMostATenthSlower = 1 / 1.1;
 
 struct Figures {
   Costs costs;
@@ -36,5 +37,8 @@ std::vector<Workload> recovery_workloads();
 std::vector<Workload> change_workloads();
 Workload file_workload();
 std::vector<Workload> pgbench_workloads();
+std::vector<Workload> warehouse_workloads();
+// None unless CHINOOK_SQL names the script of the Chinook sample database.
+std::vector<Workload> chinook_workloads();
 
 }  // namespace mmrel::bench

@@ -1,0 +1,28 @@
+// Line charts with a logarithmic scale, as SVG.
+#pragma once
+
+#include <ostream>
+#include <string>
+#include <vector>
+
+namespace mmrel::bench {
+
+struct Panel {
+  std::string title;
+  std::vector<std::string> labels;
+  // By line and then by label. NaN leaves a point out.
+  std::vector<std::vector<double>> values;
+  // A ring for each label.
+  std::vector<double> marks;
+};
+
+struct Plot {
+  std::string title;
+  std::vector<std::string> lines;
+  std::string meaning_of_marks;
+  std::vector<Panel> panels;
+};
+
+void draw_plot(const Plot& plot, std::ostream& out);
+
+}  // namespace mmrel::bench
