@@ -7,6 +7,9 @@ GRANT CREATE ON SCHEMA public TO smith;
 -- It calls every function that it may, and these would only end or stall its own session.
 REVOKE EXECUTE ON FUNCTION pg_terminate_backend, pg_cancel_backend, pg_sleep, pg_sleep_for,
   pg_sleep_until FROM PUBLIC;
+-- For a lock that is not held, these give the warning that otherwise betrays a fault.
+REVOKE EXECUTE ON FUNCTION pg_advisory_unlock(int8), pg_advisory_unlock(int4, int4),
+  pg_advisory_unlock_shared(int8), pg_advisory_unlock_shared(int4, int4) FROM public;
 SET ROLE smith;
 SET default_table_access_method = mmrel;
 
