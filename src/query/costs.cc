@@ -78,14 +78,15 @@ int count_workers(const Table& table) {
 void describe_relation(PlannerInfo* root, Oid oid, bool is_parent, RelOptInfo* info) {
   if (next_relation_info_hook != nullptr) next_relation_info_hook(root, oid, is_parent, info);
   Relation relation = table_open(oid, NoLock);
+  // An index build asks with no join tree, and as if for a parent. A parallel one would not hear
+  // that old versions have other keys, and that old snapshots must keep off the index.
+  if (root->parse->jointree == nullptr && is_mmrel(relation) &&
+      table_of(relation).rows.usage().note_bytes > 0) {
+    info->rel_parallel_workers = 0;
+  }
   if (!is_parent && is_mmrel(relation)) {
     if (info->rel_parallel_workers < 0) {
       info->rel_parallel_workers = count_workers(table_of(relation));
-    }
-    // This is how an index build asks. A parallel one would not hear that old versions have other
-    // keys, and that old snapshots must keep off the index.
-    if (root->parse->jointree == nullptr && table_of(relation).rows.usage().note_bytes > 0) {
-      info->rel_parallel_workers = 0;
     }
     // Only btree indexes are matched with row comparisons.
     for (IndexOptInfo* index : Members<IndexOptInfo*>(info->indexlist)) {
