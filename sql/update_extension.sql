@@ -9,7 +9,8 @@ SELECT pg_describe_object(classid, objid, 0) AS name,
 FROM pg_depend JOIN pg_extension e ON e.oid = refobjid
 LEFT JOIN pg_class c ON classid = c.tableoid AND objid = c.oid
 LEFT JOIN pg_proc p ON classid = p.tableoid AND objid = p.oid
-WHERE refclassid = e.tableoid AND extname = 'mmrel' AND deptype = 'e';
+WHERE refclassid = e.tableoid AND extname = 'mmrel' AND deptype = 'e'
+  AND classid <> 'pg_type'::regclass;  -- a view's types are members only in some versions
 CREATE TABLE when_new AS TABLE members;
 CREATE VIEW methods AS
 SELECT relname, amname FROM pg_index JOIN pg_class c ON c.oid = indexrelid
