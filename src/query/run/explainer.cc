@@ -22,7 +22,7 @@ char* Explainer::deparse(Node* expression) const {
   const bool has_inputs = reinterpret_cast<const CustomScan*>(state_.plan)->custom_plans != NIL;
   return deparse_expression(
       expression, set_deparse_context_plan(output_->deparse_cxt, state_.plan, ancestors_),
-      output_->verbose || (has_inputs && list_length(output_->rtable) > 1), false);
+      output_->verbose || (has_inputs && count_explained_tables(*output_) > 1), false);
 }
 
 void Explainer::conditions(const char* label, List* conditions) const {
