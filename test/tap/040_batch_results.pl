@@ -136,7 +136,7 @@ for my $method (qw(hash_join sort_merge tree_join hash_index_join)) {
     agree('Join Cond', "SELECT t.i, odd.i, md5(t.noise) FROM toasted t LEFT JOIN odd USING ($key)",
         only($method));
 }
-if (sql(q{SELECT count(*) FROM pg_collation WHERE collprovider = 'i'}) > 0) {
+if (sql(q{SELECT count(*) FROM pg_collation WHERE collname = 'und-x-icu'}) > 0) {
     sql(q{CREATE COLLATION blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false)});
     agree('mmrel Aggregate', 'SELECT count(*), min(i) FROM odd GROUP BY letter COLLATE blind');
     agree('mmrel Aggregate', q{SELECT min(letter COLLATE "und-x-icu"), min(letter) FROM odd});
