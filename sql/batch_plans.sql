@@ -82,5 +82,14 @@ EXPLAIN (COSTS off) SELECT xmin FROM sale;
 EXPLAIN (COSTS off) SELECT id FROM sale WHERE kind < random();
 EXPLAIN (COSTS off, VERBOSE) SELECT sum(amount + 1) FROM sale JOIN shop ON shop.id = shop WHERE kind = region;
 
+-- So is a join that passes on a record of no named type, whose fields EXPLAIN could not trace.
+CREATE FUNCTION verbose_plan(query text) RETURNS SETOF text LANGUAGE plpgsql AS
+$$ BEGIN RETURN QUERY EXECUTE 'EXPLAIN (COSTS off, VERBOSE) ' || query; END $$;
+SELECT bool_or(line ~ 'mmrel.*(Join|Merge)'), bool_or(line LIKE '%.place)."*DEPTH*"%')
+FROM verbose_plan($$
+  WITH RECURSIVE walk (id) AS (
+    SELECT 1 UNION ALL SELECT sale.id FROM sale JOIN walk ON sale.shop = walk.id
+  ) SEARCH BREADTH FIRST BY id SET place TABLE walk$$) line;
+
 DROP TABLE audit, sale, shop, region;
-DROP FUNCTION methods, run;
+DROP FUNCTION methods, run, verbose_plan;

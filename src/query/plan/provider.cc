@@ -42,6 +42,17 @@ bool only_reads(const PlannerInfo& root) {
   return (command == CMD_SELECT || command == CMD_INSERT) && root.rowMarks == NIL;
 }
 
+// EXPLAIN names the fields of such a column only through a stock node, and asserts as much.
+bool has_anonymous_record(const RelOptInfo& rel) {
+  const int everywhere =
+      PVC_RECURSE_AGGREGATES | PVC_RECURSE_WINDOWFUNCS | PVC_RECURSE_PLACEHOLDERS;
+  for (const Var* column :
+       Members<Var*>(pull_var_clause(as_node(rel.reltarget->exprs), everywhere))) {
+    if (column->vartype == RECORDOID && column->varattno > 0) return true;
+  }
+  return false;
+}
+
 void on_scan(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblEntry* entry) {
   if (next_scan_hook != nullptr) next_scan_hook(root, rel, number, entry);
   if (only_reads(*root)) add_scan_paths(root, rel);
@@ -50,13 +61,15 @@ void on_scan(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblEntry* en
 void on_join(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
              JoinType type, JoinPathExtraData* details) {
   if (next_join_hook != nullptr) next_join_hook(root, rel, outer, inner, type, details);
-  if (only_reads(*root)) add_join_paths(root, rel, outer, inner, type, details);
+  if (only_reads(*root) && !has_anonymous_record(*outer) && !has_anonymous_record(*inner)) {
+    add_join_paths(root, rel, outer, inner, type, details);
+  }
 }
 
 void on_upper(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* input, RelOptInfo* rel,
               void* details) {
   if (next_upper_hook != nullptr) next_upper_hook(root, stage, input, rel, details);
-  if (!is_enabled(Method::kAggregate)) return;
+  if (!is_enabled(Method::kAggregate) || (input != nullptr && has_anonymous_record(*input))) return;
   if (stage == UPPERREL_GROUP_AGG) {
     add_aggregate_paths(root, input, rel, static_cast<GroupPathExtraData*>(details));
   } else if (stage == UPPERREL_DISTINCT) {
