@@ -230,7 +230,10 @@ std::optional<KnownAggregate> known_aggregate(const Aggref& aggregate) {
   const bool folds =
       starts_as_null && !OidIsValid(row->aggfinalfn) && row->aggcombinefn == function;
   ReleaseSysCache(tuple);
-  if (!folds || !func_strict(function)) return std::nullopt;
+  // These two insist on being called by the stock node.
+  const bool checks_caller =
+      function == F_RANGE_INTERSECT_AGG_TRANSFN || function == F_MULTIRANGE_INTERSECT_AGG_TRANSFN;
+  if (!folds || checks_caller || !func_strict(function)) return std::nullopt;
 
   const std::optional<Comparison> comparison = comparison_of(order, InvalidOid);
   if (!comparison || comparison->domain != Domain::kInteger) return KnownAggregate{kFold, function};

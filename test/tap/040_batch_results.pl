@@ -112,6 +112,9 @@ for my $setting (q{}, $parallel) {
         q{max(ARRAY[i, small]), min(i * interval '1 day'), bit_or(i), bool_or(i > 2999) FROM figure};
 }
 
+agree('mmrel Scan', "SELECT range_intersect_agg($_) FROM figure")
+    for 'int4range(-i, i)', 'int4multirange(int4range(-i, i))';
+
 # Keys whose equality is not that of their bytes, and values that are not in the row.
 sql(<<~'SQL');
     CREATE TYPE mood AS ENUM ('sad', 'fine'); ALTER TYPE mood ADD VALUE 'low' BEFORE 'fine';
