@@ -129,6 +129,8 @@ CREATE UNIQUE INDEX owner_ordered ON owner (id);
 CREATE TABLE pet (owner int REFERENCES owner (id));
 SELECT conindid::regclass FROM pg_constraint WHERE conrelid = 'pet'::regclass;
 ALTER TABLE owner REPLICA IDENTITY USING INDEX owner_hashed;
+CREATE INDEX owner_plain ON owner USING hash (id);
+ALTER TABLE owner REPLICA IDENTITY USING INDEX owner_plain;
 DROP TABLE pet, owner;
 
 -- Partitions.

@@ -28,6 +28,14 @@ bool names_mmrel_table(const RangeVar* name) {
          GetSysCacheOid1(RELOID, Anum_pg_class_relam, ObjectIdGetDatum(table)) == mmrel;
 }
 
+bool is_unique_index(Oid index) {
+  HeapTuple tuple = SearchSysCache1(INDEXRELID, ObjectIdGetDatum(index));
+  if (tuple == nullptr) return false;
+  const bool unique = reinterpret_cast<Form_pg_index>(GETSTRUCT(tuple))->indisunique;
+  ReleaseSysCache(tuple);
+  return unique;
+}
+
 IndexStmt* definition_as_btree(Relation table, Relation index) {
   AttrMap* same_columns = make_attrmap(RelationGetNumberOfAttributes(table));
   std::iota(same_columns->attnums, same_columns->attnums + same_columns->maplen, 1);
@@ -97,12 +105,14 @@ void put_mmhashes_last(const RangeVar* referenced) {
   relation_close(table, NoLock);
 }
 
-// Logical replication would look its rows up as in a btree.
+// Logical replication would look its rows up as in a btree. The server itself refuses an index that
+// is not unique.
 void refuse_mmhash_as_identity(Oid table, const char* index_name) {
   const Oid index = get_relname_relid(index_name, get_rel_namespace(table));
   const Oid mmhash = oid_of(kMmhash);
   if (OidIsValid(mmhash) &&
-      GetSysCacheOid1(RELOID, Anum_pg_class_relam, ObjectIdGetDatum(index)) == mmhash) {
+      GetSysCacheOid1(RELOID, Anum_pg_class_relam, ObjectIdGetDatum(index)) == mmhash &&
+      is_unique_index(index)) {
     ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
             errmsg("cannot use mmhash index \"%s\" as replica identity", index_name),
             errhint("Use a primary key, or a unique btree index."));
