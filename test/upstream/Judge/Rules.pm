@@ -20,7 +20,7 @@ my $METHOD    = join q{|}, sort keys %HEAP_NAME;
 
 my $PARENTHESES = qr/([(](?:[^()]++|(?-1))*[)])/;
 
-my $PLAN_NODE = qr/\b(?:Seq|Index|Index Only|Bitmap Heap|Tid|Tid Range|Sample) Scan\b.* on /;
+my $PLAN_NODE = qr/\b(?:Seq|Index|Index Only|Bitmap Heap|Tid|Tid Range|Sample|Custom) Scan\b.* on /;
 
 # Once a row is updated or deleted, even in vain, heap's cmin shows whatever is in the row's header,
 # and mmrel's depends on when the row is pruned.
