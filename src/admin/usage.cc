@@ -112,6 +112,19 @@ MMREL_FUNCTION(mmrel_index_usage) {
                     std::array{BoolGetDatum(loaded), count_datum(nodes), count_datum(bytes)});
 }
 
+MMREL_FUNCTION(mmrel_lock_counts) {
+  Relation relation = open_if_mmrel(PG_GETARG_OID(0));
+  if (relation == nullptr) PG_RETURN_NULL();
+  Table* table = find_table(FileKey::of(relation));
+  const RelationLock::Counts counts =
+      table != nullptr ? table->relation_lock.counts() : RelationLock::Counts{};
+  relation_close(relation, AccessShareLock);
+  return result_row(fcinfo,
+                    std::array{count_datum(counts.holders), count_datum(counts.relation_locks),
+                               count_datum(counts.escalations), count_datum(counts.de_escalations),
+                               count_datum(counts.rows_de_escalated)});
+}
+
 MMREL_FUNCTION(mmrel_link_bytes) {
   Relation relation = open_if_mmrel(PG_GETARG_OID(0));
   if (relation == nullptr) PG_RETURN_NULL();

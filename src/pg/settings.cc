@@ -29,6 +29,13 @@ void install_settings() {
                           "Sets the time after which a changed partition gets a new image.",
                           nullptr, &current.checkpoint_age_seconds, current.checkpoint_age_seconds,
                           1, INT_MAX, PGC_SIGHUP, GUC_UNIT_S, nullptr, nullptr, nullptr);
+  DefineCustomBoolVariable(
+      "mmrel.short_path", "Lets single-row statements and foreign-key checks take a short path.",
+      nullptr, &current.short_path, current.short_path, PGC_USERSET, 0, nullptr, nullptr, nullptr);
+  DefineCustomBoolVariable("mmrel.two_level_locking",
+                           "Keeps shared row locks in a private read set until a writer conflicts.",
+                           nullptr, &current.two_level_locking, current.two_level_locking,
+                           PGC_USERSET, 0, nullptr, nullptr, nullptr);
   MarkGUCPrefixReserved("mmrel");
 }
 

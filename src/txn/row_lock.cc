@@ -39,10 +39,12 @@ TM_Result report_last_own_change(const Segment& rows, VersionId version, TM_Fail
 
 }  // namespace
 
-TM_Result lock_row(Relation relation, Table& table, VersionId& version, LockMode mode,
+TM_Result lock_row(Relation relation, Writer& writer, VersionId& version, LockMode mode,
                    const ClaimTerms& terms, IfReplaced if_replaced, TM_FailureData& failure) {
-  Claim claim(relation, table.rows, terms, failure);
   failure.traversed = false;
+  if (writer.shared_locks.try_lock(version, mode, terms.command)) return TM_Ok;
+  const Table& table = writer.table();
+  Claim claim(relation, writer, terms, failure);
   TM_Result result = lock_through_moves(relation, claim, version, mode);
   while (result == TM_Updated && if_replaced == IfReplaced::kLockLatest) {
     if (ItemPointerIndicatesMovedPartitions(&failure.ctid)) {
@@ -63,6 +65,7 @@ TM_Result lock_row(Relation relation, Table& table, VersionId& version, LockMode
 
 void log_row_locks(Writer& writer) {
   LogBuffer* records = writer.records();
+  writer.shared_locks.de_escalate_own();
   if (records == nullptr) return;
   writer.table().rows.for_each_partition([&](Partition& partition) {
     if (partition.note_bytes() == 0) return;

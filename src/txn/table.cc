@@ -94,6 +94,7 @@ Links* Table::find_or_add_links(Oid constraint) {
 }
 
 void Table::drop_links(Oid constraint) {
+  advance_epoch();
   const std::lock_guard guard(index_latch_);
   TableLinks*& place = place_of_links(constraint);
   if (place != nullptr) rows.arena().destroy(std::exchange(place, place->next));

@@ -47,10 +47,19 @@ Transaction& current_transaction() {
   return *transaction;
 }
 
+// The table must still be there.
+void forget_writer(FileKey file) {
+  Writer* writer = find_writer(file);
+  if (writer == nullptr) return;
+  writer->shared_locks.release();
+  transaction->writers.erase(file);
+  generation++;
+}
+
 // What is pending follows the table. Its writer has no records to lose.
 void rekey(FileKey from, FileKey to) {
   rekey_table(from, to);
-  transaction->writers.erase(from);
+  forget_writer(from);
   for (PendingFree& pending : transaction->frees) {
     if (pending.file == from) pending.file = to;
   }
@@ -104,6 +113,7 @@ void mark_lasting(const FileKey& file) {
 template <typename Applies>
 void end_transaction(Applies applies) {
   if (transaction != nullptr) {
+    for (const auto& [file, writer] : transaction->writers) writer->shared_locks.release();
     for (Vector<PendingFree>& frees = transaction->frees; !frees.empty(); frees.pop_back()) {
       if (applies(frees.back())) carry_out(frees.back());
     }
@@ -149,9 +159,16 @@ void on_transaction(XactEvent event, void* /*argument*/) {
 
 void on_subtransaction(SubXactEvent event, SubTransactionId scope, SubTransactionId /*parent*/,
                        void* /*argument*/) {
-  if (event != SUBXACT_EVENT_ABORT_SUB || transaction == nullptr) return;
-  for (const auto& [file, writer] : transaction->writers) {
+  if (event != SUBXACT_EVENT_ABORT_SUB) return;
+  generation++;
+  if (transaction == nullptr) return;
+  for (auto next = transaction->writers.begin(); next != transaction->writers.end();) {
+    const auto [file, writer] = *next++;
     if (LogBuffer* records = writer->records()) records->discard_from(scope);
+    if (writer->made_in < scope) continue;
+    forget_writer(file);
+    writer->~Writer();
+    pfree(writer);
   }
   Vector<PendingFree>& frees = transaction->frees;
   for (; !frees.empty() && frees.back().scope >= scope; frees.pop_back()) {
@@ -184,7 +201,7 @@ Writer* find_writer(const FileKey& file) {
 bool is_past_last_flush() { return past_last_flush; }
 
 void discard_table(const FileKey& file) {
-  if (transaction != nullptr) transaction->writers.erase(file);
+  forget_writer(file);
   free_table(file);
 }
 

@@ -147,7 +147,7 @@ TM_Result update_row(Relation relation, Writer& writer, const Target& target, Va
   Table& table = writer.table();
   const Stamp stamp = {GetCurrentTransactionId(), target.command};
   const RowId id = target.version.row;
-  Claim claim(relation, table.rows, {target.command, target.wait_policy, XLTW_Update}, failure);
+  Claim claim(relation, writer, {target.command, target.wait_policy, XLTW_Update}, failure);
   Difference difference(RelationGetDescr(relation), writer.rules, values);
   Replacement replacement(difference, stamp);
 
@@ -155,6 +155,7 @@ TM_Result update_row(Relation relation, Writer& writer, const Target& target, Va
   Replacement::Result attempt = kOverwritten;
   const auto mode_of = [&](const Row& row) {
     difference.find(row);
+    claim.expect_move(difference.needs_move() || !row.has_spare_tag());
     return difference.mode();
   };
   const auto replace = [&](Row& row) {
@@ -195,8 +196,7 @@ TM_Result update_row(Relation relation, Writer& writer, const Target& target, Va
 TM_Result delete_row(Relation relation, Writer& writer, const Target& target, EndCause cause,
                      TM_FailureData& failure) {
   const Stamp stamp = {GetCurrentTransactionId(), target.command};
-  Claim claim(relation, writer.table().rows, {target.command, target.wait_policy, XLTW_Delete},
-              failure);
+  Claim claim(relation, writer, {target.command, target.wait_policy, XLTW_Delete}, failure);
   bool ended = false;
   const TM_Result result = claim.run(
       target.version, [](const Row& /*row*/) { return LockMode::kExclusive; },

@@ -38,7 +38,8 @@ void help_processor(Relation relation, const TableFile& file, Table& table) {
 }  // namespace
 
 Writer::Writer(Relation relation, Table& table)
-    : table_(table),
+    : shared_locks(table),
+      table_(table),
       file_(TableFile::of(relation)),
       logged_(!RelationUsesLocalBuffers(relation)),
       records_(memory_in(TopTransactionContext)) {}

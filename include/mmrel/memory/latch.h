@@ -9,6 +9,7 @@
 //   a hash table's resize latch, then its buckets by ascending number
 //   T Tree nodes, left to right
 //   a T Tree's shape latch, or its guide's
+//   a table's relation lock, then a read set
 //   partitions, by ascending address
 //   the table registry
 //   a segment, or a table's index list

@@ -1,4 +1,4 @@
-// The settings of the recovery processor. docs/reference.md describes them.
+// The settings, apart from the memory limit and the planner's. docs/reference.md describes them.
 #pragma once
 
 namespace mmrel {
@@ -7,6 +7,8 @@ struct Settings {
   bool recovery_processor = true;
   int checkpoint_updates = 1000;
   int checkpoint_age_seconds = 3600;
+  bool short_path = true;
+  bool two_level_locking = true;
 };
 
 const Settings& settings();

@@ -8,8 +8,8 @@ namespace mmrel {
 // For the postmaster.
 void create_registry(Arena& arena);
 
-// Changes whenever a table or an index is freed or replaced. A backend may keep pointers to them
-// for as long as it does not. Raises an error unless the library was preloaded.
+// Changes whenever a table, an index or links are freed or replaced. A backend may keep pointers to
+// them for as long as it does not. Raises an error unless the library was preloaded.
 uint64_t current_epoch();
 // Returns a number that no other call does.
 uint64_t advance_epoch();

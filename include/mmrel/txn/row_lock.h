@@ -1,5 +1,6 @@
 // Row locks. They are notes on the row, so they last through updates in place, and are copied when
-// the row moves. They reach the log only when their transaction is prepared.
+// the row moves. Shared ones may be in a read set instead. They reach the log only when their
+// transaction is prepared.
 #pragma once
 
 #include "mmrel/txn/claim.h"
@@ -11,7 +12,7 @@ namespace mmrel {
 enum class IfReplaced : uint8_t { kFail, kLockLatest };
 
 // `version` ends up as the one that the result is about.
-TM_Result lock_row(Relation relation, Table& table, VersionId& version, LockMode mode,
+TM_Result lock_row(Relation relation, Writer& writer, VersionId& version, LockMode mode,
                    const ClaimTerms& terms, IfReplaced if_replaced, TM_FailureData& failure);
 
 // Adds a record for each lock that this transaction holds in the table.

@@ -9,6 +9,7 @@
 #include "mmrel/index/row_index.h"
 #include "mmrel/kernel/links.h"
 #include "mmrel/recovery/stored_table.h"
+#include "mmrel/storage/relation_lock.h"
 
 namespace mmrel {
 
@@ -99,6 +100,10 @@ class Table : public StoredTable,
   std::atomic<bool> lasting;
   std::atomic<uint32_t> pins{0};
   Seconds retry_at = 0;  // the processor's own
+
+  RelationLock relation_lock{rows};
+  // Transactions before this one start with row locks, because a writer has just been hindered.
+  std::atomic<Xid> row_locks_until{InvalidTransactionId};
 
   LWLock sweep_lock;
   // The next xid at the time of the last sweep, while slots that it retired are still in use.

@@ -7,7 +7,7 @@ namespace mmrel {
 
 void install_transaction_callbacks();
 
-// Changes when the writers of this backend cease to be.
+// Changes whenever a writer of this backend, or one of its locks on a relation, may cease to be.
 uint64_t writer_generation();
 Writer& writer_for(Relation relation, Table& table);
 // Null if the transaction has not changed the table.

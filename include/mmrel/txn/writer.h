@@ -2,7 +2,7 @@
 // the log yet. They are appended when they have grown large, and before commit or prepare.
 #pragma once
 
-#include "mmrel/txn/table.h"
+#include "mmrel/txn/shared_locks.h"
 
 namespace mmrel {
 
@@ -31,6 +31,9 @@ class Writer {
   void log_open(PartitionId partition, const Layout& layout);
 
   WriteRules rules{};
+  SharedLocks shared_locks;
+  // If that subtransaction aborts, it may give up the lock that keeps the table.
+  const SubTransactionId made_in = GetCurrentSubTransactionId();
 
  private:
   Table& table_;

@@ -140,12 +140,12 @@ TM_Result remove(Relation relation, ItemPointer tid, CommandId command, Snapshot
 TM_Result lock(Relation relation, ItemPointer tid, Snapshot /*snapshot*/, TupleTableSlot* slot,
                CommandId command, LockTupleMode mode, LockWaitPolicy wait_policy, uint8 flags,
                TM_FailureData* failure) {
-  Table& table = locker_of(relation).table();
+  Writer& writer = locker_of(relation);
   VersionId version = version_at(*tid);
   const IfReplaced if_replaced = (flags & TUPLE_LOCK_FLAG_FIND_LAST_VERSION) != 0
                                      ? IfReplaced::kLockLatest
                                      : IfReplaced::kFail;
-  const TM_Result result = lock_row(relation, table, version, static_cast<LockMode>(mode),
+  const TM_Result result = lock_row(relation, writer, version, static_cast<LockMode>(mode),
                                     {command, wait_policy, XLTW_Lock}, if_replaced, *failure);
   *tid = tid_of(version);
   return table_tuple_fetch_row_version(relation, tid, SnapshotAny, slot) ? result : TM_Invisible;
