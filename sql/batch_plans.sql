@@ -2,6 +2,8 @@
 \pset format unaligned
 \pset tuples_only on
 SET default_table_access_method = mmrel;
+-- The checks of foreign keys would make the links.
+SET mmrel.short_path = off;
 SET max_parallel_workers_per_gather = 0;
 CREATE TABLE region (id int PRIMARY KEY, name text);
 CREATE TABLE shop (id int PRIMARY KEY, region int REFERENCES region, code text, opened date);

@@ -26,4 +26,21 @@ JOIN pg_catalog.pg_class p ON p.oid = k.confrelid AND p.relkind = 'r' AND p.rela
 JOIN pg_catalog.pg_am a ON a.oid = c.relam
 WHERE k.contype = 'f' AND a.amname = 'mmrel' AND NOT pg_catalog.pg_is_other_temp_schema(c.relnamespace);
 
-GRANT SELECT ON mmrel.links TO PUBLIC;
+CREATE FUNCTION mmrel.lock_counts(relation regclass,
+  OUT holders bigint, OUT relation_locks bigint, OUT escalations bigint, OUT de_escalations bigint,
+  OUT rows_de_escalated bigint)
+  AS 'MODULE_PATHNAME', 'mmrel_lock_counts' LANGUAGE c STRICT;
+
+CREATE VIEW mmrel.locks WITH (security_barrier) AS
+SELECT c.oid::regclass AS table_name, l.*
+FROM pg_catalog.pg_class c
+JOIN pg_catalog.pg_am a ON a.oid = c.relam
+CROSS JOIN LATERAL mmrel.lock_counts(c.oid) l
+WHERE a.amname = 'mmrel' AND l.holders IS NOT NULL;
+
+GRANT SELECT ON mmrel.links, mmrel.locks TO PUBLIC;
+
+CREATE FUNCTION mmrel.check_foreign_key() RETURNS trigger
+  AS 'MODULE_PATHNAME', 'mmrel_check_foreign_key' LANGUAGE c;
+COMMENT ON FUNCTION mmrel.check_foreign_key() IS 'stands in for the trigger that checks a foreign key';
+REVOKE ALL ON FUNCTION mmrel.check_foreign_key() FROM PUBLIC;

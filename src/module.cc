@@ -8,6 +8,7 @@
 #include "mmrel/query/plan/provider.h"
 #include "mmrel/recovery/crash_points.h"
 #include "mmrel/recovery/wal.h"
+#include "mmrel/short/hooks.h"
 #include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
 #include "mmrel/worker/processor.h"
@@ -30,6 +31,7 @@ PGDLLEXPORT void _PG_init() {
   mmrel::install_resource_manager();
   mmrel::install_recovery_processor();
   mmrel::install_transaction_callbacks();
+  mmrel::install_short_path();
   mmrel::install_drop_hooks();
   mmrel::install_aliases();
   mmrel::install_masks();

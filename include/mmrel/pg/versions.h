@@ -25,6 +25,7 @@ extern "C" {
 #endif
 #include "commands/tablecmds.h"
 #include "commands/vacuum.h"
+#include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 #include "pgstat.h"
 #include "storage/bufmgr.h"
@@ -260,7 +261,31 @@ inline constexpr RangeVarGetRelidCallback kCheckMayRefresh = RangeVarCallbackMai
 inline constexpr RangeVarGetRelidCallback kCheckMayRefresh = RangeVarCallbackOwnsTable;
 #endif
 
+// As the executor does when it starts.
+inline void check_permissions(const PlannedStmt& statement) {
+#if PG_VERSION_NUM >= 160000
+  ExecCheckPermissions(statement.rtable, statement.permInfos, true);
+#else
+  ExecCheckRTPerms(statement.rtable, true);
+#endif
+}
+
 // Statements
+
+inline void forget_processed_rows(EState& estate) {
+  estate.es_processed = 0;
+#if PG_VERSION_NUM >= 160000
+  estate.es_total_processed = 0;
+#endif
+}
+
+inline bool walk_expression(Node* node, bool (*visit)(Node*, void*), void* context) {
+#if PG_VERSION_NUM >= 160000
+  return expression_tree_walker_impl(node, visit, context);
+#else
+  return expression_tree_walker(node, std::bit_cast<bool (*)()>(visit), context);
+#endif
+}
 
 inline bool walk_plan_states(PlanState* state, bool (*visit)(PlanState*, void*), void* context) {
 #if PG_VERSION_NUM >= 160000

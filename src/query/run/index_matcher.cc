@@ -6,8 +6,8 @@
 #include "mmrel/access/attach.h"
 #include "mmrel/access/index/native.h"
 #include "mmrel/access/mmhash/reader.h"
+#include "mmrel/access/ttree/lookup.h"
 #include "mmrel/access/ttree/method.h"
-#include "mmrel/access/ttree/place.h"
 #include "mmrel/query/run/matcher.h"
 
 extern "C" {
@@ -33,115 +33,41 @@ struct SearchKey {
 // The short way.
 class Lookup {
  public:
-  struct Found {
-    size_t count;
-    bool is_all;
-  };
-
   // Is told of each row some time before it is looked up.
   virtual void announce(size_t row) = 0;
   // Stores candidates for a row without null keys, as far as there is room. Nothing if it gives up.
-  virtual std::optional<Found> find(size_t row, std::span<Handle> room) = 0;
+  virtual std::optional<Candidates> find(size_t row, std::span<Handle> room) = 0;
 
  protected:
   ~Lookup() = default;
 };
 
-// Turns references into tuple pointers. They are safe to follow only after a check of their own.
-template <typename Holder>
-bool point_at_rows(const RowIndex& entries, std::span<const FieldRef> refs, const Holder& holder,
-                   Handle* pointers) {
-  if (!holder.valid()) return false;
-  for (const FieldRef ref : refs) *pointers++ = tuple_pointer::to(entries.row_of(ref));
-  return holder.valid();
-}
-
 class TreeLookup final : public Lookup {
  public:
-  // With a finger, a search goes on from where the last one was, for as long as the keys rise.
-  TreeLookup(Relation index, std::span<SearchKey* const> keys, bool has_finger,
-             MemoryContext context)
-      : reader_(index, entries_of(index), context),
-        keys_(keys),
-        has_finger_(has_finger),
-        start_(reader_),
-        end_(reader_) {
-    for (size_t column = 0; column < keys.size(); column++) {
-      terms_[column] = {0, false, reader_.order.comparer(column, &keys[column]->function)};
-    }
+  TreeLookup(Relation index, std::span<SearchKey* const> keys, Finger finger, MemoryContext context)
+      : lookup_(index, entries_of(index), finger, context), keys_(keys), finger_(finger) {
+    for (SearchKey* key : keys) lookup_.add_column(&key->function);
   }
 
   void announce(size_t row) override {
-    if (has_finger_) return;
-    const PrefixBuilder prefix = reader_.order.prefix_of(terms_of(row));
-    if (prefix.decisive()) reader_.entries->tree().prefetch(prefix.low());
+    if (finger_ == Finger::kNone) with_key_of(row).prefetch();
   }
 
-  std::optional<Found> find(size_t row, std::span<Handle> room) override {
-    const Terms terms = terms_of(row);
-    const PrefixBuilder prefix = reader_.order.prefix_of(terms);
-    start_.set(terms, prefix, Edge::kBefore);
-    end_.set(terms, prefix, Edge::kAfter);
-    if (!has_finger_ || !advance_finger()) finger_ = reader_.entries->tree().seek(start_);
-
-    Position position = finger_;
-    for (size_t count = 0;;) {
-      const std::optional<uint32_t> stop = reach(position, end_);
-      if (!stop) return std::nullopt;
-      FieldRef refs[kNodeCapacity];
-      const size_t more = std::min<size_t>(*stop - position.index, room.size() - count);
-      for (size_t at = 0; at < more; at++) refs[at] = position.entry(position.index + at).ref;
-      if (!point_at_rows(*reader_.entries, {refs, more}, position, room.data() + count)) {
-        return std::nullopt;
-      }
-      count += more;
-      if (position.index + more < position.count)
-        return Found{count, position.index + more == *stop};
-      const Step step = TTree::step_right(position);
-      if (step == Step::kStale) return std::nullopt;
-      if (step == Step::kAtEnd) return Found{count, true};
-    }
+  std::optional<Candidates> find(size_t row, std::span<Handle> room) override {
+    return with_key_of(row).find(room);
   }
 
  private:
-  Terms terms_of(size_t row) {
+  KeyLookup& with_key_of(size_t row) {
     for (size_t column = 0; column < keys_.size(); column++) {
-      terms_[column].value = keys_[column]->values->values[row];
+      lookup_.set(column, keys_[column]->values->values[row]);
     }
-    return {terms_, keys_.size()};
+    return lookup_;
   }
 
-  // The caller checks the position afterwards.
-  static std::optional<uint32_t> reach(const Position& position, Probe& probe) {
-    if (probe.ties) return TTree::reach_right(position, probe);
-    uint32_t index = position.index;
-    while (index < position.count && position.entry(index).prefix < probe.low) index++;
-    return index;
-  }
-
-  // The place is right once an entry before it has been seen, in whatever order the keys come.
-  bool advance_finger() {
-    if (finger_.node == nullptr) return false;
-    finger_.index -= finger_.index > 0 ? 1 : 0;
-    std::optional<uint32_t> index = reach(finger_, start_);
-    if (!index || *index == finger_.index) return false;
-    if (*index == finger_.count) {
-      if (TTree::step_right(finger_) != Step::kMoved) return false;
-      TTree::prefetch_next(finger_);
-      index = reach(finger_, start_);
-      if (!index || *index == finger_.count) return false;
-    }
-    finger_.index = *index;
-    return finger_.valid();
-  }
-
-  IndexReader reader_;
+  KeyLookup lookup_;
   std::span<SearchKey* const> keys_;
-  bool has_finger_;
-  Term terms_[kMaxKeyColumns];
-  Place start_;
-  Place end_;
-  Position finger_;
+  Finger finger_;
 };
 
 class HashLookup final : public Lookup {
@@ -159,14 +85,14 @@ class HashLookup final : public Lookup {
     reader_.entries.hash().prefetch(codes_[row]);
   }
 
-  std::optional<Found> find(size_t row, std::span<Handle> room) override {
+  std::optional<Candidates> find(size_t row, std::span<Handle> room) override {
     Matches matches;
     reader_.entries.hash().find(codes_[row], matches);
     const size_t count = std::min(matches.count, room.size());
     if (!point_at_rows(reader_.entries, matches.refs().first(count), matches, room.data())) {
       return std::nullopt;
     }
-    return Found{count, count == matches.count && !matches.more};
+    return Candidates{count, count == matches.count && !matches.more};
   }
 
  private:
@@ -263,8 +189,9 @@ class IndexMatcher final : public Matcher {
     } else if (is_hash_) {
       lookup_ = make_in<HashLookup>(context(), index_, keys, context());
     } else {
-      lookup_ = make_in<TreeLookup>(context(), index_, keys,
-                                    parts_.blueprint.method == Method::kTreeMerge, context());
+      lookup_ = make_in<TreeLookup>(
+          context(), index_, keys,
+          parts_.blueprint.method == Method::kTreeMerge ? Finger::kKept : Finger::kNone, context());
     }
     MemoryContextSwitchTo(outer);
   }
@@ -282,14 +209,14 @@ class IndexMatcher final : public Matcher {
            announced_++) {
         lookup_->announce(rows[announced_]);
       }
-      Lookup::Found found = {0, true};
+      Candidates found = {0, true};
       if (!pairs.settled.of[row]) {
         searches += is_scanning_ ? 0 : 1;
         found = search(row, {pointers + count, reach_ == Reach::kFirst ? 1 : pairs.room - count});
       }
       for (size_t end = count + found.count; count < end; count++) outer_rows[count] = row;
-      pairs.may_have_more.of[row] = !found.is_all;
-      if (found.is_all || reach_ == Reach::kFirst) {
+      pairs.may_have_more.of[row] = !found.are_all;
+      if (found.are_all || reach_ == Reach::kFirst) {
         is_scanning_ = false;
         next_++;
       }
@@ -299,10 +226,10 @@ class IndexMatcher final : public Matcher {
   }
 
   // A row's candidates come either all by the short way, or all from the scan.
-  Lookup::Found search(size_t row, std::span<Handle> room) {
+  Candidates search(size_t row, std::span<Handle> room) {
     if (!is_scanning_ && lookup_ != nullptr) {
-      const std::optional<Lookup::Found> found = lookup_->find(row, room);
-      if (found && (found->is_all || reach_ == Reach::kFirst)) {
+      const std::optional<Candidates> found = lookup_->find(row, room);
+      if (found && (found->are_all || reach_ == Reach::kFirst)) {
         short_searches_++;
         return *found;
       }
@@ -310,7 +237,7 @@ class IndexMatcher final : public Matcher {
     return scan(row, room);
   }
 
-  [[gnu::noinline]] Lookup::Found scan(size_t row, std::span<Handle> room) {
+  [[gnu::noinline]] Candidates scan(size_t row, std::span<Handle> room) {
     if (!std::exchange(is_scanning_, true)) {
       for (size_t key = 0; key < keys_.size(); key++) {
         scan_keys_[key].sk_argument = keys_[key]->values->values[row];
