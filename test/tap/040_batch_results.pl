@@ -134,6 +134,10 @@ agree('mmrel Aggregate', "SELECT $_")
     q{name, span, list, max(i) FROM odd WHERE mood < 'fine' GROUP BY 1, 2, 3},
     'DISTINCT name, md5(long) FROM odd', 'md5(long), md5(max(noise)) FROM odd GROUP BY long',
     'count(*) FROM odd WHERE long = (SELECT long FROM toasted WHERE i = 3)';
+# The constant becomes a placeholder in a condition on the inner table.
+agree('mmrel Tree Join',
+    'SELECT t.i FROM toasted t LEFT JOIN (SELECT *, 3 AS three FROM odd) o USING (long) WHERE o.i > three',
+    only('tree_join'));
 for my $method (qw(hash_join sort_merge tree_join hash_index_join)) {
     my $key = $method eq 'hash_index_join' ? 'noise' : 'long';
     agree('Join Cond', "SELECT t.i, odd.i, md5(t.noise) FROM toasted t LEFT JOIN odd USING ($key)",

@@ -39,7 +39,7 @@ Var* find_column(const List* columns, const Var& wanted) {
 // all its uses in one scan tuple agree. Returns a copy whose columns are those of `model`.
 List* conformed(const List* expressions, const List* model) {
   List* copy = copy_of(expressions);
-  for (Var* column : Members<Var*>(pull_var_clause(as_node(copy), 0))) {
+  for (Var* column : Members<Var*>(pull_var_clause(as_node(copy), PVC_RECURSE_PLACEHOLDERS))) {
     if (const Var* found = find_column(model, *column)) *column = *found;
   }
   return copy;
