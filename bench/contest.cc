@@ -25,16 +25,25 @@ constexpr auto kSettings = std::to_array<std::pair<const char*, const char*>>({
 
 }  // namespace
 
-Side::Side(const std::string& conninfo, const std::string& method)
+Side::Side(const std::string& conninfo, const std::string& method, const std::string& schema)
     : Connection(conninfo), method_(method) {
   const auto set = [this](const std::string& name, const std::string& value) {
     run(cat({"SELECT set_config('", name, "', '", value, "', false)"}));
     client_options_ += cat({" -c ", name, "=", value});
   };
   run("CREATE EXTENSION IF NOT EXISTS mmrel; CREATE EXTENSION IF NOT EXISTS pg_prewarm");
-  set("search_path", cat({"bench_", method, ",bench_input,public"}));
+  set("search_path", schema + ",bench_input,public");
   set("default_table_access_method", method);
   for (const auto& [name, value] : kSettings) set(name, value);
+}
+
+void Side::refresh(const std::vector<std::string>& tables) {
+  for (const std::string& table : tables) {
+    // A ring buffer would evict what VACUUM reads, so the table is cached first.
+    run(cat({"SELECT pg_prewarm('", table, "') UNION ALL SELECT pg_prewarm(indexrelid) ",
+             "FROM pg_index WHERE indrelid = '", table, "'::regclass"}));
+    run(cat({"VACUUM (INDEX_CLEANUP on, TRUNCATE off) ", table}));
+  }
 }
 
 Contest::Contest(const Options& options)
@@ -65,15 +74,6 @@ void Contest::settle(const std::vector<std::string>& tables) {
   heap_.run("CHECKPOINT");
 }
 
-void Contest::refresh_heap(const std::vector<std::string>& tables) {
-  for (const std::string& table : tables) {
-    // A ring buffer would evict what VACUUM reads, so the table is cached first.
-    heap_.run(cat({"SELECT pg_prewarm('", table, "') UNION ALL SELECT pg_prewarm(indexrelid) ",
-                   "FROM pg_index WHERE indrelid = '", table, "'::regclass"}));
-    heap_.run(cat({"VACUUM (INDEX_CLEANUP on, TRUNCATE off) ", table}));
-  }
-}
-
 void Contest::finish_background_work() {
   for (const std::string& table : mmrel_tables()) {
     mmrel_.run(cat({"SELECT mmrel.checkpoint('", table, "')"}));
@@ -88,22 +88,15 @@ std::vector<std::string> Contest::mmrel_tables() {
       .rows();
 }
 
+void Contest::prepare(const Side& side, const std::vector<std::string>& tables) {
+  if (&side == &heap_) refresh_heap(tables);
+  finish_background_work();
+}
+
 Costs Contest::measure(int rounds, const std::function<Sample(Side&)>& sample) {
-  std::vector<double> heap_costs;
-  std::vector<double> mmrel_costs;
-  for (int round = 0; round <= rounds; ++round) {
-    // The sides take turns to go first, since one may leave the other writes to wait for.
-    const bool heap_first = round % 2 == 0;
-    const Sample first = sample(heap_first ? heap_ : mmrel_);
-    const Sample second = sample(heap_first ? mmrel_ : heap_);
-    const Sample& heap = heap_first ? first : second;
-    const Sample& mmrel = heap_first ? second : first;
-    require_equal_answers(heap.answer, mmrel.answer);
-    if (round == 0) continue;
-    heap_costs.push_back(heap.cost);
-    mmrel_costs.push_back(mmrel.cost);
-  }
-  return {median(heap_costs), median(mmrel_costs)};
+  const std::vector<double> costs = measure_in_turn(
+      rounds, {{"heap", [&] { return sample(heap_); }}, {"mmrel", [&] { return sample(mmrel_); }}});
+  return {costs[0], costs[1]};
 }
 
 Costs Contest::time(const std::string& sql, int runs) {
@@ -113,6 +106,30 @@ Costs Contest::time(const std::string& sql, int runs) {
     const client::Result result = side.run(sql);
     return Sample{watch.seconds() / runs, result.text()};
   });
+}
+
+std::vector<double> measure_in_turn(int rounds, const std::vector<Contender>& contenders) {
+  const size_t count = contenders.size();
+  std::vector<std::vector<double>> costs(count);
+  for (int round = 0; round <= rounds; ++round) {
+    std::vector<Sample> samples(count);
+    // They take turns to go first, since one may leave the next writes to wait for.
+    for (size_t turn = 0; turn < count; ++turn) {
+      const size_t at = (round + turn) % count;
+      samples[at] = contenders[at].sample();
+    }
+    for (size_t at = 0; at < count; ++at) {
+      if (samples[at].answer != samples[0].answer) {
+        throw std::runtime_error(
+            cat({"the answers differ\n", contenders[0].name, ":\n", samples[0].answer, "\n",
+                 contenders[at].name, ":\n", samples[at].answer}));
+      }
+      if (round > 0) costs[at].push_back(samples[at].cost);
+    }
+  }
+  std::vector<double> medians(count);
+  std::transform(costs.begin(), costs.end(), medians.begin(), median);
+  return medians;
 }
 
 void require_equal_answers(const std::string& heap, const std::string& mmrel) {

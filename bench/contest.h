@@ -16,9 +16,16 @@ namespace mmrel::bench {
 // A connection in which a plain table name means one access method's table.
 class Side : public client::Connection {
  public:
-  Side(const std::string& conninfo, const std::string& method);
+  Side(const std::string& conninfo, const std::string& method)
+      : Side(conninfo, method, "bench_" + method) {}
+  Side(const std::string& conninfo, const std::string& method, const std::string& schema);
 
   double number(const std::string& sql) { return std::stod(run(sql).text()); }
+  // Another seed at each call, and the same series on every side.
+  int next_seed() { return ++seeds_; }
+
+  // For heap: vacuums the tables, and reads them and their indexes into shared buffers.
+  void refresh(const std::vector<std::string>& tables);
 
   const std::string& method() const { return method_; }
   // The PGOPTIONS that put another client on this side.
@@ -27,6 +34,7 @@ class Side : public client::Connection {
  private:
   std::string method_;
   std::string client_options_;
+  int seeds_ = 0;
 };
 
 // A cost, such as seconds or bytes, and the answer that it bought.
@@ -56,11 +64,12 @@ class Contest {
 
   // Analyzes new tables, brings heap's to their best, and leaves the worker nothing to do.
   void settle(const std::vector<std::string>& tables);
-  // Vacuums heap's tables, and reads them and their indexes into shared buffers.
-  void refresh_heap(const std::vector<std::string>& tables);
+  void refresh_heap(const std::vector<std::string>& tables) { heap_.refresh(tables); }
   // Does now what the recovery processor would otherwise do during someone's timing.
   void finish_background_work();
   std::vector<std::string> mmrel_tables();
+  // What precedes a timing of the side's writes to these tables.
+  void prepare(const Side& side, const std::vector<std::string>& tables);
 
   // Takes a sample from each side per round, after a round that does not count, and returns the
   // medians. Throws if the answers differ.
@@ -74,6 +83,14 @@ class Contest {
   Side mmrel_;
   std::set<std::string> used_;
 };
+
+struct Contender {
+  std::string name;
+  std::function<Sample()> sample;
+};
+
+// As Contest::measure, for any number of contenders. Returns their medians in their order.
+std::vector<double> measure_in_turn(int rounds, const std::vector<Contender>& contenders);
 
 void require_equal_answers(const std::string& heap, const std::string& mmrel);
 

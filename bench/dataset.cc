@@ -1,5 +1,6 @@
 #include "dataset.h"
 
+#include <algorithm>
 #include <cmath>
 #include <string>
 
@@ -35,6 +36,10 @@ std::string series(int64_t rows) { return cat({" FROM generate_series(1, ", rows
 
 int64_t scaled(const Contest& contest, int64_t size) {
   return std::llround(contest.options().scale * static_cast<double>(size));
+}
+
+int64_t run_length(const Contest& contest, int64_t at_full_scale) {
+  return std::clamp<int64_t>(scaled(contest, at_full_scale), 1, at_full_scale);
 }
 
 void load_parent_and_child(Contest& contest) {

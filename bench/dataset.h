@@ -15,6 +15,8 @@ std::string series(int64_t rows);
 
 // A size at scale 1, at the chosen scale.
 int64_t scaled(const Contest& contest, int64_t size);
+// The same for the length of a run, which a larger scale need not increase. At least 1.
+int64_t run_length(const Contest& contest, int64_t at_full_scale);
 
 inline constexpr int64_t kParents = 1'000'000;
 inline constexpr int64_t kChildren = 3'000'000;

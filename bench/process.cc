@@ -1,6 +1,7 @@
 #include "process.h"
 
 #include <cstdio>
+#include <cstdlib>
 #include <stdexcept>
 
 #include "client/text.h"
@@ -21,6 +22,23 @@ std::string run_shell(const std::string& command) {
 
 std::string shell_quote(const std::string& text) {
   return cat({"'", client::replace_all(text, "'", "'\\''"), "'"});
+}
+
+double number_after(const std::string& output, const std::string& label) {
+  const size_t at = output.find(label);
+  if (at == std::string::npos) throw std::runtime_error(cat({"no \"", label, "\" in:\n", output}));
+  return std::stod(output.substr(at + label.size()));
+}
+
+TemporaryFolder::TemporaryFolder() {
+  std::string name = std::filesystem::temp_directory_path() / "mmrel-bench.XXXXXX";
+  if (mkdtemp(name.data()) == nullptr) throw std::runtime_error("cannot make " + name);
+  path_ = name;
+}
+
+TemporaryFolder::~TemporaryFolder() {
+  std::error_code ignored;
+  std::filesystem::remove_all(path_, ignored);
 }
 
 }  // namespace mmrel::bench

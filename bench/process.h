@@ -1,6 +1,7 @@
 // Runs other programs.
 #pragma once
 
+#include <filesystem>
 #include <string>
 
 namespace mmrel::bench {
@@ -10,5 +11,22 @@ std::string run_shell(const std::string& command);
 
 // Makes one word of the shell out of any text.
 std::string shell_quote(const std::string& text);
+
+// The number that follows the label in a program's output. Throws if the label is not there.
+double number_after(const std::string& output, const std::string& label);
+
+// A folder for another program's files, which goes away with them.
+class TemporaryFolder {
+ public:
+  TemporaryFolder();
+  TemporaryFolder(const TemporaryFolder&) = delete;
+  TemporaryFolder& operator=(const TemporaryFolder&) = delete;
+  ~TemporaryFolder();
+
+  const std::filesystem::path& path() const { return path_; }
+
+ private:
+  std::filesystem::path path_;
+};
 
 }  // namespace mmrel::bench

@@ -42,6 +42,8 @@ std::string format(double value, Unit unit) {
   return {};
 }
 
+std::string format_rate(double per_second) { return fixed(per_second, 0, "/s"); }
+
 void print_heading(Contest& contest) {
   const Options& options = contest.options();
   std::cout << "PostgreSQL " << contest.heap().run("SHOW server_version").text() << ", "
@@ -65,7 +67,8 @@ void print_figures(const Workload& workload, const Figures& figures) {
              compared ? fixed(score, 2, "x") : "",
              has_target ? format(workload.target, compared ? Unit::kFactor : unit) : "",
              has_target && met ? "  met" : "");
-  if (!figures.note.empty()) std::cout << "  " << figures.note << std::endl;
+  std::istringstream note(figures.note);
+  for (std::string line; std::getline(note, line);) std::cout << "  " << line << std::endl;
 }
 
 }  // namespace mmrel::bench

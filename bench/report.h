@@ -7,6 +7,7 @@
 namespace mmrel::bench {
 
 std::string format(double value, Unit unit);
+std::string format_rate(double per_second);
 
 void print_heading(Contest& contest);
 void print_figures(const Workload& workload, const Figures& figures);

@@ -47,6 +47,11 @@ class Connection {
   // Returns the output of a COPY TO STDOUT.
   std::string copy_out(const std::string& sql);
 
+  // Where the connection went, for clients that do not take a connection string.
+  std::string host() const { return PQhost(connection_.get()); }
+  std::string port() const { return PQport(connection_.get()); }
+  std::string user() const { return PQuser(connection_.get()); }
+
  private:
   void check_alive() const;
   Result finish_copy();
