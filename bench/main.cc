@@ -24,8 +24,15 @@ std::vector<Workload> choose_workloads(const Options& options) {
   add(change_workloads());
   add({file_workload()});
   add(pgbench_workloads());
+  add(debit_credit_workloads());
+  add(order_entry_workloads());
+  add(contention_workloads());
+  add(locking_workloads());
   add(warehouse_workloads());
   add(chinook_workloads());
+  add(sysbench_workloads());
+  add(context_workloads());
+  add(endurance_workloads());
 
   for (const std::string& prefix : options.only) {
     if (std::none_of(workloads.begin(), workloads.end(),
@@ -33,8 +40,10 @@ std::vector<Workload> choose_workloads(const Options& options) {
       throw client::UsageError("no workload's name starts with " + prefix);
     }
   }
-  std::erase_if(workloads,
-                [&](const Workload& workload) { return !options.selects(workload.name); });
+  std::erase_if(workloads, [&](const Workload& workload) {
+    if (options.only.empty()) return workload.runs == Runs::kWhenNamed && !options.list;
+    return !options.selects(workload.name);
+  });
   return workloads;
 }
 
@@ -42,7 +51,9 @@ void run(const Options& options) {
   const std::vector<Workload> workloads = choose_workloads(options);
   if (options.list) {
     for (const Workload& workload : workloads) {
-      std::cout << std::left << std::setw(24) << workload.name << workload.title << "\n";
+      const bool left_out = workload.runs == Runs::kWhenNamed && options.only.empty();
+      std::cout << std::left << std::setw(28) << workload.name << workload.title
+                << (left_out ? " (only when named)" : "") << "\n";
     }
     return;
   }

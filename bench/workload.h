@@ -21,6 +21,9 @@ struct Figures {
   std::string note{};
 };
 
+// A workload that is long, or needs other software, runs only when --only names it.
+enum class Runs { kByDefault, kWhenNamed };
+
 struct Workload {
   std::string name;
   std::string title;
@@ -28,6 +31,7 @@ struct Workload {
   // share or a factor.
   double target;
   std::function<Figures(Contest&)> run;
+  Runs runs = Runs::kByDefault;
 };
 
 // In the order of running: what changes the tables comes after what reads them.
@@ -37,6 +41,13 @@ std::vector<Workload> recovery_workloads();
 std::vector<Workload> change_workloads();
 Workload file_workload();
 std::vector<Workload> pgbench_workloads();
+std::vector<Workload> debit_credit_workloads();
+std::vector<Workload> order_entry_workloads();
+std::vector<Workload> contention_workloads();
+std::vector<Workload> locking_workloads();
+std::vector<Workload> sysbench_workloads();
+std::vector<Workload> context_workloads();
+std::vector<Workload> endurance_workloads();
 std::vector<Workload> warehouse_workloads();
 // None unless CHINOOK_SQL names the script of the Chinook sample database.
 std::vector<Workload> chinook_workloads();

@@ -2,7 +2,7 @@
 
 CLIENT_OBJECTS := $(call objects_of,$(wildcard bench/client/*.cc),$(BUILD))
 TWIN_OBJECTS := $(call objects_of,$(wildcard test/stress/*.cc test/stress/*/*.cc),$(BUILD))
-BENCH_OBJECTS := $(call objects_of,$(wildcard bench/*.cc),$(BUILD))
+BENCH_OBJECTS := $(call objects_of,$(wildcard bench/*.cc bench/oltp/*.cc),$(BUILD))
 DRIVER_OBJECTS := $(CLIENT_OBJECTS) $(TWIN_OBJECTS) $(BENCH_OBJECTS)
 
 # The work that counts happens in the server, so these are compiled for a short build.
@@ -22,6 +22,13 @@ $(BUILD)/bin/twin $(BUILD)/bin/bench: $(CLIENT_OBJECTS)
 $(DRIVER_OBJECTS): $(BUILD)/%.o: $(call source_of,$(BUILD)) $(BUILD)/drivers.flags
 	@mkdir -p $(@D)
 	$(CXX) $(DRIVER_CXXFLAGS) $(DRIVER_CPPFLAGS) -MMD -MP -c $< -o $@
+
+# A program of its own, so that nothing else needs SQLite. Its loops are timed, so it is optimised.
+.PHONY: sqlite-peer
+sqlite-peer: $(BUILD)/bin/sqlite-peer
+$(BUILD)/bin/sqlite-peer: bench/peers/sqlite.cc $(BUILD)/drivers.flags
+	@mkdir -p $(@D)
+	$(CXX) $(COMMON_CXXFLAGS) -O2 $< -lsqlite3 -o $@
 
 $(BUILD)/drivers.flags: FORCE
 	$(call remember,$(CXX) $(DRIVER_CXXFLAGS) $(DRIVER_CPPFLAGS))

@@ -25,6 +25,22 @@ start_bench_server() {
   start_server
 }
 
+# Installs and builds the other software that the workloads chosen by these options need.
+provide_peers() {
+  local argument chosen
+  for argument in "$@"; do [[ $argument != --list ]] || return 0; done
+  chosen=$(run_bench "$@" --list | sed '/(only when named)$/d')
+  if grep -q '^sysbench-' <<<"$chosen"; then
+    need_command sysbench sysbench
+    install_missing_packages
+  fi
+  if grep -q '^context-' <<<"$chosen"; then
+    need_context_peers
+    install_missing_packages
+    build sqlite-peer
+  fi
+}
+
 # Shows why, if the server is to blame.
 run_bench() {
   "$BENCH" dbname=postgres "$@" && return

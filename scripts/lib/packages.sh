@@ -5,10 +5,11 @@ missing_packages=()
 
 need_command() { command -v "$1" >/dev/null || missing_packages+=("$2"); }
 
-need_header() {
-  echo "#if !__has_include(<$1>)"$'\n#error\n#endif' | "${CXX:-g++}" -xc++ -E - &>/dev/null ||
-    missing_packages+=("$2")
+has_header() {
+  echo "#if !__has_include(<$1>)"$'\n#error\n#endif' | "${CXX:-g++}" -xc++ -E - &>/dev/null
 }
+
+need_header() { has_header "$1" || missing_packages+=("$2"); }
 
 need_perl_module() { perl "-M$1" -e1 &>/dev/null || missing_packages+=("$2"); }
 
@@ -30,6 +31,12 @@ need_study_libraries() {
   need_command pkg-config pkg-config
 }
 
+# Debian's tarantool enables no instance, so installing it starts no server.
+need_context_peers() {
+  need_command tarantool tarantool
+  need_header sqlite3.h libsqlite3-dev
+}
+
 need_fuzzer() {
   local compiler=${FUZZ_CXX:-clang++}
   need_command "$compiler" clang
@@ -42,6 +49,7 @@ need_linters() {
   need_command clang-tidy clang-tidy
   need_command shellcheck shellcheck
   need_command perlcritic libperl-critic-perl
+  need_command luacheck lua-check
 }
 
 need_prove() {
