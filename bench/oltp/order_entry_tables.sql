@@ -89,7 +89,8 @@ BEGIN
   ALTER TABLE oe_undelivered ADD PRIMARY KEY (w, d, o),
     ADD FOREIGN KEY (w, d, o) REFERENCES oe_order;
   ALTER TABLE oe_line ADD PRIMARY KEY (w, d, o, line),
-    ADD FOREIGN KEY (w, d, o) REFERENCES oe_order, ADD FOREIGN KEY (supplier, i) REFERENCES oe_stock;
+    ADD FOREIGN KEY (w, d, o) REFERENCES oe_order,
+    ADD FOREIGN KEY (supplier, i) REFERENCES oe_stock;
   CREATE INDEX ON oe_customer (w, d, last_name, first_name, c);
   CREATE INDEX ON oe_order (w, d, c, o);
 END $$;

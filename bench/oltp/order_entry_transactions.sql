@@ -45,7 +45,8 @@ DECLARE
   total numeric := 0;
 BEGIN
   FOR n IN 1..line_count LOOP
-    sources[n] := CASE WHEN random() < 0.01 THEN oe_other_warehouse(house, warehouses) ELSE house END;
+    sources[n] := CASE WHEN random() < 0.01 THEN oe_other_warehouse(house, warehouses)
+                       ELSE house END;
   END LOOP;
   SELECT tax INTO STRICT house_tax FROM oe_warehouse WHERE w = house;
   SELECT discount INTO STRICT rebate FROM oe_customer WHERE w = house AND d = area AND c = buyer;
