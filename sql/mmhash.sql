@@ -142,3 +142,5 @@ ALTER TABLE parent ATTACH PARTITION pair FOR VALUES IN (1, 2);
 TABLE methods;
 SELECT mmrel.verify('pair');
 DROP TABLE parent;
+DROP VIEW methods;
+DROP FUNCTION compare;
