@@ -3,9 +3,10 @@
 use strict;
 use warnings;
 
-use MmrelTest qw(crash memory_used on_both start_node);
+use MmrelTest qw(crash memory_used on_both start_node stay_on_one_cpu);
 use Test::More;
 
+stay_on_one_cpu();
 my $node = start_node('late', settings => ['autovacuum = off']);
 sub sql { return $node->safe_psql('postgres', shift) }
 
