@@ -12,9 +12,10 @@ LocalMemory bulk_memory_in(MemoryContext context) {
   memory.allocate = [](void* from, size_t size) {
     constexpr size_t kHugePage = size_t{2} << 20;
     void* block = MemoryContextAllocHuge(static_cast<MemoryContext>(from), size);
-    const uintptr_t start = align_up(std::bit_cast<uintptr_t>(block), kHugePage);
-    const uintptr_t end = (std::bit_cast<uintptr_t>(block) + size) & ~(kHugePage - 1);
-    if (start < end) madvise(std::bit_cast<void*>(start), end - start, MADV_HUGEPAGE);
+    const auto address = reinterpret_cast<uintptr_t>(block);
+    const uintptr_t start = align_up(address, kHugePage);
+    const uintptr_t end = (address + size) & ~(kHugePage - 1);
+    if (start < end) madvise(reinterpret_cast<void*>(start), end - start, MADV_HUGEPAGE);
     return block;
   };
   return memory;
