@@ -55,9 +55,9 @@ $$;
 \set keys 'SELECT count(kind) FROM shop LEFT JOIN sale USING (id)'
 SET mmrel.batch_cost_scale = 0.001;
 SET mmrel.enable_hash_join = off;
+SET mmrel.enable_tree_join = off;
 SELECT methods(:'keys');
 SET mmrel.enable_tree_merge = off;
-SET mmrel.enable_tree_join = off;
 SELECT methods(:'keys');
 SET mmrel.enable_tree_join = on;
 SET enable_mergejoin = off;

@@ -1,3 +1,4 @@
+#include "mmrel/index/linear_hash_node.h"
 #include "mmrel/kernel/row_table.h"
 #include "mmrel/query/operators.h"
 #include "mmrel/query/plan/join_keys.h"
@@ -154,12 +155,17 @@ class JoinPlanner {
     path.blueprint.constraint = constraint;
 
     // Where the first match is enough, rows are tried until one passes the table's conditions.
+    // Otherwise the join's own estimate knows of keys that are common on both sides.
     const double pairs =
         stops_at_first_ ? std::min(route.candidates, inner_->tuples / std::max(inner_->rows, 1.0))
-                        : route.candidates;
+                        : std::max(route.candidates, rel_->rows / std::max(outer_->rows, 1.0));
     constexpr Nanoseconds kVisibility = 4;
+    // A hash index gives many duplicates only through an index scan, one by one.
+    constexpr Nanoseconds kFromCrowd = 45;
+    const bool has_crowds = method == Method::kHashIndexJoin && pairs > kMostEqualCodes;
     finish_path(path, 0, per_search, std::max(pairs, 1.0),
-                kVisibility + work::access(inner_->tuples * work::kBytesOfRow));
+                kVisibility + work::access(inner_->tuples * work::kBytesOfRow) +
+                    (has_crowds ? kFromCrowd : 0));
   }
 
   void add_paths_through(const Route& route) const {
@@ -195,7 +201,7 @@ class JoinPlanner {
 
   // The outer side has to be a table with a T Tree in the same order.
   void add_tree_merge(const Route& route, Nanoseconds key_work) const {
-    constexpr Nanoseconds kStep = 12;
+    constexpr Nanoseconds kStep = 30;
     if (!IS_SIMPLE_REL(outer_)) return;
     // Constants come before the first key that is of the outer table.
     int column = 0;
@@ -222,7 +228,7 @@ class JoinPlanner {
 
   void add_code_path(Method method, const JoinKeys& keys, Path* outer, Path* inner) const {
     constexpr Nanoseconds kKeeping = 6;
-    constexpr Nanoseconds kSorting = 30;
+    constexpr Nanoseconds kSorting = 65;
     BatchPath& path = start_path(method, keys, outer, is_shared(outer));
     path.add_input(inner);
     path.path().startup_cost += cost_as_input(inner) - inner->startup_cost;

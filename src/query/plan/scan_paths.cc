@@ -89,7 +89,7 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel) {
 
 BatchPath& tree_scan_path(PlannerInfo* root, RelOptInfo* rel, List* columns,
                           const IndexOptInfo& index) {
-  constexpr Nanoseconds kEntry = 8;
+  constexpr Nanoseconds kEntry = 12;
   BatchPath& path = whole_table_path(Method::kTreeScan, rel, columns, 0);
   path.blueprint.index = index.indexoid;
   add_work_per_row(path, kEntry + work::access(rel->tuples * work::kBytesOfRow) +
