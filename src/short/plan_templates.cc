@@ -26,8 +26,9 @@ bool is_single_table_statement(const Query& query) {
     return false;
   }
   const bool has_excluded = query.onConflict != nullptr && query.onConflict->exclRelIndex > 0;
+  // A rule can give an INSERT a condition.
   if (list_length(query.rtable) != (has_excluded ? 2 : 1) ||
-      (query.commandType != CMD_INSERT && query.jointree->quals == nullptr)) {
+      (query.commandType == CMD_INSERT) != (query.jointree->quals == nullptr)) {
     return false;
   }
   const auto* entry = linitial_node(RangeTblEntry, query.rtable);

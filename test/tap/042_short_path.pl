@@ -134,6 +134,11 @@ my @unprepared = map { split /\n/, <<~"SQL" } [ 1, q{'c1'}, 5 ], [ 2, q{'c2'}, 6
     DELETE FROM account WHERE id = 4000 + $_->[0];
     SQL
 scripts_agree('statements that are not prepared', join "\n", @unprepared);
+scripts_agree('inserts under a conditional rule', <<~'SQL');
+    CREATE TABLE small (n int); CREATE RULE only_small AS ON INSERT TO small WHERE NEW.n > 9 DO INSTEAD NOTHING;
+    INSERT INTO small VALUES (1); INSERT INTO small VALUES (20); INSERT INTO small VALUES (3);
+    TABLE small; DROP TABLE small
+    SQL
 scripts_agree('custom plans', "SET plan_cache_mode = force_custom_plan; $prepare $round $round $round");
 cmp_ok(contexts('mmrel plan template', "@unprepared[ 0, 1, 6, 0, 1, 6 ]"), '>=', 3, 'they have templates');
 my $explained = join "\n", map {"EXPLAIN (VERBOSE, COSTS off) $_"} @unprepared[ 0 .. 20 ];
