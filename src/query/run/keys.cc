@@ -3,6 +3,21 @@
 #include "mmrel/kernel/codes.h"
 
 namespace mmrel {
+namespace {
+
+// Equal numerics have the same digits, whatever their form and scale.
+Word hash_of_numeric(Word value) {
+  constexpr unsigned kShortOrSpecial = 0x8000;
+  const Bytes stored = payload_of(value);
+  const unsigned head = load_unaligned<uint16_t>(stored.data());
+  const bool is_long = (head & kShortOrSpecial) == 0;
+  const Bytes digits = stored.subspan(is_long ? 4 : 2);
+  if (digits.empty()) return 0;
+  const unsigned weight = is_long ? load_unaligned<uint16_t>(stored.data() + 2) : head;
+  return hash_of_bytes(digits) + weight % 64;
+}
+
+}  // namespace
 
 void Keys::add(Expr* expression, Oid equality, Oid collation, Operand operand) {
   Key& key = *keys_.emplace_back(make_in<Key>(evaluator_.context(), evaluator_, expression));
@@ -14,6 +29,7 @@ void Keys::add(Expr* expression, Oid equality, Oid collation, Operand operand) {
     key.domain = known->domain;
     return;
   }
+  key.is_numeric = known && known->domain == Domain::kNumeric;
 
   Oid left = InvalidOid;
   Oid right = InvalidOid;
@@ -54,11 +70,16 @@ Word Keys::hash_of(Key& key, Word value) const {
   if (key.is_word()) return value;
   return evaluator_.with_row_memory([&]() -> Word {
     if (key.domain) return hash_of_bytes(deciding_bytes(value, *key.domain));
+    if (key.is_numeric) return hash_of_numeric(value);
     return DatumGetUInt32(FunctionCall1Coll(&key.hash, key.collation, value));
   });
 }
 
 bool Keys::same_by_reading(Key& key, Word a, Word b) const {
+  if (key.is_numeric && !is_toasted(a) && !is_toasted(b) &&
+      same_bytes(payload_of(a), payload_of(b))) {
+    return true;
+  }
   return evaluator_.with_row_memory([&] {
     if (key.domain)
       return same_bytes(deciding_bytes(a, *key.domain), deciding_bytes(b, *key.domain));

@@ -45,6 +45,7 @@ class Keys {
     const Column* values = nullptr;
     // Without one, the operator's own functions are called.
     std::optional<Domain> domain;
+    bool is_numeric = false;
     Oid collation = InvalidOid;
     FmgrInfo hash = {};
     FmgrInfo equality = {};
