@@ -42,13 +42,21 @@ sub check_by {
         . " AND bool_and(length(name) = half))::int FROM purse p LEFT JOIN owner o ON o.id = p.$key;";
 }
 
+# A foreign key's check fails, on heap too, if it waits for an owner that is being replaced.
+sub alone_with_owner {
+    my ($statement) = @_;
+    return "BEGIN;\nSELECT pg_advisory_xact_lock(:b);\n$statement;\nCOMMIT;";
+}
+
 my %scripts = (
     'transfer@4' => <<~'SQL',
         UPDATE purse SET coins = coins + CASE id WHEN :a THEN 0.5 ELSE -0.5 END WHERE id IN (:a, :a + 1000);
         SQL
-    'give@4'    => 'UPDATE purse SET owner = :b, spare = CASE WHEN :a < 300 THEN :b ELSE spare END WHERE id = :a;',
+    'give@4'    => alone_with_owner(
+        'UPDATE purse SET owner = :b, spare = CASE WHEN :a < 300 THEN :b ELSE spare END WHERE id = :a'),
     'rename@4'  => q{UPDATE owner SET half = :a, rest = 10 - :a, name = repeat('n', :a) WHERE id = :b;},
-    'replace@3' => 'WITH gone AS (DELETE FROM owner WHERE id = :b RETURNING *) INSERT INTO owner TABLE gone;',
+    'replace@3' => alone_with_owner(
+        'WITH gone AS (DELETE FROM owner WHERE id = :b RETURNING *) INSERT INTO owner TABLE gone'),
     'abort@2'   => "BEGIN;\nUPDATE owner SET half = -1 WHERE id = :b;\nDELETE FROM purse WHERE id = :a;\nROLLBACK;",
     map { ("$_\@1" => only($_) . check_by($_)) } keys %METHODS);
 

@@ -26,10 +26,12 @@ constexpr const char* kWritingPoints[] = {"page-taken",        "page-appended", 
                                           "bin-written",       "image-written", "directory-written",
                                           "directory-switched"};
 
-// Nothing that the soak does should make the server complain, or die of anything but SIGKILL.
+// Nothing that the soak does should make the server complain, or die of anything but SIGKILL. But a
+// checkpoint that is cut short leaves files of prepared transactions, which recovery warns of and
+// then takes from the WAL.
 bool is_alarming(const std::string& line) {
   const auto has = [&](const char* text) { return line.find(text) != std::string::npos; };
-  return has("PANIC:") || has("TRAP:") || has("WARNING:") ||
+  return has("PANIC:") || has("TRAP:") || (has("WARNING:") && !has("two-phase state")) ||
          (has("ERROR:") && !has("canceling autovacuum task")) ||
          (has("terminated by signal") && !has("signal 9:"));
 }
