@@ -33,6 +33,10 @@ std::vector<Workload> choose_workloads(const Options& options) {
   add(sysbench_workloads());
   add(context_workloads());
   add(endurance_workloads());
+  if (!options.crash_command.empty()) {
+    add(recycling_workloads());
+    add(shared_scan_workloads());
+  }
 
   for (const std::string& prefix : options.only) {
     if (std::none_of(workloads.begin(), workloads.end(),

@@ -1,50 +1,16 @@
 // What it costs to get tables back after a crash. The worker is off, or it would load them before
 // the clock starts.
 
-#include <algorithm>
-
 #include "client/text.h"
+#include "crash.h"
 #include "dataset.h"
-#include "process.h"
 #include "report.h"
-#include "worker.h"
 #include "workload.h"
 
 namespace mmrel::bench {
 namespace {
 
 using client::cat;
-
-// Calls `round` a few times, each on a server that has just crashed.
-void after_crashes(Contest& contest, const std::function<void()>& round) {
-  contest.finish_background_work();
-  without_worker(contest, [&] {
-    for (int count = 0; count < std::min(contest.options().rounds, 3); ++count) {
-      // Replaying WAL is the server's work, and is not what this measures.
-      contest.heap().run("CHECKPOINT");
-      run_shell(contest.options().crash_command);
-      contest.reconnect();
-      round();
-    }
-    // So that no loading falls into a later timing.
-    for (const std::string& table : contest.mmrel_tables()) {
-      contest.mmrel().run(cat({"SELECT count(*) FROM ", table}));
-    }
-  });
-}
-
-Sample time_query(Side& side, const std::string& sql) {
-  const Stopwatch watch;
-  const std::string answer = side.run(sql).text();
-  return {watch.seconds(), answer};
-}
-
-Costs time_on_both(Contest& contest, const std::string& sql) {
-  const Sample mmrel = time_query(contest.mmrel(), sql);
-  const Sample heap = time_query(contest.heap(), sql);
-  require_equal_answers(heap.answer, mmrel.answer);
-  return {heap.cost, mmrel.cost};
-}
 
 Figures measure_load(Contest& contest) {
   load_parent_and_child(contest);

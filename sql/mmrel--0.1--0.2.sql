@@ -44,3 +44,36 @@ CREATE FUNCTION mmrel.check_foreign_key() RETURNS trigger
   AS 'MODULE_PATHNAME', 'mmrel_check_foreign_key' LANGUAGE c;
 COMMENT ON FUNCTION mmrel.check_foreign_key() IS 'stands in for the trigger that checks a foreign key';
 REVOKE ALL ON FUNCTION mmrel.check_foreign_key() FROM PUBLIC;
+
+CREATE FUNCTION mmrel.load(relation regclass) RETURNS void
+  AS 'MODULE_PATHNAME', 'mmrel_load' LANGUAGE c STRICT;
+COMMENT ON FUNCTION mmrel.load(regclass) IS 'brings a table and its indexes into memory';
+
+CREATE FUNCTION mmrel.unload(relation regclass) RETURNS void
+  AS 'MODULE_PATHNAME', 'mmrel_unload' LANGUAGE c STRICT;
+COMMENT ON FUNCTION mmrel.unload(regclass) IS
+  'frees a table''s memory; statements then recover only what they need';
+
+CREATE FUNCTION mmrel.order_state(relation regclass,
+  OUT built_from text, OUT saved_entries bigint, OUT saved_bytes bigint, OUT patched_rows bigint,
+  OUT translation_bytes bigint)
+  AS 'MODULE_PATHNAME', 'mmrel_order_state' LANGUAGE c STRICT;
+
+CREATE VIEW mmrel.orders WITH (security_barrier) AS
+SELECT i.index_name, i.table_name, o.*
+FROM mmrel.indexes i
+CROSS JOIN LATERAL mmrel.order_state(i.index_name) o;
+
+CREATE FUNCTION mmrel.request_counts(relation regclass,
+  OUT unloaded boolean, OUT open_requests bigint, OUT partitions bigint, OUT reads bigint,
+  OUT pages_read bigint)
+  AS 'MODULE_PATHNAME', 'mmrel_request_counts' LANGUAGE c STRICT;
+
+CREATE VIEW mmrel.requests WITH (security_barrier) AS
+SELECT c.oid::regclass AS table_name, r.*
+FROM pg_catalog.pg_class c
+JOIN pg_catalog.pg_am a ON a.oid = c.relam
+CROSS JOIN LATERAL mmrel.request_counts(c.oid) r
+WHERE a.amname = 'mmrel' AND r.unloaded IS NOT NULL;
+
+GRANT SELECT ON mmrel.orders, mmrel.requests TO PUBLIC;

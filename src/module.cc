@@ -6,7 +6,9 @@
 #include "mmrel/pg/settings.h"
 #include "mmrel/query/costs.h"
 #include "mmrel/query/plan/provider.h"
+#include "mmrel/query/shared_scan.h"
 #include "mmrel/recovery/crash_points.h"
+#include "mmrel/recovery/requests.h"
 #include "mmrel/recovery/wal.h"
 #include "mmrel/short/hooks.h"
 #include "mmrel/txn/registry.h"
@@ -24,9 +26,11 @@ PGDLLEXPORT void _PG_init() {
   if (!process_shared_preload_libraries_in_progress) return;
   mmrel::install_shared_memory([](mmrel::Arena& arena) {
     mmrel::create_registry(arena);
+    mmrel::create_requests(arena);
     mmrel::create_crash_points(arena);
   });
   mmrel::install_query_provider();
+  mmrel::install_shared_scan();
   mmrel::install_settings();
   mmrel::install_resource_manager();
   mmrel::install_recovery_processor();

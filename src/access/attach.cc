@@ -1,6 +1,7 @@
 #include "mmrel/access/attach.h"
 
 #include "mmrel/access/index/build.h"
+#include "mmrel/access/order/restore.h"
 #include "mmrel/access/values.h"
 #include "mmrel/txn/disk_indexes.h"
 #include "mmrel/txn/registry.h"
@@ -35,7 +36,7 @@ struct TableCache {
 
 struct IndexCache {
   uint64_t epoch;
-  RowIndex* entries;
+  TableIndex* shared;
 };
 
 template <typename Cache>
@@ -100,7 +101,7 @@ void load_indexes(Relation relation) {
   for_each_index_of(relation, [](Relation index) {
     if (kind_of(index) == IndexKind::kNative && index->rd_index->indisready &&
         !ReindexIsProcessingIndex(RelationGetRelid(index))) {
-      entries_of(index);
+      attach_index(index);
     }
   });
 }
@@ -140,16 +141,22 @@ Writer& deleter_of(Relation relation) { return writer_at(relation, Stage::kRules
 
 Writer& writer_of(Relation relation) { return writer_at(relation, Stage::kIndexes); }
 
-RowIndex& entries_of(Relation index) {
+TableIndex& attach_index(Relation index) {
   const uint64_t epoch = current_epoch();
   const auto* cache = static_cast<const IndexCache*>(index->rd_amcache);
-  if (cache != nullptr && cache->epoch == epoch) return *cache->entries;
+  if (cache != nullptr && cache->epoch == epoch) return *cache->shared;
 
   Relation relation = table_open(index->rd_index->indrelid, AccessShareLock);
-  RowIndex& entries = load_index(relation, index).entries;
+  TableIndex& shared = load_index(relation, index);
   table_close(relation, AccessShareLock);
-  set_cache(index, IndexCache{epoch, &entries});
-  return entries;
+  set_cache(index, IndexCache{epoch, &shared});
+  return shared;
+}
+
+RowIndex& entries_of(Relation index) {
+  TableIndex& shared = attach_index(index);
+  make_whole(index, shared);
+  return shared.entries;
 }
 
 void forget_entries(Relation index) {

@@ -1,13 +1,16 @@
 // The functions behind the views in the schema mmrel. They load nothing.
 #include <array>
 
+#include "mmrel/access/index/native.h"
 #include "mmrel/access/table/method.h"
+#include "mmrel/recovery/requests.h"
 #include "mmrel/txn/registry.h"
 
 extern "C" {
 #include "access/relation.h"
 #include "catalog/index.h"
 #include "funcapi.h"
+#include "utils/builtins.h"
 }
 
 namespace mmrel {
@@ -97,12 +100,14 @@ MMREL_FUNCTION(mmrel_index_usage) {
   Relation relation = OidIsValid(owner) ? open_if_mmrel(owner) : nullptr;
   if (relation == nullptr) PG_RETURN_NULL();
 
+  bool found = false;
   bool loaded = false;
   size_t nodes = 0;
   size_t bytes = 0;
   if (Table* table = find_table(FileKey::of(relation))) {
     table->for_each_index([&](TableIndex& index) {
-      if (index.oid != oid || !index.built || std::exchange(loaded, true)) return;
+      if (index.oid != oid || !index.built || std::exchange(found, true)) return;
+      loaded = !index.partial;
       nodes = index.entries.node_count();
       bytes = index.entries.bytes();
     });
@@ -110,6 +115,46 @@ MMREL_FUNCTION(mmrel_index_usage) {
   relation_close(relation, AccessShareLock);
   return result_row(fcinfo,
                     std::array{BoolGetDatum(loaded), count_datum(nodes), count_datum(bytes)});
+}
+
+MMREL_FUNCTION(mmrel_order_state) {
+  constexpr const char* kProvenances[] = {"rows", "saved order", "rewrite"};
+  const Oid owner = IndexGetRelation(PG_GETARG_OID(0), true);
+  Relation relation = OidIsValid(owner) ? open_if_mmrel(owner) : nullptr;
+  if (relation == nullptr) PG_RETURN_NULL();
+  Relation index = try_relation_open(PG_GETARG_OID(0), AccessShareLock);
+  const bool is_native = index != nullptr && native_method_of(index) != nullptr;
+  std::array<Datum, 5> row = {CStringGetTextDatum("nothing yet")};
+  if (is_native && !RelationUsesLocalBuffers(index)) {
+    const OrderRoot root = read_order_root(TableFile::of(index)).value_or(SavedOrder{}).root;
+    row[1] = count_datum(root.entries);
+    row[2] = count_datum(root.size);
+  }
+  Table* table = is_native ? find_table(FileKey::of(relation)) : nullptr;
+  if (const TableIndex* shared =
+          table != nullptr ? table->find_built_index(PG_GETARG_OID(0)) : nullptr) {
+    row[0] = CStringGetTextDatum(kProvenances[static_cast<size_t>(shared->provenance.load())]);
+    row[3] = count_datum(shared->patched_rows);
+    row[4] = count_datum(shared->translation_bytes);
+  }
+  if (index != nullptr) relation_close(index, AccessShareLock);
+  relation_close(relation, AccessShareLock);
+  if (!is_native) PG_RETURN_NULL();
+  return result_row(fcinfo, row);
+}
+
+MMREL_FUNCTION(mmrel_request_counts) {
+  Relation relation = open_if_mmrel(PG_GETARG_OID(0));
+  if (relation == nullptr) PG_RETURN_NULL();
+  std::array<Datum, 5> row = {};
+  if (const Table* table = find_table(FileKey::of(relation))) {
+    const Demand& demand = table->demand;
+    row = {BoolGetDatum(demand.only_on_request), count_datum(count_requests(*table)),
+           count_datum(demand.requested_partitions), count_datum(demand.reads),
+           count_datum(demand.pages_read)};
+  }
+  relation_close(relation, AccessShareLock);
+  return result_row(fcinfo, row);
 }
 
 MMREL_FUNCTION(mmrel_lock_counts) {

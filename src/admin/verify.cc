@@ -33,7 +33,7 @@ void rebuild(Relation relation, Table& table, Partition& partition) {
 
 void verify_partitions(Relation relation) {
   Table& table = table_of(relation);
-  table.recover(relation, 0, SIZE_MAX);
+  table.recover_all();
   table.rows.for_each_partition([&](Partition& partition) {
     CHECK_FOR_INTERRUPTS();
     const char* fault = partition.verify(PartitionGuard(partition));
@@ -72,7 +72,7 @@ MMREL_FUNCTION(mmrel_damage_partition) {
   Relation relation = open_owned_table(PG_GETARG_OID(0), ShareLock);
   Table& table = table_of(relation);
   Partition* partition = table.rows.find(static_cast<PartitionId>(PG_GETARG_INT32(1)));
-  if (partition == nullptr || table.need(relation, *partition).slot_count() == 0) {
+  if (partition == nullptr || table.need(*partition).slot_count() == 0) {
     ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("the partition has no rows"));
   }
   Row(PartitionGuard(*partition), SlotId{}).header().state = SlotState::kFree;

@@ -87,9 +87,7 @@ Insertion LinearHash::insert(HashCode code, FieldRef ref, Urgency urgency, const
   const Insertion result = insert_latched(head, code, ref, urgency);
   head.latch.unlock();
 
-  const auto is_too_full = [&] {
-    return sampled_entries_ * kSampling > bucket_count() * kLongestAverage;
-  };
+  const auto is_too_full = [&] { return chained_entries() > bucket_count() * kLongestAverage; };
   if (is_sampled(code) && is_too_full() && resize_latch_.try_lock()) {
     for (size_t splits = 0; splits < kMostSplitsAtOnce && is_too_full() && split(urgency);)
       splits++;
@@ -103,6 +101,8 @@ void LinearHash::reserve(size_t entries, Urgency urgency) {
   while (bucket_count() * kLongestAverage < entries && split(urgency)) {
   }
 }
+
+size_t LinearHash::chained_entries() const { return sampled_entries_ * kSampling; }
 
 LinearHash::Node& LinearHash::lock_bucket_of(HashCode code) {
   for (;;) {
@@ -153,8 +153,7 @@ bool LinearHash::join_crowd(HashCode code, FieldRef ref, Urgency urgency) {
 void LinearHash::erase_all(EntryFilter& filter) {
   const std::lock_guard guard(resize_latch_);
   offer_latched(filter);
-  while (bucket_count() > 1 && sampled_entries_ * kSampling < bucket_count() * kShortestAverage &&
-         merge()) {
+  while (bucket_count() > 1 && chained_entries() < bucket_count() * kShortestAverage && merge()) {
   }
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "mmrel/index/linear_hash_node.h"
 #include "mmrel/storage/placement.h"
 #include "mmrel/storage/row_copy.h"
 
@@ -37,6 +38,26 @@ class RowIndex::DeadFilter final : public EntryFilter {
 
  private:
   RowIndex& index_;
+};
+
+class RowIndex::AgeFilter final : public EntryFilter {
+ public:
+  AgeFilter(RowIndex& index, uint64_t sequence) : index_(index), sequence_(sequence) {}
+
+  uint64_t choose(std::span<const FieldRef> refs) override {
+    uint64_t chosen = 0;
+    for (size_t number = 0; number < refs.size(); number++) {
+      const RowId row = index_.row_of(refs[number]);
+      if (!index_.rows_.partition(row.partition).predates(row.slot, sequence_)) continue;
+      chosen |= uint64_t{1} << number;
+      index_.release_ref(refs[number]);
+    }
+    return chosen;
+  }
+
+ private:
+  RowIndex& index_;
+  uint64_t sequence_;
 };
 
 RowIndex::RowIndex(Segment& rows, const KeySource& source, Structure structure, Handover handover)
@@ -114,10 +135,26 @@ void RowIndex::offer_all(EntryFilter& filter) {
   if (hash_) hash_->offer_all(filter);
 }
 
+size_t RowIndex::list(std::span<OrderEntry> room) {
+  size_t count = 0;
+  const auto add = [&](uint64_t code, FieldRef ref) {
+    if (count < room.size()) room[count] = {code, row_of(ref).number()};
+    count++;
+  };
+  if (tree_) tree_->for_each([&](Entry entry) { add(entry.prefix, entry.ref); });
+  if (hash_) hash_->for_each([&](HashCode code, FieldRef ref) { add(order_code(code), ref); });
+  return count;
+}
+
 void RowIndex::erase_dead() {
   DeadFilter filter(*this);
   if (tree_) tree_->erase_all(filter);
   if (hash_) hash_->erase_all(filter);
+}
+
+void RowIndex::erase_predating(uint64_t sequence) {
+  AgeFilter filter(*this, sequence);
+  offer_all(filter);
 }
 
 void RowIndex::erase_dead_near(TNode* node) {

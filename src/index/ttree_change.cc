@@ -167,6 +167,37 @@ bool TTree::append(Entry entry, Urgency urgency) {
   return true;
 }
 
+Insertion TTree::refill(const Position& at, std::span<const Entry> entries, Urgency urgency) {
+  TNode& node = *at.node;
+  if (!node.latch.try_lock(at.version)) return Insertion::kStale;
+  const size_t count = (entries.size() + kBuildFill - 1) / kBuildFill;
+  const auto start_of = [&](size_t number) { return entries.size() * number / count; };
+
+  TNode* last = &node;
+  for (size_t added = 1; added < count; added++) {
+    TNode* right = add_node_after(last, entries[start_of(added)].prefix, urgency);
+    if (right == nullptr) {
+      while (--added > 0) merge(node, *node.next);
+      node.latch.unlock();
+      return Insertion::kNoMemory;
+    }
+    choose_page(*last, *right, last->page_sharers + 1);
+    last = right;
+  }
+
+  TNode* target = &node;
+  for (size_t number = 0; number < count; number++) {
+    const auto share = entries.subspan(start_of(number), start_of(number + 1) - start_of(number));
+    std::ranges::transform(share, target->prefixes, &Entry::prefix);
+    std::ranges::transform(share, target->refs, &Entry::ref);
+    set_count(*target, share.size());
+    std::exchange(target, target->next)->latch.unlock();
+  }
+  guide_.note_change();
+  refresh_guide();
+  return Insertion::kDone;
+}
+
 void TTree::finish_appending() {
   if (guide_.bytes() > 0) guide_.copy(anchor_control_.parent, node_count());
 }

@@ -28,7 +28,7 @@ Links::~Links() {
   }
 }
 
-const Links::Cell* Links::find_page(PartitionId id) const {
+Links::Cell* Links::find_page(PartitionId id) const {
   const PagePlace place(id);
   const Page* pages = chunks_[place.chunk].load(std::memory_order_acquire);
   return pages != nullptr ? pages[place.index].load(std::memory_order_acquire) : nullptr;

@@ -23,11 +23,12 @@ void DirectoryEntry::set_image(uint64_t bytes, uint64_t row_count) {
   changes = ends = since = 0;
 }
 
-Fault Directory::decode(Bytes bytes, size_t file_pages) {
+Fault Directory::decode(Bytes bytes, size_t file_pages, uint16_t version) {
   constexpr Fault kMalformed = {"The directory is malformed."};
   for (ByteReader reader(bytes); !reader.empty();) {
     DirectoryEntry& entry = entries_.emplace_back(memory_);
     for (const auto count : kCounts) entry.*count = reader.varint();
+    if (version >= kFirstVersionWithOrders) entry.inserts_end = reader.varint();
     for (uint64_t extents = reader.varint(); extents > 0; extents--) {
       const uint64_t page = reader.varint();
       const uint64_t offset = reader.varint();
@@ -55,6 +56,7 @@ void Directory::encode(Vector<std::byte>& bytes) const {
   };
   for (const DirectoryEntry& entry : entries_) {
     for (const auto count : kCounts) put(entry.*count);
+    put(entry.inserts_end);
     put(entry.extents.size());
     for (const Extent& extent : entry.extents) {
       put(static_cast<uint64_t>(extent.page));
@@ -73,6 +75,7 @@ void Directory::count_in(const Sorter& sorter, Seconds since) {
     if (sorted->reopened) entry.set_image(0, 0);
     const uint64_t added = sorted->inserts + sorted->copies;
     entry.rows = std::min(std::max(entry.rows + added, sorted->ends) - sorted->ends, kMaxSlots);
+    entry.inserts_end = std::max(entry.inserts_end, sorted->inserts_end);
     entry.changes += added + sorted->updates + sorted->ends;
     // The end that follows a copy leaves little of the image unused.
     entry.ends += sorted->ends - std::min(sorted->ends, sorted->copies);

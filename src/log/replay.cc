@@ -52,6 +52,10 @@ Fault Replay::apply_batch(const Batch& batch, OutcomeSource& outcomes) {
     }
     if (only_ && RowId::from_number(record.row).partition != *only_) continue;
     if (const Fault fault = assemble(record)) return fault;
+    if (is_insertion(record.kind)) {
+      segment_.partition(RowId::from_number(record.row).partition)
+          .note_inserts_before(uint64_t{batch.head.sequence} + 1);
+    }
   }
   return {};
 }
@@ -256,6 +260,7 @@ Fault Replay::pass_locks_on(Partition& partition, SlotId slot, RowId forward) {
 
 void finish_replay(Partition& partition) {
   const PartitionGuard guard(partition);
+  partition.note_replayed(guard);
   partition.set_absent(false);
   if (partition.used_count() == 0) partition.close(guard);
   partition.segment().seal(guard);

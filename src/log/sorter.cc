@@ -39,6 +39,9 @@ Fault Sorter::add_records(Xid xid, Bytes records) {
     sorted.copies += record.kind == RecordKind::kCopy ? 1 : 0;
     sorted.updates += record.kind == RecordKind::kUpdate ? 1 : 0;
     sorted.ends += record.kind == RecordKind::kEnd ? 1 : 0;
+    if (is_insertion(record.kind)) sorted.inserts_end = next_sequence_;
+    inserted_ += is_insertion(record.kind) ? 1 : 0;
+    ended_ += record.kind == RecordKind::kEnd ? 1 : 0;
     std::byte* body =
         sorted.bin.add(xid, record.kind, RowId::from_number(record.row).slot, record.body.size());
     std::copy(record.body.begin(), record.body.end(), body);

@@ -30,6 +30,14 @@ void install_settings() {
                           nullptr, &current.checkpoint_age_seconds, current.checkpoint_age_seconds,
                           1, INT_MAX, PGC_SIGHUP, GUC_UNIT_S, nullptr, nullptr, nullptr);
   DefineCustomBoolVariable(
+      "mmrel.recycle_indexes",
+      "Lets an index be built from its saved order, or from its order before a rewrite.", nullptr,
+      &current.recycle_indexes, current.recycle_indexes, PGC_USERSET, 0, nullptr, nullptr, nullptr);
+  DefineCustomBoolVariable(
+      "mmrel.shared_scans",
+      "Lets scans of a table that is not in memory request its partitions together.", nullptr,
+      &current.shared_scans, current.shared_scans, PGC_USERSET, 0, nullptr, nullptr, nullptr);
+  DefineCustomBoolVariable(
       "mmrel.short_path", "Lets single-row statements and foreign-key checks take a short path.",
       nullptr, &current.short_path, current.short_path, PGC_USERSET, 0, nullptr, nullptr, nullptr);
   DefineCustomBoolVariable("mmrel.two_level_locking",

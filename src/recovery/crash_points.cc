@@ -14,9 +14,17 @@ namespace mmrel {
 namespace {
 
 // In the order of CrashPoint.
-constexpr std::string_view kNames[] = {
-    "none",          "page-taken",        "page-appended",      "log-sorted",        "bin-written",
-    "image-written", "directory-written", "directory-switched", "partition-replayed"};
+constexpr std::string_view kNames[] = {"none",
+                                       "page-taken",
+                                       "page-appended",
+                                       "log-sorted",
+                                       "bin-written",
+                                       "image-written",
+                                       "directory-written",
+                                       "directory-switched",
+                                       "partition-replayed",
+                                       "order-written",
+                                       "order-switched"};
 
 std::atomic<CrashPoint>* armed = nullptr;
 

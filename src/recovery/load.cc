@@ -18,6 +18,7 @@ class Loader {
         directory(memory),
         directory_pages(memory),
         replay(rows, Urgency::kWithinLimit, memory),
+        rows_(rows),
         bytes_(memory) {}
 
   void read_directory() { reader.read_directory(directory, directory_pages); }
@@ -29,6 +30,9 @@ class Loader {
   void replay_stored(size_t partition) {
     const Vector<Extent>& extents = directory[partition].extents;
     replay_stored(partition, {extents.data(), extents.size()});
+    if (Partition* replayed = rows_.find(id_of(partition))) {
+      replayed->note_inserts_before(directory[partition].inserts_end);
+    }
   }
 
   void replay_log(Xid horizon) {
@@ -43,6 +47,7 @@ class Loader {
   Replay replay;
 
  private:
+  Segment& rows_;
   Vector<std::byte> bytes_;
 };
 
@@ -88,6 +93,7 @@ bool leave_absent(const TableFile& file, Loader& loader, StoredTable& table, Xid
   demand.unsorted_horizon = horizon;
   for (size_t number = 0; number < directory.size(); number++) {
     table.rows.partition(id_of(number)).set_absent(true);
+    table.rows.partition(id_of(number)).note_inserts_before(directory[number].inserts_end);
     demand.rows += directory[number].rows;
     demand.heat += directory[number].changes;
   }
@@ -110,6 +116,30 @@ void recover_partition(Loader& loader, StoredTable& table, size_t number) {
          !table.rows.partition(id_of(demand.first)).absent())
     demand.first++;
   if (--demand.partitions == 0) table.rows.arena().release(std::exchange(demand.recipes, nullptr));
+}
+
+// The system reads ahead by itself, and further, for a scan that goes on where it left off.
+void read_ahead(const TableFile& file, StoredTable& table, std::span<const PartitionId> partitions,
+                LocalMemory memory) {
+  Demand& demand = table.demand;
+  const auto position = static_cast<size_t>(demand.sweep_position);
+  Vector<size_t> pages(memory);
+  for (const PartitionId id : partitions) {
+    if (!table.rows.partition(id).absent()) continue;
+    const std::span<const Extent> extents = (*demand.recipes)[index_of(id)].extents;
+    for (const Extent& extent : extents) pages.push_back(static_cast<size_t>(extent.page));
+    if (!extents.empty()) demand.sweep_position = extents.front().page;
+  }
+  std::sort(pages.begin(), pages.end());
+  pages.erase(std::unique(pages.begin(), pages.end()), pages.end());
+  const bool goes_on = partitions.size() == 1 && !pages.empty() &&
+                       pages.front() - position <= kFrameSize / BLCKSZ + 1;
+  for (size_t first = 0, end = 0; first < pages.size(); first = end) {
+    for (end = first + 1; end < pages.size() && pages[end] == pages[end - 1] + 1;) end++;
+    if (!goes_on) file.read_ahead(static_cast<PageNumber>(pages[first]), end - first);
+    demand.reads++;
+  }
+  demand.pages_read += pages.size();
 }
 
 // Returns the pages of the log.
@@ -168,12 +198,27 @@ void open_rows(const TableFile& file, StoredTable& table, Xid horizon) {
   });
 }
 
-void recover_partitions(const TableFile& file, StoredTable& table, size_t first, size_t count) {
+void recover_next(const TableFile& file, StoredTable& table, size_t count,
+                  bool (*go_on)(const StoredTable&)) {
   in_new_context("mmrel load", [&] {
     Loader loader(file, table.rows);
-    for (size_t number = first; number - first < count && number < table.rows.partition_count();
-         number++) {
-      if (table.rows.partition(id_of(number)).absent()) recover_partition(loader, table, number);
+    while (count-- > 0 && table.demand.partitions > 0) {
+      recover_partition(loader, table, table.demand.first);
+      if (!go_on(table)) break;
+    }
+  });
+}
+
+void recover_requested(const TableFile& file, StoredTable& table,
+                       std::span<const PartitionId> partitions) {
+  if (table.demand.partitions == 0) return;
+  in_new_context("mmrel load", [&] {
+    Loader loader(file, table.rows);
+    read_ahead(file, table, partitions, loader.memory);
+    for (const PartitionId id : partitions) {
+      if (!table.rows.partition(id).absent()) continue;
+      recover_partition(loader, table, index_of(id));
+      table.demand.requested_partitions++;
     }
   });
 }

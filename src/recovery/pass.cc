@@ -182,6 +182,7 @@ class Pass {
     Backlog& backlog = table_.backlog;
     backlog.describe(directory_);
     backlog.log_bytes -= sorter_->log_bytes();
+    backlog.turnover += sorter_->turnover();
     backlog.log_since = seconds_now();
     for (size_t cause = 0; cause < kCheckpointCauses; cause++)
       backlog.checkpoints[cause] += causes_[cause];
@@ -210,13 +211,6 @@ class Pass {
   bool has_checkpoints_left_ = false;
   uint64_t causes_[kCheckpointCauses] = {};
 };
-
-uint64_t end_of_log(StoredTable& table) {
-  LWLockAcquire(&table.tail.lock, LW_SHARED);
-  const uint64_t end = table.tail.next_sequence;
-  LWLockRelease(&table.tail.lock);
-  return end;
-}
 
 // The caller holds the sort gate.
 Xid oldest_xid_in_log(const TableFile& file, Xid horizon) {
@@ -252,6 +246,21 @@ bool is_pass_due(const StoredTable& table) {
   return unsorted >= backlog.worth_sorting() || backlog.has_checkpoints_left ||
          (unsorted > 0 && backlog.log_since <= age_limit()) ||
          (oldest_bin != 0 && oldest_bin <= age_limit());
+}
+
+uint64_t first_unfinished_batch(const TableFile& file, StoredTable& table) {
+  std::optional<uint64_t> first;
+  table.sort_gate.hold([&] {
+    const uint64_t end = FileReader(file).for_each_batch([&](const Batch& batch) {
+      if (!first && batch.head.kind == BatchKind::kTransactional &&
+          TransactionIdIsInProgress(batch.head.xid)) {
+        first = uint64_t{batch.head.sequence};
+      }
+      return Fault{};
+    });
+    first = first.value_or(end);
+  });
+  return *first;
 }
 
 // The gate is let go between passes, so that the table can open meanwhile. The horizon ends the

@@ -44,15 +44,18 @@ size_t Backlog::pass_limit() const { return std::max(2 * worth_sorting(), kUsual
 void Backlog::describe(const Directory& directory) {
   size_t images = 0;
   size_t stored = 0;
+  size_t rows = 0;
   Seconds oldest = 0;
   for (const DirectoryEntry& entry : directory) {
     images += entry.image_bytes;
     stored += entry.stored_bytes();
+    rows += entry.rows;
     if (entry.since != 0 && (oldest == 0 || entry.since < oldest) &&
         CheckpointPolicy::may_age(entry)) {
       oldest = entry.since;
     }
   }
+  sorted_rows = rows;
   image_bytes = images;
   bin_bytes = stored - images;
   oldest_bin = oldest;
@@ -64,6 +67,13 @@ StoredTable::~StoredTable() {
 }
 
 Seconds seconds_now() { return static_cast<Seconds>(time(nullptr)); }
+
+uint64_t end_of_log(StoredTable& table) {
+  LWLockAcquire(&table.tail.lock, LW_SHARED);
+  const uint64_t end = table.tail.next_sequence;
+  LWLockRelease(&table.tail.lock);
+  return end;
+}
 
 PageNumber take_page(const TableFile& file, LogTail& tail) {
   if (const std::optional<PageNumber> page = tail.free_pages.take()) return *page;

@@ -1,11 +1,14 @@
 #include "mmrel/recovery/table_file.h"
 
+#include <fcntl.h>
+
 #include "mmrel/pg/shared_memory.h"
 #include "mmrel/recovery/wal.h"
 
 extern "C" {
 #include "access/xloginsert.h"
 #include "common/pg_prng.h"
+#include "storage/fd.h"
 }
 
 namespace mmrel {
@@ -40,6 +43,18 @@ Buffer TableFile::lock_page(PageNumber number) const {
 
 Buffer TableFile::lock_blank_page(PageNumber number) const {
   return pin(*this, number, RBM_ZERO_AND_LOCK, nullptr);
+}
+
+// Before 17 the server's own prefetch takes one page at a time.
+void TableFile::read_ahead(PageNumber first, size_t count) const {
+  const size_t segment = static_cast<size_t>(first) / RELSEG_SIZE;
+  const char* path = path_of(locator);
+  if (segment > 0) path = psprintf("%s.%zu", path, segment);
+  const int descriptor = OpenTransientFile(path, O_RDONLY | PG_BINARY);
+  if (descriptor < 0) return;
+  (void)posix_fadvise(descriptor, static_cast<off_t>(first) % RELSEG_SIZE * BLCKSZ,
+                      static_cast<off_t>(count) * BLCKSZ, POSIX_FADV_WILLNEED);
+  CloseTransientFile(descriptor);
 }
 
 void TableFile::fail(PageNumber page, const char* damage) const {
@@ -106,7 +121,8 @@ void FileReader::read_directory(Directory& directory, Vector<PageNumber>& pages)
     bytes.insert(bytes.end(), body.begin(), body.end());
     return true;
   });
-  if (const Fault fault = directory.decode({bytes.data(), bytes.size()}, page_count_)) {
+  if (const Fault fault =
+          directory.decode({bytes.data(), bytes.size()}, page_count_, root_.head.version)) {
     file_.fail(root_.directory, fault);
   }
 }

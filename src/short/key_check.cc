@@ -110,7 +110,8 @@ class KeyCheck {
         parent_(parent),
         index_(index),
         locks_{reference.parent, reference.index},
-        lookup_(index, entries_of(index), Finger::kNone, context),
+        shared_(attach_index(index)),
+        lookup_(index, shared_.entries, Finger::kNone, context),
         buffer_(context),
         child_columns_(memory_in(context)) {
     for (const KeyColumn& column : columns) {
@@ -130,7 +131,7 @@ class KeyCheck {
       for (const Oid relation : locks_) LockRelationOid(relation, RowShareLock);
       locked_in_ = writer_generation();
     }
-    if (era != Era::now()) return false;
+    if (era != Era::now() || shared_.partial) return false;
 
     RelationIncrementReferenceCount(parent_);
     RelationIncrementReferenceCount(index_);
@@ -199,8 +200,7 @@ class KeyCheck {
     Viewer viewer(parent_, &snapshot, ReadLocks::kLockRows);
     for (const Handle pointer : std::span(pointers, found->count)) {
       const RowId row = tuple_pointer::row(pointer);
-      Partition& partition =
-          writer.table().need(parent_, writer.table().rows.partition(row.partition));
+      Partition& partition = writer.table().need(writer.table().rows.partition(row.partition));
       if (viewer.read(partition, row.slot, buffer_) != Sight::kVisible) continue;
       VersionId version = {row, buffer_.header().tag()};
       TM_FailureData failure;
@@ -222,6 +222,7 @@ class KeyCheck {
   Relation index_;
   Oid locks_[2];
   uint64_t locked_in_ = 0;
+  TableIndex& shared_;
   KeyLookup lookup_;
   RowBuffer buffer_;
   Vector<uint16_t> child_columns_;
@@ -267,7 +268,7 @@ class KeyChecks {
       if (key) columns[column] = *key;
     }
     // Loading the index can run any code, and so end the era and empty this memory.
-    if (fits) entries_of(index);
+    if (fits) attach_index(index);
     KeyCheck* made = nullptr;
     if (fits && era == Era::now()) {
       made = make_in<KeyCheck>(memory_, constraint, reference, parent, index,

@@ -25,6 +25,7 @@ bool Row::fill(std::span<const Value> values, Stamp stamp, Certainty certainty, 
   std::memset(bytes, 0, shape.slot_size());
   header().state = SlotState::kLive;
   partition_.holes_.reset(index_of(slot_));
+  partition_.refilled_.set(index_of(slot_));
   partition_.used_count_++;
   for (size_t column = 0; column < values.size(); column++) {
     const Layout::Field field = shape.field(column);

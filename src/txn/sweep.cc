@@ -42,10 +42,11 @@ bool free_retired(Relation relation, Table& table, const SweepLock& /*lock*/) {
   return true;
 }
 
-// A build holds references to rows that are in no index yet.
+// A build or a merge holds references to rows that are in no index yet.
 bool has_unbuilt_index(Table& table) {
   bool found = false;
-  table.for_each_index([&](const TableIndex& index) { found = found || !index.built; });
+  table.for_each_index(
+      [&](const TableIndex& index) { found = found || !index.built || index.is_merging; });
   return found;
 }
 

@@ -1,9 +1,15 @@
 #include "mmrel/txn/table.h"
 
+#include "mmrel/pg/settings.h"
 #include "mmrel/recovery/load.h"
+#include "mmrel/recovery/requests.h"
 #include "mmrel/txn/registry.h"
 
 namespace mmrel {
+
+TableIndex::TableIndex(Oid index, const ColumnSet& used, Table& of, const KeySource& source,
+                       Structure structure, Handover handover)
+    : table(of), oid(index), columns(used), entries(of.rows, source, structure, handover) {}
 
 Table::Table(Arena& arena, Relation relation)
     : StoredTable(arena),
@@ -20,11 +26,50 @@ Table::~Table() {
   while (links_ != nullptr) rows.arena().destroy(std::exchange(links_, links_->next));
 }
 
-[[gnu::noinline]] void Table::recover(Relation relation, size_t first, size_t count) {
+// Others' requests are served between the steps.
+void Table::recover_all() {
+  constexpr size_t kPartitionsAtOnce = 1024;
+  while (demand.partitions > 0) {
+    demand.load_gate.hold([&] { load_step(file, *this, kPartitionsAtOnce); });
+    wake_requesters(*this);
+  }
+}
+
+[[gnu::noinline]] void Table::recover(PartitionId id) {
+  RowId row = {id, {}};
+  await({&row, 1}, RowOrder::kKept);
+}
+
+size_t Table::await(std::span<RowId> coming, RowOrder order) {
   constexpr uint64_t kHeatOfDemand = 1000000;
-  if (demand.partitions == 0) return;
+  const auto is_resident = [&](RowId row) { return !rows.partition(row.partition).absent(); };
+  const auto count_resident = [&] {
+    return static_cast<size_t>((order == RowOrder::kKept
+                                    ? std::ranges::find_if_not(coming, is_resident)
+                                    : std::ranges::partition(coming, is_resident).begin()) -
+                               coming.begin());
+  };
+  const size_t resident = count_resident();
+  if (resident == coming.size()) return resident;
+
+  PartitionId wanted[kMostRequested] = {coming[resident].partition};
+  size_t count = 1;
+  for (const RowId row : coming.subspan(resident)) {
+    if (count == kMostRequested || !settings().shared_scans) break;
+    if (row.partition != wanted[count - 1] && !is_resident(row)) wanted[count++] = row.partition;
+  }
+  if (settings().shared_scans) post_request(file, *this, {wanted, count});
+  if (count > 1) wake_processor();
+  if (resident > 0) return resident;
+
   demand.heat += kHeatOfDemand;
-  demand.load_gate.hold([&] { recover_partitions(TableFile::of(relation), *this, first, count); });
+  if (settings().shared_scans) {
+    await_request(file, *this, order == RowOrder::kKept ? Awaited::kFirst : Awaited::kAny);
+  } else {
+    demand.load_gate.hold([&] { recover_requested(file, *this, {wanted, 1}); });
+    wake_requesters(*this);
+  }
+  return count_resident();
 }
 
 void Table::add_index(TableIndex& index) {
@@ -51,6 +96,12 @@ bool Table::mark_built_unless_rivalled(TableIndex& index) {
 TableIndex* Table::find_built_index(Oid oid) {
   const std::lock_guard guard(index_latch_);
   return first_built(oid);
+}
+
+void Table::begin_merge(TableIndex& index) {
+  LWLockAcquire(&sweep_lock, LW_EXCLUSIVE);
+  index.is_merging = true;
+  LWLockRelease(&sweep_lock);
 }
 
 TableIndex* Table::first_built(Oid oid) const {

@@ -3,6 +3,7 @@
 // clang-format on
 #include "mmrel/txn/transaction.h"
 
+#include "mmrel/recovery/requests.h"
 #include "mmrel/txn/fates.h"
 #include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/registry.h"
@@ -112,6 +113,7 @@ void mark_lasting(const FileKey& file) {
 // The transaction's locks are still held, so nobody else uses what is freed.
 template <typename Applies>
 void end_transaction(Applies applies) {
+  withdraw_request();
   if (transaction != nullptr) {
     for (const auto& [file, writer] : transaction->writers) writer->shared_locks.release();
     for (Vector<PendingFree>& frees = transaction->frees; !frees.empty(); frees.pop_back()) {
@@ -161,6 +163,7 @@ void on_subtransaction(SubXactEvent event, SubTransactionId scope, SubTransactio
                        void* /*argument*/) {
   if (event != SUBXACT_EVENT_ABORT_SUB) return;
   generation++;
+  withdraw_request();
   if (transaction == nullptr) return;
   for (auto next = transaction->writers.begin(); next != transaction->writers.end();) {
     const auto [file, writer] = *next++;
@@ -213,6 +216,11 @@ void free_index_at(Ending ending, const FileKey& file, Oid index,
                    std::optional<IndexSerial> serial) {
   current_transaction().frees.push_back(
       {ending, GetCurrentSubTransactionId(), file, index, serial});
+}
+
+bool has_pending_frees(const FileKey& file) {
+  return transaction != nullptr &&
+         std::ranges::count(transaction->frees, file, &PendingFree::file) > 0;
 }
 
 bool has_dropped_index(const FileKey& file) {

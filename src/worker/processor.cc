@@ -3,6 +3,7 @@
 #include "mmrel/pg/settings.h"
 #include "mmrel/recovery/load.h"
 #include "mmrel/recovery/pass.h"
+#include "mmrel/recovery/requests.h"
 #include "mmrel/txn/registry.h"
 
 extern "C" {
@@ -71,21 +72,24 @@ bool open_step(Table& table) {
   return true;
 }
 
-// A statement that is recovering partitions itself goes first.
-bool load_step(Table& table) {
+// Whoever has the gate serves the requests.
+template <size_t kOthers>
+bool recover_step(Table& table) {
   const size_t absent = std::min<size_t>(table.demand.partitions, kPartitionsPerStep);
   bool progressed = false;
   if (!has_room_for(absent * kFrameSize)) return false;
   table.demand.load_gate.hold_if_free([&] {
-    recover_partitions(table.file, table, table.demand.first, kPartitionsPerStep);
+    load_step(table.file, table, kOthers);
     progressed = true;
   });
+  if (progressed) wake_requesters(table);
   return progressed;
 }
 
 struct Needs {
   bool opening = false;
   bool sorting = false;
+  bool serving = false;
   size_t absent = 0;
   double heat = 0;  // for each absent partition
 };
@@ -95,9 +99,13 @@ Needs needs_of(const FileKey& key) {
   Table* table = pin_table(key);
   if (table == nullptr) return needs;
   if (table->retry_at <= seconds_now()) {
-    needs.opening = table->openness != Openness::kRows;
-    needs.sorting = !needs.opening && is_pass_due(*table);
-    needs.absent = needs.opening ? 0 : table->demand.partitions.load();
+    const bool is_open = table->openness == Openness::kRows;
+    const size_t absent = is_open ? table->demand.partitions.load() : 0;
+    const bool loads = !table->demand.only_on_request;
+    needs.opening = !is_open && loads;
+    needs.sorting = is_open && is_pass_due(*table);
+    needs.serving = absent > 0 && count_requests(*table) > 0;
+    needs.absent = loads ? absent : 0;
     needs.heat =
         static_cast<double>(table->demand.heat + 1) / static_cast<double>(needs.absent + 1);
   }
@@ -116,14 +124,15 @@ bool run_round() {
     const Needs needs = needs_of(*key);
     if (needs.opening) progressed |= work_on(*key, open_step);
     if (needs.sorting) progressed |= work_on(*key, sort_step);
+    if (needs.serving) progressed |= work_on(*key, recover_step<0>);
     if (needs.absent > kPartitionsPerStep) {
       if (needs.heat > most_heat) hottest = key;
       most_heat = std::max(most_heat, needs.heat);
     } else if (needs.absent > 0) {
-      progressed |= work_on(*key, load_step);
+      progressed |= work_on(*key, recover_step<kPartitionsPerStep>);
     }
   }
-  if (hottest) progressed |= work_on(*hottest, load_step);
+  if (hottest) progressed |= work_on(*hottest, recover_step<kPartitionsPerStep>);
   return progressed;
 }
 
@@ -201,7 +210,8 @@ extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
   set_processor_latch(MyLatch);
   before_shmem_exit([](int /*code*/, Datum /*argument*/) { set_processor_latch(nullptr); }, 0);
 
-  Sweeper sweeper;
+  Rota sweeps("mmrel sweeper", "mmrel_run_sweeper", claim_sweep);
+  Rota saves("mmrel order saver", "mmrel_run_saver", claim_save);
   for (Survey survey;;) {
     ResetLatch(MyLatch);
     CHECK_FOR_INTERRUPTS();
@@ -211,7 +221,8 @@ extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
     }
     if (settings().recovery_processor) {
       survey.advance();
-      sweeper.advance();
+      sweeps.advance();
+      saves.advance();
       if (run_round()) continue;
     }
     // An open file of a dropped table would keep its disk space.

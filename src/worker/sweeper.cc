@@ -5,7 +5,6 @@
 
 extern "C" {
 #include "access/relation.h"
-#include "storage/proc.h"
 }
 
 namespace mmrel {
@@ -13,14 +12,6 @@ namespace {
 
 // Writers ask again at once if a sweep gets nowhere, under a long VACUUM for instance.
 constexpr long kMicrosecondsOfRest = 100000;
-
-// The server cancels autovacuum for whoever waits for its lock, and ends it for DROP DATABASE.
-void yield_like_autovacuum() {
-  LWLockAcquire(ProcArrayLock, LW_EXCLUSIVE);
-  MyProc->statusFlags |= PROC_IS_AUTOVACUUM | PROC_IN_VACUUM;
-  ProcGlobal->statusFlags[MyProc->pgxactoff] = MyProc->statusFlags;
-  LWLockRelease(ProcArrayLock);
-}
 
 void sweep_if_unlocked(Oid oid) {
   if (!ConditionalLockRelationOid(oid, ShareUpdateExclusiveLock)) return;
@@ -37,32 +28,10 @@ void sweep_if_unlocked(Oid oid) {
 
 }  // namespace
 
-// The tables take turns.
-void Sweeper::advance() {
-  if (worker_.is_running()) return;
-  const std::optional<FileKey> last = std::exchange(last_, std::nullopt);
-  for (const std::optional<FileKey>& start : {last, std::optional<FileKey>()}) {
-    for (std::optional<FileKey> key = start; (key = next_table(key));) {
-      Table* table = pin_table(*key);
-      if (table == nullptr) continue;
-      const Oid relation = table->awaits_sweeper.exchange(InvalidOid);
-      unpin_table(*table);
-      if (!OidIsValid(relation)) continue;
-      worker_.start("mmrel sweeper", "mmrel_run_sweeper",
-                    UInt64GetDatum(uint64{key->database} << 32 | relation));
-      last_ = key;
-      return;
-    }
-  }
-}
+Oid claim_sweep(Table& table) { return table.awaits_sweeper.exchange(InvalidOid); }
 
-extern "C" PGDLLEXPORT void mmrel_run_sweeper(Datum database_and_table) {
-  const uint64 both = DatumGetUInt64(database_and_table);
-  start_worker(static_cast<Oid>(both >> 32));
-  try_in_transaction([&] {
-    yield_like_autovacuum();
-    sweep_if_unlocked(static_cast<Oid>(both));
-  });
+extern "C" PGDLLEXPORT void mmrel_run_sweeper(Datum argument) {
+  Rota::run(argument, sweep_if_unlocked);
   pg_usleep(kMicrosecondsOfRest);
 }
 

@@ -4,6 +4,7 @@
 
 #include "input.h"
 #include "mmrel/log/checkpoint_policy.h"
+#include "mmrel/log/order.h"
 #include "mmrel/log/recipes.h"
 #include "mmrel/log/replay.h"
 #include "plain_rows.h"
@@ -82,6 +83,18 @@ void read_directory(Bytes bytes) {
   require(first == second, "a directory comes back the same");
 }
 
+// The first byte says how many entries the block has.
+void read_order(Bytes bytes) {
+  if (bytes.empty()) return;
+  std::vector<OrderEntry> entries(1 + static_cast<size_t>(bytes[0]) % kEntriesOfBlock);
+  if (!decode_block(bytes.subspan(1), 0, entries)) return;
+  Vector<std::byte> stream(kHeapMemory);
+  encode_order(entries, stream);
+  std::vector<OrderEntry> copy(entries.size());
+  require(decode_block({stream.data(), stream.size()}, 0, copy) && copy == entries,
+          "an order comes back the same");
+}
+
 void read_bin(Bytes bytes) {
   Recovered from_bin;
   if (from_bin.replay.apply_bin({}, bytes) || from_bin.rows.open_count() == 0) return;
@@ -155,6 +168,9 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
       break;
     case fuzz::Reader::kBin:
       fuzz::read_bin(bytes);
+      break;
+    case fuzz::Reader::kOrder:
+      fuzz::read_order(bytes);
       break;
     case fuzz::Reader::kDirectory:
       fuzz::read_directory(bytes);

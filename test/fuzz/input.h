@@ -6,8 +6,8 @@
 namespace mmrel::fuzz {
 
 // The first byte chooses the reader that gets the rest.
-enum class Reader : uint8_t { kHeads, kLog, kBin, kDirectory };
-inline constexpr size_t kReaders = 4;
+enum class Reader : uint8_t { kHeads, kLog, kBin, kDirectory, kOrder };
+inline constexpr size_t kReaders = 5;
 
 inline constexpr size_t kFilePages = 64;
 

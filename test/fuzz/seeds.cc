@@ -4,6 +4,7 @@
 #include "input.h"
 #include "mmrel/log/directory.h"
 #include "mmrel/log/log_buffer.h"
+#include "mmrel/log/order.h"
 #include "plain_rows.h"
 
 namespace mmrel::fuzz {
@@ -91,7 +92,15 @@ void save_log_and_what_it_sorts_into(test::Random& random, const Layout& layout)
   save(Reader::kDirectory, {bytes.data(), bytes.size()});
 }
 
+void save_order() {
+  const OrderEntry entries[] = {{0, 300}, {20, 298}, {32, 70000}, {uint64_t{1} << 40, 3}};
+  Vector<std::byte> bytes(1, std::byte{std::size(entries) - 1}, test::kHeapMemory);
+  encode_order(entries, bytes);
+  save(Reader::kOrder, {bytes.data(), bytes.size()});
+}
+
 void save_seeds() {
+  save_order();
   save_heads(PageKind::kLog);
   save_heads(PageKind::kDirectory);
   Arena& arena = *Arena::map(16 * test::kMegabyte, 16 * test::kMegabyte);

@@ -103,6 +103,9 @@ void Scenario::vacuum() {
       full ? "FULL"
            : random_.word({"TRUNCATE off", "TRUNCATE off, FREEZE", "TRUNCATE off, ANALYZE"});
   writer_.apply({cat({"VACUUM (", options, ") TWIN.item, TWIN.part"})});
+  if (!has_old_snapshot_ && random_.percent(50)) {
+    writer_.ask(kMmrelTwin, "SELECT mmrel.unload('TWIN.item'), mmrel.unload('TWIN.part')");
+  }
 }
 
 void Scenario::check() {

@@ -68,6 +68,14 @@ for my $point (@pass) {
     work_goes_on($point);
 }
 
+# Until its root is written, a new order leaves the old one as it was.
+for my $point (qw(order-written order-switched)) {
+    sql($work);
+    crash_at($point, 'backend', q{SELECT mmrel.checkpoint('in_memory.item')});
+    is(sql('SELECT built_from FROM mmrel.orders'), 'saved order', "$point: an order is there");
+    work_goes_on($point);
+}
+
 $node->restart;
 crash_at('partition-replayed', 'backend', 'TABLE in_memory.item');
 work_goes_on('partition-replayed');

@@ -59,7 +59,7 @@ is(sql($xmins), $xmins_before, 'and freezing');
 sql(on_both('CREATE INDEX ON item (id)'));
 $node->restart;
 is(sql('SET enable_seqscan = off; SELECT n FROM in_memory.item WHERE id = 30'), 3, 'an index scan');
-is(absent('item'), 0, 'recovers the whole table');
+is(absent('item'), 0, 'recovers the whole table if no order is saved');
 is(sql($xmins), $xmins_before, 'xmin survives a clean restart');
 
 # The processor loads 128 partitions of 32 kB at a time, and stops at 7/8 of the memory limit. With

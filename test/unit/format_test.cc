@@ -1,6 +1,7 @@
 // Files outlive the code that wrote them: a change to the bytes here needs a new format version.
 #include "log_support.h"
 #include "mmrel/log/directory.h"
+#include "mmrel/log/order.h"
 
 namespace mmrel::test {
 namespace {
@@ -118,7 +119,7 @@ TEST_F(FormatTest, TheDirectoryOfVersionOne) {
       "05 18 c801"
       "8001 20 09");
   Directory directory(kHeapMemory);
-  ASSERT_FALSE(directory.decode(bytes, 129));
+  ASSERT_FALSE(directory.decode(bytes, 129, 1));
   ASSERT_EQ(directory.size(), 2U);
   const DirectoryEntry& entry = directory[1];
   EXPECT_EQ((std::vector{entry.image_bytes, entry.image_rows, entry.rows, entry.changes, entry.ends,
@@ -128,10 +129,36 @@ TEST_F(FormatTest, TheDirectoryOfVersionOne) {
   EXPECT_EQ(entry.extents[1].page, PageNumber{128});
   EXPECT_EQ(entry.extents[1].offset, 32);
   EXPECT_EQ(entry.extents[1].size, 9);
+  EXPECT_EQ(entry.inserts_end, 0U);
+}
+
+TEST_F(FormatTest, TheDirectoryOfVersionTwo) {
+  const Page bytes = from_hex("c801 02 03 04 01 ac02 07 01 05 18 c801");
+  Directory directory(kHeapMemory);
+  ASSERT_FALSE(directory.decode(bytes, 129));
+  ASSERT_EQ(directory.size(), 1U);
+  EXPECT_EQ(directory[0].since, 300U);
+  EXPECT_EQ(directory[0].inserts_end, 7U);
+  EXPECT_EQ(directory[0].stored_bytes(), 200U);
 
   Vector<std::byte> encoded(kHeapMemory);
   directory.encode(encoded);
   EXPECT_EQ(Page(encoded.begin(), encoded.end()), bytes);
+}
+
+TEST_F(FormatTest, TheOrderOfVersionTwo) {
+  const OrderEntry entries[] = {{16, 300}, {20, 298}, {32, 299}, {36, 304}};
+  Vector<std::byte> stream(kHeapMemory);
+  encode_order(entries, stream);
+  EXPECT_EQ(Page(stream.begin(), stream.end()),
+            from_hex("ac02"           // the first row
+                     "08 03 01 02"    // codes rise by 4, and by 0, 1 and 0 times 8 more
+                     "03 00 03 d801"  // rows by -2, and by 0, 3 and 7 more
+                     "1000000000000000 0000000000000000"));
+  EXPECT_EQ((std::vector{offsetof(OrderRoot, circumstances), offsetof(OrderRoot, entries),
+                         offsetof(OrderRoot, size), offsetof(OrderRoot, first_page),
+                         offsetof(OrderRoot, chained_entries), offsetof(OrderRoot, pivot)}),
+            (std::vector<size_t>{8, 16, 24, 32, 36, 42}));
 }
 
 // Where a writer cuts a record is its own choice, so pieces are pinned by reading them.

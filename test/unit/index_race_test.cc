@@ -80,6 +80,9 @@ TEST_P(TTreeRaceTest, ReadersSeeEveryLastingKeyWhileNodesSplitAndMerge) {
     ASSERT_EQ(tree_.add({key}), Insertion::kDone);
   }
 
+  const auto add = [&](Item item) {
+    return item.key % 4 == 0 ? tree_.add_run(item, 1) : tree_.add(item);
+  };
   const auto erase = [&](Random& random) {
     tree_.erase_near_if(random.below(kKeys), is_passing);
     if (random.one_in(50)) tree_.erase_if(is_passing);
@@ -94,8 +97,8 @@ TEST_P(TTreeRaceTest, ReadersSeeEveryLastingKeyWhileNodesSplitAndMerge) {
     std::erase_if(*items, is_added);
     ASSERT_EQ(*items, items_of(model, from, to));
   };
-  const Items added = race({15000, [](Random& random) { return random.below(kKeys); },
-                            [&](Item item) { return tree_.add(item); }, erase, read});
+  const Items added =
+      race({15000, [](Random& random) { return random.below(kKeys); }, add, erase, read});
 
   for (const Item item : added) model.emplace(item.key, item.serial);
   tree_.erase_if(is_passing);

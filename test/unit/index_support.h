@@ -113,6 +113,20 @@ class ItemTree : public TTree {
     }
   }
 
+  // Adds many copies of a key at once. Their serial numbers count up from the item's.
+  Insertion add_run(Item item, size_t count) {
+    for (;;) {
+      const Position at = before(item.key + 1);
+      std::vector<Entry> entries;
+      for (size_t index = 0; index < at.index; index++) entries.push_back(at.entry(index));
+      for (size_t copy = 0; copy < count; copy++)
+        entries.push_back(entry_of({item.key, item.serial + copy}));
+      for (size_t index = at.index; index < at.count; index++) entries.push_back(at.entry(index));
+      const Insertion result = refill(at, entries, Urgency::kWithinLimit);
+      if (result != Insertion::kStale) return result;
+    }
+  }
+
   void erase_if(Doomed doomed) {
     ItemFilter filter(std::move(doomed));
     erase_all(filter);

@@ -59,6 +59,23 @@ TEST_P(TTreeTest, InsertionsAndErasuresAgreeWithAMultimap) {
   }
 }
 
+TEST_P(TTreeTest, RefilledNodesAgreeWithAMultimapAndAreListedInOrder) {
+  for (int round = 0; round < 200; round++) {
+    const Item first = {random_.below(3000), serial_};
+    const size_t count = 1 + random_.below(random_.one_in(4) ? 500 : 20);
+    ASSERT_EQ(tree_.add_run(first, count), Insertion::kDone);
+    while (serial_ < first.serial + count) model_.emplace(first.key, serial_++);
+  }
+  check();
+  Items listed;
+  tree_.for_each([&](Entry entry) { listed.push_back(item_of(entry.ref)); });
+  EXPECT_EQ(listed, items_of(model_));
+
+  exhaust_memory();
+  EXPECT_EQ(tree_.add_run({1500, serial_}, 10000), Insertion::kNoMemory);
+  check();
+}
+
 TEST_P(TTreeTest, AscendingKeysFillNodesAndErasedNodesAreReused) {
   constexpr uint64_t kKeys = 50 * kNodeCapacity;
   for (uint64_t key = 0; key < kKeys; key++) ASSERT_EQ(add(key), Insertion::kDone);

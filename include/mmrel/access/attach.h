@@ -16,7 +16,11 @@ Writer& deleter_of(Relation relation);
 // whose uniqueness is yet to be checked.
 Writer& writer_of(Relation relation);
 
+// The index may be partial.
+TableIndex& attach_index(Relation index);
+// Makes it whole, for which it loads the table.
 RowIndex& entries_of(Relation index);
+
 // For when the index has been built anew.
 void forget_entries(Relation index);
 

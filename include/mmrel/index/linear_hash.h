@@ -78,14 +78,20 @@ class LinearHash {
 
   // Offers every entry that was there at the start to the filter, once. Then shrinks to fit.
   void erase_all(EntryFilter& filter);
-  // The same for a filter that chooses none.
+  // The same, but it does not shrink.
   void offer_all(EntryFilter& filter);
+  // Calls visit(code, ref), under latches, for at least the entries that stay meanwhile. It is
+  // defined with the nodes.
+  template <typename Visit>
+  void for_each(Visit visit);
   // Offers the entries of one chain, and those around a node of Matches, which may be stale.
   void erase_near(HashCode code, TNode* node, EntryFilter& filter);
   // Gives back the directory's memory that shrinking has left unused. No call that began before
   // the last erase_all ended may still be running, nor may its Matches be asked if they are valid.
   void release_spares();
 
+  // About as many as the chains hold.
+  size_t chained_entries() const;
   size_t bucket_count() const { return buckets().value(); }
   size_t bytes() const { return bytes_.load(std::memory_order_relaxed) + crowds_.bytes(); }
 

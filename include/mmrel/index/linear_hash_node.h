@@ -4,6 +4,7 @@
 #include <algorithm>
 #if defined(__SSE2__)
 #include <emmintrin.h>
+#include <mutex>
 #endif
 
 #include "mmrel/index/linear_hash.h"
@@ -113,5 +114,21 @@ class CrowdProbe final : public Probe {
  private:
   const std::byte* after_;
 };
+
+template <typename Visit>
+void LinearHash::for_each(Visit visit) {
+  const std::lock_guard guard(resize_latch_);
+  crowds_.for_each([&](Entry entry) { visit(CrowdProbe::code_of(entry.prefix), entry.ref); });
+  for (size_t number = 0; number < bucket_count(); number++) {
+    Node& head = bucket(number);
+    head.latch.lock();
+    for (const Node* node = &head; node != nullptr; node = node->next) {
+      for (size_t at = 0; at < node->count(); at++) {
+        if (node->refs[at] != kCrowdMark) visit(node->codes[at], node->refs[at]);
+      }
+    }
+    head.latch.unlock_unchanged();
+  }
+}
 
 }  // namespace mmrel

@@ -18,6 +18,10 @@ enum class ZeroBytes : uint8_t { kPossible, kNone };
 
 class Pivot {
  public:
+  // Both sides of this many places fit in a byte.
+  static constexpr size_t kLongest = 126;
+
+  Bytes bytes() const { return {bytes_, size_}; }
   bool is_chosen() const { return chosen_.load(std::memory_order_acquire); }
 
   // Does nothing if one is chosen.
@@ -40,9 +44,6 @@ class Pivot {
   }
 
  private:
-  // Both sides of this many places fit in a byte.
-  static constexpr size_t kLongest = 126;
-
   size_t count_shared(Bytes string) const {
     const size_t most = std::min<size_t>(string.size(), size_);
     size_t shared = 0;

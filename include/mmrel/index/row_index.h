@@ -24,6 +24,26 @@ struct KeySource {
   Bitmap<kMaxKeyColumns> by_value{};
 };
 
+// An entry without its pointer.
+struct OrderEntry {
+  uint64_t code;  // a prefix, or the order_code of a hash code
+  uint64_t row;
+
+  bool operator==(const OrderEntry&) const = default;
+};
+
+constexpr uint32_t reverse_bits(uint32_t bits) {
+  bits = (bits & 0x55555555) << 1 | (bits >> 1 & 0x55555555);
+  bits = (bits & 0x33333333) << 2 | (bits >> 2 & 0x33333333);
+  return __builtin_bswap32((bits & 0x0f0f0f0f) << 4 | (bits >> 4 & 0x0f0f0f0f));
+}
+
+// In this order the codes of a bucket are adjacent, however many buckets there are.
+constexpr uint64_t order_code(HashCode code) { return reverse_bits(static_cast<uint32_t>(code)); }
+constexpr HashCode hash_code(uint64_t order_code) {
+  return HashCode{reverse_bits(static_cast<uint32_t>(order_code))};
+}
+
 class RowIndex {
  public:
   RowIndex(Segment& rows, const KeySource& source, Structure structure = Structure::kTree,
@@ -33,7 +53,8 @@ class RowIndex {
   bool usable() const;
   bool keeps_keys() const { return keeps_keys_; }
   const Bitmap<kMaxKeyColumns>& by_value() const { return by_value_; }
-  const Segment& rows() const { return rows_; }
+  Segment& rows() const { return rows_; }
+  bool is_tree() const { return tree_.has_value(); }
   // Of the tree, or buckets of the hash table.
   size_t node_count() const { return tree_ ? tree_->node_count() : hash_->bucket_count(); }
   size_t bytes() const;
@@ -58,13 +79,18 @@ class RowIndex {
   std::optional<size_t> copy_key(FieldRef ref, size_t count, std::span<std::byte> buffer,
                                  Value* values) const;
 
-  // For a filter that chooses none.
+  // Stores as many entries as there is room for, a tree's in order. Returns the number of all.
+  size_t list(std::span<OrderEntry> room);
+
+  // A hash table does not shrink for the entries that are chosen.
   void offer_all(EntryFilter& filter);
   // Erases the entries of rows that are no longer live: everywhere, around a node of the tree, or
   // around some matches of the hash table.
   void erase_dead();
   void erase_dead_near(TNode* node);
   void erase_dead_near(HashCode code, TNode* node);
+  // The same for the rows that predate a batch of the log.
+  void erase_predating(uint64_t sequence);
   // No call that began before the last erase_dead ended may still be running.
   void release_spares();
 
@@ -73,6 +99,7 @@ class RowIndex {
 
  private:
   class DeadFilter;
+  class AgeFilter;
 
   Segment& rows_;
   bool keeps_keys_;

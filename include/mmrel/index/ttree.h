@@ -21,6 +21,7 @@
 #include <atomic>
 #include <optional>
 #include <span>
+#include <utility>
 
 #include "mmrel/index/ttree_guide.h"
 #include "mmrel/memory/arena.h"
@@ -159,6 +160,22 @@ class TTree {
   bool append(Entry entry, Urgency urgency);
   // Makes the entries that were appended last as quick to find as the others.
   void finish_appending();
+
+  // Replaces the entries of the position's node, unless that has changed since, with these: its own
+  // and more that belong there, in order. New nodes take what does not fit. Nobody is told of that.
+  Insertion refill(const Position& at, std::span<const Entry> entries, Urgency urgency);
+
+  // Calls visit(entry) in order, under latches, for at least the entries that stay meanwhile.
+  template <typename Visit>
+  void for_each(Visit visit) {
+    first_->latch.lock();
+    for (TNode* node = first_; node != nullptr;) {
+      TNode* next = node->next;
+      if (next != nullptr) next->latch.lock();
+      for (size_t at = 0; at < node->count; at++) visit(Entry{node->prefixes[at], node->refs[at]});
+      std::exchange(node, next)->latch.unlock_unchanged();
+    }
+  }
 
   // Offers every entry that was in the tree at the start to the filter.
   void erase_all(EntryFilter& filter);

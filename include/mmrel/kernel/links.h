@@ -24,6 +24,23 @@ class Links {
   // The child's version must be held. Does nothing if memory is scarce.
   void set(RowId child, RowId parent);
 
+  // Calls visit(child, parent) for each link. The link then leads to what it returns, if anything.
+  template <typename Visit>
+  void redirect(Visit visit) {
+    for (size_t number = 0; number < children_.partition_count(); number++) {
+      const auto id = static_cast<PartitionId>(number);
+      Cell* page = find_page(id);
+      for (size_t slot = 0; page != nullptr && slot < page[0]; slot++) {
+        const uint32_t link = page[1 + slot].load(std::memory_order_relaxed);
+        if (link == 0) continue;
+        const std::optional<RowId> parent =
+            visit(RowId{id, static_cast<SlotId>(slot)}, RowId::from_number(link - 1));
+        page[1 + slot].store(parent ? static_cast<uint32_t>(parent->number() + 1) : 0,
+                             std::memory_order_relaxed);
+      }
+    }
+  }
+
   size_t bytes() const { return bytes_.load(std::memory_order_relaxed); }
 
  private:
@@ -32,7 +49,7 @@ class Links {
   using Cell = std::atomic<uint32_t>;
   using Page = std::atomic<Cell*>;
 
-  const Cell* find_page(PartitionId id) const;
+  Cell* find_page(PartitionId id) const;
   template <typename T, typename Prepare>
   T* install(std::atomic<T*>& place, size_t count, Prepare prepare);
 

@@ -26,6 +26,8 @@ struct DirectoryEntry {
   uint64_t image_bytes = 0;
   uint64_t image_rows = 0;
   uint64_t rows = 0;
+  // The sequence number after that of the last batch which inserted a row.
+  uint64_t inserts_end = 0;
 
   // Of the bin.
   uint64_t changes = 0;
@@ -37,7 +39,7 @@ class Directory {
  public:
   explicit Directory(LocalMemory memory) : memory_(memory), entries_(memory) {}
 
-  Fault decode(Bytes bytes, size_t file_pages);
+  Fault decode(Bytes bytes, size_t file_pages, uint16_t version = kFormatVersion);
   void encode(Vector<std::byte>& bytes) const;
 
   size_t size() const { return entries_.size(); }

@@ -14,6 +14,7 @@ namespace mmrel {
 inline constexpr uint32_t kFileMagic = 0x4c524d4d;  // "MMRL"
 inline constexpr uint16_t kFormatVersion = 2;
 inline constexpr uint16_t kFirstVersionWithCopies = 2;
+inline constexpr uint16_t kFirstVersionWithOrders = 2;
 
 // Each version reads the pages of those before it.
 constexpr bool is_known_version(uint16_t version) {
@@ -22,7 +23,16 @@ constexpr bool is_known_version(uint16_t version) {
 
 enum class PageNumber : uint32_t { kRoot = 0, kNone = 0xffffffff };
 
-enum class PageKind : uint16_t { kRoot = 1, kLog = 2, kDirectory = 3, kBin = 4, kImage = 5 };
+enum class PageKind : uint16_t {
+  kRoot = 1,
+  kLog = 2,
+  kDirectory = 3,
+  kBin = 4,
+  kImage = 5,
+  // In the file of an index.
+  kOrderRoot = 6,
+  kOrder = 7,
+};
 
 struct PageHead {
   uint32_t magic;
@@ -75,6 +85,10 @@ enum class RecordKind : uint8_t {
   kAuthor = 7,  // in a bin: names the transaction of the records that follow
   kCopy = 8,    // an insert that takes large values from another slot of its partition
 };
+
+constexpr bool is_insertion(RecordKind kind) {
+  return kind == RecordKind::kInsert || kind == RecordKind::kCopy;
+}
 
 inline constexpr size_t kLongestVarint = 10;
 inline constexpr size_t kLongestRecordHead = 1 + 2 * kLongestVarint;

@@ -21,6 +21,7 @@ class Sorter {
     uint64_t copies = 0;
     uint64_t updates = 0;
     uint64_t ends = 0;
+    uint64_t inserts_end = 0;  // as in a DirectoryEntry
   };
 
   // `partition_count` is the directory's.
@@ -39,6 +40,9 @@ class Sorter {
   uint64_t next_sequence() const { return next_sequence_; }
   // Of the batches before next_sequence, with their heads.
   size_t log_bytes() const { return log_bytes_; }
+
+  // The rows that those batches insert, or else those that they end, if they are more.
+  uint64_t turnover() const { return std::max(inserted_, ended_); }
 
   // One more than the highest partition that has a record.
   size_t size() const { return partitions_.size(); }
@@ -61,6 +65,8 @@ class Sorter {
   std::optional<Xid> blocker_;
   uint64_t next_sequence_;
   size_t log_bytes_ = 0;
+  uint64_t inserted_ = 0;
+  uint64_t ended_ = 0;
 };
 
 }  // namespace mmrel

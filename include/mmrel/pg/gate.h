@@ -26,6 +26,8 @@ class Gate {
     if (waiters_ == 0 && !closed_.exchange(true)) run(work);
   }
 
+  bool has_waiters() const { return waiters_ > 0; }
+
  private:
   void run(Work work) {
     on_failure(work, [this] { open(); });
@@ -39,13 +41,18 @@ class Gate {
           while (closed_.exchange(true)) ConditionVariableSleep(&opened_, PG_WAIT_EXTENSION);
           ConditionVariableCancelSleep();
         },
-        [this] { waiters_--; });
+        [this] {
+          waiters_--;
+          ConditionVariableCancelSleep();
+          ConditionVariableSignal(&opened_);
+        });
     waiters_--;
   }
 
+  // One waiter is woken. It passes that on when it is done, or if it gives up.
   void open() {
     closed_ = false;
-    ConditionVariableBroadcast(&opened_);
+    ConditionVariableSignal(&opened_);
   }
 
   std::atomic<bool> closed_{false};

@@ -7,6 +7,8 @@ struct Settings {
   bool recovery_processor = true;
   int checkpoint_updates = 1000;
   int checkpoint_age_seconds = 3600;
+  bool recycle_indexes = true;
+  bool shared_scans = true;
   bool short_path = true;
   bool two_level_locking = true;
 };

@@ -83,6 +83,15 @@ inline bool has_new_file(Relation relation) {
 // For a file that is not temporary.
 inline SMgrRelation open_storage(const Locator& locator) { return smgropen(locator, -1); }
 
+// Of the file's first segment, in the current memory context.
+inline char* path_of(const Locator& locator) {
+#if MMREL_SINCE_18
+  return pstrdup(relpathperm(locator, MAIN_FORKNUM).str);
+#else
+  return relpathperm(locator, MAIN_FORKNUM);
+#endif
+}
+
 // A new, locked page at the end of a file that nobody else extends meanwhile.
 inline Buffer extend_file(const Locator& locator, ForkNumber fork, bool permanent) {
 #if PG_VERSION_NUM >= 160000
@@ -130,6 +139,16 @@ inline IndexScanDesc begin_index_scan(Relation relation, Relation index, Snapsho
 #else
   return index_beginscan(relation, index, snapshot, key_count, 0);
 #endif
+}
+
+// For a stock node that has no ordering operators.
+inline IndexScanDesc begin_index_scan(IndexScanState& node) {
+  IndexScanDesc scan = begin_index_scan(node.ss.ss_currentRelation, node.iss_RelationDesc,
+                                        node.ss.ps.state->es_snapshot, node.iss_NumScanKeys);
+#if MMREL_SINCE_18
+  scan->instrument = &node.iss_Instrument;
+#endif
+  return scan;
 }
 
 inline void count_index_search(IndexScanDesc scan) {

@@ -16,6 +16,8 @@ enum class CrashPoint : uint8_t {
   kDirectoryWritten,   // but the root still names the old one
   kDirectorySwitched,  // the old pages are not yet free
   kPartitionReplayed,  // recovered on demand, but still marked absent
+  kOrderWritten,       // a page of an index's order, which its root does not name yet
+  kOrderSwitched,      // the root names it
 };
 
 // For the postmaster.

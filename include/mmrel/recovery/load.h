@@ -12,9 +12,15 @@ void open_file(const TableFile& file, StoredTable& table);
 // is long, or has a transaction that not every snapshot sees: then all are loaded now.
 void open_rows(const TableFile& file, StoredTable& table, Xid horizon);
 
-// Recovers the absent ones among `count` partitions, each from its image, its bin and its share of
-// the unsorted log. The caller holds the load gate.
-void recover_partitions(const TableFile& file, StoredTable& table, size_t first, size_t count);
+// These recover absent partitions, each from its image, its bin and its share of the unsorted log.
+// The caller holds the load gate.
+//
+// The lowest, for as long as go_on() holds, and at most `count`.
+void recover_next(const TableFile& file, StoredTable& table, size_t count,
+                  bool (*go_on)(const StoredTable&));
+// Those that statements have asked for. Adjacent pages are read together.
+void recover_requested(const TableFile& file, StoredTable& table,
+                       std::span<const PartitionId> partitions);
 
 // Replaces a partition that is damaged in memory with what the file says. Nobody else may be using
 // the table, all its records must be in the log, and no index may point into it. After a failure

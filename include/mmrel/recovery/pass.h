@@ -17,6 +17,9 @@ bool run_pass(const TableFile& file, StoredTable& table, Xid horizon, Checkpoint
 // Whether the backlog or its age calls for a pass.
 bool is_pass_due(const StoredTable& table);
 
+// The transactions of all batches before this one are over. The file is open.
+uint64_t first_unfinished_batch(const TableFile& file, StoredTable& table);
+
 // Runs passes until all that the log holds by now, and that is older than the horizon, is sorted.
 // Returns an xid before which the file needs no outcome.
 Xid sort_log(const TableFile& file, StoredTable& table, Xid horizon, Checkpoints checkpoints);

@@ -60,6 +60,9 @@ struct Backlog {
 
   std::atomic<size_t> log_bytes{0};
   std::atomic<Seconds> log_since{0};
+  std::atomic<size_t> sorted_rows{0};
+  // Of all passes since the file was opened. It tells how much of a saved order is out of date.
+  std::atomic<uint64_t> turnover{0};
   std::atomic<size_t> image_bytes{0};
   std::atomic<size_t> bin_bytes{0};
   std::atomic<Seconds> oldest_bin{0};  // 0 if there is none that can age
@@ -88,6 +91,15 @@ struct Demand {
   std::atomic<size_t> first{0};  // none before this one
   // How much the table was changed before the restart, and is asked for since.
   std::atomic<uint64_t> heat{0};
+  // The table has been unloaded on purpose, so only what statements ask for is recovered.
+  std::atomic<bool> only_on_request{false};
+
+  // Where the last partition that was recovered on request begins. Under the load gate.
+  PageNumber sweep_position = PageNumber::kRoot;
+  // For requests: a read is of adjacent pages.
+  std::atomic<uint64_t> requested_partitions{0};
+  std::atomic<uint64_t> reads{0};
+  std::atomic<uint64_t> pages_read{0};
 };
 
 enum class Openness : uint8_t { kClosed, kFile, kRows };
@@ -111,6 +123,9 @@ struct StoredTable {
 };
 
 Seconds seconds_now();
+
+// The sequence number of the next batch. The file is open.
+uint64_t end_of_log(StoredTable& table);
 
 // A page to be written from scratch: a free one, or a new one. The caller holds the tail lock.
 PageNumber take_page(const TableFile& file, LogTail& tail);

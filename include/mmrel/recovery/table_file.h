@@ -29,6 +29,9 @@ struct TableFile {
   Buffer lock_page(PageNumber number) const;
   Buffer lock_blank_page(PageNumber number) const;
 
+  // Asks the system to start reading these pages, all at once.
+  void read_ahead(PageNumber first, size_t count) const;
+
   [[noreturn]] void fail(PageNumber page, const char* damage) const;
   [[noreturn]] void fail(PageNumber page, const Fault& fault) const;
 };

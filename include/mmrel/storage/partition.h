@@ -51,6 +51,15 @@ class alignas(64) Partition {
   bool absent() const { return absent_.load(std::memory_order_acquire); }
   void set_absent(bool absent) { absent_.store(absent, std::memory_order_release); }
 
+  // Whether a row in this slot, if there is one, was inserted by a batch of the log before this
+  // one. The answer only ever changes from true to false.
+  bool predates(SlotId slot, uint64_t sequence) const {
+    return inserts_end_ <= sequence && (absent() || !refilled_.test(index_of(slot)));
+  }
+  // For replay. No batch from this one on has inserted a row here.
+  void note_inserts_before(uint64_t sequence) { inserts_end_ = std::max(inserts_end_, sequence); }
+  void note_replayed(const PartitionGuard& /*guard*/) { refilled_ = {}; }
+
   // The file does not tell which free slots an on-disk index still names. So a recovered partition
   // is sealed: it takes no new row, and its free slots go through a sweep as dead rows do.
   bool sealed() const { return racy_load(free_slots_) != SlotState::kFree; }
@@ -147,8 +156,10 @@ class alignas(64) Partition {
   size_t outside_bytes_ = 0;  // of spilled and large strings
 
   size_t large_count_ = 0;
-  Bitmap<kMaxSlots> holes_;    // free slots below slot_count_
-  Bitmap<kMaxSlots> pending_;  // live slots that have notes or are not frozen
+  Bitmap<kMaxSlots> holes_;     // free slots below slot_count_
+  Bitmap<kMaxSlots> pending_;   // live slots that have notes or are not frozen
+  Bitmap<kMaxSlots> refilled_;  // slots that have taken a row since the partition was replayed
+  uint64_t inserts_end_ = 0;
 
   // The segment's lists, under the segment's latch.
   Partition* next_to_prune_ = nullptr;

@@ -8,6 +8,7 @@
 
 #include "mmrel/index/row_index.h"
 #include "mmrel/kernel/links.h"
+#include "mmrel/recovery/order_file.h"
 #include "mmrel/recovery/stored_table.h"
 #include "mmrel/storage/relation_lock.h"
 
@@ -30,16 +31,43 @@ struct FileKey {
 // Unlike an address or an OID, it is never used for a second index.
 enum class IndexSerial : uint64_t {};
 
-struct TableIndex {
-  TableIndex(Oid index, const ColumnSet& used, Segment& rows, const KeySource& source,
-             Structure structure, Handover handover)
-      : oid(index), columns(used), entries(rows, source, structure, handover) {}
+class Table;
 
+// How an index's entries were put in order.
+enum class Provenance : uint8_t { kRows, kSavedOrder, kRecycled };
+
+// What tells when an index's order is to be saved.
+struct OrderUpkeep {
+  std::atomic<bool> is_saved{false};
+  std::atomic<uint64_t> turnover{0};  // the table's, as far as the saved order has it
+  std::atomic<Seconds> last_try{0};
+  std::atomic<uint32_t> failures{0};
+};
+
+struct TableIndex {
+  TableIndex(Oid index, const ColumnSet& used, Table& of, const KeySource& source,
+             Structure structure, Handover handover);
+
+  Table& table;
   Oid oid;
   IndexSerial serial{};
   ColumnSet columns;  // all that the key and the predicate depend on
   bool built = false;
   TableIndex* next = nullptr;
+
+  // A partial index is sure to have entries only for the rows that do not predate `order`, which
+  // has the others. It becomes whole once those are merged in, and never partial again.
+  std::atomic<bool> partial{false};
+  SavedOrder order{};
+  Gate merge_gate;
+  std::atomic<bool> is_merging{false};
+  bool has_merged_some = false;  // under the gate
+
+  OrderUpkeep upkeep;
+  std::atomic<Provenance> provenance{Provenance::kRows};
+  size_t patched_rows = 0;
+  size_t translation_bytes = 0;
+
   RowIndex entries;
 };
 
@@ -51,6 +79,8 @@ struct TableLinks {
   TableLinks* next = nullptr;
   Links links;
 };
+
+enum class RowOrder : uint8_t { kKept, kAny };
 
 class Table : public StoredTable,
               public boost::intrusive::set_base_hook<
@@ -68,6 +98,8 @@ class Table : public StoredTable,
   // Does nothing, and returns false, if another index of the same OID is built.
   bool mark_built_unless_rivalled(TableIndex& index);
   TableIndex* find_built_index(Oid oid);
+  // No sweep begins until index.is_merging is reset.
+  void begin_merge(TableIndex& index);
   // Does nothing if the index is not listed.
   void drop_index(IndexSerial serial);
 
@@ -86,15 +118,20 @@ class Table : public StoredTable,
   // The caller's lock keeps all others off the relation.
   void drop_links(Oid constraint);
 
-  // Recovers the absent ones among these partitions.
-  void recover(Relation relation, size_t first, size_t count);
-  Partition& need(Relation relation, Partition& partition) {
-    if (partition.absent()) recover(relation, index_of(partition.id()), 1);
+  void recover_all();
+  Partition& need(Partition& partition) {
+    if (partition.absent()) recover(partition.id());
     return partition;
+  }
+  // Requests the partitions of rows that a scan is about to read. Returns how many rows at the
+  // start, at least one, are in memory. It waits only if there would be none.
+  size_t await(std::span<RowId> coming, RowOrder order);
+  void await_all(std::span<RowId> coming) {
+    while (!coming.empty()) coming = coming.subspan(await(coming, RowOrder::kAny));
   }
 
   FileKey key;  // changes only for a temporary table
-  // For the recovery processor, which has no relation to ask. The name may be out of date.
+  // For those who have no relation to ask. The name may be out of date.
   TableFile file;
   // False for a temporary file, and for one that its transaction may yet take back.
   std::atomic<bool> lasting;
@@ -116,6 +153,7 @@ class Table : public StoredTable,
   std::atomic<bool> may_have_stale_read_locks{true};
 
  private:
+  void recover(PartitionId id);
   TableIndex* first_built(Oid oid) const;
   TableLinks*& place_of_links(Oid constraint);
 

@@ -25,6 +25,9 @@ void free_table_at(Ending ending, const FileKey& file);
 // Without a serial, whatever has been built under the OID by then.
 void free_index_at(Ending ending, const FileKey& file, Oid index,
                    std::optional<IndexSerial> serial = std::nullopt);
+// Whether the table or one of its indexes is to be freed if the transaction ends in some way.
+bool has_pending_frees(const FileKey& file);
+
 // Whether the transaction has dropped an index of the table, which an abort would bring back.
 bool has_dropped_index(const FileKey& file);
 

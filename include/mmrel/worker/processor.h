@@ -39,15 +39,31 @@ class Survey {
   Errand worker_;
 };
 
-// Sweeps the tables with on-disk indexes whose writers have asked for it, one at a time.
-class Sweeper {
+// Runs an errand for one table after another. claim(table) gives the relation that is in need of
+// it, if any.
+class Rota {
  public:
+  Rota(const char* name, const char* function, Oid (*claim)(Table&))
+      : name_(name), function_(function), claim_(claim) {}
+
+  // Starts the next worker if the last has ended.
   void advance();
 
+  // For that worker. Calls work(relation) in a transaction that gives way as autovacuum does.
+  static void run(Datum argument, void (*work)(Oid));
+
  private:
+  const char* name_;
+  const char* function_;
+  Oid (*claim_)(Table&);
   std::optional<FileKey> last_;
   Errand worker_;
 };
+
+// The table, if it has on-disk indexes and its writers have asked for a sweep.
+Oid claim_sweep(Table& table);
+// An index whose order is to be saved.
+Oid claim_save(Table& table);
 
 // What a worker does first. InvalidOid connects it to the shared catalogs only.
 void start_worker(Oid database);

@@ -4,6 +4,9 @@
 #include "mmrel/access/index/key_locks.h"
 #include "mmrel/access/index/native.h"
 #include "mmrel/access/mmhash/method.h"
+#include "mmrel/access/order/recycle.h"
+#include "mmrel/access/order/restore.h"
+#include "mmrel/access/order/save.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/storage/row_copy.h"
@@ -40,27 +43,29 @@ TableIndex& create_index(Relation relation, Relation index, Table& table) {
 
   Arena& arena = shared_arena();
   auto* created = arena.create<TableIndex>(
-      Urgency::kEssential, RelationGetRelid(index), columns_of(index), table.rows, source,
+      Urgency::kEssential, RelationGetRelid(index), columns_of(index), table, source,
       is_ttree(index) ? Structure::kTree : Structure::kHash, handover_of(index));
   if (created != nullptr && created->entries.usable()) return *created;
   if (created != nullptr) arena.destroy(created);
   fail_out_of_memory(relation);
 }
 
-// finish(index, result) has to mark the index as built, or drop it.
-template <typename Finish>
-void build_index(Relation relation, Relation index, IndexInfo* info, Finish finish) {
+IndexBuildResult fill_from_rows(Relation relation, Relation index, IndexInfo* info,
+                                RowIndex& entries) {
+  return (is_ttree(index) ? fill_ttree : fill_mmhash)(relation, index, info, entries);
+}
+
+// Calls fill(index), and then finish(index), which has to mark it as built, or drop it.
+template <typename Fill, typename Finish>
+void build_index(Relation relation, Relation index, Fill fill, Finish finish) {
   Table& table = table_of(relation);
   TableIndex& created = create_index(relation, index, table);
   table.add_index(created);
   const IndexSerial serial = created.serial;
-  const auto fill = is_ttree(index) ? fill_ttree : fill_mmhash;
   on_failure(
       [&] {
-        IndexBuildResult result = {};
-        in_new_context("mmrel index build",
-                       [&] { result = fill(relation, index, info, created.entries); });
-        finish(created, result);
+        in_new_context("mmrel index build", [&] { fill(created); });
+        finish(created);
       },
       [&] { table.drop_index(serial); });
 }
@@ -77,24 +82,56 @@ void build_again(Relation relation, Relation index, Table& table) {
   // Running transactions may hold equal keys, and their insertions have been checked.
   IndexInfo* info = BuildIndexInfo(index);
   info->ii_Unique = false;
-  build_index(relation, index, info, [&](TableIndex& created, const IndexBuildResult& /*result*/) {
+  const auto fill = [&](TableIndex& created) {
+    if (const std::optional<SavedOrder> order = find_saved_order(relation, index, table)) {
+      open_partial(relation, index, info, created, *order);
+    } else {
+      fill_from_rows(relation, index, info, created.entries);
+    }
+  };
+  build_index(relation, index, fill, [&](TableIndex& created) {
     if (!table.mark_built_unless_rivalled(created)) table.drop_index(created.serial);
   });
   error_context_stack = context.previous;
 }
 
+// The server itself never locks a relation as an object.
+LOCKTAG tag_of_entries(Relation index) {
+  LOCKTAG tag;
+  SET_LOCKTAG_OBJECT(tag, MyDatabaseId, RelationRelationId, RelationGetRelid(index), 0);
+  return tag;
+}
+
 }  // namespace
+
+void lock_entries(Relation index) {
+  const LOCKTAG tag = tag_of_entries(index);
+  LockAcquire(&tag, ExclusiveLock, false, false);
+}
+
+bool try_to_lock_entries(Relation index) {
+  const LOCKTAG tag = tag_of_entries(index);
+  return LockAcquire(&tag, ExclusiveLock, false, true) != LOCKACQUIRE_NOT_AVAIL;
+}
+
+void unlock_entries(Relation index) {
+  const LOCKTAG tag = tag_of_entries(index);
+  LockRelease(&tag, ExclusiveLock, false);
+}
 
 IndexBuildResult* build_native(Relation relation, Relation index, IndexInfo* info) {
   auto* totals = make_in<IndexBuildResult>(CurrentMemoryContext);
-  build_index(relation, index, info, [&](TableIndex& created, const IndexBuildResult& result) {
+  const auto fill = [&](TableIndex& created) {
+    const std::optional<IndexBuildResult> recycled = recycle(relation, index, info, created);
+    *totals = recycled ? *recycled : fill_from_rows(relation, index, info, created.entries);
+  };
+  build_index(relation, index, fill, [&](TableIndex& created) {
     Table& table = table_of(relation);
     free_index_at(Ending::kAbort, table.key, created.oid, created.serial);
     if (const TableIndex* replaced = table.find_built_index(created.oid)) {
       free_index_at(Ending::kCommit, table.key, replaced->oid, replaced->serial);
     }
     table.mark_built(created);
-    *totals = result;
   });
   count_table_scan(relation, totals->heap_tuples);
   forget_entries(index);
@@ -106,12 +143,11 @@ TableIndex& load_index(Relation relation, Relation index) {
   const Oid oid = RelationGetRelid(index);
   if (TableIndex* found = table.find_built_index(oid)) return *found;
 
-  // The lock only saves work: the members of a parallel query do not wait for each other. The
-  // server itself never locks a relation as an object.
-  LockDatabaseObject(RelationRelationId, oid, 0, ExclusiveLock);
+  // The lock only saves work: the members of a parallel query do not wait for each other.
+  lock_entries(index);
   if (table.find_built_index(oid) == nullptr)
     as_owner_of(relation, [&] { build_again(relation, index, table); });
-  UnlockDatabaseObject(RelationRelationId, oid, 0, ExclusiveLock);
+  unlock_entries(index);
   return *table.find_built_index(oid);
 }
 

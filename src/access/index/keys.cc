@@ -32,10 +32,27 @@ bool KeyBuffer::read(const RowIndex& index, FieldRef ref, size_t count) {
   for (;;) {
     const std::optional<size_t> size = index.copy_key(ref, count, bytes_, values_);
     if (!size || *size <= bytes_.size()) return size.has_value();
-    release();
-    const size_t room = std::bit_ceil(*size + 64);
-    bytes_ = {array_in<std::byte>(context_, room), room};
+    make_room(*size);
   }
+}
+
+void KeyBuffer::assign(const RowIndex& index, std::span<const Value> values) {
+  by_value_ = index.by_value();
+  size_t size = 0;
+  for (const Value& value : values) size += align_up(value.size, 8);
+  if (size > bytes_.size()) make_room(size);
+  std::byte* out = bytes_.data();
+  std::ranges::transform(values, values_, [&](const Value& value) -> Value {
+    if (value.is_null()) return {};
+    std::memcpy(out, value.data, value.size);
+    return {std::exchange(out, out + align_up(value.size, 8)), value.size};
+  });
+}
+
+void KeyBuffer::make_room(size_t size) {
+  release();
+  const size_t room = std::bit_ceil(size + 64);
+  bytes_ = {array_in<std::byte>(context_, room), room};
 }
 
 std::span<Datum> elements_of(Datum array) {

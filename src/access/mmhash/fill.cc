@@ -15,7 +15,7 @@ namespace {
 constexpr size_t kItemsAhead = 12;
 constexpr size_t kItemsBetweenGrowths = size_t{1} << 16;
 
-HashCode code_of(const BuildItem& item) { return static_cast<HashCode>(item.code); }
+HashCode code_of(const BuildItem& item) { return hash_code(item.code); }
 
 class HashFiller {
  public:
@@ -43,7 +43,7 @@ class HashFiller {
     CHECK_FOR_INTERRUPTS();
     read_key(item);
     MemoryContext outer = reader_.enter_scratch();
-    item.code = static_cast<uint64_t>(reader_.code_of(keys_, nulls_));
+    item.code = order_code(reader_.code_of(keys_, nulls_));
     MemoryContextSwitchTo(outer);
   }
 
@@ -93,6 +93,25 @@ class HashFiller {
 
 }  // namespace
 
+void grow_ahead(LinearHash& table, size_t entries) {
+  for (size_t size = 0; size < entries;) {
+    CHECK_FOR_INTERRUPTS();
+    size = std::min(size + kItemsBetweenGrowths, entries);
+    table.reserve(size, Urgency::kWithinLimit);
+  }
+}
+
+void add_hash_codes(Relation relation, Relation index, RowIndex& entries,
+                    std::span<BuildItem> items) {
+  HashFiller filler(relation, index, entries);
+  for (BuildItem& item : items) filler.add_code(item);
+}
+
+void merge_into_mmhash(Relation relation, Relation index, RowIndex& entries,
+                       std::span<const BuildItem> items) {
+  HashFiller(relation, index, entries).insert(items, false);
+}
+
 IndexBuildResult fill_mmhash(Relation relation, Relation index, IndexInfo* info,
                              RowIndex& entries) {
   HashFiller filler(relation, index, entries);
@@ -102,11 +121,7 @@ IndexBuildResult fill_mmhash(Relation relation, Relation index, IndexInfo* info,
   for (BuildItem& item : items) filler.add_code(item);
 
   // Splitting empty buckets is cheap. Keys that may repeat could need far fewer.
-  for (size_t size = 0; index->rd_index->indisunique && size < items.size();) {
-    CHECK_FOR_INTERRUPTS();
-    size = std::min(size + kItemsBetweenGrowths, items.size());
-    entries.hash().reserve(size, Urgency::kWithinLimit);
-  }
+  if (index->rd_index->indisunique) grow_ahead(entries.hash(), items.size());
 
   // Ended rows come last, so that they are in nobody's way.
   const std::span all(items.data(), items.size());

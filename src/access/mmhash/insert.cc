@@ -4,6 +4,7 @@
 #include "mmrel/access/index/unique.h"
 #include "mmrel/access/mmhash/method.h"
 #include "mmrel/access/mmhash/reader.h"
+#include "mmrel/access/order/saved_rows.h"
 #include "mmrel/txn/reclaim.h"
 
 namespace mmrel {
@@ -32,9 +33,12 @@ class NewHashEntry {
         row_(row),
         code_(writer.reader.code_of(keys, nulls)) {}
 
-  // False if the key may be a duplicate, and the check is deferred.
-  bool run(IndexUniqueCheck check) {
+  // False if the key may be a duplicate, and the check is deferred. `saved` is null unless the
+  // index is partial.
+  bool run(IndexUniqueCheck check, SavedRows* saved) {
     const bool checks = check != UNIQUE_CHECK_NO && !is_exempt(index_, nulls_);
+    while (saved != nullptr && checks && !check_saved(*saved, check)) CHECK_FOR_INTERRUPTS();
+    const bool unique_among_saved = unique_;
     for (Matches chain;;) {
       if (checks) entries_.hash().find(code_, chain);
       const bool passed = !checks || check_rivals(chain, check);
@@ -42,10 +46,20 @@ class NewHashEntry {
       CHECK_FOR_INTERRUPTS();
     }
     if (dead_in_) entries_.erase_dead_near(code_, *dead_in_);
-    return unique_;
+    return unique_ && unique_among_saved;
   }
 
  private:
+  // No row joins the saved ones, so none can slip by. False after a wait.
+  [[gnu::noinline]] bool check_saved(SavedRows& saved, IndexUniqueCheck check) {
+    HashReader& reader = writer_.reader;
+    const bool passed = saved.for_each_with(order_code(code_), [&](RowId other) {
+      return !saved.read_key(other, reader.key) || !reader.has_key(keys_, nulls_) ||
+             check_against(other, nullptr, check);
+    });
+    return saved.gives_up() || passed;
+  }
+
   // False if it has to start over.
   bool check_rivals(const Matches& chain, IndexUniqueCheck check) {
     unique_ = true;
@@ -55,14 +69,14 @@ class NewHashEntry {
       const std::optional<size_t> count =
           reader.select(matches, rows, [&] { return reader.has_key(keys_, nulls_); });
       return count && std::all_of(rows, rows + *count, [&](RowId other) {
-               return check_against(other, matches, check);
+               return check_against(other, matches.node, check);
              });
     });
   }
 
-  bool check_against(RowId other, const Matches& matches, IndexUniqueCheck check) {
+  bool check_against(RowId other, TNode* node, IndexUniqueCheck check) {
     const Rival rival = judge_rival(relation_, entries_.rows(), row_, other, check);
-    if (rival == Rival::kDead) dead_in_ = matches.node;
+    if (rival == Rival::kDead) dead_in_ = node;
     if (rival == Rival::kSuspect) unique_ = false;
     if (rival != Rival::kDuplicate) return rival != Rival::kWaitedFor;
     check_readers_of_key(index_, page_of(code_));
@@ -100,14 +114,18 @@ class NewHashEntry {
 
 bool insert_entry(Relation index, Datum* keys, bool* nulls, ItemPointer tid, Relation relation,
                   IndexUniqueCheck check, bool /*key_unchanged*/, IndexInfo* info) {
-  RowIndex& entries = entries_of(index);
+  TableIndex& shared = attach_index(index);
+  RowIndex& entries = shared.entries;
   auto* writer = static_cast<HashWriter*>(info->ii_AmCache);
   if (writer == nullptr || &writer->reader.entries != &entries) {
     MemoryContext outer = MemoryContextSwitchTo(info->ii_Context);
     info->ii_AmCache = writer = make_in<HashWriter>(info->ii_Context, relation, index, entries);
     MemoryContextSwitchTo(outer);
   }
-  return NewHashEntry(relation, index, *writer, keys, nulls, version_at(*tid).row).run(check);
+  return with_saved_rows(index, shared, [&](SavedRows* saved) {
+    return NewHashEntry(relation, index, *writer, keys, nulls, version_at(*tid).row)
+        .run(check, saved);
+  });
 }
 
 }  // namespace

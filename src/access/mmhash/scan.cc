@@ -4,6 +4,7 @@
 #include "mmrel/access/index/key_locks.h"
 #include "mmrel/access/mmhash/conditions.h"
 #include "mmrel/access/mmhash/method.h"
+#include "mmrel/access/order/saved_rows.h"
 
 extern "C" {
 #include "nodes/tidbitmap.h"
@@ -21,13 +22,17 @@ class HashScan {
   HashScan(IndexScanDesc scan, MemoryContext context)
       : scan_(scan),
         context_(context),
-        reader_(scan->indexRelation, entries_of(scan->indexRelation), context),
+        shared_(attach_index(scan->indexRelation)),
+        reader_(scan->indexRelation, shared_.entries, context),
         conditions_(scan->indexRelation, reader_, context),
         rows_(memory_in(context)) {}
   static HashScan& of(IndexScanDesc scan) { return *static_cast<HashScan*>(scan->opaque); }
 
   void restart() {
     erase_dead();
+    if (shared_.partial && !try_to_make_whole(scan_->indexRelation, shared_) && saved_ == nullptr) {
+      saved_ = make_in<SavedRows>(context_, scan_->indexRelation, shared_, context_);
+    }
     conditions_.set_keys({scan_->keyData, static_cast<size_t>(scan_->numberOfKeys)});
     rows_.clear();
     returned_ = next_code_ = 0;
@@ -83,11 +88,27 @@ class HashScan {
       if (IsolationIsSerializable()) {
         lock_keys_of(scan_->indexRelation, scan_->xs_snapshot, page_of(code_));
       }
+      has_read_saved_ = shared_.partial && read_saved();
     }
     do {
       CHECK_FOR_INTERRUPTS();
     } while (!read_batch());
     return true;
+  }
+
+  // False if the index has had to be made whole instead.
+  [[gnu::noinline]] bool read_saved() {
+    const size_t before = rows_.size();
+    saved_->for_each_with(order_code(code_), [&](RowId row) {
+      MemoryContext outer = reader_.enter_scratch();
+      const bool matches = saved_->read_key(row, reader_.key) && conditions_.accept();
+      MemoryContextSwitchTo(outer);
+      if (matches) rows_.push_back(row);
+      return true;
+    });
+    if (!saved_->gives_up()) return true;
+    rows_.resize(before);
+    return false;
   }
 
   // False if a writer interfered.
@@ -103,7 +124,9 @@ class HashScan {
         reader_.select(matches, found, [&] { return conditions_.accept(); });
     if (!count) return false;
 
-    for (const RowId row : std::span(found, *count)) rows_.push_back(row);
+    for (const RowId row : std::span(found, *count)) {
+      if (!has_read_saved_ || !saved_->covers(row)) rows_.push_back(row);
+    }
     if (in_crowd_ && matches.count > 0) last_ = matches.refs().back();
     in_crowd_ = matches.more;
     node_ = matches.node;
@@ -114,7 +137,7 @@ class HashScan {
   [[gnu::noinline]] bool read_all() {
     count_index_search(scan_);
     PredicateLockRelation(scan_->indexRelation, scan_->xs_snapshot);
-    const std::span<HashEntry> entries = list_entries(reader_.entries);
+    const std::span<HashEntry> entries = list_entries(entries_of(scan_->indexRelation));
     for (const HashEntry& entry : entries) rows_.push_back(entry.row);
     pfree(entries.data());
     has_read_all_ = true;
@@ -127,6 +150,8 @@ class HashScan {
 
   IndexScanDesc scan_;
   MemoryContext context_;
+  TableIndex& shared_;
+  SavedRows* saved_ = nullptr;  // if the index was partial
   HashReader reader_;
   Conditions conditions_;
 
@@ -137,6 +162,7 @@ class HashScan {
 
   // Of the last batch.
   HashCode code_{};
+  bool has_read_saved_ = false;
   bool in_crowd_ = false;
   std::optional<FieldRef> last_;
   TNode* node_ = nullptr;

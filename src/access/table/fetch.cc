@@ -35,10 +35,9 @@ IndexFetchTableData* begin_index_fetch(Relation relation) {
   RowSlot& into = RowSlot::of(slot);
   RowBuffer& buffer = into.clear();
   Partition* partition = fetch.table->rows.find(row.partition);
-  const Sight sight =
-      partition != nullptr
-          ? fetch.viewer->read(fetch.table->need(base->rel, *partition), row.slot, buffer)
-          : Sight::kGone;
+  const Sight sight = partition != nullptr
+                          ? fetch.viewer->read(fetch.table->need(*partition), row.slot, buffer)
+                          : Sight::kGone;
 
   *call_again = false;
   if (all_dead != nullptr) *all_dead = sight == Sight::kGone;
@@ -49,10 +48,10 @@ IndexFetchTableData* begin_index_fetch(Relation relation) {
 }
 
 // A user's TID may name a row that no scan has come by.
-bool reach(Relation relation, Table& table, const ItemPointerData& tid) {
+bool reach(Table& table, const ItemPointerData& tid) {
   Partition* partition =
       names_a_slot(tid) ? table.rows.find(version_at(tid).row.partition) : nullptr;
-  if (partition != nullptr) table.need(relation, *partition);
+  if (partition != nullptr) table.need(*partition);
   return partition != nullptr;
 }
 
@@ -62,8 +61,8 @@ bool fetch_version(Relation relation, ItemPointer tid, Snapshot snapshot, TupleT
   // The TID may be the slot's own.
   const ItemPointerData wanted = *tid;
   RowBuffer& buffer = into.clear();
-  if (!reach(relation, table, wanted) || !Viewer(relation, snapshot, ReadLocks::kLockRows)
-                                              .read(table.rows, version_at(wanted), buffer)) {
+  if (!reach(table, wanted) || !Viewer(relation, snapshot, ReadLocks::kLockRows)
+                                    .read(table.rows, version_at(wanted), buffer)) {
     return false;
   }
   into.show(relation);
@@ -77,14 +76,13 @@ bool is_valid_tid(TableScanDesc scan, ItemPointer tid) {
 
 void find_latest_tid(TableScanDesc base, ItemPointer tid) {
   TableScan& scan = TableScan::of(base);
-  if (reach(base->rs_rd, scan.table, *tid))
-    *tid = tid_of(scan.viewer.latest(scan.rows, version_at(*tid)));
+  if (reach(scan.table, *tid)) *tid = tid_of(scan.viewer.latest(scan.rows, version_at(*tid)));
 }
 
 bool satisfies_snapshot(Relation relation, TupleTableSlot* slot, Snapshot snapshot) {
   Table& table = table_of(relation);
-  return reach(relation, table, slot->tts_tid) && Viewer(relation, snapshot, ReadLocks::kLockRows)
-                                                      .sees(table.rows, version_at(slot->tts_tid));
+  return reach(table, slot->tts_tid) && Viewer(relation, snapshot, ReadLocks::kLockRows)
+                                            .sees(table.rows, version_at(slot->tts_tid));
 }
 
 // An on-disk index asks which of its entries it may drop. Those that it knows to be dead will do.

@@ -1,5 +1,6 @@
 // Feeding a table's rows to an index that is being built.
 #include "mmrel/access/attach.h"
+#include "mmrel/access/index/key_maker.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/table/scan.h"
 #include "mmrel/txn/reclaim.h"
@@ -7,7 +8,6 @@
 extern "C" {
 #include "access/genam.h"
 #include "catalog/index.h"
-#include "executor/executor.h"
 }
 
 namespace mmrel {
@@ -18,11 +18,8 @@ class KeyScan {
  public:
   KeyScan(TableScanDesc scan, IndexInfo* info)
       : scan_(TableScan::of(scan)),
-        info_(info),
-        state_(CreateExecutorState()),
         slot_(table_slot_create(scan->rs_rd, nullptr)),
-        predicate_(ExecPrepareQual(info->ii_Predicate, state_)) {
-    GetPerTupleExprContext(state_)->ecxt_scantuple = slot_;
+        maker_(info, slot_) {
     if (scan->rs_parallel == nullptr) scan_.rest = scan_.range;
   }
 
@@ -41,9 +38,7 @@ class KeyScan {
     }
     ExecDropSingleTupleTableSlot(slot_);
     table_endscan(&scan_.base);
-    FreeExecutorState(state_);
-    info_->ii_ExpressionsState = NIL;
-    info_->ii_PredicateState = nullptr;
+    maker_.release();
     return rows;
   }
 
@@ -67,24 +62,13 @@ class KeyScan {
     return scan_.base.rs_snapshot != SnapshotAny || !RowSlot::of(slot_).buffer().header().ended;
   }
 
-  // Of the version at hand. False if the predicate rejects it.
-  bool make_keys() {
-    ExprContext* context = GetPerTupleExprContext(state_);
-    ResetExprContext(context);
-    if (!ExecQual(predicate_, context)) return false;
-    FormIndexDatum(info_, slot_, state_, keys, nulls);
-    return true;
-  }
-
-  Datum keys[INDEX_MAX_KEYS];
-  bool nulls[INDEX_MAX_KEYS];
+  // For the version at hand.
+  KeyMaker& maker() { return maker_; }
 
  private:
   TableScan& scan_;
-  IndexInfo* info_;
-  EState* state_;
   TupleTableSlot* slot_;
-  ExprState* predicate_;
+  KeyMaker maker_;
 };
 
 // The statistics do not count it, since it may only be loading an index.
@@ -130,8 +114,9 @@ double scan_for_build(Relation relation, Relation index, IndexInfo* info, bool /
   const double rows = scan.for_each_row([&](RowId row) {
     const auto offer = [&] {
       ItemPointerData tid = tid_of({row});
-      if (!scan.make_keys()) return;
-      callback(index, &tid, scan.keys, scan.nulls, scan.is_current(), callback_state);
+      if (!scan.maker().make()) return;
+      callback(index, &tid, scan.maker().keys, scan.maker().nulls, scan.is_current(),
+               callback_state);
     };
     offer();
     if (summarizes && scan.has_older_versions()) scan.for_each_version(row, offer);
@@ -152,8 +137,8 @@ void scan_for_validation(Relation relation, Relation index, IndexInfo* info, Sna
     ItemPointerData tid = tid_of({row});
     const int64 wanted = itemptr_encode(&tid);
     while (listed && *listed < wanted) listed = next_sorted(state->tuplesort);
-    if (listed == wanted || !scan.make_keys()) return;
-    index_insert(index, scan.keys, scan.nulls, &tid, relation, check, false, info);
+    if (listed == wanted || !scan.maker().make()) return;
+    index_insert(index, scan.maker().keys, scan.maker().nulls, &tid, relation, check, false, info);
     state->tups_inserted++;
   });
   count_table_scan(relation, state->htups);
@@ -163,7 +148,7 @@ void scan_for_validation(Relation relation, Relation index, IndexInfo* info, Sna
 
 void prepare_for_build(Relation relation, Relation index, IndexInfo* info) {
   Table& table = table_of(relation);
-  table.recover(relation, 0, SIZE_MAX);
+  table.recover_all();
   prune_all(relation, table);
   if (has_other_keys(table.rows, columns_of(index))) info->ii_BrokenHotChain = true;
 }

@@ -3,6 +3,7 @@
 // A serializable writer first makes its change visible and then looks for readers' locks; a reader
 // does the two the other way round. So at least one of them notices the other.
 #include "mmrel/access/attach.h"
+#include "mmrel/access/order/recycle.h"
 #include "mmrel/access/row_slot.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/values.h"
@@ -161,6 +162,7 @@ void add_modify_callbacks(TableAmRoutine& routine) {
   routine.tuple_update = update;
   routine.tuple_delete = remove;
   routine.tuple_lock = lock;
+  routine.finish_bulk_insert = [](Relation relation, int /*options*/) { note_rewritten(relation); };
 }
 
 }  // namespace mmrel

@@ -1,5 +1,6 @@
 // VACUUM, and the rewrite that VACUUM FULL and CLUSTER do.
 #include "mmrel/access/attach.h"
+#include "mmrel/access/order/recycle.h"
 #include "mmrel/access/row_slot.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/values.h"
@@ -64,8 +65,11 @@ void vacuum(Relation relation, VacuumParams* parameters, BufferAccessStrategy st
 // transactions that made and replaced it.
 class Rewrite {
  public:
-  Rewrite(Relation source, Relation target)
-      : source_(source), target_(target), slot_(table_slot_create(source, nullptr)) {}
+  Rewrite(Relation source, Relation target, RowOrder order)
+      : source_(source),
+        target_(target),
+        slot_(table_slot_create(source, nullptr)),
+        relocation_(source, target, order) {}
 
   // False if the slot holds no row.
   bool copy_row(Partition& partition, SlotId slot) {
@@ -80,6 +84,7 @@ class Rewrite {
       const RowId copy = insert_row(target_, writer, values_of(slot_), history[age]);
       const std::optional<Change> end = age > 0 ? history[age - 1] : history.end;
       if (end) end_new_row(target_, writer, copy, end->stamp, newer);
+      if (!newer) relocation_.note({partition.id(), slot}, copy);
       newer = copy;
       copied_++;
       ended_ += end ? 1 : 0;
@@ -87,7 +92,8 @@ class Rewrite {
     return newer.has_value();
   }
 
-  void finish(double& copied, double& ended) const {
+  void finish(double& copied, double& ended) {
+    relocation_.finish();
     ExecDropSingleTupleTableSlot(slot_);
     copied = copied_;
     ended = ended_;
@@ -97,6 +103,7 @@ class Rewrite {
   Relation source_;
   Relation target_;
   TupleTableSlot* slot_;
+  Relocation relocation_;
   double copied_ = 0;
   double ended_ = 0;
 };
@@ -105,12 +112,12 @@ void rewrite(Relation source, Relation target, Relation order, bool /*use_sort*/
              TransactionId /*oldest_xmin*/, TransactionId* frozen_xid,
              MultiXactId* /*oldest_multixact*/, double* copied, double* removed, double* ended) {
   Table& table = table_of(source);
-  table.recover(source, 0, SIZE_MAX);
+  table.recover_all();
   const Xid horizon = prune_all(source, table);
   if (precedes(horizon, *frozen_xid)) *frozen_xid = horizon;
   *removed = static_cast<double>(table.rows.usage().dead_rows);
 
-  Rewrite copier(source, target);
+  Rewrite copier(source, target, order != nullptr ? RowOrder::kAny : RowOrder::kKept);
   if (order != nullptr) {
     IndexScanDesc scan = begin_index_scan(source, order, SnapshotAny);
     index_rescan(scan, nullptr, 0, nullptr, 0);

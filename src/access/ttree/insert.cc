@@ -3,6 +3,7 @@
 #include "mmrel/access/index/build.h"
 #include "mmrel/access/index/key_locks.h"
 #include "mmrel/access/index/unique.h"
+#include "mmrel/access/ttree/cold_scan.h"
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/access/ttree/place.h"
 #include "mmrel/txn/reclaim.h"
@@ -28,18 +29,38 @@ class NewEntry {
         terms_(reader.order.terms_of(keys, nulls, term_storage_)),
         prefix_(reader.order.prefix_of_entry(terms_)) {}
 
-  // False if the key may be a duplicate, and the check is deferred.
-  bool run(IndexUniqueCheck check) {
+  // False if the key may be a duplicate, and the check is deferred. `saved` is null unless the
+  // index is partial.
+  bool run(IndexUniqueCheck check, SavedRows* saved) {
     const bool exempt = is_exempt(index_, nulls_);
     if (exempt && check == UNIQUE_CHECK_EXISTING) return true;
     check_ = exempt ? UNIQUE_CHECK_NO : check;
+    while (saved != nullptr && check_ != UNIQUE_CHECK_NO && !check_saved(*saved))
+      CHECK_FOR_INTERRUPTS();
+    const bool unique_among_saved = unique_;
     while (!attempt()) CHECK_FOR_INTERRUPTS();
     if (dead_in_ != nullptr) entries_.erase_dead_near(dead_in_);
-    return unique_;
+    return unique_ && unique_among_saved;
   }
 
  private:
   enum class Equals : uint8_t { kNone, kSome, kStale };
+
+  // No row joins the saved ones, so they need no gate. False after a wait.
+  [[gnu::noinline]] bool check_saved(SavedRows& saved) {
+    OrderReader& order = saved.order;
+    Place place(reader_);
+    const size_t first =
+        seek_saved(saved, reader_, place.set(terms_, prefix_, Edge::kBefore), 0, order.size());
+    const size_t end =
+        seek_saved(saved, reader_, place.set(terms_, prefix_, Edge::kAfter), first, order.size());
+    for (size_t at = first; at < end; at++) {
+      const RowId other = RowId::from_number(order[at].row);
+      if (!order.failed() && saved.has(other) && !check_against(other, {})) return false;
+    }
+    saved.gives_up();
+    return true;
+  }
 
   // False if it has to start over.
   bool attempt() {
@@ -85,14 +106,14 @@ class NewEntry {
     }
   }
 
-  // False after a wait.
+  // False after a wait. A saved row's position has no node.
   bool check_against(RowId other, const Position& position) {
     const Rival rival = judge_rival(relation_, entries_.rows(), row_, other, check_);
     if (rival == Rival::kDead) dead_in_ = position.node;
     if (rival == Rival::kSuspect) unique_ = false;
     if (rival != Rival::kDuplicate) return rival != Rival::kWaitedFor;
     // A serialization failure, if one is due, tells the client more: that it should try again.
-    check_readers_of_key(index_, prefix_, position.page());
+    check_readers_of_key(index_, prefix_, position.node != nullptr ? position.page() : LockPage{});
     fail_duplicate(relation_, index_, keys_, nulls_);
   }
 
@@ -132,13 +153,16 @@ class NewEntry {
 
 bool insert(Relation index, Datum* keys, bool* nulls, ItemPointer tid, Relation relation,
             IndexUniqueCheck check, bool /*key_unchanged*/, IndexInfo* info) {
-  RowIndex& entries = entries_of(index);
+  TableIndex& shared = attach_index(index);
+  RowIndex& entries = shared.entries;
   auto* reader = static_cast<IndexReader*>(info->ii_AmCache);
   if (reader == nullptr || reader->entries != &entries) {
     info->ii_AmCache = reader =
         make_in<IndexReader>(info->ii_Context, index, entries, info->ii_Context);
   }
-  return NewEntry(relation, index, *reader, keys, nulls, version_at(*tid).row).run(check);
+  return with_saved_rows(index, shared, [&](SavedRows* saved) {
+    return NewEntry(relation, index, *reader, keys, nulls, version_at(*tid).row).run(check, saved);
+  });
 }
 
 }  // namespace

@@ -2,6 +2,8 @@
 // node has changed by the time it wants more, it seeks the last entry's key again.
 #include "mmrel/access/attach.h"
 #include "mmrel/access/index/key_locks.h"
+#include "mmrel/access/order/restore.h"
+#include "mmrel/access/ttree/cold_scan.h"
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/access/ttree/ranges.h"
 #include "mmrel/pg/tid.h"
@@ -20,15 +22,16 @@ class IndexScan {
  public:
   IndexScan(IndexScanDesc scan, MemoryContext context)
       : scan_(scan),
-        reader_(scan->indexRelation, entries_of(scan->indexRelation), context),
+        shared_(attach_index(scan->indexRelation)),
+        reader_(scan->indexRelation, shared_.entries, context),
         ranges_(scan->indexRelation, reader_.order, context),
-        start_(reader_),
-        end_(reader_),
-        resume_key_(context) {}
+        stretch_(reader_, context) {}
   static IndexScan& of(IndexScanDesc scan) { return *static_cast<IndexScan*>(scan->opaque); }
 
   void restart(std::span<const ScanKeyData> keys) {
     erase_dead();
+    if (shared_.partial || cold_ != nullptr) [[unlikely]]
+      choose_way();
     ranges_.set_keys(keys);
     at_ = {};
     next_ = count_ = 0;
@@ -38,8 +41,11 @@ class IndexScan {
     erase_dead();
     ranges_.release();
     reader_.key.release();
-    resume_key_.release();
+    stretch_.last_key.release();
+    drop_cold_scan();
   }
+
+  void give_up_order() { order_ = RowOrder::kAny; }
 
   bool needs_recheck() const { return ranges_.needs_recheck(); }
   // The row that was returned last is dead, so its node is worth cleaning.
@@ -89,7 +95,7 @@ class IndexScan {
 
  private:
   struct Item {
-    FieldRef ref;
+    FieldRef ref;  // null if the row is from a cold scan
     RowId row;
   };
 
@@ -100,6 +106,21 @@ class IndexScan {
     uint64_t batch = 0;  // changes with the batch
     Item current{};
   };
+
+  [[gnu::noinline]] void choose_way() {
+    if (try_to_make_whole(scan_->indexRelation, shared_)) return drop_cold_scan();
+    if (cold_ == nullptr) {
+      MemoryContext context = new_context(GetMemoryChunkContext(this), "ttree cold scan");
+      cold_ = make_in<ColdScan>(context, scan_, reader_, shared_, stretch_, context);
+    }
+    cold_->shrink_window();
+  }
+
+  void drop_cold_scan() {
+    if (cold_ == nullptr) return;
+    cold_->release();
+    MemoryContextDelete(GetMemoryChunkContext(std::exchange(cold_, nullptr)));
+  }
 
   // Leaves an entry in the batch, unless there is none.
   [[gnu::noinline]] bool find_more(bool forward) {
@@ -135,10 +156,12 @@ class IndexScan {
     at_.batch++;
     position_ = {};
     more_in_range_ = true;
+    if (cold_ != nullptr) cold_->restart();
+    is_cold_ = cold_ != nullptr;
   }
 
   void select_range() {
-    const PrefixBuilder start = ranges_.select(at_.range, start_, end_);
+    const PrefixBuilder start = ranges_.select(at_.range, stretch_.start, stretch_.end);
     locks_nodes_ = IsolationIsSerializable() &&
                    !(ranges_.are_single_keys() &&
                      lock_single_key(scan_->indexRelation, scan_->xs_snapshot, start));
@@ -147,24 +170,30 @@ class IndexScan {
   void enter_range(size_t range) {
     at_.range = range;
     select_range();
-    resume_row_.reset();
+    stretch_.last_row.reset();
     drop_batch();
   }
 
   // The executor stops only at rows that it sees, so the entry is still in the tree.
   void resume_from_current() {
-    resume_key_.read_steady(*reader_.entries, at_.current.ref, reader_.order.size());
-    resume_row_ = at_.current.row;
+    if (at_.current.ref.address() == nullptr) {
+      cold_->resume_from(at_.current.row);
+    } else {
+      stretch_.last_key.read_steady(*reader_.entries, at_.current.ref, reader_.order.size());
+    }
+    stretch_.last_row = at_.current.row;
     drop_batch();
   }
 
-  Position seek() {
-    const TTree& tree = reader_.entries->tree();
-    if (!resume_row_) return tree.seek(at_.forward ? start_ : end_);
-    Term storage[kMaxKeyColumns];
-    const Terms terms = reader_.order.terms_of(resume_key_, storage);
-    return tree.seek(Place(reader_).set(terms, reader_.order.prefix_of(terms), *resume_row_,
-                                        at_.forward ? Edge::kAfter : Edge::kBefore));
+  // False once the tree has to take over.
+  [[gnu::noinline]] bool fill_cold_batch() {
+    const auto rows = cold_->take(at_.forward, order_, kNodeCapacity);
+    is_cold_ = rows.has_value();
+    if (!rows) return false;
+    for (const RowId row : *rows) batch_[count_++] = {FieldRef(nullptr, {}), row};
+    more_in_range_ = count_ > 0;
+    batch_node_ = nullptr;
+    return true;
   }
 
   // Takes the entries of the next node. There may be none.
@@ -172,6 +201,7 @@ class IndexScan {
     erase_dead();
     next_ = count_ = 0;
     at_.batch++;
+    if (is_cold_ && fill_cold_batch()) return;
     if (position_.node != nullptr) {
       CHECK_FOR_INTERRUPTS();
       const Step step = at_.forward ? TTree::step_right(position_) : TTree::step_left(position_);
@@ -179,7 +209,7 @@ class IndexScan {
       if (step == Step::kAtEnd || (step == Step::kMoved && copy_entries())) return;
     }
     do {
-      position_ = seek();
+      position_ = reader_.entries->tree().seek(stretch_.origin(at_.forward));
     } while (!copy_entries());
   }
 
@@ -187,8 +217,8 @@ class IndexScan {
   bool copy_entries() {
     if (locks_nodes_) lock_keys_of(scan_->indexRelation, scan_->xs_snapshot, position_.page());
     const bool forward = at_.forward;
-    const std::optional<uint32_t> stop =
-        forward ? TTree::reach_right(position_, end_) : TTree::reach_left(position_, start_);
+    const std::optional<uint32_t> stop = forward ? TTree::reach_right(position_, stretch_.end)
+                                                 : TTree::reach_left(position_, stretch_.start);
     if (!stop) return false;
 
     const size_t count = forward ? *stop - position_.index : position_.index - *stop;
@@ -212,8 +242,8 @@ class IndexScan {
     }
     if (!position_.valid()) return false;
     if (may_resume) {
-      std::swap(reader_.key, resume_key_);
-      resume_row_ = batch_[count - 1].row;
+      std::swap(reader_.key, stretch_.last_key);
+      stretch_.last_row = batch_[count - 1].row;
     }
     more_in_range_ = more;
     batch_node_ = position_.node;
@@ -232,10 +262,14 @@ class IndexScan {
   }
 
   IndexScanDesc scan_;
+  TableIndex& shared_;
   IndexReader reader_;
   Ranges ranges_;
-  Place start_;
-  Place end_;
+  Stretch stretch_;
+  // Only while the index is partial. It may be whole before the scan ends.
+  ColdScan* cold_ = nullptr;
+  bool is_cold_ = false;
+  RowOrder order_ = RowOrder::kKept;
   bool locks_nodes_ = false;
 
   Progress at_;
@@ -245,8 +279,6 @@ class IndexScan {
   // In the node that the batch came from. Without a node, the next batch needs a seek.
   Position position_;
   bool more_in_range_ = false;
-  std::optional<RowId> resume_row_;
-  KeyBuffer resume_key_;
 
   TNode* batch_node_ = nullptr;
   TNode* dead_in_ = nullptr;
@@ -297,6 +329,7 @@ bool next_tid(IndexScanDesc scan, ScanDirection direction) {
 int64 fill_bitmap(IndexScanDesc scan, TIDBitmap* bitmap) {
   IndexScan& state = IndexScan::of(scan);
   int64 count = 0;
+  state.give_up_order();
   for (; const RowId* row = state.next(true); count++) {
     ItemPointerData tid = tid_of({*row});
     tbm_add_tuples(bitmap, &tid, 1, state.needs_recheck());
@@ -305,6 +338,8 @@ int64 fill_bitmap(IndexScanDesc scan, TIDBitmap* bitmap) {
 }
 
 }  // namespace
+
+void give_up_order(IndexScanDesc scan) { IndexScan::of(scan).give_up_order(); }
 
 size_t take_ttree_rows(IndexScanDesc scan, std::span<Handle> rows) {
   return IndexScan::of(scan).take(rows);

@@ -9,13 +9,6 @@ namespace {
 // For each pair that is put together, and for each of its lanes.
 constexpr Nanoseconds kPair = 2;
 
-bool gives_only_columns(const RelOptInfo& rel) {
-  for (const Expr* output : Members<Expr*>(rel.reltarget->exprs)) {
-    if (!IsA(output, Var)) return false;
-  }
-  return true;
-}
-
 // The outer side is read a batch ahead, which must have no effect that a user could notice.
 bool can_read_ahead(PlannerInfo* root, const RelOptInfo& rel) {
   for (int member = -1; (member = bms_next_member(rel.relids, member)) >= 0;) {
@@ -293,7 +286,8 @@ void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOp
   for (const RestrictInfo* condition : Members<RestrictInfo*>(details->restrictlist)) {
     if (condition->pseudoconstant) return;
   }
-  if (!gives_only_columns(*rel) || !gives_only_columns(*outer) || !gives_only_columns(*inner) ||
+  if (!gives_only_columns(*rel->reltarget) || !gives_only_columns(*outer->reltarget) ||
+      !gives_only_columns(*inner->reltarget) ||
       contain_volatile_functions(as_node(details->restrictlist)) || !can_read_ahead(root, *outer)) {
     return;
   }

@@ -141,13 +141,17 @@ void BatchPath::offer() {
   (path().parallel_workers > 0 ? add_partial_path : add_path)(path().parent, &path());
 }
 
+bool gives_only_columns(const PathTarget& target) {
+  for (const Expr* output : Members<Expr*>(target.exprs)) {
+    if (!IsA(output, Var)) return false;
+  }
+  return true;
+}
+
 BatchPath* batches_of(Path* path) {
   BatchPath* found = BatchPath::of(path);
   if (found == nullptr || found->blueprint.method == Method::kAggregate) return nullptr;
-  for (const Expr* output : Members<Expr*>(path->pathtarget->exprs)) {
-    if (!IsA(output, Var)) return nullptr;
-  }
-  return found;
+  return gives_only_columns(*path->pathtarget) ? found : nullptr;
 }
 
 Cost cost_as_input(Path* path) {

@@ -1,6 +1,7 @@
 #include "mmrel/query/plan/provider.h"
 
 #include "mmrel/query/plan/paths.h"
+#include "mmrel/query/shared_scan.h"
 
 extern "C" {
 #include "optimizer/planner.h"
@@ -55,7 +56,9 @@ bool has_anonymous_record(const RelOptInfo& rel) {
 
 void on_scan(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblEntry* entry) {
   if (next_scan_hook != nullptr) next_scan_hook(root, rel, number, entry);
-  if (only_reads(*root)) add_scan_paths(root, rel);
+  if (!only_reads(*root)) return;
+  add_scan_paths(root, rel);
+  share_index_scans(root, rel);
 }
 
 void on_join(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,

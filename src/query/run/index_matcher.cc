@@ -1,8 +1,8 @@
 // Joins through an index of the inner table: the tree join, the tree merge and the hash index join.
 //
 // Most keys are looked up straight in the structure. Whatever that short way does not cover is left
-// to an ordinary index scan: a long run of duplicates, a writer in the way, an inequality, and the
-// predicate locks of SERIALIZABLE.
+// to an ordinary index scan: a long run of duplicates, a writer in the way, an inequality, a
+// partial index, and the predicate locks of SERIALIZABLE.
 #include "mmrel/access/attach.h"
 #include "mmrel/access/index/native.h"
 #include "mmrel/access/mmhash/reader.h"
@@ -127,7 +127,7 @@ class IndexMatcher final : public Matcher {
       const auto is_null = [&](const SearchKey* key) { return key->values->nulls[row]; };
       wanted_.add_if(std::ranges::none_of(keys_, is_null), row);
     }
-    if (scan_ == nullptr) open();
+    if (lookup_ == nullptr) open();
   }
 
   bool find() override {
@@ -181,10 +181,12 @@ class IndexMatcher final : public Matcher {
 
   void open() {
     MemoryContext outer = MemoryContextSwitchTo(context());
-    scan_ = begin_index_scan(inner_.relation(), index_, parts_.state.ss.ps.state->es_snapshot,
-                             static_cast<int>(keys_.size()));
+    if (scan_ == nullptr) {
+      scan_ = begin_index_scan(inner_.relation(), index_, parts_.state.ss.ps.state->es_snapshot,
+                               static_cast<int>(keys_.size()));
+    }
     const std::span keys(keys_.data(), keys_.size());
-    if (!are_equalities_ || IsolationIsSerializable()) {
+    if (!are_equalities_ || IsolationIsSerializable() || attach_index(index_).partial) {
       lookup_ = nullptr;
     } else if (is_hash_) {
       lookup_ = make_in<HashLookup>(context(), index_, keys, context());

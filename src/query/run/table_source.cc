@@ -33,7 +33,7 @@ Handle TableSource::visible_version(Handle pointer) {
   const RowId row = tuple_pointer::row(pointer);
   Partition* partition = table_->rows.find(row.partition);
   if (pointer == kNullRow || partition == nullptr ||
-      viewer_.read(table_->need(relation_, *partition), row.slot, buffer_) != Sight::kVisible) {
+      viewer_.read(table_->need(*partition), row.slot, buffer_) != Sight::kVisible) {
     return kNullRow;
   }
   return tuple_pointer::to(row, buffer_.header().tag());
@@ -42,8 +42,8 @@ Handle TableSource::visible_version(Handle pointer) {
 size_t TableSource::list(PartitionId id, Handle* pointers) {
   Segment& rows = table().rows;
   const Partition* next = rows.find(static_cast<PartitionId>(index_of(id) + 1));
-  const size_t count = list_rows(table_->need(relation_, rows.partition(id)), next,
-                                 viewer_.last_seen(), pointers, unsure_);
+  const size_t count =
+      list_rows(table_->need(rows.partition(id)), next, viewer_.last_seen(), pointers, unsure_);
   if (unsure_.size() == 0) return count;
   for (const size_t at : unsure_.rows()) pointers[at] = visible_version(pointers[at]);
   return static_cast<size_t>(std::remove(pointers, pointers + count, kNullRow) - pointers);

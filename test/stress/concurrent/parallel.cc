@@ -125,7 +125,8 @@ std::string Parallel::random_change_of_indexes() {
       return random_.word({"VACUUM TWIN.item, TWIN.part", "VACUUM (FREEZE, ANALYZE) TWIN.item",
                            "VACUUM FULL TWIN.item", "CLUSTER TWIN.item USING item_grp",
                            "SELECT mmrel.verify('TWIN.item')",
-                           "SELECT mmrel.checkpoint('TWIN.item')"});
+                           "SELECT mmrel.checkpoint('TWIN.item')",
+                           "SELECT mmrel.unload('TWIN.item')", "SELECT mmrel.unload('TWIN.part')"});
   }
 }
 

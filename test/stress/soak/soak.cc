@@ -22,9 +22,9 @@ constexpr unsigned kSecondsForRound = 120;
 constexpr milliseconds kPatienceForCrashPoint{1000};
 constexpr milliseconds kPollInterval{5};
 
-constexpr const char* kWritingPoints[] = {"page-taken",        "page-appended", "log-sorted",
-                                          "bin-written",       "image-written", "directory-written",
-                                          "directory-switched"};
+constexpr const char* kWritingPoints[] = {
+    "page-taken",        "page-appended",      "log-sorted",    "bin-written",   "image-written",
+    "directory-written", "directory-switched", "order-written", "order-switched"};
 
 // Nothing that the soak does should make the server complain, or die of anything but SIGKILL. But a
 // checkpoint that is cut short leaves files of prepared transactions, which recovery warns of and

@@ -9,12 +9,17 @@
 namespace mmrel {
 
 IndexBuildResult* build_native(Relation relation, Relation index, IndexInfo* info);
-// Builds the index if it is not in memory.
+// Builds the index if it is not in memory. From a saved order, that leaves it partial.
 TableIndex& load_index(Relation relation, Relation index);
+
+// Held to load an index, to make it whole, and to save its order.
+void lock_entries(Relation index);
+bool try_to_lock_entries(Relation index);
+void unlock_entries(Relation index);
 
 // An entry on its way into an index. No slot is freed during a build, so the reference stays good.
 struct BuildItem {
-  uint64_t code;  // a prefix, or a hash code
+  uint64_t code;  // as in an OrderEntry
   uint64_t row : 62;
   uint64_t current : 1;   // not ended, so it counts for uniqueness
   uint64_t decisive : 1;  // no other key has this prefix

@@ -26,6 +26,7 @@ class KeyBuffer {
 
   // False if a writer interfered, or the reference is stale.
   bool read(const RowIndex& index, FieldRef ref, size_t count);
+  void assign(const RowIndex& index, std::span<const Value> values);
   // For a reference that cannot go stale.
   void read_steady(const RowIndex& index, FieldRef ref, size_t count) {
     while (!read(index, ref, count)) CHECK_FOR_INTERRUPTS();
@@ -44,6 +45,8 @@ class KeyBuffer {
   }
 
  private:
+  void make_room(size_t size);
+
   MemoryContext context_;
   std::span<std::byte> bytes_;
   Bitmap<kMaxKeyColumns> by_value_;

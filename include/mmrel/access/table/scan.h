@@ -19,7 +19,7 @@ struct TableScan {
   // Puts a row in the slot, if it exists and the snapshot sees it.
   bool read(RowId row, TupleTableSlot* slot) {
     Partition* partition = rows.find(row.partition);
-    return partition != nullptr && read(table.need(base.rs_rd, *partition), row.slot, slot);
+    return partition != nullptr && read(table.need(*partition), row.slot, slot);
   }
   bool read(Partition& partition, SlotId from, TupleTableSlot* slot) {
     RowSlot& into = RowSlot::of(slot);
@@ -27,7 +27,7 @@ struct TableScan {
     into.show(base.rs_rd);
     return true;
   }
-  Partition& partition(PartitionId id) { return table.need(base.rs_rd, rows.partition(id)); }
+  Partition& partition(PartitionId id) { return table.need(rows.partition(id)); }
   // Reads the first visible row of `rest`, which then starts after it.
   bool read_next(TupleTableSlot* slot);
   // The same in a parallel scan, where `rest` is this process's present share.

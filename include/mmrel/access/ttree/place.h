@@ -43,13 +43,25 @@ class Place final : public Probe {
     return *this;
   }
 
-  Side side_of(Entry entry, const Position& source) override {
-    const bool compares = !decisive_ && !terms_.empty();
-    const uint64_t row = row_ ? reader_->entries->row_of(entry.ref).number() : 0;
-    const bool copied = !compares || reader_->key.read(*reader_->entries, entry.ref, terms_.size());
-    if (!copied || !source.valid()) return Side::kStale;
+  // The same for a key in a buffer, which must outlive the place, as must the room for the terms.
+  Place& set(const KeyBuffer& key, Term* room, RowId row, Edge edge) {
+    const Terms terms = reader_->order.terms_of(key, room);
+    return set(terms, reader_->order.prefix_of(terms), row, edge);
+  }
 
-    int order = compares ? reader_->order.compare(reader_->key, terms_) : 0;
+  // Whether it takes the key to place an entry whose prefix ties.
+  bool needs_key() const { return !decisive_ && !terms_.empty(); }
+
+  Side side_of(Entry entry, const Position& source) override {
+    const uint64_t row = row_ ? reader_->entries->row_of(entry.ref).number() : 0;
+    const bool copied =
+        !needs_key() || reader_->key.read(*reader_->entries, entry.ref, terms_.size());
+    return copied && source.valid() ? side_of(row) : Side::kStale;
+  }
+
+  // For such an entry of this row. If its key is needed, the reader has it.
+  Side side_of(uint64_t row) const {
+    int order = needs_key() ? reader_->order.compare(reader_->key, terms_) : 0;
     if (order == 0 && row_ && row != row_->number()) order = row < row_->number() ? -1 : 1;
     return order < 0 || (order == 0 && edge_ == Edge::kAfter) ? Side::kBefore : Side::kAfter;
   }

@@ -53,6 +53,8 @@ struct BatchPath {
   Cost forming = 0;
 };
 
+bool gives_only_columns(const PathTarget& target);
+
 // Null unless a parent can take its batches whole.
 BatchPath* batches_of(Path* path);
 // What it costs to read it as batches.

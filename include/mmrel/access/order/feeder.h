@@ -1,0 +1,64 @@
+// Puts entries into an index that may be in use, and may have others: those of an order that it had
+// before, and by a sort those of any other rows.
+#pragma once
+
+#include "mmrel/access/index/build.h"
+#include "mmrel/access/index/key_maker.h"
+#include "mmrel/storage/row_set.h"
+
+namespace mmrel {
+
+// What is known of a sequence of entries.
+enum class Trust : uint8_t {
+  kInOrder,
+  kCodesInOrder,  // equal keys may be out of the order of their rows
+};
+
+// No slot may be freed meanwhile. It allocates in the current memory context.
+class Feeder {
+ public:
+  // `rows` are those that are to get an entry, if the index has a place for them. Each is taken out
+  // of it when it has had its turn.
+  Feeder(Relation relation, Relation index, IndexInfo* info, RowIndex& entries, RowSet& rows);
+
+  // Passes over the entry of any other row. `flush` has to follow the last.
+  void add(OrderEntry entry, Trust trust) {
+    if (items_.size() >= kItemsAtOnce &&
+        (trust == Trust::kInOrder || entry.code != items_.back().code))
+      flush(trust);
+    add_item(RowId::from_number(entry.row), entry.code, Belonging::kKnown);
+  }
+  void flush(Trust trust);
+
+  // These rows, if any, are probably in order, which then spares the sort. They come first among
+  // the rest.
+  void add_rest(std::span<const uint64_t> in_order = {});
+
+  size_t added() const { return added_; }
+
+ private:
+  static constexpr size_t kItemsAtOnce = 4096;
+
+  enum class Belonging : uint8_t { kKnown, kUnknown };
+
+  void add_item(RowId row, uint64_t code, Belonging belonging) {
+    if (!rows_.remove(row)) return;
+    if (entries_.keeps_keys() || (belonging == Belonging::kUnknown && info_->ii_Predicate != NIL)) {
+      return add_evaluated(row, code);
+    }
+    items_.push_back({code, row.number(), true, false, *entries_.make_ref(row, {})});
+  }
+  void add_evaluated(RowId row, uint64_t code);
+  void merge();
+
+  Relation relation_;
+  Relation index_;
+  IndexInfo* info_;
+  RowIndex& entries_;
+  RowSet& rows_;
+  std::optional<RowKeys> keys_;
+  Vector<BuildItem> items_;
+  size_t added_ = 0;
+};
+
+}  // namespace mmrel

@@ -1,0 +1,22 @@
+// Building an index from its saved order, without a sort: Aoki's recycling.
+//
+// The index is opened partial, with entries only for the rows that have come since the order was
+// saved, and is searched together with that order. Once the table is in memory the two are merged.
+#pragma once
+
+#include "mmrel/access/index/build.h"
+
+namespace mmrel {
+
+// Recovers only the partitions that have taken rows since. The index is empty, and is not in use.
+void open_partial(Relation relation, Relation index, IndexInfo* info, TableIndex& shared,
+                  const SavedOrder& order);
+
+// Loads the table if need be. If the order turns out to be unfit, the rows are sorted instead.
+void make_whole(Relation index, TableIndex& shared);
+
+// The same, but only if the table is in memory, there is room, and nobody else is at it. Returns
+// whether the index is whole.
+bool try_to_make_whole(Relation index, TableIndex& shared);
+
+}  // namespace mmrel

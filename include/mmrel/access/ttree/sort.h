@@ -1,0 +1,47 @@
+// Sorting the entries of a tree that is being built: by prefix, and only those that tie by their
+// keys. Entries that come in order take one pass.
+#pragma once
+
+#include "mmrel/access/index/build.h"
+#include "mmrel/access/ttree/place.h"
+
+namespace mmrel {
+
+enum class Uniqueness : uint8_t { kTrusted, kChecked };
+
+inline Uniqueness uniqueness_of(const IndexInfo* info) {
+  return info->ii_Unique ? Uniqueness::kChecked : Uniqueness::kTrusted;
+}
+
+// It allocates in the current memory context.
+class ItemSorter {
+ public:
+  ItemSorter(Relation relation, Relation index, RowIndex& entries, Uniqueness uniqueness);
+
+  void add_prefixes(std::span<BuildItem> items);
+  // The items have prefixes.
+  void sort(std::span<BuildItem> items);
+
+ private:
+  struct Tie {
+    BuildItem item;
+    Datum* keys;
+    bool* nulls;
+  };
+
+  void add_prefix(BuildItem& item);
+  void choose_pivot(std::span<const BuildItem> items);
+  Tie read_key(const BuildItem& item);
+  int compare_keys(const Tie& a, const Tie& b) const;
+  void sort_ties(std::span<BuildItem> items);
+  bool sort_equal_keys(std::span<Tie> ties) const;
+  void check_unique(std::span<const Tie> equals) const;
+
+  Relation relation_;
+  Relation index_;
+  Uniqueness uniqueness_;
+  MemoryContext ties_context_;
+  IndexReader reader_;
+};
+
+}  // namespace mmrel

@@ -1,0 +1,59 @@
+// The bytes of an index's saved order. docs/file-format.md is the specification.
+//
+// An order is the index's entries, each a code and a row. They are stored in blocks that can be
+// read alone, followed by a fence for each block. The host cuts that stream into pages.
+#pragma once
+
+#include "mmrel/index/row_index.h"
+#include "mmrel/log/format.h"
+#include "mmrel/memory/local.h"
+
+namespace mmrel {
+
+inline constexpr size_t kEntriesOfBlock = 128;
+// Two columns of 64-bit numbers, and their heads.
+inline constexpr size_t kLongestBlock = 2 * (8 * kEntriesOfBlock + 2 * kLongestVarint + 2);
+
+struct OrderPageHead {
+  uint32_t magic;
+  uint16_t version;
+  PageKind kind;
+  uint64_t file_id;  // the table's
+  uint32_t salt;     // random, and the same in all pages of one order
+  uint32_t checksum;
+};
+static_assert(sizeof(OrderPageHead) == 24);
+
+// Page 0 of an index's file, after its head.
+struct OrderRoot {
+  // Every row that a batch before this one inserted has its entry here, unless it has ended.
+  uint64_t sequence;
+  // Stands for all that the order and the codes depend on, besides the index's definition.
+  uint64_t circumstances;
+  uint64_t entries;
+  uint64_t size;  // of the stream
+  uint32_t first_page;
+  uint32_t chained_entries;  // of a hash table, which is sized by them
+  uint8_t has_pivot;
+  uint8_t pivot_size;
+  std::byte pivot[Pivot::kLongest];
+
+  uint64_t block_count() const { return (entries + kEntriesOfBlock - 1) / kEntriesOfBlock; }
+};
+static_assert(sizeof(OrderRoot) == 168);
+
+struct Fence {
+  uint64_t first_code;
+  uint64_t offset;
+};
+
+bool is_plausible(const OrderRoot& root);
+
+// The codes do not fall.
+void encode_order(std::span<const OrderEntry> entries, Vector<std::byte>& stream);
+
+// Fills in as many entries as there is room for, at most a block's. False if the bytes, which are
+// not trusted and may go on after the block, do not hold them.
+bool decode_block(Bytes bytes, uint64_t first_code, std::span<OrderEntry> entries);
+
+}  // namespace mmrel

@@ -1,0 +1,61 @@
+// The saved order in the file of a native index.
+//
+// A new order goes to pages that the old one does not use, and takes effect when the root is
+// written. Since an order can always be made again, damage is no error: whoever meets it is told,
+// and does without.
+#pragma once
+
+#include "mmrel/log/order.h"
+#include "mmrel/recovery/table_file.h"
+
+namespace mmrel {
+
+struct SavedOrder {
+  OrderPageHead head;
+  OrderRoot root;
+};
+
+std::optional<SavedOrder> read_order_root(const TableFile& file);
+
+// Fills in where the stream is. Nobody else may write the file meanwhile.
+void write_order(const TableFile& file, uint64_t file_id, OrderRoot root, Bytes stream);
+
+// Belongs to one process.
+class OrderReader {
+ public:
+  OrderReader(const TableFile& file, const SavedOrder& order) : file_(file), order_(order) {}
+
+  // The order is damaged, or has been overwritten. What has been read since means nothing.
+  bool failed() const { return failed_; }
+
+  size_t size() const { return order_.root.entries; }
+
+  OrderEntry operator[](size_t place) {
+    if (place / kEntriesOfBlock != block_) read_block(place / kEntriesOfBlock);
+    return entries_[place % kEntriesOfBlock];
+  }
+
+  size_t count_below(uint64_t code);
+
+ private:
+  struct PageCopy {
+    size_t number = 0;
+    size_t size = 0;
+    std::byte bytes[kPageRoom];
+  };
+
+  Fence fence(size_t block);
+  void read_block(size_t block);
+  void read(PageCopy& page, uint64_t offset, std::span<std::byte> bytes);
+
+  TableFile file_;
+  SavedOrder order_;
+  bool failed_ = false;
+  size_t block_ = SIZE_MAX;
+  size_t count_ = 0;
+  OrderEntry entries_[kEntriesOfBlock] = {};
+  PageCopy fences_;
+  PageCopy blocks_;
+};
+
+}  // namespace mmrel

@@ -1,0 +1,139 @@
+#include "mmrel/access/order/save.h"
+
+// clang-format off
+#include <boost/sort/pdqsort/pdqsort.hpp>
+// clang-format on
+
+#include "mmrel/access/index/build.h"
+#include "mmrel/access/index/native.h"
+#include "mmrel/pg/settings.h"
+#include "mmrel/recovery/pass.h"
+#include "mmrel/txn/registry.h"
+
+extern "C" {
+#include "catalog/pg_collation.h"
+#include "common/hashfn.h"
+#include "utils/builtins.h"
+#include "utils/fmgroids.h"
+}
+
+namespace mmrel {
+namespace {
+
+// Raise this with any change to how a key becomes a prefix or a hash code.
+constexpr int kVersionOfCodes = 1;
+
+// What the system's library says now. Empty for a collation that has no versions.
+const char* version_of_collation(Oid collation) {
+  const bool is_default = collation == DEFAULT_COLLATION_OID;
+  FmgrInfo function;
+  fmgr_info(is_default ? F_PG_DATABASE_COLLATION_ACTUAL_VERSION : F_PG_COLLATION_ACTUAL_VERSION,
+            &function);
+  auto* call = static_cast<FunctionCallInfo>(palloc0(SizeForFunctionCallInfo(1)));
+  InitFunctionCallInfoData(*call, &function, 1, InvalidOid, nullptr, nullptr);
+  call->args[0].value = ObjectIdGetDatum(is_default ? MyDatabaseId : collation);
+  const Datum version = FunctionCallInvoke(call);
+  return call->isnull ? "" : TextDatumGetCString(version);
+}
+
+bool add_input_collations(Node* node, void* list) {
+  if (node == nullptr) return false;
+  List*& collations = *static_cast<List**>(list);
+  if (!IsA(node, List)) collations = list_append_unique_oid(collations, exprInputCollation(node));
+  return walk_expression(node, add_input_collations, list);
+}
+
+// The server's abbreviated keys may change with its major version.
+uint64_t circumstances_of(Relation index) {
+  List* collations = NIL;
+  for (const Oid collation :
+       std::span(index->rd_indcollation, IndexRelationGetNumberOfKeyAttributes(index))) {
+    collations = lappend_oid(collations, collation);
+  }
+  add_input_collations(as_node(RelationGetIndexExpressions(index)), &collations);
+  add_input_collations(as_node(RelationGetIndexPredicate(index)), &collations);
+
+  char* text =
+      psprintf("%s %d %d", native_method_of(index)->name, kVersionOfCodes, PG_MAJORVERSION_NUM);
+  for (const Oid collation : Members<Oid>(collations)) {
+    if (OidIsValid(collation))
+      text = psprintf("%s, %u %s", text, collation, version_of_collation(collation));
+  }
+  return hash_bytes_extended(reinterpret_cast<const unsigned char*>(text),
+                             static_cast<int>(strlen(text)), 0);
+}
+
+uint64_t file_id_of(Table& table) { return racy_load(table.tail.root.file_id); }
+
+// The rows of the finished batches all had their entries before the listing began.
+void write_current_order(Relation relation, Relation index, Table& table, RowIndex& entries) {
+  OrderRoot root = {};
+  root.sequence = first_unfinished_batch(TableFile::of(relation), table);
+  root.circumstances = circumstances_of(index);
+  const std::span<OrderEntry> listed = list_order(entries);
+  root.entries = listed.size();
+  if (!entries.is_tree()) {
+    root.chained_entries =
+        static_cast<uint32_t>(std::min<size_t>(entries.hash().chained_entries(), UINT32_MAX));
+    boost::sort::pdqsort_branchless(listed.begin(), listed.end(),
+                                    [](const OrderEntry& a, const OrderEntry& b) {
+                                      return (static_cast<uint128>(a.code) << 64 | a.row) <
+                                             (static_cast<uint128>(b.code) << 64 | b.row);
+                                    });
+  } else if (const Pivot& pivot = entries.pivot(); pivot.is_chosen()) {
+    root.has_pivot = 1;
+    root.pivot_size = static_cast<uint8_t>(pivot.bytes().size());
+    std::ranges::copy(pivot.bytes(), root.pivot);
+  }
+  Vector<std::byte> stream(bulk_memory_in(CurrentMemoryContext));
+  encode_order(listed, stream);
+  write_order(TableFile::of(index), file_id_of(table), root, {stream.data(), stream.size()});
+}
+
+}  // namespace
+
+// A file that an abort takes back could leave the other with an order of rows that never were.
+void save_order(Relation relation, Relation index) {
+  Table* table = find_table(FileKey::of(relation));
+  if (table == nullptr || !table->lasting || has_new_file(index) || !index->rd_index->indisvalid)
+    return;
+  TableIndex* shared = table->find_built_index(RelationGetRelid(index));
+  if (shared == nullptr || shared->partial) return;
+
+  lock_entries(index);
+  OrderUpkeep& upkeep = shared->upkeep;
+  const uint64_t turnover = table->backlog.turnover;
+  if (!upkeep.is_saved || upkeep.turnover != turnover) {
+    in_new_context("mmrel save",
+                   [&] { write_current_order(relation, index, *table, shared->entries); });
+    upkeep.turnover = turnover;
+    upkeep.is_saved = true;
+    upkeep.last_try = seconds_now();
+  }
+  upkeep.failures = 0;
+  unlock_entries(index);
+}
+
+std::optional<SavedOrder> find_saved_order(Relation relation, Relation index, Table& table) {
+  if (!settings().recycle_indexes || RelationUsesLocalBuffers(relation) ||
+      !index->rd_index->indisvalid)
+    return std::nullopt;
+  const std::optional<SavedOrder> order = read_order_root(TableFile::of(index));
+  const bool fits = order && order->head.file_id == file_id_of(table) &&
+                    order->root.sequence <= end_of_log(table) &&
+                    order->root.circumstances == circumstances_of(index);
+  return fits ? order : std::nullopt;
+}
+
+std::span<OrderEntry> list_order(RowIndex& entries) {
+  const Segment::Usage usage = entries.rows().usage();
+  LocalAllocator<OrderEntry> allocator(bulk_memory_in(CurrentMemoryContext));
+  for (size_t room = usage.live_rows + usage.dead_rows + 16 * kMaxSlots;; room *= 2) {
+    OrderEntry* listed = allocator.allocate(room);
+    const size_t count = entries.list({listed, room});
+    if (count <= room) return {listed, count};
+    allocator.deallocate(listed, room);
+  }
+}
+
+}  // namespace mmrel

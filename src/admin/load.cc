@@ -1,0 +1,69 @@
+// mmrel.load and mmrel.unload: bringing a whole table into memory, and taking it out.
+#include "mmrel/access/attach.h"
+#include "mmrel/access/index/native.h"
+#include "mmrel/admin/checkpoint.h"
+#include "mmrel/admin/owned_table.h"
+#include "mmrel/pg/relations.h"
+#include "mmrel/txn/registry.h"
+#include "mmrel/txn/transaction.h"
+
+extern "C" {
+#include "access/relation.h"
+}
+
+namespace mmrel {
+namespace {
+
+void load_whole_indexes(Relation relation) {
+  for_each_index_of(relation, [](Relation index) {
+    if (native_method_of(index) != nullptr && index->rd_index->indisvalid) entries_of(index);
+  });
+}
+
+// The file has neither a transaction's row locks, nor the commands that made its changes.
+void refuse_if_needed_in_memory(Relation relation) {
+  const char* name = RelationGetRelationName(relation);
+  if (RelationUsesLocalBuffers(relation)) {
+    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+            errmsg("cannot unload temporary table \"%s\"", name),
+            errdetail("Its rows are only in memory."), errhint("Truncate or drop it."));
+  }
+  CheckTableNotInUse(relation, "mmrel.unload");
+  const FileKey key = FileKey::of(relation);
+  if (find_writer(key) != nullptr || has_pending_frees(key)) {
+    ereport(
+        ERROR, errcode(ERRCODE_ACTIVE_SQL_TRANSACTION),
+        errmsg("cannot unload table \"%s\" in the transaction that has changed it", name),
+        errdetail("The transaction has created, altered, written to or locked rows of the table."),
+        errhint("Commit first."));
+  }
+}
+
+}  // namespace
+
+MMREL_FUNCTION(mmrel_load) {
+  Relation relation = open_owned_table(PG_GETARG_OID(0), AccessShareLock);
+  Table& table = table_of(relation);
+  table.demand.only_on_request = false;
+  table.recover_all();
+  load_whole_indexes(relation);
+  relation_close(relation, AccessShareLock);
+  PG_RETURN_VOID();
+}
+
+// The orders are saved first, so that the indexes can be used without loading it all again.
+MMREL_FUNCTION(mmrel_unload) {
+  Relation relation = open_owned_table(PG_GETARG_OID(0), AccessExclusiveLock);
+  refuse_if_needed_in_memory(relation);
+  if (const Table& table = register_table(relation);
+      table.openness == Openness::kRows && table.demand.partitions == 0) {
+    load_whole_indexes(relation);
+  }
+  checkpoint_table(relation, Checkpoints::kDue);
+  discard_table(FileKey::of(relation));
+  register_table(relation).demand.only_on_request = true;
+  relation_close(relation, AccessExclusiveLock);
+  PG_RETURN_VOID();
+}
+
+}  // namespace mmrel

@@ -1,0 +1,55 @@
+#include "mmrel/index/translation.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace mmrel {
+namespace {
+
+// A search walks through the runs of its page.
+constexpr size_t kMostRunsOfPage = 8;
+
+size_t count_runs(std::span<const uint64_t> targets) {
+  size_t runs = 0;
+  uint64_t expected = Translation::kNotCopied;
+  for (const uint64_t target : targets) {
+    if (target == Translation::kNotCopied) continue;
+    runs += target != expected ? 1 : 0;
+    expected = target + 1;
+  }
+  return runs;
+}
+
+}  // namespace
+
+void Translation::add_page(size_t page, std::span<const uint64_t> targets) {
+  while (!targets.empty() && targets.back() == kNotCopied)
+    targets = targets.first(targets.size() - 1);
+  // The rows that are left out get their entries by a sort.
+  if (targets.empty() || runs_.size() >= UINT32_MAX - kMaxSlots) return;
+  if (page >= pages_.size()) pages_.resize(page + 1);
+  Page& added = pages_[page];
+  added.slots = targets.size();
+  added.is_scattered = count_runs(targets) > kMostRunsOfPage ? 1 : 0;
+  if (std::ranges::count(targets, kNotCopied) > 0) {
+    added.mask = static_cast<uint32_t>(masks_.size());
+    masks_.resize(masks_.size() + (targets.size() + 63) / 64);
+  }
+
+  bool is_first = true;
+  for (size_t slot = 0; slot < targets.size(); slot++) {
+    const uint64_t target = targets[slot];
+    if (target == kNotCopied) continue;
+    if (added.mask != kNoMask) masks_[added.mask + slot / 64] |= uint64_t{1} << slot % 64;
+    const bool goes_on = !added.is_scattered && !runs_.empty() && runs_.back().length < kMaxSlots &&
+                         uint64_t{runs_.back().first} + runs_.back().length == target;
+    if (!goes_on) runs_.push_back({target, 0});
+    if (std::exchange(is_first, false)) {
+      added.run = static_cast<uint32_t>(runs_.size() - 1);
+      added.skipped = runs_.back().length;
+    }
+    runs_.back().length++;
+  }
+}
+
+}  // namespace mmrel

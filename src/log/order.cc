@@ -1,0 +1,104 @@
+#include "mmrel/log/order.h"
+
+#include <algorithm>
+
+namespace mmrel {
+namespace {
+
+using Wide = unsigned __int128;
+
+// A block has two columns: the steps from each code to the next, and those between the rows.
+// Flipping the top bit puts the steps that fall below those that rise.
+constexpr uint64_t kSignOfStep = uint64_t{1} << 63;
+
+// What is left of each step, less the least and the zeros that all end in, is packed as bits.
+std::byte* pack_steps(std::byte* out, std::span<const uint64_t> steps, uint64_t sign) {
+  uint64_t least = steps.empty() ? sign : UINT64_MAX;
+  for (const uint64_t step : steps) least = std::min(least, step ^ sign);
+  uint64_t used = 0;
+  for (const uint64_t step : steps) used |= (step ^ sign) - least;
+  const int shift = used != 0 ? std::countr_zero(used) : 0;
+  const auto width = static_cast<int>(std::bit_width(used >> shift));
+
+  const uint64_t base = least ^ sign;
+  out = put_varint(out, base << 1 ^ -(base >> 63));
+  *out++ = static_cast<std::byte>(shift);
+  *out++ = static_cast<std::byte>(width);
+  Wide pending = 0;
+  int bits = 0;
+  for (const uint64_t step : steps) {
+    pending |= static_cast<Wide>((step - base) >> shift) << bits;
+    for (bits += width; bits >= 8; bits -= 8, pending >>= 8)
+      *out++ = static_cast<std::byte>(pending);
+  }
+  if (bits > 0) *out++ = static_cast<std::byte>(pending);
+  return out;
+}
+
+// The first entry has its field already.
+bool unpack_steps(ByteReader& reader, std::span<OrderEntry> entries, uint64_t OrderEntry::*field) {
+  const uint64_t folded = reader.varint();
+  const uint64_t base = folded >> 1 ^ -(folded & 1);
+  const uint64_t shift = reader.varint();
+  const uint64_t width = reader.varint();
+  if (shift >= 64 || width > 64 - shift) return false;
+  const Bytes packed = reader.take(((entries.size() - 1) * width + 7) / 8);
+  if (reader.failed()) return false;
+
+  std::byte padded[8 * kEntriesOfBlock + sizeof(Wide)];
+  std::fill_n(std::ranges::copy(packed, padded).out, sizeof(Wide), std::byte{0});
+  const auto mask = static_cast<uint64_t>((Wide{1} << width) - 1);
+  uint64_t value = entries[0].*field;
+  for (size_t at = 1, bit = 0; at < entries.size(); at++, bit += width) {
+    const auto rest = static_cast<uint64_t>(load_unaligned<Wide>(padded + bit / 8) >> bit % 8);
+    entries[at].*field = value += base + ((rest & mask) << shift);
+  }
+  return true;
+}
+
+std::byte* encode_block(std::byte* out, std::span<const OrderEntry> entries) {
+  uint64_t codes[kEntriesOfBlock];
+  uint64_t rows[kEntriesOfBlock];
+  const size_t count = entries.size() - 1;
+  for (size_t at = 0; at < count; at++) {
+    codes[at] = entries[at + 1].code - entries[at].code;
+    rows[at] = entries[at + 1].row - entries[at].row;
+  }
+  out = put_varint(out, entries[0].row);
+  return pack_steps(pack_steps(out, {codes, count}, 0), {rows, count}, kSignOfStep);
+}
+
+}  // namespace
+
+bool is_plausible(const OrderRoot& root) {
+  return root.first_page > 0 && root.pivot_size <= sizeof root.pivot &&
+         root.entries <= kMaxPartitions * kMaxSlots &&
+         root.block_count() * sizeof(Fence) <= root.size &&
+         root.size <= root.block_count() * (kLongestBlock + sizeof(Fence));
+}
+
+void encode_order(std::span<const OrderEntry> entries, Vector<std::byte>& stream) {
+  Vector<Fence> fences(stream.get_allocator().memory());
+  while (!entries.empty()) {
+    const auto block = entries.first(std::min(entries.size(), kEntriesOfBlock));
+    entries = entries.subspan(block.size());
+    fences.push_back({block[0].code, stream.size()});
+    std::byte bytes[kLongestBlock];
+    stream.insert(stream.end(), bytes, encode_block(bytes, block));
+  }
+  const Bytes bytes = std::as_bytes(std::span(fences.data(), fences.size()));
+  stream.insert(stream.end(), bytes.data(), bytes.data() + bytes.size());
+}
+
+bool decode_block(Bytes bytes, uint64_t first_code, std::span<OrderEntry> entries) {
+  ByteReader reader(bytes);
+  entries[0] = {first_code, reader.varint()};
+  return unpack_steps(reader, entries, &OrderEntry::code) &&
+         unpack_steps(reader, entries, &OrderEntry::row) &&
+         std::ranges::is_sorted(entries, {}, &OrderEntry::code) &&
+         std::ranges::all_of(entries, [](const OrderEntry& entry) {
+           return entry.row < kMaxPartitions * kMaxSlots;
+         });
+}
+
+}  // namespace mmrel

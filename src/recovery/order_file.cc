@@ -1,0 +1,159 @@
+#include "mmrel/recovery/order_file.h"
+
+// clang-format off
+#include <boost/iterator/counting_iterator.hpp>
+// clang-format on
+
+#include "mmrel/recovery/crash_points.h"
+#include "mmrel/recovery/wal.h"
+
+extern "C" {
+#include "common/pg_prng.h"
+#include "port/pg_crc32c.h"
+}
+
+namespace mmrel {
+namespace {
+
+constexpr size_t kOrderRoom = kPageRoom - sizeof(OrderPageHead);
+
+size_t pages_for(uint64_t size) { return (size + kOrderRoom - 1) / kOrderRoom; }
+
+// The page's number counts, so that a page in the wrong place is noticed.
+uint32_t checksum_of(size_t page, Bytes body) {
+  const auto number = static_cast<uint32_t>(page);
+  pg_crc32c checksum = 0;
+  INIT_CRC32C(checksum);
+  COMP_CRC32C(checksum, &number, sizeof number);
+  COMP_CRC32C(checksum, body.data(), body.size());
+  FIN_CRC32C(checksum);
+  return checksum;
+}
+
+// Returns the size of the contents, or 0 unless they are a whole page of this kind.
+size_t copy_order_page(const TableFile& file, size_t page, PageKind kind,
+                       std::span<std::byte, kPageRoom> contents) {
+  CHECK_FOR_INTERRUPTS();
+  if (page >= file.page_count()) return 0;
+  const Buffer buffer =
+      ReadBufferWithoutRelcache(file.locator, MAIN_FORKNUM, static_cast<BlockNumber>(page),
+                                RBM_ZERO_ON_ERROR, nullptr, file.permanent);
+  LockBuffer(buffer, BUFFER_LOCK_SHARE);
+  const size_t size =
+      std::ranges::copy(contents_of(buffer), contents.begin()).out - contents.begin();
+  UnlockReleaseBuffer(buffer);
+  if (size < sizeof(OrderPageHead)) return 0;
+  const auto head = load_unaligned<OrderPageHead>(contents.data());
+  const bool whole = head.magic == kFileMagic && is_known_version(head.version) &&
+                     head.kind == kind &&
+                     head.checksum == checksum_of(page, contents.first(size).subspan(sizeof head));
+  return whole ? size : 0;
+}
+
+void write_order_page(const TableFile& file, size_t page, OrderPageHead head, Bytes body) {
+  CHECK_FOR_INTERRUPTS();
+  std::byte contents[kPageRoom];
+  head.checksum = checksum_of(page, body);
+  store_unaligned(contents, head);
+  std::ranges::copy(body, contents + sizeof head);
+  const Buffer buffer = file.lock_blank_page(static_cast<PageNumber>(page));
+  write_pages(file, {{buffer, PageState::kFresh, 0, {contents, sizeof head + body.size()}}});
+  UnlockReleaseBuffer(buffer);
+}
+
+}  // namespace
+
+std::optional<SavedOrder> read_order_root(const TableFile& file) {
+  std::byte contents[kPageRoom];
+  if (copy_order_page(file, 0, PageKind::kOrderRoot, contents) != sizeof(SavedOrder)) {
+    return std::nullopt;
+  }
+  const auto order = load_unaligned<SavedOrder>(contents);
+  const bool fits = is_plausible(order.root) &&
+                    order.root.first_page + pages_for(order.root.size) <= file.page_count();
+  return fits ? std::optional(order) : std::nullopt;
+}
+
+void write_order(const TableFile& file, uint64_t file_id, OrderRoot root, Bytes stream) {
+  const size_t count = pages_for(stream.size());
+  root.size = stream.size();
+  root.first_page = 1;
+  if (const std::optional<SavedOrder> old = read_order_root(file);
+      old && 1 + count > old->root.first_page) {
+    root.first_page = static_cast<uint32_t>(old->root.first_page + pages_for(old->root.size));
+  }
+  for (size_t pages = file.page_count(); pages < root.first_page + count; pages++) {
+    CHECK_FOR_INTERRUPTS();
+    UnlockReleaseBuffer(extend_file(file.locator, MAIN_FORKNUM, file.permanent));
+  }
+
+  OrderPageHead head = {
+      kFileMagic, kFormatVersion, PageKind::kOrder, file_id, pg_prng_uint32(&pg_global_prng_state),
+      0};
+  for (size_t page = root.first_page; !stream.empty(); page++) {
+    const Bytes body = stream.first(std::min(stream.size(), kOrderRoom));
+    stream = stream.subspan(body.size());
+    write_order_page(file, page, head, body);
+    reach(CrashPoint::kOrderWritten);
+  }
+  head.kind = PageKind::kOrderRoot;
+  write_order_page(file, 0, head, bytes_of(root));
+  reach(CrashPoint::kOrderSwitched);
+}
+
+size_t OrderReader::count_below(uint64_t code) {
+  if (count_ == 0 || code <= entries_[0].code || code > entries_[count_ - 1].code) {
+    const size_t begun =
+        *std::partition_point(boost::counting_iterator<size_t>(0),
+                              boost::counting_iterator<size_t>(order_.root.block_count()),
+                              [&](size_t block) { return fence(block).first_code < code; });
+    if (begun == 0) return 0;
+    if (begun - 1 != block_) read_block(begun - 1);
+  }
+  const OrderEntry* found =
+      std::ranges::lower_bound(entries_, entries_ + count_, code, {}, &OrderEntry::code);
+  return block_ * kEntriesOfBlock + static_cast<size_t>(found - entries_);
+}
+
+Fence OrderReader::fence(size_t block) {
+  Fence found = {};
+  read(fences_, order_.root.size - (order_.root.block_count() - block) * sizeof(Fence),
+       std::as_writable_bytes(std::span(&found, 1)));
+  return found;
+}
+
+void OrderReader::read_block(size_t block) {
+  const OrderRoot& root = order_.root;
+  const Fence start = fence(block);
+  const uint64_t end = block + 1 < root.block_count()
+                           ? fence(block + 1).offset
+                           : root.size - root.block_count() * sizeof(Fence);
+  std::byte bytes[kLongestBlock];
+  const std::span stored(bytes, std::min<uint64_t>(end - start.offset, sizeof bytes));
+  read(blocks_, start.offset, stored);
+  block_ = block;
+  count_ = std::min(kEntriesOfBlock, size() - block * kEntriesOfBlock);
+  failed_ = failed_ || !decode_block(stored, start.first_code, {entries_, count_});
+  if (failed_) std::ranges::fill(entries_, OrderEntry{});
+}
+
+void OrderReader::read(PageCopy& page, uint64_t offset, std::span<std::byte> bytes) {
+  failed_ = failed_ || offset > order_.root.size || bytes.size() > order_.root.size - offset;
+  while (!failed_ && !bytes.empty()) {
+    const size_t number = order_.root.first_page + offset / kOrderRoom;
+    if (page.number != number) {
+      page.size = copy_order_page(file_, number, PageKind::kOrder, page.bytes);
+      page.number = number;
+      const auto head = load_unaligned<OrderPageHead>(page.bytes);
+      if (head.salt != order_.head.salt || head.file_id != order_.head.file_id) page.size = 0;
+    }
+    const size_t start = sizeof(OrderPageHead) + offset % kOrderRoom;
+    const size_t size = std::min(bytes.size(), kPageRoom - start);
+    failed_ = start + size > page.size;
+    std::copy_n(page.bytes + start, size, bytes.begin());
+    bytes = bytes.subspan(size);
+    offset += size;
+  }
+}
+
+}  // namespace mmrel

@@ -1,0 +1,48 @@
+#include "mmrel/txn/registry.h"
+#include "mmrel/worker/processor.h"
+
+extern "C" {
+#include "storage/proc.h"
+}
+
+namespace mmrel {
+namespace {
+
+// The server cancels autovacuum for whoever waits for its lock, and ends it for DROP DATABASE.
+void yield_like_autovacuum() {
+  LWLockAcquire(ProcArrayLock, LW_EXCLUSIVE);
+  MyProc->statusFlags |= PROC_IS_AUTOVACUUM | PROC_IN_VACUUM;
+  ProcGlobal->statusFlags[MyProc->pgxactoff] = MyProc->statusFlags;
+  LWLockRelease(ProcArrayLock);
+}
+
+}  // namespace
+
+// The tables take turns.
+void Rota::advance() {
+  if (worker_.is_running()) return;
+  const std::optional<FileKey> last = std::exchange(last_, std::nullopt);
+  for (const std::optional<FileKey>& start : {last, std::optional<FileKey>()}) {
+    for (std::optional<FileKey> key = start; (key = next_table(key));) {
+      Table* table = pin_table(*key);
+      if (table == nullptr) continue;
+      const Oid relation = claim_(*table);
+      unpin_table(*table);
+      if (!OidIsValid(relation)) continue;
+      worker_.start(name_, function_, UInt64GetDatum(uint64{key->database} << 32 | relation));
+      last_ = key;
+      return;
+    }
+  }
+}
+
+void Rota::run(Datum argument, void (*work)(Oid)) {
+  const uint64 both = DatumGetUInt64(argument);
+  start_worker(static_cast<Oid>(both >> 32));
+  try_in_transaction([&] {
+    yield_like_autovacuum();
+    work(static_cast<Oid>(both));
+  });
+}
+
+}  // namespace mmrel
