@@ -166,9 +166,9 @@ std::vector<Workload> recycling_workloads() {
        Runs::kWhenNamed},
       {"recycling-cluster", "CLUSTER with two indexes", kNoTarget,
        rewriting("CLUSTER large USING large_code"), Runs::kWhenNamed},
-      {"recycling-move-integer", "gain in a move from heap: integers", kNoTarget, moving("k"),
-       Runs::kWhenNamed},
-      {"recycling-move-text", "the same: text in a libc collation", kNoTarget,
+      {"recycling-move-bytes", "gain in a move from heap: text in C", kNoTarget,
+       moving("'customer-' || k % 4 || '-of-the-shop-' || k"), Runs::kWhenNamed},
+      {"recycling-move-libc", "the same: text in a libc collation", kNoTarget,
        moving("md5(k::text) COLLATE \"C.utf8\""), Runs::kWhenNamed},
   };
 }

@@ -1,7 +1,6 @@
 #include "mmrel/index/translation.h"
 
 #include <algorithm>
-#include <utility>
 
 namespace mmrel {
 namespace {
@@ -33,18 +32,21 @@ void Translation::add_page(size_t page, std::span<const uint64_t> targets) {
   added.is_scattered = count_runs(targets) > kMostRunsOfPage ? 1 : 0;
   if (std::ranges::count(targets, kNotCopied) > 0) {
     added.mask = static_cast<uint32_t>(masks_.size());
-    masks_.resize(masks_.size() + (targets.size() + 63) / 64);
+    masks_.resize(masks_.size() + (targets.size() + kSlotsOfMask - 1) / kSlotsOfMask);
   }
 
-  bool is_first = true;
-  for (size_t slot = 0; slot < targets.size(); slot++) {
+  for (size_t slot = 0, copied = 0; slot < targets.size(); slot++) {
     const uint64_t target = targets[slot];
+    if (added.mask != kNoMask) {
+      Mask& mask = masks_[added.mask + slot / kSlotsOfMask];
+      if (slot % kSlotsOfMask == 0) mask.before = copied;
+      if (target != kNotCopied) mask.copied |= uint64_t{1} << slot % kSlotsOfMask;
+    }
     if (target == kNotCopied) continue;
-    if (added.mask != kNoMask) masks_[added.mask + slot / 64] |= uint64_t{1} << slot % 64;
     const bool goes_on = !added.is_scattered && !runs_.empty() && runs_.back().length < kMaxSlots &&
                          uint64_t{runs_.back().first} + runs_.back().length == target;
     if (!goes_on) runs_.push_back({target, 0});
-    if (std::exchange(is_first, false)) {
+    if (copied++ == 0) {
       added.run = static_cast<uint32_t>(runs_.size() - 1);
       added.skipped = runs_.back().length;
     }

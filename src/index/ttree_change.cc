@@ -194,12 +194,13 @@ Insertion TTree::refill(const Position& at, std::span<const Entry> entries, Urge
     std::exchange(target, target->next)->latch.unlock();
   }
   guide_.note_change();
-  refresh_guide();
   return Insertion::kDone;
 }
 
 void TTree::finish_appending() {
-  if (guide_.bytes() > 0) guide_.copy(anchor_control_.parent, node_count());
+  if (guide_.bytes() > 0 || guide_.outdated(node_count())) {
+    guide_.copy(racy_load(anchor_control_.parent), node_count());
+  }
 }
 
 void TTree::refresh_guide() {

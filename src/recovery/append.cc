@@ -42,6 +42,18 @@ LogBuffer::Packed add_page(const TableFile& file, LogTail& tail, Buffer last,
   return packed;
 }
 
+// Once writers sleep on the lock, each of them loses its CPU to the next that it wakes, and the
+// queue never empties. So a writer first waits awake, and lets a holder that has lost its CPU have
+// it.
+void lock_tail(LogTail& tail) {
+  constexpr int kTriesAwake = 110;
+  Backoff backoff;
+  for (int tries = 0; tries < kTriesAwake; tries++, backoff.pause()) {
+    if (LWLockConditionalAcquire(&tail.lock, LW_EXCLUSIVE)) return;
+  }
+  LWLockAcquire(&tail.lock, LW_EXCLUSIVE);
+}
+
 // The buffer may have been evicted and read back since the file was opened.
 void check_tail(const TableFile& file, const LogTail& tail, Buffer last) {
   const Bytes contents = contents_of(last);
@@ -70,7 +82,7 @@ bool append_log(const TableFile& file, StoredTable& table, LogBuffer& records, X
   bool worth_sorting = false;
   while (!records.empty()) {
     CHECK_FOR_INTERRUPTS();
-    LWLockAcquire(&tail.lock, LW_EXCLUSIVE);
+    lock_tail(tail);
     const Buffer last = file.lock_page(tail.page);
     check_tail(file, tail, last);
     LogBuffer::Packed packed = fill_last_page(file, tail, last, records, newest_xid, scratch);

@@ -106,33 +106,33 @@ size_t OrderReader::count_below(uint64_t code) {
     const size_t begun =
         *std::partition_point(boost::counting_iterator<size_t>(0),
                               boost::counting_iterator<size_t>(order_.root.block_count()),
-                              [&](size_t block) { return fence(block).first_code < code; });
+                              [&](size_t number) { return fence(number).first_code < code; });
     if (begun == 0) return 0;
-    if (begun - 1 != block_) read_block(begun - 1);
+    block(begun - 1);
   }
   const OrderEntry* found =
       std::ranges::lower_bound(entries_, entries_ + count_, code, {}, &OrderEntry::code);
   return block_ * kEntriesOfBlock + static_cast<size_t>(found - entries_);
 }
 
-Fence OrderReader::fence(size_t block) {
+Fence OrderReader::fence(size_t number) {
   Fence found = {};
-  read(fences_, order_.root.size - (order_.root.block_count() - block) * sizeof(Fence),
+  read(fences_, order_.root.size - (order_.root.block_count() - number) * sizeof(Fence),
        std::as_writable_bytes(std::span(&found, 1)));
   return found;
 }
 
-void OrderReader::read_block(size_t block) {
+void OrderReader::read_block(size_t number) {
   const OrderRoot& root = order_.root;
-  const Fence start = fence(block);
-  const uint64_t end = block + 1 < root.block_count()
-                           ? fence(block + 1).offset
+  const Fence start = fence(number);
+  const uint64_t end = number + 1 < root.block_count()
+                           ? fence(number + 1).offset
                            : root.size - root.block_count() * sizeof(Fence);
   std::byte bytes[kLongestBlock];
   const std::span stored(bytes, std::min<uint64_t>(end - start.offset, sizeof bytes));
   read(blocks_, start.offset, stored);
-  block_ = block;
-  count_ = std::min(kEntriesOfBlock, size() - block * kEntriesOfBlock);
+  block_ = number;
+  count_ = std::min(kEntriesOfBlock, size() - number * kEntriesOfBlock);
   failed_ = failed_ || !decode_block(stored, start.first_code, {entries_, count_});
   if (failed_) std::ranges::fill(entries_, OrderEntry{});
 }

@@ -8,6 +8,7 @@
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/ttree/lookup.h"
 #include "mmrel/kernel/gather.h"
+#include "mmrel/pg/relations.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/txn/row_lock.h"
 #include "mmrel/txn/transaction.h"
@@ -33,10 +34,6 @@ namespace {
 constexpr size_t kMostCandidates = 16;
 constexpr size_t kRowsAhead = 16;
 
-bool is_uncommitted_entry(HeapTuple tuple) {
-  return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(tuple->t_data));
-}
-
 // What the catalog says of a constraint.
 struct Reference {
   explicit Reference(Oid constraint) {
@@ -45,7 +42,7 @@ struct Reference {
     const auto* row = reinterpret_cast<Form_pg_constraint>(GETSTRUCT(tuple));
     parent = row->confrelid;
     index = row->conindid;
-    is_committed = !is_uncommitted_entry(tuple);
+    is_committed = !is_uncommitted(tuple);
     DeconstructFkConstraintRow(tuple, &size, child_columns, parent_columns, equalities, nullptr,
                                nullptr, nullptr, nullptr);
     ReleaseSysCache(tuple);
@@ -316,8 +313,7 @@ Oid find_stand_in() {
                       PointerGetDatum(buildoidvector(nullptr, 0)), ObjectIdGetDatum(schema));
   if (tuple == nullptr) return InvalidOid;
   const auto* row = reinterpret_cast<Form_pg_proc>(GETSTRUCT(tuple));
-  const Oid oid =
-      row->prolang == ClanguageId && !is_uncommitted_entry(tuple) ? row->oid : InvalidOid;
+  const Oid oid = row->prolang == ClanguageId && !is_uncommitted(tuple) ? row->oid : InvalidOid;
   ReleaseSysCache(tuple);
   return oid;
 }

@@ -32,11 +32,7 @@ bool is_single_table_statement(const Query& query) {
     return false;
   }
   const auto* entry = linitial_node(RangeTblEntry, query.rtable);
-  if (entry->rtekind != RTE_RELATION) return false;
-  Relation table = table_open(entry->relid, NoLock);
-  const bool fits = is_mmrel(table);
-  table_close(table, NoLock);
-  return fits;
+  return entry->rtekind == RTE_RELATION && is_mmrel(entry->relid);
 }
 
 // The constants that were written in a statement, and a hash of the rest.

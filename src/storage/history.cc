@@ -1,6 +1,23 @@
 #include "mmrel/storage/history.h"
 
 namespace mmrel {
+namespace {
+
+Change change_of(const EndNote& note) {
+  return {note.stamp, note.committed ? Certainty::kCommitted : Certainty::kUnknown};
+}
+
+}  // namespace
+
+// The end is nearly always the first note.
+MMREL_OPTIMISTIC_READ std::optional<Change> glance_at_end(const Partition& partition,
+                                                          const SlotHeader& header,
+                                                          LatchVersion version) {
+  EndNote note;
+  std::memcpy(&note, header.notes(), sizeof note);
+  const bool is_end = note.kind == NoteKind::kEnd && partition.latch().unchanged(version);
+  return is_end ? std::optional(change_of(note)) : std::nullopt;
+}
 
 History::History(Partition& partition, SlotId slot) {
   const PartitionGuard guard(partition);
@@ -20,7 +37,7 @@ History::History(Partition& partition, SlotId slot) {
     }
   }
   if (const EndNote* note = row.end()) {
-    end = {note->stamp, note->committed ? Certainty::kCommitted : Certainty::kUnknown};
+    end = change_of(*note);
     if (note->forwarded) forward = note->forward;
   }
 }

@@ -77,6 +77,14 @@ std::optional<SlotId> Partition::choose_spare_slot(const PartitionGuard& guard) 
   return reach_slot(guard, slot, Urgency::kWithinLimit) ? std::optional(slot) : std::nullopt;
 }
 
+SlotSet Partition::live_slots(const PartitionGuard& /*guard*/) const {
+  SlotSet live = SlotSet::below(slot_count_).without(holes_);
+  for (size_t slot = 0; dead_count_ > 0 && slot < slot_count_; slot++) {
+    if (state_of(static_cast<SlotId>(slot)) != SlotState::kLive) live.reset(slot);
+  }
+  return live;
+}
+
 size_t Partition::spare_slots() const {
   const size_t unreached = (gap() + heap_garbage_) / layout_->slot_size();
   return std::min(slot_count_ + unreached, kMaxSlots) - used_count_;

@@ -75,7 +75,16 @@ std::optional<size_t> Viewer::choose(const History& history) {
   }
 }
 
+// An old snapshot keeps many such rows in the way of all later ones.
+bool Viewer::sees_end(Partition& partition, SlotId slot, RowBuffer& scratch) {
+  const LatchVersion version = partition.latch().last_version();
+  if (scratch.glance(partition, slot) != Glance::kCopied || !scratch.header().ended) return false;
+  const std::optional<Change> end = glance_at_end(partition, scratch.header(), version);
+  return end && sees(*end);
+}
+
 [[gnu::noinline]] Sight Viewer::read_history(Partition& partition, SlotId slot, RowBuffer& into) {
+  if (plain_ && sees_end(partition, slot, into)) return Sight::kInvisible;
   for (;;) {
     const History history(partition, slot);
     if (history.size() == 0) return Sight::kGone;

@@ -104,18 +104,18 @@ sql(on_both('DELETE FROM part WHERE id % 5 = 0; DELETE FROM item WHERE id % 10 =
 sql('VACUUM (INDEX_CLEANUP off) in_memory.item');
 sql(on_both('UPDATE item SET n = n + 1 WHERE id % 18 = 0'));
 sql('ALTER TABLE in_memory.item SET ACCESS METHOD mmrel');
-check('from a heap', 7);
+check('from a heap, where the keys are not numbers', 3);
 is(orders('sum(patched_rows)'), 0, 'every row was in its order');
 
 # A btree that is out of order is no more than a bad guess.
 sql(<<~'SQL');
-    CREATE FUNCTION drift(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT $1';
+    CREATE FUNCTION drift(int) RETURNS numeric IMMUTABLE LANGUAGE sql AS 'SELECT $1';
     CREATE TABLE drifting AS SELECT i FROM generate_series(1, 1000) i;
     CREATE UNIQUE INDEX ON drifting (drift(i));
-    CREATE OR REPLACE FUNCTION drift(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT $1 % 999'
+    CREATE OR REPLACE FUNCTION drift(int) RETURNS numeric IMMUTABLE LANGUAGE sql AS 'SELECT $1 % 999'
     SQL
 fails_with($node, 'ALTER TABLE drifting SET ACCESS METHOD mmrel', '23505', 'duplicates are still found');
-sql(q{CREATE OR REPLACE FUNCTION drift(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT -$1'});
+sql(q{CREATE OR REPLACE FUNCTION drift(int) RETURNS numeric IMMUTABLE LANGUAGE sql AS 'SELECT -$1'});
 is(sql('ALTER TABLE drifting SET ACCESS METHOD mmrel; SELECT i FROM drifting ORDER BY drift(i) LIMIT 1'),
     1000, 'and the order is put right');
 

@@ -91,11 +91,10 @@ class TranslationTest : public ::testing::Test {
       translation.add_page(page, std::span(targets_).subspan(page * kSlots, kSlots));
     }
     for (size_t at = 0; at < targets_.size(); at++) {
-      const std::optional<RowId> row = translation.find(at / kSlots, at % kSlots);
-      EXPECT_EQ(row ? row->number() : Translation::kNotCopied, targets_[at]) << at;
+      EXPECT_EQ(translation.find(at / kSlots, at % kSlots), targets_[at]) << at;
     }
-    EXPECT_FALSE(translation.find(0, kSlots));
-    EXPECT_FALSE(translation.find(kPages, 0));
+    EXPECT_EQ(translation.find(0, kSlots), Translation::kNotCopied);
+    EXPECT_EQ(translation.find(kPages, 0), Translation::kNotCopied);
     return translation.bytes();
   }
 
@@ -108,10 +107,10 @@ TEST_F(TranslationTest, PagesWithoutGapsTakeTwelveBytes) {
   EXPECT_EQ(check_and_measure(), 12 * kPages + 8 * (kPages * kSlots / kRowsOfTarget + 1));
 }
 
-TEST_F(TranslationTest, GapsCostABitForEachSlot) {
+TEST_F(TranslationTest, GapsCostAboutABitForEachSlot) {
   for (const size_t kept : {0, 1, 50, 99}) {
     copy(kept);
-    EXPECT_LT(check_and_measure(kept), (12 + 32 + 4) * kPages);
+    EXPECT_LT(check_and_measure(kept), (12 + 40 + 4) * kPages);
   }
 }
 

@@ -6,10 +6,9 @@
 // one process.
 #pragma once
 
-#include <bit>
-#include <optional>
 #include <span>
 
+#include "mmrel/memory/bytes.h"
 #include "mmrel/memory/local.h"
 #include "mmrel/storage/ids.h"
 
@@ -17,34 +16,33 @@ namespace mmrel {
 
 class Translation {
  public:
-  static constexpr uint64_t kNotCopied = UINT64_MAX;
+  static constexpr uint64_t kNotCopied = kMaxPartitions * kMaxSlots;
 
   explicit Translation(LocalMemory memory) : pages_(memory), masks_(memory), runs_(memory) {}
 
   // `targets` has the number of the new row for each slot of the page, of which there are at most
-  // kMaxSlots. Pages may come in any order, but each only once.
+  // 512. Pages may come in any order, but each only once.
   void add_page(size_t page, std::span<const uint64_t> targets);
 
-  std::optional<RowId> find(size_t page, size_t slot) const {
-    if (page >= pages_.size() || slot >= pages_[page].slots) return std::nullopt;
+  // The number of the new row, or kNotCopied.
+  uint64_t find(size_t page, size_t slot) const {
+    if (page >= pages_.size() || slot >= pages_[page].slots) return kNotCopied;
     const Page& found = pages_[page];
     size_t rank = slot;
     if (found.mask != kNoMask) {
-      const uint64_t* words = &masks_[found.mask];
-      const uint64_t bit = uint64_t{1} << slot % 64;
-      if ((words[slot / 64] & bit) == 0) return std::nullopt;
-      rank = std::popcount(words[slot / 64] & (bit - 1));
-      for (size_t word = 0; word < slot / 64; word++) rank += std::popcount(words[word]);
+      const Mask mask = masks_[found.mask + slot / kSlotsOfMask];
+      const uint64_t bit = uint64_t{1} << slot % kSlotsOfMask;
+      if ((mask.copied & bit) == 0) return kNotCopied;
+      rank = mask.before + count_bits(mask.copied & (bit - 1));
     }
     const Run* run = &runs_[found.run];
-    if (found.is_scattered) return RowId::from_number(run[rank].first);
+    if (found.is_scattered) return run[rank].first;
     for (rank += found.skipped; rank >= run->length; run++) rank -= run->length;
-    return RowId::from_number(run->first + rank);
+    return run->first + rank;
   }
 
   size_t bytes() const {
-    return pages_.size() * sizeof(Page) + masks_.size() * sizeof(uint64_t) +
-           runs_.size() * sizeof(Run);
+    return pages_.size() * sizeof(Page) + masks_.size() * sizeof(Mask) + runs_.size() * sizeof(Run);
   }
 
  private:
@@ -58,13 +56,19 @@ class Translation {
     uint16_t is_scattered : 1 = 0;
   };
 
+  static constexpr size_t kSlotsOfMask = 55;
+  struct Mask {
+    uint64_t copied : kSlotsOfMask;
+    uint64_t before : 64 - kSlotsOfMask;  // the page's copied rows in earlier masks
+  };
+
   struct Run {
     uint64_t first : 48;
     uint64_t length : 16;
   };
 
   Vector<Page> pages_;
-  Vector<uint64_t> masks_;
+  Vector<Mask> masks_;
   Vector<Run> runs_;
 };
 

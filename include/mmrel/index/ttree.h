@@ -158,7 +158,7 @@ class TTree {
   Insertion insert(const Position& gate, const Position& at, Entry entry, Urgency urgency);
   // Adds an entry above all others, to a tree that nobody else uses yet. False when memory is full.
   bool append(Entry entry, Urgency urgency);
-  // Makes the entries that were appended last as quick to find as the others.
+  // Makes the entries that were appended or refilled as quick to find as the others.
   void finish_appending();
 
   // Replaces the entries of the position's node, unless that has changed since, with these: its own

@@ -67,6 +67,13 @@ inline bool same_field(const std::byte* a, const std::byte* b, size_t size) {
   return std::memcmp(a, b, size) == 0;
 }
 
+// Without the instruction, which not every x86 has, std::popcount is a call.
+constexpr size_t count_bits(uint64_t bits) {
+  bits -= bits >> 1 & 0x5555555555555555;
+  bits = (bits & 0x3333333333333333) + (bits >> 2 & 0x3333333333333333);
+  return ((bits + (bits >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56;
+}
+
 // A fixed set of small numbers. Not thread-safe.
 template <size_t kBits>
 class Bitmap {
@@ -76,6 +83,25 @@ class Bitmap {
   void reset(size_t bit) { words_[bit / 64] &= ~(uint64_t{1} << (bit % 64)); }
   void operator|=(const Bitmap& other) {
     for (size_t word = 0; word < kWords; word++) words_[word] |= other.words_[word];
+  }
+
+  Bitmap without(const Bitmap& other) const {
+    Bitmap rest = *this;
+    for (size_t word = 0; word < kWords; word++) rest.words_[word] &= ~other.words_[word];
+    return rest;
+  }
+
+  static Bitmap below(size_t end) {
+    Bitmap all;
+    for (size_t word = 0; word < end / 64; word++) all.words_[word] = ~uint64_t{0};
+    if (end % 64 != 0) all.words_[end / 64] = (uint64_t{1} << end % 64) - 1;
+    return all;
+  }
+
+  size_t size() const {
+    size_t count = 0;
+    for (const uint64_t word : words_) count += count_bits(word);
+    return count;
   }
 
   // The first member at or after `from`, or kBits.

@@ -5,6 +5,8 @@
 
 extern "C" {
 #include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/xact.h"
 }
 
 namespace mmrel {
@@ -19,6 +21,11 @@ void for_each_index_of(Relation table, Visit visit) {
     index_close(index, AccessShareLock);
   }
   list_free(indexes);
+}
+
+// Whether this transaction has written a row of a catalog.
+inline bool is_uncommitted(HeapTuple tuple) {
+  return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(tuple->t_data));
 }
 
 // An index's functions must not run with the rights, or the search path, of whoever happens to

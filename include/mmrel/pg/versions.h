@@ -165,15 +165,6 @@ inline constexpr bool kUpdatesSummariesAlone = PG_VERSION_NUM >= 160000;
 // Whether btree counts a scan for each element of an IN list.
 inline constexpr bool kCountsEachElement = !MMREL_SINCE_17;
 
-// From 18 on, the range table also has an entry for the grouping.
-inline int count_explained_tables(const ExplainState& output) {
-#if PG_VERSION_NUM >= 180000
-  return output.rtable_size;
-#else
-  return list_length(output.rtable);
-#endif
-}
-
 inline bool is_summarizing(Relation index) {
 #if PG_VERSION_NUM >= 160000
   return index->rd_indam != nullptr && index->rd_indam->amsummarizing;
@@ -290,6 +281,15 @@ inline void check_permissions(const PlannedStmt& statement) {
 }
 
 // Statements
+
+// From 18 on, the range table also has an entry for the grouping.
+inline int count_explained_tables(const ExplainState& output) {
+#if PG_VERSION_NUM >= 180000
+  return output.rtable_size;
+#else
+  return list_length(output.rtable);
+#endif
+}
 
 inline void forget_processed_rows(EState& estate) {
   estate.es_processed = 0;

@@ -30,9 +30,13 @@ class OrderReader {
 
   size_t size() const { return order_.root.entries; }
 
+  // Good until the next call.
+  std::span<const OrderEntry> block(size_t number) {
+    if (number != block_) read_block(number);
+    return {entries_, count_};
+  }
   OrderEntry operator[](size_t place) {
-    if (place / kEntriesOfBlock != block_) read_block(place / kEntriesOfBlock);
-    return entries_[place % kEntriesOfBlock];
+    return block(place / kEntriesOfBlock)[place % kEntriesOfBlock];
   }
 
   size_t count_below(uint64_t code);
@@ -44,8 +48,8 @@ class OrderReader {
     std::byte bytes[kPageRoom];
   };
 
-  Fence fence(size_t block);
-  void read_block(size_t block);
+  Fence fence(size_t number);
+  void read_block(size_t number);
   void read(PageCopy& page, uint64_t offset, std::span<std::byte> bytes);
 
   TableFile file_;

@@ -10,6 +10,11 @@ struct Change {
   Certainty certainty;
 };
 
+// Who ended a row, without the latch. `header` is a copy that says it is ended, taken no sooner
+// than `version`. Nothing if that takes a History.
+std::optional<Change> glance_at_end(const Partition& partition, const SlotHeader& header,
+                                    LatchVersion version);
+
 class History {
  public:
   // Takes the latch. A slot that holds no live row has no versions.

@@ -24,6 +24,8 @@ namespace mmrel {
 class Segment;
 class PartitionGuard;
 
+using SlotSet = Bitmap<kMaxSlots>;
+
 class alignas(64) Partition {
  public:
   Partition(Segment& segment, PartitionId id) : id_(id), segment_(&segment) {}
@@ -56,6 +58,11 @@ class alignas(64) Partition {
   bool predates(SlotId slot, uint64_t sequence) const {
     return inserts_end_ <= sequence && (absent() || !refilled_.test(index_of(slot)));
   }
+  // The slots for which that does not hold.
+  SlotSet slots_since(const PartitionGuard& /*guard*/, uint64_t sequence) const {
+    return inserts_end_ <= sequence ? refilled_ : SlotSet::below(kMaxSlots);
+  }
+  SlotSet live_slots(const PartitionGuard& guard) const;
   // For replay. No batch from this one on has inserted a row here.
   void note_inserts_before(uint64_t sequence) { inserts_end_ = std::max(inserts_end_, sequence); }
   void note_replayed(const PartitionGuard& /*guard*/) { refilled_ = {}; }
@@ -156,9 +163,9 @@ class alignas(64) Partition {
   size_t outside_bytes_ = 0;  // of spilled and large strings
 
   size_t large_count_ = 0;
-  Bitmap<kMaxSlots> holes_;     // free slots below slot_count_
-  Bitmap<kMaxSlots> pending_;   // live slots that have notes or are not frozen
-  Bitmap<kMaxSlots> refilled_;  // slots that have taken a row since the partition was replayed
+  SlotSet holes_;     // free slots below slot_count_
+  SlotSet pending_;   // live slots that have notes or are not frozen
+  SlotSet refilled_;  // slots that have taken a row since the partition was replayed
   uint64_t inserts_end_ = 0;
 
   // The segment's lists, under the segment's latch.

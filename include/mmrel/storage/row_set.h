@@ -8,32 +8,33 @@ namespace mmrel {
 
 class RowSet {
  public:
-  // It can hold the rows of the partitions that there are now.
-  RowSet(const Segment& rows, LocalMemory memory) : slots_(rows.partition_count(), memory) {}
-
-  // Adds the partition's live rows for which wanted(slot) holds. Takes the latch.
-  template <typename Wanted>
-  void add_live(Partition& partition, Wanted wanted) {
-    Bitmap<kMaxSlots>& slots = slots_[index_of(partition.id())];
-    const PartitionGuard guard(partition);
-    for (size_t number = 0; number < partition.slot_count(); number++) {
-      const auto slot = static_cast<SlotId>(number);
-      if (partition.state_of(slot) != SlotState::kLive || !wanted(slot)) continue;
-      slots.set(number);
-      size_++;
+  // Has choose(guard) of each partition that is in memory.
+  template <typename Choose>
+  RowSet(const Segment& rows, LocalMemory memory, Choose choose)
+      : slots_(rows.partition_count(), memory) {
+    for (size_t id = 0; id < slots_.size(); id++) {
+      Partition& partition = rows.partition(static_cast<PartitionId>(id));
+      if (!partition.absent()) slots_[id] = choose(PartitionGuard(partition));
+      size_ += slots_[id].size();
     }
+  }
+
+  void prefetch(RowId row) const {
+    __builtin_prefetch(reinterpret_cast<const std::byte*>(&slots_[index_of(row.partition)]) +
+                       index_of(row.slot) / 8);
   }
 
   // False if the row was not in the set.
   bool remove(RowId row) {
     if (index_of(row.partition) >= slots_.size()) return false;
-    Bitmap<kMaxSlots>& slots = slots_[index_of(row.partition)];
+    SlotSet& slots = slots_[index_of(row.partition)];
     if (!slots.test(index_of(row.slot))) return false;
     slots.reset(index_of(row.slot));
     size_--;
     return true;
   }
 
+  bool has_any_of(PartitionId id) const { return slots_[index_of(id)].next(0) < kMaxSlots; }
   size_t size() const { return size_; }
   size_t partition_count() const { return slots_.size(); }
 
@@ -48,7 +49,7 @@ class RowSet {
   }
 
  private:
-  Vector<Bitmap<kMaxSlots>> slots_;
+  Vector<SlotSet> slots_;
   size_t size_ = 0;
 };
 

@@ -61,6 +61,7 @@ class Viewer {
  private:
   bool sees(const Change& change);
   std::optional<size_t> choose(const History& history);
+  bool sees_end(Partition& partition, SlotId slot, RowBuffer& scratch);
   Sight read_history(Partition& partition, SlotId slot, RowBuffer& into);
   void check_conflicts(Partition& partition, SlotId slot);
 

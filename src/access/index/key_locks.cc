@@ -1,10 +1,9 @@
 #include "mmrel/access/index/key_locks.h"
 
-#include "mmrel/txn/transaction.h"
-
 extern "C" {
 #include "common/hashfn.h"
 #include "storage/predicate.h"
+#include "storage/proc.h"
 }
 
 namespace mmrel {
@@ -45,9 +44,12 @@ Handover handover_of(Relation index) {
 }
 
 bool lock_single_key(Relation index, Snapshot snapshot, const PrefixBuilder& key) {
-  static uint64_t transaction = 0;
+  static VirtualTransactionId transaction = {};
   static size_t locked = 0;
-  if (std::exchange(transaction, writer_generation()) != writer_generation()) locked = 0;
+  VirtualTransactionId current;
+  GET_VXID_FROM_PGPROC(current, *MyProc);
+  if (!VirtualTransactionIdEquals(transaction, current)) locked = 0;
+  transaction = current;
   if (!key.decisive() || ++locked > kSingleKeysOfTransaction) return false;
   PredicateLockPage(index, block_of_key(key), snapshot);
   return true;

@@ -5,6 +5,12 @@
 #include "mmrel/access/ttree/sort.h"
 
 namespace mmrel {
+namespace {
+
+constexpr size_t kItemsAtOnce = 4096;
+constexpr size_t kEntriesAhead = 16;
+
+}  // namespace
 
 Feeder::Feeder(Relation relation, Relation index, IndexInfo* info, RowIndex& entries, RowSet& rows)
     : relation_(relation),
@@ -12,9 +18,39 @@ Feeder::Feeder(Relation relation, Relation index, IndexInfo* info, RowIndex& ent
       info_(info),
       entries_(entries),
       rows_(rows),
-      items_(bulk_memory_in(CurrentMemoryContext)) {}
+      fields_(rows.partition_count(), memory_in(CurrentMemoryContext)),
+      items_(bulk_memory_in(CurrentMemoryContext)) {
+  for (size_t id = 0; id < fields_.size() && !entries.keeps_keys(); id++) {
+    const RowId first = {static_cast<PartitionId>(id), {}};
+    if (!rows.has_any_of(first.partition)) continue;
+    fields_[id] = {entries.make_ref(first, {})->address(),
+                   entries.rows().partition(first.partition).layout()->slot_size()};
+  }
+}
 
-void Feeder::flush(Trust trust) {
+inline void Feeder::add_item(RowId row, uint64_t code, Belonging belonging) {
+  if (!rows_.remove(row)) return;
+  if (entries_.keeps_keys() || (belonging == Belonging::kUnknown && info_->ii_Predicate != NIL)) {
+    return add_evaluated(row, code);
+  }
+  const Fields& fields = fields_[index_of(row.partition)];
+  const FieldRef ref(fields.first + index_of(row.slot) * fields.stride, row.slot);
+  items_.push_back({code, row.number(), true, false, ref});
+}
+
+[[gnu::flatten]] void Feeder::add(std::span<const OrderEntry> entries, Trust trust) {
+  for (size_t at = 0; at < entries.size(); at++) {
+    if (at + kEntriesAhead < entries.size())
+      prefetch(RowId::from_number(entries[at + kEntriesAhead].row));
+    const auto [code, row] = entries[at];
+    if (items_.size() >= kItemsAtOnce && (trust == Trust::kInOrder || code != items_.back().code)) {
+      flush(trust);
+    }
+    add_item(RowId::from_number(row), code, Belonging::kKnown);
+  }
+}
+
+[[gnu::noinline]] void Feeder::flush(Trust trust) {
   if (trust == Trust::kCodesInOrder && entries_.is_tree()) {
     in_new_context("mmrel ties", [&] {
       ItemSorter(relation_, index_, entries_, Uniqueness::kTrusted)
@@ -37,9 +73,10 @@ void Feeder::add_rest(std::span<const uint64_t> in_order) {
     add_hash_codes(relation_, index_, entries_, items);
   }
   merge();
+  if (entries_.is_tree()) entries_.tree().finish_appending();
 }
 
-void Feeder::add_evaluated(RowId row, uint64_t code) {
+[[gnu::noinline]] void Feeder::add_evaluated(RowId row, uint64_t code) {
   CHECK_FOR_INTERRUPTS();
   if (!keys_) keys_.emplace(relation_, index_, entries_);
   if (!keys_->make(relation_, row)) return;

@@ -59,10 +59,9 @@ void list_btree(Relation heap, Relation index, const Translation& translation,
   IndexScanDesc scan = begin_index_scan(heap, index, SnapshotAny);
   index_rescan(scan, nullptr, 0, nullptr, 0);
   while (index->rd_indam->amgettuple(scan, ForwardScanDirection)) {
-    const std::optional<RowId> row =
-        translation.find(ItemPointerGetBlockNumber(&scan->xs_heaptid),
-                         ItemPointerGetOffsetNumber(&scan->xs_heaptid) - 1);
-    if (row) rows.push_back(row->number());
+    const uint64_t row = translation.find(ItemPointerGetBlockNumber(&scan->xs_heaptid),
+                                          ItemPointerGetOffsetNumber(&scan->xs_heaptid) - 1);
+    if (row != Translation::kNotCopied) rows.push_back(row);
   }
   index_endscan(scan);
 }

@@ -60,7 +60,8 @@ MemoryContext remember_rewrite(Relation target) {
 }
 
 std::optional<RowId> translate(const Translation& translation, RowId row) {
-  return translation.find(block_of(row), row.number() % kRowsPerBlock);
+  const uint64_t found = translation.find(block_of(row), row.number() % kRowsPerBlock);
+  return found != Translation::kNotCopied ? std::optional(RowId::from_number(found)) : std::nullopt;
 }
 
 void move_child_links(Relation source, Table& target, const Translation& translation) {
@@ -103,11 +104,24 @@ void feed_translated(RowIndex& old, const Rewritten& rewrite, RowIndex& entries,
                      size_t rows) {
   if (old.pivot().is_chosen()) entries.pivot().choose(old.pivot().bytes());
   if (!old.is_tree()) grow_ahead(entries.hash(), std::min(old.hash().chained_entries(), rows));
-  for (const OrderEntry& entry : list_order(old)) {
-    const std::optional<RowId> row = translate(rewrite.translation, RowId::from_number(entry.row));
-    if (row) feeder.add({entry.code, row->number()}, rewrite.trust);
+  // A row that was not copied gets a number that the feeder passes over.
+  const std::span<OrderEntry> listed = list_order(old);
+  for (OrderEntry& entry : listed) {
+    entry.row = rewrite.translation.find(entry.row / kRowsPerBlock, entry.row % kRowsPerBlock);
   }
+  feeder.add(listed, rewrite.trust);
   feeder.flush(rewrite.trust);
+}
+
+// A hash index needs no sort, and the prefixes of numbers are sorted sooner than a btree is read.
+// An index that the same command has made again is still empty.
+bool is_worth_reading(Relation index) {
+  bool has_only_numbers = true;
+  for (int key = 0; key < IndexRelationGetNumberOfKeyAttributes(index); key++) {
+    has_only_numbers = has_only_numbers && shape_of(RelationGetDescr(index), key).attbyval;
+  }
+  return index->rd_rel->relam == BTREE_AM_OID && index->rd_index->indisvalid && !has_only_numbers &&
+         RelationGetNumberOfBlocks(index) > 0;
 }
 
 }  // namespace
@@ -158,17 +172,13 @@ void Relocation::finish() {
   if (rewritten->orders.empty()) forget_rewrite();
 }
 
-// A hash index is built without a sort in any case.
 void note_rewritten(Relation target) {
   if (!OidIsValid(target->rd_rel->relrewrite) || !settings().recycle_indexes) return;
   Relation source = relation_open(target->rd_rel->relrewrite, NoLock);
   if (source->rd_tableam == GetHeapamTableAmRoutine()) {
     const LocalMemory memory = bulk_memory_in(remember_rewrite(target));
     for_each_index_of(source, [&](Relation index) {
-      // One that the same command has made again is not built yet.
-      if (index->rd_rel->relam != BTREE_AM_OID || !index->rd_index->indisvalid ||
-          RelationGetNumberOfBlocks(index) == 0)
-        return;
+      if (!is_worth_reading(index)) return;
       const Segment& rows = table_of(target).rows;
       if (rewritten->orders.empty()) translate_heap(source, rows, rewritten->translation);
       rewritten->orders.push_back({RelationGetRelid(index), Vector<uint64_t>(memory)});
@@ -195,10 +205,8 @@ std::optional<IndexBuildResult> recycle(Relation relation, Relation index, Index
 
   Table& table = created.table;
   prepare_for_build(relation, index, info);
-  RowSet rows(table.rows, memory_in(CurrentMemoryContext));
-  table.rows.for_each_partition([&](Partition& partition) {
-    rows.add_live(partition, [](SlotId /*slot*/) { return true; });
-  });
+  RowSet rows(table.rows, bulk_memory_in(CurrentMemoryContext),
+              [](const PartitionGuard& guard) { return guard.partition().live_slots(guard); });
   Feeder feeder(relation, index, info, created.entries, rows);
   if (rewrite.source) {
     feed_translated(find_table(*rewrite.source)->find_built_index(old.index)->entries, rewrite,
@@ -206,7 +214,6 @@ std::optional<IndexBuildResult> recycle(Relation relation, Relation index, Index
   }
   const size_t translated = feeder.added() + old.rows.size();
   feeder.add_rest({old.rows.data(), old.rows.size()});
-  if (created.entries.is_tree()) created.entries.tree().finish_appending();
 
   created.provenance = Provenance::kRecycled;
   created.patched_rows = feeder.added() - std::min(translated, feeder.added());

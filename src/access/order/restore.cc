@@ -18,16 +18,12 @@ constexpr size_t kBytesOfEntry = 32;
 enum class Age : uint8_t { kInOrder, kLater };
 
 RowSet live_rows(const Segment& rows, const SavedOrder& order, Age age) {
-  RowSet found(rows, memory_in(CurrentMemoryContext));
-  for (size_t id = 0; id < found.partition_count(); id++) {
-    CHECK_FOR_INTERRUPTS();
-    Partition& partition = rows.partition(static_cast<PartitionId>(id));
-    if (partition.absent()) continue;
-    found.add_live(partition, [&](SlotId slot) {
-      return partition.predates(slot, order.root.sequence) == (age == Age::kInOrder);
-    });
-  }
-  return found;
+  return RowSet(rows, bulk_memory_in(CurrentMemoryContext), [&](const PartitionGuard& guard) {
+    const SlotSet live = guard.partition().live_slots(guard);
+    const SlotSet in_order =
+        live.without(guard.partition().slots_since(guard, order.root.sequence));
+    return age == Age::kInOrder ? in_order : live.without(in_order);
+  });
 }
 
 // Takes out what an earlier try has merged, and returns all the rows that are then left to merge.
@@ -47,10 +43,10 @@ bool merge_saved(Relation relation, Relation index, IndexInfo* info, TableIndex&
                std::min<size_t>(shared.order.root.chained_entries, rows.size()));
   }
   OrderReader reader(TableFile::of(index), shared.order);
-  for (size_t place = 0; place < reader.size(); place++) {
-    const OrderEntry entry = reader[place];
+  for (size_t block = 0; block < shared.order.root.block_count(); block++) {
+    const std::span<const OrderEntry> entries = reader.block(block);
     if (reader.failed()) break;
-    feeder.add(entry, Trust::kInOrder);
+    feeder.add(entries, Trust::kInOrder);
   }
   feeder.flush(Trust::kInOrder);
   return !reader.failed() && (rows.size() == 0 || info->ii_Predicate != NIL);
@@ -59,7 +55,9 @@ bool merge_saved(Relation relation, Relation index, IndexInfo* info, TableIndex&
 void merge_rest(Relation relation, Relation index, TableIndex& shared) {
   IndexInfo* info = BuildIndexInfo(index);
   info->ii_Unique = false;
-  if (!merge_saved(relation, index, info, shared)) {
+  if (merge_saved(relation, index, info, shared)) {
+    if (shared.entries.is_tree()) shared.entries.tree().finish_appending();
+  } else {
     ereport(LOG,
             errmsg("the saved order of index \"%s\" is damaged or out of date",
                    RelationGetRelationName(index)),
@@ -69,7 +67,6 @@ void merge_rest(Relation relation, Relation index, TableIndex& shared) {
     shared.provenance = Provenance::kRows;
     shared.upkeep.is_saved = false;
   }
-  if (shared.entries.is_tree()) shared.entries.tree().finish_appending();
 }
 
 // The caller holds the merge gate.

@@ -3,6 +3,10 @@
 #include "mmrel/access/row_slot.h"
 #include "mmrel/query/costs.h"
 
+extern "C" {
+#include "access/table.h"
+}
+
 namespace mmrel {
 namespace {
 
@@ -25,6 +29,13 @@ const TableAmRoutine kRoutine = [] {
 }  // namespace
 
 bool is_mmrel(Relation relation) { return relation->rd_tableam == &kRoutine; }
+
+bool is_mmrel(Oid table) {
+  Relation relation = table_open(table, NoLock);
+  const bool found = is_mmrel(relation);
+  table_close(relation, NoLock);
+  return found;
+}
 
 MMREL_FUNCTION(mmrel_table_handler) { return PointerGetDatum(&kRoutine); }
 

@@ -1,5 +1,6 @@
 #include "mmrel/query/plan/join_keys.h"
 
+#include "mmrel/pg/relations.h"
 #include "mmrel/query/costs.h"
 #include "mmrel/query/operators.h"
 
@@ -57,10 +58,10 @@ Role role_of(const OpExpr& comparison, IndexOptInfo& index, int column) {
 }
 
 // Its links would stay behind if the transaction were rolled back.
-bool is_uncommitted(Oid constraint) {
+bool may_be_rolled_back(Oid constraint) {
   HeapTuple tuple = SearchSysCache1(CONSTROID, ObjectIdGetDatum(constraint));
   if (tuple == nullptr) return true;
-  const bool found = TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(tuple->t_data));
+  const bool found = is_uncommitted(tuple);
   ReleaseSysCache(tuple);
   return found;
 }
@@ -152,7 +153,7 @@ std::optional<ForeignKey> foreign_key_of(PlannerInfo* root, const JoinKeys& keys
     }
   }
   table_close(relation, NoLock);
-  if (!OidIsValid(found) || is_uncommitted(found)) return std::nullopt;
+  if (!OidIsValid(found) || may_be_rolled_back(found)) return std::nullopt;
   return ForeignKey{found, child};
 }
 

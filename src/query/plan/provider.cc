@@ -72,10 +72,12 @@ void on_join(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* 
 void on_upper(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* input, RelOptInfo* rel,
               void* details) {
   if (next_upper_hook != nullptr) next_upper_hook(root, stage, input, rel, details);
-  if (!is_enabled(Method::kAggregate) || (input != nullptr && has_anonymous_record(*input))) return;
+  if ((stage != UPPERREL_GROUP_AGG && stage != UPPERREL_DISTINCT) ||
+      !is_enabled(Method::kAggregate) || has_anonymous_record(*input))
+    return;
   if (stage == UPPERREL_GROUP_AGG) {
     add_aggregate_paths(root, input, rel, static_cast<GroupPathExtraData*>(details));
-  } else if (stage == UPPERREL_DISTINCT) {
+  } else {
     add_distinct_paths(root, input, rel);
   }
 }

@@ -13,11 +13,8 @@ namespace {
 constexpr int kMostColumns = 128;
 
 bool is_plain_mmrel_table(const RangeTblEntry& entry) {
-  if (entry.rtekind != RTE_RELATION || entry.inh || entry.tablesample != nullptr) return false;
-  Relation relation = table_open(entry.relid, NoLock);
-  const bool found = is_mmrel(relation);
-  table_close(relation, NoLock);
-  return found;
+  return entry.rtekind == RTE_RELATION && !entry.inh && entry.tablesample == nullptr &&
+         is_mmrel(entry.relid);
 }
 
 BatchPath& whole_table_path(Method method, RelOptInfo* rel, List* columns, int workers) {

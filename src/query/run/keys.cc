@@ -29,7 +29,9 @@ void Keys::add(Expr* expression, Oid equality, Oid collation, Operand operand) {
     key.domain = known->domain;
     return;
   }
+  fmgr_info_cxt(function, &key.equality, evaluator_.context());
   key.is_numeric = known && known->domain == Domain::kNumeric;
+  if (key.is_numeric) return;
 
   Oid left = InvalidOid;
   Oid right = InvalidOid;
@@ -37,7 +39,6 @@ void Keys::add(Expr* expression, Oid equality, Oid collation, Operand operand) {
     elog(ERROR, "could not find hash function for hash operator %u", equality);
   }
   fmgr_info_cxt(operand == Operand::kLeft ? left : right, &key.hash, evaluator_.context());
-  fmgr_info_cxt(function, &key.equality, evaluator_.context());
 }
 
 void Keys::read(Rows& rows) {

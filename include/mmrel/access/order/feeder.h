@@ -21,13 +21,8 @@ class Feeder {
   // of it when it has had its turn.
   Feeder(Relation relation, Relation index, IndexInfo* info, RowIndex& entries, RowSet& rows);
 
-  // Passes over the entry of any other row. `flush` has to follow the last.
-  void add(OrderEntry entry, Trust trust) {
-    if (items_.size() >= kItemsAtOnce &&
-        (trust == Trust::kInOrder || entry.code != items_.back().code))
-      flush(trust);
-    add_item(RowId::from_number(entry.row), entry.code, Belonging::kKnown);
-  }
+  // Passes over the entries of any other rows. `flush` has to follow the last.
+  void add(std::span<const OrderEntry> entries, Trust trust);
   void flush(Trust trust);
 
   // These rows, if any, are probably in order, which then spares the sort. They come first among
@@ -37,17 +32,21 @@ class Feeder {
   size_t added() const { return added_; }
 
  private:
-  static constexpr size_t kItemsAtOnce = 4096;
-
   enum class Belonging : uint8_t { kKnown, kUnknown };
 
-  void add_item(RowId row, uint64_t code, Belonging belonging) {
-    if (!rows_.remove(row)) return;
-    if (entries_.keeps_keys() || (belonging == Belonging::kUnknown && info_->ii_Predicate != NIL)) {
-      return add_evaluated(row, code);
-    }
-    items_.push_back({code, row.number(), true, false, *entries_.make_ref(row, {})});
+  // Where a partition's key fields are. Its control block would be one more cache miss for each
+  // row.
+  struct Fields {
+    const std::byte* first;
+    size_t stride;
+  };
+
+  void prefetch(RowId row) const {
+    if (index_of(row.partition) >= fields_.size()) return;
+    __builtin_prefetch(&fields_[index_of(row.partition)]);
+    rows_.prefetch(row);
   }
+  void add_item(RowId row, uint64_t code, Belonging belonging);
   void add_evaluated(RowId row, uint64_t code);
   void merge();
 
@@ -57,6 +56,7 @@ class Feeder {
   RowIndex& entries_;
   RowSet& rows_;
   std::optional<RowKeys> keys_;
+  Vector<Fields> fields_;
   Vector<BuildItem> items_;
   size_t added_ = 0;
 };

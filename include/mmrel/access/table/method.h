@@ -6,6 +6,8 @@
 namespace mmrel {
 
 bool is_mmrel(Relation relation);
+// For a table that the caller has locked.
+bool is_mmrel(Oid table);
 
 // Recovers every partition and takes back what aborted transactions left. Tells the server if old
 // snapshots must keep off the index, because they see other keys than it will hold.
