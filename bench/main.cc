@@ -37,6 +37,7 @@ std::vector<Workload> choose_workloads(const Options& options) {
     add(recycling_workloads());
     add(shared_scan_workloads());
   }
+  if (!options.standby_command.empty()) add(standby_workloads());
 
   for (const std::string& prefix : options.only) {
     if (std::none_of(workloads.begin(), workloads.end(),

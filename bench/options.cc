@@ -8,13 +8,13 @@ namespace mmrel::bench {
 const char* const kUsage = R"(usage: bench CONNINFO [option]...
   --scale X            1 is a million parents and three million children (1)
   --variant            text keys, numeric and timestamp columns, and nulls
-  --only NAME,...      run the workloads whose names start so; "sysbench", "context" and
-                       "endurance" run only when named
+  --only NAME,...      run the workloads whose names start so; some run only when named
   --list               print the workloads' names
   --join-study FILE    compare the join methods instead, and draw the plot in FILE, as SVG
   --rounds N           timed rounds on each side, after one to warm up (5)
   --crash-command CMD  crashes and restarts the server; the workloads "recovery" need it, and
                        turn mmrel.recovery_processor off by ALTER SYSTEM while they run
+  --standby CMD INFO   makes and starts a standby, and reaches it; the workloads "standby" need it
   --sqlite-peer FILE   the program built from bench/peers/sqlite.cc, which "context" needs
 It replaces the schemas bench_heap, bench_mmrel, bench_input and bench_context_*. Run it in the top
 folder of the source, with pgbench on PATH, and sysbench and tarantool for their workloads.
@@ -47,6 +47,9 @@ Options parse_options(client::Arguments arguments) {
       options.rounds = arguments.next_number(1);
     } else if (option == "--crash-command") {
       options.crash_command = arguments.next();
+    } else if (option == "--standby") {
+      options.standby_command = arguments.next();
+      options.standby_conninfo = arguments.next();
     } else if (option == "--sqlite-peer") {
       options.sqlite_peer = arguments.next();
     } else {

@@ -17,6 +17,8 @@ struct Options {
   std::vector<std::string> only;
   std::string crash_command;
   std::string join_plot;
+  std::string standby_command;
+  std::string standby_conninfo;
   std::string sqlite_peer;
 
   bool selects(const std::string& workload) const;

@@ -40,6 +40,7 @@ std::vector<Workload> query_workloads();
 std::vector<Workload> recovery_workloads();
 std::vector<Workload> recycling_workloads();
 std::vector<Workload> shared_scan_workloads();
+std::vector<Workload> standby_workloads();
 std::vector<Workload> change_workloads();
 Workload file_workload();
 std::vector<Workload> pgbench_workloads();

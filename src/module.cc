@@ -10,6 +10,8 @@
 #include "mmrel/recovery/crash_points.h"
 #include "mmrel/recovery/requests.h"
 #include "mmrel/recovery/wal.h"
+#include "mmrel/replication/decoding.h"
+#include "mmrel/replication/follow.h"
 #include "mmrel/short/hooks.h"
 #include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
@@ -32,7 +34,8 @@ PGDLLEXPORT void _PG_init() {
   mmrel::install_query_provider();
   mmrel::install_shared_scan();
   mmrel::install_settings();
-  mmrel::install_resource_manager();
+  mmrel::install_resource_manager(
+      {mmrel::follow_write, mmrel::follow_notice, mmrel::decode_record});
   mmrel::install_recovery_processor();
   mmrel::install_transaction_callbacks();
   mmrel::install_short_path();

@@ -57,6 +57,13 @@ need_prove() {
   need_perl_module IPC::Run libipc-run-perl
 }
 
+# Tests that find these missing leave them out.
+need_replication_tools() {
+  need_command pgbackrest pgbackrest
+  [[ -f $("$PG_CONFIG" --pkglibdir)/wal2json.so ]] ||
+    missing_packages+=("postgresql-$(make_variable MAJORVERSION)-wal2json")
+}
+
 need_postgres() {
   local version
   if ! version=$("$PG_CONFIG" --version 2>/dev/null); then

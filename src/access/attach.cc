@@ -3,6 +3,7 @@
 #include "mmrel/access/index/build.h"
 #include "mmrel/access/order/restore.h"
 #include "mmrel/access/values.h"
+#include "mmrel/replication/catch_up.h"
 #include "mmrel/txn/disk_indexes.h"
 #include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
@@ -13,7 +14,6 @@ extern "C" {
 #include "access/table.h"
 #include "access/xlog.h"
 #include "catalog/index.h"
-#include "catalog/pg_publication.h"
 #include "optimizer/optimizer.h"
 }
 
@@ -64,23 +64,7 @@ void add_columns(ColumnSet& columns, const Bitmapset* attributes) {
   }
 }
 
-// Subscribers would silently miss the changes.
-void refuse_if_published(Relation relation) {
-  if (!XLogLogicalInfoActive()) return;
-  PublicationDesc description;
-  RelationBuildPublicationDesc(relation, &description);
-  const PublicationActions& actions = description.pubactions;
-  if (actions.pubinsert || actions.pubupdate || actions.pubdelete) {
-    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-            errmsg("cannot change mmrel table \"%s\" because it is in a publication",
-                   RelationGetRelationName(relation)),
-            errdetail("Logical decoding does not see changes to mmrel tables."),
-            errhint("Take the table out of the publication, or use SET ACCESS METHOD heap."));
-  }
-}
-
 WriteRules read_rules(Relation relation, Table& table) {
-  refuse_if_published(relation);
   TupleDesc descriptor = RelationGetDescr(relation);
   Width widths[kMaxColumns];
   WriteRules rules = {};
@@ -101,7 +85,7 @@ void load_indexes(Relation relation) {
   for_each_index_of(relation, [](Relation index) {
     if (kind_of(index) == IndexKind::kNative && index->rd_index->indisready &&
         !ReindexIsProcessingIndex(RelationGetRelid(index))) {
-      attach_index(index);
+      catch_up(index, attach_index(index));
     }
   });
 }
@@ -156,6 +140,7 @@ TableIndex& attach_index(Relation index) {
 RowIndex& entries_of(Relation index) {
   TableIndex& shared = attach_index(index);
   make_whole(index, shared);
+  catch_up(index, shared);
   return shared.entries;
 }
 

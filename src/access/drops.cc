@@ -32,6 +32,12 @@ std::optional<DroppedIndex> concurrently_dropped;
 std::optional<Oid> dropped_database;
 bool is_moving_database = false;
 
+void drop_index(const FileKey& file, Oid index) {
+  free_index_at(Ending::kCommit, file, index);
+  // From here on an update may change its keys in place, even if the drop is rolled back.
+  if (!file.is_temporary()) log_notice(News::kIndexGone, file.locator(), index);
+}
+
 // A rewrite drops the old file too, by way of a transient table.
 void on_drop_relation(Oid oid, int flags) {
   const char kind = get_rel_relkind(oid);
@@ -45,7 +51,7 @@ void on_drop_relation(Oid oid, int flags) {
     } else if ((flags & PERFORM_DELETION_CONCURRENTLY) != 0) {
       concurrently_dropped = {FileKey::of(table), oid};
     } else {
-      free_index_at(Ending::kCommit, FileKey::of(table), oid);
+      drop_index(FileKey::of(table), oid);
     }
   }
   relation_close(table, AccessShareLock);
@@ -70,8 +76,10 @@ void on_drop_constraint(Oid oid) {
 void on_object(ObjectAccessType access, Oid catalog, Oid oid, int column, void* details) {
   if (next_object_hook != nullptr) next_object_hook(access, catalog, oid, column, details);
   // Nobody is connected, and the old files are about to go.
-  if (access == OAT_POST_ALTER && catalog == DatabaseRelationId && is_moving_database)
+  if (access == OAT_POST_ALTER && catalog == DatabaseRelationId && is_moving_database) {
     free_tables_of(oid);
+    dropped_database = oid;
+  }
   if (access != OAT_DROP || column != 0) return;
   if (catalog == DatabaseRelationId) dropped_database = oid;
   if (catalog == ConstraintRelationId) on_drop_constraint(oid);
@@ -92,21 +100,24 @@ void process_utility(PlannedStmt* planned, const char* text, bool read_only,
                      QueryEnvironment* environment, DestReceiver* receiver,
                      QueryCompletion* completion) {
   const Node* statement = planned->utilityStmt;
+  is_moving_database = moves_database(statement);
   const bool drops = context == PROCESS_UTILITY_TOPLEVEL &&
-                     (IsA(statement, DropStmt) || IsA(statement, DropdbStmt));
+                     (IsA(statement, DropStmt) || IsA(statement, DropdbStmt) || is_moving_database);
   if (drops) {
     concurrently_dropped.reset();
     dropped_database.reset();
   }
-  is_moving_database = moves_database(statement);
 
   (next_utility_hook != nullptr ? next_utility_hook : standard_ProcessUtility)(
       planned, text, read_only, context, parameters, environment, receiver, completion);
 
   if (drops && concurrently_dropped) {
-    free_index_at(Ending::kCommit, concurrently_dropped->file, concurrently_dropped->oid);
+    drop_index(concurrently_dropped->file, concurrently_dropped->oid);
   }
-  if (drops && dropped_database) free_tables_of(*dropped_database);
+  if (!drops || !dropped_database) return;
+  // Others may be using a database that has moved by now.
+  if (!moves_database(statement)) free_tables_of(*dropped_database);
+  log_notice(News::kDatabaseGone, locator_at(InvalidOid, *dropped_database, InvalidOid));
 }
 
 }  // namespace

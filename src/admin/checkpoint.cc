@@ -26,6 +26,7 @@ void checkpoint_table(Relation relation, Checkpoints checkpoints) {
 }
 
 MMREL_FUNCTION(mmrel_checkpoint) {
+  PreventCommandDuringRecovery("mmrel.checkpoint()");
   Relation relation = open_owned_table(PG_GETARG_OID(0), AccessShareLock);
   checkpoint_table(relation, Checkpoints::kAll);
   relation_close(relation, AccessShareLock);

@@ -53,6 +53,7 @@ MMREL_FUNCTION(mmrel_load) {
 
 // The orders are saved first, so that the indexes can be used without loading it all again.
 MMREL_FUNCTION(mmrel_unload) {
+  PreventCommandDuringRecovery("mmrel.unload()");
   Relation relation = open_owned_table(PG_GETARG_OID(0), AccessExclusiveLock);
   refuse_if_needed_in_memory(relation);
   if (const Table& table = register_table(relation);

@@ -25,6 +25,7 @@ void rebuild(Relation relation, Table& table, Partition& partition) {
   while (const TableIndex* index = table.first_index()) table.drop_index(index->serial);
   table.may_have_stale_read_locks = true;
   advance_epoch();
+  if (!table.is_written) table.start_writing(horizon_of(relation));
   const FileKey key = table.key;
   on_failure(
       [&] { rebuild_partition(TableFile::of(relation), table, partition, horizon_of(relation)); },
@@ -53,6 +54,7 @@ void verify_partitions(Relation relation) {
 
 // The lock keeps writers out.
 MMREL_FUNCTION(mmrel_verify) {
+  PreventCommandDuringRecovery("mmrel.verify()");
   Relation relation = open_owned_table(PG_GETARG_OID(0), ShareLock);
   verify_partitions(relation);
   as_owner_of(relation, [&] {

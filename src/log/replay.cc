@@ -41,23 +41,34 @@ bool is_current(const PartitionGuard& guard, SlotId slot) {
 Fault Replay::apply_batch(const Batch& batch, OutcomeSource& outcomes) {
   const Outcome outcome = outcomes.outcome_of(batch.head);
   if (outcome == Outcome::kAborted) return {};
-  xid_ = batch.head.xid;
-  certainty_ = outcome == Outcome::kOld ? Certainty::kFrozen : Certainty::kUnknown;
-
   for (ByteReader reader(batch.records); !reader.empty();) {
     const Record record = Record::read(reader);
-    if (reader.failed() ||
-        !is_plausible_partition(record.row >> kSlotBits, segment_.partition_count())) {
-      return kMalformed;
-    }
-    if (only_ && RowId::from_number(record.row).partition != *only_) continue;
-    if (const Fault fault = assemble(record)) return fault;
-    if (is_insertion(record.kind)) {
-      segment_.partition(RowId::from_number(record.row).partition)
-          .note_inserts_before(uint64_t{batch.head.sequence} + 1);
-    }
+    if (reader.failed()) return kMalformed;
+    if (const Fault fault = apply_record(batch.head, outcome, record)) return fault;
   }
   return {};
+}
+
+Fault Replay::apply_record(const BatchHead& head, Outcome outcome, const Record& record) {
+  if (!is_plausible_partition(record.row >> kSlotBits, segment_.partition_count()))
+    return kMalformed;
+  const PartitionId partition = RowId::from_number(record.row).partition;
+  if (only_ && partition != *only_) return {};
+  xid_ = head.xid;
+  certainty_ = outcome == Outcome::kOld ? Certainty::kFrozen : Certainty::kUnknown;
+  const Fault fault = assemble(record);
+  if (!fault && is_insertion(record.kind)) {
+    segment_.partition(partition).note_inserts_before(uint64_t{head.sequence} + 1);
+  }
+  return fault;
+}
+
+void Replay::drop_aborted(OutcomeSource& outcomes) {
+  const auto is_aborted = [&](const Unfinished& record) {
+    return outcomes.outcome_of(record.xid) == Outcome::kAborted;
+  };
+  unfinished_.erase(std::remove_if(unfinished_.begin(), unfinished_.end(), is_aborted),
+                    unfinished_.end());
 }
 
 // Other transactions' batches may lie between the pieces of a record.

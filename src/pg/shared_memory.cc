@@ -72,6 +72,18 @@ Arena& shared_arena() {
   return *arena;
 }
 
+LocalMemory arena_memory() {
+  return {[](void* /*context*/, size_t size) {
+            void* block = shared_arena().allocate(size, Urgency::kEssential);
+            if (block == nullptr) {
+              ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
+                      errmsg("out of shared memory for mmrel"));
+            }
+            return block;
+          },
+          [](void* block) { shared_arena().release(block); }, nullptr};
+}
+
 void initialize_lock(LWLock& lock) { LWLockInitialize(&lock, lock_tranche); }
 
 void require_test_rights() {

@@ -12,12 +12,13 @@ PartitionId id_of(size_t partition) { return static_cast<PartitionId>(partition)
 // A file's directory, and the means to replay what it names. In a memory context of its own.
 class Loader {
  public:
-  Loader(const TableFile& file, Segment& rows)
+  Loader(const TableFile& file, Segment& rows, Mirror* mirror = nullptr)
       : memory(memory_in(CurrentMemoryContext)),
         reader(file),
         directory(memory),
         directory_pages(memory),
-        replay(rows, Urgency::kWithinLimit, memory),
+        own_replay(rows, Urgency::kWithinLimit, memory),
+        replay(mirror != nullptr ? mirror->replay : own_replay),
         rows_(rows),
         bytes_(memory) {}
 
@@ -35,16 +36,23 @@ class Loader {
     }
   }
 
-  void replay_log(Xid horizon) {
+  void replay_all_stored() {
+    for (size_t number = 0; number < directory.size(); number++) replay_stored(number);
+  }
+
+  void replay_log(Xid horizon, uint64_t end = UINT64_MAX) {
     ServerOutcomes outcomes(horizon);
-    reader.for_each_batch([&](const Batch& batch) { return replay.apply_batch(batch, outcomes); });
+    reader.for_each_batch([&](const Batch& batch) {
+      return batch.head.sequence < end ? replay.apply_batch(batch, outcomes) : Fault{};
+    });
   }
 
   LocalMemory memory;
   FileReader reader;
   Directory directory;
   Vector<PageNumber> directory_pages;
-  Replay replay;
+  Replay own_replay;
+  Replay& replay;
 
  private:
   Segment& rows_;
@@ -62,11 +70,47 @@ void finish_present(Segment& rows) {
 void load_everything(Loader& loader, Segment& rows, Xid horizon) {
   on_failure(
       [&] {
-        for (size_t number = 0; number < loader.directory.size(); number++)
-          loader.replay_stored(number);
+        loader.replay_all_stored();
         loader.replay_log(horizon);
       },
       [&] { rows.for_each_partition(close_partition); });
+}
+
+// A release that wrote version 1 did not tell standbys what it pruned.
+void refuse_if_unannounced(const TableFile& file, const RootPage& root) {
+  if (root.head.version >= kFirstVersionWithNotices || root.logs[0] == PageNumber::kNone) return;
+  ereport(
+      ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+      errmsg("cannot read mmrel table \"%s\" during recovery", NameStr(file.table_name)),
+      errdetail("Its file is of format version %u.", root.head.version),
+      errhint("Install this release of mmrel on the primary, and call mmrel.checkpoint there."));
+}
+
+// The startup process writes a page and then waits for a gate: the sort gate after the root, so
+// that no page is used again meanwhile, and the load gate after the log. So every transaction that
+// a batch up to the end depends on has its outcome already.
+void open_mirror(const TableFile& file, StoredTable& table, Xid horizon) {
+  auto* mirror = table.rows.arena().create<Mirror>(Urgency::kEssential, table.rows);
+  if (mirror == nullptr) fail_out_of_memory(NameStr(file.table_name));
+  const auto load = [&] {
+    Loader loader(file, table.rows, mirror);
+    refuse_if_unannounced(file, loader.reader.root());
+    mirror->version = loader.reader.root().head.version;
+    loader.read_directory();
+    loader.replay_all_stored();
+    table.demand.load_gate.hold([&] {
+      mirror->next_sequence =
+          loader.reader.for_each_batch([](const Batch& /*batch*/) { return Fault{}; });
+      loader.replay_log(horizon, mirror->next_sequence);
+      table.mirror = mirror;
+      table.openness = Openness::kRows;
+    });
+  };
+  on_failure([&] { in_new_context("mmrel open", load); },
+             [&] {
+               table.rows.for_each_partition(close_partition);
+               table.rows.arena().destroy(mirror);
+             });
 }
 
 // False if the log cannot be sorted to its end.
@@ -164,7 +208,7 @@ Vector<PageNumber> find_tail(const TableFile& file, Loader& loader, StoredTable&
 }  // namespace
 
 void open_file(const TableFile& file, StoredTable& table) {
-  if (table.openness != Openness::kClosed) return;
+  if (table.openness != Openness::kClosed && table.mirror == nullptr) return;
   in_new_context("mmrel open", [&] {
     Loader loader(file, table.rows);
     loader.read_directory();
@@ -180,13 +224,20 @@ void open_file(const TableFile& file, StoredTable& table) {
     }
     table.tail.free_pages.add(table.rows.arena(), {unreached.data(), unreached.size()});
     table.backlog.describe(loader.directory);
-    table.openness = Openness::kFile;
+    if (Mirror* mirror = table.mirror) {
+      finish_present(table.rows);
+      table.rows.arena().destroy(mirror);
+      table.mirror = nullptr;
+    } else {
+      table.openness = Openness::kFile;
+    }
   });
 }
 
 void open_rows(const TableFile& file, StoredTable& table, Xid horizon) {
   table.sort_gate.hold([&] {
     if (table.openness == Openness::kRows) return;
+    if (RecoveryInProgress()) return open_mirror(file, table, horizon);
     open_file(file, table);
     in_new_context("mmrel open", [&] {
       Loader loader(file, table.rows);

@@ -80,7 +80,8 @@ class Pass {
       store(partition, policy);
     }
     table_.backlog.has_checkpoints_left = has_checkpoints_left_;
-    if (sorter_->log_bytes() == 0 && std::ranges::none_of(causes_, std::identity())) {
+    if (sorter_->log_bytes() == 0 && std::ranges::none_of(causes_, std::identity()) &&
+        reader_.root().head.version == kFormatVersion) {
       table_.backlog.oldest_bin = 0;
       return false;
     }
@@ -156,6 +157,9 @@ class Pass {
         replaced_.push_back(static_cast<PageNumber>(page));
     }
 
+    if (file_.permanent && table_.lasting && sorter_->log_bytes() > 0) {
+      log_notice(News::kSorted, file_.locator, root_.horizon);
+    }
     Demand& demand = table_.demand;
     demand.load_gate.hold([&] {
       const Buffer buffer = file_.lock_page(PageNumber::kRoot);
@@ -261,6 +265,20 @@ uint64_t first_unfinished_batch(const TableFile& file, StoredTable& table) {
     first = first.value_or(end);
   });
   return *first;
+}
+
+// A standby may count them as running for as long as an older transaction is prepared.
+void announce_crashed(const TableFile& file) {
+  Xid last = InvalidTransactionId;
+  FileReader(file).for_each_batch([&](const Batch& batch) {
+    const Xid xid = batch.head.xid;
+    if (batch.head.kind == BatchKind::kTransactional && std::exchange(last, xid) != xid &&
+        !TransactionIdIsInProgress(xid) && !TransactionIdDidCommit(xid) &&
+        !TransactionIdDidAbort(xid)) {
+      log_notice(News::kCrashed, file.locator, xid);
+    }
+    return Fault{};
+  });
 }
 
 // The gate is let go between passes, so that the table can open meanwhile. The horizon ends the

@@ -63,6 +63,7 @@ void Backlog::describe(const Directory& directory) {
 
 StoredTable::~StoredTable() {
   tail.free_pages.release(rows.arena());
+  if (mirror != nullptr) rows.arena().destroy(mirror.load());
   if (demand.recipes != nullptr) rows.arena().release(demand.recipes);
 }
 

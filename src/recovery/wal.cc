@@ -2,7 +2,6 @@
 
 extern "C" {
 #include "access/bufmask.h"
-#include "access/xlog_internal.h"
 #include "access/xloginsert.h"
 #include "access/xlogutils.h"
 #include "storage/procarray.h"
@@ -11,17 +10,19 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Both numbers are part of the stored format. A record of another layout gets another kind.
-constexpr RmgrId kResourceManager = 177;
-constexpr uint8 kWriteRecord = 0x10;
+WalReaders wal_readers = {};
 
-uint8 kind_of(XLogReaderState* record) { return XLogRecGetInfo(record) & ~XLR_INFO_MASK; }
+bool is_fresh(XLogReaderState* record, uint8 block) {
+  return (XLogRecGetBlock(record, block)->flags & BKPBLOCK_WILL_INIT) != 0;
+}
 
-// The server accepts these bytes as `char*` or `const void*`, depending on its version.
-char* as_chars(const void* bytes) { return const_cast<char*>(static_cast<const char*>(bytes)); }
+Notice notice_in(XLogReaderState* record) {
+  if (XLogRecGetDataLen(record) != sizeof(Notice)) elog(PANIC, "mmrel WAL record is malformed");
+  return load_unaligned<Notice>(reinterpret_cast<std::byte*>(XLogRecGetData(record)));
+}
 
 void redo_write(XLogReaderState* record, uint8 block) {
-  const bool fresh = (XLogRecGetBlock(record, block)->flags & BKPBLOCK_WILL_INIT) != 0;
+  const bool fresh = is_fresh(record, block);
   Buffer buffer = fresh ? XLogInitBufferForRedo(record, block) : InvalidBuffer;
   if (fresh || XLogReadBufferForRedo(record, block, &buffer) == BLK_NEEDS_REDO) {
     Size size = 0;
@@ -35,11 +36,7 @@ void redo_write(XLogReaderState* record, uint8 block) {
   if (BufferIsValid(buffer)) UnlockReleaseBuffer(buffer);
 }
 
-void redo(XLogReaderState* record) {
-  if (kind_of(record) != kWriteRecord) {
-    ereport(PANIC, errmsg("mmrel WAL record is of unknown kind %u", kind_of(record)),
-            errhint("Install the release of mmrel that wrote the WAL, or a later one."));
-  }
+void redo_writes(XLogReaderState* record) {
   // The server knows only of the xid in the record's header. Were a later one given out again, the
   // rows that it wrote before the crash would commit with its new owner.
   if (XLogRecGetDataLen(record) == sizeof(Xid)) {
@@ -50,14 +47,51 @@ void redo(XLogReaderState* record) {
   for (int block = 0; block <= XLogRecMaxBlockId(record); block++) {
     redo_write(record, static_cast<uint8>(block));
   }
+  for (uint8 block = 0; InHotStandby && block <= XLogRecMaxBlockId(record); block++) {
+    Locator locator;
+    BlockNumber page = 0;
+    XLogRecGetBlockTag(record, block, &locator, nullptr, &page);
+    wal_readers.after_write(locator, PageNumber{page},
+                            is_fresh(record, block) ? PageState::kFresh : PageState::kWritten);
+  }
+}
+
+void redo(XLogReaderState* record) {
+  switch (kind_of(record)) {
+    case WalKind::kWrite:
+      return redo_writes(record);
+    case WalKind::kNotice:
+      if (InHotStandby) wal_readers.on_notice(notice_in(record));
+      return;
+    case WalKind::kChange:
+      return;
+  }
+  ereport(PANIC,
+          errmsg("mmrel WAL record is of unknown kind %u", static_cast<unsigned>(kind_of(record))),
+          errhint("Install the release of mmrel that wrote the WAL, or a later one."));
 }
 
 void describe(StringInfo out, XLogReaderState* record) {
-  appendStringInfo(out, "pages: %d", XLogRecMaxBlockId(record) + 1);
+  if (kind_of(record) == WalKind::kWrite) {
+    appendStringInfo(out, "pages: %d", XLogRecMaxBlockId(record) + 1);
+  } else if (kind_of(record) == WalKind::kNotice) {
+    const Notice notice = notice_in(record);
+    appendStringInfo(out, "news: %u, file: %u/%u/%u, subject: %u",
+                     static_cast<unsigned>(notice.news), notice.tablespace, notice.database,
+                     notice.file, notice.subject);
+  }
 }
 
 const char* identify(uint8 info) {
-  return (info & ~XLR_INFO_MASK) == kWriteRecord ? "WRITE" : nullptr;
+  switch (static_cast<WalKind>(info & ~XLR_INFO_MASK)) {
+    case WalKind::kWrite:
+      return "WRITE";
+    case WalKind::kNotice:
+      return "NOTICE";
+    case WalKind::kChange:
+      return "CHANGE";
+  }
+  return nullptr;
 }
 
 void mask(char* page, BlockNumber /*block*/) {
@@ -79,18 +113,29 @@ XLogRecPtr log_writes(std::initializer_list<PageWrite> writes, Xid newest_xid) {
     XLogRegisterBufData(block++, as_chars(write.bytes.data()),
                         static_cast<uint16_t>(write.bytes.size()));
   }
-  return XLogInsert(kResourceManager, kWriteRecord);
+  return XLogInsert(kResourceManager, static_cast<uint8>(WalKind::kWrite));
 }
 
 }  // namespace
 
-void install_resource_manager() {
+void log_notice(News news, const Locator& locator, uint32_t subject) {
+  if (!XLogStandbyInfoActive() || RecoveryInProgress()) return;
+  const Notice notice = {news, tablespace_of(locator), database_of(locator), number_of(locator),
+                         subject};
+  XLogBeginInsert();
+  XLogRegisterData(as_chars(&notice), sizeof notice);
+  XLogInsert(kResourceManager, static_cast<uint8>(WalKind::kNotice));
+}
+
+void install_resource_manager(const WalReaders& readers) {
+  wal_readers = readers;
   static RmgrData manager = {};
   manager.rm_name = "mmrel";
   manager.rm_redo = redo;
   manager.rm_desc = describe;
   manager.rm_identify = identify;
   manager.rm_mask = mask;
+  manager.rm_decode = readers.decode;
   RegisterCustomRmgr(kResourceManager, &manager);
 }
 

@@ -128,7 +128,7 @@ class KeyCheck {
       for (const Oid relation : locks_) LockRelationOid(relation, RowShareLock);
       locked_in_ = writer_generation();
     }
-    if (era != Era::now() || shared_.partial) return false;
+    if (era != Era::now() || shared_.partial || shared_.lags) return false;
 
     RelationIncrementReferenceCount(parent_);
     RelationIncrementReferenceCount(index_);

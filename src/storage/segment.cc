@@ -164,6 +164,18 @@ size_t Segment::advance_slots(SlotState from, SlotState to) {
   return advanced;
 }
 
+void Segment::release_condemned() {
+  for_each_partition([](Partition& partition) {
+    if (partition.dead_count() == 0) return;
+    const PartitionGuard guard(partition);
+    for (size_t slot = 0; slot < partition.slot_count_; slot++) {
+      Row row(guard, static_cast<SlotId>(slot));
+      if (row.header().state == SlotState::kCondemned) row.release();
+    }
+    if (partition.used_count_ == 0) partition.close(guard);
+  });
+}
+
 Segment::Usage Segment::usage() const {
   Usage usage;
   for_each_partition([&](const Partition& partition) {

@@ -96,4 +96,13 @@ bool settle(Row& row, Fates& fates) {
   return true;
 }
 
+void settle(Partition& partition, SlotId slot) {
+  for (Fates fates;; fates.learn()) {
+    const PartitionGuard guard(partition);
+    if (index_of(slot) >= partition.slot_count()) return;
+    Row row(guard, slot);
+    if (!row.live() || settle(row, fates)) return;
+  }
+}
+
 }  // namespace mmrel

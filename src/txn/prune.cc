@@ -21,6 +21,7 @@ class Pruner {
  public:
   Pruner(Relation relation, Table& table)
       : relation_(relation), table_(table), horizon_(horizon_of(relation)) {}
+  Pruner(Table& table, Xid horizon) : table_(table), horizon_(horizon) {}
 
   Xid horizon() const { return horizon_; }
 
@@ -35,12 +36,21 @@ class Pruner {
     }
   }
 
+  void prune_all() {
+    prune_queued(SIZE_MAX);
+    table_.rows.for_each_partition([&](Partition& partition) {
+      CHECK_FOR_INTERRUPTS();
+      prune(partition, [](const PartitionGuard& /*guard*/, std::optional<Xid> /*awaited*/) {});
+    });
+  }
+
   // Calls finish(guard, xid to wait for) under the latch that saw the last slot.
   template <typename Finish>
   void prune(Partition& partition, Finish finish) {
     std::optional<Xid> awaited;
     for (size_t slot = 0;; fates_.learn()) {
       const PartitionGuard guard(partition);
+      if (partition.note_bytes() > 0) table_.note_pruned(horizon_);
       while ((slot = partition.next_pending(guard, slot)) < kMaxSlots &&
              prune_slot(Row(guard, static_cast<SlotId>(slot)), awaited)) {
         slot++;
@@ -51,7 +61,7 @@ class Pruner {
       finish(guard, awaited);
       break;
     }
-    count_reclaimed(relation_, table_, std::exchange(removed_, 0));
+    if (relation_ != nullptr) count_reclaimed(relation_, table_, std::exchange(removed_, 0));
   }
 
  private:
@@ -69,7 +79,7 @@ class Pruner {
     return true;
   }
 
-  Relation relation_;
+  Relation relation_ = nullptr;  // for its statistics
   Table& table_;
   Xid horizon_;
   Fates fates_;
@@ -122,12 +132,10 @@ void prune_due(Relation relation, Table& table) {
 
 Xid prune_all(Relation relation, Table& table) {
   Pruner pruner(relation, table);
-  pruner.prune_queued(SIZE_MAX);
-  table.rows.for_each_partition([&](Partition& partition) {
-    CHECK_FOR_INTERRUPTS();
-    pruner.prune(partition, [](const PartitionGuard& /*guard*/, std::optional<Xid> /*awaited*/) {});
-  });
+  pruner.prune_all();
   return pruner.horizon();
 }
+
+void prune_all(Table& table, Xid horizon) { Pruner(table, horizon).prune_all(); }
 
 }  // namespace mmrel

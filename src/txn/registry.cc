@@ -92,14 +92,6 @@ Table& register_table(Relation relation) {
     table->file.table_name = relation->rd_rel->relname;
     return *table;
   }
-  if (RecoveryInProgress()) {
-    ereport(
-        ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-        errmsg("cannot read mmrel table \"%s\" during recovery", RelationGetRelationName(relation)),
-        errdetail("A standby keeps the table's file up to date, but not its rows in memory."),
-        errhint("Read the table on the primary, or promote this server."));
-  }
-
   // Essential, because TRUNCATE needs a new table before it can let go of the old one.
   Arena& arena = shared_arena();
   auto* created = arena.create<Table>(Urgency::kEssential, arena, relation);

@@ -52,9 +52,12 @@ bool has_unbuilt_index(Table& table) {
 
 // Takes the dead rows out of the native indexes. Those that die later wait for the next sweep.
 bool condemn(Relation relation, Table& table, const SweepLock& lock) {
-  if (!free_retired(relation, table, lock) || has_unbuilt_index(table)) return false;
+  // On a standby that is for the startup process.
+  if (table.mirror != nullptr || !free_retired(relation, table, lock) || has_unbuilt_index(table))
+    return false;
   table.rows.reset_dead_bytes();
   if (table.rows.advance_slots(SlotState::kDead, SlotState::kCondemned) == 0) return false;
+  table.announce(News::kSwept);
   for (TableIndex* index = table.first_index(); index != nullptr; index = index->next) {
     index->entries.erase_dead();
   }
@@ -142,6 +145,7 @@ void sweep(Relation relation, Table& table, DiskIndexes& indexes) {
 
 void make_room(Relation relation, Table& table) {
   if (table.rows.has_sealed() && disk_entries_of(relation) == DiskEntries::kNone) {
+    table.announce(News::kSwept);
     table.rows.unseal_all();
     return;
   }

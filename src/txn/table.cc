@@ -2,6 +2,7 @@
 
 #include "mmrel/pg/settings.h"
 #include "mmrel/recovery/load.h"
+#include "mmrel/recovery/pass.h"
 #include "mmrel/recovery/requests.h"
 #include "mmrel/txn/registry.h"
 
@@ -15,7 +16,8 @@ Table::Table(Arena& arena, Relation relation)
     : StoredTable(arena),
       key(FileKey::of(relation)),
       file(TableFile::of(relation)),
-      lasting(!RelationUsesLocalBuffers(relation) && !has_new_file(relation)) {
+      relation_oid(RelationGetRelid(relation)) {
+  lasting = !RelationUsesLocalBuffers(relation) && !has_new_file(relation);
   initialize_lock(sweep_lock);
   file.needs_wal = file.permanent;
   if (RelationUsesLocalBuffers(relation)) openness = Openness::kRows;
@@ -72,6 +74,36 @@ size_t Table::await(std::span<RowId> coming, RowOrder order) {
   return count_resident();
 }
 
+// A table that only its own transaction sees has a horizon of its own.
+void Table::note_pruned(Xid horizon) {
+  Xid noted = unannounced_horizon_;
+  while (lasting && (!TransactionIdIsValid(noted) || precedes(noted, horizon)) &&
+         !unannounced_horizon_.compare_exchange_weak(noted, horizon)) {
+  }
+}
+
+// The horizon is cleared only once it is in the WAL, so nobody else goes ahead of it.
+void Table::announce(News news) {
+  Xid horizon = unannounced_horizon_;
+  if (!lasting || !file.permanent || (!TransactionIdIsValid(horizon) && news != News::kSwept))
+    return;
+  log_notice(news, file.locator, horizon);
+  unannounced_horizon_.compare_exchange_strong(horizon, InvalidTransactionId);
+}
+
+// Loading has forgotten the old versions in the log, and begun their tags anew.
+void Table::start_writing(Xid horizon) {
+  sort_gate.hold([&] {
+    if (is_written || key.is_temporary()) return;
+    open_file(file, *this);
+    if (backlog.log_bytes == 0 || !file.permanent || !XLogStandbyInfoActive()) return;
+    announce_crashed(file);
+    note_pruned(horizon);
+    announce(News::kPruned);
+  });
+  is_written = true;
+}
+
 void Table::add_index(TableIndex& index) {
   index.serial = IndexSerial{advance_epoch()};
   LWLockAcquire(&sweep_lock, LW_EXCLUSIVE);
@@ -98,10 +130,12 @@ TableIndex* Table::find_built_index(Oid oid) {
   return first_built(oid);
 }
 
-void Table::begin_merge(TableIndex& index) {
+void Table::merge_into(TableIndex& index, Work work) {
   LWLockAcquire(&sweep_lock, LW_EXCLUSIVE);
   index.is_merging = true;
   LWLockRelease(&sweep_lock);
+  on_failure([&] { in_new_context("mmrel index merge", work); }, [&] { index.is_merging = false; });
+  index.is_merging = false;
 }
 
 TableIndex* Table::first_built(Oid oid) const {

@@ -3,6 +3,7 @@
 // clang-format on
 #include "mmrel/txn/transaction.h"
 
+#include "mmrel/pg/horizon.h"
 #include "mmrel/recovery/requests.h"
 #include "mmrel/txn/fates.h"
 #include "mmrel/txn/reclaim.h"
@@ -106,6 +107,10 @@ void for_each_file_lost_at(Ending ending, Visit visit) {
   }
 }
 
+void announce_loss(const FileKey& file) {
+  if (!file.is_temporary()) log_notice(News::kFileGone, file.locator());
+}
+
 void mark_lasting(const FileKey& file) {
   if (Table* table = find_table(file)) table->lasting = !file.is_temporary();
 }
@@ -133,6 +138,7 @@ void on_transaction(XactEvent event, void* /*argument*/) {
         for (const auto& [file, writer] : transaction->writers) log_row_locks(*writer);
       }
       flush_writers();
+      for_each_file_lost_at(Ending::kCommit, announce_loss);
       break;
     case XACT_EVENT_PRE_COMMIT:
       sweep_temporary_tables();
@@ -141,6 +147,7 @@ void on_transaction(XactEvent event, void* /*argument*/) {
       flush_writers();
       // WAL for a file must not follow the commit record that drops it: redo would miss the pages.
       for_each_file_lost_at(Ending::kCommit, doom_table);
+      for_each_file_lost_at(Ending::kCommit, announce_loss);
       break;
     case XACT_EVENT_COMMIT:
     case XACT_EVENT_PARALLEL_COMMIT:
@@ -190,6 +197,7 @@ uint64_t writer_generation() { return generation; }
 
 Writer& writer_for(Relation relation, Table& table) {
   if (Writer* writer = find_writer(table.key)) return *writer;
+  if (!table.is_written) table.start_writing(horizon_of(relation));
   auto* writer = make_in<Writer>(TopTransactionContext, relation, table);
   current_transaction().writers.emplace(table.key, writer);
   return *writer;

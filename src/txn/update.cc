@@ -86,6 +86,11 @@ class Difference {
   LockMode mode_ = LockMode::kNoKeyExclusive;
 };
 
+// A standby keeps the versions since the last horizon that it has heard of. If it hears of the
+// latest after this many updates of a row, and after each once the row has few tags left, they fit
+// its tags.
+constexpr size_t kTagsBetweenNotices = kVersionTags / 4;
+
 // The part of an update that runs under the latch.
 class Replacement {
  public:
@@ -105,6 +110,8 @@ class Replacement {
       if (!row.update(difference_.changes(), stamp_)) return Result::kNoMemory;
       row.newest_undo()->replaced_exclusively = exclusive;
       tag = row.header().tag();
+      wears_tags = static_cast<size_t>(tag) % kTagsBetweenNotices == 0 ||
+                   row.header().undo_count >= kVersionTags - kTagsBetweenNotices;
       return Result::kOverwritten;
     }
     if (!difference_.needs_move() && !horizon_) return Result::kNoTag;
@@ -113,6 +120,7 @@ class Replacement {
   }
 
   VersionTag tag{};
+  bool wears_tags = false;
   EndCause cause = EndCause::kMoved;
 
  private:
@@ -165,7 +173,11 @@ TM_Result update_row(Relation relation, Writer& writer, const Target& target, Va
   Shortage shortage;
   TM_Result result = TM_Ok;
   while ((result = claim.run(target.version, mode_of, replace)) == TM_Ok && attempt >= kNoTag) {
-    if (attempt == kNoTag) replacement.set_horizon(horizon_of(relation));
+    if (attempt == kNoTag) {
+      const Xid horizon = horizon_of(relation);
+      table.note_pruned(horizon);
+      replacement.set_horizon(horizon);
+    }
     if (attempt == kNoMemory) shortage.relieve(relation, table);
   }
   claim.leave_queue();
@@ -173,6 +185,7 @@ TM_Result update_row(Relation relation, Writer& writer, const Target& target, Va
   if (result != TM_Ok) return result;
   if (target.too_new) return fail_too_new(target, failure);
 
+  if (replacement.wears_tags) table.announce(News::kPruned);
   update.moved = attempt == kEnded;
   update.changes_summary = difference.changes_summary();
   update.version = {id, replacement.tag};

@@ -31,6 +31,14 @@ std::optional<size_t> choose_dirty(const History& history, SnapshotData& snapsho
   return std::nullopt;
 }
 
+[[noreturn, gnu::noinline]] void refuse_as_catalog(Relation table) {
+  ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+          errmsg("cannot read mmrel table \"%s\" during logical decoding",
+                 RelationGetRelationName(table)),
+          errdetail("An mmrel table does not keep the versions that a user catalog table needs."),
+          errhint("Use SET ACCESS METHOD heap."));
+}
+
 }  // namespace
 
 Viewer::Viewer(Relation table, Snapshot snapshot, ReadLocks locks)
@@ -40,7 +48,10 @@ Viewer::Viewer(Relation table, Snapshot snapshot, ReadLocks locks)
       hold_(IsMVCCSnapshot(snapshot) ? Hold::kHeld : Hold::kNone),
       serializable_(IsolationIsSerializable() &&
                     CheckForSerializableConflictOutNeeded(table, snapshot)),
-      plain_(hold_ == Hold::kHeld && !serializable_) {}
+      plain_(hold_ == Hold::kHeld && !serializable_) {
+  if (snapshot->snapshot_type == SNAPSHOT_HISTORIC_MVCC) [[unlikely]]
+    refuse_as_catalog(table);
+}
 
 [[gnu::noinline]] bool Viewer::sees(const Change& change) {
   if (change.certainty == Certainty::kFrozen) return true;

@@ -62,7 +62,7 @@ bool has_room_for(size_t bytes) {
 
 // A log that is too long to leave the partitions absent is sorted first.
 bool open_step(Table& table) {
-  if (table.openness == Openness::kClosed) {
+  if (table.openness == Openness::kClosed || table.mirror != nullptr) {
     table.sort_gate.hold([&] { open_file(table.file, table); });
   } else if (table.backlog.log_bytes > table.backlog.pass_limit()) {
     return sort_step(table);
@@ -99,7 +99,7 @@ Needs needs_of(const FileKey& key) {
   Table* table = pin_table(key);
   if (table == nullptr) return needs;
   if (table->retry_at <= seconds_now()) {
-    const bool is_open = table->openness == Openness::kRows;
+    const bool is_open = table->openness == Openness::kRows && table->mirror == nullptr;
     const size_t absent = is_open ? table->demand.partitions.load() : 0;
     const bool loads = !table->demand.only_on_request;
     needs.opening = !is_open && loads;

@@ -1,9 +1,10 @@
-# pg_dump's output recreates mmrel tables and their indexes.
+# pg_dump's output recreates mmrel tables and their indexes, or takes them to a server without mmrel.
 
 use strict;
 use warnings;
 
-use MmrelTest qw(on_both start_node twins_match);
+use MmrelTest qw(on_both rows_match start_node twins_match);
+use PostgreSQL::Test::Cluster;
 use Test::More;
 
 my $node = start_node('dump');
@@ -36,8 +37,8 @@ is(scalar(() = $original =~ /USING ttree.*mmrel$/mg), 10, 'the original has ttre
 my $script = $node->basedir . '/dump.sql';
 my $archive = $node->basedir . '/dump.archive';
 $node->command_ok([ 'pg_dump', "--file=$script", 'postgres' ], 'dump as a script');
-$node->command_ok([ 'pg_dump', '--format=custom', "--file=$archive", 'postgres' ],
-    'dump as an archive');
+$node->command_ok([ qw(pg_dump --format=directory --jobs=2), "--file=$archive", 'postgres' ],
+    'dump in parallel');
 
 my %restores = (
     from_script => [ qw(psql -X -q -v ON_ERROR_STOP=1 --single-transaction), "--file=$script" ],
@@ -63,5 +64,17 @@ is(
     $original =~ s/USING ttree/USING btree/gr =~ s/mmrel$/heap/mgr,
     'where the indexes are btrees');
 
-$node->stop;
+# The way to leave, as the manual gives it.
+$node->safe_psql('postgres', <<~'SQL');
+    SELECT format('ALTER TABLE %s SET ACCESS METHOD heap', table_name) FROM mmrel.tables \gexec
+    DROP EXTENSION mmrel
+    SQL
+$node->command_ok([ 'pg_dump', "--file=$script", 'postgres' ], 'dump after leaving');
+my $plain = PostgreSQL::Test::Cluster->new('plain');
+$plain->init;
+$plain->start;
+$plain->command_ok([ @{ $restores{from_script} }, '--dbname=postgres' ], 'a server without mmrel restores it');
+rows_match($plain, 'with all rows');
+
+$_->stop for $node, $plain;
 done_testing();

@@ -1,4 +1,4 @@
-# Base backups, standbys and point-in-time recovery carry mmrel tables like any other.
+# A base backup that is taken amid long transactions becomes a standby, and is recovered to a point.
 
 use strict;
 use warnings;
@@ -50,18 +50,15 @@ $primary->safe_psql('postgres', changes(30_000) . on_both(<<~'SQL') . 'VACUUM');
     SQL
 $primary->wait_for_catchup($standby, 'replay', $primary->lsn('insert'));
 
-fails_with($standby, $_, qr/0A000/, "a standby refuses: $_")
-    for 'SELECT count(*) FROM in_memory.item', 'SELECT * FROM in_memory.item WHERE id = 1';
-is($standby->safe_psql('postgres', 'SELECT count(*) FROM on_heap.item'), 12_000,
-    'but reads heap tables');
+fails_with($standby, 'TABLE in_memory.cache', qr/0A000/, 'a standby has no unlogged rows');
 
 $standby->restart;
-my $early_bird = $standby->background_psql('postgres', on_error_stop => 0);
-$early_bird->query('SELECT count(*) FROM in_memory.item');
+$standby->poll_query_until('postgres', 'SELECT count(*) = 1 FROM in_memory.later');
+my $early_bird = $standby->background_psql('postgres');
+is($early_bird->query_safe('SELECT count(*) FROM in_memory.item'), 12_000, 'a standby reads the table');
 $standby->promote;
-is(
-    scalar $early_bird->query('SELECT count(*) FROM in_memory.item'),
-    12_000, 'a session that was refused reads the table after promotion');
+is($early_bird->query_safe('BEGIN; DELETE FROM in_memory.item; SELECT count(*) FROM in_memory.item; ROLLBACK'),
+    0, 'and the same session changes it after promotion');
 $early_bird->quit;
 twins_match($standby, 'the promoted standby');
 $standby->safe_psql('postgres', changes(20_000) . on_both('INSERT INTO cache VALUES (1)'));

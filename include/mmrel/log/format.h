@@ -15,6 +15,7 @@ inline constexpr uint32_t kFileMagic = 0x4c524d4d;  // "MMRL"
 inline constexpr uint16_t kFormatVersion = 2;
 inline constexpr uint16_t kFirstVersionWithCopies = 2;
 inline constexpr uint16_t kFirstVersionWithOrders = 2;
+inline constexpr uint16_t kFirstVersionWithNotices = 2;
 
 // Each version reads the pages of those before it.
 constexpr bool is_known_version(uint16_t version) {

@@ -26,6 +26,12 @@ class Replay {
 
   Fault apply_bin(PartitionId partition, Bytes bin);
   Fault apply_batch(const Batch& batch, OutcomeSource& outcomes);
+  // One record of a batch that counts, or may come to.
+  Fault apply_record(const BatchHead& head, Outcome outcome, const Record& record);
+
+  // Forgets the pieces of records whose transactions have aborted.
+  void drop_aborted(OutcomeSource& outcomes);
+
   // Whether the last part of a record is yet to come.
   bool is_inside_record() const { return !unfinished_.empty(); }
 

@@ -16,6 +16,9 @@ void install_shared_memory(void (*on_start)(Arena&));
 // Raises an error unless the library was preloaded.
 Arena& shared_arena();
 
+// For containers that all processes use, under a lock of their own. It goes past the limit.
+LocalMemory arena_memory();
+
 void initialize_lock(LWLock& lock);
 
 // For the functions that tests use to do harm.

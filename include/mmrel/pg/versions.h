@@ -28,9 +28,11 @@ extern "C" {
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 #include "pgstat.h"
+#include "replication/reorderbuffer.h"
 #include "storage/bufmgr.h"
 #include "storage/lmgr.h"
 #include "storage/smgr.h"
+#include "storage/standby.h"
 #include "utils/acl.h"
 #include "utils/guc.h"
 #include "utils/pg_locale.h"
@@ -101,6 +103,47 @@ inline Buffer extend_file(const Locator& locator, ForkNumber fork, bool permanen
   return ExtendBufferedRel(file, fork, nullptr, EB_SKIP_EXTENSION_LOCK | EB_LOCK_FIRST);
 #else
   return ReadBufferWithoutRelcache(locator, fork, P_NEW, RBM_ZERO_AND_LOCK, nullptr, permanent);
+#endif
+}
+
+// Replication
+
+inline Locator locator_at(Oid tablespace, Oid database, Oid number) {
+  return {tablespace, database, number};
+}
+
+// Waits for the standby's queries that may not see this transaction, or cancels them.
+inline void resolve_snapshot_conflict(TransactionId xid, const Locator& locator) {
+#if PG_VERSION_NUM >= 160000
+  ResolveRecoveryConflictWithSnapshot(xid, false, locator);
+#else
+  ResolveRecoveryConflictWithSnapshot(xid, locator);
+#endif
+}
+
+inline ReorderBufferChange* new_change(ReorderBuffer* buffer, const Locator& locator) {
+#if MMREL_SINCE_18
+  ReorderBufferChange* change = ReorderBufferAllocChange(buffer);
+#else
+  ReorderBufferChange* change = ReorderBufferGetChange(buffer);
+#endif
+#if PG_VERSION_NUM >= 160000
+  change->data.tp.rlocator = locator;
+#else
+  change->data.tp.relnode = locator;
+#endif
+  return change;
+}
+
+// Gives a change's old or new tuple room for this many bytes after its fixed header.
+inline HeapTuple new_decoded_tuple(ReorderBuffer* buffer, auto*& place, size_t size) {
+#if MMREL_SINCE_18
+  return place = ReorderBufferAllocTupleBuf(buffer, size);
+#elif MMREL_SINCE_17
+  return place = ReorderBufferGetTupleBuf(buffer, size);
+#else
+  place = ReorderBufferGetTupleBuf(buffer, size);
+  return &place->tuple;
 #endif
 }
 

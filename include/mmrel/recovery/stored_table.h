@@ -9,6 +9,7 @@
 #include "mmrel/log/checkpoint_policy.h"
 #include "mmrel/log/log_buffer.h"
 #include "mmrel/log/recipes.h"
+#include "mmrel/log/replay.h"
 #include "mmrel/pg/gate.h"
 #include "mmrel/pg/shared_memory.h"
 #include "mmrel/recovery/table_file.h"
@@ -102,6 +103,16 @@ struct Demand {
   std::atomic<uint64_t> pages_read{0};
 };
 
+// What a standby keeps of a table in memory, so that the startup process can go on applying its
+// log. All its partitions are present, and none is sealed or listed as having room.
+struct Mirror {
+  explicit Mirror(Segment& rows) : replay(rows, Urgency::kWithinLimit, arena_memory()) {}
+
+  Replay replay;
+  uint64_t next_sequence = 0;
+  uint16_t version = 0;  // of the root
+};
+
 enum class Openness : uint8_t { kClosed, kFile, kRows };
 
 struct StoredTable {
@@ -118,6 +129,10 @@ struct StoredTable {
   // Held to open the table, and for a pass. The root changes only under both gates.
   Gate sort_gate;
   std::atomic<Openness> openness{Openness::kClosed};
+  // Set under both gates, and until the file is opened after a promotion.
+  std::atomic<Mirror*> mirror{nullptr};
+  // False for a temporary file, and for one that its transaction may yet take back.
+  std::atomic<bool> lasting{false};
   // The table is about to be freed, so a pass had better give up.
   std::atomic<bool> doomed{false};
 };

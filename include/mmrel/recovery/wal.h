@@ -1,10 +1,15 @@
-// mmrel's WAL resource manager. Its one record writes bytes into pages of a table's file, so redo
-// knows nothing of rows and needs no table in memory. docs/file-format.md has the record's layout.
+// mmrel's WAL resource manager. Only one of its records changes anything, by writing bytes into
+// pages of a file, so redo knows nothing of rows and needs no table in memory. The others are for
+// hot standbys and for logical decoding. docs/file-format.md has their layouts.
 #pragma once
 
 #include <initializer_list>
 
 #include "mmrel/recovery/table_file.h"
+
+extern "C" {
+#include "access/xlog_internal.h"
+}
 
 namespace mmrel {
 
@@ -23,7 +28,52 @@ Bytes bytes_of(const T& object) {
   return std::as_bytes(std::span(&object, 1));
 }
 
-void install_resource_manager();
+// These numbers are part of the stored format. A record of another layout gets another kind.
+inline constexpr RmgrId kResourceManager = 177;
+enum class WalKind : uint8_t { kWrite = 0x10, kNotice = 0x20, kChange = 0x30 };
+
+inline WalKind kind_of(XLogReaderState* record) {
+  return static_cast<WalKind>(XLogRecGetInfo(record) & ~XLR_INFO_MASK);
+}
+
+// What a hot standby has to know, beyond the pages, to keep a table in memory.
+enum class News : uint32_t {
+  // The subject is a horizon: what snapshots before it would need is gone, or is about to go.
+  kPruned = 1,
+  kSorted = 2,
+  kSwept = 3,    // and the slots of dead rows will be used again; there may be no horizon
+  kCrashed = 4,  // a transaction that ended without a record of its own
+  kIndexGone = 5,
+  kFileGone = 6,
+  kDatabaseGone = 7,
+};
+
+struct Notice {
+  News news;
+  Oid tablespace;
+  Oid database;
+  Oid file;
+  uint32_t subject;
+
+  Locator locator() const { return locator_at(tablespace, database, file); }
+};
+
+// Does nothing if there can be no standby.
+void log_notice(News news, const Locator& locator, uint32_t subject = 0);
+
+struct WalReaders {
+  // For a hot standby's startup process.
+  void (*after_write)(const Locator& locator, PageNumber page, PageState state);
+  void (*on_notice)(const Notice& notice);
+  void (*decode)(LogicalDecodingContext* decoder, XLogRecordBuffer* record);
+};
+
+void install_resource_manager(const WalReaders& readers);
+
+// The server accepts these bytes as `char*` or `const void*`, depending on its version.
+inline char* as_chars(const void* bytes) {
+  return const_cast<char*>(static_cast<const char*>(bytes));
+}
 
 // Makes the writes, to different pages, as one atomic change. If the bytes name transactions,
 // `newest_xid` is the newest of them.

@@ -19,6 +19,11 @@ class RowSet {
     }
   }
 
+  static RowSet all_live(const Segment& rows, LocalMemory memory) {
+    return RowSet(rows, memory,
+                  [](const PartitionGuard& guard) { return guard.partition().live_slots(guard); });
+  }
+
   void prefetch(RowId row) const {
     __builtin_prefetch(reinterpret_cast<const std::byte*>(&slots_[index_of(row.partition)]) +
                        index_of(row.slot) / 8);

@@ -102,6 +102,10 @@ class Segment {
   // free slots of a sealed partition count as one.
   size_t advance_slots(SlotState from, SlotState to);
 
+  // For a standby, where the primary chooses the slots: frees the condemned ones, and the frames
+  // that this empties, but lists no room.
+  void release_condemned();
+
   struct Usage {
     size_t live_rows = 0;
     size_t dead_rows = 0;  // or ended, perhaps by a running transaction

@@ -55,5 +55,7 @@ class Fates {
 // Takes back what aborted transactions did to a live row, which may kill it, and notes which have
 // committed. False if a fate has to be learnt first.
 bool settle(Row& row, Fates& fates);
+// The same for whatever is in a slot. Takes the latch, and learns what it needs.
+void settle(Partition& partition, SlotId slot);
 
 }  // namespace mmrel

@@ -20,6 +20,7 @@ void prune_due(Relation relation, Table& table);
 // Looks at every changed row, so that nothing is left of transactions that have aborted by now.
 // Afterwards no xid before the returned horizon is compared or looked up again.
 Xid prune_all(Relation relation, Table& table);
+void prune_all(Table& table, Xid horizon);
 
 // Forgets what it can of one settled, live row.
 void prune_row(Row& row, Xid horizon);

@@ -10,6 +10,7 @@
 #include "mmrel/kernel/links.h"
 #include "mmrel/recovery/order_file.h"
 #include "mmrel/recovery/stored_table.h"
+#include "mmrel/recovery/wal.h"
 #include "mmrel/storage/relation_lock.h"
 
 namespace mmrel {
@@ -24,6 +25,10 @@ struct FileKey {
     return {database_of(locator), tablespace_of(locator), number_of(locator), table->rd_backend};
   }
   static FileKey of(Relation table) { return of(table, locator_of(table)); }
+  static FileKey of(const Locator& locator) {
+    return {database_of(locator), tablespace_of(locator), number_of(locator), -1};
+  }
+  Locator locator() const { return locator_at(tablespace, database, number); }
   bool is_temporary() const { return backend >= 0; }
   auto operator<=>(const FileKey&) const = default;
 };
@@ -63,6 +68,12 @@ struct TableIndex {
   std::atomic<bool> is_merging{false};
   bool has_merged_some = false;  // under the gate
 
+  // On a standby, the rows that the startup process has inserted since the index was listed. Those
+  // from `indexed_count` on have no entry yet. Under the table's sweep lock.
+  Vector<RowId> replayed_rows{arena_memory()};
+  size_t indexed_count = 0;
+  std::atomic<bool> lags{false};
+
   OrderUpkeep upkeep;
   std::atomic<Provenance> provenance{Provenance::kRows};
   size_t patched_rows = 0;
@@ -98,8 +109,9 @@ class Table : public StoredTable,
   // Does nothing, and returns false, if another index of the same OID is built.
   bool mark_built_unless_rivalled(TableIndex& index);
   TableIndex* find_built_index(Oid oid);
-  // No sweep begins until index.is_merging is reset.
-  void begin_merge(TableIndex& index);
+  // Runs work that adds entries to a built index, in a new memory context. No sweep begins
+  // meanwhile.
+  void merge_into(TableIndex& index, Work work);
   // Does nothing if the index is not listed.
   void drop_index(IndexSerial serial);
 
@@ -130,11 +142,17 @@ class Table : public StoredTable,
     while (!coming.empty()) coming = coming.subspan(await(coming, RowOrder::kAny));
   }
 
+  // Standbys hear of pruning only when they have to: before a slot or a tag is used again.
+  void note_pruned(Xid horizon);
+  void announce(News news);
+  // For the first writer since the table was opened, or the server promoted.
+  void start_writing(Xid horizon);
+
+  std::atomic<bool> is_written{false};
   FileKey key;  // changes only for a temporary table
   // For those who have no relation to ask. The name may be out of date.
   TableFile file;
-  // False for a temporary file, and for one that its transaction may yet take back.
-  std::atomic<bool> lasting;
+  Oid relation_oid;  // likewise
   std::atomic<uint32_t> pins{0};
   Seconds retry_at = 0;  // the processor's own
 
@@ -157,6 +175,7 @@ class Table : public StoredTable,
   TableIndex* first_built(Oid oid) const;
   TableLinks*& place_of_links(Oid constraint);
 
+  std::atomic<Xid> unannounced_horizon_{InvalidTransactionId};
   Latch index_latch_;  // for both lists
   TableIndex* indexes_ = nullptr;
   TableLinks* links_ = nullptr;

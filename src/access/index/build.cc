@@ -9,6 +9,7 @@
 #include "mmrel/access/order/save.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/ttree/method.h"
+#include "mmrel/replication/catch_up.h"
 #include "mmrel/storage/row_copy.h"
 #include "mmrel/txn/transaction.h"
 
@@ -83,7 +84,9 @@ void build_again(Relation relation, Relation index, Table& table) {
   IndexInfo* info = BuildIndexInfo(index);
   info->ii_Unique = false;
   const auto fill = [&](TableIndex& created) {
-    if (const std::optional<SavedOrder> order = find_saved_order(relation, index, table)) {
+    if (table.mirror != nullptr) {
+      fill_on_standby(relation, index, info, created);
+    } else if (const std::optional<SavedOrder> order = find_saved_order(relation, index, table)) {
       open_partial(relation, index, info, created, *order);
     } else {
       fill_from_rows(relation, index, info, created.entries);
@@ -95,10 +98,10 @@ void build_again(Relation relation, Relation index, Table& table) {
   error_context_stack = context.previous;
 }
 
-// The server itself never locks a relation as an object.
+// An index has no tuples that the server would lock, and a standby allows this kind of lock.
 LOCKTAG tag_of_entries(Relation index) {
   LOCKTAG tag;
-  SET_LOCKTAG_OBJECT(tag, MyDatabaseId, RelationRelationId, RelationGetRelid(index), 0);
+  SET_LOCKTAG_TUPLE(tag, MyDatabaseId, RelationGetRelid(index), InvalidBlockNumber, 0);
   return tag;
 }
 
@@ -145,8 +148,10 @@ TableIndex& load_index(Relation relation, Relation index) {
 
   // The lock only saves work: the members of a parallel query do not wait for each other.
   lock_entries(index);
-  if (table.find_built_index(oid) == nullptr)
-    as_owner_of(relation, [&] { build_again(relation, index, table); });
+  if (table.find_built_index(oid) == nullptr) {
+    keeping_slots(table,
+                  [&] { as_owner_of(relation, [&] { build_again(relation, index, table); }); });
+  }
   unlock_entries(index);
   return *table.find_built_index(oid);
 }

@@ -5,6 +5,7 @@
 #include "mmrel/access/mmhash/conditions.h"
 #include "mmrel/access/mmhash/method.h"
 #include "mmrel/access/order/saved_rows.h"
+#include "mmrel/replication/catch_up.h"
 
 extern "C" {
 #include "nodes/tidbitmap.h"
@@ -30,6 +31,7 @@ class HashScan {
 
   void restart() {
     erase_dead();
+    catch_up(scan_->indexRelation, shared_);
     if (shared_.partial && !try_to_make_whole(scan_->indexRelation, shared_) && saved_ == nullptr) {
       saved_ = make_in<SavedRows>(context_, scan_->indexRelation, shared_, context_);
     }

@@ -74,16 +74,10 @@ void merge_if_partial(Relation index, TableIndex& shared) {
   if (!shared.partial) return;
   Relation relation = table_open(index->rd_index->indrelid, AccessShareLock);
   shared.table.recover_all();
-  shared.table.begin_merge(shared);
-  on_failure(
-      [&] {
-        in_new_context("mmrel index merge", [&] {
-          as_owner_of(relation, [&] { merge_rest(relation, index, shared); });
-        });
-      },
-      [&] { shared.is_merging = false; });
-  shared.partial = false;
-  shared.is_merging = false;
+  shared.table.merge_into(shared, [&] {
+    as_owner_of(relation, [&] { merge_rest(relation, index, shared); });
+    shared.partial = false;
+  });
   table_close(relation, AccessShareLock);
 }
 

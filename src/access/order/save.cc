@@ -8,6 +8,7 @@
 #include "mmrel/access/index/native.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/recovery/pass.h"
+#include "mmrel/replication/catch_up.h"
 #include "mmrel/txn/registry.h"
 
 extern "C" {
@@ -99,6 +100,7 @@ void save_order(Relation relation, Relation index) {
     return;
   TableIndex* shared = table->find_built_index(RelationGetRelid(index));
   if (shared == nullptr || shared->partial) return;
+  catch_up(index, *shared);
 
   lock_entries(index);
   OrderUpkeep& upkeep = shared->upkeep;
@@ -116,7 +118,7 @@ void save_order(Relation relation, Relation index) {
 
 std::optional<SavedOrder> find_saved_order(Relation relation, Relation index, Table& table) {
   if (!settings().recycle_indexes || RelationUsesLocalBuffers(relation) ||
-      !index->rd_index->indisvalid)
+      table.mirror != nullptr || !index->rd_index->indisvalid)
     return std::nullopt;
   const std::optional<SavedOrder> order = read_order_root(TableFile::of(index));
   const bool fits = order && order->head.file_id == file_id_of(table) &&

@@ -3,6 +3,7 @@
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/table/scan.h"
 #include "mmrel/txn/reclaim.h"
+#include "mmrel/txn/registry.h"
 
 extern "C" {
 #include "access/relscan.h"
@@ -86,7 +87,8 @@ bool satisfies_snapshot(Relation relation, TupleTableSlot* slot, Snapshot snapsh
 }
 
 // An on-disk index asks which of its entries it may drop. Those that it knows to be dead will do.
-TransactionId choose_dead_entries(Relation /*relation*/, TM_IndexDeleteOp* request) {
+TransactionId choose_dead_entries(Relation relation, TM_IndexDeleteOp* request) {
+  if (Table* table = find_table(FileKey::of(relation))) table->announce(News::kPruned);
   if (request->bottomup) request->ndeltids = 0;
   return InvalidTransactionId;
 }

@@ -150,6 +150,9 @@ void prepare_for_build(Relation relation, Relation index, IndexInfo* info) {
   Table& table = table_of(relation);
   table.recover_all();
   prune_all(relation, table);
+  // A standby may still have versions with other keys. An index that is only loaded is not new to
+  // it.
+  if (!index->rd_index->indisready || has_new_file(index)) table.announce(News::kPruned);
   if (has_other_keys(table.rows, columns_of(index))) info->ii_BrokenHotChain = true;
 }
 

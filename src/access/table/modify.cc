@@ -7,11 +7,13 @@
 #include "mmrel/access/row_slot.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/values.h"
+#include "mmrel/replication/decoding.h"
 #include "mmrel/txn/row_change.h"
 #include "mmrel/txn/row_lock.h"
 #include "mmrel/txn/viewer.h"
 
 extern "C" {
+#include "catalog/catalog.h"
 #include "storage/predicate.h"
 }
 
@@ -51,6 +53,8 @@ void insert(Relation relation, TupleTableSlot* slot, CommandId command, int opti
                          frozen ? Certainty::kFrozen : Certainty::kUnknown};
   finish_insert(relation, writer, slot, insert_row(relation, writer, values_of(slot), change),
                 command);
+  if (RelationIsLogicallyLogged(relation) && (options & TABLE_INSERT_NO_LOGICAL) == 0)
+    log_insertion(relation, slot);
 }
 
 void insert_many(Relation relation, TupleTableSlot** slots, int count, CommandId command,
@@ -73,6 +77,7 @@ void complete_speculative(Relation relation, TupleTableSlot* slot, uint32 /*toke
   const RowId row = version_at(slot->tts_tid).row;
   if (succeeded) {
     confirm_speculation(relation, writer, row, values_of(slot));
+    if (RelationIsLogicallyLogged(relation)) log_insertion(relation, slot);
   } else {
     cancel_speculation(writer, row);
     pgstat_count_heap_delete(relation);
@@ -118,6 +123,7 @@ TM_Result update(Relation relation, ItemPointer tid, TupleTableSlot* slot, Comma
   if (result != TM_Ok) return checked(result, "update");
 
   set_origin(slot, relation, writer, done.version, command);
+  if (RelationIsLogicallyLogged(relation)) log_update(relation, tid_of(target.version), slot);
   check_readers_of(relation, target.version);
   count_update(relation, !done.moved, block_of(done.version.row) != block_of(target.version.row));
   return TM_Ok;
@@ -132,6 +138,7 @@ TM_Result remove(Relation relation, ItemPointer tid, CommandId command, Snapshot
       relation, writer, target, leaves_table ? EndCause::kLeftTable : EndCause::kDeleted, *failure);
   if (result != TM_Ok) return checked(result, "delete");
 
+  if (RelationIsLogicallyLogged(relation)) log_deletion(relation, tid_of(target.version));
   check_readers_of(relation, target.version);
   pgstat_count_heap_delete(relation);
   return TM_Ok;

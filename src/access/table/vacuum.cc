@@ -45,6 +45,8 @@ void vacuum(Relation relation, VacuumParams* parameters, BufferAccessStrategy st
   if (table.openness == Openness::kRows) {
     if (const Xid pruned = prune_all(relation, table); precedes(pruned, horizon)) horizon = pruned;
     if (cleans_indexes) sweep(relation, table, indexes);
+    // The horizon must not wait there until xids wrap round.
+    table.announce(News::kPruned);
     const Segment::Usage usage = table.rows.usage();
     live_rows = static_cast<double>(usage.live_rows + table.demand.rows);
     dead_rows = static_cast<double>(usage.dead_rows);

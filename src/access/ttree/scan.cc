@@ -7,6 +7,7 @@
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/access/ttree/ranges.h"
 #include "mmrel/pg/tid.h"
+#include "mmrel/replication/catch_up.h"
 
 extern "C" {
 #include "nodes/tidbitmap.h"
@@ -30,6 +31,7 @@ class IndexScan {
 
   void restart(std::span<const ScanKeyData> keys) {
     erase_dead();
+    catch_up(scan_->indexRelation, shared_);
     if (shared_.partial || cold_ != nullptr) [[unlikely]]
       choose_way();
     ranges_.set_keys(keys);

@@ -20,11 +20,11 @@ our @EXPORT_OK = qw(
     twins_match without_checksums
 );
 
-# Takes `settings`, lines for postgresql.conf, and the options of Cluster's init.
+# Takes `settings`, lines for postgresql.conf, an `install_path`, and the options of Cluster's init.
 sub start_node {
     my ($name, %options) = @_;
     my $settings = delete $options{settings} // [];
-    my $node = PostgreSQL::Test::Cluster->new($name);
+    my $node = PostgreSQL::Test::Cluster->new($name, install_path => delete $options{install_path});
     $node->init(%options);
     $node->append_conf('postgresql.conf', $_)
         for q{shared_preload_libraries = 'mmrel'}, 'log_statement = none', 'jit = off',

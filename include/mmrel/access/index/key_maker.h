@@ -32,6 +32,7 @@ class RowKeys {
   // False if the row is dead, or has no place in the index.
   bool make(Relation relation, RowId row);
 
+  KeyMaker& made() { return maker_; }
   // Of that row. They are good until the next call of values_of.
   std::span<const Value> values() const {
     return values_of(descriptor_, count_, maker_.keys, maker_.nulls);

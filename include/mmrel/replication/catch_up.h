@@ -1,0 +1,25 @@
+// A standby's native indexes. The startup process compares no keys, so it only notes the rows that
+// it inserts, and the next backend to use an index gives them their entries.
+#pragma once
+
+#include "mmrel/txn/table.h"
+
+namespace mmrel {
+
+// Backends share this lock for as long as they hold references to rows that are in no index yet,
+// and the startup process takes it to sweep. If they keep it waiting, that is a recovery conflict.
+LOCKTAG tag_of_slots(const Table& table);
+void keeping_slots(const Table& table, Work work);
+
+// Fills an index that has just been listed.
+void fill_on_standby(Relation relation, Relation index, IndexInfo* info, TableIndex& created);
+
+void index_replayed_rows(Relation index, TableIndex& shared);
+
+// Afterwards the index has every row that a snapshot taken by now can see.
+inline void catch_up(Relation index, TableIndex& shared) {
+  if (shared.lags) [[unlikely]]
+    index_replayed_rows(index, shared);
+}
+
+}  // namespace mmrel

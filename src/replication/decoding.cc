@@ -1,0 +1,226 @@
+#include "mmrel/replication/decoding.h"
+
+#include "mmrel/access/values.h"
+
+extern "C" {
+#include "access/detoast.h"
+#include "access/heaptoast.h"
+#include "access/xloginsert.h"
+#include "common/pg_lzcompress.h"
+#include "replication/decode.h"
+#include "replication/logical.h"
+#include "replication/snapbuild.h"
+#include "utils/datum.h"
+}
+
+namespace mmrel {
+namespace {
+
+enum class Action : uint32_t { kInsert = 1, kUpdate = 2, kDelete = 3 };
+
+// The old tuple and the new one follow, each with its header. A size of 0 means that there is none.
+struct ChangeHead {
+  Action action;
+  Oid tablespace;
+  Oid database;
+  Oid file;
+  uint32_t old_size;
+  uint32_t new_size;
+};
+
+void log_change(Relation relation, Action action, HeapTuple old_tuple, HeapTuple new_tuple) {
+  const Locator& locator = locator_of(relation);
+  const auto size_of = [](HeapTuple tuple) { return tuple != nullptr ? tuple->t_len : 0; };
+  const ChangeHead head = {action,
+                           tablespace_of(locator),
+                           database_of(locator),
+                           number_of(locator),
+                           size_of(old_tuple),
+                           size_of(new_tuple)};
+  if (uint64_t{head.old_size} + head.new_size > MaxAllocSize - (size_t{8} << 20)) {
+    ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+            errmsg("a row of mmrel table \"%s\" is too large for logical decoding",
+                   RelationGetRelationName(relation)),
+            errdetail("Its new values and its replica identity take more than 1016 MB."),
+            errhint("Use a smaller replica identity, or SET ACCESS METHOD heap."));
+  }
+  XLogBeginInsert();
+  XLogRegisterData(as_chars(&head), sizeof head);
+  for (HeapTuple tuple : {old_tuple, new_tuple}) {
+    if (tuple != nullptr) XLogRegisterData(as_chars(tuple->t_data), tuple->t_len);
+  }
+  XLogSetRecordFlags(XLOG_INCLUDE_ORIGIN);
+  XLogInsert(kResourceManager, static_cast<uint8>(WalKind::kChange));
+}
+
+// A row's values as they are stored, and so without TOAST pointers. In the current memory context,
+// apart from those that values_of has made.
+struct Columns {
+  explicit Columns(TupleTableSlot* row)
+      : descriptor(row->tts_tupleDescriptor),
+        values(array_in<Datum>(CurrentMemoryContext, descriptor->natts)),
+        nulls(array_in<bool>(CurrentMemoryContext, descriptor->natts)) {
+    const std::span<const Value> stored = values_of(row);
+    for (size_t column = 0; column < stored.size(); column++) {
+      nulls[column] = stored[column].is_null();
+      values[column] = nulls[column] || shape_of(descriptor, column).attlen > 0
+                           ? row->tts_values[column]
+                           : PointerGetDatum(stored[column].data);
+    }
+  }
+
+  HeapTuple form() const { return heap_form_tuple(descriptor, values, nulls); }
+
+  bool equals(TupleTableSlot* row, int column) const {
+    const auto& shape = shape_of(descriptor, column);
+    if (nulls[column] || row->tts_isnull[column]) return nulls[column] == row->tts_isnull[column];
+    return datumIsEqual(values[column], row->tts_values[column], shape.attbyval, shape.attlen);
+  }
+
+  TupleDesc descriptor;
+  Datum* values;
+  bool* nulls;
+};
+
+// Whether heap would keep the value in its TOAST table. Compressing stops as soon as it is too
+// long.
+bool would_be_external(const FormData_pg_attribute& attribute, Datum value) {
+  constexpr size_t kBestCompression = 100;
+  const void* pointer = DatumGetPointer(value);
+  const bool may_compress = attribute.attstorage == TYPSTORAGE_EXTENDED;
+  if (attribute.attlen != -1 || !(may_compress || attribute.attstorage == TYPSTORAGE_EXTERNAL) ||
+      VARSIZE_ANY(pointer) <= TOAST_TUPLE_THRESHOLD) {
+    return false;
+  }
+  const size_t size = VARSIZE_ANY_EXHDR(pointer);
+  if (!may_compress || VARATT_IS_COMPRESSED(pointer) ||
+      size > kBestCompression * TOAST_TUPLE_THRESHOLD)
+    return true;
+  PGLZ_Strategy strategy = *PGLZ_strategy_default;
+  strategy.min_comp_rate = std::max(
+      strategy.min_comp_rate, static_cast<int32>(100 - 100 * TOAST_TUPLE_THRESHOLD / size - 1));
+  const int32 compressed =
+      pglz_compress(VARDATA_ANY(pointer), static_cast<int32>(size),
+                    static_cast<char*>(palloc(PGLZ_MAX_OUTPUT(size))), &strategy);
+  return compressed < 0 || static_cast<size_t>(compressed) > TOAST_TUPLE_THRESHOLD;
+}
+
+// Output plugins take a pointer to disk for a value that the update has left as it was.
+Datum unchanged_value() {
+  auto* pointer = static_cast<varlena*>(palloc0(TOAST_POINTER_SIZE));
+  SET_VARTAG_EXTERNAL(pointer, VARTAG_ONDISK);
+  return PointerGetDatum(pointer);
+}
+
+// The version that has just been replaced, with what it takes to identify it.
+class OldRow {
+ public:
+  OldRow(Relation relation, ItemPointerData tid)
+      : slot(table_slot_create(relation, nullptr)),
+        is_all_identity_(relation->rd_rel->relreplident == REPLICA_IDENTITY_FULL),
+        identity_(RelationGetIndexAttrBitmap(relation, INDEX_ATTR_BITMAP_IDENTITY_KEY)) {
+    if (!table_tuple_fetch_row_version(relation, &tid, SnapshotAny, slot)) {
+      elog(ERROR, "a version of an mmrel row was reclaimed while in use");
+    }
+    slot_getallattrs(slot);
+  }
+
+  bool is_identity(int column) const {
+    return bms_is_member(column + 1 - FirstLowInvalidHeapAttributeNumber, identity_);
+  }
+  bool is_all_identity() const { return is_all_identity_; }
+
+  // Null if the table has no replica identity.
+  HeapTuple form_identity() const {
+    if (!is_all_identity_ && bms_is_empty(identity_)) return nullptr;
+    const Columns columns(slot);
+    for (int column = 0; !is_all_identity_ && column < columns.descriptor->natts; column++) {
+      columns.nulls[column] = columns.nulls[column] || !is_identity(column);
+    }
+    return columns.form();
+  }
+
+  TupleTableSlot* slot;
+
+ private:
+  bool is_all_identity_;
+  const Bitmapset* identity_;
+};
+
+void add_tuple(ReorderBuffer* buffer, auto*& place, Bytes bytes) {
+  if (bytes.empty()) return;
+  HeapTuple tuple = new_decoded_tuple(buffer, place, bytes.size() - SizeofHeapTupleHeader);
+  tuple->t_len = static_cast<uint32>(bytes.size());
+  ItemPointerSetInvalid(&tuple->t_self);
+  tuple->t_tableOid = InvalidOid;
+  std::memcpy(tuple->t_data, bytes.data(), bytes.size());
+}
+
+}  // namespace
+
+void log_insertion(Relation relation, TupleTableSlot* new_row) {
+  in_new_context("mmrel change",
+                 [&] { log_change(relation, Action::kInsert, nullptr, Columns(new_row).form()); });
+}
+
+// As on heap, the old key is logged only if the new tuple does not have it.
+void log_update(Relation relation, ItemPointerData old_row, TupleTableSlot* new_row) {
+  in_new_context("mmrel change", [&] {
+    const OldRow old(relation, old_row);
+    const Columns columns(new_row);
+    bool needs_identity = old.is_all_identity();
+    for (int column = 0; column < columns.descriptor->natts; column++) {
+      const bool stays = columns.equals(old.slot, column);
+      const bool is_left_out =
+          stays && !columns.nulls[column] &&
+          would_be_external(*TupleDescAttr(columns.descriptor, column), columns.values[column]);
+      if (is_left_out) columns.values[column] = unchanged_value();
+      needs_identity = needs_identity || (old.is_identity(column) && (!stays || is_left_out));
+    }
+    HeapTuple new_tuple = columns.form();
+    log_change(relation, Action::kUpdate, needs_identity ? old.form_identity() : nullptr,
+               new_tuple);
+    ExecDropSingleTupleTableSlot(old.slot);
+  });
+}
+
+void log_deletion(Relation relation, ItemPointerData old_row) {
+  in_new_context("mmrel change", [&] {
+    const OldRow old(relation, old_row);
+    log_change(relation, Action::kDelete, old.form_identity(), nullptr);
+    ExecDropSingleTupleTableSlot(old.slot);
+  });
+}
+
+void decode_record(LogicalDecodingContext* decoder, XLogRecordBuffer* record) {
+  XLogReaderState* reader = record->record;
+  const TransactionId xid = XLogRecGetXid(reader);
+  ReorderBufferProcessXid(decoder->reorder, xid, record->origptr);
+  if (kind_of(reader) != WalKind::kChange ||
+      SnapBuildCurrentState(decoder->snapshot_builder) < SNAPBUILD_FULL_SNAPSHOT ||
+      !SnapBuildProcessChange(decoder->snapshot_builder, xid, record->origptr) ||
+      decoder->fast_forward) {
+    return;
+  }
+  const Bytes data(reinterpret_cast<const std::byte*>(XLogRecGetData(reader)),
+                   XLogRecGetDataLen(reader));
+  const auto head = load_unaligned<ChangeHead>(data.data());
+  if (head.database != decoder->slot->data.database ||
+      (decoder->callbacks.filter_by_origin_cb != nullptr &&
+       filter_by_origin_cb_wrapper(decoder, XLogRecGetOrigin(reader)))) {
+    return;
+  }
+
+  ReorderBufferChange* change =
+      new_change(decoder->reorder, locator_at(head.tablespace, head.database, head.file));
+  change->action = head.action == Action::kInsert   ? REORDER_BUFFER_CHANGE_INSERT
+                   : head.action == Action::kUpdate ? REORDER_BUFFER_CHANGE_UPDATE
+                                                    : REORDER_BUFFER_CHANGE_DELETE;
+  change->origin_id = XLogRecGetOrigin(reader);
+  change->data.tp.clear_toast_afterwards = true;
+  add_tuple(decoder->reorder, change->data.tp.oldtuple, data.subspan(sizeof head, head.old_size));
+  add_tuple(decoder->reorder, change->data.tp.newtuple, data.last(head.new_size));
+  ReorderBufferQueueChange(decoder->reorder, xid, record->origptr, change, false);
+}
+
+}  // namespace mmrel

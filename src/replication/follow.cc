@@ -1,0 +1,281 @@
+#include "mmrel/replication/follow.h"
+
+// clang-format off
+#include <boost/container/flat_map.hpp>
+// clang-format on
+
+#include "mmrel/recovery/outcomes.h"
+#include "mmrel/replication/catch_up.h"
+#include "mmrel/txn/fates.h"
+#include "mmrel/txn/reclaim.h"
+#include "mmrel/txn/registry.h"
+
+namespace mmrel {
+namespace {
+
+constexpr Xid kXidsBetweenHorizons = 1024;
+
+// The last that each database has announced. No snapshot there is older.
+auto& announced_horizons() {
+  using Horizons =
+      boost::container::flat_map<Oid, Xid, std::less<>, LocalAllocator<std::pair<Oid, Xid>>>;
+  static auto* const horizons = make_in<Horizons>(TopMemoryContext, memory_in(TopMemoryContext));
+  return *horizons;
+}
+
+// The server's look-ups of xids take all before this one to be over. In a backend that is set with
+// each snapshot.
+void take_as_over(Xid horizon) { RecentXmin = TransactionXmin = horizon; }
+
+Xid own_horizon() { return GetOldestNonRemovableTransactionId(nullptr); }
+
+Xid later_of(Xid xid, Xid other) {
+  return TransactionIdIsValid(other) && precedes(xid, other) ? other : xid;
+}
+
+// Queries that hold the lock are waited for, and then cancelled.
+void with_conflicting_lock(const LOCKTAG& tag, Work work) {
+  LockAcquire(&tag, AccessExclusiveLock, true, false);
+  work();
+  LockRelease(&tag, AccessExclusiveLock, true);
+}
+
+void with_relation_locked(const Table& table, Oid relation, Work work) {
+  LOCKTAG tag;
+  SET_LOCKTAG_RELATION(tag, table.key.database, relation);
+  with_conflicting_lock(tag, work);
+}
+
+void forget_table(const FileKey& key) {
+  if (const Table* table = find_table(key)) {
+    with_relation_locked(*table, table->relation_oid, [&] { free_table(key); });
+  }
+}
+
+// Null unless the table is in memory. Waits for a backend that is loading it.
+Table* find_mirrored(const Locator& locator) {
+  Table* table = find_table(FileKey::of(locator));
+  if (table != nullptr && table->mirror == nullptr) table->sort_gate.hold([] {});
+  return table != nullptr && table->mirror != nullptr ? table : nullptr;
+}
+
+void prune_to(Table& table, Xid announced) {
+  const Xid horizon = later_of(own_horizon(), announced);
+  take_as_over(horizon);
+  prune_all(table, horizon);
+  ServerOutcomes outcomes(horizon);
+  table.mirror.load()->replay.drop_aborted(outcomes);
+  take_as_over(own_horizon());
+}
+
+// Every scan on a standby has an MVCC snapshot, so the slots are free at once.
+void sweep_mirror(Table& table) {
+  if (table.rows.dead_bytes() == 0) return;
+  with_conflicting_lock(tag_of_slots(table), [&] {
+    LWLockAcquire(&table.sweep_lock, LW_EXCLUSIVE);
+    table.rows.reset_dead_bytes();
+    table.rows.advance_slots(SlotState::kDead, SlotState::kCondemned);
+    for (TableIndex* index = table.first_index(); index != nullptr; index = index->next) {
+      index->entries.erase_dead();
+      Vector<RowId>& rows = index->replayed_rows;
+      rows.erase(rows.begin(),
+                 rows.begin() + static_cast<ptrdiff_t>(std::exchange(index->indexed_count, 0)));
+      const auto is_dead = [&](RowId row) {
+        return table.rows.partition(row.partition).state_of(row.slot) != SlotState::kLive;
+      };
+      rows.erase(std::remove_if(rows.begin(), rows.end(), is_dead), rows.end());
+    }
+    table.rows.release_condemned();
+    LWLockRelease(&table.sweep_lock);
+  });
+}
+
+// Applies the batches of one page of the log.
+class Follower {
+ public:
+  explicit Follower(Table& table) : table_(table), mirror_(*table.mirror) {}
+
+  Fault apply_page(Bytes batches) {
+    if (mirror_.version < kFirstVersionWithNotices)
+      return {"Its primary may not tell what it prunes."};
+    return BatchReader(mirror_.next_sequence).read_page(batches, [&](const Batch& batch) {
+      mirror_.next_sequence++;
+      return apply_batch(batch);
+    });
+  }
+
+ private:
+  Fault apply_batch(const Batch& batch) {
+    static Xid horizon_taken_at = InvalidTransactionId;
+    const bool is_frozen = batch.head.kind == BatchKind::kFrozen;
+    if (!is_frozen &&
+        (!TransactionIdIsValid(horizon_taken_at) ||
+         batch.head.xid - horizon_taken_at + kXidsBetweenHorizons > 2 * kXidsBetweenHorizons)) {
+      horizon_taken_at = batch.head.xid;
+      take_as_over(own_horizon());
+    }
+    forget_outcomes();
+    for (ByteReader reader(batch.records); !reader.empty();) {
+      const Record record = Record::read(reader);
+      if (reader.failed()) return {"A log record is malformed."};
+      if (const Fault fault = prepare(record)) return fault;
+      if (const Fault fault =
+              apply(batch.head, is_frozen ? Outcome::kOld : Outcome::kRecent, record))
+        return fault;
+    }
+    return {};
+  }
+
+  // An index that is being built has either seen the row, or will find it on its list.
+  Fault apply(const BatchHead& head, Outcome outcome, const Record& record) {
+    if (!is_insertion(record.kind)) return mirror_.replay.apply_record(head, outcome, record);
+    LWLockAcquire(&table_.sweep_lock, LW_EXCLUSIVE);
+    const Fault fault = mirror_.replay.apply_record(head, outcome, record);
+    for (TableIndex* index = table_.first_index(); !fault && index != nullptr;
+         index = index->next) {
+      index->replayed_rows.push_back(RowId::from_number(record.row));
+      index->lags = true;
+    }
+    LWLockRelease(&table_.sweep_lock);
+    return fault;
+  }
+
+  // Does what the primary has done without logging it.
+  Fault prepare(const Record& record) {
+    const RowId row = RowId::from_number(record.row);
+    Partition* partition = table_.rows.find(row.partition);
+    if (partition == nullptr || record.kind == RecordKind::kPiece) return {};
+    if (record.kind == RecordKind::kOpen) return vacate(*partition, 0, kMaxSlots);
+    if (!is_insertion(record.kind)) {
+      settle(*partition, row.slot);
+      return {};
+    }
+    for (size_t slot = 0; record.kind == RecordKind::kCopy && slot < partition->slot_count();
+         slot++) {
+      settle(*partition, static_cast<SlotId>(slot));
+    }
+    if (const Fault fault = vacate(*partition, index_of(row.slot), index_of(row.slot) + 1))
+      return fault;
+    // The primary keeps an empty partition open if it is about to use it.
+    const bool is_open =
+        partition->frame() != nullptr || partition->layout() == nullptr ||
+        partition->open(PartitionGuard(*partition), *partition->layout(), Urgency::kWithinLimit);
+    return {nullptr, !is_open};
+  }
+
+  // The slots are in use only if the table was loaded after the primary's sweep was announced.
+  Fault vacate(Partition& partition, size_t first, size_t end) {
+    const auto is_used = [&](size_t slot) {
+      return slot < partition.slot_count() &&
+             partition.state_of(static_cast<SlotId>(slot)) != SlotState::kFree;
+    };
+    for (size_t slot = first; slot < std::min(end, partition.slot_count()); slot++) {
+      if (!is_used(slot)) continue;
+      Xid horizon = announced_horizons()[table_.key.database];
+      if (const std::optional<Change> ended = History(partition, static_cast<SlotId>(slot)).end) {
+        Xid after = ended->stamp.xid;
+        TransactionIdAdvance(after);
+        const bool is_announced = TransactionIdIsValid(horizon) &&
+                                  precedes(ended->stamp.xid, horizon) &&
+                                  !precedes(ReadNextTransactionId(), horizon);
+        if (!is_announced) horizon = after;
+      } else {
+        horizon = InvalidTransactionId;
+      }
+      prune_to(table_, horizon);
+      sweep_mirror(table_);
+      if (is_used(slot)) return {"A log record inserts a row over another."};
+    }
+    return {};
+  }
+
+  Table& table_;
+  Mirror& mirror_;
+};
+
+// Only this process writes the page.
+Fault follow_page(Table& table, PageNumber page) {
+  const Buffer buffer = ReadBufferWithoutRelcache(
+      table.file.locator, MAIN_FORKNUM, static_cast<BlockNumber>(page), RBM_NORMAL, nullptr, true);
+  const Bytes contents = contents_of(buffer);
+  const auto head = load_unaligned<PageHead>(contents.data());
+  Fault fault;
+  if (head.kind == PageKind::kRoot) {
+    table.sort_gate.hold([&] {
+      if (Mirror* mirror = table.mirror) mirror->version = head.version;
+    });
+  } else if (head.kind == PageKind::kLog) {
+    table.demand.load_gate.hold([&] {
+      if (table.mirror != nullptr)
+        fault = Follower(table).apply_page(contents.subspan(sizeof head));
+    });
+  }
+  ReleaseBuffer(buffer);
+  return fault;
+}
+
+void follow_horizon(const Notice& notice) {
+  const Xid horizon = notice.subject;
+  if (TransactionIdIsValid(horizon)) {
+    Xid newest = horizon;
+    TransactionIdRetreat(newest);
+    resolve_snapshot_conflict(newest, notice.locator());
+    announced_horizons()[notice.database] = horizon;
+  }
+  // A row forgets its oldest version by itself when it runs out of tags.
+  Table* table = notice.news != News::kPruned ? find_mirrored(notice.locator()) : nullptr;
+  if (table == nullptr) return;
+  forget_outcomes();
+  prune_to(*table, horizon);
+  if (notice.news == News::kSwept) sweep_mirror(*table);
+}
+
+void forget_index(const Notice& notice) {
+  Table* table = find_table(FileKey::of(notice.locator()));
+  if (table == nullptr) return;
+  with_relation_locked(*table, notice.subject, [&] {
+    while (const TableIndex* index = table->find_built_index(notice.subject))
+      table->drop_index(index->serial);
+  });
+}
+
+}  // namespace
+
+// A new root is that of a file which has been emptied, or has taken over another's number.
+void follow_write(const Locator& locator, PageNumber page, PageState state) {
+  const FileKey key = FileKey::of(locator);
+  Table* table = find_table(key);
+  if (table == nullptr) return;
+  if (page == PageNumber::kRoot && state == PageState::kFresh) return forget_table(key);
+  const Fault fault = follow_page(*table, page);
+  if (!fault) return;
+  ereport(
+      LOG,
+      errmsg("dropping mmrel table \"%s\" from the standby's memory",
+             NameStr(table->file.table_name)),
+      errdetail_internal(
+          "%s", fault.out_of_memory ? "It does not fit within mmrel.memory_limit." : fault.damage));
+  forget_table(key);
+}
+
+void follow_notice(const Notice& notice) {
+  switch (notice.news) {
+    case News::kPruned:
+    case News::kSorted:
+    case News::kSwept:
+      return follow_horizon(notice);
+    case News::kCrashed:
+      return ExpireTreeKnownAssignedTransactionIds(notice.subject, 0, nullptr, notice.subject);
+    case News::kIndexGone:
+      return forget_index(notice);
+    case News::kFileGone:
+      return forget_table(FileKey::of(notice.locator()));
+    case News::kDatabaseGone:
+      for (std::optional<FileKey> key; (key = next_table(key));) {
+        if (key->database == notice.database) forget_table(*key);
+      }
+      return;
+  }
+}
+
+}  // namespace mmrel
