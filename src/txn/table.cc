@@ -46,10 +46,10 @@ size_t Table::await(std::span<RowId> coming, RowOrder order) {
   constexpr uint64_t kHeatOfDemand = 1000000;
   const auto is_resident = [&](RowId row) { return !rows.partition(row.partition).absent(); };
   const auto count_resident = [&] {
-    return static_cast<size_t>((order == RowOrder::kKept
-                                    ? std::ranges::find_if_not(coming, is_resident)
-                                    : std::ranges::partition(coming, is_resident).begin()) -
-                               coming.begin());
+    const auto end = order == RowOrder::kKept
+                         ? std::find_if_not(coming.begin(), coming.end(), is_resident)
+                         : std::partition(coming.begin(), coming.end(), is_resident);
+    return static_cast<size_t>(end - coming.begin());
   };
   const size_t resident = count_resident();
   if (resident == coming.size()) return resident;

@@ -63,7 +63,7 @@ TEST(OrderTest, TheCodesOfABucketAreAdjacent) {
   std::ranges::sort(codes);
   std::vector<size_t> buckets;
   for (const uint64_t code : codes) buckets.push_back(BucketCount(21).bucket_of(hash_code(code)));
-  EXPECT_EQ(std::ranges::unique(buckets).begin() - buckets.begin(), 21);
+  EXPECT_EQ(std::unique(buckets.begin(), buckets.end()) - buckets.begin(), 21);
 }
 
 class TranslationTest : public ::testing::Test {

@@ -55,21 +55,19 @@ class Merger {
                                      std::span<const BuildItem> items) {
     const Entry entry = position.entry(index);
     if (!position.valid()) return std::nullopt;
-    const auto ties = std::ranges::equal_range(items, entry.prefix, {}, &BuildItem::code);
-    if (ties.empty()) return ties.begin() - items.begin();
+    const auto tie = std::ranges::lower_bound(items, entry.prefix, {}, &BuildItem::code);
+    if (tie == items.end() || tie->code != entry.prefix) return tie - items.begin();
 
     const RowId row = entries_.row_of(entry.ref);
     if (!key_.read(entries_, entry.ref, reader_.order.size()) || !position.valid())
       return std::nullopt;
     const Place& place = place_of(row);
-    return std::ranges::partition_point(ties,
-                                        [&](const BuildItem& item) {
-                                          if (place.needs_key())
-                                            reader_.key.read_steady(entries_, item.ref,
-                                                                    reader_.order.size());
-                                          return place.side_of(item.row) == Side::kBefore;
-                                        }) -
-           items.begin();
+    const auto precedes_entry = [&](const BuildItem& item) {
+      if (item.code != entry.prefix) return false;
+      if (place.needs_key()) reader_.key.read_steady(entries_, item.ref, reader_.order.size());
+      return place.side_of(item.row) == Side::kBefore;
+    };
+    return std::partition_point(tie, items.end(), precedes_entry) - items.begin();
   }
 
   Relation relation_;
