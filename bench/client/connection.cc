@@ -48,6 +48,8 @@ Connection::Connection(const std::string& conninfo)
 Result Connection::attempt(const std::string& sql, const std::string& input) {
   Result result(PQexec(connection_.get(), sql.c_str()));
   check_alive();
+  // libpq may report a broken socket before it has marked the connection as bad.
+  if (result.failed() && result.sqlstate().empty()) throw ConnectionLost(result.error());
   if (result.status() != PGRES_COPY_IN) return result;
 
   // A failure to send shows in the result that ends the copy.

@@ -164,7 +164,7 @@ size_t Segment::advance_slots(SlotState from, SlotState to) {
   return advanced;
 }
 
-void Segment::release_condemned() {
+void Segment::release_condemned() const {
   for_each_partition([](Partition& partition) {
     if (partition.dead_count() == 0) return;
     const PartitionGuard guard(partition);

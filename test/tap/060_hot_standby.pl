@@ -4,7 +4,7 @@ use strict;
 use warnings;
 
 use MmrelLoad qw(create_shop replay shop_checks start_load start_standby stop_load write_some);
-use MmrelTest qw(crash fails_with memory_used on_both rows_match start_node);
+use MmrelTest qw(change_settings crash fails_with memory_used on_both rows_match start_node);
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
@@ -75,9 +75,12 @@ rows_match($standby, 'a TRUNCATE that is rolled back');
 change(on_both('TRUNCATE job; INSERT INTO job VALUES (1, 2)'));
 replay($primary, $standby);
 rows_match($standby, 'TRUNCATE');
+change(on_both('INSERT INTO job SELECT generate_series(2, 50000)'));
+replay($primary, $standby);
+$before = memory_used($standby);
 change(on_both('DROP TABLE job'));
 replay($primary, $standby);
-cmp_ok(memory_used($standby), '<', $before - 400_000, 'a dropped table leaves the memory');
+cmp_ok(memory_used($standby), '<', $before - 1_000_000, 'a dropped table leaves the memory');
 
 my $lost = $primary->background_psql('postgres');
 $lost->query_safe('BEGIN;' . on_both(q{UPDATE sale SET memo = repeat('lost', 100)}));
@@ -91,6 +94,23 @@ rows_match($standby, 'after a crash of the primary');
 fails_with($standby, "SELECT mmrel.$_('in_memory.sale')", qr/25006/, "mmrel.$_ is for the primary")
     for qw(checkpoint unload verify);
 unlike(slurp_file($standby->logfile), qr/dropping mmrel table/, 'the standby never lost track');
+
+$primary->safe_psql('template1', 'CREATE DATABASE copy');
+$primary->safe_psql('copy', 'CREATE EXTENSION mmrel; CREATE TABLE t USING mmrel AS SELECT generate_series(1, 100000)');
+replay($primary, $standby);
+is($standby->safe_psql('copy', 'SELECT count(*) FROM t'), 100_000, 'a table in a new database');
+$before = memory_used($standby);
+change('DROP DATABASE copy');
+replay($primary, $standby);
+cmp_ok(memory_used($standby), '<', $before - 2_000_000, 'goes with its database');
+
+change_settings($standby, memory_limit => q{'8MB'});
+change(on_both(q{INSERT INTO client SELECT i, 0, repeat('n', 500) FROM generate_series(100, 30000) i}));
+replay($primary, $standby);
+like(slurp_file($standby->logfile), qr/dropping mmrel table "client"/, 'replay goes on past the memory limit');
+fails_with($standby, 'TABLE in_memory.client', qr/53200/, 'where the table cannot be read');
+change_settings($standby, memory_limit => q{'1GB'});
+rows_match($standby, 'until the limit is raised');
 
 $_->stop for $standby, $primary;
 done_testing();

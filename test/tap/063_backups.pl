@@ -59,7 +59,11 @@ my $segment = archive_all();
 restores(from_backup('base_backup', 'full'), 0);
 restores(from_backup('point_in_time', 'full', has_restoring => 1, standby => 0),
     1, "recovery_target_time = '$moment'", 'recovery_target_action = promote');
-restores(from_backup('incremental', 'increment', combine_with_prior => ['full']), 2) if $has_increments;
+if ($has_increments) {
+    my @folders = map { $source->backup_dir . "/$_" } qw(combined full increment);
+    $source->command_ok([ qw(pg_combinebackup --no-sync --output), @folders ], 'pg_combinebackup');
+    restores(from_backup('incremental', 'combined'), 2);
+}
 
 $source->command_like([ qw(pg_waldump --rmgr custom177 --limit 1), $source->archive_dir . "/$segment" ],
     qr/rmgr: custom177/, 'pg_waldump lists our records by their number');

@@ -48,14 +48,20 @@ my %READERS = (
     pgoutput => q{SELECT overlay(data PLACING '' FROM 2 FOR 4) FROM pg_logical_slot_get_binary_changes(
         'pgoutput', NULL, NULL, 'proto_version', '1', 'publication_names', 'items') WHERE chr(get_byte(data, 0)) IN ('I', 'U', 'D')});
 
+if ($node->safe_psql('postgres', q{SELECT current_setting('output_plugin_libraries', true)})) {
+    $node->append_conf('postgresql.conf', "output_plugin_libraries = '@{[ join ', ', keys %READERS ]}'");
+    $node->restart;
+}
+my @plugins = grep { !$node->psql('postgres', "LOAD '$_'") } sort keys %READERS;
+note "the installed plugins are @plugins";
+
 # Each twin has a database, so that even the names are the same.
 my %streams;
 for my $method (qw(heap mmrel)) {
     $node->safe_psql('postgres', "CREATE DATABASE $method TEMPLATE postgres");
     my $sql = sub { $node->safe_psql($method, "SET default_table_access_method = $method; $_[0]") };
     $sql->('CREATE PUBLICATION items');
-    my @plugins = grep { !$node->psql($method, "SELECT pg_create_logical_replication_slot('$_', '$_', false, '$_' = 'test_decoding')") }
-        sort keys %READERS;
+    $sql->("SELECT pg_create_logical_replication_slot('$_', '$_', false, '$_' = 'test_decoding')") for @plugins;
     for my $identity ('DEFAULT', 'FULL', 'USING INDEX item_code_key', 'NOTHING') {
         $sql->(<<~"SQL" . ($identity eq 'NOTHING' ? q{} : 'ALTER PUBLICATION items ADD TABLE item;') . "$CHANGES DROP TABLE item");
             CREATE TABLE item (id int PRIMARY KEY, code int NOT NULL UNIQUE, note text, amount numeric);

@@ -8,6 +8,7 @@ use Carp qw(croak);
 use MmrelLoad qw(create_shop write_some);
 use MmrelTest qw(crash on_both start_node twins_match);
 use PostgreSQL::Test::Cluster;
+use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
 my $installation = $ENV{OLD_INSTALLATION};
@@ -34,6 +35,9 @@ my $SUMMARY = <<~'SQL';
     SELECT index_name::text, method FROM mmrel.indexes ORDER BY 1;
     SELECT constraint_name FROM mmrel.links
     SQL
+
+# The latest minor releases note a version for each altered column, which earlier ones refuse.
+$old->safe_psql('postgres', 'UPDATE pg_attribute SET attoptions = NULL WHERE attoptions IS NOT NULL') if $installation;
 my $summary = $old->safe_psql('postgres', $SUMMARY);
 $old->stop;
 
@@ -47,7 +51,8 @@ $new->command_ok(
         qw(pg_upgrade --no-sync), "--old-bindir=$programs", '--old-datadir', $old->data_dir, '--new-datadir', $new->data_dir,
         '--socketdir', $new->host, '--old-port', $old->port, '--new-port', $new->port
     ],
-    'pg_upgrade from ' . $old->pg_version . ' to ' . $new->pg_version);
+    'pg_upgrade from ' . $old->pg_version . ' to ' . $new->pg_version)
+    or diag(map { slurp_file($_) =~ /^(.*error:(?:.*\n){1,20})/m } glob $new->data_dir . '/pg_upgrade_output.d/*/log/*');
 chdir q{/} or croak "chdir: $!";
 
 $new->start;

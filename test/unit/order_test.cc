@@ -62,6 +62,7 @@ TEST(OrderTest, TheCodesOfABucketAreAdjacent) {
                         [&] { return order_code(HashCode{static_cast<uint32_t>(random.next())}); });
   std::ranges::sort(codes);
   std::vector<size_t> buckets;
+  buckets.reserve(codes.size());
   for (const uint64_t code : codes) buckets.push_back(BucketCount(21).bucket_of(hash_code(code)));
   EXPECT_EQ(std::unique(buckets.begin(), buckets.end()) - buckets.begin(), 21);
 }

@@ -104,7 +104,7 @@ class Segment {
 
   // For a standby, where the primary chooses the slots: frees the condemned ones, and the frames
   // that this empties, but lists no room.
-  void release_condemned();
+  void release_condemned() const;
 
   struct Usage {
     size_t live_rows = 0;
