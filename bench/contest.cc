@@ -31,6 +31,9 @@ Side::Side(const std::string& conninfo, const std::string& method, const std::st
     run(cat({"SELECT set_config('", name, "', '", value, "', false)"}));
     client_options_ += cat({" -c ", name, "=", value});
   };
+  if (number("SELECT pg_is_in_recovery()::int") == 0) {
+    run("CREATE EXTENSION IF NOT EXISTS mmrel; CREATE EXTENSION IF NOT EXISTS pg_prewarm");
+  }
   set("search_path", schema + ",bench_input,public");
   set("default_table_access_method", method);
   for (const auto& [name, value] : kSettings) set(name, value);
@@ -47,7 +50,6 @@ void Side::refresh(const std::vector<std::string>& tables) {
 
 Contest::Contest(const Options& options)
     : options_(options), heap_(options.conninfo, "heap"), mmrel_(options.conninfo, "mmrel") {
-  heap_.run("CREATE EXTENSION IF NOT EXISTS mmrel; CREATE EXTENSION IF NOT EXISTS pg_prewarm");
   for (const char* schema : {"bench_heap", "bench_mmrel", "bench_input"}) {
     heap_.run(cat({"DROP SCHEMA IF EXISTS ", schema, " CASCADE; CREATE SCHEMA ", schema}));
   }
