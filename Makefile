@@ -7,18 +7,21 @@
 # make upstream SOURCE=PATH                compares PostgreSQL's own suites on heap and on mmrel
 # make fuzz                                fuzzes the readers of the file format for FUZZ_SECONDS
 # make study                               measures the indexes beside their rivals; takes SIZES
+# make deb, make dist                      a Debian package, and a source archive
 # make lint, make format
 
 PG_CONFIG ?= pg_config
 .DEFAULT_GOAL := all
 
 # These targets install the packages that they lack, so they cannot assume that PGXS is there.
-SCRIPTED := demo test test-all bench soak twin sqlsmith upstream fuzz study lint format
+SCRIPTED := demo test test-all bench soak twin sqlsmith upstream fuzz study lint format deb dist
 .PHONY: $(SCRIPTED)
 demo test test-all soak twin sqlsmith fuzz study lint format:
 	@scripts/$@
 bench:
 	@scripts/bench $(ARGS)
+deb dist:
+	@scripts/package $@
 upstream:
 	@scripts/upstream $(SOURCE)
 

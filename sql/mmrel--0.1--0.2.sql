@@ -77,3 +77,27 @@ CROSS JOIN LATERAL mmrel.request_counts(c.oid) r
 WHERE a.amname = 'mmrel' AND r.unloaded IS NOT NULL;
 
 GRANT SELECT ON mmrel.orders, mmrel.requests TO PUBLIC;
+
+CREATE FUNCTION mmrel.estimate(relation regclass,
+  OUT live_rows bigint, OUT row_bytes bigint, OUT index_bytes bigint, OUT total_bytes bigint,
+  OUT link_bytes bigint, OUT differences text[])
+  AS 'MODULE_PATHNAME', 'mmrel_estimate' LANGUAGE c STRICT;
+COMMENT ON FUNCTION mmrel.estimate(regclass) IS
+  'reads a table, and says what it would need as an mmrel table and what would differ';
+
+CREATE VIEW mmrel.horizon AS
+SELECT h.*
+FROM (SELECT a.backend_type AS holder, a.pid, a.xact_start AS since,
+             greatest(pg_catalog.age(a.backend_xmin), pg_catalog.age(a.backend_xid)) AS xid_age
+      FROM pg_catalog.pg_stat_activity a WHERE a.pid <> pg_catalog.pg_backend_pid()
+      UNION ALL
+      SELECT 'prepared transaction', NULL, p.prepared, pg_catalog.age(p.transaction)
+      FROM pg_catalog.pg_prepared_xacts p
+      UNION ALL
+      SELECT 'replication slot', s.active_pid, NULL, pg_catalog.age(s.xmin)
+      FROM pg_catalog.pg_replication_slots s) h
+WHERE h.xid_age IS NOT NULL
+ORDER BY h.xid_age DESC, h.since
+LIMIT 1;
+
+GRANT SELECT ON mmrel.horizon TO PUBLIC;

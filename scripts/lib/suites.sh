@@ -112,7 +112,7 @@ find_tap_modules() {
 
 run_tap() {
   local work=$SCRATCH/tap name status logs
-  copy_inputs "$work" test/tap/* test/upstream examples/shards "$(find_tap_modules)" \
+  copy_inputs "$work" test/tap/* test/upstream examples/shards README.md docs/operation.md "$(find_tap_modules)" \
     "$(make_variable BUILD)/bin/twin"
   local settings=(
     -u PGUSER -u PGDATA "PG_REGRESS=$STAGED_PGXS/test/regress/pg_regress" "MMREL_TWIN=$work/twin"

@@ -1,33 +1,19 @@
 // The functions behind the views in the schema mmrel. They load nothing.
-#include <array>
 
 #include "mmrel/access/index/native.h"
 #include "mmrel/access/table/method.h"
+#include "mmrel/admin/results.h"
 #include "mmrel/recovery/requests.h"
 #include "mmrel/txn/registry.h"
 
 extern "C" {
 #include "access/relation.h"
 #include "catalog/index.h"
-#include "funcapi.h"
 #include "utils/builtins.h"
 }
 
 namespace mmrel {
 namespace {
-
-Datum count_datum(size_t count) { return Int64GetDatum(static_cast<int64>(count)); }
-
-template <size_t kColumns>
-Datum result_row(FunctionCallInfo call, std::array<Datum, kColumns> values) {
-  TupleDesc descriptor = nullptr;
-  if (get_call_result_type(call, nullptr, &descriptor) != TYPEFUNC_COMPOSITE ||
-      descriptor->natts != static_cast<int>(kColumns)) {
-    elog(ERROR, "the function's declaration does not match the mmrel library");
-  }
-  bool nulls[kColumns] = {};
-  return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(descriptor), values.data(), nulls));
-}
 
 // Null for what is not an mmrel table, or no longer. Another session empties its temporary tables
 // without waiting for a lock.

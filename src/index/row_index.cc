@@ -98,15 +98,8 @@ std::optional<FieldRef> RowIndex::make_ref(RowId row, std::span<const Value> key
   const std::span<const Value> values(fields, key.size() + 1);
 
   std::optional<FieldRef> ref;
-  const auto fill = [&](Row& kept) {
-    if (!kept.fill(values, {}, Certainty::kFrozen, Urgency::kWithinLimit)) return false;
-    ref = field_ref(kept.partition(), kept.id().slot, 0);
-    return true;
-  };
-  while (place_row(keys_, *key_layout_, values, fill) == Placement::kNeedsPartition) {
-    Partition* vacant = keys_.take_vacant();
-    if (vacant == nullptr || !open_vacant(*vacant, *key_layout_, Urgency::kWithinLimit)) break;
-  }
+  place_frozen_row(keys_, *key_layout_, values,
+                   [&](Row& kept) { ref = field_ref(kept.partition(), kept.id().slot, 0); });
   return ref;
 }
 

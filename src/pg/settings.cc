@@ -16,6 +16,10 @@ Settings current;
 const Settings& settings() { return current; }
 
 void install_settings() {
+  DefineCustomBoolVariable("mmrel.allow_tables",
+                           "Lets tables be created as mmrel tables, or be moved to mmrel.",
+                           "Existing mmrel tables are not affected.", &current.allow_tables,
+                           current.allow_tables, PGC_SUSET, 0, nullptr, nullptr, nullptr);
   DefineCustomBoolVariable(
       "mmrel.recovery_processor", "Lets a background worker sort logs and load mmrel tables.",
       "While it is off, statements load what they need, and writers and VACUUM sort.",

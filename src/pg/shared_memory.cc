@@ -4,6 +4,7 @@
 
 extern "C" {
 #include "utils/guc.h"
+#include "utils/timestamp.h"
 }
 
 namespace mmrel {
@@ -44,6 +45,13 @@ void map_arena() {
   lock_tranche = LWLockNewTrancheId();
   LWLockRegisterTranche(lock_tranche, "mmrel");
   start_callback(*arena);
+}
+
+int describe_memory() {
+  errdetail("mmrel tables use %zu MB, and mmrel.memory_limit is %zu MB.",
+            arena->bytes_in_use() >> 20, arena->limit() >> 20);
+  return errhint(
+      "Raise mmrel.memory_limit and reload, or move a table back with SET ACCESS METHOD heap.");
 }
 
 }  // namespace
@@ -94,13 +102,19 @@ void require_test_rights() {
   }
 }
 
+void warn_if_nearly_full() {
+  static TimestampTz warned_at = 0;
+  if (arena->bytes_in_use() <= arena->limit() / 5 * 4) return;
+  const TimestampTz now = GetCurrentTimestamp();
+  if (now - warned_at < USECS_PER_MINUTE) return;
+  warned_at = now;
+  ereport(WARNING, errcode(ERRCODE_WARNING), errmsg("mmrel's memory is nearly full"),
+          describe_memory());
+}
+
 void fail_out_of_memory(const char* table) {
   ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
-          errmsg("out of memory for mmrel table \"%s\"", table),
-          errdetail("mmrel tables use %zu MB, and mmrel.memory_limit is %zu MB.",
-                    arena->bytes_in_use() >> 20, arena->limit() >> 20),
-          errhint("Raise mmrel.memory_limit and reload, or move a table back with "
-                  "SET ACCESS METHOD heap."));
+          errmsg("out of memory for mmrel table \"%s\"", table), describe_memory());
 }
 
 }  // namespace mmrel

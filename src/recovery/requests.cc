@@ -167,7 +167,7 @@ void await_request(const TableFile& file, StoredTable& table, Awaited awaited) {
       wake_requesters(table);
     } else {
       (void)WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
-                      kMillisecondsBetweenLooks, PG_WAIT_EXTENSION);
+                      kMillisecondsBetweenLooks, wait_event("MmrelRequest"));
       ResetLatch(MyLatch);
     }
     CHECK_FOR_INTERRUPTS();

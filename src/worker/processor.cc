@@ -228,7 +228,7 @@ extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
     // An open file of a dropped table would keep its disk space.
     smgrreleaseall();
     (void)WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, kNapMilliseconds,
-                    PG_WAIT_EXTENSION);
+                    wait_event("MmrelProcessorMain"));
   }
 }
 

@@ -5,7 +5,9 @@
 
 namespace mmrel {
 
-// Raises an error unless it is an mmrel table that the user owns and can reach.
+// Raises an error unless the user owns it and can reach it.
+Relation open_owned_relation(Oid oid, LOCKMODE mode);
+// It has to be an mmrel table too.
 Relation open_owned_table(Oid oid, LOCKMODE mode);
 
 }  // namespace mmrel

@@ -3,18 +3,18 @@
 // query. The holder takes no heavyweight lock, so the deadlock detector need not know of it.
 #pragma once
 
-#include "mmrel/pg/server.h"
+#include "mmrel/pg/versions.h"
 
 extern "C" {
 #include "storage/condition_variable.h"
-#include "utils/wait_event.h"
 }
 
 namespace mmrel {
 
 class Gate {
  public:
-  Gate() { ConditionVariableInit(&opened_); }
+  // The name is that of the wait for it.
+  explicit Gate(const char* name) : name_(name) { ConditionVariableInit(&opened_); }
 
   void hold(Work work) {
     if (closed_.exchange(true)) wait();
@@ -35,10 +35,11 @@ class Gate {
   }
 
   void wait() {
+    const uint32 event = wait_event(name_);
     waiters_++;
     on_failure(
-        [this] {
-          while (closed_.exchange(true)) ConditionVariableSleep(&opened_, PG_WAIT_EXTENSION);
+        [&] {
+          while (closed_.exchange(true)) ConditionVariableSleep(&opened_, event);
           ConditionVariableCancelSleep();
         },
         [this] {
@@ -55,6 +56,7 @@ class Gate {
     ConditionVariableSignal(&opened_);
   }
 
+  const char* name_;
   std::atomic<bool> closed_{false};
   std::atomic<uint32_t> waiters_{0};
   ConditionVariable opened_;

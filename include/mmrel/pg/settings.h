@@ -4,6 +4,7 @@
 namespace mmrel {
 
 struct Settings {
+  bool allow_tables = true;
   bool recovery_processor = true;
   int checkpoint_updates = 1000;
   int checkpoint_age_seconds = 3600;

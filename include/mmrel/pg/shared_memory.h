@@ -24,6 +24,9 @@ void initialize_lock(LWLock& lock);
 // For the functions that tests use to do harm.
 void require_test_rights();
 
+// At most once a minute.
+void warn_if_nearly_full();
+
 [[noreturn]] void fail_out_of_memory(const char* table);
 [[noreturn]] inline void fail_out_of_memory(Relation table) {
   fail_out_of_memory(RelationGetRelationName(table));

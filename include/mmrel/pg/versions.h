@@ -39,6 +39,7 @@ extern "C" {
 #include "utils/selfuncs.h"
 #include "utils/snapmgr.h"
 #include "utils/tuplesort.h"
+#include "utils/wait_event.h"
 }
 
 #if PG_VERSION_NUM < 150000 || PG_VERSION_NUM >= 190000
@@ -460,6 +461,14 @@ inline void report_vacuum(Relation relation, double live_rows, double dead_rows,
   vac_update_relstats(relation, pages, live_rows, 0, indexed, frozen_xid, GetOldestMultiXactId(),
                       nullptr, nullptr, false);
   pgstat_report_vacuum(RelationGetRelid(relation), false, live, dead);
+#endif
+}
+
+inline uint32 wait_event([[maybe_unused]] const char* name) {
+#if PG_VERSION_NUM >= 170000
+  return WaitEventExtensionNew(name);
+#else
+  return PG_WAIT_EXTENSION;
 #endif
 }
 

@@ -79,7 +79,7 @@ struct Backlog {
 
 // The partitions that are absent.
 struct Demand {
-  Gate load_gate;
+  Gate load_gate{"MmrelLoad"};
   // Under the load gate. Null when no partition is absent.
   Recipes* recipes = nullptr;
   // While the recipes hold records: where the log ended, and the horizon that they were old under.
@@ -127,7 +127,7 @@ struct StoredTable {
   Demand demand;
 
   // Held to open the table, and for a pass. The root changes only under both gates.
-  Gate sort_gate;
+  Gate sort_gate{"MmrelSort"};
   std::atomic<Openness> openness{Openness::kClosed};
   // Set under both gates, and until the file is opened after a promotion.
   std::atomic<Mirror*> mirror{nullptr};

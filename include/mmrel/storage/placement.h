@@ -36,4 +36,22 @@ inline bool open_vacant(Partition& partition, const Layout& layout, Urgency urge
   return true;
 }
 
+// For a segment without a log or versions. Calls placed(row) under the latch, unless memory is
+// full.
+template <typename Placed>
+bool place_frozen_row(Segment& segment, const Layout& layout, std::span<const Value> values,
+                      Placed placed) {
+  const auto fill = [&](Row& row) {
+    if (!row.fill(values, {}, Certainty::kFrozen, Urgency::kWithinLimit)) return false;
+    placed(row);
+    return true;
+  };
+  Placement placement;
+  while ((placement = place_row(segment, layout, values, fill)) == Placement::kNeedsPartition) {
+    Partition* vacant = segment.take_vacant();
+    if (vacant == nullptr || !open_vacant(*vacant, layout, Urgency::kWithinLimit)) break;
+  }
+  return placement == Placement::kDone;
+}
+
 }  // namespace mmrel

@@ -64,7 +64,7 @@ struct TableIndex {
   // has the others. It becomes whole once those are merged in, and never partial again.
   std::atomic<bool> partial{false};
   SavedOrder order{};
-  Gate merge_gate;
+  Gate merge_gate{"MmrelIndexMerge"};
   std::atomic<bool> is_merging{false};
   bool has_merged_some = false;  // under the gate
 

@@ -10,7 +10,7 @@ extern "C" {
 namespace mmrel {
 
 TupleDesc key_descriptor(Relation relation, Relation index) {
-  if (!is_mmhash(index)) return RelationGetDescr(index);
+  if (!is_mmhash(index) && index->rd_rel->relam != HASH_AM_OID) return RelationGetDescr(index);
   const int count = IndexRelationGetNumberOfKeyAttributes(index);
   TupleDesc descriptor = CreateTemplateTupleDesc(count);
   const List* expressions = RelationGetIndexExpressions(index);

@@ -3,6 +3,7 @@
 #include "mmrel/access/shims/mask.h"
 #include "mmrel/access/shims/shims.h"
 #include "mmrel/access/table/method.h"
+#include "mmrel/pg/settings.h"
 #include "mmrel/txn/transaction.h"
 
 extern "C" {
@@ -54,11 +55,20 @@ void on_create_index(Relation index) {
   relation_close(table, NoLock);
 }
 
+void refuse_unless_allowed() {
+  if (settings().allow_tables) return;
+  ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+          errmsg("permission denied to make an mmrel table"),
+          errdetail("mmrel.allow_tables is off for this role or database."),
+          errhint("Use heap, or ask an administrator."));
+}
+
 // The server gives the target of a rewrite a TOAST table only if the source has one.
 void on_create_rewrite_target(Relation target) {
   release_masks_for_rewrite();
   Relation source = relation_open(target->rd_rel->relrewrite, NoLock);
   const bool leaves_mmrel = is_mmrel(source) && !is_mmrel(target);
+  if (is_mmrel(target) && !is_mmrel(source)) refuse_unless_allowed();
   relation_close(source, NoLock);
   if (!leaves_mmrel) return;
   CommandCounterIncrement();
@@ -73,8 +83,11 @@ void on_create(Oid oid) {
   if (kind == RELKIND_PARTITIONED_INDEX && relation->rd_rel->relam == HASH_AM_OID) {
     on_create_index(relation);
   }
-  if (is_table_kind(kind) && OidIsValid(relation->rd_rel->relrewrite))
+  if (is_table_kind(kind) && OidIsValid(relation->rd_rel->relrewrite)) {
     on_create_rewrite_target(relation);
+  } else if (is_table_kind(kind) && is_mmrel(relation)) {
+    refuse_unless_allowed();
+  }
   RelationClose(relation);
 }
 

@@ -1,0 +1,207 @@
+// What a table would need as an mmrel table. Its rows are placed in a private segment, a few
+// megabytes at a time, so their size is the engine's own.
+#include "mmrel/access/index/keys.h"
+#include "mmrel/access/index/native.h"
+#include "mmrel/access/values.h"
+#include "mmrel/admin/owned_table.h"
+#include "mmrel/admin/results.h"
+#include "mmrel/pg/relations.h"
+#include "mmrel/pg/shared_memory.h"
+#include "mmrel/storage/placement.h"
+
+extern "C" {
+#include "access/relation.h"
+#include "access/tableam.h"
+#include "catalog/index.h"
+#include "commands/defrem.h"
+#include "executor/executor.h"
+#include "utils/array.h"
+#include "utils/builtins.h"
+#include "utils/snapmgr.h"
+}
+
+namespace mmrel {
+namespace {
+
+constexpr size_t kRehearsedAtOnce = size_t{8} << 20;
+// Address space, for the largest row and the largest key.
+constexpr size_t kRehearsalCapacity = size_t{8} << 30;
+
+// Of an index as it is built: a tree's nodes are full, and a bucket of 128 bytes has five entries.
+constexpr double kBytesOfTreeEntry = 17.5;
+constexpr double kBytesOfHashEntry = 27;
+constexpr size_t kBytesOfLink = 4;
+
+// Adds up the memory of rows, without keeping them. The arena's end frees it.
+class Rehearsal {
+ public:
+  Rehearsal(Arena& arena, std::span<const Width> widths) : arena_(arena), widths_(widths) {}
+
+  void add(std::span<const Value> values) {
+    if (segment_ == nullptr) segment_ = arena_.create<Segment>(Urgency::kEssential, arena_);
+    const Layout* layout = segment_ != nullptr ? segment_->intern_layout(widths_) : nullptr;
+    if (layout == nullptr || !place_frozen_row(*segment_, *layout, values, [](Row& /*row*/) {})) {
+      ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory for an estimate"));
+    }
+    for (const Value& value : values) added_ += value.size + 1;
+    if (added_ < kRehearsedAtOnce) return;
+    earlier_bytes_ = bytes();
+    added_ = 0;
+    arena_.destroy(std::exchange(segment_, nullptr));
+  }
+
+  size_t bytes() const {
+    const Segment::Usage usage = segment_ != nullptr ? segment_->usage() : Segment::Usage{};
+    return earlier_bytes_ + usage.partition_bytes + usage.outside_bytes;
+  }
+
+ private:
+  Arena& arena_;
+  std::span<const Width> widths_;
+  Segment* segment_ = nullptr;
+  size_t added_ = 0;
+  size_t earlier_bytes_ = 0;
+};
+
+bool would_be_hash(Relation index) {
+  return index->rd_rel->relam == HASH_AM_OID || is_mmhash(index);
+}
+
+bool would_be_native(Relation index) {
+  return would_be_hash(index) || index->rd_rel->relam == BTREE_AM_OID || is_ttree(index);
+}
+
+class IndexEstimate {
+ public:
+  IndexEstimate(Arena& arena, Relation relation, Relation index, EState* executor)
+      : info_(BuildIndexInfo(index)),
+        predicate_(ExecPrepareQual(info_->ii_Predicate, executor)),
+        entry_bytes_(would_be_hash(index) ? kBytesOfHashEntry : kBytesOfTreeEntry),
+        descriptor_(CreateTupleDescCopy(key_descriptor(relation, index))),
+        kept_keys_(arena, {widths_, static_cast<size_t>(info_->ii_NumIndexKeyAttrs) + 1}) {
+    widths_of(descriptor_, info_->ii_NumIndexKeyAttrs, widths_ + 1);
+  }
+
+  // A key with an expression is kept, after the number of its row.
+  void add(TupleTableSlot* row, EState* executor) {
+    if (!ExecQual(predicate_, GetPerTupleExprContext(executor))) return;
+    const uint64_t number = entries_++;
+    if (info_->ii_Expressions == NIL) return;
+    Datum keys[INDEX_MAX_KEYS];
+    bool nulls[INDEX_MAX_KEYS];
+    FormIndexDatum(info_, row, executor, keys, nulls);
+    Value fields[INDEX_MAX_KEYS + 1] = {
+        {reinterpret_cast<const std::byte*>(&number), sizeof number}};
+    const auto key = values_of(descriptor_, info_->ii_NumIndexKeyAttrs, keys, nulls);
+    std::ranges::copy(key, fields + 1);
+    kept_keys_.add({fields, key.size() + 1});
+  }
+
+  size_t bytes() const {
+    return static_cast<size_t>(static_cast<double>(entries_) * entry_bytes_) + kept_keys_.bytes();
+  }
+
+ private:
+  IndexInfo* info_;
+  ExprState* predicate_;
+  double entry_bytes_;
+  TupleDesc descriptor_;
+  Width widths_[INDEX_MAX_KEYS + 1] = {Width{sizeof(uint64_t)}};
+  Rehearsal kept_keys_;
+  size_t entries_ = 0;
+};
+
+struct Need {
+  size_t rows = 0;
+  size_t row_bytes = 0;
+  size_t index_bytes = 0;
+};
+
+Need rehearse(Arena& arena, Relation relation) {
+  EState* executor = CreateExecutorState();
+  TupleTableSlot* row = table_slot_create(relation, nullptr);
+  GetPerTupleExprContext(executor)->ecxt_scantuple = row;
+  Vector<IndexEstimate*> indexes(memory_in(CurrentMemoryContext));
+  for_each_index_of(relation, [&](Relation index) {
+    if (!would_be_native(index)) return;
+    indexes.push_back(
+        make_in<IndexEstimate>(CurrentMemoryContext, arena, relation, index, executor));
+  });
+  Width widths[kMaxColumns];
+  TupleDesc descriptor = RelationGetDescr(relation);
+  Rehearsal rows(arena, widths_of(descriptor, descriptor->natts, widths));
+
+  Need need;
+  TableScanDesc scan = table_beginscan(relation, GetActiveSnapshot(), 0, nullptr);
+  for (; table_scan_getnextslot(scan, ForwardScanDirection, row); need.rows++) {
+    CHECK_FOR_INTERRUPTS();
+    rows.add(values_of(row));
+    for (IndexEstimate* index : indexes) index->add(row, executor);
+    ResetPerTupleExprContext(executor);
+  }
+  table_endscan(scan);
+  ExecDropSingleTupleTableSlot(row);
+  FreeExecutorState(executor);
+  need.row_bytes = rows.bytes();
+  for (const IndexEstimate* index : indexes) need.index_bytes += index->bytes();
+  return need;
+}
+
+Need need_of(Relation relation) {
+  Arena* arena = Arena::map(kRehearsalCapacity, kRehearsalCapacity);
+  if (arena == nullptr) {
+    ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
+            errmsg("could not reserve address space for an estimate: %m"));
+  }
+  Need need;
+  const auto work = [&] { as_owner_of(relation, [&] { need = rehearse(*arena, relation); }); };
+  on_failure([&] { in_new_context("mmrel estimate", work); }, [&] { Arena::unmap(arena); });
+  Arena::unmap(arena);
+  return need;
+}
+
+Datum differences_of(Relation relation) {
+  ArrayBuildState* lines = initArrayResult(TEXTOID, CurrentMemoryContext, false);
+  const auto add = [&](const char* line) {
+    accumArrayResult(lines, CStringGetTextDatum(line), false, TEXTOID, CurrentMemoryContext);
+  };
+  if (OidIsValid(relation->rd_rel->reltoastrelid)) add("new values will not be compressed");
+  if (RelationIsUsedAsCatalogTable(relation))
+    add("output plugins will not be able to read the table");
+  for_each_index_of(relation, [&](Relation index) {
+    const char* name = RelationGetRelationName(index);
+    if (!would_be_native(index)) {
+      add(psprintf("%s index \"%s\" stays on disk", get_am_name(index->rd_rel->relam), name));
+    } else if (index->rd_index->indnatts > index->rd_index->indnkeyatts) {
+      add(psprintf("index \"%s\" will read its included columns from the table", name));
+    }
+  });
+  return makeArrayResult(lines, CurrentMemoryContext);
+}
+
+}  // namespace
+
+MMREL_FUNCTION(mmrel_estimate) {
+  shared_arena();
+  Relation relation = open_owned_relation(PG_GETARG_OID(0), AccessShareLock);
+  if (const char kind = relation->rd_rel->relkind;
+      kind != RELKIND_RELATION && kind != RELKIND_MATVIEW) {
+    ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
+            errmsg("\"%s\" has no rows of its own", RelationGetRelationName(relation)),
+            errhint("Name a table, a partition or a materialized view."));
+  }
+  if (RecoveryInProgress() && !RelationIsPermanent(relation)) {
+    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+            errmsg("cannot read an unlogged table during recovery"));
+  }
+  const Need need = need_of(relation);
+  const size_t link_bytes = need.rows * kBytesOfLink * list_length(RelationGetFKeyList(relation));
+  const Datum differences = differences_of(relation);
+  relation_close(relation, AccessShareLock);
+  return result_row(fcinfo, std::array{count_datum(need.rows), count_datum(need.row_bytes),
+                                       count_datum(need.index_bytes),
+                                       count_datum(need.row_bytes + need.index_bytes),
+                                       count_datum(link_bytes), differences});
+}
+
+}  // namespace mmrel
