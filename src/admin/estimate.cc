@@ -190,10 +190,6 @@ MMREL_FUNCTION(mmrel_estimate) {
             errmsg("\"%s\" has no rows of its own", RelationGetRelationName(relation)),
             errhint("Name a table, a partition or a materialized view."));
   }
-  if (RecoveryInProgress() && !RelationIsPermanent(relation)) {
-    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-            errmsg("cannot read an unlogged table during recovery"));
-  }
   const Need need = need_of(relation);
   const size_t link_bytes = need.rows * kBytesOfLink * list_length(RelationGetFKeyList(relation));
   const Datum differences = differences_of(relation);

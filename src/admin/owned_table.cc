@@ -4,6 +4,7 @@
 
 extern "C" {
 #include "access/relation.h"
+#include "access/xlog.h"
 #include "catalog/objectaddress.h"
 #include "utils/lsyscache.h"
 }
@@ -24,6 +25,10 @@ Relation open_owned_relation(Oid oid, LOCKMODE mode) {
   if (RELATION_IS_OTHER_TEMP(relation)) {
     ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
             errmsg("cannot access temporary tables of other sessions"));
+  }
+  if (RecoveryInProgress() && !RelationIsPermanent(relation)) {
+    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+            errmsg("cannot read an unlogged table during recovery"));
   }
   return relation;
 }

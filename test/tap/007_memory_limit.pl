@@ -67,7 +67,8 @@ fails_with($node, 'CREATE INDEX ON in_memory.item ((note || id))', $full,
 twins_match($node, 'reads work when memory is full');
 
 fill_up('still full');
-sql('BEGIN; DELETE FROM in_memory.item; ROLLBACK');
+sql("BEGIN; $_; ROLLBACK")
+    for 'DELETE FROM in_memory.item', 'ALTER TABLE in_memory.item SET ACCESS METHOD heap';
 sql(on_both('DELETE FROM item WHERE id % 2 = 0'));
 sql(on_both(q{INSERT INTO item SELECT -i, repeat('z', 500) FROM generate_series(1, 5000) i}));
 twins_match($node, 'DELETE works, and makes room for inserts');

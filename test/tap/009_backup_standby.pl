@@ -50,7 +50,8 @@ $primary->safe_psql('postgres', changes(30_000) . on_both(<<~'SQL') . 'VACUUM');
     SQL
 $primary->wait_for_catchup($standby, 'replay', $primary->lsn('insert'));
 
-fails_with($standby, 'TABLE in_memory.cache', qr/0A000/, 'a standby has no unlogged rows');
+fails_with($standby, $_, qr/0A000/, "a standby has no unlogged rows for $_")
+    for 'TABLE in_memory.cache', map {"SELECT mmrel.$_('in_memory.cache')"} qw(load estimate);
 
 $standby->restart;
 $standby->poll_query_until('postgres', 'SELECT count(*) = 1 FROM in_memory.later');

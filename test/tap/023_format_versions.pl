@@ -12,16 +12,17 @@ use warnings;
 
 use Carp qw(croak);
 use FindBin;
-use IO::Compress::Gzip qw(gzip);
+use IO::Compress::Gzip     qw(gzip);
 use IO::Uncompress::Gunzip qw(gunzip $GunzipError);
-use MmrelLoad qw(replay start_standby);
-use MmrelTest qw(crash fails_with on_both recovery_figure rows_match start_node twins_match without_checksums);
+use MmrelLoad              qw(replay start_standby);
+use MmrelTest
+    qw(crash fails_with on_both recovery_figure rows_match start_node twins_match without_checksums);
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
 my $FIRST_XID = 2000;
-my $CREATE = 'CREATE TABLE item (id int PRIMARY KEY, n bigint, tag uuid, note text)';
-my $WIDEN = q{ALTER TABLE item ADD extra text DEFAULT 'by default'};
+my $CREATE    = 'CREATE TABLE item (id int PRIMARY KEY, n bigint, tag uuid, note text)';
+my $WIDEN     = q{ALTER TABLE item ADD extra text DEFAULT 'by default'};
 
 # One transaction each.
 my @HISTORY = (
@@ -65,26 +66,32 @@ sub start_before_history {
         extra            => \@INITDB,
         settings         => [ 'autovacuum = off', 'mmrel.recovery_processor = off' ]);
     $node->safe_psql('postgres', $statements);
-    $node->safe_psql('postgres', "DO 'BEGIN WHILE txid_current() < $FIRST_XID - 1 LOOP COMMIT; END LOOP; END'");
+    $node->safe_psql('postgres',
+        "DO 'BEGIN WHILE txid_current() < $FIRST_XID - 1 LOOP COMMIT; END LOOP; END'");
     return $node;
 }
 
 sub path_of {
     my ($node, $database, $relation) = @_;
-    return $node->data_dir . '/' . $node->safe_psql($database, "SELECT pg_relation_filepath('$relation')");
+    return $node->data_dir . '/'
+        . $node->safe_psql($database, "SELECT pg_relation_filepath('$relation')");
 }
 
 sub write_samples {
     my ($folder) = @_;
-    my $node  = start_before_history('writer', on_both($CREATE));
-    my @steps = map {"BEGIN; $_; COMMIT;"} @HISTORY;
+    my $node     = start_before_history('writer', on_both($CREATE));
+    my @steps    = map {"BEGIN; $_; COMMIT;"} @HISTORY;
     $steps[2] .= q{SELECT mmrel.checkpoint('item');};
     $steps[7] .= 'VACUUM item;';
     $node->safe_psql('postgres', "SET search_path = in_memory; @steps CHECKPOINT");
     for my $kind (keys %SAMPLES) {
-        my $contents = slurp_file(path_of($node, 'postgres', $SAMPLES{$kind})) =~ s/.{8}(.{8184})/\0\0\0\0\0\0\0\0$1/gsr;
-        gzip(\$contents, "$folder/${kind}_version_" . unpack('x28 S', $contents) . '.gz', Minimal => 1)
-            or croak "cannot write to $folder";
+        my $contents = slurp_file(path_of($node, 'postgres', $SAMPLES{$kind})) =~
+            s/.{8}(.{8184})/\0\0\0\0\0\0\0\0$1/gsr;
+        gzip(
+            \$contents,
+            "$folder/${kind}_version_" . unpack('x28 S', $contents) . '.gz',
+            Minimal => 1
+        ) or croak "cannot write to $folder";
     }
     $node->stop;
     return;
@@ -102,14 +109,24 @@ my @DATABASES = sort keys %FIRST_USE;
 
 sub start_with_samples {
     my ($version) = @_;
-    my $node = start_before_history("version_$version", on_both($CREATE) . "SET search_path = in_memory; $WIDEN");
-    $node->safe_psql('postgres', join q{}, 'SET search_path = on_heap;', map {"BEGIN; $_; COMMIT;"} @HISTORY);
-    is($node->safe_psql('postgres', 'SELECT txid_current()'), $FIRST_XID + @HISTORY, 'the history has the xids of the file');
+    my $node = start_before_history("version_$version",
+        on_both($CREATE) . "SET search_path = in_memory; $WIDEN");
+    $node->safe_psql(
+        'postgres', join q{},
+        'SET search_path = on_heap;',
+        map {"BEGIN; $_; COMMIT;"} @HISTORY
+    );
+    is(
+        $node->safe_psql('postgres', 'SELECT txid_current()'),
+        $FIRST_XID + @HISTORY,
+        'the history has the xids of the file'
+    );
     $node->safe_psql('template1', "CREATE DATABASE $_ TEMPLATE postgres") for @DATABASES;
 
     my %files;
     for my $kind (grep { $_ eq 'format' || $version > 1 } keys %SAMPLES) {
-        gunzip("$FindBin::RealBin/data/${kind}_version_$version.gz", \my $contents) or croak $GunzipError;
+        gunzip("$FindBin::RealBin/data/${kind}_version_$version.gz", \my $contents)
+            or croak $GunzipError;
         is(unpack('x28 S', $contents), $version, "the $kind file is of version $version");
         $files{ path_of($node, $_, $SAMPLES{$kind}) } = $contents for 'postgres', @DATABASES;
     }
@@ -117,7 +134,7 @@ sub start_with_samples {
     for my $path (keys %files) {
         open my $file, '>:raw', $path or croak "$path: $!";
         print {$file} $files{$path} or croak "$path: $!";
-        close $file or croak "$path: $!";
+        close $file                 or croak "$path: $!";
     }
     $node->start;
     return $node;
@@ -133,7 +150,8 @@ for my $version (1, 2) {
 
     my $standby = start_standby($node, "standby_$version");
     if ($version == 1) {
-        fails_with($standby, 'TABLE in_memory.item', qr/0A000.*mmrel.checkpoint/s, 'a standby needs a newer root');
+        fails_with($standby, 'TABLE in_memory.item',
+            qr/0A000.*mmrel.checkpoint/s, 'a standby needs a newer root');
         $node->safe_psql('postgres', q{SELECT mmrel.checkpoint('in_memory.item')});
         replay($node, $standby);
     }

@@ -11,8 +11,12 @@ use Test::More;
 my $primary = start_node(
     'primary',
     allows_streaming => 1,
-    settings         => [ 'wal_consistency_checking = mmrel', 'wal_keep_size = 1GB', 
-        'mmrel.batch_cost_scale = 0.001', 'mmrel.enable_hash_join = off' ]);
+    settings         => [
+        'wal_consistency_checking = mmrel',
+        'wal_keep_size = 1GB',
+        'mmrel.batch_cost_scale = 0.001',
+        'mmrel.enable_hash_join = off'
+    ]);
 sub change { return $primary->safe_psql('postgres', shift) }
 create_shop($primary);
 
@@ -29,8 +33,11 @@ sub twins_stay_equal {
 }
 
 twins_stay_equal('loaded amid writes');
-like(ask('EXPLAIN SELECT sum(visits) FROM in_memory.sale JOIN in_memory.client c ON c.id = client'),
-    qr/mmrel Link Join/, 'the standby follows links');
+like(
+    ask('EXPLAIN SELECT sum(visits) FROM in_memory.sale JOIN in_memory.client c ON c.id = client'),
+    qr/mmrel Link Join/,
+    'the standby follows links'
+);
 
 for my $statements (
     q{SELECT mmrel.checkpoint('in_memory.sale'), mmrel.checkpoint('in_memory.client')},
@@ -66,7 +73,8 @@ rows_match($standby, 'a new table');
 my $before = memory_used($standby);
 change($round x 20);
 replay($primary, $standby);
-cmp_ok(memory_used($standby), '<', $before + 2_000_000, 'a standby that nobody reads does not grow');
+cmp_ok(memory_used($standby), '<', $before + 2_000_000,
+    'a standby that nobody reads does not grow');
 rows_match($standby, 'and has the rows');
 
 change(on_both('BEGIN; TRUNCATE job; INSERT INTO job VALUES (1, 2); ROLLBACK'));
@@ -96,7 +104,8 @@ fails_with($standby, "SELECT mmrel.$_('in_memory.sale')", qr/25006/, "mmrel.$_ i
 unlike(slurp_file($standby->logfile), qr/dropping mmrel table/, 'the standby never lost track');
 
 $primary->safe_psql('template1', 'CREATE DATABASE copy');
-$primary->safe_psql('copy', 'CREATE EXTENSION mmrel; CREATE TABLE t USING mmrel AS SELECT generate_series(1, 100000)');
+$primary->safe_psql('copy',
+    'CREATE EXTENSION mmrel; CREATE TABLE t USING mmrel AS SELECT generate_series(1, 100000)');
 replay($primary, $standby);
 is($standby->safe_psql('copy', 'SELECT count(*) FROM t'), 100_000, 'a table in a new database');
 $before = memory_used($standby);
@@ -105,9 +114,15 @@ replay($primary, $standby);
 cmp_ok(memory_used($standby), '<', $before - 2_000_000, 'goes with its database');
 
 change_settings($standby, memory_limit => q{'8MB'});
-change(on_both(q{INSERT INTO client SELECT i, 0, repeat('n', 500) FROM generate_series(100, 30000) i}));
+change(
+    on_both(q{INSERT INTO client SELECT i, 0, repeat('n', 500) FROM generate_series(100, 30000) i})
+);
 replay($primary, $standby);
-like(slurp_file($standby->logfile), qr/dropping mmrel table "client"/, 'replay goes on past the memory limit');
+like(
+    slurp_file($standby->logfile),
+    qr/dropping mmrel table "client"/,
+    'replay goes on past the memory limit'
+);
 fails_with($standby, 'TABLE in_memory.client', qr/53200/, 'where the table cannot be read');
 change_settings($standby, memory_limit => q{'1GB'});
 rows_match($standby, 'until the limit is raised');

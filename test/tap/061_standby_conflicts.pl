@@ -13,8 +13,11 @@ change(on_both(<<~'SQL'));
     CREATE TABLE item (id int PRIMARY KEY, n int);
     INSERT INTO item SELECT i, 0 FROM generate_series(1, 1000) i
     SQL
-my $standby = start_standby($primary, 'standby', 'max_standby_streaming_delay = 50ms',
-    'wal_receiver_status_interval = 1');
+my $standby = start_standby(
+    $primary, 'standby',
+    'max_standby_streaming_delay = 50ms',
+    'wal_receiver_status_interval = 1'
+);
 
 # Whether a transaction on the standby survives the statements, with the same answer as before.
 sub survives {
@@ -34,17 +37,31 @@ sub survives {
     return $is_alive;
 }
 
-my $HOT_ROW = q{DO 'BEGIN FOR i IN 1..2000 LOOP UPDATE item SET n = n + 1 WHERE id = 5; COMMIT; END LOOP; END'};
-my @CLEANUPS =
-    ('UPDATE item SET n = n + 1; VACUUM item', 'DELETE FROM item WHERE id > (SELECT max(id) - 9 FROM item); VACUUM item', $HOT_ROW);
+my $HOT_ROW =
+    q{DO 'BEGIN FOR i IN 1..2000 LOOP UPDATE item SET n = n + 1 WHERE id = 5; COMMIT; END LOOP; END'};
+my @CLEANUPS = (
+    'UPDATE item SET n = n + 1; VACUUM item',
+    'DELETE FROM item WHERE id > (SELECT max(id) - 9 FROM item); VACUUM item', $HOT_ROW
+);
 
 for my $schema (qw(on_heap in_memory)) {
     change("VACUUM $schema.item");
-    ok(survives($schema, 'INSERT INTO item VALUES (2000, 1); UPDATE item SET n = 1 WHERE id = 2000'), "$schema: changes alone");
-    ok(!survives($schema, $_), "$schema: a conflict with $_") for @CLEANUPS, 'ALTER TABLE item ADD extra int';
+    ok(
+        survives(
+            $schema, 'INSERT INTO item VALUES (2000, 1); UPDATE item SET n = 1 WHERE id = 2000'
+        ),
+        "$schema: changes alone"
+    );
+    ok(!survives($schema, $_), "$schema: a conflict with $_")
+        for @CLEANUPS, 'ALTER TABLE item ADD extra int';
 }
-is($standby->safe_psql('postgres', 'SELECT sum(confl_snapshot) > 3, sum(confl_lock) FROM pg_stat_database_conflicts'),
-    't|2', 'the conflicts are counted');
+ok(
+    $standby->poll_query_until(
+        'postgres',
+        'SELECT sum(confl_snapshot) >= 6 AND sum(confl_lock) >= 2 FROM pg_stat_database_conflicts'
+    ),
+    'the conflicts are counted'
+);
 
 $standby->append_conf('postgresql.conf', 'hot_standby_feedback = on');
 $standby->reload;

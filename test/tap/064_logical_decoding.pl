@@ -6,8 +6,14 @@ use warnings;
 use MmrelTest qw(start_node);
 use Test::More;
 
-my $node = start_node('decoding',
-    settings => [ 'wal_level = logical', 'max_replication_slots = 4', 'max_prepared_transactions = 2', 'autovacuum = off' ]);
+my $node = start_node(
+    'decoding',
+    settings => [
+        'wal_level = logical',
+        'max_replication_slots = 4',
+        'max_prepared_transactions = 2',
+        'autovacuum = off'
+    ]);
 
 my $NOISE   = q{(SELECT string_agg(md5(i::text), '') FROM generate_series(1, 400) i)};
 my $CHANGES = <<~"SQL";
@@ -41,15 +47,20 @@ my $CHANGES = <<~"SQL";
     SQL
 
 my %READERS = (
-    test_decoding => q{SELECT data FROM pg_logical_slot_get_changes('test_decoding', NULL, NULL, 'include-xids', '0', 'skip-empty-xacts', '1')},
-    wal2json => q{SELECT data FROM pg_logical_slot_get_changes('wal2json', NULL, NULL, 'format-version', '2', 'include-transaction', '0')},
+    test_decoding =>
+        q{SELECT data FROM pg_logical_slot_get_changes('test_decoding', NULL, NULL, 'include-xids', '0', 'skip-empty-xacts', '1')},
+    wal2json =>
+        q{SELECT data FROM pg_logical_slot_get_changes('wal2json', NULL, NULL, 'format-version', '2', 'include-transaction', '0')},
 
     # The rows' messages, without the table's oid.
-    pgoutput => q{SELECT overlay(data PLACING '' FROM 2 FOR 4) FROM pg_logical_slot_get_binary_changes(
-        'pgoutput', NULL, NULL, 'proto_version', '1', 'publication_names', 'items') WHERE chr(get_byte(data, 0)) IN ('I', 'U', 'D')});
+    pgoutput =>
+        q{SELECT overlay(data PLACING '' FROM 2 FOR 4) FROM pg_logical_slot_get_binary_changes(
+        'pgoutput', NULL, NULL, 'proto_version', '1', 'publication_names', 'items') WHERE chr(get_byte(data, 0)) IN ('I', 'U', 'D')}
+);
 
 if ($node->safe_psql('postgres', q{SELECT current_setting('output_plugin_libraries', true)})) {
-    $node->append_conf('postgresql.conf', "output_plugin_libraries = '@{[ join ', ', keys %READERS ]}'");
+    $node->append_conf('postgresql.conf',
+        "output_plugin_libraries = '@{[ join ', ', keys %READERS ]}'");
     $node->restart;
 }
 my @plugins = grep { !$node->psql('postgres', "LOAD '$_'") } sort keys %READERS;
@@ -61,21 +72,26 @@ for my $method (qw(heap mmrel)) {
     $node->safe_psql('postgres', "CREATE DATABASE $method TEMPLATE postgres");
     my $sql = sub { $node->safe_psql($method, "SET default_table_access_method = $method; $_[0]") };
     $sql->('CREATE PUBLICATION items');
-    $sql->("SELECT pg_create_logical_replication_slot('$_', '$_', false, '$_' = 'test_decoding')") for @plugins;
+    $sql->("SELECT pg_create_logical_replication_slot('$_', '$_', false, '$_' = 'test_decoding')")
+        for @plugins;
     for my $identity ('DEFAULT', 'FULL', 'USING INDEX item_code_key', 'NOTHING') {
-        $sql->(<<~"SQL" . ($identity eq 'NOTHING' ? q{} : 'ALTER PUBLICATION items ADD TABLE item;') . "$CHANGES DROP TABLE item");
+        $sql->(
+            <<~"SQL" . ($identity eq 'NOTHING' ? q{} : 'ALTER PUBLICATION items ADD TABLE item;') . "$CHANGES DROP TABLE item");
             CREATE TABLE item (id int PRIMARY KEY, code int NOT NULL UNIQUE, note text, amount numeric);
             ALTER TABLE item REPLICA IDENTITY $identity;
             SQL
-        $streams{"$_, $identity"}{$method} = $sql->($READERS{$_}) =~ s/^message.*\n//mgr for @plugins;
+        $streams{"$_, $identity"}{$method} = $sql->($READERS{$_}) =~ s/^message.*\n//mgr
+            for @plugins;
     }
     $sql->("SELECT pg_drop_replication_slot('$_')") for @plugins;
 }
 
 like($streams{'test_decoding, DEFAULT'}{mmrel}, $_, "the stream has $_")
-    for qr/old-key: id\[integer\]:2/, qr/unchanged-toast-datum/, qr/PREPARE TRANSACTION/, qr/TRUNCATE/;
+    for qr/old-key: id\[integer\]:2/, qr/unchanged-toast-datum/, qr/PREPARE TRANSACTION/,
+    qr/TRUNCATE/;
 like($streams{'pgoutput, FULL'}{mmrel}, qr/^\\x554f/m, 'pgoutput sends old rows');
-is_deeply([ split /\n/, $streams{$_}{mmrel} ], [ split /\n/, $streams{$_}{heap} ], $_) for sort keys %streams;
+is_deeply([ split /\n/, $streams{$_}{mmrel} ], [ split /\n/, $streams{$_}{heap} ], $_)
+    for sort keys %streams;
 
 $node->stop;
 done_testing();

@@ -7,8 +7,8 @@ use MmrelLoad qw(create_shop start_load stop_load);
 use MmrelTest qw(on_both rows_match start_node twins_match);
 use Test::More;
 
-my @settings  = ('max_prepared_transactions = 4', 'logical_decoding_work_mem = 64kB');
-my $publisher = start_node('publisher', allows_streaming => 'logical', settings => \@settings);
+my @settings   = ('max_prepared_transactions = 4', 'logical_decoding_work_mem = 64kB');
+my $publisher  = start_node('publisher',  allows_streaming => 'logical', settings => \@settings);
 my $subscriber = start_node('subscriber', settings => \@settings);
 sub change { return $publisher->safe_psql('postgres', shift) }
 
@@ -31,7 +31,8 @@ $subscriber->safe_psql('postgres', on_both('TRUNCATE client, sale') . <<~'SQL');
 sub same_on_both_servers {
     my ($name) = @_;
     local $Test::Builder::Level = $Test::Builder::Level + 1;
-    my $digest = join q{;}, map {"SELECT count(*), sum(hashtext(t::text)) FROM in_memory.$_ t"} qw(client sale keyless);
+    my $digest = join q{;},
+        map {"SELECT count(*), sum(hashtext(t::text)) FROM in_memory.$_ t"} qw(client sale keyless);
     change(q{SELECT pg_logical_emit_message(true, 'flush', '')});
     $publisher->wait_for_catchup('everything');
     is($subscriber->safe_psql('postgres', $digest), change($digest), "$name: mmrel to heap");
@@ -41,7 +42,8 @@ sub same_on_both_servers {
 
 my $load = start_load($publisher);
 change('CREATE PUBLICATION everything FOR ALL TABLES');
-$subscriber->safe_psql('postgres', "CREATE SUBSCRIPTION everything CONNECTION '@{[ $publisher->connstr ]} dbname=postgres'"
+$subscriber->safe_psql('postgres',
+          "CREATE SUBSCRIPTION everything CONNECTION '@{[ $publisher->connstr ]} dbname=postgres'"
         . ' PUBLICATION everything WITH (streaming = on, two_phase = on)');
 $subscriber->poll_query_until('postgres', q{SELECT subtwophasestate = 'e' FROM pg_subscription});
 stop_load($load);
@@ -55,11 +57,18 @@ my $LARGE = <<~'SQL';
     UPDATE keyless SET note = NULL WHERE n % 50 = 0;
     DELETE FROM keyless WHERE n % 50 = 1
     SQL
-for my $end ('COMMIT', 'ROLLBACK', map {"PREPARE TRANSACTION 'p'; $_ PREPARED 'p'"} qw(COMMIT ROLLBACK)) {
+for my $end ('COMMIT', 'ROLLBACK',
+    map {"PREPARE TRANSACTION 'p'; $_ PREPARED 'p'"} qw(COMMIT ROLLBACK))
+{
     change('BEGIN;' . on_both($LARGE) . $end);
     same_on_both_servers("a streamed transaction and $end");
 }
-ok($publisher->poll_query_until('postgres', 'SELECT max(stream_txns) > 0 FROM pg_stat_replication_slots'), 'they were streamed');
+ok(
+    $publisher->poll_query_until(
+        'postgres', 'SELECT max(stream_txns) > 0 FROM pg_stat_replication_slots'
+    ),
+    'they were streamed'
+);
 
 $subscriber->safe_psql('postgres', 'DROP SUBSCRIPTION everything');
 twins_match($subscriber, 'the subscriber');

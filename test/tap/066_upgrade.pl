@@ -4,7 +4,7 @@
 use strict;
 use warnings;
 
-use Carp qw(croak);
+use Carp      qw(croak);
 use MmrelLoad qw(create_shop write_some);
 use MmrelTest qw(crash on_both start_node twins_match);
 use PostgreSQL::Test::Cluster;
@@ -12,7 +12,8 @@ use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
 my $installation = $ENV{OLD_INSTALLATION};
-my ($programs) = $installation ? "$installation/bin" : grep { -x "$_/pg_upgrade" } split /:/, $ENV{PATH};
+my ($programs) = $installation ? "$installation/bin" : grep { -x "$_/pg_upgrade" } split /:/,
+    $ENV{PATH};
 my $old = do {
     local $ENV{TEMP_CONFIG} = $installation ? '/dev/null' : $ENV{TEMP_CONFIG};
     start_node('old', install_path => $installation, extra => ['--data-checksums']);
@@ -37,7 +38,9 @@ my $SUMMARY = <<~'SQL';
     SQL
 
 # The latest minor releases note a version for each altered column, which earlier ones refuse.
-$old->safe_psql('postgres', 'UPDATE pg_attribute SET attoptions = NULL WHERE attoptions IS NOT NULL') if $installation;
+$old->safe_psql('postgres',
+    'UPDATE pg_attribute SET attoptions = NULL WHERE attoptions IS NOT NULL')
+    if $installation;
 my $summary = $old->safe_psql('postgres', $SUMMARY);
 $old->stop;
 
@@ -48,11 +51,17 @@ $new->append_conf('postgresql.conf', q{shared_preload_libraries = 'mmrel'});
 chdir $new->basedir or croak "chdir: $!";
 $new->command_ok(
     [
-        qw(pg_upgrade --no-sync), "--old-bindir=$programs", '--old-datadir', $old->data_dir, '--new-datadir', $new->data_dir,
-        '--socketdir', $new->host, '--old-port', $old->port, '--new-port', $new->port
+        qw(pg_upgrade --no-sync), "--old-bindir=$programs",
+        '--old-datadir',          $old->data_dir,
+        '--new-datadir',          $new->data_dir,
+        '--socketdir',            $new->host,
+        '--old-port',             $old->port,
+        '--new-port',             $new->port
     ],
-    'pg_upgrade from ' . $old->pg_version . ' to ' . $new->pg_version)
-    or diag(map { slurp_file($_) =~ /^(.*error:(?:.*\n){1,20})/m } glob $new->data_dir . '/pg_upgrade_output.d/*/log/*');
+    'pg_upgrade from ' . $old->pg_version . ' to ' . $new->pg_version
+    )
+    or diag(map { slurp_file($_) =~ /^(.*error:(?:.*\n){1,20})/m }
+        glob $new->data_dir . '/pg_upgrade_output.d/*/log/*');
 chdir q{/} or croak "chdir: $!";
 
 $new->start;

@@ -3,7 +3,7 @@
 use strict;
 use warnings;
 
-use MmrelTest qw(crash has_extensions start_node);
+use MmrelTest               qw(crash has_extensions start_node);
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
@@ -14,10 +14,12 @@ $_->safe_psql('postgres', slurp_file('shards/shard.sql')) for @shards;
 $router->safe_psql(
     'postgres',
     slurp_file('shards/router.sql'),
-    extra_params =>
-        [ '-vdatabase=postgres', map { ("-vhost$_=" . $shards[$_]->host, "-vport$_=" . $shards[$_]->port) } 0, 1 ]);
+    extra_params => [
+        '-vdatabase=postgres',
+        map { ("-vhost$_=" . $shards[$_]->host, "-vport$_=" . $shards[$_]->port) } 0, 1
+    ]);
 
-sub routed { return $router->safe_psql('postgres', shift) }
+sub routed  { return $router->safe_psql('postgres', shift) }
 sub on_heap { return routed('SET search_path = on_heap;' . shift) }
 
 on_heap('CREATE TABLE account (LIKE public.account); CREATE TABLE payment (LIKE public.payment)');
@@ -30,7 +32,8 @@ $_->(<<~'SQL') for \&routed, \&on_heap;
     SQL
 crash($shards[0]);
 for my $shard (@shards) {
-    cmp_ok($shard->safe_psql('postgres', 'ANALYZE; SELECT count(*) FROM account'), '>', 900, $shard->name . ' has its share');
+    cmp_ok($shard->safe_psql('postgres', 'ANALYZE; SELECT count(*) FROM account'),
+        '>', 900, $shard->name . ' has its share');
 }
 
 my %REMOTE_WORK = (
@@ -42,7 +45,8 @@ my %REMOTE_WORK = (
 for my $query (sort keys %REMOTE_WORK) {
     my ($count, $work) = @{ $REMOTE_WORK{$query} };
     is(routed($query), on_heap($query), $query);
-    is(scalar(grep {/Remote SQL: .*$work/} split /\n/, routed("EXPLAIN VERBOSE $query")), $count, "$count shards do the work");
+    is(scalar(grep {/Remote SQL: .*$work/} split /\n/, routed("EXPLAIN VERBOSE $query")),
+        $count, "$count shards do the work");
 }
 
 $_->stop for $router, @shards;

@@ -5,9 +5,9 @@ use strict;
 use warnings;
 
 use IPC::Run;
-use MmrelLoad qw(replay start_standby);
-use MmrelTest qw(start_node);
-use MmrelTwin qw(twins_are_equal);
+use MmrelLoad               qw(replay start_standby);
+use MmrelTest               qw(start_node);
+use MmrelTwin               qw(twins_are_equal);
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
@@ -26,14 +26,21 @@ my %STEPS = (rows => 1500, ddl => 300, parallel => 60);
 my $first = $ENV{SEED} // 1;
 for my $seed ($first .. $first + ($ENV{ROUNDS} // 1) - 1) {
     for my $mode (sort keys %STEPS) {
-        my $standby = start_standby($primary, "${mode}_$seed", 'max_standby_streaming_delay = 100ms');
-        my $reader  = IPC::Run::start([ 'sh', '-c', $READER, 'sh', $standby->connstr('postgres') ], '>&', '/dev/null');
-        twins_are_equal($primary, "$mode, seed $seed", '--mode', $mode, '--seed', $seed, '--steps', $STEPS{$mode});
+        my $standby =
+            start_standby($primary, "${mode}_$seed", 'max_standby_streaming_delay = 100ms');
+        my $reader = IPC::Run::start([ 'sh', '-c', $READER, 'sh', $standby->connstr('postgres') ],
+            '>&', '/dev/null');
+        twins_are_equal($primary, "$mode, seed $seed",
+            '--mode', $mode, '--seed', $seed, '--steps', $STEPS{$mode});
         replay($primary, $standby);
         $reader->kill_kill;
         $standby->promote;
         twins_are_equal($standby, 'on the promoted standby', '--mode', $mode, '--compare-only');
-        unlike(slurp_file($standby->logfile), qr/dropping mmrel table|damaged|terminated by signal/, 'it never lost track');
+        unlike(
+            slurp_file($standby->logfile),
+            qr/dropping mmrel table|damaged|terminated by signal/,
+            'it never lost track'
+        );
         $standby->stop('immediate');
     }
 }

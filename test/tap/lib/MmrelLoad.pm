@@ -5,7 +5,7 @@ package MmrelLoad;
 use strict;
 use warnings;
 
-use Carp qw(croak);
+use Carp     qw(croak);
 use Exporter qw(import);
 use IPC::Run;
 use MmrelTest qw(on_both);
@@ -29,21 +29,25 @@ my $TABLES = <<~'SQL';
 
 # TWIN stands for the schema. A sale belongs to the client that :b names, which is locked.
 my %WRITES = (
-    'visit@4' => q{UPDATE TWIN.client SET visits = visits + 1, note = repeat('n', :a) WHERE id = :b},
-    'sell@4'  => q{INSERT INTO TWIN.sale VALUES (:id, :b, :a, repeat('m', :a * :a / 2))}
+    'visit@4' =>
+        q{UPDATE TWIN.client SET visits = visits + 1, note = repeat('n', :a) WHERE id = :b},
+    'sell@4' => q{INSERT INTO TWIN.sale VALUES (:id, :b, :a, repeat('m', :a * :a / 2))}
         . ' ON CONFLICT (id) DO UPDATE SET amount = :a',
     'note@2'   => q{UPDATE TWIN.sale SET memo = :a::int || 'th' WHERE id = :id},
     'refund@3' => 'DELETE FROM TWIN.sale WHERE id = :id',
     'regret@1' => 'SAVEPOINT s; DELETE FROM TWIN.sale WHERE client = :b;'
-        . ' UPDATE TWIN.client SET visits = -1 WHERE id = :b; ROLLBACK TO s');
+        . ' UPDATE TWIN.client SET visits = -1 WHERE id = :b; ROLLBACK TO s'
+);
 
 my %READS = (
-    scan   => 'SELECT sum(hashtext(s::text)) FROM TWIN.sale s',
-    key    => 'SELECT max(hashtext(s::text)) FROM TWIN.sale s WHERE id = :id',
-    tree   => 'SELECT sum(id) FROM TWIN.sale WHERE amount BETWEEN :a AND :a + 2',
-    hash   => 'SELECT sum(amount) FROM TWIN.sale WHERE client = :b',
-    link   => 'SELECT sum(visits * amount + length(note)) FROM TWIN.sale s JOIN TWIN.client c ON c.id = client',
-    gin    => q{SELECT count(*) FROM TWIN.sale WHERE to_tsvector('simple', left(memo, 8)) @@ '7th'});
+    scan => 'SELECT sum(hashtext(s::text)) FROM TWIN.sale s',
+    key  => 'SELECT max(hashtext(s::text)) FROM TWIN.sale s WHERE id = :id',
+    tree => 'SELECT sum(id) FROM TWIN.sale WHERE amount BETWEEN :a AND :a + 2',
+    hash => 'SELECT sum(amount) FROM TWIN.sale WHERE client = :b',
+    link =>
+        'SELECT sum(visits * amount + length(note)) FROM TWIN.sale s JOIN TWIN.client c ON c.id = client',
+    gin => q{SELECT count(*) FROM TWIN.sale WHERE to_tsvector('simple', left(memo, 8)) @@ '7th'}
+);
 
 my $runs = 0;
 
@@ -66,7 +70,7 @@ sub pgbench_scripts {
         my $file = $node->basedir . '/' . ($name =~ s/@.*//r);
         unlink $file;
         append_to_file($file,
-                  "\\set a random(1, 100)\n\\set b random(1, 50)\n\\set id 50 * random(1, 60) + :b - 1\n"
+            "\\set a random(1, 100)\n\\set b random(1, 50)\n\\set id 50 * random(1, 60) + :b - 1\n"
                 . $scripts{$name});
         push @options, '--file', $node->basedir . "/$name";
     }
@@ -79,23 +83,30 @@ sub shop_checks {
     return pgbench_scripts(
         $node,
         map {
-            $_ => 'SELECT 1 / ((' . join(') IS NOT DISTINCT FROM (', _for_twins($READS{$_})) . "))::int;\n"
-        } keys %READS);
+                  $_ => 'SELECT 1 / (('
+                . join(') IS NOT DISTINCT FROM (', _for_twins($READS{$_}))
+                . "))::int;\n"
+        } keys %READS
+    );
 }
 
 sub _writers {
     my ($node, @options) = @_;
     my %scripts = map {
-        $_ => join ";\n", 'BEGIN', 'SELECT pg_advisory_xact_lock(:b)', _for_twins($WRITES{$_}), "COMMIT;\n"
+        $_ => join ";\n",
+            'BEGIN', 'SELECT pg_advisory_xact_lock(:b)', _for_twins($WRITES{$_}), "COMMIT;\n"
     } keys %WRITES;
-    return [ qw(pgbench -n -c 3), @options, pgbench_scripts($node, %scripts), $node->connstr('postgres') ];
+    return [
+        qw(pgbench -n -c 3),              @options,
+        pgbench_scripts($node, %scripts), $node->connstr('postgres') ];
 }
 
 # Runs 3 times this many transactions.
 sub write_some {
     my ($node, $count) = @_;
     my $output = q{};
-    IPC::Run::run(_writers($node, '-t', $count, '--random-seed', ++$runs), '>&', \$output) or croak $output;
+    IPC::Run::run(_writers($node, '-t', $count, '--random-seed', ++$runs), '>&', \$output)
+        or croak $output;
     return;
 }
 
@@ -128,7 +139,8 @@ sub start_standby {
 # Waits until the standby has replayed all that the primary has written. The commit flushes it.
 sub replay {
     my ($primary, $standby) = @_;
-    my $position = $primary->safe_psql('postgres', q{SELECT pg_logical_emit_message(true, 'flush', '')});
+    my $position =
+        $primary->safe_psql('postgres', q{SELECT pg_logical_emit_message(true, 'flush', '')});
     $standby->poll_query_until('postgres', "SELECT pg_last_wal_replay_lsn() > '$position'")
         or croak 'the standby did not catch up';
     return;
