@@ -8,6 +8,7 @@
 
 extern "C" {
 #include "access/relation.h"
+#include "access/xlog.h"
 #include "catalog/index.h"
 #include "utils/builtins.h"
 }
@@ -111,7 +112,9 @@ MMREL_FUNCTION(mmrel_order_state) {
   Relation index = try_relation_open(PG_GETARG_OID(0), AccessShareLock);
   const bool is_native = index != nullptr && native_method_of(index) != nullptr;
   std::array<Datum, 5> row = {CStringGetTextDatum("nothing yet")};
-  if (is_native && !RelationUsesLocalBuffers(index)) {
+  // A standby has no file for an unlogged index.
+  if (is_native && !RelationUsesLocalBuffers(index) &&
+      (RelationIsPermanent(index) || !RecoveryInProgress())) {
     const OrderRoot root = read_order_root(TableFile::of(index)).value_or(SavedOrder{}).root;
     row[1] = count_datum(root.entries);
     row[2] = count_datum(root.size);

@@ -52,6 +52,12 @@ $primary->wait_for_catchup($standby, 'replay', $primary->lsn('insert'));
 
 fails_with($standby, $_, qr/0A000/, "a standby has no unlogged rows for $_")
     for 'TABLE in_memory.cache', map {"SELECT mmrel.$_('in_memory.cache')"} qw(load estimate);
+is(
+    $standby->safe_psql(
+        'postgres',
+        q{SELECT saved_entries FROM mmrel.orders WHERE table_name = 'in_memory.cache'::regclass}),
+    0,
+    'nor their saved order');
 
 $standby->restart;
 $standby->poll_query_until('postgres', 'SELECT count(*) = 1 FROM in_memory.later');
