@@ -33,6 +33,7 @@ std::vector<Workload> choose_workloads(const Options& options) {
   add(sysbench_workloads());
   add(context_workloads());
   add(endurance_workloads());
+  add(scale_workloads());
   if (!options.crash_command.empty()) {
     add(recycling_workloads());
     add(shared_scan_workloads());

@@ -51,6 +51,7 @@ std::vector<Workload> locking_workloads();
 std::vector<Workload> sysbench_workloads();
 std::vector<Workload> context_workloads();
 std::vector<Workload> endurance_workloads();
+std::vector<Workload> scale_workloads();
 std::vector<Workload> warehouse_workloads();
 // None unless CHINOOK_SQL names the script of the Chinook sample database.
 std::vector<Workload> chinook_workloads();

@@ -3,6 +3,7 @@
 #include "mmrel/access/shims/alias.h"
 #include "mmrel/access/shims/mask.h"
 #include "mmrel/access/shims/shims.h"
+#include "mmrel/pg/quota_setting.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/query/costs.h"
 #include "mmrel/query/plan/provider.h"
@@ -13,6 +14,7 @@
 #include "mmrel/replication/decoding.h"
 #include "mmrel/replication/follow.h"
 #include "mmrel/short/hooks.h"
+#include "mmrel/txn/quotas.h"
 #include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
 #include "mmrel/worker/processor.h"
@@ -28,11 +30,14 @@ PGDLLEXPORT void _PG_init() {
   if (!process_shared_preload_libraries_in_progress) return;
   mmrel::install_shared_memory([](mmrel::Arena& arena) {
     mmrel::create_registry(arena);
+    mmrel::create_quotas(arena);
     mmrel::create_requests(arena);
     mmrel::create_crash_points(arena);
   });
   mmrel::install_query_provider();
   mmrel::install_shared_scan();
+  mmrel::install_quota_setting();
+  mmrel::install_quota_callback();
   mmrel::install_settings();
   mmrel::install_resource_manager(
       {mmrel::follow_write, mmrel::follow_notice, mmrel::decode_record});

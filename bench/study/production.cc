@@ -22,18 +22,22 @@ const Row* row_of(FieldRef ref) { return reinterpret_cast<const Row*>(ref.addres
 
 class OwnArena {
  public:
-  OwnArena() {
-    if (arena_ == nullptr) throw std::bad_alloc();
-  }
-  ~OwnArena() { mmrel::Arena::unmap(arena_); }
+  OwnArena() : account_(map()) {}
+  ~OwnArena() { mmrel::Arena::unmap(&account_.arena()); }
   OwnArena(const OwnArena&) = delete;
   OwnArena& operator=(const OwnArena&) = delete;
 
-  mmrel::Arena& operator*() const { return *arena_; }
+  mmrel::Account& operator*() { return account_; }
 
  private:
-  static constexpr size_t kCapacity = size_t{16} << 30;
-  mmrel::Arena* arena_ = mmrel::Arena::map(kCapacity, kCapacity);
+  static mmrel::Arena& map() {
+    constexpr size_t kCapacity = size_t{16} << 30;
+    mmrel::Arena* arena = mmrel::Arena::map(kCapacity, kCapacity);
+    if (arena == nullptr) throw std::bad_alloc();
+    return *arena;
+  }
+
+  mmrel::Account account_;
 };
 
 class RowFilter final : public mmrel::EntryFilter {

@@ -21,7 +21,8 @@ start_bench_server() {
   local memory_kb
   memory_kb=$(awk '/^MemTotal:/ { print $2 }' /proc/meminfo)
   create_cluster "shared_buffers = ${1:-$((memory_kb / 3))kB}" 'max_wal_size = 32GB' \
-    'min_wal_size = 32GB' 'checkpoint_timeout = 1d' 'max_connections = 220'
+    'min_wal_size = 32GB' 'checkpoint_timeout = 1d' 'max_connections = 220' \
+    'max_locks_per_transaction = 256'
   start_server
 }
 

@@ -1,6 +1,6 @@
 // What a table would need as an mmrel table. Its rows are placed in a private segment, a few
 // megabytes at a time, so their size is the engine's own.
-#include "mmrel/access/index/keys.h"
+#include "mmrel/access/index/key_maker.h"
 #include "mmrel/access/index/native.h"
 #include "mmrel/access/values.h"
 #include "mmrel/admin/owned_table.h"
@@ -35,64 +35,54 @@ constexpr size_t kBytesOfLink = 4;
 // Adds up the memory of rows, without keeping them. The arena's end frees it.
 class Rehearsal {
  public:
-  Rehearsal(Arena& arena, std::span<const Width> widths) : arena_(arena), widths_(widths) {}
+  Rehearsal(Arena& arena, std::span<const Width> widths) : account_(arena), widths_(widths) {}
 
   void add(std::span<const Value> values) {
-    if (segment_ == nullptr) segment_ = arena_.create<Segment>(Urgency::kEssential, arena_);
-    const Layout* layout = segment_ != nullptr ? segment_->intern_layout(widths_) : nullptr;
-    if (layout == nullptr || !place_frozen_row(*segment_, *layout, values, [](Row& /*row*/) {})) {
+    if (!segment_) layout_ = segment_.emplace(account_).intern_layout(widths_);
+    if (layout_ == nullptr || !place_frozen_row(*segment_, *layout_, values, [](Row& /*row*/) {})) {
       ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory for an estimate"));
     }
     for (const Value& value : values) added_ += value.size + 1;
     if (added_ < kRehearsedAtOnce) return;
     earlier_bytes_ = bytes();
     added_ = 0;
-    arena_.destroy(std::exchange(segment_, nullptr));
+    segment_.reset();
   }
 
   size_t bytes() const {
-    const Segment::Usage usage = segment_ != nullptr ? segment_->usage() : Segment::Usage{};
+    const Segment::Usage usage = segment_ ? segment_->usage() : Segment::Usage{};
     return earlier_bytes_ + usage.partition_bytes + usage.outside_bytes;
   }
 
  private:
-  Arena& arena_;
+  Account account_;
   std::span<const Width> widths_;
-  Segment* segment_ = nullptr;
+  std::optional<Segment> segment_;
+  const Layout* layout_ = nullptr;
   size_t added_ = 0;
   size_t earlier_bytes_ = 0;
 };
 
-bool would_be_hash(Relation index) {
-  return index->rd_rel->relam == HASH_AM_OID || is_mmhash(index);
-}
-
-bool would_be_native(Relation index) {
-  return would_be_hash(index) || index->rd_rel->relam == BTREE_AM_OID || is_ttree(index);
-}
-
 class IndexEstimate {
  public:
-  IndexEstimate(Arena& arena, Relation relation, Relation index, EState* executor)
+  IndexEstimate(Arena& arena, Relation relation, Relation index, TupleTableSlot* row)
       : info_(BuildIndexInfo(index)),
-        predicate_(ExecPrepareQual(info_->ii_Predicate, executor)),
-        entry_bytes_(would_be_hash(index) ? kBytesOfHashEntry : kBytesOfTreeEntry),
+        maker_(info_, row),
+        entry_bytes_(native_counterpart_of(index) == &kMmhash ? kBytesOfHashEntry
+                                                              : kBytesOfTreeEntry),
         descriptor_(CreateTupleDescCopy(key_descriptor(relation, index))),
         kept_keys_(arena, {widths_, static_cast<size_t>(info_->ii_NumIndexKeyAttrs) + 1}) {
     widths_of(descriptor_, info_->ii_NumIndexKeyAttrs, widths_ + 1);
   }
 
   // A key with an expression is kept, after the number of its row.
-  void add(TupleTableSlot* row, EState* executor) {
-    if (!ExecQual(predicate_, GetPerTupleExprContext(executor))) return;
+  void add_row() {
+    if (!maker_.make()) return;
     const uint64_t number = entries_++;
     if (info_->ii_Expressions == NIL) return;
-    Datum keys[INDEX_MAX_KEYS];
-    bool nulls[INDEX_MAX_KEYS];
-    FormIndexDatum(info_, row, executor, keys, nulls);
     Value fields[INDEX_MAX_KEYS + 1] = {
         {reinterpret_cast<const std::byte*>(&number), sizeof number}};
-    const auto key = values_of(descriptor_, info_->ii_NumIndexKeyAttrs, keys, nulls);
+    const auto key = values_of(descriptor_, info_->ii_NumIndexKeyAttrs, maker_.keys, maker_.nulls);
     std::ranges::copy(key, fields + 1);
     kept_keys_.add({fields, key.size() + 1});
   }
@@ -103,7 +93,7 @@ class IndexEstimate {
 
  private:
   IndexInfo* info_;
-  ExprState* predicate_;
+  KeyMaker maker_;
   double entry_bytes_;
   TupleDesc descriptor_;
   Width widths_[INDEX_MAX_KEYS + 1] = {Width{sizeof(uint64_t)}};
@@ -118,14 +108,11 @@ struct Need {
 };
 
 Need rehearse(Arena& arena, Relation relation) {
-  EState* executor = CreateExecutorState();
   TupleTableSlot* row = table_slot_create(relation, nullptr);
-  GetPerTupleExprContext(executor)->ecxt_scantuple = row;
   Vector<IndexEstimate*> indexes(memory_in(CurrentMemoryContext));
   for_each_index_of(relation, [&](Relation index) {
-    if (!would_be_native(index)) return;
-    indexes.push_back(
-        make_in<IndexEstimate>(CurrentMemoryContext, arena, relation, index, executor));
+    if (native_counterpart_of(index) == nullptr) return;
+    indexes.push_back(make_in<IndexEstimate>(CurrentMemoryContext, arena, relation, index, row));
   });
   Width widths[kMaxColumns];
   TupleDesc descriptor = RelationGetDescr(relation);
@@ -136,12 +123,10 @@ Need rehearse(Arena& arena, Relation relation) {
   for (; table_scan_getnextslot(scan, ForwardScanDirection, row); need.rows++) {
     CHECK_FOR_INTERRUPTS();
     rows.add(values_of(row));
-    for (IndexEstimate* index : indexes) index->add(row, executor);
-    ResetPerTupleExprContext(executor);
+    for (IndexEstimate* index : indexes) index->add_row();
   }
   table_endscan(scan);
   ExecDropSingleTupleTableSlot(row);
-  FreeExecutorState(executor);
   need.row_bytes = rows.bytes();
   for (const IndexEstimate* index : indexes) need.index_bytes += index->bytes();
   return need;
@@ -170,7 +155,7 @@ Datum differences_of(Relation relation) {
     add("output plugins will not be able to read the table");
   for_each_index_of(relation, [&](Relation index) {
     const char* name = RelationGetRelationName(index);
-    if (!would_be_native(index)) {
+    if (native_counterpart_of(index) == nullptr) {
       add(psprintf("%s index \"%s\" stays on disk", get_am_name(index->rd_rel->relam), name));
     } else if (index->rd_index->indnatts > index->rd_index->indnkeyatts) {
       add(psprintf("index \"%s\" will read its included columns from the table", name));

@@ -66,15 +66,15 @@ class LinearHash::Appender {
   Node* spares_;
 };
 
-LinearHash::LinearHash(Arena& arena) : arena_(arena), crowds_(arena) {
+LinearHash::LinearHash(Account& account) : account_(account), crowds_(account) {
   if (add_page(0, Urgency::kEssential)) set_bucket_count(1);
 }
 
 LinearHash::~LinearHash() {
   for (size_t number = 0; number < bucket_count(); number++) release_nodes(bucket(number).next);
   Pages* pages = pages_;
-  for (size_t page = 0; page < page_count_; page++) arena_.release(pages->begin()[page]);
-  while (pages != nullptr) arena_.release(std::exchange(pages, pages->outgrown));
+  for (size_t page = 0; page < page_count_; page++) account_.release(pages->begin()[page]);
+  while (pages != nullptr) account_.release(std::exchange(pages, pages->outgrown));
 }
 
 Insertion LinearHash::insert(HashCode code, FieldRef ref, Urgency urgency, const Matches* seen) {
@@ -290,7 +290,7 @@ bool LinearHash::add_page(size_t first_bucket, Urgency urgency) {
   if (pages == nullptr || pages->capacity == page_count_) {
     const size_t capacity = 2 * page_count_ + 2;
     const size_t size = sizeof(Pages) + capacity * sizeof(void*);
-    void* block = arena_.allocate(size, urgency);
+    void* block = account_.allocate(size, urgency);
     if (block == nullptr) return false;
     auto* larger = new (block) Pages{pages, capacity};
     if (pages != nullptr) std::copy_n(pages->begin(), page_count_, larger->begin());
@@ -299,7 +299,7 @@ bool LinearHash::add_page(size_t first_bucket, Urgency urgency) {
   }
 
   const size_t buckets = buckets_in_page_of(first_bucket);
-  auto* page = static_cast<Node*>(arena_.allocate(buckets * sizeof(Node), urgency));
+  auto* page = static_cast<Node*>(account_.allocate(buckets * sizeof(Node), urgency));
   if (page == nullptr) return false;
   for (size_t number = 0; number < buckets; number++) new (page + number) Node;
   racy_store(pages->begin()[page_count_++], page);
@@ -311,14 +311,14 @@ void LinearHash::release_spares() {
   const std::lock_guard guard(resize_latch_);
   while (page_count_ > page_of(bucket_count() - 1) + 1) {
     const bool small = --page_count_ < page_of(kBucketsOfPage);
-    arena_.release(pages_.load()->begin()[page_count_]);
+    account_.release(pages_.load()->begin()[page_count_]);
     bytes_ -= (small ? kBucketsOfSmallPage : kBucketsOfPage) * sizeof(Node);
   }
 }
 
 bool LinearHash::take_nodes(size_t count, Urgency urgency, Node*& nodes) {
   for (; count > 0; count--) {
-    auto* node = arena_.create<Node>(urgency);
+    auto* node = account_.create<Node>(urgency);
     if (node == nullptr) {
       release_nodes(std::exchange(nodes, nullptr));
       return false;
@@ -331,7 +331,7 @@ bool LinearHash::take_nodes(size_t count, Urgency urgency, Node*& nodes) {
 
 void LinearHash::release_nodes(Node* nodes) {
   while (nodes != nullptr) {
-    arena_.release(std::exchange(nodes, nodes->next));
+    account_.release(std::exchange(nodes, nodes->next));
     bytes_ -= sizeof(Node);
   }
 }

@@ -64,11 +64,11 @@ RowIndex::RowIndex(Segment& rows, const KeySource& source, Structure structure, 
     : rows_(rows),
       keeps_keys_(source.columns.empty()),
       by_value_(source.by_value),
-      keys_(rows.arena()) {
+      keys_(rows.account()) {
   if (structure == Structure::kTree) {
-    tree_.emplace(rows.arena(), handover);
+    tree_.emplace(rows.account(), handover);
   } else {
-    hash_.emplace(rows.arena());
+    hash_.emplace(rows.account());
   }
   if (!keeps_keys_) {
     std::copy(source.columns.begin(), source.columns.end(), columns_);

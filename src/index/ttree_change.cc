@@ -97,7 +97,8 @@ struct TTree::Chunk {
   void* block;
 };
 
-TTree::TTree(Arena& arena, Handover handover) : arena_(arena), handover_(handover), guide_(arena) {
+TTree::TTree(Account& account, Handover handover)
+    : account_(account), handover_(handover), guide_(account) {
   anchor_.control = &anchor_control_;
   Balancing::init_header(&anchor_);
   first_ = add_node_after(nullptr, 0, Urgency::kEssential);
@@ -109,7 +110,7 @@ TTree::TTree(Arena& arena, Handover handover) : arena_(arena), handover_(handove
 TTree::~TTree() {
   while (chunks_ != nullptr) {
     const Chunk chunk = *chunks_;
-    arena_.release(chunk.block);
+    account_.release(chunk.block);
     chunks_ = chunk.older;
   }
 }
@@ -323,7 +324,7 @@ void* TTree::take(Supply& supply, size_t size, Urgency urgency) {
   if (static_cast<size_t>(supply.end - supply.next) < size) {
     const size_t least = std::bit_ceil(std::max(size + sizeof(Chunk), kCacheLine));
     const size_t chunk_size = std::clamp(supply.chunk_size * 2, least, kFrameSize);
-    auto* block = static_cast<std::byte*>(arena_.allocate(chunk_size, urgency));
+    auto* block = static_cast<std::byte*>(account_.allocate(chunk_size, urgency));
     if (block == nullptr) return nullptr;
     supply = {block, block + chunk_size - sizeof(Chunk), chunk_size};
     chunks_ = new (supply.end) Chunk{chunks_, block};

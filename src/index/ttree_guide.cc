@@ -49,7 +49,7 @@ class TTreeGuide::Copier {
 };
 
 TTreeGuide::~TTreeGuide() {
-  if (view_.cells != nullptr) arena_.release(view_.cells);
+  if (view_.cells != nullptr) account_.release(view_.cells);
 }
 
 void TTreeGuide::note_split(const TNode& node) {
@@ -78,9 +78,9 @@ void TTreeGuide::copy(const NodeHead* root, size_t node_count) {
   view.inner_cells = inner_cells_above(view.leaf_cells);
   const size_t size = std::bit_ceil((view.inner_cells + 2 * view.leaf_cells) * sizeof(uint64_t));
   if (size > bytes_) {
-    view.cells = static_cast<uint64_t*>(arena_.allocate(size, Urgency::kGrowth));
+    view.cells = static_cast<uint64_t*>(account_.allocate(size, Urgency::kGrowth));
     if (view.cells == nullptr) return latch_.unlock_unchanged();
-    if (view_.cells != nullptr) arena_.release(view_.cells);
+    if (view_.cells != nullptr) account_.release(view_.cells);
     racy_store(bytes_, size);
   }
 

@@ -17,14 +17,14 @@ struct PagePlace {
 }  // namespace
 
 Links::~Links() {
-  Arena& arena = children_.arena();
+  Account& account = children_.account();
   for (size_t chunk = 0; chunk < std::size(chunks_); chunk++) {
     Page* pages = chunks_[chunk];
     if (pages == nullptr) continue;
     for (const Page& page : std::span(pages, size_t{1} << chunk)) {
-      if (page != nullptr) arena.release(page);
+      if (page != nullptr) account.release(page);
     }
-    arena.release(pages);
+    account.release(pages);
   }
 }
 
@@ -55,14 +55,14 @@ void Links::follow(std::span<const Handle> children, Handle* parents) const {
 template <typename T, typename Prepare>
 T* Links::install(std::atomic<T*>& place, size_t count, Prepare prepare) {
   T* present = place.load(std::memory_order_acquire);
-  Arena& arena = children_.arena();
-  if (present != nullptr || arena.bytes_in_use() > arena.limit() / 4 * 3) return present;
-  auto* made = static_cast<T*>(arena.allocate(count * sizeof(T), Urgency::kGrowth));
+  Account& account = children_.account();
+  if (present != nullptr || account.tightest().share_used() > 0.75) return present;
+  auto* made = static_cast<T*>(account.allocate(count * sizeof(T), Urgency::kGrowth));
   if (made == nullptr) return nullptr;
   std::uninitialized_value_construct_n(made, count);
   prepare(made);
   if (!place.compare_exchange_strong(present, made)) {
-    arena.release(made);
+    account.release(made);
     return present;
   }
   bytes_ += Arena::block_size(count * sizeof(T));

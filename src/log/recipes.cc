@@ -2,7 +2,7 @@
 
 namespace mmrel {
 
-Recipes* Recipes::create(Arena& arena, const Directory& directory, const Sorter* sorter) {
+Recipes* Recipes::create(Account& account, const Directory& directory, const Sorter* sorter) {
   const auto unsorted_of = [&](size_t partition) {
     const Sorter::Sorted* sorted = sorter != nullptr ? sorter->find(partition) : nullptr;
     return sorted != nullptr ? sorted->bin.bytes() : Bytes();
@@ -14,9 +14,9 @@ Recipes* Recipes::create(Arena& arena, const Directory& directory, const Sorter*
     byte_count += unsorted_of(partition).size();
   }
 
-  void* block = arena.allocate(sizeof(Recipes) + directory.size() * sizeof(Recipe) +
-                                   extent_count * sizeof(Extent) + byte_count,
-                               Urgency::kEssential);
+  void* block = account.allocate(sizeof(Recipes) + directory.size() * sizeof(Recipe) +
+                                     extent_count * sizeof(Extent) + byte_count,
+                                 Urgency::kEssential);
   if (block == nullptr) return nullptr;
   auto* recipes = new (block) Recipes;
   recipes->size_ = directory.size();

@@ -41,12 +41,9 @@ bool is_current(const PartitionGuard& guard, SlotId slot) {
 Fault Replay::apply_batch(const Batch& batch, OutcomeSource& outcomes) {
   const Outcome outcome = outcomes.outcome_of(batch.head);
   if (outcome == Outcome::kAborted) return {};
-  for (ByteReader reader(batch.records); !reader.empty();) {
-    const Record record = Record::read(reader);
-    if (reader.failed()) return kMalformed;
-    if (const Fault fault = apply_record(batch.head, outcome, record)) return fault;
-  }
-  return {};
+  return for_each_record(batch.records, [&](const Record& record) {
+    return apply_record(batch.head, outcome, record);
+  });
 }
 
 Fault Replay::apply_record(const BatchHead& head, Outcome outcome, const Record& record) {

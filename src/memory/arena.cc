@@ -7,7 +7,6 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
-#include <limits>
 #include <mutex>
 
 #include "mmrel/memory/bytes.h"
@@ -15,7 +14,6 @@
 namespace mmrel {
 namespace {
 
-constexpr size_t kHeadroomShare = 16;
 constexpr size_t kGrain = 16;
 constexpr std::array<uint16_t, 34> kClassSizes = {
     16,   32,   48,   64,   80,   96,   112,  128,  160,   192,  224,  256,
@@ -130,6 +128,8 @@ Arena* Arena::map(size_t capacity, size_t limit) {
   }
   // A core dump would otherwise fault in the whole reservation.
   madvise(geometry.at(0), geometry.size, MADV_DONTDUMP);
+  // For kernels that give huge pages on request, but cannot collapse an extent into one.
+  madvise(geometry.at(geometry.frames), geometry.size - geometry.frames, MADV_HUGEPAGE);
   return new (geometry.at(0)) Arena(geometry, limit);
 }
 
@@ -139,7 +139,35 @@ size_t Arena::block_size(size_t size) {
   return size <= kLargestSlabBlock ? kClassSizes[class_of(size)] : align_up(size, kFrameSize);
 }
 
+size_t Arena::size_of(const void* block) const {
+  const Frame& frame = descriptors_[frame_of(block)];
+  return frame.run_length == 0 ? frame.block_size() : frame.run_length * kFrameSize;
+}
+
+size_t Arena::bytes_idle_in_slabs() const {
+  size_t bytes = 0;
+  for (const SlabList& slabs : slabs_) bytes += racy_load(slabs.idle_bytes);
+  return bytes;
+}
+
+uint64_t Arena::ration(uint64_t granted, uint64_t refused) {
+  const uint64_t most = ration_refused_.exchange(0);
+  const uint64_t requests = rationed_requests_.exchange(0);
+  const uint64_t failed = std::min(most, requests - std::min(requests, ration_granted_.load()));
+  ration_granted_ = granted;
+  ration_refused_ = refused;
+  return failed;
+}
+
+bool Arena::is_over_ration() {
+  const uint64_t refused = ration_refused_.load(std::memory_order_relaxed);
+  if (refused == 0) return false;
+  const uint64_t earlier = rationed_requests_++;
+  return earlier >= ration_granted_ && earlier - ration_granted_ < refused;
+}
+
 void* Arena::allocate(size_t size, Urgency urgency) {
+  if (is_over_ration()) return nullptr;
   if (size <= kLargestSlabBlock) return allocate_from_slab(class_of(size), urgency);
   // Rounding such a size up could wrap it round to nothing.
   if (size > mapping_size_) return nullptr;
@@ -162,10 +190,8 @@ std::byte* Arena::address_of(const Frame& frame) const {
 }
 
 Arena::Frame* Arena::take_frames(size_t count, Urgency urgency) {
-  size_t most = limit() / kFrameSize;
-  if (urgency == Urgency::kGrowth) most -= most / kHeadroomShare;
-  if (urgency == Urgency::kEssential) most = std::numeric_limits<size_t>::max();
-  const std::optional<size_t> first = frames_.take(count, most);
+  const std::optional<size_t> first =
+      frames_.take(count, usable_part(limit() / kFrameSize, urgency));
   if (!first) return nullptr;
   Frame& frame = descriptors_[*first];
   frame = Frame{};
@@ -185,6 +211,7 @@ void* Arena::allocate_from_slab(size_t size_class, Urgency urgency) {
     fresh->run_length = 0;
     fresh->list = static_cast<uint16_t>(list);
     fresh->link(slabs);
+    racy_store(slabs.idle_bytes, slabs.idle_bytes + kFrameSize);
   }
 
   Frame& slab = *slabs.first;
@@ -196,6 +223,7 @@ void* Arena::allocate_from_slab(size_t size_class, Urgency urgency) {
     slab.untouched = static_cast<uint16_t>(slab.untouched + kClassSizes[size_class]);
   }
   slab.blocks_in_use++;
+  racy_store(slabs.idle_bytes, slabs.idle_bytes - kClassSizes[size_class]);
   if (slab.full()) slab.unlink(slabs);
   return block;
 }
@@ -207,11 +235,13 @@ void Arena::release_to_slab(Frame& slab, void* block) {
   if (slab.full()) slab.link(slabs);
   *static_cast<void**>(block) = slab.free_blocks;
   slab.free_blocks = block;
+  racy_store(slabs.idle_bytes, slabs.idle_bytes + slab.block_size());
 
   // The list's only slab stays, or one block that comes and goes would churn a frame.
   const bool only = slab.previous == nullptr && slab.next == nullptr;
   if (--slab.blocks_in_use == 0 && !only) {
     slab.unlink(slabs);
+    racy_store(slabs.idle_bytes, slabs.idle_bytes - kFrameSize);
     frames_.give_back(frame_of(block), 1);
   }
 }

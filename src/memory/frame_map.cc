@@ -79,9 +79,12 @@ bool FrameMap::make_resident(size_t extent) {
     return madvise(start, size, kAdvisePopulateWrite) == 0 || errno == EINVAL || errno == EINTR;
   };
   if (!populate(1)) return false;
-  if (madvise(start, kExtentSize, kAdviseCollapse) != 0 && !populate(kExtentSize)) return false;
+  const bool huge = madvise(start, kExtentSize, kAdviseCollapse) == 0;
+  if (!huge && !populate(kExtentSize)) return false;
 
   extents_[extent].resident = true;
+  extents_[extent].huge = huge;
+  huge_ += huge ? 1 : 0;
   resident_end_ = std::max(resident_end_, extent + 1);
   resident_++;
   spares_++;
@@ -96,6 +99,7 @@ void FrameMap::release_spares() {
     if (!extents_[extent].resident || extents_[extent].taken != 0) continue;
     if (madvise(base_ + extent * kExtentSize, kExtentSize, MADV_REMOVE) != 0) return;
     extents_[extent].resident = false;
+    huge_ -= extents_[extent].huge ? 1 : 0;
     resident_--;
     spares_--;
   }

@@ -47,11 +47,29 @@ void map_arena() {
   start_callback(*arena);
 }
 
-int describe_memory() {
-  errdetail("mmrel tables use %zu MB, and mmrel.memory_limit is %zu MB.",
-            arena->bytes_in_use() >> 20, arena->limit() >> 20);
-  return errhint(
-      "Raise mmrel.memory_limit and reload, or move a table back with SET ACCESS METHOD heap.");
+const char* amount(size_t bytes) {
+  constexpr size_t kLeastInMegabytes = size_t{10} << 20;
+  return bytes >= kLeastInMegabytes ? psprintf("%zu MB", bytes >> 20)
+                                    : psprintf("%zu kB", bytes >> 10);
+}
+
+// It names no role or database, since the caller may hold locks that forbid a look at the catalog.
+int describe_memory(const Allowance& allowance) {
+  constexpr const char* kOtherWay = "or move a table back with SET ACCESS METHOD heap";
+  if (allowance.payer == Payer::kServer) {
+    errdetail("mmrel tables use %s, and mmrel.memory_limit is %s.", amount(allowance.used),
+              amount(allowance.limit));
+    return errhint("Raise mmrel.memory_limit and reload, %s.", kOtherWay);
+  }
+  const bool of_role = allowance.payer == Payer::kRole;
+  errdetail("The mmrel tables of the table's %s use %s, and its mmrel.memory_quota is %s.",
+            of_role ? "owner" : "database", amount(allowance.used), amount(allowance.limit));
+  return errhint("Raise mmrel.memory_quota with ALTER %s, %s.", of_role ? "ROLE" : "DATABASE",
+                 kOtherWay);
+}
+
+int describe_shortage() {
+  return describe_memory(Account::take_refusal().value_or(Account(*arena).tightest()));
 }
 
 }  // namespace
@@ -85,7 +103,7 @@ LocalMemory arena_memory() {
             void* block = shared_arena().allocate(size, Urgency::kEssential);
             if (block == nullptr) {
               ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
-                      errmsg("out of shared memory for mmrel"));
+                      errmsg("out of shared memory for mmrel"), describe_shortage());
             }
             return block;
           },
@@ -102,19 +120,32 @@ void require_test_rights() {
   }
 }
 
-void warn_if_nearly_full() {
+MMREL_FUNCTION(mmrel_ration_memory) {
+  require_test_rights();
+  PG_RETURN_UINT64(arena->ration(PG_GETARG_INT64(0), PG_GETARG_INT64(1)));
+}
+
+void warn_if_nearly_full(const Account& account) {
+  constexpr double kNearlyFull = 0.8;
   static TimestampTz warned_at = 0;
-  if (arena->bytes_in_use() <= arena->limit() / 5 * 4) return;
+  const Allowance allowance = account.tightest();
+  if (allowance.share_used() <= kNearlyFull) return;
   const TimestampTz now = GetCurrentTimestamp();
   if (now - warned_at < USECS_PER_MINUTE) return;
   warned_at = now;
   ereport(WARNING, errcode(ERRCODE_WARNING), errmsg("mmrel's memory is nearly full"),
-          describe_memory());
+          describe_memory(allowance));
+}
+
+void warn_of_unloaded(const char* table, const Allowance& allowance) {
+  ereport(WARNING, errcode(ERRCODE_OUT_OF_MEMORY),
+          errmsg("too little memory to load mmrel table \"%s\" in the background", table),
+          describe_memory(allowance));
 }
 
 void fail_out_of_memory(const char* table) {
   ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
-          errmsg("out of memory for mmrel table \"%s\"", table), describe_memory());
+          errmsg("out of memory for mmrel table \"%s\"", table), describe_shortage());
 }
 
 }  // namespace mmrel

@@ -30,12 +30,10 @@ std::atomic<CrashPoint>* armed = nullptr;
 
 }  // namespace
 
-void create_crash_points(Arena& arena) {
-  armed = arena.create<std::atomic<CrashPoint>>(Urgency::kEssential, CrashPoint::kNone);
-}
+void create_crash_points(Arena& arena) { armed = &create_at_start<std::atomic<CrashPoint>>(arena); }
 
 void reach(CrashPoint point) {
-  if (armed == nullptr || armed->load(std::memory_order_relaxed) != point) return;
+  if (armed->load(std::memory_order_relaxed) != point) return;
   XLogFlush(XactLastRecEnd);
   ereport(LOG,
           errmsg("mmrel crash point \"%s\" reached", kNames[static_cast<size_t>(point)].data()));

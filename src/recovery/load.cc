@@ -37,12 +37,18 @@ class Loader {
   }
 
   void replay_all_stored() {
-    for (size_t number = 0; number < directory.size(); number++) replay_stored(number);
+    for (size_t number = 0; number < directory.size(); number++) {
+      report_progress(Activity::kLoadingPartitions, number, directory.size());
+      replay_stored(number);
+    }
   }
 
-  void replay_log(Xid horizon, uint64_t end = UINT64_MAX) {
+  void replay_log(Xid horizon, uint64_t end) {
     ServerOutcomes outcomes(horizon);
+    const uint64_t first = reader.root().sorted_sequence;
     reader.for_each_batch([&](const Batch& batch) {
+      report_progress(Activity::kReplayingLog,
+                      batch.head.sequence - std::min(first, batch.head.sequence), end - first);
       return batch.head.sequence < end ? replay.apply_batch(batch, outcomes) : Fault{};
     });
   }
@@ -67,13 +73,13 @@ void finish_present(Segment& rows) {
   });
 }
 
-void load_everything(Loader& loader, Segment& rows, Xid horizon) {
+void load_everything(Loader& loader, StoredTable& table, Xid horizon) {
   on_failure(
       [&] {
         loader.replay_all_stored();
-        loader.replay_log(horizon);
+        loader.replay_log(horizon, end_of_log(table));
       },
-      [&] { rows.for_each_partition(close_partition); });
+      [&] { table.rows.for_each_partition(close_partition); });
 }
 
 // A release that wrote version 1 did not tell standbys what it pruned.
@@ -90,7 +96,7 @@ void refuse_if_unannounced(const TableFile& file, const RootPage& root) {
 // that no page is used again meanwhile, and the load gate after the log. So every transaction that
 // a batch up to the end depends on has its outcome already.
 void open_mirror(const TableFile& file, StoredTable& table, Xid horizon) {
-  auto* mirror = table.rows.arena().create<Mirror>(Urgency::kEssential, table.rows);
+  auto* mirror = table.account.create<Mirror>(Urgency::kEssential, table.rows);
   if (mirror == nullptr) fail_out_of_memory(NameStr(file.table_name));
   const auto load = [&] {
     Loader loader(file, table.rows, mirror);
@@ -109,7 +115,7 @@ void open_mirror(const TableFile& file, StoredTable& table, Xid horizon) {
   on_failure([&] { in_new_context("mmrel open", load); },
              [&] {
                table.rows.for_each_partition(close_partition);
-               table.rows.arena().destroy(mirror);
+               table.account.destroy(mirror);
              });
 }
 
@@ -130,7 +136,7 @@ bool leave_absent(const TableFile& file, Loader& loader, StoredTable& table, Xid
   if (directory.size() == 0) return true;
   Demand& demand = table.demand;
   if (table.rows.extend_to(id_of(directory.size() - 1), Urgency::kWithinLimit) == nullptr ||
-      (demand.recipes = Recipes::create(table.rows.arena(), directory, &sorter)) == nullptr) {
+      (demand.recipes = Recipes::create(table.account, directory, &sorter)) == nullptr) {
     fail_out_of_memory(NameStr(file.table_name));
   }
   demand.unsorted_end = sorter.log_bytes() > 0 ? sorter.next_sequence() : 0;
@@ -159,7 +165,7 @@ void recover_partition(Loader& loader, StoredTable& table, size_t number) {
   while (demand.first < demand.recipes->size() &&
          !table.rows.partition(id_of(demand.first)).absent())
     demand.first++;
-  if (--demand.partitions == 0) table.rows.arena().release(std::exchange(demand.recipes, nullptr));
+  if (--demand.partitions == 0) table.account.release(std::exchange(demand.recipes, nullptr));
 }
 
 // The system reads ahead by itself, and further, for a scan that goes on where it left off.
@@ -222,11 +228,11 @@ void open_file(const TableFile& file, StoredTable& table) {
     for (size_t page = 1; page < in_use.size(); page++) {
       if (in_use[page] == 0) unreached.push_back(static_cast<PageNumber>(page));
     }
-    table.tail.free_pages.add(table.rows.arena(), {unreached.data(), unreached.size()});
+    table.tail.free_pages.add(table.account, {unreached.data(), unreached.size()});
     table.backlog.describe(loader.directory);
     if (Mirror* mirror = table.mirror) {
       finish_present(table.rows);
-      table.rows.arena().destroy(mirror);
+      table.account.destroy(mirror);
       table.mirror = nullptr;
     } else {
       table.openness = Openness::kFile;
@@ -235,17 +241,19 @@ void open_file(const TableFile& file, StoredTable& table) {
 }
 
 void open_rows(const TableFile& file, StoredTable& table, Xid horizon) {
-  table.sort_gate.hold([&] {
-    if (table.openness == Openness::kRows) return;
+  const auto open = [&] {
     if (RecoveryInProgress()) return open_mirror(file, table, horizon);
     open_file(file, table);
     in_new_context("mmrel open", [&] {
       Loader loader(file, table.rows);
       loader.read_directory();
-      if (!leave_absent(file, loader, table, horizon)) load_everything(loader, table.rows, horizon);
+      if (!leave_absent(file, loader, table, horizon)) load_everything(loader, table, horizon);
       finish_present(table.rows);
       table.openness = Openness::kRows;
     });
+  };
+  table.sort_gate.hold([&] {
+    if (table.openness != Openness::kRows) with_progress(table.load_progress, open);
   });
 }
 
@@ -284,7 +292,7 @@ void rebuild_partition(const TableFile& file, StoredTable& table, Partition& par
       partition.abandon(PartitionGuard(partition));
       if (index_of(partition.id()) < loader.directory.size())
         loader.replay_stored(index_of(partition.id()));
-      loader.replay_log(horizon);
+      loader.replay_log(horizon, end_of_log(table));
       finish_replay(partition);
     });
   });

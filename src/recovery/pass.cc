@@ -41,7 +41,8 @@ class Pass {
         pages_(file, table, root_.head, memory_),
         bins_(pages_, PageKind::kBin),
         images_(pages_, PageKind::kImage),
-        scratch_(table.rows.arena()),
+        scratch_account_(table.account.arena()),
+        scratch_(scratch_account_),
         stored_(memory_),
         image_(memory_) {}
 
@@ -164,9 +165,9 @@ class Pass {
     demand.load_gate.hold([&] {
       const Buffer buffer = file_.lock_page(PageNumber::kRoot);
       if (demand.recipes != nullptr) {
-        Recipes* recipes = Recipes::create(table_.rows.arena(), directory_, nullptr);
+        Recipes* recipes = Recipes::create(table_.account, directory_, nullptr);
         if (recipes == nullptr) fail_out_of_memory(NameStr(file_.table_name));
-        table_.rows.arena().release(std::exchange(demand.recipes, recipes));
+        table_.account.release(std::exchange(demand.recipes, recipes));
       }
       write_pages(file_, {{buffer, PageState::kWritten, 0, bytes_of(root_)}});
       pages_.keep();
@@ -207,6 +208,7 @@ class Pass {
   PassPages pages_;
   RunWriter bins_;
   RunWriter images_;
+  Account scratch_account_;
   Segment scratch_;
   Vector<std::byte> stored_;
   Bin image_;

@@ -129,7 +129,7 @@ void serve_requests(const TableFile& file, StoredTable& table) {
 }  // namespace
 
 void create_requests(Arena& arena) {
-  board = arena.create<Board>(Urgency::kEssential);
+  board = &create_at_start<Board>(arena);
   if (board == nullptr) {
     ereport(FATAL, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of shared memory for mmrel"));
   }

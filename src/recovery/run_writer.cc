@@ -49,7 +49,7 @@ void PassPages::give_back_after_error() {
     if (attempt == kAttempts) return;
     backoff.pause();
   }
-  tail.free_pages.add(table_.rows.arena(), {taken_.data(), taken_.size()});
+  tail.free_pages.add(table_.account, {taken_.data(), taken_.size()});
   if (!held) LWLockRelease(&tail.lock);
 }
 
@@ -74,7 +74,7 @@ void RunWriter::flush() {
 
 void free_pages(StoredTable& table, std::span<const PageNumber> pages) {
   LWLockAcquire(&table.tail.lock, LW_EXCLUSIVE);
-  table.tail.free_pages.add(table.rows.arena(), pages);
+  table.tail.free_pages.add(table.account, pages);
   LWLockRelease(&table.tail.lock);
 }
 

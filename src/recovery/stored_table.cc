@@ -10,8 +10,8 @@ constexpr size_t kUsualSort = size_t{16} * 1024 * 1024;
 
 }  // namespace
 
-void FreePages::release(Arena& arena) {
-  if (pages_ != nullptr) arena.release(std::exchange(pages_, nullptr));
+void FreePages::release(Account& account) {
+  if (pages_ != nullptr) account.release(std::exchange(pages_, nullptr));
 }
 
 std::optional<PageNumber> FreePages::take() {
@@ -20,15 +20,15 @@ std::optional<PageNumber> FreePages::take() {
   return pages_[size_];
 }
 
-void FreePages::add(Arena& arena, std::span<const PageNumber> pages) {
+void FreePages::add(Account& account, std::span<const PageNumber> pages) {
   if (pages.empty()) return;
   const size_t size = size_ + pages.size();
   auto* all =
-      static_cast<PageNumber*>(arena.allocate(size * sizeof(PageNumber), Urgency::kEssential));
+      static_cast<PageNumber*>(account.allocate(size * sizeof(PageNumber), Urgency::kEssential));
   if (all == nullptr) return;
   std::copy(pages.begin(), pages.end(), std::copy_n(pages_, size_, all));
   std::sort(all, all + size, std::greater());
-  release(arena);
+  release(account);
   pages_ = all;
   racy_store(size_, size);
 }
@@ -62,9 +62,9 @@ void Backlog::describe(const Directory& directory) {
 }
 
 StoredTable::~StoredTable() {
-  tail.free_pages.release(rows.arena());
-  if (mirror != nullptr) rows.arena().destroy(mirror.load());
-  if (demand.recipes != nullptr) rows.arena().release(demand.recipes);
+  tail.free_pages.release(account);
+  if (mirror != nullptr) account.destroy(mirror.load());
+  if (demand.recipes != nullptr) account.release(demand.recipes);
 }
 
 Seconds seconds_now() { return static_cast<Seconds>(time(nullptr)); }

@@ -115,15 +115,11 @@ class Follower {
       take_as_over(own_horizon());
     }
     forget_outcomes();
-    for (ByteReader reader(batch.records); !reader.empty();) {
-      const Record record = Record::read(reader);
-      if (reader.failed()) return {"A log record is malformed."};
-      if (const Fault fault = prepare(record)) return fault;
-      if (const Fault fault =
-              apply(batch.head, is_frozen ? Outcome::kOld : Outcome::kRecent, record))
-        return fault;
-    }
-    return {};
+    const Outcome outcome = is_frozen ? Outcome::kOld : Outcome::kRecent;
+    return for_each_record(batch.records, [&](const Record& record) {
+      const Fault fault = prepare(record);
+      return fault ? fault : apply(batch.head, outcome, record);
+    });
   }
 
   // An index that is being built has either seen the row, or will find it on its list.
@@ -206,8 +202,8 @@ Fault follow_page(Table& table, PageNumber page) {
     });
   } else if (head.kind == PageKind::kLog) {
     table.demand.load_gate.hold([&] {
-      if (table.mirror != nullptr)
-        fault = Follower(table).apply_page(contents.subspan(sizeof head));
+      const auto apply = [&] { fault = Follower(table).apply_page(contents.subspan(sizeof head)); };
+      if (table.mirror != nullptr && !survives_shortage(apply)) fault = {nullptr, true};
     });
   }
   ReleaseBuffer(buffer);
@@ -249,12 +245,12 @@ void follow_write(const Locator& locator, PageNumber page, PageState state) {
   if (page == PageNumber::kRoot && state == PageState::kFresh) return forget_table(key);
   const Fault fault = follow_page(*table, page);
   if (!fault) return;
-  ereport(
-      LOG,
-      errmsg("dropping mmrel table \"%s\" from the standby's memory",
-             NameStr(table->file.table_name)),
-      errdetail_internal(
-          "%s", fault.out_of_memory ? "It does not fit within mmrel.memory_limit." : fault.damage));
+  ereport(LOG,
+          errmsg("dropping mmrel table \"%s\" from the standby's memory",
+                 NameStr(table->file.table_name)),
+          errdetail_internal("%s", fault.out_of_memory
+                                       ? "It does not fit within mmrel.memory_limit, or a quota."
+                                       : fault.damage));
   forget_table(key);
 }
 

@@ -1,5 +1,6 @@
 #include "mmrel/short/era.h"
 
+#include "mmrel/pg/invalidation.h"
 #include "mmrel/txn/registry.h"
 
 extern "C" {
@@ -17,7 +18,7 @@ uint64_t catalog_changes = 1;
 Era Era::now() { return {catalog_changes, current_epoch()}; }
 
 void install_era_callbacks() {
-  CacheRegisterRelcacheCallback([](Datum /*argument*/, Oid /*relation*/) { catalog_changes++; }, 0);
+  on_invalidation([](Oid /*relation*/) { catalog_changes++; });
   for (const int cache :
        {AMOPOPID, AUTHMEMROLEMEM, AUTHOID, CONSTROID, OPEROID, PROCOID, TYPEOID}) {
     CacheRegisterSyscacheCallback(

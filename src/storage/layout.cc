@@ -11,8 +11,9 @@ size_t alignment_of(Width width) {
 
 }  // namespace
 
-Layout* Layout::create(Arena& arena, std::span<const Width> widths, const Layout* next) {
-  void* block = arena.allocate(sizeof(Layout) + widths.size() * sizeof(Field), Urgency::kEssential);
+Layout* Layout::create(Account& account, std::span<const Width> widths, const Layout* next) {
+  void* block =
+      account.allocate(sizeof(Layout) + widths.size() * sizeof(Field), Urgency::kEssential);
   if (block == nullptr) return nullptr;
   auto* layout = new (block) Layout;
   auto* fields = reinterpret_cast<Field*>(layout + 1);

@@ -22,10 +22,9 @@ size_t heap_bytes_of(const Layout& layout, std::span<const Value> values) {
 }  // namespace
 
 bool Partition::open(const PartitionGuard& /*guard*/, const Layout& layout, Urgency urgency) {
-  Arena& arena = segment_->arena();
-  auto* frame = static_cast<std::byte*>(arena.allocate(kFrameSize, urgency));
+  auto* frame = static_cast<std::byte*>(segment_->account().allocate(kFrameSize, urgency));
   if (frame == nullptr) return false;
-  arena.set_frame_label(frame, static_cast<uint32_t>(id_));
+  segment_->arena().set_frame_label(frame, static_cast<uint32_t>(id_));
   racy_store(layout_, &layout);
   racy_store(frame_, frame);
   heap_start_ = kFrameSize;
@@ -41,7 +40,7 @@ void Partition::close(const PartitionGuard& guard) {
         Row(guard, static_cast<SlotId>(slot)).release();
     }
   }
-  segment_->arena().release(frame_);
+  segment_->account().release(frame_);
   racy_store<std::byte*>(frame_, nullptr);
   slot_count_ = used_count_ = dead_count_ = heap_garbage_ = 0;
   holes_ = {};

@@ -7,11 +7,11 @@ namespace mmrel {
 Segment::~Segment() {
   for_each_partition([](Partition& partition) { partition.close(PartitionGuard(partition)); });
   for (const Chunk& chunk : chunks_) {
-    if (chunk.block != nullptr) arena_.release(chunk.block);
+    if (chunk.block != nullptr) account_.release(chunk.block);
   }
   while (layouts_ != nullptr) {
     const Layout* next = layouts_->next();
-    arena_.release(const_cast<Layout*>(layouts_));
+    account_.release(const_cast<Layout*>(layouts_));
     layouts_ = next;
   }
 }
@@ -21,7 +21,7 @@ const Layout* Segment::intern_layout(std::span<const Width> widths) {
   for (const Layout* layout = layouts_; layout != nullptr; layout = layout->next()) {
     if (layout->describes(widths)) return layout;
   }
-  const Layout* layout = Layout::create(arena_, widths, layouts_);
+  const Layout* layout = Layout::create(account_, widths, layouts_);
   if (layout != nullptr) layouts_ = layout;
   return layout;
 }
@@ -103,7 +103,7 @@ Partition* Segment::append_partition(Urgency urgency) {
   const size_t count = partition_count();
   if (count == kMaxPartitions) return nullptr;
   if (std::has_single_bit(count + 1)) {
-    void* block = arena_.allocate((count + 1) * sizeof(Partition) + alignof(Partition), urgency);
+    void* block = account_.allocate((count + 1) * sizeof(Partition) + alignof(Partition), urgency);
     if (block == nullptr) return nullptr;
     chunks_[std::bit_width(count)] = {
         pointer_from_bits<Partition>(align_up(std::bit_cast<uintptr_t>(block), alignof(Partition))),
@@ -185,6 +185,12 @@ Segment::Usage Segment::usage() const {
     usage.partition_bytes += sizeof(Partition) + (partition.frame() != nullptr ? kFrameSize : 0);
     usage.outside_bytes += partition.outside_bytes();
     usage.note_bytes += partition.note_bytes();
+    if (partition.frame() == nullptr) return;
+    const size_t heap = partition.heap_bytes();
+    const Layout* layout = partition.layout();
+    const size_t slots = layout != nullptr ? partition.used_count() * layout->slot_size() : 0;
+    usage.heap_bytes += heap;
+    usage.free_bytes += kFrameSize - std::min(slots + heap, kFrameSize);
   });
   return usage;
 }

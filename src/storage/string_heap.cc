@@ -24,7 +24,7 @@ std::optional<StringRef> Partition::store_outside(Bytes value, Urgency urgency) 
   const bool large = value.size() > StringRef::kLongestInHeap;
   const size_t header_size = large ? StringRef::kLargeHeaderSize : 0;
   auto* block =
-      static_cast<std::byte*>(segment_->arena().allocate(header_size + value.size(), urgency));
+      static_cast<std::byte*>(segment_->account().allocate(header_size + value.size(), urgency));
   if (block == nullptr) return std::nullopt;
   if (large) store_unaligned<uint64_t>(block, value.size());
   std::memcpy(block + header_size, value.data(), value.size());
@@ -42,7 +42,7 @@ void Partition::release_string(StringRef string) {
   } else if (string.place() != StringRef::Place::kField) {
     outside_bytes_ -= outside_size(string);
     large_count_ -= string.place() == StringRef::Place::kLarge ? 1 : 0;
-    segment_->arena().release(string.block());
+    segment_->account().release(string.block());
   }
 }
 

@@ -6,7 +6,7 @@ namespace mmrel {
 namespace {
 
 bool add_partition(Writer& writer) {
-  warn_if_nearly_full();
+  warn_if_nearly_full(writer.table().account);
   Partition* partition = writer.table().rows.take_vacant();
   if (partition == nullptr) return false;
   on_failure([&] { writer.log_open(partition->id(), *writer.rules.layout); },

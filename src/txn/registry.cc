@@ -5,6 +5,7 @@
 
 #include "mmrel/pg/horizon.h"
 #include "mmrel/recovery/load.h"
+#include "mmrel/txn/quotas.h"
 
 extern "C" {
 #include "storage/latch.h"
@@ -41,6 +42,16 @@ Table& publish(Table& table) {
   return *registry().tables.insert(table).first;
 }
 
+// Essential, because TRUNCATE needs a new table before it can let go of the old one.
+Table& add_table(Relation relation) {
+  Arena& arena = shared_arena();
+  auto* created = arena.create<Table>(Urgency::kEssential, arena, relation);
+  if (created == nullptr) fail_out_of_memory(relation);
+  Table& table = publish(*created);
+  if (&table != created) arena.destroy(created);
+  return table;
+}
+
 // The processor gives up within one step.
 void doom(Table& table) {
   {
@@ -69,12 +80,7 @@ bool free_first(const FileKey& lowest, const FileKey& highest) {
 
 }  // namespace
 
-void create_registry(Arena& arena) {
-  shared_registry = arena.create<Registry>(Urgency::kEssential);
-  if (shared_registry == nullptr) {
-    ereport(FATAL, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of shared memory for mmrel"));
-  }
-}
+void create_registry(Arena& arena) { shared_registry = &create_at_start<Registry>(arena); }
 
 uint64_t current_epoch() { return registry().epoch.load(std::memory_order_acquire); }
 
@@ -88,16 +94,11 @@ Table* find_table(const FileKey& key) {
 }
 
 Table& register_table(Relation relation) {
-  if (Table* table = find_table(FileKey::of(relation))) {
-    table->file.table_name = relation->rd_rel->relname;
-    return *table;
-  }
-  // Essential, because TRUNCATE needs a new table before it can let go of the old one.
-  Arena& arena = shared_arena();
-  auto* created = arena.create<Table>(Urgency::kEssential, arena, relation);
-  if (created == nullptr) fail_out_of_memory(relation);
-  Table& table = publish(*created);
-  if (&table != created) arena.destroy(created);
+  Table* found = find_table(FileKey::of(relation));
+  Table& table = found != nullptr ? *found : add_table(relation);
+  table.file.table_name = relation->rd_rel->relname;
+  table.relation_oid = RelationGetRelid(relation);
+  if (!charge(table.account, relation->rd_rel->relowner)) fail_out_of_memory(relation);
   return table;
 }
 
@@ -146,6 +147,15 @@ std::optional<FileKey> next_table(const std::optional<FileKey>& key) {
   const std::lock_guard guard(all.latch);
   const auto next = key ? all.tables.upper_bound(*key) : all.tables.begin();
   return next != all.tables.end() ? std::optional(next->key) : std::nullopt;
+}
+
+Table* pin_any_table(const FileKey& key) {
+  Registry& all = registry();
+  const std::lock_guard guard(all.latch);
+  const auto found = all.tables.find(key);
+  if (found == all.tables.end()) return nullptr;
+  found->pins++;
+  return &*found;
 }
 
 Table* pin_table(const FileKey& key) {

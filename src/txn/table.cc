@@ -4,6 +4,7 @@
 #include "mmrel/recovery/load.h"
 #include "mmrel/recovery/pass.h"
 #include "mmrel/recovery/requests.h"
+#include "mmrel/txn/quotas.h"
 #include "mmrel/txn/registry.h"
 
 namespace mmrel {
@@ -24,8 +25,9 @@ Table::Table(Arena& arena, Relation relation)
 }
 
 Table::~Table() {
-  while (indexes_ != nullptr) rows.arena().destroy(std::exchange(indexes_, indexes_->next));
-  while (links_ != nullptr) rows.arena().destroy(std::exchange(links_, links_->next));
+  stop_charging(account);
+  while (indexes_ != nullptr) account.destroy(std::exchange(indexes_, indexes_->next));
+  while (links_ != nullptr) account.destroy(std::exchange(links_, links_->next));
 }
 
 // Others' requests are served between the steps.
@@ -134,7 +136,8 @@ void Table::merge_into(TableIndex& index, Work work) {
   LWLockAcquire(&sweep_lock, LW_EXCLUSIVE);
   index.is_merging = true;
   LWLockRelease(&sweep_lock);
-  on_failure([&] { in_new_context("mmrel index merge", work); }, [&] { index.is_merging = false; });
+  const auto merge = [&] { in_new_context("mmrel index merge", work); };
+  on_failure([&] { with_progress(index.progress, merge); }, [&] { index.is_merging = false; });
   index.is_merging = false;
 }
 
@@ -156,7 +159,7 @@ void Table::drop_index(IndexSerial serial) {
   LWLockRelease(&sweep_lock);
   if (unlisted == nullptr) return;
   advance_epoch();
-  rows.arena().destroy(unlisted);
+  account.destroy(unlisted);
 }
 
 TableLinks*& Table::place_of_links(Oid constraint) {
@@ -174,15 +177,23 @@ Links* Table::find_links(Oid constraint) {
 Links* Table::find_or_add_links(Oid constraint) {
   const std::lock_guard guard(index_latch_);
   TableLinks*& place = place_of_links(constraint);
-  if (place == nullptr) place = rows.arena().create<TableLinks>(Urgency::kGrowth, constraint, rows);
+  if (place == nullptr) place = account.create<TableLinks>(Urgency::kGrowth, constraint, rows);
   return place != nullptr ? &place->links : nullptr;
+}
+
+size_t Table::link_bytes() {
+  const std::lock_guard guard(index_latch_);
+  size_t bytes = 0;
+  for (const TableLinks* each = links_; each != nullptr; each = each->next)
+    bytes += each->links.bytes();
+  return bytes;
 }
 
 void Table::drop_links(Oid constraint) {
   advance_epoch();
   const std::lock_guard guard(index_latch_);
   TableLinks*& place = place_of_links(constraint);
-  if (place != nullptr) rows.arena().destroy(std::exchange(place, place->next));
+  if (place != nullptr) account.destroy(std::exchange(place, place->next));
 }
 
 }  // namespace mmrel

@@ -197,7 +197,7 @@ uint64_t writer_generation() { return generation; }
 
 Writer& writer_for(Relation relation, Table& table) {
   if (Writer* writer = find_writer(table.key)) return *writer;
-  warn_if_nearly_full();
+  warn_if_nearly_full(table.account);
   if (!table.is_written) table.start_writing(horizon_of(relation));
   auto* writer = make_in<Writer>(TopTransactionContext, relation, table);
   current_transaction().writers.emplace(table.key, writer);

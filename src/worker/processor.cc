@@ -54,10 +54,15 @@ bool sort_step(Table& table) {
   return progressed;
 }
 
-// What is left below the limit is for the tables that statements ask for.
-bool has_room_for(size_t bytes) {
-  const Arena& arena = shared_arena();
-  return arena.bytes_in_use() + bytes < arena.limit() / 8 * 7;
+// What is left below a limit is for the tables that statements ask for.
+bool has_room_for(Table& table, size_t bytes) {
+  constexpr double kShareOfPreloads = 0.875;
+  const Allowance allowance = table.account.tightest(bytes);
+  if (allowance.share_used(bytes) < kShareOfPreloads) return true;
+  if (!std::exchange(table.is_known_not_to_fit, true)) {
+    warn_of_unloaded(NameStr(table.file.table_name), allowance);
+  }
+  return false;
 }
 
 // A log that is too long to leave the partitions absent is sorted first.
@@ -77,7 +82,7 @@ template <size_t kOthers>
 bool recover_step(Table& table) {
   const size_t absent = std::min<size_t>(table.demand.partitions, kPartitionsPerStep);
   bool progressed = false;
-  if (!has_room_for(absent * kFrameSize)) return false;
+  if (!has_room_for(table, absent * kFrameSize)) return false;
   table.demand.load_gate.hold_if_free([&] {
     load_step(table.file, table, kOthers);
     progressed = true;

@@ -23,8 +23,8 @@ void require(bool holds, const char* promise) {
 }
 
 // The limit is low, so that inputs also meet a full memory.
-Arena& arena() {
-  static Arena* const instance = Arena::map(256 * kMegabyte, 4 * kMegabyte);
+Account& account() {
+  static auto* const instance = new Account(*Arena::map(256 * kMegabyte, 4 * kMegabyte));
   return *instance;
 }
 
@@ -35,7 +35,7 @@ struct Recovered {
     require(fault == nullptr, fault);
   }
 
-  Segment rows{arena()};
+  Segment rows{account()};
   Replay replay{rows, Urgency::kWithinLimit, kHeapMemory};
 };
 
@@ -55,7 +55,7 @@ void read_heads(Bytes bytes) {
 void use_directory(const Directory& directory, const Sorter* sorter) {
   const CheckpointPolicy policy(directory, {1000, 100, false}, kFilePages, 8000);
   const CheckpointPolicy request(directory, {1000, 100, true}, kFilePages, 8000);
-  Recipes* recipes = Recipes::create(arena(), directory, sorter);
+  Recipes* recipes = Recipes::create(account(), directory, sorter);
   require(recipes != nullptr && recipes->size() == directory.size(), "each entry has a recipe");
   for (size_t id = 0; id < directory.size(); id++) {
     const DirectoryEntry& entry = directory[id];
@@ -66,7 +66,7 @@ void use_directory(const Directory& directory, const Sorter* sorter) {
       require(static_cast<size_t>(extent.page) < kFilePages, "an extent lies in the file");
     }
   }
-  arena().release(recipes);
+  account().release(recipes);
 }
 
 void read_directory(Bytes bytes) {

@@ -103,11 +103,11 @@ void save_seeds() {
   save_order();
   save_heads(PageKind::kLog);
   save_heads(PageKind::kDirectory);
-  Arena& arena = *Arena::map(16 * test::kMegabyte, 16 * test::kMegabyte);
+  Account account(*Arena::map(16 * test::kMegabyte, 16 * test::kMegabyte));
   test::Random random(1);
   for (size_t round = 0; round < 3 * std::size(test::kMixedWidths); round++) {
     const auto widths = std::span(test::kMixedWidths).first(1 + round / 3);
-    save_log_and_what_it_sorts_into(random, *Layout::create(arena, widths, nullptr));
+    save_log_and_what_it_sorts_into(random, *Layout::create(account, widths, nullptr));
   }
 }
 

@@ -73,7 +73,7 @@ class BinTest : public LogTest {
 
   // Replaces what is stored by its image, unless it ends inside a record.
   void checkpoint(Page& stored) {
-    Segment scratch(arena_);
+    Segment scratch(account_);
     Replay replay(scratch, Urgency::kWithinLimit, kHeapMemory);
     ASSERT_FALSE(replay.apply_bin(PartitionId{0}, stored));
     (replay.is_inside_record() ? put_off_ : images_)++;
@@ -100,7 +100,7 @@ class BinTest : public LogTest {
       }
     }
 
-    Segment segment(arena_);
+    Segment segment(account_);
     Replay replay(segment, Urgency::kWithinLimit, kHeapMemory);
     for (uint32_t id = 0; id < kPartitions; id++) {
       EXPECT_STREQ(replay.apply_bin(PartitionId{id}, stored[id]).damage, nullptr);

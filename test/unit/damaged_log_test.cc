@@ -85,7 +85,7 @@ TEST_F(DamagedLogTest, MutatedBytesLeaveASoundSegment) {
             static_cast<std::byte>(random.one_in(2) ? random.next() : 1U << random.below(8));
       }
     }
-    Segment segment(arena_);
+    Segment segment(account_);
     if (replay_into(segment, pages)) refused++;
     ASSERT_STREQ(verify(segment), nullptr) << round;
   }

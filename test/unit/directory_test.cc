@@ -113,8 +113,8 @@ TEST_F(DirectoryTest, RecipesHoldCopiesOfExtentsAndOfUnsortedRecords) {
   insert(by(10), 100, "unsorted");
   const Sorter sorter = sort(sorted);
   directory_.count_in(sorter, 1);
-  const Recipes* recipes = Recipes::create(arena_, directory_, &sorter);
-  const Recipes* without_log = Recipes::create(arena_, directory_, nullptr);
+  const Recipes* recipes = Recipes::create(account_, directory_, &sorter);
+  const Recipes* without_log = Recipes::create(account_, directory_, nullptr);
   directory_[1].extents[2] = {};
 
   ASSERT_EQ(recipes->size(), 2U);

@@ -41,7 +41,7 @@ class GatherTest : public ArenaTest {
 
   std::vector<BatchRow> listed() const { return {list_.rows().begin(), list_.rows().end()}; }
 
-  Segment rows_{arena_};
+  Segment rows_{account_};
   Partition& partition_ = open_partition(rows_, kWidths);
   Scratch scratch_{kHeapMemory};
   Column column_{};

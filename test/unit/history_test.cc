@@ -14,7 +14,7 @@ class HistoryTest : public ArenaTest {
     action(row);
   }
 
-  Segment segment_{arena_};
+  Segment segment_{account_};
   Partition& partition_ = open_partition(segment_, std::vector{Width{1}});
   SlotId slot_ = *add_row(PartitionGuard(partition_), {"a"}, 10, Certainty::kFrozen);
 };

@@ -66,7 +66,7 @@ void run_claimants(const std::function<void(uint64_t)>& claim_all) {
 // The parameter is the shift: prefixes decide everything, tie across a few nodes, or always tie.
 class TTreeRaceTest : public ArenaTest, public ::testing::WithParamInterface<unsigned> {
  protected:
-  ItemTree tree_{arena_, GetParam()};
+  ItemTree tree_{account_, GetParam()};
 };
 
 INSTANTIATE_TEST_SUITE_P(Shifts, TTreeRaceTest, ::testing::Values(0U, 7U, 40U));
@@ -131,7 +131,7 @@ TEST_P(TTreeRaceTest, TheGateLetsOnlyOneOfEqualKeysPass) {
 
 class LinearHashRaceTest : public ArenaTest {
  protected:
-  ItemHash table_{arena_};
+  ItemHash table_{account_};
 };
 
 TEST_F(LinearHashRaceTest, ReadersSeeEveryLastingEntryOnceWhileBucketsSplitAndMerge) {

@@ -91,8 +91,8 @@ class KeyProbe final : public Probe {
 // Like a multimap, it keeps equal keys in the order of their insertion.
 class ItemTree : public TTree {
  public:
-  ItemTree(Arena& arena, unsigned shift, Handover handover = {})
-      : TTree(arena, handover), shift_(shift) {}
+  ItemTree(Account& account, unsigned shift, Handover handover = {})
+      : TTree(account, handover), shift_(shift) {}
 
   Entry entry_of(Item item) const { return {item.key >> shift_, ref_of(item)}; }
 

@@ -10,7 +10,7 @@ TEST_F(LayoutTest, FieldsAreAlignedAndApartFromEachOtherAndTheNulls) {
   for (int round = 0; round < 200; round++) {
     std::vector<Width> widths(random.below(40));
     for (Width& width : widths) width = static_cast<Width>(random.below(17));
-    const Layout& layout = *Layout::create(arena_, widths, nullptr);
+    const Layout& layout = *Layout::create(account_, widths, nullptr);
     ASSERT_TRUE(layout.describes(widths));
     ASSERT_EQ(layout.slot_size() % 8, 0U);
 
@@ -38,13 +38,13 @@ TEST_F(LayoutTest, FieldsAreAlignedAndApartFromEachOtherAndTheNulls) {
 
 TEST_F(LayoutTest, TheWidestRowFitsInAFrame) {
   const std::vector<Width> widths(kMaxColumns, Width::kWidest);
-  const size_t size = Layout::create(arena_, widths, nullptr)->slot_size();
+  const size_t size = Layout::create(account_, widths, nullptr)->slot_size();
   EXPECT_GT(size, kMaxColumns * 16);
   EXPECT_LE(size, kFrameSize);
 }
 
 TEST_F(LayoutTest, ASegmentKeepsOneOfEach) {
-  Segment segment(arena_);
+  Segment segment(account_);
   const std::span<const Width> widths = kMixedWidths;
   const Layout* first = segment.intern_layout(widths.first(3));
   EXPECT_NE(segment.intern_layout(widths.first(4)), first);

@@ -45,7 +45,7 @@ class LinearHashTest : public ArenaTest {
     ASSERT_EQ(offered, items_of(model_));
   }
 
-  ItemHash table_{arena_};
+  ItemHash table_{account_};
   Model model_;
   uint64_t serial_ = 0;
   Random random_{1};
@@ -96,7 +96,7 @@ TEST_F(LinearHashTest, GrowsInSmallStepsAndShrinksToFit) {
 TEST_F(LinearHashTest, GrowsInProportionWhenCodesDifferOnlyInTheirLowBits) {
   constexpr uint32_t kKeys = 5000;
   for (const uint32_t high_bits : {0U, 0xF0000000U}) {
-    LinearHash table(arena_);
+    LinearHash table(account_);
     for (uint32_t key = 0; key < kKeys; key++) {
       ASSERT_EQ(table.insert(HashCode{high_bits | key}, ref_of({key}), Urgency::kWithinLimit),
                 Insertion::kDone);
@@ -234,7 +234,8 @@ TEST_F(LinearHashTest, ATableThatCouldNotBeMadeCanBeDestroyed) {
   Arena* arena = Arena::map(kExtentSize, kExtentSize);
   std::vector<void*> frames;
   while (void* frame = arena->allocate(kFrameSize, Urgency::kEssential)) frames.push_back(frame);
-  for (; !LinearHash(*arena).usable(); frames.pop_back()) arena->release(frames.back());
+  for (Account account(*arena); !LinearHash(account).usable(); frames.pop_back())
+    arena->release(frames.back());
   EXPECT_LT(frames.size(), kFramesPerExtent);
   Arena::unmap(arena);
 }
@@ -245,7 +246,7 @@ TEST_F(LinearHashTest, GivesAllItsMemoryBack) {
   size_t in_use = 0;
   for (int round = 0; round < 12; round++) {
     {
-      ItemHash table(arena_);
+      ItemHash table(account_);
       for (uint64_t serial = 0; serial < 6000; serial++) {
         ASSERT_EQ(table.add({serial % 10 == 0 ? 0 : serial / 6, serial}), Insertion::kDone);
       }

@@ -85,14 +85,14 @@ class LogTest : public ArenaTest {
   }
 
   const Layout& layout_of(std::span<const Width> widths) {
-    return *Layout::create(arena_, widths, nullptr);
+    return *Layout::create(account_, widths, nullptr);
   }
 
   LogBuffer buffer_{kHeapMemory};
   std::vector<Page> pages_{1};
   uint64_t sequence_ = 0;
   Outcomes outcomes_;
-  Segment segment_{arena_};
+  Segment segment_{account_};
 };
 
 // Writes rows of one text column into partition 0.

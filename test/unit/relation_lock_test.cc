@@ -41,7 +41,7 @@ class RelationLockTest : public ArenaTest {
     return held;
   }
 
-  Segment rows_{arena_};
+  Segment rows_{account_};
   Partition& partition_ = open_partition(rows_, kWidths);
   RelationLock lock_{rows_};
 };

@@ -52,7 +52,7 @@ class RowCopyTest : public ArenaTest {
     });
   }
 
-  Segment segment_{arena_};
+  Segment segment_{account_};
   Partition& partition_ = open_partition(segment_, kWidths);
   std::vector<std::byte> buffer_ = std::vector<std::byte>(50000);
   RowCopy copy_{buffer_};

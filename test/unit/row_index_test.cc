@@ -50,7 +50,7 @@ class RowIndexTest : public ArenaTest, public ::testing::WithParamInterface<KeyP
   }
 
   Random random_{1};
-  Segment segment_{arena_};
+  Segment segment_{account_};
   Partition* partition_ = &open_partition(segment_, kWidths);
   RowIndex index_{segment_, GetParam() == KeyPlace::kKept ? KeySource{{}, kKeyWidths}
                                                           : KeySource{kKeyColumns, {}}};

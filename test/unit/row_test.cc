@@ -75,7 +75,7 @@ class RowTest : public ArenaTest {
     }
   }
 
-  Segment segment_{arena_};
+  Segment segment_{account_};
   Partition& partition_ = open_partition(segment_, kMixedWidths);
   const PartitionGuard guard_{partition_};
   std::map<SlotId, History> model_;

@@ -15,7 +15,7 @@ class SegmentTest : public ArenaTest {
     return partition;
   }
 
-  Segment segment_{arena_};
+  Segment segment_{account_};
 };
 
 TEST_F(SegmentTest, ControlBlocksStayWhereTheyAre) {
@@ -128,7 +128,7 @@ TEST_F(SegmentTest, DestroyingOneFreesAllThatItHolds) {
   const StayOnCpu stay;
   const auto build_and_destroy = [&] {
     Random random(1);
-    Segment segment(arena_);
+    Segment segment(account_);
     for (int count = 0; count < 10; count++) {
       const PartitionGuard guard(open_partition(segment, kMixedWidths));
       while (const auto slot = add_row(guard, random_cells(random, *guard.partition().layout()))) {

@@ -7,7 +7,7 @@ class SorterTest : public TextLogTest {
  protected:
   // What the bins of partition 0 from these passes say.
   PlainRows rows_in(std::initializer_list<const Sorter*> passes) {
-    Segment segment(arena_);
+    Segment segment(account_);
     Replay replay(segment, Urgency::kWithinLimit, kHeapMemory);
     for (const Sorter* pass : passes) {
       EXPECT_FALSE(replay.apply_bin(PartitionId{0}, pass->find(0)->bin.bytes()));

@@ -25,6 +25,7 @@ class ArenaTest : public ::testing::Test {
   }
 
   Arena& arena_ = *Arena::map(kCapacity, kCapacity);
+  Account account_{arena_};
 };
 
 // Keeps the calling thread on its CPU, and so on one set of the arena's slabs.

@@ -32,7 +32,7 @@ class TTreeGuideTest : public ArenaTest {
 
   std::vector<TNode> nodes_;
   std::vector<NodeHead> heads_;
-  TTreeGuide guide_{arena_};
+  TTreeGuide guide_{account_};
 };
 
 TEST_F(TTreeGuideTest, NamesEveryNodeButTheLastAtEveryHeight) {

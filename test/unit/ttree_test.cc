@@ -35,7 +35,7 @@ class TTreeTest : public ArenaTest, public ::testing::WithParamInterface<unsigne
     }
   }
 
-  ItemTree tree_{arena_, GetParam()};
+  ItemTree tree_{account_, GetParam()};
   Model model_;
   uint64_t serial_ = 0;
   Random random_{1};
@@ -168,7 +168,7 @@ class HandoverTest : public ArenaTest {
   void SetUp() override { expect_each_key_still_locked(); }
 
   std::map<LockPage, std::set<uint64_t>> locks_;
-  ItemTree tree_{arena_, 0, {copy_locks, std::bit_cast<uint64_t>(this)}};
+  ItemTree tree_{account_, 0, {copy_locks, std::bit_cast<uint64_t>(this)}};
   Random random_{1};
 };
 

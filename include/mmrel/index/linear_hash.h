@@ -57,7 +57,7 @@ class BucketCount {
 
 class LinearHash {
  public:
-  explicit LinearHash(Arena& arena);
+  explicit LinearHash(Account& account);
   ~LinearHash();
   LinearHash(const LinearHash&) = delete;
   LinearHash& operator=(const LinearHash&) = delete;
@@ -138,7 +138,7 @@ class LinearHash {
   bool take_nodes(size_t count, Urgency urgency, Node*& nodes);
   void release_nodes(Node* nodes);
 
-  Arena& arena_;
+  Account& account_;
   std::atomic<Pages*> pages_{nullptr};
   std::atomic<uint64_t> buckets_{0};  // a BucketCount
   // Every search reads the above, so what writers change stays off their cache line.

@@ -24,7 +24,7 @@
 #include <utility>
 
 #include "mmrel/index/ttree_guide.h"
-#include "mmrel/memory/arena.h"
+#include "mmrel/memory/account.h"
 #include "mmrel/memory/latch.h"
 #include "mmrel/storage/slot.h"
 
@@ -129,7 +129,7 @@ enum class Insertion : uint8_t { kDone, kStale, kNoMemory };
 
 class TTree {
  public:
-  explicit TTree(Arena& arena, Handover handover = {});
+  explicit TTree(Account& account, Handover handover = {});
   ~TTree();
   TTree(const TTree&) = delete;
   TTree& operator=(const TTree&) = delete;
@@ -213,7 +213,7 @@ class TTree {
   void* take(Supply& supply, size_t size, Urgency urgency);
   const char* verify_shape(const NodeHead* head, const TNode*& expected, int& height) const;
 
-  Arena& arena_;
+  Account& account_;
   Handover handover_;
   TNode* first_ = nullptr;
   // The balancing algorithms hang the root from a node that holds no entries.

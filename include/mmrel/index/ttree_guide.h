@@ -12,7 +12,7 @@
 #include <atomic>
 
 #include "mmrel/index/node_search.h"
-#include "mmrel/memory/arena.h"
+#include "mmrel/memory/account.h"
 
 namespace mmrel {
 
@@ -21,7 +21,7 @@ struct TNode;
 
 class TTreeGuide {
  public:
-  explicit TTreeGuide(Arena& arena) : arena_(arena) {}
+  explicit TTreeGuide(Account& account) : account_(account) {}
   ~TTreeGuide();
   TTreeGuide(const TTreeGuide&) = delete;
   TTreeGuide& operator=(const TTreeGuide&) = delete;
@@ -82,7 +82,7 @@ class TTreeGuide {
 
   bool covers(uint64_t low) const { return low > racy_load(least_) && low <= racy_load(greatest_); }
 
-  Arena& arena_;
+  Account& account_;
   Latch latch_;
   View view_;
   // Ascending keys would outdate the guide at once, so it leaves the last node to the tree.

@@ -37,6 +37,17 @@ struct Fault {
   explicit operator bool() const { return damage != nullptr || out_of_memory; }
 };
 
+// Calls visit(record), which returns a Fault, for each record of a batch.
+template <typename Visit>
+Fault for_each_record(Bytes records, Visit visit) {
+  for (ByteReader reader(records); !reader.empty();) {
+    const Record record = Record::read(reader);
+    if (reader.failed()) return {"A log record is malformed."};
+    if (const Fault fault = visit(record)) return fault;
+  }
+  return {};
+}
+
 class BatchReader {
  public:
   // `sorted` is the root page's sequence number of the first batch that is not in the bins.

@@ -15,8 +15,8 @@ class Recipes {
   };
 
   // The directory has counted in the sorter's records, if there is a sorter. Null when memory is
-  // full. Release it with Arena::release.
-  static Recipes* create(Arena& arena, const Directory& directory, const Sorter* sorter);
+  // full. Release it with Account::release.
+  static Recipes* create(Account& account, const Directory& directory, const Sorter* sorter);
 
   const Recipe& operator[](size_t partition) const {
     return reinterpret_cast<const Recipe*>(this + 1)[partition];

@@ -23,6 +23,20 @@ enum class Urgency : uint8_t {
   kEssential,  // what frees memory in the end, such as a delete, has to work at the limit
 };
 
+// How much of a limit a request may fill.
+constexpr size_t usable_part(size_t limit, Urgency urgency) {
+  constexpr size_t kHeadroomShare = 16;
+  if (urgency == Urgency::kEssential) return SIZE_MAX;
+  return urgency == Urgency::kGrowth ? limit - limit / kHeadroomShare : limit;
+}
+
+// Null if the block is.
+template <typename T, typename... Args>
+T* construct_in(void* block, Args&&... args) {
+  static_assert(alignof(T) <= 16);
+  return block != nullptr ? new (block) T(std::forward<Args>(args)...) : nullptr;
+}
+
 class Arena {
  public:
   // Reserves address space for `capacity` bytes. Returns null, with errno set, on failure.
@@ -35,12 +49,11 @@ class Arena {
   void release(void* block);
   // What a request for `size` bytes really takes.
   static size_t block_size(size_t size);
+  size_t size_of(const void* block) const;
 
   template <typename T, typename... Args>
   T* create(Urgency urgency, Args&&... args) {
-    static_assert(alignof(T) <= 16);
-    void* block = allocate(sizeof(T), urgency);
-    return block != nullptr ? new (block) T(std::forward<Args>(args)...) : nullptr;
+    return construct_in<T>(allocate(sizeof(T), urgency), std::forward<Args>(args)...);
   }
 
   template <typename T>
@@ -59,6 +72,13 @@ class Arena {
   void set_limit(size_t limit) { limit_.store(limit, std::memory_order_relaxed); }
   size_t bytes_in_use() const { return frames_.frames_in_use() * kFrameSize; }
   size_t bytes_resident() const { return frames_.resident_extents() * kExtentSize; }
+  size_t bytes_in_huge_pages() const { return frames_.huge_extents() * kExtentSize; }
+  // The part of the bytes in use that no block has.
+  size_t bytes_idle_in_slabs() const;
+
+  // For tests: lets `granted` requests through, and then fails `refused` of them, however urgent.
+  // Returns how many have failed since the last call.
+  uint64_t ration(uint64_t granted, uint64_t refused);
 
  private:
   struct Frame;
@@ -68,6 +88,7 @@ class Arena {
   struct alignas(64) SlabList {
     Latch latch;
     Frame* first = nullptr;
+    size_t idle_bytes = 0;
   };
 
   static constexpr size_t kSizeClasses = 34;
@@ -80,6 +101,7 @@ class Arena {
     return static_cast<size_t>(static_cast<const std::byte*>(address) - base_) / kFrameSize;
   }
   std::byte* address_of(const Frame& frame) const;
+  bool is_over_ration();
   Frame* take_frames(size_t count, Urgency urgency);
   void* allocate_from_slab(size_t size_class, Urgency urgency);
   void release_to_slab(Frame& slab, void* block);
@@ -90,6 +112,9 @@ class Arena {
   void* mapping_;
   size_t mapping_size_;
   std::atomic<size_t> limit_;
+  std::atomic<uint64_t> ration_granted_{0};
+  std::atomic<uint64_t> ration_refused_{0};
+  std::atomic<uint64_t> rationed_requests_{0};
   alignas(64) FrameMap frames_;
   SlabList slabs_[kShards * kSizeClasses];
 };

@@ -23,6 +23,7 @@ class FrameMap {
   struct Extent {
     uint64_t taken;
     bool resident;
+    bool huge;
   };
 
   // `extents` is zeroed memory with an entry for each extent from `base` on.
@@ -35,6 +36,7 @@ class FrameMap {
 
   size_t frames_in_use() const { return in_use_.load(std::memory_order_relaxed); }
   size_t resident_extents() const { return resident_.load(std::memory_order_relaxed); }
+  size_t huge_extents() const { return huge_.load(std::memory_order_relaxed); }
 
  private:
   std::optional<size_t> find_run(size_t count);
@@ -50,6 +52,7 @@ class FrameMap {
   size_t spares_ = 0;        // resident and empty
   std::atomic<size_t> in_use_{0};
   std::atomic<size_t> resident_{0};
+  std::atomic<size_t> huge_{0};
 };
 
 }  // namespace mmrel

@@ -13,6 +13,7 @@
 //   partitions, by ascending address
 //   the table registry
 //   a segment, or a table's index list
+//   the list of quotas, then an account
 //   a slab list
 //   the arena's frame map
 #pragma once

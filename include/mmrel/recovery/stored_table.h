@@ -11,6 +11,7 @@
 #include "mmrel/log/recipes.h"
 #include "mmrel/log/replay.h"
 #include "mmrel/pg/gate.h"
+#include "mmrel/pg/progress.h"
 #include "mmrel/pg/shared_memory.h"
 #include "mmrel/recovery/table_file.h"
 #include "mmrel/storage/segment.h"
@@ -20,13 +21,13 @@ namespace mmrel {
 // The pages that the root does not reach.
 class FreePages {
  public:
-  void release(Arena& arena);
+  void release(Account& account);
   size_t size() const { return racy_load(size_); }
 
   // The lowest.
   std::optional<PageNumber> take();
   // If memory is too full for the list, the pages are lost until a restart.
-  void add(Arena& arena, std::span<const PageNumber> pages);
+  void add(Account& account, std::span<const PageNumber> pages);
 
  private:
   PageNumber* pages_ = nullptr;  // descending
@@ -116,12 +117,14 @@ struct Mirror {
 enum class Openness : uint8_t { kClosed, kFile, kRows };
 
 struct StoredTable {
-  explicit StoredTable(Arena& arena) : rows(arena) {}
+  explicit StoredTable(Arena& arena) : account(arena), rows(account) {}
   ~StoredTable();
   StoredTable(const StoredTable&) = delete;
   StoredTable& operator=(const StoredTable&) = delete;
 
+  Account account;
   Segment rows;
+  Progress load_progress;
   LogTail tail;
   Backlog backlog;
   Demand demand;

@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <span>
 
-#include "mmrel/memory/arena.h"
+#include "mmrel/memory/account.h"
 #include "mmrel/memory/bytes.h"
 
 namespace mmrel {
@@ -45,8 +45,8 @@ class Layout {
     bool is_string() const { return width == Width::kVariable; }
   };
 
-  // Null when memory is full. Release it with Arena::release.
-  static Layout* create(Arena& arena, std::span<const Width> widths, const Layout* next);
+  // Null when memory is full. Release it with Account::release.
+  static Layout* create(Account& account, std::span<const Width> widths, const Layout* next);
 
   bool describes(std::span<const Width> widths) const;
   // The next layout of the same segment.

@@ -12,7 +12,7 @@
 #include <optional>
 #include <span>
 
-#include "mmrel/memory/arena.h"
+#include "mmrel/memory/account.h"
 #include "mmrel/memory/latch.h"
 #include "mmrel/storage/ids.h"
 #include "mmrel/storage/layout.h"
@@ -46,6 +46,10 @@ class alignas(64) Partition {
     return std::max(used_count(), gone) - gone;
   }
   size_t note_bytes() const { return racy_load(note_bytes_); }
+  size_t heap_bytes() const {
+    return kFrameSize -
+           std::min<size_t>(racy_load(heap_start_) + racy_load(heap_garbage_), kFrameSize);
+  }
   size_t outside_bytes() const { return racy_load(outside_bytes_); }
 
   // An absent partition has rows in the file that are not in memory yet. Until they are, only the

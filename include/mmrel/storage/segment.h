@@ -16,11 +16,14 @@ namespace mmrel {
 
 class Segment {
  public:
-  explicit Segment(Arena& arena) : arena_(arena) {}
+  explicit Segment(Account& account) : account_(account), arena_(account.arena()) {}
   ~Segment();
   Segment(const Segment&) = delete;
   Segment& operator=(const Segment&) = delete;
 
+  Account& account() const { return account_; }
+  // Notes and read sets come straight from here. Whose transaction keeps them is not up to the
+  // table's owner, and most last only a moment.
   Arena& arena() const { return arena_; }
 
   // The segment's layout for these columns. Null when memory is full.
@@ -112,6 +115,11 @@ class Segment {
     size_t partition_bytes = 0;
     size_t outside_bytes = 0;
     size_t note_bytes = 0;
+    // Parts of the partitions' bytes.
+    size_t heap_bytes = 0;
+    size_t free_bytes = 0;
+
+    size_t rows() const { return live_rows + dead_rows; }
   };
   // Visits every control block, without latches.
   Usage usage() const;
@@ -128,6 +136,7 @@ class Segment {
   Partition* append_partition(Urgency urgency);
   void unseal(const PartitionGuard& guard);
 
+  Account& account_;
   Arena& arena_;
   std::atomic<size_t> count_{0};
   Chunk chunks_[std::bit_width(kMaxPartitions)] = {};

@@ -16,7 +16,7 @@ uint64_t advance_epoch();
 
 // Null if the table is not registered.
 Table* find_table(const FileKey& key);
-// Reads nothing.
+// Does not read the table's file.
 Table& register_table(Relation relation);
 // The table is ready for statements, though its partitions may be absent.
 Table& open_table(Relation relation);
@@ -32,12 +32,14 @@ void spare_table(const FileKey& key);
 void free_table(const FileKey& key);
 void free_tables_of(Oid database);
 
-// For the recovery processor
+// For those who work without a relation
 
 // The first table, or the one after `key`.
 std::optional<FileKey> next_table(const std::optional<FileKey>& key);
 // Keeps the table from being freed. Null unless it is registered and has a committed, lasting file.
 Table* pin_table(const FileKey& key);
+// The same for one who only counts its memory. Null unless it is registered.
+Table* pin_any_table(const FileKey& key);
 void unpin_table(Table& table);
 
 void set_processor_latch(::Latch* latch);

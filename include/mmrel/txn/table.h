@@ -74,6 +74,7 @@ struct TableIndex {
   size_t indexed_count = 0;
   std::atomic<bool> lags{false};
 
+  Progress progress;
   OrderUpkeep upkeep;
   std::atomic<Provenance> provenance{Provenance::kRows};
   size_t patched_rows = 0;
@@ -127,6 +128,7 @@ class Table : public StoredTable,
   // These give null if there are none, or if memory is full.
   Links* find_links(Oid constraint);
   Links* find_or_add_links(Oid constraint);
+  size_t link_bytes();
   // The caller's lock keeps all others off the relation.
   void drop_links(Oid constraint);
 
@@ -154,7 +156,9 @@ class Table : public StoredTable,
   TableFile file;
   Oid relation_oid;  // likewise
   std::atomic<uint32_t> pins{0};
-  Seconds retry_at = 0;  // the processor's own
+  // The processor's own.
+  Seconds retry_at = 0;
+  bool is_known_not_to_fit = false;
 
   RelationLock relation_lock{rows};
   // Transactions before this one start with row locks, because a writer has just been hindered.

@@ -42,12 +42,11 @@ TableIndex& create_index(Relation relation, Relation index, Table& table) {
     source.widths = widths_of(descriptor, count, widths);
   }
 
-  Arena& arena = shared_arena();
-  auto* created = arena.create<TableIndex>(
+  auto* created = table.account.create<TableIndex>(
       Urgency::kEssential, RelationGetRelid(index), columns_of(index), table, source,
       is_ttree(index) ? Structure::kTree : Structure::kHash, handover_of(index));
   if (created != nullptr && created->entries.usable()) return *created;
-  if (created != nullptr) arena.destroy(created);
+  if (created != nullptr) table.account.destroy(created);
   fail_out_of_memory(relation);
 }
 
@@ -65,7 +64,8 @@ void build_index(Relation relation, Relation index, Fill fill, Finish finish) {
   const IndexSerial serial = created.serial;
   on_failure(
       [&] {
-        in_new_context("mmrel index build", [&] { fill(created); });
+        with_progress(created.progress,
+                      [&] { in_new_context("mmrel index build", [&] { fill(created); }); });
         finish(created);
       },
       [&] { table.drop_index(serial); });
@@ -124,6 +124,7 @@ void unlock_entries(Relation index) {
 
 IndexBuildResult* build_native(Relation relation, Relation index, IndexInfo* info) {
   auto* totals = make_in<IndexBuildResult>(CurrentMemoryContext);
+  report_index_method(index);
   const auto fill = [&](TableIndex& created) {
     const std::optional<IndexBuildResult> recycled = recycle(relation, index, info, created);
     *totals = recycled ? *recycled : fill_from_rows(relation, index, info, created.entries);
@@ -170,12 +171,13 @@ double list_items(Relation relation, Relation index, IndexInfo* info, RowIndex& 
   }
 
   prepare_for_build(relation, index, info);
-  const Segment::Usage usage = entries.rows().usage();
-  items.reserve(usage.live_rows + usage.dead_rows + kMaxSlots);
+  const size_t total = entries.rows().usage().rows();
+  items.reserve(total + kMaxSlots);
   const size_t column = index->rd_index->indkey.values[0] - 1;
   double rows = 0;
   entries.rows().for_each_partition([&](Partition& partition) {
     CHECK_FOR_INTERRUPTS();
+    report_progress(Activity::kReadingRows, items.size(), total);
     if (items.capacity() < items.size() + kMaxSlots) items.reserve(2 * items.size() + kMaxSlots);
     const PartitionGuard guard(partition);
     for (size_t slot = 0; slot < partition.slot_count(); slot++) {

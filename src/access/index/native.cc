@@ -10,6 +10,13 @@ const NativeMethod* native_method_of(Relation index) {
   return index->rd_indam->amcanorder ? &kTtree : &kMmhash;
 }
 
+const NativeMethod* native_counterpart_of(Relation index) {
+  for (const NativeMethod* method : kNativeMethods) {
+    if (index->rd_rel->relam == method->stock) return method;
+  }
+  return native_method_of(index);
+}
+
 IndexAmRoutine native_routine() {
   IndexAmRoutine routine = {};
   routine.type = T_IndexAmRoutine;
@@ -19,6 +26,9 @@ IndexAmRoutine native_routine() {
   routine.amconsistentequality = true;
 #endif
   routine.ambuild = build_native;
+  routine.ambuildphasename = [](int64 phase) {
+    return const_cast<char*>(name_of(static_cast<Activity>(phase - 1)));
+  };
   routine.ambuildempty = [](Relation /*index*/) {};
   routine.amvacuumcleanup = leave_to_sweeps;
   return routine;

@@ -14,6 +14,7 @@ namespace {
 // Buckets are fetched from memory this far ahead.
 constexpr size_t kItemsAhead = 12;
 constexpr size_t kItemsBetweenGrowths = size_t{1} << 16;
+constexpr size_t kItemsBetweenReports = size_t{1} << 14;
 
 HashCode code_of(const BuildItem& item) { return hash_code(item.code); }
 
@@ -127,7 +128,12 @@ IndexBuildResult fill_mmhash(Relation relation, Relation index, IndexInfo* info,
   const std::span all(items.data(), items.size());
   const auto ended =
       std::partition(all.begin(), all.end(), [](const BuildItem& item) { return item.current; });
-  filler.insert({all.begin(), ended}, info->ii_Unique);
+  const std::span current(all.begin(), ended);
+  for (size_t done = 0; done < current.size(); done += kItemsBetweenReports) {
+    report_progress(Activity::kAddingEntries, done, all.size());
+    filler.insert(current.subspan(done, std::min(kItemsBetweenReports, current.size() - done)),
+                  info->ii_Unique);
+  }
   filler.insert({ended, all.end()}, false);
   return {rows, static_cast<double>(items.size())};
 }

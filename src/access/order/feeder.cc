@@ -86,6 +86,7 @@ void Feeder::add_rest(std::span<const uint64_t> in_order) {
 }
 
 void Feeder::merge() {
+  report_progress(Activity::kAddingEntries, added_, added_ + items_.size() + rows_.size());
   in_new_context("mmrel merge", [&] {
     (entries_.is_tree() ? merge_into_ttree : merge_into_mmhash)(relation_, index_, entries_,
                                                                 {items_.data(), items_.size()});

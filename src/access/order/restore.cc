@@ -118,10 +118,9 @@ void make_whole(Relation index, TableIndex& shared) {
 }
 
 bool try_to_make_whole(Relation index, TableIndex& shared) {
-  const Arena& arena = shared_arena();
+  const size_t needed = shared.order.root.entries * kBytesOfEntry;
   if (shared.partial && shared.table.demand.partitions == 0 && !shared.is_merging &&
-      arena.bytes_in_use() + shared.order.root.entries * kBytesOfEntry < arena.limit() &&
-      try_to_lock_entries(index)) {
+      shared.table.account.tightest(needed).share_used(needed) < 1 && try_to_lock_entries(index)) {
     shared.merge_gate.hold_if_free([&] { merge_if_partial(index, shared); });
     unlock_entries(index);
   }

@@ -1,6 +1,7 @@
 #include "mmrel/access/shims/mask.h"
 
 #include "mmrel/access/shims/alias.h"
+#include "mmrel/pg/invalidation.h"
 
 extern "C" {
 #include "access/hash.h"
@@ -135,8 +136,7 @@ PlannedStmt* plan_unmasked(Query* query, const char* text, int options, ParamLis
 void install_masks() {
   next_planner_hook = std::exchange(planner_hook, plan_unmasked);
   // An invalidation reads the catalog's access method back into the relation.
-  CacheRegisterRelcacheCallback(
-      [](Datum /*argument*/, Oid /*relation*/) { show_as(innermost, true); }, 0);
+  on_invalidation([](Oid /*relation*/) { show_as(innermost, true); });
   // An exit skips PG_FINALLY, and then closes the indexes.
   RegisterXactCallback(
       [](XactEvent event, void* /*argument*/) {

@@ -4,6 +4,8 @@
 #include "mmrel/access/shims/shims.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/pg/settings.h"
+#include "mmrel/txn/quotas.h"
+#include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
 
 extern "C" {
@@ -27,10 +29,8 @@ bool is_table_kind(char kind) { return kind == RELKIND_RELATION || kind == RELKI
 // Null if the index is native already, or has to stay on disk.
 const NativeMethod* stand_in_for(Relation index) {
   if (index->rd_rel->relkind != RELKIND_INDEX || native_method_of(index) != nullptr) return nullptr;
-  for (const NativeMethod* method : kNativeMethods) {
-    if (index->rd_rel->relam == method->stock && OidIsValid(oid_of(*method))) return method;
-  }
-  return nullptr;
+  const NativeMethod* method = native_counterpart_of(index);
+  return method != nullptr && OidIsValid(oid_of(*method)) ? method : nullptr;
 }
 
 void refuse_if_beyond_hash(Relation index) {
@@ -91,18 +91,18 @@ void on_create(Oid oid) {
   RelationClose(relation);
 }
 
-// The table's access method as this very command has left it.
-Oid latest_method_of(Oid table) {
+// The table's row as this very command has left it.
+FormData_pg_class latest_form_of(Oid table) {
   Relation catalog = table_open(RelationRelationId, AccessShareLock);
   ScanKeyData key;
   ScanKeyInit(&key, Anum_pg_class_oid, BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(table));
   SysScanDesc scan = systable_beginscan(catalog, ClassOidIndexId, true, SnapshotSelf, 1, &key);
   HeapTuple tuple = systable_getnext(scan);
-  const Oid method =
-      tuple != nullptr ? reinterpret_cast<Form_pg_class>(GETSTRUCT(tuple))->relam : InvalidOid;
+  FormData_pg_class form = {};
+  if (tuple != nullptr) memcpy(&form, GETSTRUCT(tuple), CLASS_TUPLE_SIZE);
   systable_endscan(scan);
   table_close(catalog, AccessShareLock);
-  return method;
+  return form;
 }
 
 // Calls change(index) for each of the table's indexes.
@@ -124,12 +124,20 @@ void make_stock(Relation index) {
   refuse_if_beyond_hash(index);
 }
 
+// Its next use would do this too, as it does after a rollback.
+void hand_over(Relation relation, Oid owner) {
+  if (Table* table = find_table(FileKey::of(relation))) charge(table->account, owner);
+}
+
 // SET ACCESS METHOD swaps the table's file and method, reports that, and then rebuilds the indexes.
 void on_alter(Oid oid) {
   const Oid mmrel = get_table_am_oid("mmrel", true);
   if (!OidIsValid(mmrel) || !is_table_kind(get_rel_relkind(oid))) return;
   Relation table = relation_open(oid, NoLock);
-  const bool becomes_mmrel = latest_method_of(oid) == mmrel;
+  const FormData_pg_class latest = latest_form_of(oid);
+  const bool becomes_mmrel = latest.relam == mmrel;
+  if (becomes_mmrel && latest.relowner != table->rd_rel->relowner)
+    hand_over(table, latest.relowner);
   if (becomes_mmrel != is_mmrel(table))
     change_indexes(table, becomes_mmrel ? make_native : make_stock);
   relation_close(table, NoLock);

@@ -99,8 +99,8 @@ bool has_other_keys(Segment& rows, const ColumnSet& columns) {
 // A row has one entry for all its versions, made from the newest. A summary covers every version
 // instead, since updates in place go on to change what it summarizes.
 double scan_for_build(Relation relation, Relation index, IndexInfo* info, bool /*allow_sync*/,
-                      bool amid_writers, bool /*progress*/, BlockNumber first_block,
-                      BlockNumber blocks, IndexBuildCallback callback, void* callback_state,
+                      bool amid_writers, bool reports, BlockNumber first_block, BlockNumber blocks,
+                      IndexBuildCallback callback, void* callback_state,
                       TableScanDesc parallel_scan) {
   if (!amid_writers) prepare_for_build(relation, index, info);
   KeyScan scan(
@@ -111,7 +111,10 @@ double scan_for_build(Relation relation, Relation index, IndexInfo* info, bool /
   if (blocks != InvalidBlockNumber) scan.restrict_to(first_block, blocks);
 
   const bool summarizes = kind_of(index) == IndexKind::kSummary;
+  const size_t total = reports ? table_of(relation).rows.usage().rows() : 0;
+  size_t done = 0;
   const double rows = scan.for_each_row([&](RowId row) {
+    if (reports) report_progress_now_and_then(Activity::kReadingRows, done++, total);
     const auto offer = [&] {
       ItemPointerData tid = tid_of({row});
       if (!scan.maker().make()) return;

@@ -12,6 +12,7 @@
 
 extern "C" {
 #include "access/genam.h"
+#include "commands/progress.h"
 #include "utils/timestamp.h"
 }
 
@@ -91,6 +92,7 @@ class Rewrite {
       copied_++;
       ended_ += end ? 1 : 0;
     }
+    pgstat_progress_update_param(PROGRESS_CLUSTER_HEAP_TUPLES_WRITTEN, static_cast<int64>(copied_));
     return newer.has_value();
   }
 
@@ -121,6 +123,7 @@ void rewrite(Relation source, Relation target, Relation order, bool /*use_sort*/
 
   Rewrite copier(source, target, order != nullptr ? RowOrder::kAny : RowOrder::kKept);
   if (order != nullptr) {
+    pgstat_progress_update_param(PROGRESS_CLUSTER_PHASE, PROGRESS_CLUSTER_PHASE_INDEX_SCAN_HEAP);
     IndexScanDesc scan = begin_index_scan(source, order, SnapshotAny);
     index_rescan(scan, nullptr, 0, nullptr, 0);
     while (const ItemPointerData* tid = index_getnext_tid(scan, ForwardScanDirection)) {
@@ -131,6 +134,7 @@ void rewrite(Relation source, Relation target, Relation order, bool /*use_sort*/
     }
     index_endscan(scan);
   } else {
+    pgstat_progress_update_param(PROGRESS_CLUSTER_PHASE, PROGRESS_CLUSTER_PHASE_SEQ_SCAN_HEAP);
     table.rows.for_each_partition([&](Partition& partition) {
       for (size_t slot = 0; slot < partition.slot_count(); slot++) {
         copier.copy_row(partition, static_cast<SlotId>(slot));

@@ -39,9 +39,11 @@ class Filler {
       sorter_.add_prefixes({items_.data(), items_.size()});
     }
 
+    report_progress(Activity::kSortingEntries, 0, items_.size());
     sorter_.sort({items_.data(), items_.size()});
-    for (const Item& item : items_) {
+    for (size_t done = 0; const Item& item : items_) {
       CHECK_FOR_INTERRUPTS();
+      report_progress_now_and_then(Activity::kAddingEntries, done++, items_.size());
       append(item);
     }
     return {rows, static_cast<double>(items_.size())};
@@ -103,10 +105,13 @@ class Filler {
   bool for_each_partition_of_items(Visit visit) const {
     const Segment& rows = reader_.entries->rows();
     Item items[kMaxSlots];
-    for (size_t number = 0; number < rows.partition_count(); number++) {
+    const size_t total = rows.usage().rows();
+    for (size_t number = 0, done = 0; number < rows.partition_count(); number++) {
       CHECK_FOR_INTERRUPTS();
+      report_progress(Activity::kReadingRows, done, total);
       const size_t count = read_fields(rows.partition(static_cast<PartitionId>(number)), items);
       if (!visit(std::span<const Item>(items, count))) return false;
+      done += count;
     }
     return true;
   }

@@ -43,7 +43,7 @@ double for_each_indexed_row(Relation relation, Relation index, IndexInfo* info, 
                                          bool* nulls, bool current, void* function) {
     (*static_cast<Visit*>(function))(version_at(*tid).row, keys, nulls, current);
   };
-  return table_index_build_scan(relation, index, info, false, false, callback, &visit, nullptr);
+  return table_index_build_scan(relation, index, info, false, true, callback, &visit, nullptr);
 }
 
 }  // namespace mmrel

@@ -19,6 +19,8 @@ inline constexpr const NativeMethod* kNativeMethods[] = {&kTtree, &kMmhash};
 
 // Null for any other index. A mask makes no difference.
 const NativeMethod* native_method_of(Relation index);
+// The same, or the method that stands in for the index's own on an mmrel table.
+const NativeMethod* native_counterpart_of(Relation index);
 inline bool is_ttree(Relation index) { return native_method_of(index) == &kTtree; }
 inline bool is_mmhash(Relation index) { return native_method_of(index) == &kMmhash; }
 

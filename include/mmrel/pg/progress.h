@@ -1,0 +1,41 @@
+// How far a load or an index build has got, for mmrel.progress and the server's view of CREATE
+// INDEX.
+#pragma once
+
+#include "mmrel/pg/server.h"
+
+namespace mmrel {
+
+enum class Activity : uint8_t {
+  kStarting,
+  kLoadingPartitions,
+  kReplayingLog,
+  kReadingRows,
+  kSortingEntries,
+  kAddingEntries,
+};
+
+const char* name_of(Activity activity);
+
+// In shared memory. Its figures need not agree with each other.
+struct Progress {
+  std::atomic<int> pid{0};  // 0 while nobody works
+  std::atomic<Activity> activity{Activity::kStarting};
+  std::atomic<uint64_t> done{0};
+  std::atomic<uint64_t> total{0};  // 0 if it is not known
+};
+
+// This process's reports go to `progress` while it does the work.
+void with_progress(Progress& progress, Work work);
+
+// The server would look for the names of the activities in the stock method.
+void report_index_method(Relation index);
+void report_progress(Activity activity, uint64_t done, uint64_t total);
+
+// For a loop of many short steps.
+inline void report_progress_now_and_then(Activity activity, uint64_t done, uint64_t total) {
+  constexpr uint64_t kStepsBetweenReports = 1024;
+  if (done % kStepsBetweenReports == 0) report_progress(activity, done, total);
+}
+
+}  // namespace mmrel

@@ -1,0 +1,124 @@
+// The functions behind the views that say where the memory is.
+#include "mmrel/admin/results.h"
+#include "mmrel/admin/watched_table.h"
+#include "mmrel/pg/quota_setting.h"
+#include "mmrel/txn/quotas.h"
+#include "mmrel/txn/registry.h"
+
+namespace mmrel {
+namespace {
+
+// Others go on working, so the figures are of slightly different moments.
+size_t less(size_t whole, size_t part) { return whole - std::min(whole, part); }
+
+struct TableMemory {
+  TableMemory() = default;
+  explicit TableMemory(Table& table) : rows(table.rows.usage()), links(table.link_bytes()) {
+    table.for_each_index([&](const TableIndex& index) { indexes += index.entries.bytes(); });
+    control = Arena::block_size(sizeof(Table)) +
+              less(table.account.bytes(), row_bytes() + indexes + links);
+  }
+
+  size_t row_bytes() const { return rows.partition_bytes + rows.outside_bytes; }
+  size_t string_bytes() const { return rows.heap_bytes + rows.outside_bytes; }
+
+  Segment::Usage rows;
+  size_t links = 0;
+  size_t indexes = 0;
+  size_t control = 0;
+};
+
+TableMemory memory_of(Table* table) {
+  return table != nullptr ? TableMemory(*table) : TableMemory();
+}
+
+TableMemory memory_of(const FileKey& key) {
+  Table* table = pin_any_table(key);
+  const TableMemory memory = memory_of(table);
+  if (table != nullptr) unpin_table(*table);
+  return memory;
+}
+
+}  // namespace
+
+MMREL_FUNCTION(mmrel_memory_usage) {
+  const Arena& arena = shared_arena();
+  return result_row(fcinfo,
+                    std::array{count_datum(arena.limit()), count_datum(arena.bytes_in_use()),
+                               count_datum(arena.bytes_resident())});
+}
+
+MMREL_FUNCTION(mmrel_huge_page_bytes) { return count_datum(shared_arena().bytes_in_huge_pages()); }
+
+MMREL_FUNCTION(mmrel_memory_parts) {
+  const Arena& arena = shared_arena();
+  size_t rows = 0;
+  size_t strings = 0;
+  size_t undo = 0;
+  size_t indexes = 0;
+  size_t links = 0;
+  size_t control = 0;
+  size_t free = arena.bytes_idle_in_slabs();
+  for (std::optional<FileKey> key; (key = next_table(key));) {
+    CHECK_FOR_INTERRUPTS();
+    const TableMemory table = memory_of(*key);
+    rows += less(table.row_bytes(), table.string_bytes() + table.rows.free_bytes);
+    strings += table.string_bytes();
+    undo += table.rows.note_bytes;
+    indexes += table.indexes;
+    links += table.links;
+    control += table.control;
+    free += table.rows.free_bytes;
+  }
+  const size_t working =
+      less(arena.bytes_in_use(), rows + strings + undo + indexes + links + control + free);
+  return result_row(fcinfo,
+                    std::array{count_datum(rows), count_datum(strings), count_datum(undo),
+                               count_datum(indexes), count_datum(links), count_datum(control),
+                               count_datum(working), count_datum(free)});
+}
+
+MMREL_FUNCTION(mmrel_table_usage) {
+  const WatchedTable watched(PG_GETARG_OID(0));
+  if (!watched.exists()) PG_RETURN_NULL();
+  Table* table = watched.shared();
+  const bool loaded =
+      table != nullptr && table->openness == Openness::kRows && table->demand.partitions == 0;
+  const TableMemory memory = memory_of(table);
+  return result_row(fcinfo,
+                    std::array{BoolGetDatum(loaded), count_datum(memory.rows.live_rows),
+                               count_datum(memory.rows.dead_rows),
+                               count_datum(table != nullptr ? table->rows.open_count() : 0),
+                               count_datum(memory.row_bytes()), count_datum(memory.rows.note_bytes),
+                               count_datum(memory.indexes)});
+}
+
+MMREL_FUNCTION(mmrel_table_parts) {
+  const WatchedTable watched(PG_GETARG_OID(0));
+  if (!watched.exists()) PG_RETURN_NULL();
+  const TableMemory memory = memory_of(watched.shared());
+  return result_row(
+      fcinfo, std::array{count_datum(memory.string_bytes()), count_datum(memory.rows.free_bytes),
+                         count_datum(memory.links), count_datum(memory.control)});
+}
+
+MMREL_FUNCTION(mmrel_link_bytes) {
+  const WatchedTable watched(PG_GETARG_OID(0));
+  if (!watched.exists()) PG_RETURN_NULL();
+  Table* table = watched.shared();
+  const Links* links = table != nullptr ? table->find_links(PG_GETARG_OID(1)) : nullptr;
+  return count_datum(links != nullptr ? links->bytes() : 0);
+}
+
+// Role 0 stands for the current database. Null if there is no quota.
+MMREL_FUNCTION(mmrel_quota_usage) {
+  shared_arena();
+  const Payer payer = OidIsValid(PG_GETARG_OID(0)) ? Payer::kRole : Payer::kDatabase;
+  const Oid id = payer == Payer::kRole ? PG_GETARG_OID(0) : MyDatabaseId;
+  const size_t quota = read_quota(payer, id);
+  if (quota == Quota::kNone) PG_RETURN_NULL();
+  return result_row(fcinfo,
+                    std::array{count_datum(quota), count_datum(bytes_charged_to(payer, id))});
+}
+
+}  // namespace mmrel

@@ -1,0 +1,65 @@
+// The function behind mmrel.progress. It locks no relation, since the work may hold any lock.
+#include "mmrel/admin/results.h"
+#include "mmrel/txn/registry.h"
+
+extern "C" {
+#include "utils/builtins.h"
+}
+
+namespace mmrel {
+namespace {
+
+// Of one table, at once.
+constexpr size_t kMostJobs = 64;
+
+struct Job {
+  Oid table;
+  Oid index;
+  int pid;
+  Activity activity;
+  uint64_t done;
+  uint64_t total;
+};
+
+// Absent partitions are loaded by whoever needs them, and by the recovery processor.
+size_t list_jobs(Table& table, std::span<Job, kMostJobs> jobs) {
+  size_t count = 0;
+  const auto add = [&](Oid index, const Progress& progress) {
+    const int pid = progress.pid;
+    if (pid == 0 || count == jobs.size()) return;
+    jobs[count++] = {table.relation_oid, index,         pid,
+                     progress.activity,  progress.done, progress.total};
+  };
+  if (const size_t absent = table.demand.partitions; absent > 0 && !table.demand.only_on_request) {
+    const size_t all = table.rows.partition_count();
+    jobs[count++] = {table.relation_oid,           InvalidOid,   0,
+                     Activity::kLoadingPartitions, all - absent, all};
+  }
+  add(InvalidOid, table.load_progress);
+  table.for_each_index([&](const TableIndex& index) { add(index.oid, index.progress); });
+  return count;
+}
+
+}  // namespace
+
+MMREL_FUNCTION(mmrel_jobs) {
+  InitMaterializedSRF(fcinfo, 0);
+  const auto* result = reinterpret_cast<ReturnSetInfo*>(fcinfo->resultinfo);
+  for (std::optional<FileKey> key; (key = next_table(key));) {
+    Table* table = key->database == MyDatabaseId ? pin_any_table(*key) : nullptr;
+    if (table == nullptr) continue;
+    Job jobs[kMostJobs];
+    const size_t count = list_jobs(*table, jobs);
+    unpin_table(*table);
+    for (const Job& job : std::span(jobs, count)) {
+      Datum values[] = {ObjectIdGetDatum(job.table), ObjectIdGetDatum(job.index),
+                        Int32GetDatum(job.pid),      CStringGetTextDatum(name_of(job.activity)),
+                        count_datum(job.done),       count_datum(job.total)};
+      bool nulls[std::size(values)] = {false, !OidIsValid(job.index), job.pid == 0};
+      tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+    }
+  }
+  PG_RETURN_VOID();
+}
+
+}  // namespace mmrel
