@@ -8,15 +8,18 @@
 # make fuzz                                fuzzes the readers of the file format for FUZZ_SECONDS
 # make study                               measures the indexes beside their rivals; takes SIZES
 # make deb, make dist                      a Debian package, and a source archive
+# make test-packages                       installs, uses and removes those, and a fresh clone
+# make clients                             tests with Django, SQLAlchemy, PgBouncer, PostGIS and more
 # make lint, make format
 
 PG_CONFIG ?= pg_config
 .DEFAULT_GOAL := all
 
 # These targets install the packages that they lack, so they cannot assume that PGXS is there.
-SCRIPTED := demo test test-all bench soak twin sqlsmith upstream fuzz study lint format deb dist
+SCRIPTED := demo test test-all bench soak twin sqlsmith upstream fuzz study lint format deb dist \
+	clients test-packages
 .PHONY: $(SCRIPTED)
-demo test test-all soak twin sqlsmith fuzz study lint format:
+demo test test-all soak twin sqlsmith fuzz study lint format clients test-packages:
 	@scripts/$@
 bench:
 	@scripts/bench $(ARGS)

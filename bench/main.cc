@@ -1,6 +1,7 @@
 // Runs the same work on heap and on mmrel tables in one server, and prints the ratios.
 
 #include <algorithm>
+#include <fstream>
 #include <iomanip>
 #include <iostream>
 #include <vector>
@@ -8,6 +9,7 @@
 #include "contest.h"
 #include "join_study.h"
 #include "options.h"
+#include "plot.h"
 #include "report.h"
 #include "workload.h"
 
@@ -66,13 +68,21 @@ void run(const Options& options) {
   Contest contest(options);
   if (!options.join_plot.empty()) return run_join_study(contest);
   print_heading(contest);
+  std::vector<Bar> bars;
   for (const Workload& workload : workloads) {
     try {
-      print_figures(workload, workload.run(contest));
+      const Figures figures = workload.run(contest);
+      print_figures(workload, figures);
+      if (figures.unit == Unit::kSeconds)
+        bars.push_back({workload.title, figures.costs.heap / figures.costs.mmrel});
     } catch (const std::runtime_error& error) {
       throw std::runtime_error(workload.name + ": " + error.what());
     }
   }
+  if (options.plot.empty()) return;
+  std::ofstream plot(options.plot);
+  draw_bars("How many times as fast as a fully cached heap table, in the same server", bars, plot);
+  if (!plot.flush()) throw std::runtime_error("could not write " + options.plot);
 }
 
 }  // namespace

@@ -10,6 +10,7 @@ const char* const kUsage = R"(usage: bench CONNINFO [option]...
   --variant            text keys, numeric and timestamp columns, and nulls
   --only NAME,...      run the workloads whose names start so; some run only when named
   --list               print the workloads' names
+  --plot FILE          also draw the ratios of times in FILE, as SVG
   --join-study FILE    compare the join methods instead, and draw the plot in FILE, as SVG
   --rounds N           timed rounds on each side, after one to warm up (5)
   --crash-command CMD  crashes and restarts the server; the workloads "recovery" need it, and
@@ -41,6 +42,8 @@ Options parse_options(client::Arguments arguments) {
       for (std::string name; std::getline(names, name, ',');) options.only.push_back(name);
     } else if (option == "--list") {
       options.list = true;
+    } else if (option == "--plot") {
+      options.plot = arguments.next();
     } else if (option == "--join-study") {
       options.join_plot = arguments.next();
     } else if (option == "--rounds") {

@@ -16,6 +16,7 @@ struct Options {
   bool list = false;
   std::vector<std::string> only;
   std::string crash_command;
+  std::string plot;
   std::string join_plot;
   std::string standby_command;
   std::string standby_conninfo;

@@ -4,6 +4,8 @@
 #include <array>
 #include <cmath>
 
+#include "report.h"
+
 namespace mmrel::bench {
 namespace {
 
@@ -24,6 +26,14 @@ void draw_text(std::ostream& out, double x, double y, const std::string& text,
                const char* anchor = "start") {
   out << R"(<text x=")" << x << R"(" y=")" << y << R"(" text-anchor=")" << anchor << R"(">)" << text
       << "</text>\n";
+}
+
+void begin_picture(std::ostream& out, double width, double height, const std::string& title) {
+  out << R"(<svg xmlns="http://www.w3.org/2000/svg" font-family="sans-serif" font-size="12" width=")"
+      << width << R"(" height=")" << height << "\">\n"
+      << R"(<rect width="100%" height="100%" fill="white"/>)"
+      << "\n";
+  draw_text(out, 8, 16, title);
 }
 
 void draw_line(std::ostream& out, const std::vector<std::pair<double, double>>& points,
@@ -88,12 +98,8 @@ void draw_plot(const Plot& plot, std::ostream& out) {
     const size_t row = panel / kPanelsOfRow;
     return kHeadHeight + kPanelHeight * static_cast<double>(row);
   };
-  out << R"(<svg xmlns="http://www.w3.org/2000/svg" font-family="sans-serif" font-size="12" width=")"
-      << kPanelsOfRow * kPanelWidth << R"(" height=")"
-      << top_of(plot.panels.size() - 1) + kPanelHeight << "\">\n"
-      << R"(<rect width="100%" height="100%" fill="white"/>)"
-      << "\n";
-  draw_text(out, 8, 16, plot.title);
+  begin_picture(out, kPanelsOfRow * kPanelWidth, top_of(plot.panels.size() - 1) + kPanelHeight,
+                plot.title);
   double x = 8;
   for (size_t line = 0; line < plot.lines.size(); ++line) {
     draw_line(out, {{x, 35}, {x + 16, 35}}, kColours.at(line), 3);
@@ -106,6 +112,30 @@ void draw_plot(const Plot& plot, std::ostream& out) {
     draw_panel(out, plot.panels[panel], kPanelWidth * static_cast<double>(panel % kPanelsOfRow),
                top_of(panel));
   }
+  out << "</svg>\n";
+}
+
+void draw_bars(const std::string& title, std::vector<Bar> bars, std::ostream& out) {
+  constexpr double kLabelWidth = 260;
+  constexpr double kLongestBar = 400;
+  constexpr double kRowHeight = 21;
+  constexpr int kBarHeight = 14;
+  std::sort(bars.begin(), bars.end(), [](const Bar& a, const Bar& b) { return a.ratio > b.ratio; });
+  const double longest = bars.empty() ? 1 : std::max(bars.front().ratio, 1.0);
+  const auto x_of = [&](double ratio) {
+    return std::round(kLabelWidth + kLongestBar * ratio / longest);
+  };
+  const auto y_of = [](size_t row) { return 38 + kRowHeight * static_cast<double>(row); };
+
+  begin_picture(out, x_of(longest) + 60, y_of(bars.size() + 1), title);
+  for (size_t row = 0; row < bars.size(); ++row) {
+    const auto& [label, ratio] = bars[row];
+    draw_text(out, kLabelWidth - 8, y_of(row) + 4, label, "end");
+    draw_line(out, {{x_of(0), y_of(row)}, {x_of(ratio), y_of(row)}}, kColours[1], kBarHeight);
+    draw_text(out, x_of(ratio) + 6, y_of(row) + 4, format(ratio, Unit::kFactor));
+  }
+  draw_line(out, {{x_of(1), y_of(0) - 12}, {x_of(1), y_of(bars.size()) - 6}}, kColours[0], 2);
+  draw_text(out, x_of(1), y_of(bars.size()) + 8, "heap", "middle");
   out << "</svg>\n";
 }
 

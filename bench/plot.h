@@ -1,4 +1,4 @@
-// Line charts with a logarithmic scale, as SVG.
+// Charts as SVG: lines on a logarithmic scale, and bars.
 #pragma once
 
 #include <ostream>
@@ -24,5 +24,13 @@ struct Plot {
 };
 
 void draw_plot(const Plot& plot, std::ostream& out);
+
+struct Bar {
+  std::string label;
+  double ratio;
+};
+
+// The longest first, with a line at 1.
+void draw_bars(const std::string& title, std::vector<Bar> bars, std::ostream& out);
 
 }  // namespace mmrel::bench

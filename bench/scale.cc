@@ -5,6 +5,7 @@
 #include <sstream>
 
 #include "client/text.h"
+#include "crash.h"
 #include "dataset.h"
 #include "pgbench_driver.h"
 #include "report.h"
@@ -17,12 +18,13 @@ using client::cat;
 
 constexpr int64_t kSizeRatio = 10;
 
+enum class Extra { kNone, kWeighAfter, kCrashBefore };
+
 // In the SQL, size() is the size of the job.
 struct Step {
   std::string title;
   std::string sql;
-  // The tables' memory, or their size on disk, is noted after this step.
-  bool is_weighed = false;
+  Extra extra = Extra::kNone;
 };
 
 struct Job {
@@ -58,6 +60,11 @@ std::vector<Line> run_job(Contest& contest, const Job& job, int64_t size) {
            size}));
   std::vector<Line> lines;
   for (const Step& step : job.steps) {
+    if (step.extra == Extra::kCrashBefore) {
+      if (contest.options().crash_command.empty()) continue;
+      crash(contest);
+    }
+    contest.run_on_both("SET synchronous_commit = off");
     const auto run = [&](Side& side) {
       const Stopwatch watch;
       const client::Result result = side.run(step.sql);
@@ -67,7 +74,7 @@ std::vector<Line> run_job(Contest& contest, const Job& job, int64_t size) {
     const Sample mmrel = run(contest.mmrel());
     require_equal_answers(heap.answer, mmrel.answer);
     lines.push_back({step.title, Unit::kSeconds, {heap.cost, mmrel.cost}});
-    if (step.is_weighed) {
+    if (step.extra == Extra::kWeighAfter) {
       lines.push_back({"  then on disk, and in memory",
                        Unit::kBytes,
                        {weigh(contest.heap()), weigh(contest.mmrel())}});
@@ -96,7 +103,6 @@ Figures describe_growth(const std::vector<Line>& tenth, const std::vector<Line>&
 std::function<Figures(Contest&)> grow(const Job& job) {
   return [job](Contest& contest) {
     const int64_t size = scaled(contest, job.size);
-    contest.run_on_both("SET synchronous_commit = off");
     const std::vector<Line> tenth = run_job(contest, job, size / kSizeRatio);
     const std::vector<Line> whole = run_job(contest, job, size);
     contest.run_on_both("RESET synchronous_commit");
@@ -136,13 +142,15 @@ Job many_tables() {
   return {
       10'000,
       {{"create", for_each_number("CREATE TABLE scaled_%1$s (id int PRIMARY KEY, note text)"),
-        true},
+        Extra::kWeighAfter},
        {"insert ten rows in each",
         for_each_number(
             "INSERT INTO scaled_%1$s SELECT i, md5(i::text) FROM generate_series(1, 10) i"),
-        true},
+        Extra::kWeighAfter},
        {"update a row of each", for_each_number("UPDATE scaled_%1$s SET note = '' WHERE id = 5")},
        {"read a row of each", for_each_number("SELECT note FROM scaled_%1$s WHERE id = 5")},
+       {"the same after a crash", for_each_number("SELECT note FROM scaled_%1$s WHERE id = 5"),
+        Extra::kCrashBefore},
        {"truncate", for_each_number("TRUNCATE scaled_%1$s")},
        {"drop", for_each_number("DROP TABLE scaled_%1$s")}}};
 }
@@ -159,7 +167,7 @@ Job many_partitions() {
        {"create partitions", for_each_number("CREATE TABLE scaled_%1$s PARTITION OF scaled FOR "
                                              "VALUES FROM ((%1$s - 1) * 1000) TO (%1$s * 1000)")},
        {"insert 1,000 rows in each",
-        "INSERT INTO scaled SELECT generate_series(0, size() * 1000 - 1), 0", true},
+        "INSERT INTO scaled SELECT generate_series(0, size() * 1000 - 1), 0", Extra::kWeighAfter},
        {"analyze", "ANALYZE scaled"},
        {"aggregate", "SELECT count(*), sum(id) FROM scaled WHERE hits = 0"},
        {"ten reads for each", for_keys("PERFORM hits FROM scaled WHERE id = n * 100")},
@@ -179,10 +187,10 @@ constexpr const char* kFillScaled =
 Job many_rows() {
   return {50'000'000,
           {{"create", kCreateScaled},
-           {"insert", kFillScaled, true},
-           {"create a second index", "CREATE INDEX ON scaled (grp)", true},
+           {"insert", kFillScaled, Extra::kWeighAfter},
+           {"create a second index", "CREATE INDEX ON scaled (grp)", Extra::kWeighAfter},
            {"vacuum and analyze", "VACUUM ANALYZE scaled"},
-           {"aggregate", "SELECT count(*), sum(amount) FROM scaled WHERE grp < 500000"},
+           {"aggregate", "SELECT count(*), sum(amount) FROM scaled WHERE amount > size() / 2"},
            {"look up a fiftieth",
             "SELECT sum((SELECT amount FROM scaled WHERE id = abs(hashint4(i) % size())))"
             " FROM generate_series(1, size() / 50) i"},
@@ -190,15 +198,16 @@ Job many_rows() {
 }
 
 Job many_changes() {
-  return {10'000'000,
-          {{"create", kCreateScaled},
-           {"insert", kFillScaled, true},
-           {"update, uncommitted", "BEGIN; UPDATE scaled SET amount = amount + 1", true},
-           {"commit", "COMMIT"},
-           {"update the keys, and roll back", "BEGIN; UPDATE scaled SET id = -id; ROLLBACK"},
-           {"aggregate", "SELECT count(*), sum(amount) FROM scaled"},
-           {"delete", "DELETE FROM scaled"},
-           {"drop", "DROP TABLE scaled"}}};
+  return {
+      10'000'000,
+      {{"create", kCreateScaled},
+       {"insert", kFillScaled, Extra::kWeighAfter},
+       {"update, uncommitted", "BEGIN; UPDATE scaled SET amount = amount + 1", Extra::kWeighAfter},
+       {"commit", "COMMIT"},
+       {"update the keys, and roll back", "BEGIN; UPDATE scaled SET id = -id; ROLLBACK"},
+       {"aggregate", "SELECT count(*), sum(amount) FROM scaled"},
+       {"delete", "DELETE FROM scaled"},
+       {"drop", "DROP TABLE scaled"}}};
 }
 
 }  // namespace

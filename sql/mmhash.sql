@@ -127,6 +127,7 @@ CREATE TABLE owner (id int NOT NULL);
 CREATE UNIQUE INDEX owner_hashed ON owner USING hash (id);
 CREATE UNIQUE INDEX owner_ordered ON owner (id);
 CREATE TABLE pet (owner int REFERENCES owner (id));
+ALTER TABLE pet ADD sitter int REFERENCES owner (id);
 SELECT conindid::regclass FROM pg_constraint WHERE conrelid = 'pet'::regclass;
 ALTER TABLE owner REPLICA IDENTITY USING INDEX owner_hashed;
 CREATE INDEX owner_plain ON owner USING hash (id);

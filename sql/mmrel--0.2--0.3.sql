@@ -40,7 +40,8 @@ SELECT h.kind, h.name, u.*
 FROM (SELECT 'database', pg_catalog.current_database(), 0::oid
       UNION ALL
       SELECT 'role', pg_catalog.pg_get_userbyid(s.setrole), s.setrole
-      FROM pg_catalog.pg_db_role_setting s WHERE s.setdatabase = 0 AND s.setrole <> 0) h (kind, name, role)
+      FROM pg_catalog.pg_db_role_setting s
+      WHERE s.setdatabase = 0::oid AND s.setrole <> 0::oid) h (kind, name, role)
 CROSS JOIN LATERAL mmrel.quota_usage(h.role) u
 WHERE u.quota_bytes IS NOT NULL;
 
@@ -52,3 +53,24 @@ CREATE FUNCTION mmrel.jobs(
 CREATE VIEW mmrel.progress AS SELECT * FROM mmrel.jobs();
 
 GRANT SELECT ON mmrel.memory_use, mmrel.quotas, mmrel.progress TO PUBLIC;
+
+-- Whoever made the schema beforehand could have left a closer match for a function or an operator.
+DO $$
+DECLARE
+  stranger text := (
+    SELECT pg_catalog.pg_describe_object(d.refclassid, d.refobjid, 0)
+    FROM pg_catalog.pg_rewrite r
+    JOIN pg_catalog.pg_depend d ON d.classid = r.tableoid AND d.objid = r.oid
+    JOIN pg_catalog.pg_depend member ON member.objid = r.ev_class AND member.deptype = 'e'
+    JOIN pg_catalog.pg_extension e ON e.oid = member.refobjid AND e.extname = 'mmrel'
+    WHERE d.refclassid IN ('pg_proc'::regclass::oid, 'pg_operator'::regclass::oid)
+      AND NOT EXISTS (SELECT FROM pg_catalog.pg_depend own
+                      WHERE (own.classid, own.objid, own.refobjid) = (d.refclassid, d.refobjid, e.oid))
+    LIMIT 1);
+BEGIN
+  IF stranger IS NOT NULL THEN
+    RAISE insufficient_privilege USING
+      MESSAGE = 'schema "mmrel" has an object that would take the place of the extension''s own',
+      DETAIL = stranger, HINT = 'Drop it, or the schema, and try again.';
+  END IF;
+END $$;

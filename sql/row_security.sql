@@ -56,6 +56,19 @@ SELECT mmrel.verify('letter');
 RESET ROLE;
 SELECT count(*), sum(id) FROM letter WHERE lower(body) > '';
 
+-- An operand is not worked out for a hidden row, which would tell that one has this amount.
+CREATE TABLE pay AS SELECT id, reader, id::numeric AS amount FROM letter;
+ALTER TABLE pay ENABLE ROW LEVEL SECURITY;
+CREATE POLICY own ON pay USING (lower(reader) = current_user::text);
+GRANT SELECT ON pay TO regress_mmrel_ann;
+SET ROLE regress_mmrel_ann;
+SET mmrel.batch_cost_scale = 0.001;
+SELECT id FROM pay WHERE amount = 42 AND amount = (SELECT 42 WHERE peek('42'));
+SELECT id FROM pay WHERE amount = 43 AND amount = (SELECT 43 WHERE peek('43'));
+RESET mmrel.batch_cost_scale;
+RESET ROLE;
+DROP TABLE pay;
+
 -- A foreign key sees hidden rows.
 CREATE TABLE reply (letter int REFERENCES letter, secret int UNIQUE);
 GRANT INSERT, SELECT (letter) ON reply TO regress_mmrel_ann;

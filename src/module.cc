@@ -38,6 +38,7 @@ PGDLLEXPORT void _PG_init() {
   mmrel::install_shared_scan();
   mmrel::install_quota_setting();
   mmrel::install_quota_callback();
+  // After all other settings: it reserves the prefix, which drops the values of those not defined.
   mmrel::install_settings();
   mmrel::install_resource_manager(
       {mmrel::follow_write, mmrel::follow_notice, mmrel::decode_record});
@@ -52,5 +53,6 @@ PGDLLEXPORT void _PG_init() {
   mmrel::install_utility_hook();
   mmrel::install_executor_hooks();
   mmrel::install_planner_hooks();
+  mmrel::install_reflection();
 }
 }

@@ -13,6 +13,10 @@ need_header() { has_header "$1" || missing_packages+=("$2"); }
 
 need_perl_module() { perl "-M$1" -e1 &>/dev/null || missing_packages+=("$2"); }
 
+# Debian's packages are for its own interpreter, which may not be the first on PATH.
+PYTHON=/usr/bin/python3
+need_python_module() { "$PYTHON" -c "import $1" &>/dev/null || missing_packages+=("$2"); }
+
 need_compiler() {
   need_command make make
   need_command "${CXX:-g++}" g++
@@ -50,6 +54,7 @@ need_linters() {
   need_command shellcheck shellcheck
   need_command perlcritic libperl-critic-perl
   need_command luacheck lua-check
+  need_python_module flake8 python3-flake8
 }
 
 need_prove() {
@@ -62,6 +67,24 @@ need_replication_tools() {
   need_command pgbackrest pgbackrest
   [[ -f $("$PG_CONFIG" --pkglibdir)/wal2json.so ]] ||
     missing_packages+=("postgresql-$(make_variable MAJORVERSION)-wal2json")
+}
+
+# These too.
+need_clients() {
+  local module
+  for module in django sqlalchemy psycopg psycopg2; do need_python_module "$module" "python3-$module"; done
+  need_command /usr/sbin/pgbouncer pgbouncer
+  need_command npm npm
+  local major
+  major=$(make_variable MAJORVERSION)
+  [[ -f $("$PG_CONFIG" --sharedir)/extension/postgis.control ]] ||
+    missing_packages+=("postgresql-$major-postgis-3" "postgresql-$major-postgis-3-scripts")
+}
+
+# node-postgres and ESLint, beside the program that needs them.
+install_node_packages() {
+  [[ -d test/clients/node_modules ]] ||
+    npm install --prefix test/clients --no-package-lock --ignore-scripts --no-audit --no-fund --silent
 }
 
 need_postgres() {

@@ -1,7 +1,10 @@
 # shellcheck shell=bash
 # The files that the linters and the formatter look at.
 
-cxx_files() { find src include test bench mk -name '*.cc' -o -name '*.h' | sort; }
-shell_files() { find scripts .ci -type f | sort; }
-perl_files() { find test bench -name '*.pl' -o -name '*.pm' | sort; }
-lua_files() { find bench -name '*.lua' | sort; }
+files_under() { find "$@" -name node_modules -prune -o -type f -print | sort; }
+
+cxx_files() { files_under src include test bench mk | grep -E '\.(cc|h)$'; }
+shell_files() { files_under scripts .ci; }
+perl_files() { files_under test bench | grep '\.p[lm]$'; }
+lua_files() { files_under bench | grep '\.lua$'; }
+python_files() { files_under test | grep '\.py$'; }

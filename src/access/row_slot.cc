@@ -53,7 +53,7 @@ struct RowSlotCallbacks {
     size_t column = slot->tts_nvalid;
     for (; column < count; column++) {
       const Layout::Field field = layout.field(column);
-      const bool null = Layout::is_set(bytes + null_bitmap, column);
+      const bool null = Layout::is_null_in(bytes + null_bitmap, column);
       nulls[column] = null;
       if (!field.is_string()) {
         values[column] = datum_of(bytes + field.offset, field.size, shapes[column].attbyval);

@@ -136,7 +136,8 @@ Need need_of(Relation relation) {
   Arena* arena = Arena::map(kRehearsalCapacity, kRehearsalCapacity);
   if (arena == nullptr) {
     ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
-            errmsg("could not reserve address space for an estimate: %m"));
+            errmsg("could not reserve address space for an estimate: %m"),
+            errhint("Raise the server's limit on virtual memory (ulimit -v)."));
   }
   Need need;
   const auto work = [&] { as_owner_of(relation, [&] { need = rehearse(*arena, relation); }); };
@@ -167,7 +168,7 @@ Datum differences_of(Relation relation) {
 }  // namespace
 
 MMREL_FUNCTION(mmrel_estimate) {
-  shared_arena();
+  require_preload();
   Relation relation = open_owned_relation(PG_GETARG_OID(0), AccessShareLock);
   if (const char kind = relation->rd_rel->relkind;
       kind != RELKIND_RELATION && kind != RELKIND_MATVIEW) {

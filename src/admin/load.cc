@@ -56,10 +56,7 @@ MMREL_FUNCTION(mmrel_unload) {
   PreventCommandDuringRecovery("mmrel.unload()");
   Relation relation = open_owned_table(PG_GETARG_OID(0), AccessExclusiveLock);
   refuse_if_needed_in_memory(relation);
-  if (const Table& table = register_table(relation);
-      table.openness == Openness::kRows && table.demand.partitions == 0) {
-    load_whole_indexes(relation);
-  }
+  if (register_table(relation).is_loaded()) load_whole_indexes(relation);
   checkpoint_table(relation, Checkpoints::kDue);
   discard_table(FileKey::of(relation));
   register_table(relation).demand.only_on_request = true;

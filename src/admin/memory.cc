@@ -82,8 +82,7 @@ MMREL_FUNCTION(mmrel_table_usage) {
   const WatchedTable watched(PG_GETARG_OID(0));
   if (!watched.exists()) PG_RETURN_NULL();
   Table* table = watched.shared();
-  const bool loaded =
-      table != nullptr && table->openness == Openness::kRows && table->demand.partitions == 0;
+  const bool loaded = table != nullptr && table->is_loaded();
   const TableMemory memory = memory_of(table);
   return result_row(fcinfo,
                     std::array{BoolGetDatum(loaded), count_datum(memory.rows.live_rows),
@@ -112,7 +111,7 @@ MMREL_FUNCTION(mmrel_link_bytes) {
 
 // Role 0 stands for the current database. Null if there is no quota.
 MMREL_FUNCTION(mmrel_quota_usage) {
-  shared_arena();
+  require_preload();
   const Payer payer = OidIsValid(PG_GETARG_OID(0)) ? Payer::kRole : Payer::kDatabase;
   const Oid id = payer == Payer::kRole ? PG_GETARG_OID(0) : MyDatabaseId;
   const size_t quota = read_quota(payer, id);

@@ -9,7 +9,7 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Of one table, at once.
+// Of one table; any more are not shown. They are copied under a latch, where nothing may allocate.
 constexpr size_t kMostJobs = 64;
 
 struct Job {
@@ -21,7 +21,8 @@ struct Job {
   uint64_t total;
 };
 
-// Absent partitions are loaded by whoever needs them, and by the recovery processor.
+// Absent partitions are loaded by whoever needs them, and by the recovery processor, so that job
+// has no pid.
 size_t list_jobs(Table& table, std::span<Job, kMostJobs> jobs) {
   size_t count = 0;
   const auto add = [&](Oid index, const Progress& progress) {

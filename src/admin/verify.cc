@@ -25,7 +25,7 @@ void rebuild(Relation relation, Table& table, Partition& partition) {
   while (const TableIndex* index = table.first_index()) table.drop_index(index->serial);
   table.may_have_stale_read_locks = true;
   advance_epoch();
-  if (!table.is_written) table.start_writing(horizon_of(relation));
+  table.start_writing(relation);
   const FileKey key = table.key;
   on_failure(
       [&] { rebuild_partition(TableFile::of(relation), table, partition, horizon_of(relation)); },

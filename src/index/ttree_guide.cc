@@ -9,7 +9,7 @@ namespace {
 
 // A smaller tree is as quick to descend.
 constexpr size_t kLeastNodes = 32;
-// In the end, a change costs a visit to this many heads.
+// The guide is copied anew after one change for so many nodes.
 constexpr size_t kNodesPerChange = 16;
 
 size_t inner_cells_above(size_t leaf_cells) {

@@ -3,18 +3,6 @@
 #include <memory>
 
 namespace mmrel {
-namespace {
-
-struct PagePlace {
-  explicit PagePlace(PartitionId id)
-      : chunk(std::bit_width((index_of(id) + 1) | 1) - 1),
-        index(index_of(id) + 1 - (size_t{1} << chunk)) {}
-
-  size_t chunk;
-  size_t index;
-};
-
-}  // namespace
 
 Links::~Links() {
   Account& account = children_.account();
@@ -29,7 +17,7 @@ Links::~Links() {
 }
 
 Links::Cell* Links::find_page(PartitionId id) const {
-  const PagePlace place(id);
+  const ChunkPlace place(id);
   const Page* pages = chunks_[place.chunk].load(std::memory_order_acquire);
   return pages != nullptr ? pages[place.index].load(std::memory_order_acquire) : nullptr;
 }
@@ -71,7 +59,7 @@ T* Links::install(std::atomic<T*>& place, size_t count, Prepare prepare) {
 
 void Links::set(RowId child, RowId parent) {
   if (parent.number() >= UINT32_MAX) return;
-  const PagePlace place(child.partition);
+  const ChunkPlace place(child.partition);
   Page* pages = install(chunks_[place.chunk], size_t{1} << place.chunk, [](Page* /*made*/) {});
   if (pages == nullptr) return;
   const size_t slot_size = children_.partition(child.partition).layout()->slot_size();

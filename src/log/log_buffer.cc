@@ -124,7 +124,7 @@ LogBuffer::Packed LogBuffer::pack(std::span<std::byte> room, uint64_t sequence) 
 
     const Run& run = runs_[cursor.run];
     store_unaligned(head, BatchHead{run.author.xid, static_cast<uint16_t>(size), run.author.kind,
-                                    packed.next_sequence++ & kAddressMask});
+                                    packed.next_sequence++ & kSequenceMask});
     packed.size += sizeof(BatchHead) + size;
     if (cursor.offset < run.end) break;
     cursor.run++;

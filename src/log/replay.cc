@@ -6,7 +6,6 @@ namespace mmrel {
 namespace {
 
 constexpr Fault kOutOfMemory = {nullptr, true};
-constexpr Fault kMalformed = {"A log record is malformed."};
 constexpr Fault kNoSuchRow = {"A log record changes a row that does not exist."};
 
 bool is_current(const PartitionGuard& guard, SlotId slot) {
@@ -30,7 +29,7 @@ bool is_current(const PartitionGuard& guard, SlotId slot) {
     }
     const bool malformed = reader.failed() || record.row >= kMaxSlots;
     record.row = RowId{partition, static_cast<SlotId>(record.row)}.number();
-    if (Fault fault = malformed ? kMalformed : assemble(record)) {
+    if (Fault fault = malformed ? kMalformedRecord : assemble(record)) {
       fault.offset = offset;
       return fault;
     }
@@ -48,7 +47,7 @@ Fault Replay::apply_batch(const Batch& batch, OutcomeSource& outcomes) {
 
 Fault Replay::apply_record(const BatchHead& head, Outcome outcome, const Record& record) {
   if (!is_plausible_partition(record.row >> kSlotBits, segment_.partition_count()))
-    return kMalformed;
+    return kMalformedRecord;
   const PartitionId partition = RowId::from_number(record.row).partition;
   if (only_ && partition != *only_) return {};
   xid_ = head.xid;
@@ -120,7 +119,7 @@ Fault Replay::apply(const Record& record) {
   if (widths.size() > kMaxColumns || std::any_of(widths.begin(), widths.end(), [](Width width) {
         return width > Width::kWidest;
       })) {
-    return kMalformed;
+    return kMalformedRecord;
   }
   const Layout* layout = segment_.intern_layout(widths);
   Partition* partition = layout != nullptr ? segment_.extend_to(id, urgency_) : nullptr;
@@ -133,7 +132,7 @@ Fault Replay::apply(const Record& record) {
 }
 
 Fault Replay::insert(Partition& partition, SlotId slot, Bytes body) {
-  if (!read_values(*partition.layout(), body)) return kMalformed;
+  if (!read_values(*partition.layout(), body)) return kMalformedRecord;
   return place_values(PartitionGuard(partition), slot);
 }
 
@@ -143,19 +142,21 @@ Fault Replay::insert(Partition& partition, SlotId slot, Bytes body) {
   ByteReader reader(body);
   const uint64_t source = reader.varint();
   const uint64_t count = reader.varint();
-  if (source >= kMaxSlots || count > layout.column_count()) return kMalformed;
+  if (source >= kMaxSlots || count > layout.column_count()) return kMalformedRecord;
   ByteReader columns = reader;
   for (uint64_t number = 0; number < count; number++) reader.varint();
-  if (reader.failed() || !read_values(layout, reader.take(reader.remaining()))) return kMalformed;
+  if (reader.failed() || !read_values(layout, reader.take(reader.remaining())))
+    return kMalformedRecord;
 
   const PartitionGuard guard(partition);
   if (!is_current(guard, static_cast<SlotId>(source))) return kNoSuchRow;
   const Row from(guard, static_cast<SlotId>(source));
   for (uint64_t number = 0; number < count; number++) {
     const uint64_t column = columns.varint();
-    if (column >= layout.column_count() || !layout.field(column).is_string()) return kMalformed;
+    if (column >= layout.column_count() || !layout.field(column).is_string())
+      return kMalformedRecord;
     const StringRef string = StringRef::at(from.bytes() + layout.field(column).offset);
-    if (string.place() != StringRef::Place::kLarge) return kMalformed;
+    if (string.place() != StringRef::Place::kLarge) return kMalformedRecord;
     values_[column] = {string.data(nullptr), string.size()};
   }
   return place_values(guard, slot);
@@ -168,15 +169,16 @@ bool Replay::read_values(const Layout& layout, Bytes body) {
   if (values_.size() != layout.column_count()) values_.resize(layout.column_count());
   const std::span values(values_.data(), values_.size());
   for (size_t column = 0; column < values.size(); column++) {
-    values[column] =
-        Layout::is_set(nulls.data(), column) ? Value{} : read_value(reader, layout.field(column));
+    values[column] = Layout::is_null_in(nulls.data(), column)
+                         ? Value{}
+                         : read_value(reader, layout.field(column));
   }
   return !reader.failed() && reader.empty();
 }
 
 Fault Replay::place_values(const PartitionGuard& guard, SlotId slot) {
   Partition& partition = guard.partition();
-  if ((index_of(slot) + 1) * partition.layout()->slot_size() > kFrameSize) return kMalformed;
+  if ((index_of(slot) + 1) * partition.layout()->slot_size() > kFrameSize) return kMalformedRecord;
   if (is_current(guard, slot)) return {"A log record inserts a row over another."};
   if (!partition.reach_slot(guard, slot, urgency_)) return kOutOfMemory;
   Row row(guard, slot);
@@ -194,10 +196,10 @@ Fault Replay::place_values(const PartitionGuard& guard, SlotId slot) {
     const uint64_t column = head / 2;
     if (column >= layout.column_count() ||
         (!changes_.empty() && column <= changes_.back().column)) {
-      return kMalformed;
+      return kMalformedRecord;
     }
     const Value value = head % 2 != 0 ? Value{} : read_value(reader, layout.field(column));
-    if (reader.failed()) return kMalformed;
+    if (reader.failed()) return kMalformedRecord;
     changes_.push_back({static_cast<uint16_t>(column), value});
   }
 
@@ -220,11 +222,11 @@ Fault Replay::place_values(const PartitionGuard& guard, SlotId slot) {
 [[gnu::noinline]] Fault Replay::end(Partition& partition, SlotId slot, Bytes body) {
   ByteReader reader(body);
   const uint64_t number = reader.varint();
-  if (number > static_cast<uint64_t>(EndCause::kMovedKeyChange)) return kMalformed;
+  if (number > static_cast<uint64_t>(EndCause::kMovedKeyChange)) return kMalformedRecord;
   const auto cause = static_cast<EndCause>(number);
   const uint64_t forward = is_move(cause) ? reader.varint() : 0;
   if (reader.failed() || !reader.empty() || forward >= kMaxPartitions * kMaxSlots)
-    return kMalformed;
+    return kMalformedRecord;
 
   if (is_move(cause) && !only_ && partition.note_bytes() > 0) {
     if (const Fault fault = pass_locks_on(partition, slot, RowId::from_number(forward)))
@@ -247,7 +249,8 @@ Fault Replay::place_values(const PartitionGuard& guard, SlotId slot) {
 // A lock counts only while its transaction is prepared. Its row may be missing: the locker had
 // followed a move that was yet to be logged, and that will pass on the lock of the old row.
 [[gnu::noinline]] Fault Replay::lock(Partition& partition, SlotId slot, Bytes body) {
-  if (body.size() != 1 || static_cast<LockMode>(body[0]) > LockMode::kExclusive) return kMalformed;
+  if (body.size() != 1 || static_cast<LockMode>(body[0]) > LockMode::kExclusive)
+    return kMalformedRecord;
   const PartitionGuard guard(partition);
   if (certainty_ != Certainty::kUnknown || index_of(slot) >= partition.slot_count()) return {};
   Row row(guard, slot);

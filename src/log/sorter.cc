@@ -17,15 +17,15 @@ Fault Sorter::add_page(Bytes batches) {
 }
 
 Fault Sorter::add_records(Xid xid, Bytes records) {
-  for (ByteReader reader(records); !reader.empty();) {
-    const Record record = Record::read(reader);
+  return for_each_record(records, [&](const Record& record) -> Fault {
     const uint64_t partition = record.row >> kSlotBits;
-    if (reader.failed() || record.kind < RecordKind::kOpen || record.kind > RecordKind::kCopy ||
+    if (record.kind < RecordKind::kOpen || record.kind > RecordKind::kCopy ||
         record.kind == RecordKind::kAuthor ||
         !is_plausible_partition(partition, known_partitions_)) {
-      return {"A log record is malformed."};
+      return kMalformedRecord;
     }
-    if (record.kind == RecordKind::kLock) continue;
+    // A lock counts only while its transaction is prepared.
+    if (record.kind == RecordKind::kLock) return {};
     while (partitions_.size() <= partition) partitions_.emplace_back(memory_);
 
     Sorted& sorted = partitions_[partition];
@@ -45,8 +45,8 @@ Fault Sorter::add_records(Xid xid, Bytes records) {
     std::byte* body =
         sorted.bin.add(xid, record.kind, RowId::from_number(record.row).slot, record.body.size());
     std::copy(record.body.begin(), record.body.end(), body);
-  }
-  return {};
+    return {};
+  });
 }
 
 }  // namespace mmrel

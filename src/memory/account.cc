@@ -59,7 +59,7 @@ Quota* Account::charge_to(Payer payer, Quota* quota) {
 }
 
 Allowance Account::tightest(size_t more) const {
-  Allowance found = {Payer::kServer, 0, arena_.limit(), arena_.bytes_in_use()};
+  Allowance found = server_allowance(arena_);
   const std::lock_guard guard(latch_);
   for (const Quota* quota : quotas_) {
     if (quota != nullptr && allowance_of(*quota).share_used(more) > found.share_used(more)) {

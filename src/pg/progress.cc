@@ -15,7 +15,8 @@ bool is_creating_index() {
   return MyBEEntry != nullptr && MyBEEntry->st_progress_command == PROGRESS_COMMAND_CREATE_INDEX;
 }
 
-// The server numbers an access method's phases from 1. An on-disk index has phases of its own.
+// The server numbers an access method's phases from 1. An on-disk index, which is built without a
+// Progress, has phases of its own, so the last column is left alone.
 void report_to_server(Activity activity, uint64_t done, uint64_t total) {
   constexpr int kColumns[] = {PROGRESS_CREATEIDX_TUPLES_DONE, PROGRESS_CREATEIDX_TUPLES_TOTAL,
                               PROGRESS_CREATEIDX_SUBPHASE};

@@ -3,6 +3,7 @@
 extern "C" {
 #include "access/genam.h"
 #include "access/htup_details.h"
+#include "access/relscan.h"
 #include "access/table.h"
 #include "catalog/pg_db_role_setting.h"
 #include "catalog/pg_type.h"
@@ -11,6 +12,7 @@ extern "C" {
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/inval.h"
+#include "utils/snapmgr.h"
 }
 
 namespace mmrel {
@@ -62,10 +64,10 @@ const VariableSetStmt* assignment_in(Node* statement) {
 
 void refuse_other_scopes(Node* statement) {
   const auto* alter = node_if<AlterRoleSetStmt>(statement, T_AlterRoleSetStmt);
-  if (alter == nullptr || alter->setstmt->kind != VAR_SET_VALUE ||
-      (alter->role != nullptr) != (alter->database != nullptr)) {
-    return;
-  }
+  if (alter == nullptr) return;
+  const VariableSetKind kind = alter->setstmt->kind;
+  const bool has_one_payer = (alter->role != nullptr) != (alter->database != nullptr);
+  if (has_one_payer || (kind != VAR_SET_VALUE && kind != VAR_SET_CURRENT)) return;
   ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
           errmsg("%s cannot be set for all roles, or for a role in one database", kQuotaName),
           errdetail(
@@ -106,6 +108,8 @@ size_t read_quota(Payer payer, Oid id) {
   Relation catalog = table_open(DbRoleSettingRelationId, AccessShareLock);
   SysScanDesc scan =
       systable_beginscan(catalog, DbRoleSettingDatidRolidIndexId, true, nullptr, 2, keys);
+  // The scan has its own copy of the snapshot, which now misses all of this transaction's changes.
+  if (!HistoricSnapshotActive()) scan->snapshot->curcid = FirstCommandId;
   size_t quota = Quota::kNone;
   if (HeapTuple tuple = systable_getnext(scan)) {
     bool is_null = false;

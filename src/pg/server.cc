@@ -34,7 +34,7 @@ void on_failure(Work work, Work clean_up) {
   PG_END_ENSURE_ERROR_CLEANUP(call, PointerGetDatum(&clean_up));
 }
 
-// An error lets interrupts in again, whoever has held them off.
+// An error zeroes InterruptHoldoffCount, so the caller's share of it is put back.
 bool survives_shortage(Work work) {
   const uint32 holdoffs = InterruptHoldoffCount;
   MemoryContext outer = CurrentMemoryContext;

@@ -4,6 +4,7 @@
 
 extern "C" {
 #include "utils/guc.h"
+#include "utils/plancache.h"
 }
 
 namespace mmrel {
@@ -37,6 +38,12 @@ void install_settings() {
       "mmrel.recycle_indexes",
       "Lets an index be built from its saved order, or from its order before a rewrite.", nullptr,
       &current.recycle_indexes, current.recycle_indexes, PGC_USERSET, 0, nullptr, nullptr, nullptr);
+  DefineCustomBoolVariable(
+      "mmrel.reflect_stock_methods",
+      "Shows ttree as btree, and mmhash as hash, to queries that work out an index's definition.",
+      "Those read both pg_index.indoption and pg_am.amname.", &current.reflect_stock_methods,
+      current.reflect_stock_methods, PGC_USERSET, 0, nullptr,
+      [](bool /*value*/, void* /*extra*/) { ResetPlanCache(); }, nullptr);
   DefineCustomBoolVariable(
       "mmrel.shared_scans",
       "Lets scans of a table that is not in memory request its partitions together.", nullptr,

@@ -68,10 +68,6 @@ int describe_memory(const Allowance& allowance) {
                  kOtherWay);
 }
 
-int describe_shortage() {
-  return describe_memory(Account::take_refusal().value_or(Account(*arena).tightest()));
-}
-
 }  // namespace
 
 void install_shared_memory(void (*on_start)(Arena&)) {
@@ -103,7 +99,8 @@ LocalMemory arena_memory() {
             void* block = shared_arena().allocate(size, Urgency::kEssential);
             if (block == nullptr) {
               ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
-                      errmsg("out of shared memory for mmrel"), describe_shortage());
+                      errmsg("out of shared memory for mmrel"),
+                      describe_memory(server_allowance(*arena)));
             }
             return block;
           },
@@ -113,13 +110,14 @@ LocalMemory arena_memory() {
 void initialize_lock(LWLock& lock) { LWLockInitialize(&lock, lock_tranche); }
 
 void require_test_rights() {
-  shared_arena();
+  require_preload();
   if (!superuser()) {
     ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
             errmsg("must be superuser to crash or damage mmrel"));
   }
 }
 
+// For tests, which declare it themselves.
 MMREL_FUNCTION(mmrel_ration_memory) {
   require_test_rights();
   PG_RETURN_UINT64(arena->ration(PG_GETARG_INT64(0), PG_GETARG_INT64(1)));
@@ -145,7 +143,8 @@ void warn_of_unloaded(const char* table, const Allowance& allowance) {
 
 void fail_out_of_memory(const char* table) {
   ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
-          errmsg("out of memory for mmrel table \"%s\"", table), describe_shortage());
+          errmsg("out of memory for mmrel table \"%s\"", table),
+          describe_memory(Account::take_refusal().value_or(server_allowance(*arena))));
 }
 
 }  // namespace mmrel

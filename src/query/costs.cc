@@ -88,7 +88,7 @@ void describe_relation(PlannerInfo* root, Oid oid, bool is_parent, RelOptInfo* i
     if (info->rel_parallel_workers < 0) {
       info->rel_parallel_workers = count_workers(table_of(relation));
     }
-    // Only btree indexes are matched with row comparisons.
+    // The planner matches row comparisons only with btree indexes, so an ordered one poses as that.
     for (IndexOptInfo* index : Members<IndexOptInfo*>(info->indexlist)) {
       if (index->sortopfamily != nullptr) index->relam = BTREE_AM_OID;
       if (index->relam == BRIN_AM_OID && !index->hypothetical) {

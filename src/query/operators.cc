@@ -16,7 +16,7 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// The server hashes a longer list.
+// Each element costs a pass over the column. A longer list is left to the server, which hashes it.
 constexpr int kLongestList = 16;
 
 // Nothing for an operator that did not come with the server.
@@ -72,6 +72,17 @@ std::optional<Domain> domain_of(Oid left, Oid right, Oid collation) {
     default:
       return std::nullopt;
   }
+}
+
+// A fold's function is called outside the stock node, which some refuse, as range_intersect_agg's
+// does. These are known not to.
+bool is_listed_fold(Oid aggregate) {
+  constexpr const char* kNames[] = {"min",     "max",      "sum",     "bit_and", "bit_or",
+                                    "bit_xor", "bool_and", "bool_or", "every",   "any_value"};
+  const char* name = get_func_name(aggregate);
+  return name != nullptr && std::ranges::any_of(kNames, [name](const char* listed) {
+           return strcmp(name, listed) == 0;
+         });
 }
 
 bool is_steady(Expr* expression) {
@@ -230,10 +241,7 @@ std::optional<KnownAggregate> known_aggregate(const Aggref& aggregate) {
   const bool folds =
       starts_as_null && !OidIsValid(row->aggfinalfn) && row->aggcombinefn == function;
   ReleaseSysCache(tuple);
-  // These two insist on being called by the stock node.
-  const bool checks_caller =
-      function == F_RANGE_INTERSECT_AGG_TRANSFN || function == F_MULTIRANGE_INTERSECT_AGG_TRANSFN;
-  if (!folds || checks_caller || !func_strict(function)) return std::nullopt;
+  if (!folds || !is_listed_fold(aggregate.aggfnoid) || !func_strict(function)) return std::nullopt;
 
   const std::optional<Comparison> comparison = comparison_of(order, InvalidOid);
   if (!comparison || comparison->domain != Domain::kInteger) return KnownAggregate{kFold, function};

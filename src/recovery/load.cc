@@ -9,7 +9,8 @@ namespace {
 
 PartitionId id_of(size_t partition) { return static_cast<PartitionId>(partition); }
 
-// A file's directory, and the means to replay what it names. In a memory context of its own.
+// A file's directory, and the means to replay what it names. The caller provides a memory
+// context for it.
 class Loader {
  public:
   Loader(const TableFile& file, Segment& rows, Mirror* mirror = nullptr)
@@ -17,8 +18,8 @@ class Loader {
         reader(file),
         directory(memory),
         directory_pages(memory),
-        own_replay(rows, Urgency::kWithinLimit, memory),
-        replay(mirror != nullptr ? mirror->replay : own_replay),
+        replay(mirror != nullptr ? mirror->replay
+                                 : own_replay.emplace(rows, Urgency::kWithinLimit, memory)),
         rows_(rows),
         bytes_(memory) {}
 
@@ -57,7 +58,7 @@ class Loader {
   FileReader reader;
   Directory directory;
   Vector<PageNumber> directory_pages;
-  Replay own_replay;
+  std::optional<Replay> own_replay;  // a mirror brings one that outlasts the load
   Replay& replay;
 
  private:

@@ -128,12 +128,7 @@ void serve_requests(const TableFile& file, StoredTable& table) {
 
 }  // namespace
 
-void create_requests(Arena& arena) {
-  board = &create_at_start<Board>(arena);
-  if (board == nullptr) {
-    ereport(FATAL, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of shared memory for mmrel"));
-  }
-}
+void create_requests(Arena& arena) { board = &create_at_start<Board>(arena); }
 
 void post_request(const TableFile& file, const StoredTable& table,
                   std::span<const PartitionId> partitions) {

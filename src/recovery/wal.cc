@@ -66,7 +66,7 @@ void redo(XLogReaderState* record) {
     case WalKind::kChange:
       return;
   }
-  ereport(PANIC,
+  ereport(PANIC, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
           errmsg("mmrel WAL record is of unknown kind %u", static_cast<unsigned>(kind_of(record))),
           errhint("Install the release of mmrel that wrote the WAL, or a later one."));
 }

@@ -13,6 +13,8 @@
 namespace mmrel {
 namespace {
 
+// Finding the horizon takes a lock, so it is found anew only for a batch whose xid is this far,
+// either way, from the one that it was last found for.
 constexpr Xid kXidsBetweenHorizons = 1024;
 
 // The last that each database has announced. No snapshot there is older.
@@ -114,7 +116,7 @@ class Follower {
       horizon_taken_at = batch.head.xid;
       take_as_over(own_horizon());
     }
-    forget_outcomes();
+    forget_fates();
     const Outcome outcome = is_frozen ? Outcome::kOld : Outcome::kRecent;
     return for_each_record(batch.records, [&](const Record& record) {
       const Fault fault = prepare(record);
@@ -156,10 +158,12 @@ class Follower {
     const bool is_open =
         partition->frame() != nullptr || partition->layout() == nullptr ||
         partition->open(PartitionGuard(*partition), *partition->layout(), Urgency::kWithinLimit);
-    return {nullptr, !is_open};
+    return {.out_of_memory = !is_open};
   }
 
-  // The slots are in use only if the table was loaded after the primary's sweep was announced.
+  // Frees the slots from `first` up to `end`, as the primary has. They are in use only if the table
+  // was loaded after the primary's sweep was announced. That they are used again proves that the
+  // horizon has passed the end of their rows.
   Fault vacate(Partition& partition, size_t first, size_t end) {
     const auto is_used = [&](size_t slot) {
       return slot < partition.slot_count() &&
@@ -203,7 +207,7 @@ Fault follow_page(Table& table, PageNumber page) {
   } else if (head.kind == PageKind::kLog) {
     table.demand.load_gate.hold([&] {
       const auto apply = [&] { fault = Follower(table).apply_page(contents.subspan(sizeof head)); };
-      if (table.mirror != nullptr && !survives_shortage(apply)) fault = {nullptr, true};
+      if (table.mirror != nullptr && !survives_shortage(apply)) fault.out_of_memory = true;
     });
   }
   ReleaseBuffer(buffer);
@@ -221,7 +225,7 @@ void follow_horizon(const Notice& notice) {
   // A row forgets its oldest version by itself when it runs out of tags.
   Table* table = notice.news != News::kPruned ? find_mirrored(notice.locator()) : nullptr;
   if (table == nullptr) return;
-  forget_outcomes();
+  forget_fates();
   prune_to(*table, horizon);
   if (notice.news == News::kSwept) sweep_mirror(*table);
 }
@@ -229,10 +233,7 @@ void follow_horizon(const Notice& notice) {
 void forget_index(const Notice& notice) {
   Table* table = find_table(FileKey::of(notice.locator()));
   if (table == nullptr) return;
-  with_relation_locked(*table, notice.subject, [&] {
-    while (const TableIndex* index = table->find_built_index(notice.subject))
-      table->drop_index(index->serial);
-  });
+  with_relation_locked(*table, notice.subject, [&] { table->drop_built_indexes(notice.subject); });
 }
 
 }  // namespace

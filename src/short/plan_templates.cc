@@ -72,6 +72,7 @@ struct Literals {
   // Calls work() while the constants are such that all statements of one shape are equal.
   template <typename Function>
   auto while_blank(Function work) const {
+    // The shifted typmod tells a blank from a real null, and still has to match.
     constexpr int32 kNoTypmodHasThis = INT32_MIN;
     auto* saved = array_in<Const>(CurrentMemoryContext, list_length(constants));
     Const* next = saved;

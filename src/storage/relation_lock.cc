@@ -11,7 +11,7 @@ constexpr size_t kCellsOfStretch = 32;
 
 }  // namespace
 
-// Or the empty one where it belongs.
+// The cell with this key, or the empty one where it belongs.
 ReadSet::Cell& ReadSet::cell_for(uint64_t group, Xid xid, LockMode mode) const {
   constexpr uint64_t kGoldenRatio = 0x9e3779b97f4a7c15;
   for (size_t at = (group + (uint64_t{xid} << 20)) * kGoldenRatio >> 32;; at++) {
@@ -72,8 +72,8 @@ void RelationLock::release(ReadSet& reads) {
   if (reads.is_listed_) unlist(reads);
 }
 
-// The holder, who reads a count and then its own flag, must never find itself in the count and
-// another in its place.
+// The flag is cleared before the counts fall. stands_against reads a count and then its own flag,
+// and would otherwise take another holder's count of one for its own.
 void RelationLock::unlist(ReadSet& reads) {
   (reads.previous_ != nullptr ? reads.previous_->next_ : first_) = reads.next_;
   if (reads.next_ != nullptr) reads.next_->previous_ = reads.previous_;

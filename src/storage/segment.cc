@@ -102,14 +102,14 @@ void Segment::unseal_all() {
 Partition* Segment::append_partition(Urgency urgency) {
   const size_t count = partition_count();
   if (count == kMaxPartitions) return nullptr;
-  if (std::has_single_bit(count + 1)) {
+  const auto id = static_cast<PartitionId>(count);
+  if (const ChunkPlace place(id); place.index == 0) {
     void* block = account_.allocate((count + 1) * sizeof(Partition) + alignof(Partition), urgency);
     if (block == nullptr) return nullptr;
-    chunks_[std::bit_width(count)] = {
+    chunks_[place.chunk] = {
         pointer_from_bits<Partition>(align_up(std::bit_cast<uintptr_t>(block), alignof(Partition))),
         block};
   }
-  const auto id = static_cast<PartitionId>(count);
   auto* added = new (&partition(id)) Partition(*this, id);
   count_.store(count + 1, std::memory_order_release);
   return added;

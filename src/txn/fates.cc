@@ -8,23 +8,23 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-struct KnownOutcome {
+struct KnownFate {
   Xid xid;
   Fate fate;
   uint64_t transaction;
 };
 
-constexpr size_t kKnownOutcomes = 256;
-KnownOutcome known_outcomes[kKnownOutcomes];
+constexpr size_t kKnownFates = 256;
+KnownFate known_fates[kKnownFates];
 uint64_t transaction_number = 1;
 
-Fate known_outcome(Xid xid) {
-  const KnownOutcome& known = known_outcomes[xid % kKnownOutcomes];
+Fate known_fate(Xid xid) {
+  const KnownFate& known = known_fates[xid % kKnownFates];
   return known.xid == xid && known.transaction == transaction_number ? known.fate : Fate::kUnknown;
 }
 
 Fate fate_without_asking(Xid xid) {
-  const Fate fate = known_outcome(xid);
+  const Fate fate = known_fate(xid);
   if (fate != Fate::kUnknown) return fate;
   return TransactionIdIsCurrentTransactionId(xid) ? Fate::kOurs : Fate::kUnknown;
 }
@@ -50,15 +50,15 @@ Fate fate_of(Xid xid) {
 }
 
 bool did_commit(Xid xid) {
-  Fate fate = known_outcome(xid);
+  Fate fate = known_fate(xid);
   if (fate == Fate::kUnknown) {
     fate = TransactionIdDidCommit(xid) ? Fate::kCommitted : Fate::kAborted;
-    known_outcomes[xid % kKnownOutcomes] = {xid, fate, transaction_number};
+    known_fates[xid % kKnownFates] = {xid, fate, transaction_number};
   }
   return fate == Fate::kCommitted;
 }
 
-void forget_outcomes() { transaction_number++; }
+void forget_fates() { transaction_number++; }
 
 Fate Fates::of(Xid xid) {
   const Fate fate = fate_without_asking(xid);

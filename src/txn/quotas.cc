@@ -50,16 +50,16 @@ SharedQuota* find_quota(QuotaKey key) {
   return found != quotas->all.end() ? &*found : nullptr;
 }
 
-bool charge_to_known(Account& account, QuotaKey key) {
+bool charge_if_listed(Account& account, QuotaKey key) {
   const std::lock_guard guard(quotas->latch);
   SharedQuota* quota = find_quota(key);
   if (quota != nullptr) move_account(account, key.first, quota);
   return quota != nullptr;
 }
 
-bool charge_to(Account& account, QuotaKey key) {
-  Oid& known = last_read[static_cast<size_t>(key.first)];
-  if (known == key.second && charge_to_known(account, key)) return true;
+bool charge_payer(Account& account, QuotaKey key) {
+  Oid& last = last_read[static_cast<size_t>(key.first)];
+  if (last == key.second && charge_if_listed(account, key)) return true;
 
   const size_t limit = read_quota(key.first, key.second);
   const std::lock_guard guard(quotas->latch);
@@ -70,7 +70,7 @@ bool charge_to(Account& account, QuotaKey key) {
     quotas->all.insert(*quota);
   }
   quota->limit = limit;
-  known = key.second;
+  last = key.second;
   move_account(account, key.first, quota);
   return true;
 }
@@ -86,8 +86,8 @@ void install_quota_callback() {
 }
 
 bool charge(Account& account, Oid owner) {
-  return charge_to(account, {Payer::kDatabase, MyDatabaseId}) &&
-         charge_to(account, {Payer::kRole, owner});
+  return charge_payer(account, {Payer::kDatabase, MyDatabaseId}) &&
+         charge_payer(account, {Payer::kRole, owner});
 }
 
 void stop_charging(Account& account) {

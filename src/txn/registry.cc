@@ -32,7 +32,7 @@ struct Registry {
 Registry* shared_registry = nullptr;
 
 Registry& registry() {
-  if (shared_registry == nullptr) shared_arena();
+  if (shared_registry == nullptr) require_preload();
   return *shared_registry;
 }
 
@@ -76,6 +76,15 @@ bool free_first(const FileKey& lowest, const FileKey& highest) {
   doom(*table);
   shared_arena().destroy(table);
   return true;
+}
+
+Table* pin_if(const FileKey& key, bool (*wanted)(const Table&)) {
+  Registry& all = registry();
+  const std::lock_guard guard(all.latch);
+  const auto found = all.tables.find(key);
+  if (found == all.tables.end() || !wanted(*found)) return nullptr;
+  found->pins++;
+  return &*found;
 }
 
 }  // namespace
@@ -149,22 +158,12 @@ std::optional<FileKey> next_table(const std::optional<FileKey>& key) {
   return next != all.tables.end() ? std::optional(next->key) : std::nullopt;
 }
 
-Table* pin_any_table(const FileKey& key) {
-  Registry& all = registry();
-  const std::lock_guard guard(all.latch);
-  const auto found = all.tables.find(key);
-  if (found == all.tables.end()) return nullptr;
-  found->pins++;
-  return &*found;
+Table* pin_table(const FileKey& key) {
+  return pin_if(key, [](const Table& table) { return table.lasting && !table.doomed; });
 }
 
-Table* pin_table(const FileKey& key) {
-  Registry& all = registry();
-  const std::lock_guard guard(all.latch);
-  const auto found = all.tables.find(key);
-  if (found == all.tables.end() || !found->lasting || found->doomed) return nullptr;
-  found->pins++;
-  return &*found;
+Table* pin_any_table(const FileKey& key) {
+  return pin_if(key, [](const Table& /*table*/) { return true; });
 }
 
 void unpin_table(Table& table) { table.pins--; }

@@ -1,5 +1,6 @@
 #include "mmrel/txn/table.h"
 
+#include "mmrel/pg/horizon.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/recovery/load.h"
 #include "mmrel/recovery/pass.h"
@@ -94,16 +95,18 @@ void Table::announce(News news) {
 }
 
 // Loading has forgotten the old versions in the log, and begun their tags anew.
-void Table::start_writing(Xid horizon) {
+void Table::start_writing(Relation relation) {
+  if (is_written_) return;
+  const Xid horizon = horizon_of(relation);
   sort_gate.hold([&] {
-    if (is_written || key.is_temporary()) return;
+    if (is_written_ || key.is_temporary()) return;
     open_file(file, *this);
     if (backlog.log_bytes == 0 || !file.permanent || !XLogStandbyInfoActive()) return;
     announce_crashed(file);
     note_pruned(horizon);
     announce(News::kPruned);
   });
-  is_written = true;
+  is_written_ = true;
 }
 
 void Table::add_index(TableIndex& index) {
@@ -160,6 +163,10 @@ void Table::drop_index(IndexSerial serial) {
   if (unlisted == nullptr) return;
   advance_epoch();
   account.destroy(unlisted);
+}
+
+void Table::drop_built_indexes(Oid oid) {
+  while (const TableIndex* index = find_built_index(oid)) drop_index(index->serial);
 }
 
 TableLinks*& Table::place_of_links(Oid constraint) {

@@ -3,7 +3,6 @@
 // clang-format on
 #include "mmrel/txn/transaction.h"
 
-#include "mmrel/pg/horizon.h"
 #include "mmrel/recovery/requests.h"
 #include "mmrel/txn/fates.h"
 #include "mmrel/txn/reclaim.h"
@@ -73,8 +72,7 @@ void carry_out(const PendingFree& pending) {
   Table* table = find_table(pending.file);
   if (table == nullptr) return;
   if (pending.serial) return table->drop_index(*pending.serial);
-  while (const TableIndex* index = table->find_built_index(pending.index))
-    table->drop_index(index->serial);
+  table->drop_built_indexes(pending.index);
 }
 
 void flush_writers() {
@@ -128,7 +126,7 @@ void end_transaction(Applies applies) {
   transaction = nullptr;
   generation++;
   past_last_flush = false;
-  forget_outcomes();
+  forget_fates();
 }
 
 void on_transaction(XactEvent event, void* /*argument*/) {
@@ -198,7 +196,7 @@ uint64_t writer_generation() { return generation; }
 Writer& writer_for(Relation relation, Table& table) {
   if (Writer* writer = find_writer(table.key)) return *writer;
   warn_if_nearly_full(table.account);
-  if (!table.is_written) table.start_writing(horizon_of(relation));
+  table.start_writing(relation);
   auto* writer = make_in<Writer>(TopTransactionContext, relation, table);
   current_transaction().writers.emplace(table.key, writer);
   return *writer;

@@ -32,14 +32,14 @@ bool is_save_due(const TableIndex& index, const Backlog& backlog) {
 }
 
 void save_if_unlocked(Oid oid) {
-  const Oid owner = IndexGetRelation(oid, true);
-  if (!OidIsValid(owner) || !ConditionalLockRelationOid(owner, AccessShareLock) ||
+  const Oid table = IndexGetRelation(oid, true);
+  if (!OidIsValid(table) || !ConditionalLockRelationOid(table, AccessShareLock) ||
       !ConditionalLockRelationOid(oid, AccessShareLock)) {
     return;
   }
   Relation index = try_relation_open(oid, NoLock);
   if (index == nullptr) return;
-  Relation relation = relation_open(owner, NoLock);
+  Relation relation = relation_open(table, NoLock);
   if (is_mmrel(relation)) save_order(relation, index);
   relation_close(relation, NoLock);
   relation_close(index, NoLock);

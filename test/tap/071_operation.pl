@@ -22,7 +22,7 @@ like(
 sql('DROP DATABASE newcomer');
 
 sql('CREATE TABLE item (id int PRIMARY KEY, note text) USING mmrel; CREATE TABLE plain (id int)');
-my $ALERTS = examples_in('operation.md') =~ s/\A.*?(?=^-- )//msr;
+my $ALERTS = examples_in('operation.md') =~ s/\A.*?(?=^-- Memory)//msr;
 is(sql($ALERTS), q{}, 'no alert on a quiet server');
 
 sub warnings_of {

@@ -71,7 +71,10 @@ sub over { my ($whose) = @_; return qr/53200.*table's $whose .*mmrel[.]memory_qu
 my $TOO_MUCH = 'CREATE TABLE more USING mmrel AS ' . rows_of(3);
 
 my $session = $node->background_psql('postgres', on_error_stop => 0);
+$session->query_safe('TABLE in_memory.item');
+sql(q{BEGIN; ALTER ROLE tenant SET mmrel.memory_quota = '8kB'; TABLE in_memory.item; ROLLBACK});
 $session->query_safe(on_both(grow(2)));
+pass('a quota that was rolled back binds nobody');
 sql(q{ALTER ROLE tenant SET mmrel.memory_quota = '4MB'});
 is(
     $session->query(
@@ -108,6 +111,8 @@ fails_with(
     qr/(?:55P02|0A000).*HINT:  Use ALTER ROLE/s,
     "no quota by $_ SET"
 ) for q{}, 'ALTER SYSTEM', 'ALTER ROLE ALL', 'ALTER ROLE tenant IN DATABASE postgres';
+fails_with($node, 'ALTER ROLE ALL SET mmrel.memory_quota FROM CURRENT',
+    qr/0A000/, 'nor FROM CURRENT');
 
 sql('ALTER TABLE in_memory.item OWNER TO other');
 is(sql('SELECT used_bytes FROM mmrel.quotas'), 0, 'a table counts against its new owner');

@@ -16,9 +16,9 @@ Writer& deleter_of(Relation relation);
 // whose uniqueness is yet to be checked.
 Writer& writer_of(Relation relation);
 
-// The index may be partial.
+// The index may be partial: some of its entries are then only in its saved order (order/restore.h).
 TableIndex& attach_index(Relation index);
-// Makes it whole, for which it loads the table.
+// Makes the index whole, with all entries in memory, for which it loads the table.
 RowIndex& entries_of(Relation index);
 
 // For when the index has been built anew.

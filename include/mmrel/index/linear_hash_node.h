@@ -2,9 +2,9 @@
 #pragma once
 
 #include <algorithm>
+#include <mutex>
 #if defined(__SSE2__)
 #include <emmintrin.h>
-#include <mutex>
 #endif
 
 #include "mmrel/index/linear_hash.h"

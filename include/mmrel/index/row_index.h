@@ -82,7 +82,7 @@ class RowIndex {
   // Stores as many entries as there is room for, a tree's in order. Returns the number of all.
   size_t list(std::span<OrderEntry> room);
 
-  // A hash table does not shrink for the entries that are chosen.
+  // Offers every entry to the filter, and erases those it chooses. A hash table does not shrink.
   void offer_all(EntryFilter& filter);
   // Erases the entries of rows that are no longer live: everywhere, around a node of the tree, or
   // around some matches of the hash table.

@@ -2,8 +2,8 @@
 //
 // A copy that keeps the order of the rows sends those of one page to adjacent slots, in one *run*
 // or a few. So a page needs only the place where its rows begin and, since the copy closes gaps, a
-// mask of its slots if it has any. A page whose rows are scattered has a run for each. Belongs to
-// one process.
+// mask of its slots if it has any. A page whose rows are scattered has a run for each. A page is
+// the rows whose TIDs share a block number. Belongs to one process.
 #pragma once
 
 #include <span>

@@ -154,7 +154,8 @@ class TTree {
   static std::optional<uint32_t> reach_left(const Position& position, Probe& probe);
 
   // Inserts at a position from seek, unless its node, or that of `gate`, has changed since. Both
-  // change now. With the place before all equal keys as the gate, no two equal keys pass unseen.
+  // get a new version. For a unique key the gate is the place before all equal keys: of two such
+  // insertions at once, one is then stale, and sees the other when it tries again.
   Insertion insert(const Position& gate, const Position& at, Entry entry, Urgency urgency);
   // Adds an entry above all others, to a tree that nobody else uses yet. False when memory is full.
   bool append(Entry entry, Urgency urgency);
@@ -162,7 +163,7 @@ class TTree {
   void finish_appending();
 
   // Replaces the entries of the position's node, unless that has changed since, with these: its own
-  // and more that belong there, in order. New nodes take what does not fit. Nobody is told of that.
+  // and more that belong there, in order. New nodes take what does not fit, with no Handover.
   Insertion refill(const Position& at, std::span<const Entry> entries, Urgency urgency);
 
   // Calls visit(entry) in order, under latches, for at least the entries that stay meanwhile.

@@ -10,8 +10,9 @@
 
 namespace mmrel {
 
-// A row is plain if nobody has ended it, and its newest version is frozen or was made by `seen`.
-// These point at the newest version of a plain row, and list any other live row as doubtful.
+// A row is plain if nobody has ended it, and its newest version is frozen or was made by `seen`, a
+// transaction that the caller's snapshot sees. The next two point at the newest version of a plain
+// row, and list as doubtful any other row that may be live.
 
 // Stores a pointer for each live row, in order, and returns their number. `next` is the partition
 // to fetch from memory meanwhile, if any.
@@ -30,8 +31,9 @@ struct FieldSpec {
   Word missing;
 };
 
-// Reads a field of versions that are held. Longer values are copied to the scratch, except for
-// large ones. It misses those that are not the newest, and those that a writer got in the way of.
+// Reads a field of versions that the caller's snapshot keeps alive. A value that is not its own
+// Word is copied to the scratch, unless it is large. `missed` lists the rows that are left unread:
+// those whose version is not the newest, and those that a writer got in the way of.
 void gather_field(const Segment& rows, std::span<const Handle> pointers, const FieldSpec& field,
                   Column& column, Scratch& scratch, RowList& missed);
 

@@ -1,4 +1,5 @@
 // A hash table from codes to the records of groups, whose keys only the caller understands.
+// Belongs to one process.
 #pragma once
 
 #include <bit>

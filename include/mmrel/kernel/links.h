@@ -54,8 +54,8 @@ class Links {
   T* install(std::atomic<T*>& place, size_t count, Prepare prepare);
 
   const Segment& children_;
-  // Chunk n has the pages of 2^n partitions.
-  std::atomic<Page*> chunks_[std::bit_width(kMaxPartitions)] = {};
+  // A page for each partition, by ChunkPlace.
+  std::atomic<Page*> chunks_[ChunkPlace::kChunks] = {};
   std::atomic<size_t> bytes_{0};
 };
 

@@ -1,4 +1,7 @@
 // The rows of one side of a join, each as a code and its handles, found by hashing or by sorting.
+//
+// All rows are added first. Then chain() allows find_all, or sort() renumbers them and allows
+// skip_below; next_equal works after either. Belongs to one process.
 #pragma once
 
 #include <algorithm>
@@ -78,7 +81,7 @@ class RowTable {
   }
 
   // The next row with the same code, or 0.
-  Number next_equal(Number row) const { return skip_others(link(row), code(row)); }
+  Number next_equal(Number row) const { return skip_others(next_in_chain(row), code(row)); }
 
   // Orders the rows by code. Codes are evenly spread, so one pass of distribution does most of it.
   template <typename Pause>
@@ -124,22 +127,22 @@ class RowTable {
   }
 
  private:
-  // The code, and the link of its chain.
+  // The code, and the next row of its chain.
   static constexpr size_t kHeadWords = 2;
   static constexpr Number kAhead = 16;
   static constexpr int kWidestDigit = 14;
 
   const Word* at(Number row) const { return &words_[(row - 1) * stride_]; }
-  Number link(Number row) const { return static_cast<Number>(at(row)[1]); }
+  Number next_in_chain(Number row) const { return static_cast<Number>(at(row)[1]); }
 
   void step(Number& row, Word wanted) const {
     if (row == 0) return;
-    row = code(row) == wanted ? row : link(row);
+    row = code(row) == wanted ? row : next_in_chain(row);
     __builtin_prefetch(words_.data() + (row != 0 ? (row - 1) * stride_ : 0));
   }
 
   Number skip_others(Number row, Word wanted) const {
-    while (row != 0 && code(row) != wanted) row = link(row);
+    while (row != 0 && code(row) != wanted) row = next_in_chain(row);
     return row;
   }
 

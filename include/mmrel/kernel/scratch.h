@@ -1,4 +1,5 @@
-// Local memory that is handed out in a row, and taken back all at once.
+// Local memory that is handed out piece by piece, and taken back all at once. Belongs to one
+// process.
 #pragma once
 
 #include <algorithm>

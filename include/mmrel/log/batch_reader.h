@@ -37,12 +37,14 @@ struct Fault {
   explicit operator bool() const { return damage != nullptr || out_of_memory; }
 };
 
+inline constexpr Fault kMalformedRecord = {"A log record is malformed."};
+
 // Calls visit(record), which returns a Fault, for each record of a batch.
 template <typename Visit>
 Fault for_each_record(Bytes records, Visit visit) {
   for (ByteReader reader(records); !reader.empty();) {
     const Record record = Record::read(reader);
-    if (reader.failed()) return {"A log record is malformed."};
+    if (reader.failed()) return kMalformedRecord;
     if (const Fault fault = visit(record)) return fault;
   }
   return {};

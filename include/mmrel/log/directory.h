@@ -5,7 +5,8 @@
 
 namespace mmrel {
 
-// Bytes within one page. The offset counts from the start of the page's head.
+// Bytes within one page of the file; no kin of the arena's extents. The offset counts from the
+// start of the page's head.
 struct Extent {
   PageNumber page;
   uint16_t offset;

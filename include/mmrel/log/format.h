@@ -68,11 +68,14 @@ static_assert(sizeof(RootPage) == 112);
 // Whether the records of a batch count only if their transaction commits, or always.
 enum class BatchKind : uint8_t { kTransactional = 0, kFrozen = 1 };
 
+inline constexpr int kSequenceBits = 48;
+inline constexpr uint64_t kSequenceMask = (uint64_t{1} << kSequenceBits) - 1;
+
 struct [[gnu::packed]] BatchHead {
   Xid xid;
   uint16_t size;  // of the records that follow
   BatchKind kind;
-  uint64_t sequence : 48;
+  uint64_t sequence : kSequenceBits;
 };
 static_assert(sizeof(BatchHead) == 13);
 

@@ -24,7 +24,7 @@ class Sorter {
     uint64_t inserts_end = 0;  // as in a DirectoryEntry
   };
 
-  // `partition_count` is the directory's.
+  // `sorted` is the root page's sorted_sequence, and `partition_count` the directory's size.
   Sorter(uint64_t sorted, size_t partition_count, OutcomeSource& outcomes, LocalMemory memory)
       : batches_(sorted),
         outcomes_(outcomes),

@@ -1,4 +1,7 @@
 // What one table has taken from the arena, and the quotas that this counts against. Thread-safe.
+//
+// A quota's `used` is the sum of its accounts' bytes. Notes, such as undo and row locks, come
+// straight from the arena: another's snapshot can hold them, so they count against no quota.
 #pragma once
 
 #include <array>
@@ -15,7 +18,7 @@ struct Quota {
   static constexpr size_t kNone = SIZE_MAX;
 
   Payer payer;
-  uint32_t id;  // the host's
+  uint32_t id;  // the OID of the database or the role
   std::atomic<size_t> limit{kNone};
   std::atomic<size_t> used{0};
 };
@@ -32,6 +35,10 @@ struct Allowance {
   }
 };
 
+inline Allowance server_allowance(const Arena& arena) {
+  return {Payer::kServer, 0, arena.limit(), arena.bytes_in_use()};
+}
+
 class Account {
  public:
   explicit Account(Arena& arena) : arena_(arena) {}
@@ -41,7 +48,7 @@ class Account {
   Arena& arena() const { return arena_; }
   size_t bytes() const { return racy_load(bytes_); }
 
-  // As the arena's.
+  // Null if the arena or a quota is full. A block goes back to the account that it came from.
   void* allocate(size_t size, Urgency urgency);
   void release(void* block);
 
@@ -57,7 +64,8 @@ class Account {
   }
 
   // Moves all bytes, present and future, to this quota of the payer's, or to none. Returns the
-  // quota that had them.
+  // quota that had them. The payer is not kServer, and the quota lives for as long as it is
+  // charged.
   Quota* charge_to(Payer payer, Quota* quota);
   // The allowance that would be the fullest with this much more.
   Allowance tightest(size_t more = 0) const;

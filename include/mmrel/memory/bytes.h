@@ -14,6 +14,12 @@ static_assert(std::endian::native == std::endian::little && sizeof(void*) == 8,
 
 using Bytes = std::span<const std::byte>;
 
+// Trailing spaces do not count in a char(n).
+inline Bytes without_padding(Bytes bytes) {
+  while (!bytes.empty() && bytes.back() == std::byte{' '}) bytes = bytes.first(bytes.size() - 1);
+  return bytes;
+}
+
 // Addresses in user space fit in this many bits, which leaves room for a tag beside a pointer.
 inline constexpr int kAddressBits = 48;
 inline constexpr uint64_t kAddressMask = (uint64_t{1} << kAddressBits) - 1;

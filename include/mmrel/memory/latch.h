@@ -5,7 +5,7 @@
 // then the copy may be torn, so the reader must not follow a pointer out of it.
 //
 // Latch order, outermost first:
-//   a table's sweep latch
+//   a table's sweep lock
 //   a hash table's resize latch, then its buckets by ascending number
 //   T Tree nodes, left to right
 //   a T Tree's shape latch, or its guide's

@@ -6,7 +6,7 @@
 
 namespace mmrel {
 
-// For the postmaster. The relation is invalid if all are meant.
+// For the postmaster. The callback gets InvalidOid when all relations are meant.
 void on_invalidation(void (*callback)(Oid relation));
 
 }  // namespace mmrel

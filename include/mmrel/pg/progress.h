@@ -6,6 +6,7 @@
 
 namespace mmrel {
 
+// Those from kReadingRows on are the phases of an index build.
 enum class Activity : uint8_t {
   kStarting,
   kLoadingPartitions,
@@ -17,7 +18,8 @@ enum class Activity : uint8_t {
 
 const char* name_of(Activity activity);
 
-// In shared memory. Its figures need not agree with each other.
+// In shared memory. One process at a time writes it, and any may read it without a lock, so its
+// figures need not agree with each other.
 struct Progress {
   std::atomic<int> pid{0};  // 0 while nobody works
   std::atomic<Activity> activity{Activity::kStarting};
@@ -28,7 +30,8 @@ struct Progress {
 // This process's reports go to `progress` while it does the work.
 void with_progress(Progress& progress, Work work);
 
-// The server would look for the names of the activities in the stock method.
+// Makes the server's view ask the native method for the names of the phases, and not the stock
+// method that CREATE INDEX may have named.
 void report_index_method(Relation index);
 void report_progress(Activity activity, uint64_t done, uint64_t total);
 

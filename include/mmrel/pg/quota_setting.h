@@ -12,7 +12,8 @@ namespace mmrel {
 // A change of the setting then invalidates every backend's relation cache.
 void install_quota_setting();
 
-// In bytes, or Quota::kNone.
+// In bytes, or Quota::kNone. As last committed: it binds other sessions, and no rollback would tell
+// them.
 size_t read_quota(Payer payer, Oid id);
 
 }  // namespace mmrel

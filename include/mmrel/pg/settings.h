@@ -1,4 +1,5 @@
-// The settings, apart from the memory limit and the planner's. docs/reference.md describes them.
+// The settings, apart from the memory limit, quotas and the planner's. docs/reference.md describes
+// them.
 #pragma once
 
 namespace mmrel {
@@ -9,6 +10,7 @@ struct Settings {
   int checkpoint_updates = 1000;
   int checkpoint_age_seconds = 3600;
   bool recycle_indexes = true;
+  bool reflect_stock_methods = true;
   bool shared_scans = true;
   bool short_path = true;
   bool two_level_locking = true;

@@ -25,6 +25,7 @@ T& create_at_start(Arena& arena) {
 
 // Raises an error unless the library was preloaded.
 Arena& shared_arena();
+inline void require_preload() { shared_arena(); }
 
 // For containers that all processes use, under a lock of their own. It goes past the limit.
 LocalMemory arena_memory();

@@ -350,6 +350,22 @@ inline bool walk_expression(Node* node, bool (*visit)(Node*, void*), void* conte
 #endif
 }
 
+inline Node* mutate_expression(Node* node, Node* (*change)(Node*, void*), void* context) {
+#if PG_VERSION_NUM >= 160000
+  return expression_tree_mutator_impl(node, change, context);
+#else
+  return expression_tree_mutator(node, std::bit_cast<Node* (*)()>(change), context);
+#endif
+}
+
+inline Query* mutate_query(Query* query, Node* (*change)(Node*, void*), void* context, int flags) {
+#if PG_VERSION_NUM >= 160000
+  return query_tree_mutator_impl(query, change, context, flags);
+#else
+  return query_tree_mutator(query, std::bit_cast<Node* (*)()>(change), context, flags);
+#endif
+}
+
 inline bool walk_plan_states(PlanState* state, bool (*visit)(PlanState*, void*), void* context) {
 #if PG_VERSION_NUM >= 160000
   return planstate_tree_walker_impl(state, visit, context);

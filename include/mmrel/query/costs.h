@@ -1,4 +1,4 @@
-// What the planner is told about mmrel tables and ttree indexes: that they have no pages to read.
+// What the planner is told about mmrel tables and their indexes: that they have no pages to read.
 #pragma once
 
 #include "mmrel/pg/versions.h"

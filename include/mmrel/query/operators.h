@@ -13,7 +13,7 @@ enum class Domain : uint8_t {
   kFloat,
   kNumeric,
   kDateAndTimestamp,  // one of each
-  // These have only equality.
+  // These have only equality. They must come last, and kWord first among them.
   kWord,
   kBytes,
   kPaddedText,
@@ -29,11 +29,8 @@ struct Comparison {
 // What decides whether a value of one of the last three domains equals another. May allocate.
 inline Bytes deciding_bytes(Word value, Domain domain) {
   if (domain == Domain::kUuid) return {std::bit_cast<const std::byte*>(value), 16};
-  Bytes bytes = payload_of(value);
-  while (domain == Domain::kPaddedText && !bytes.empty() && bytes.back() == std::byte{' '}) {
-    bytes = bytes.first(bytes.size() - 1);
-  }
-  return bytes;
+  const Bytes bytes = payload_of(value);
+  return domain == Domain::kPaddedText ? without_padding(bytes) : bytes;
 }
 
 inline bool same_bytes(Bytes a, Bytes b) {
@@ -58,7 +55,8 @@ std::optional<ColumnComparison> column_comparison_in(Expr* condition);
 // For a short IN list of constants, the OR that means the same. Otherwise the condition itself.
 Expr* without_list(Expr* condition);
 
-// Whether Filter can test the condition a column at a time. Such a test raises no error.
+// Whether Filter can test the condition a column at a time. Only an operand that has to be
+// worked out can raise an error.
 bool is_vector_condition(Expr* condition);
 
 // A step of integer or numeric arithmetic. One without an operation is a widening cast.

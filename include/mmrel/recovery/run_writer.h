@@ -6,6 +6,7 @@
 
 namespace mmrel {
 
+// The pages that one pass has taken. They belong to it until keep() or give_back().
 class PassPages {
  public:
   PassPages(const TableFile& file, StoredTable& table, const PageHead& new_root, LocalMemory memory)

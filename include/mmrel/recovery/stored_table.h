@@ -122,6 +122,8 @@ struct StoredTable {
   StoredTable(const StoredTable&) = delete;
   StoredTable& operator=(const StoredTable&) = delete;
 
+  bool is_loaded() const { return openness == Openness::kRows && demand.partitions == 0; }
+
   Account account;
   Segment rows;
   Progress load_progress;

@@ -21,7 +21,8 @@ void start_executor(QueryDesc& query, int flags);
 // Does the work of standard_ExecutorEnd, if the executor is kept.
 bool park_executor(QueryDesc& query);
 
-// The server is making an expression that calls this function.
+// The server is compiling an expression that calls this function. An executor is kept only if all
+// its functions are built in or immutable.
 void note_compiled_function(Oid function);
 
 }  // namespace mmrel

@@ -10,7 +10,7 @@
 
 namespace mmrel {
 
-// For the triggers that this statement fires itself.
+// Redirects the foreign-key triggers that are fired through this result relation.
 void take_over_key_checks(ResultRelInfo& result);
 
 // For all the table's inserts from now on, also by COPY, by routing and with deferred checks, until

@@ -11,7 +11,8 @@ struct Change {
 };
 
 // Who ended a row, without the latch. `header` is a copy that says it is ended, taken no sooner
-// than `version`. Nothing if that takes a History.
+// than `version`. Nothing if a writer interfered or the end is not the first note: ask a History
+// then.
 std::optional<Change> glance_at_end(const Partition& partition, const SlotHeader& header,
                                     LatchVersion version);
 

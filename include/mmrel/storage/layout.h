@@ -63,11 +63,11 @@ class Layout {
   static constexpr size_t string_offset(size_t string) { return kSlotHeaderSize + string * 8; }
 
   size_t nulls_offset() const { return nulls_offset_; }
-  static bool is_set(const std::byte* nulls, size_t column) {
+  static bool is_null_in(const std::byte* nulls, size_t column) {
     return (nulls[column / 8] & null_bit(column)) != std::byte{0};
   }
   bool is_null(const std::byte* slot, size_t column) const {
-    return is_set(slot + nulls_offset_, column);
+    return is_null_in(slot + nulls_offset_, column);
   }
   void set_null(std::byte* slot, size_t column, bool null) const {
     std::byte& bits = slot[nulls_offset_ + column / 8];

@@ -1,4 +1,5 @@
-// A set of a segment's rows, in local memory.
+// A set of a segment's rows, in local memory. Making one latches each partition in turn, so the
+// caller must hold no latch. Belongs to one process.
 #pragma once
 
 #include "mmrel/memory/local.h"

@@ -14,6 +14,19 @@
 
 namespace mmrel {
 
+// A partition's place in a table whose chunk n has 2^n members. Such a table grows without moving
+// any, costs little while it is small, and has few chunks when it is large.
+struct ChunkPlace {
+  static constexpr size_t kChunks = std::bit_width(kMaxPartitions);
+
+  explicit ChunkPlace(PartitionId id)
+      : chunk(std::bit_width((index_of(id) + 1) | 1) - 1),
+        index(index_of(id) + 1 - (size_t{1} << chunk)) {}
+
+  size_t chunk;
+  size_t index;
+};
+
 class Segment {
  public:
   explicit Segment(Account& account) : account_(account), arena_(account.arena()) {}
@@ -34,9 +47,8 @@ class Segment {
   size_t open_count() const { return open_count_.load(std::memory_order_relaxed); }
 
   Partition& partition(PartitionId id) const {
-    const size_t position = index_of(id) + 1;
-    const size_t chunk = std::bit_width(position | 1) - 1;
-    return chunks_[chunk].partitions[position - (size_t{1} << chunk)];
+    const ChunkPlace place(id);
+    return chunks_[place.chunk].partitions[place.index];
   }
   Partition* find(PartitionId id) const {
     return index_of(id) < partition_count() ? &partition(id) : nullptr;
@@ -127,7 +139,7 @@ class Segment {
  private:
   friend class Partition;
 
-  // Chunk n holds 2^n control blocks, so a small table costs little and a large one few chunks.
+  // Control blocks by ChunkPlace, aligned within `block`.
   struct Chunk {
     Partition* partitions;
     void* block;
@@ -139,7 +151,7 @@ class Segment {
   Account& account_;
   Arena& arena_;
   std::atomic<size_t> count_{0};
-  Chunk chunks_[std::bit_width(kMaxPartitions)] = {};
+  Chunk chunks_[ChunkPlace::kChunks] = {};
 
   Latch latch_;
   const Layout* layouts_ = nullptr;

@@ -101,6 +101,7 @@ struct [[gnu::packed]] UndoNote : Note {
 
 static_assert(sizeof(UndoNote) == UndoNote::kDeltaOffset);
 
+// kernel/gather.cc reads the bit-fields as one word, and depends on their order and widths.
 struct SlotHeader {
   Stamp stamp;
   SlotState state : 3;

@@ -24,8 +24,8 @@ inline bool is_ours(const Change& change) {
 }
 // For a transaction that is known to be over.
 bool did_commit(Xid xid);
-// Outcomes are remembered for one transaction only, because xids come round again.
-void forget_outcomes();
+// Fates are remembered for one transaction only, because xids come round again.
+void forget_fates();
 
 class Fates {
  public:

@@ -1,4 +1,8 @@
 // The shared quota of each role and database that has a table in memory. Thread-safe.
+//
+// A quota lasts for as long as an account is charged to it. Its limit is a copy of the catalog's. A
+// change there empties every relation cache, so the next statement on one of its tables registers
+// that table again, and thereby renews the copy.
 #pragma once
 
 #include "mmrel/memory/account.h"

@@ -16,7 +16,8 @@ uint64_t advance_epoch();
 
 // Null if the table is not registered.
 Table* find_table(const FileKey& key);
-// Does not read the table's file.
+// Charges the table to its owner and its database, which may read the catalog. Does not read the
+// table's file.
 Table& register_table(Relation relation);
 // The table is ready for statements, though its partitions may be absent.
 Table& open_table(Relation relation);
@@ -38,7 +39,8 @@ void free_tables_of(Oid database);
 std::optional<FileKey> next_table(const std::optional<FileKey>& key);
 // Keeps the table from being freed. Null unless it is registered and has a committed, lasting file.
 Table* pin_table(const FileKey& key);
-// The same for one who only counts its memory. Null unless it is registered.
+// The same for a view, which stays off the file. Null unless it is registered. No error or wait may
+// come before the unpin: whoever frees the table waits for that, and cannot be cancelled.
 Table* pin_any_table(const FileKey& key);
 void unpin_table(Table& table);
 

@@ -115,6 +115,7 @@ class Table : public StoredTable,
   void merge_into(TableIndex& index, Work work);
   // Does nothing if the index is not listed.
   void drop_index(IndexSerial serial);
+  void drop_built_indexes(Oid oid);
 
   // `visit` runs under a latch.
   template <typename Visit>
@@ -147,10 +148,10 @@ class Table : public StoredTable,
   // Standbys hear of pruning only when they have to: before a slot or a tag is used again.
   void note_pruned(Xid horizon);
   void announce(News news);
-  // For the first writer since the table was opened, or the server promoted.
-  void start_writing(Xid horizon);
+  // Precedes any change. Only the first call since the table was opened, or the server promoted,
+  // has work to do.
+  void start_writing(Relation relation);
 
-  std::atomic<bool> is_written{false};
   FileKey key;  // changes only for a temporary table
   // For those who have no relation to ask. The name may be out of date.
   TableFile file;
@@ -164,6 +165,8 @@ class Table : public StoredTable,
   // Transactions before this one start with row locks, because a writer has just been hindered.
   std::atomic<Xid> row_locks_until{InvalidTransactionId};
 
+  // Held to sweep the native indexes and to free slots. Listing or dropping an index, and starting
+  // a merge, wait for it.
   LWLock sweep_lock;
   // The next xid at the time of the last sweep, while slots that it retired are still in use.
   std::atomic<Xid> retired_at{InvalidTransactionId};
@@ -179,6 +182,7 @@ class Table : public StoredTable,
   TableIndex* first_built(Oid oid) const;
   TableLinks*& place_of_links(Oid constraint);
 
+  std::atomic<bool> is_written_{false};
   std::atomic<Xid> unannounced_horizon_{InvalidTransactionId};
   Latch index_latch_;  // for both lists
   TableIndex* indexes_ = nullptr;

@@ -48,13 +48,13 @@ class HashFiller {
     MemoryContextSwitchTo(outer);
   }
 
-  void insert(std::span<const BuildItem> items, bool unique) {
+  void insert(std::span<const BuildItem> items, Uniqueness uniqueness) {
     for (size_t number = 0; number < items.size(); number++) {
       CHECK_FOR_INTERRUPTS();
       if (number + kItemsAhead < items.size())
         table_.prefetch(code_of(items[number + kItemsAhead]));
       const BuildItem& item = items[number];
-      if (unique) check_unique(item);
+      if (uniqueness == Uniqueness::kChecked) check_unique(item);
       if (table_.insert(code_of(item), item.ref, Urgency::kWithinLimit) != Insertion::kDone) {
         fail_out_of_memory(relation_);
       }
@@ -110,7 +110,7 @@ void add_hash_codes(Relation relation, Relation index, RowIndex& entries,
 
 void merge_into_mmhash(Relation relation, Relation index, RowIndex& entries,
                        std::span<const BuildItem> items) {
-  HashFiller(relation, index, entries).insert(items, false);
+  HashFiller(relation, index, entries).insert(items, Uniqueness::kTrusted);
 }
 
 IndexBuildResult fill_mmhash(Relation relation, Relation index, IndexInfo* info,
@@ -132,9 +132,9 @@ IndexBuildResult fill_mmhash(Relation relation, Relation index, IndexInfo* info,
   for (size_t done = 0; done < current.size(); done += kItemsBetweenReports) {
     report_progress(Activity::kAddingEntries, done, all.size());
     filler.insert(current.subspan(done, std::min(kItemsBetweenReports, current.size() - done)),
-                  info->ii_Unique);
+                  uniqueness_of(info));
   }
-  filler.insert({ended, all.end()}, false);
+  filler.insert({ended, all.end()}, Uniqueness::kTrusted);
   return {rows, static_cast<double>(items.size())};
 }
 

@@ -12,17 +12,17 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// In either structure, with some to spare.
+// The memory that an entry takes in a tree or a hash table, with some to spare.
 constexpr size_t kBytesOfEntry = 32;
 
-enum class Age : uint8_t { kInOrder, kLater };
+// Whether a row was there when the order was saved.
+enum class Age : uint8_t { kSaved, kLater };
 
 RowSet live_rows(const Segment& rows, const SavedOrder& order, Age age) {
   return RowSet(rows, bulk_memory_in(CurrentMemoryContext), [&](const PartitionGuard& guard) {
     const SlotSet live = guard.partition().live_slots(guard);
-    const SlotSet in_order =
-        live.without(guard.partition().slots_since(guard, order.root.sequence));
-    return age == Age::kInOrder ? in_order : live.without(in_order);
+    const SlotSet saved = live.without(guard.partition().slots_since(guard, order.root.sequence));
+    return age == Age::kSaved ? saved : live.without(saved);
   });
 }
 
@@ -31,7 +31,7 @@ RowSet start_over(TableIndex& shared) {
   if (std::exchange(shared.has_merged_some, true)) {
     shared.entries.erase_predating(shared.order.root.sequence);
   }
-  return live_rows(shared.table.rows, shared.order, Age::kInOrder);
+  return live_rows(shared.table.rows, shared.order, Age::kSaved);
 }
 
 // False if the order is damaged, or lacks a row.
@@ -109,7 +109,7 @@ void open_partial(Relation relation, Relation index, IndexInfo* info, TableIndex
   shared.partial = true;
 }
 
-// The gate parts the members of a parallel query, which the lock does not.
+// The members of a parallel query share their locks, so it takes the gate to keep them apart.
 void make_whole(Relation index, TableIndex& shared) {
   if (!shared.partial) return;
   lock_entries(index);

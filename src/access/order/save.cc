@@ -76,11 +76,7 @@ void write_current_order(Relation relation, Relation index, Table& table, RowInd
   if (!entries.is_tree()) {
     root.chained_entries =
         static_cast<uint32_t>(std::min<size_t>(entries.hash().chained_entries(), UINT32_MAX));
-    boost::sort::pdqsort_branchless(listed.begin(), listed.end(),
-                                    [](const OrderEntry& a, const OrderEntry& b) {
-                                      return (static_cast<uint128>(a.code) << 64 | a.row) <
-                                             (static_cast<uint128>(b.code) << 64 | b.row);
-                                    });
+    boost::sort::pdqsort_branchless(listed.begin(), listed.end(), ByCodeAndRow());
   } else if (const Pivot& pivot = entries.pivot(); pivot.is_chosen()) {
     root.has_pivot = 1;
     root.pivot_size = static_cast<uint8_t>(pivot.bytes().size());

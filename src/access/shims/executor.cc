@@ -1,20 +1,18 @@
 // What the executor needs before PostgreSQL 18.
 //
 // It refuses row comparisons and ON CONFLICT on any index but a btree, and sets up both lazily, so
-// those indexes are masked for the whole run. It also prefetches a bitmap's blocks from the table's
-// file, which has no such blocks.
+// those indexes are masked for the whole run; routing.cc sees to those of partitions. It also
+// prefetches a bitmap's blocks from the table's file, which has no such blocks.
 #include "mmrel/access/shims/mask.h"
 #include "mmrel/access/shims/shims.h"
 #include "mmrel/access/table/method.h"
 
 extern "C" {
 #include "access/relation.h"
-#include "catalog/pg_inherits.h"
 #include "commands/defrem.h"
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 #include "parser/parsetree.h"
-#include "utils/syscache.h"
 }
 
 namespace mmrel {
@@ -40,6 +38,7 @@ class Needs {
 
   List* masked = NIL;
   bool has_bitmap_scan = false;
+  bool routes_upserts = false;
 
  private:
   void add_all(const List* plans) {
@@ -52,20 +51,13 @@ class Needs {
     }
   }
 
-  // A row can be routed to any partition.
   void add_conflict_target(const ModifyTable& modify) {
     const RangeTblEntry* entry = rt_fetch(linitial_int(modify.resultRelations), statement_->rtable);
-    if (entry->relkind != RELKIND_PARTITIONED_TABLE) {
+    if (entry->relkind == RELKIND_PARTITIONED_TABLE) {
+      routes_upserts = true;
+    } else {
       add_indexes(entry->relid);
-    } else if (const Oid mmrel = get_table_am_oid("mmrel", true); OidIsValid(mmrel)) {
-      for (const Oid table : Members<Oid>(find_all_inheritors(entry->relid, NoLock, nullptr))) {
-        if (method_of(table) == mmrel) add_indexes(table);
-      }
     }
-  }
-
-  static Oid method_of(Oid table) {
-    return GetSysCacheOid1(RELOID, Anum_pg_class_relam, ObjectIdGetDatum(table));
   }
 
   void add_indexes(Oid oid) {
@@ -134,6 +126,8 @@ void start(QueryDesc* query, int flags) {
     (next_start_hook != nullptr ? next_start_hook : standard_ExecutorStart)(query, flags);
   });
   if (needs.has_bitmap_scan) stop_prefetching(query->planstate, nullptr);
+  if (needs.routes_upserts && OidIsValid(get_table_am_oid("mmrel", true)))
+    mask_partitions_as_reached(query);
 }
 
 // Only a statement that changes or locks rows sets up anything after its start.
@@ -155,6 +149,7 @@ void finish(QueryDesc* query) {
   with_masks(
       query->plannedstmt->hasModifyingCTE ? masked_while_running(query) : NIL, MaskedFor::kExecutor,
       [&] { (next_finish_hook != nullptr ? next_finish_hook : standard_ExecutorFinish)(query); });
+  close_reached_partitions(query);
 }
 
 }  // namespace

@@ -14,6 +14,8 @@ extern "C" {
 namespace mmrel {
 namespace {
 
+enum class Look : uint8_t { kReal, kMasked };
+
 struct Face {
   Oid method;
   Oid* families;  // null if they stay as they are
@@ -24,8 +26,8 @@ struct Mask {
   Face real;
   Face shown;
 
-  void show(bool masked) const {
-    const Face& face = masked ? shown : real;
+  void show(Look look) const {
+    const Face& face = look == Look::kMasked ? shown : real;
     index->rd_rel->relam = face.method;
     if (face.families != nullptr) index->rd_opfamily = face.families;
   }
@@ -44,16 +46,16 @@ Masks* innermost = nullptr;
 planner_hook_type next_planner_hook = nullptr;
 
 // An inner mask lies over an outer one of the same index.
-void show_as(const Masks* masks, bool masked) {
+void show_as(const Masks* masks, Look look) {
   if (masks == nullptr) return;
-  show_as(masks->outer, masked);
-  for (const Mask* mask : Members<Mask*>(masks->masks)) mask->show(masked);
+  show_as(masks->outer, look);
+  for (const Mask* mask : Members<Mask*>(masks->masks)) mask->show(look);
 }
 
 void switch_to(Masks* masks) {
-  show_as(innermost, false);
+  show_as(innermost, Look::kReal);
   innermost = masks;
-  show_as(innermost, true);
+  show_as(innermost, Look::kMasked);
 }
 
 // After an error the server closes the indexes.
@@ -78,7 +80,8 @@ Oid* btree_families_of(Relation index) {
     if (found == NIL) {
       ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
               errmsg("ON CONFLICT cannot use mmhash index \"%s\"", RelationGetRelationName(index)),
-              errdetail("Before PostgreSQL 18, its columns' types need a btree operator class."));
+              errdetail("Before PostgreSQL 18, its columns' types need a btree operator class."),
+              errhint("Create one for the type, or do without ON CONFLICT."));
     }
     families[column] = linitial_oid(found);
   }
@@ -116,7 +119,7 @@ void release_if(Chosen chosen) {
     const auto* mask = static_cast<Mask*>(list_nth(innermost->masks, number));
     if (!chosen(mask->index)) continue;
     innermost->masks = list_delete_nth_cell(innermost->masks, number);
-    mask->show(false);
+    mask->show(Look::kReal);
     index_close(mask->index, NoLock);
   }
 }
@@ -136,7 +139,7 @@ PlannedStmt* plan_unmasked(Query* query, const char* text, int options, ParamLis
 void install_masks() {
   next_planner_hook = std::exchange(planner_hook, plan_unmasked);
   // An invalidation reads the catalog's access method back into the relation.
-  on_invalidation([](Oid /*relation*/) { show_as(innermost, true); });
+  on_invalidation([](Oid /*relation*/) { show_as(innermost, Look::kMasked); });
   // An exit skips PG_FINALLY, and then closes the indexes.
   RegisterXactCallback(
       [](XactEvent event, void* /*argument*/) {
@@ -156,7 +159,7 @@ void with_masks(const List* indexes, MaskedFor purpose, Work work) {
 void extend_masks(Oid index) {
   if (!may_change_masks() || innermost->purpose != MaskedFor::kDdl) return;
   add_mask(*innermost, index);
-  show_as(innermost, true);
+  show_as(innermost, Look::kMasked);
 }
 
 void release_mask(Oid index) {

@@ -71,6 +71,16 @@ void prepare_constraint(Shims& shims, Oid target, bool recurses, const Constrain
   }
 }
 
+// A new column's foreign keys are not among the statement's commands. IF NOT EXISTS may skip them.
+void prepare_new_column(AlterTableStmt* statement, LOCKMODE mode, const ColumnDef& column) {
+  for (const auto* constraint : Members<Constraint*>(column.constraints)) {
+    if (constraint->contype != CONSTR_FOREIGN) continue;
+    const Oid target = AlterTableLookupRelation(statement, mode);
+    if (OidIsValid(target) && get_attnum(target, column.colname) == InvalidAttrNumber)
+      put_mmhashes_last(constraint->pktable);
+  }
+}
+
 void prepare_to_leave(Oid target) {
   Relation table = relation_open(target, NoLock);
   if (is_mmrel(table) && !RELATION_IS_OTHER_TEMP(table)) give_up_hashing(table);
@@ -81,6 +91,8 @@ void prepare_alter(Shims& shims, AlterTableStmt* statement) {
   const LOCKMODE mode = AlterTableGetLockLevel(statement->cmds);
   for (const auto* command : Members<AlterTableCmd*>(statement->cmds)) {
     const AlterTableType type = command->subtype;
+    if (type == AT_AddColumn)
+      prepare_new_column(statement, mode, *castNode(ColumnDef, command->def));
     const bool constrains = type == AT_AddConstraint && IsA(command->def, Constraint);
     if (!constrains && type != AT_AttachPartition && type != AT_ReplicaIdentity &&
         !leaves_mmrel(*command)) {

@@ -41,9 +41,7 @@ auto with_bytes_of(Datum datum, Coding coding, Use use) {
                        ? pg_detoast_datum_packed(stored)
                        : stored;
   Bytes bytes(reinterpret_cast<const std::byte*>(VARDATA_ANY(plain)), VARSIZE_ANY_EXHDR(plain));
-  while (coding == Coding::kPaddedText && !bytes.empty() && bytes.back() == std::byte{' '}) {
-    bytes = bytes.first(bytes.size() - 1);
-  }
+  if (coding == Coding::kPaddedText) bytes = without_padding(bytes);
   const auto result = use(bytes);
   if (plain != stored) pfree(plain);
   return result;

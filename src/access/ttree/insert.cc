@@ -58,11 +58,13 @@ class NewEntry {
       const RowId other = RowId::from_number(order[at].row);
       if (!order.failed() && saved.has(other) && !check_against(other, {})) return false;
     }
+    // If the order is damaged, the tree now gets all the entries, and is checked next.
     saved.gives_up();
     return true;
   }
 
-  // False if it has to start over.
+  // False if it has to start over. The gate is the place before all equal keys. Every insertion
+  // that checks this key changes its node, so of two that race, one finds the gate stale.
   bool attempt() {
     TTree& tree = entries_.tree();
     Place place(reader_);

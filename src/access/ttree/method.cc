@@ -24,7 +24,8 @@ MMREL_FUNCTION(mmrel_ttree_handler) {
   routine.amoptions = btoptions;
   routine.amvalidate = btvalidate;
   routine.amcostestimate = estimate_ttree_cost;
-  // Only a concurrent build asks, for the rows that have an entry. Adding one again does nothing.
+  // Only a concurrent build calls this, to learn which rows have an entry. Told of none, it inserts
+  // them all, and inserting an entry that is there does nothing.
   routine.ambulkdelete = [](IndexVacuumInfo* /*info*/, IndexBulkDeleteResult* result,
                             auto... /*callback*/) { return result; };
   add_ttree_insert_callbacks(routine);

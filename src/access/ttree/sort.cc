@@ -16,16 +16,12 @@ constexpr size_t kMostItemsUninterrupted = size_t{2} << 20;
 constexpr size_t kKeysAheadOfSort = 16;
 
 void sort_by_prefix(std::span<BuildItem> items) {
-  const auto less = [](const BuildItem& a, const BuildItem& b) {
-    return (static_cast<uint128>(a.code) << 64 | a.row) <
-           (static_cast<uint128>(b.code) << 64 | b.row);
-  };
   CHECK_FOR_INTERRUPTS();
   if (items.size() <= kMostItemsUninterrupted) {
-    return boost::sort::pdqsort_branchless(items.begin(), items.end(), less);
+    return boost::sort::pdqsort_branchless(items.begin(), items.end(), ByCodeAndRow());
   }
   const size_t half = items.size() / 2;
-  std::ranges::nth_element(items, items.begin() + static_cast<ptrdiff_t>(half), less);
+  std::ranges::nth_element(items, items.begin() + static_cast<ptrdiff_t>(half), ByCodeAndRow());
   sort_by_prefix(items.first(half));
   sort_by_prefix(items.subspan(half));
 }

@@ -102,7 +102,8 @@ class AggregatePlanner {
       work += get_typbyval(exprType(as_node(expression))) ? work::kColumn : 4 * work::kColumn;
       if (column_in(expression) != nullptr) continue;
       // A stock node would pay no less, and counts only the operators.
-      work += evaluation_work(root_, expression, is_arithmetic(expression)) / 2;
+      const Evaluation how = is_arithmetic(expression) ? Evaluation::kVector : Evaluation::kStock;
+      work += evaluation_work(root_, expression, how) / 2;
     }
     return work;
   }

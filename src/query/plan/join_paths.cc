@@ -71,13 +71,13 @@ class JoinPlanner {
     }
     const JoinKeys keys = hash_keys(matching_, *outer_, *inner_);
     if (keys.conditions == NIL) return;
-    Path* shared = shared_outer(0);
+    Path* partial = partial_outer(0);
     Path* safe = cheapest_input(inner_->pathlist, Inputs::kParallelSafe);
     for (const Method method : {Method::kHashJoin, Method::kSortMerge}) {
       if (!is_enabled(method)) continue;
       add_code_path(method, keys, outer, inner);
       // Each process has all the inner rows.
-      if (shared != nullptr && safe != nullptr) add_code_path(method, keys, shared, safe);
+      if (partial != nullptr && safe != nullptr) add_code_path(method, keys, partial, safe);
     }
   }
 
@@ -90,15 +90,16 @@ class JoinPlanner {
     double candidates;
   };
 
-  Path* shared_outer(Index pointers) const {
+  Path* partial_outer(Index pointers) const {
     // No one process of a right join would know which inner rows are left over.
     return rel_->consider_parallel && type_ != JOIN_RIGHT
                ? cheapest_input(outer_->partial_pathlist, Inputs::kAny, pointers)
                : nullptr;
   }
 
-  BatchPath& start_path(Method method, const JoinKeys& keys, Path* outer, bool is_shared) const {
-    BatchPath& path = BatchPath::create(method, rel_, is_shared ? outer->parallel_workers : 0);
+  BatchPath& start_path(Method method, const JoinKeys& keys, Path* outer) const {
+    const bool is_partial = list_member_ptr(outer_->partial_pathlist, outer);
+    BatchPath& path = BatchPath::create(method, rel_, is_partial ? outer->parallel_workers : 0);
     path.add_input(outer);
     path.blueprint.keys = keys.comparisons;
     path.blueprint.join_type = type_;
@@ -107,10 +108,6 @@ class JoinPlanner {
     List*& others = type_ == JOIN_INNER && !stops_at_first_ ? path.result_filter : path.join_filter;
     others = list_difference_ptr(matching_, keys.conditions);
     return path;
-  }
-
-  bool is_shared(const Path* outer) const {
-    return list_member_ptr(outer_->partial_pathlist, outer);
   }
 
   // Adds the work that depends on the outer rows, and offers the path.
@@ -137,7 +134,7 @@ class JoinPlanner {
   void add_index_path(Method method, const Route& route, Path* outer, Nanoseconds per_search,
                       Oid constraint = InvalidOid) const {
     if (outer == nullptr) return;
-    BatchPath& path = start_path(method, route.keys, outer, is_shared(outer));
+    BatchPath& path = start_path(method, route.keys, outer);
     path.table = inner_->relid;
     path.columns = route.columns;
     path.table_filter = list_difference_ptr(inner_->baserestrictinfo, route.keys.conditions);
@@ -178,7 +175,7 @@ class JoinPlanner {
           is_hash ? kBucket + 2 * access + 2 * keys
                   : kDescent + kLinesOfNode * access + 4 * keys + (has_bounds ? kRange : 0);
       add_index_path(method, route, cheapest_input(outer_->pathlist, Inputs::kAny), search);
-      add_index_path(method, route, shared_outer(0), search);
+      add_index_path(method, route, partial_outer(0), search);
     }
     if (!is_hash && !has_bounds && is_enabled(Method::kTreeMerge)) add_tree_merge(route, keys);
 
@@ -186,8 +183,8 @@ class JoinPlanner {
                                                ? foreign_key_of(root_, route.keys, route.index)
                                                : std::nullopt;
     if (!link) return;
-    for (Path* outer :
-         {cheapest_input(outer_->pathlist, Inputs::kAny, link->child), shared_outer(link->child)}) {
+    for (Path* outer : {cheapest_input(outer_->pathlist, Inputs::kAny, link->child),
+                        partial_outer(link->child)}) {
       add_index_path(Method::kLinkJoin, route, outer, kLink + keys, link->constraint);
     }
   }
@@ -222,7 +219,7 @@ class JoinPlanner {
   void add_code_path(Method method, const JoinKeys& keys, Path* outer, Path* inner) const {
     constexpr Nanoseconds kKeeping = 6;
     constexpr Nanoseconds kSorting = 65;
-    BatchPath& path = start_path(method, keys, outer, is_shared(outer));
+    BatchPath& path = start_path(method, keys, outer);
     path.add_input(inner);
     path.path().startup_cost += cost_as_input(inner) - inner->startup_cost;
 

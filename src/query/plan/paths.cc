@@ -9,6 +9,44 @@ extern "C" {
 namespace mmrel {
 namespace {
 
+// Whether a test has an operand that is worked out when the first row reaches it.
+bool has_computed_operand(Node* node, void* context) {
+  if (node == nullptr) return false;
+  switch (nodeTag(node)) {
+    case T_Param:
+      return castNode(Param, node)->paramkind != PARAM_EXTERN;
+    case T_OpExpr:
+    case T_ScalarArrayOpExpr:
+      return !contain_var_clause(node) || walk_expression(node, has_computed_operand, context);
+    case T_BoolExpr:
+    case T_Const:
+    case T_List:
+    case T_NullTest:
+    case T_RelabelType:
+    case T_Var:
+      return walk_expression(node, has_computed_operand, context);
+    default:
+      return true;
+  }
+}
+
+// Tests go before row security's conditions, so an operand's error or notice would tell of a hidden
+// row that has passed the tests before it. With IS TRUE the condition is no test, and keeps its
+// place.
+RestrictInfo* behind_row_security(RestrictInfo* condition) {
+  if (condition->security_level == 0 || !is_vector_condition(condition->clause) ||
+      !has_computed_operand(as_node(condition->clause), nullptr)) {
+    return condition;
+  }
+  BooleanTest* test = makeNode(BooleanTest);
+  test->arg = condition->clause;
+  test->booltesttype = IS_TRUE;
+  test->location = -1;
+  auto* held_back = make_in<RestrictInfo>(CurrentMemoryContext, *condition);
+  held_back->clause = &test->xpr;
+  return held_back;
+}
+
 // By security level and then by cost, as the server would test them.
 List* in_order(PlannerInfo* root, const List* conditions) {
   List* ordered = NIL;
@@ -20,7 +58,7 @@ List* in_order(PlannerInfo* root, const List* conditions) {
   for (RestrictInfo* condition : Members<RestrictInfo*>(conditions)) {
     int place = list_length(ordered);
     while (place > 0 && rank(condition) < rank(list_nth(ordered, place - 1))) place--;
-    ordered = list_insert_nth(ordered, place, condition);
+    ordered = list_insert_nth(ordered, place, behind_row_security(condition));
   }
   return extract_actual_clauses(ordered, false);
 }
@@ -182,12 +220,12 @@ Path* cheapest_input(const List* paths, Inputs wanted, Index pointers) {
   return cheapest;
 }
 
-Nanoseconds evaluation_work(PlannerInfo* root, void* expression, bool is_vectorized) {
+Nanoseconds evaluation_work(PlannerInfo* root, void* expression, Evaluation how) {
   QualCost cost;
   cost_qual_eval_node(&cost, as_node(expression), root);
   const double operators = cpu_operator_cost > 0 ? cost.per_tuple / cpu_operator_cost : 1;
-  return is_vectorized ? work::kColumn * (1 + operators)
-                       : work::kStockEvaluation + operators * work::kOperator;
+  return how == Evaluation::kVector ? work::kColumn * (1 + operators)
+                                    : work::kStockEvaluation + operators * work::kOperator;
 }
 
 // The planner has left its estimate of the share that passes in most conditions.
@@ -197,7 +235,8 @@ Nanoseconds filter_work(PlannerInfo* root, const List* conditions) {
   double passing = 1;
   for (RestrictInfo* condition : Members<RestrictInfo*>(conditions)) {
     const bool is_test = is_vector_condition(condition->clause);
-    (is_test ? tests : rest) += evaluation_work(root, condition, is_test);
+    (is_test ? tests : rest) +=
+        evaluation_work(root, condition, is_test ? Evaluation::kVector : Evaluation::kStock);
     if (is_test && condition->norm_selec >= 0) passing *= std::min(condition->norm_selec, 1.0);
   }
   return tests + passing * rest;

@@ -12,8 +12,9 @@ void close_file(BufFile*& file) {
 }
 
 void read_whole(BufFile* file, void* into, size_t size) {
-  if (BufFileRead(file, into, size) != size) {
-    ereport(ERROR, errcode_for_file_access(), errmsg("could not read from a temporary file"));
+  if (const size_t got = BufFileRead(file, into, size); got != size) {
+    ereport(ERROR, errcode(ERRCODE_IO_ERROR), errmsg("could not read from a temporary file"),
+            errdetail("Read only %zu of %zu bytes.", got, size));
   }
 }
 

@@ -13,6 +13,7 @@
 extern "C" {
 #include "access/hash.h"
 #include "access/nbtree.h"
+#include "utils/builtins.h"
 }
 
 namespace mmrel {
@@ -169,8 +170,9 @@ class IndexMatcher final : public Matcher {
                                   : get_opfamily_proc(family, left, right, BTORDER_PROC);
     if (!OidIsValid(function)) {
       ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
-              errmsg("missing support function for types %u and %u in index \"%s\"", left, right,
-                     RelationGetRelationName(index_)));
+              errmsg("missing support function for types %s and %s in index \"%s\"",
+                     format_type_be(left), format_type_be(right), RelationGetRelationName(index_)),
+              errhint("Add it to the index's operator family with ALTER OPERATOR FAMILY."));
     }
     fmgr_info_cxt(function, &key.function, context());
     const auto column =

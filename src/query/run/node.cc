@@ -23,7 +23,7 @@ QueryNode* begin_node(CustomScanState& state, int flags) {
   }
 }
 
-void start_shared_scan(CustomScanState* state, ParallelContext* /*workers*/, void* shared) {
+void start_parallel_scan(CustomScanState* state, ParallelContext* /*workers*/, void* shared) {
   node_in(state)->share(*new (shared) std::atomic<size_t>(0));
 }
 
@@ -42,8 +42,8 @@ constinit const CustomExecMethods kExecMethods = [] {
   methods.EstimateDSMCustomScan = [](CustomScanState* /*state*/, ParallelContext* /*workers*/) {
     return sizeof(std::atomic<size_t>);
   };
-  methods.InitializeDSMCustomScan = start_shared_scan;
-  methods.ReInitializeDSMCustomScan = start_shared_scan;
+  methods.InitializeDSMCustomScan = start_parallel_scan;
+  methods.ReInitializeDSMCustomScan = start_parallel_scan;
   methods.InitializeWorkerCustomScan = [](CustomScanState* state, shm_toc* /*keys*/, void* shared) {
     node_in(state)->share(*static_cast<std::atomic<size_t>*>(shared));
   };

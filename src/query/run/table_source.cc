@@ -88,7 +88,7 @@ void TableSource::read_field(Handle pointer, const FieldSpec& field, Word& value
   is_null = buffer_.layout().is_null(buffer_.bytes(), field.column);
   if (is_null) return;
   if (field.width > 0) {
-    value = datum_of(bytes, place.size, true);
+    value = TypeShape(field.width, true).word_of(datum_of(bytes, place.size, true));
   } else if (!field.is_string) {
     value = std::bit_cast<Word>(scratch.copy(bytes, place.size));
   } else {

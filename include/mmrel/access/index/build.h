@@ -26,6 +26,22 @@ struct BuildItem {
   FieldRef ref;
 };
 
+// For BuildItems and OrderEntries. It has no branch, which a sort would mispredict.
+struct ByCodeAndRow {
+  template <typename T>
+  bool operator()(const T& a, const T& b) const {
+    return (static_cast<uint128>(a.code) << 64 | a.row) <
+           (static_cast<uint128>(b.code) << 64 | b.row);
+  }
+};
+
+// Whether a build looks for duplicate keys.
+enum class Uniqueness : uint8_t { kTrusted, kChecked };
+
+inline Uniqueness uniqueness_of(const IndexInfo* info) {
+  return info->ii_Unique ? Uniqueness::kChecked : Uniqueness::kTrusted;
+}
+
 // Whether the entries can be made straight from the slots, with no expression evaluated.
 inline bool reads_fields(const RowIndex& entries, const IndexInfo* info) {
   return !entries.keeps_keys() && info->ii_Predicate == NIL && !info->ii_Concurrent;

@@ -12,6 +12,7 @@ inline bool is_exempt(Relation index, const bool* nulls) {
          std::any_of(nulls, nulls + IndexRelationGetNumberOfKeyAttributes(index), std::identity());
 }
 
+// What another row with the same key amounts to.
 enum class Rival : uint8_t {
   kHarmless,
   kDead,       // and so its entry can go
@@ -20,7 +21,8 @@ enum class Rival : uint8_t {
   kDuplicate,
 };
 
-// `row` is the one whose key is being checked.
+// `row` is the one whose key is being checked. It may wait for the rival's transaction, so the
+// caller holds no latch.
 Rival judge_rival(Relation relation, const Segment& rows, RowId row, RowId rival,
                   IndexUniqueCheck check);
 

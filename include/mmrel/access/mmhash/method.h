@@ -10,12 +10,14 @@ namespace mmrel {
 // Fills an empty index with the entries of the table's rows.
 IndexBuildResult fill_mmhash(Relation relation, Relation index, IndexInfo* info, RowIndex& entries);
 
-// Entries that come by bucket would otherwise all start out in a few chains.
+// Makes the buckets for this many entries. Those that come in the order of their buckets would
+// otherwise all start out in a few chains.
 void grow_ahead(LinearHash& table, size_t entries);
 
+// Sets each item's code from its key.
 void add_hash_codes(Relation relation, Relation index, RowIndex& entries,
                     std::span<BuildItem> items);
-// Adds items that have codes to a table that others may be using.
+// Adds items that have codes to an index that others may be using.
 void merge_into_mmhash(Relation relation, Relation index, RowIndex& entries,
                        std::span<const BuildItem> items);
 

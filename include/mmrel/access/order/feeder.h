@@ -1,5 +1,5 @@
-// Puts entries into an index that may be in use, and may have others: those of an order that it had
-// before, and by a sort those of any other rows.
+// Puts entries into an index, which may be in use and need not be empty. Entries from an order that
+// it had before go in without a sort, and those of any other rows are sorted.
 #pragma once
 
 #include "mmrel/access/index/build.h"

@@ -12,7 +12,7 @@ namespace mmrel {
 // order.
 void translate_heap(Relation heap, const Segment& copy, Translation& translation);
 
-// Adds the number of the copy of each row that the index names.
+// Adds the RowId::number of the copy of each row that the index names, in the index's order.
 void list_btree(Relation heap, Relation index, const Translation& translation,
                 Vector<uint64_t>& rows);
 

@@ -50,7 +50,8 @@ class SavedRows {
     return true;
   }
 
-  // If the order could not be read, this makes the index whole, and the caller has to start over.
+  // True if the order could not be read. This then makes the index whole, and the caller has to
+  // start over in memory.
   bool gives_up();
 
   // The most rows that are worth requesting at once.

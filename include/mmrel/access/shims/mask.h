@@ -9,10 +9,11 @@ namespace mmrel {
 void install_masks();
 
 enum class MaskedFor : uint8_t {
-  // It may rewrite the table, and then needs the masks no longer. An index in use is not rebuilt.
+  // These masks are released before a rewrite, since the server rebuilds no index that is open.
   kDdl,
+  // REFRESH MATERIALIZED VIEW CONCURRENTLY. They outlast the transient table that it makes.
   kRefresh,
-  // It wants a btree even of a unique mmhash.
+  // A unique mmhash is shown as a btree, which ON CONFLICT demands. Other mmhashes stay unmasked.
   kExecutor,
 };
 

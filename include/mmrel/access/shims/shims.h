@@ -8,12 +8,22 @@
 
 #include "mmrel/pg/versions.h"
 
+extern "C" {
+#include "executor/execdesc.h"
+}
+
 namespace mmrel {
 
 void install_method_rollback();
 void install_object_hook();
 void install_utility_hook();
 void install_executor_hooks();
+void install_reflection();
+
+// For ON CONFLICT on a partitioned table: masks a partition's indexes when its first row comes.
+// The first is called after ExecutorStart, and the second after ExecutorFinish.
+void mask_partitions_as_reached(const QueryDesc* query);
+void close_reached_partitions(const QueryDesc* query);
 
 // Changes the catalog, and the relation cache with it. The caller increments the command counter.
 void set_index_method(Relation index, Oid method);
@@ -31,8 +41,7 @@ void give_up_hashing(Relation table);
 // For a foreign key that is about to be added, so that it takes a ttree if there is one.
 void put_mmhashes_last(const RangeVar* referenced);
 void refuse_mmhash_as_identity(Oid table, const char* index_name);
-// Runs an ALTER TABLE, and explains why a foreign key cannot refer to an mmhash index if it fails
-// so.
+// Runs DDL, and turns the server's internal error for a foreign key to an mmhash into a proper one.
 void explain_foreign_keys(Work work);
 
 }  // namespace mmrel

@@ -10,6 +10,8 @@ extern "C" {
 
 namespace mmrel {
 
+// The order matters: those before kAbbreviated call no function of the server, so they can run
+// under a latch, and strings come last.
 enum class Coding : uint8_t {
   kNone,
   kBool,
@@ -67,8 +69,8 @@ struct Coder {
   QuickOrder* quick;  // null if it has none, or needs none
   Pivot* pivot;       // null if the column has none
 
-  // A datum that is coded as `as` may have no code: an integer that is too wide, or a string while
-  // there is no pivot.
+  // `as` is the coding of the datum's own type, which need not be the column's. An integer that is
+  // too wide for the column has no code, nor has a string while there is no pivot.
   std::optional<Code> code_of(Datum datum, Coding as) const;
   void offer_as_pivot(Datum datum) const;
 };

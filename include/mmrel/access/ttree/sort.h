@@ -7,12 +7,6 @@
 
 namespace mmrel {
 
-enum class Uniqueness : uint8_t { kTrusted, kChecked };
-
-inline Uniqueness uniqueness_of(const IndexInfo* info) {
-  return info->ii_Unique ? Uniqueness::kChecked : Uniqueness::kTrusted;
-}
-
 // It allocates in the current memory context.
 class ItemSorter {
  public:

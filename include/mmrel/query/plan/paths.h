@@ -14,7 +14,8 @@ extern "C" {
 
 namespace mmrel {
 
-// By mmrel's setting for it, and by the server's for its kind of node.
+// By mmrel's setting for it, and by the server's for its kind of node. Not for kTreeScan, which has
+// no setting.
 bool is_enabled(Method method);
 Cost cost_of(Nanoseconds work);
 
@@ -70,8 +71,10 @@ Path* cheapest_input(const List* paths, Inputs wanted, Index pointers = 0);
 // conditions need. Nothing if it is not such a table.
 std::optional<List*> readable_columns(PlannerInfo* root, RelOptInfo* rel);
 
-// The work for one row, a column at a time or in the stock evaluator.
-Nanoseconds evaluation_work(PlannerInfo* root, void* expression, bool is_vectorized);
+// A column at a time, or row by row in the stock evaluator.
+enum class Evaluation : uint8_t { kVector, kStock };
+// The work for one row.
+Nanoseconds evaluation_work(PlannerInfo* root, void* expression, Evaluation how);
 // The work of testing a row. The conditions are RestrictInfos.
 Nanoseconds filter_work(PlannerInfo* root, const List* conditions);
 

@@ -19,8 +19,9 @@ class Test {
   ~Test() = default;
 };
 
-// Tests go first, the cheap ones before the others. They can neither fail nor tell anyone what they
-// have seen, so row security allows that. The rest keep their order, in the stock evaluator.
+// Tests go first, the cheap ones before the others. Under row security the planner leaves only
+// those that can neither fail nor tell what they have seen. The rest keep their order, in the stock
+// evaluator.
 class Filter {
  public:
   Filter(Evaluator& evaluator, List* conditions);
