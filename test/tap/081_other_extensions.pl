@@ -47,7 +47,7 @@ for my $libraries ('mmrel, pg_stat_statements, auto_explain',
     sql(<<~'SQL');
         SET auto_explain.log_min_duration = 0; SET auto_explain.log_nested_statements = on;
         SET auto_explain.log_analyze = on; SET auto_explain.log_verbose = on;
-        SET search_path = in_memory; CALL post()
+        SET search_path = in_memory; BEGIN; CALL post(); ROLLBACK
         SQL
     my $log = slurp_file($node->logfile, $offset);
     is(scalar(grep {/$OWN/} $log =~ /Query Text: (.*)/g),

@@ -42,7 +42,7 @@ class Needs {
 
  private:
   void add_all(const List* plans) {
-    for (const Plan* plan : Members<Plan*>(plans)) add(plan);
+    for (Plan* plan : Members<Plan*>(plans)) add(plan);
   }
 
   void add_conditions(Oid index, const List* conditions) {
@@ -67,7 +67,7 @@ class Needs {
     relation_close(table, NoLock);
   }
 
-  void add(const Plan* plan) {
+  void add(Plan* plan) {
     if (plan == nullptr) return;
     check_stack_depth();
     switch (nodeTag(plan)) {
