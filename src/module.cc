@@ -5,9 +5,9 @@
 #include "mmrel/access/shims/shims.h"
 #include "mmrel/pg/quota_setting.h"
 #include "mmrel/pg/settings.h"
-#include "mmrel/query/costs.h"
 #include "mmrel/query/plan/provider.h"
 #include "mmrel/query/shared_scan.h"
+#include "mmrel/query/table_facts.h"
 #include "mmrel/recovery/crash_points.h"
 #include "mmrel/recovery/requests.h"
 #include "mmrel/recovery/wal.h"
@@ -52,7 +52,7 @@ PGDLLEXPORT void _PG_init() {
   mmrel::install_object_hook();
   mmrel::install_utility_hook();
   mmrel::install_executor_hooks();
-  mmrel::install_planner_hooks();
+  mmrel::install_table_facts();
   mmrel::install_reflection();
 }
 }

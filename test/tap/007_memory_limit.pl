@@ -7,7 +7,7 @@ use MmrelTest qw(crash fails_with memory_used on_both start_node twins_match);
 use Test::More;
 
 my $MEGABYTE = 1024 * 1024;
-my $full = qr/53200.*mmrel[.]memory_limit/s;
+my $full     = qr/53200.*mmrel[.]memory_limit/s;
 
 my $node = start_node('limit', settings => [ 'mmrel.memory_limit = 16MB', 'autovacuum = off' ]);
 sub sql { return $node->safe_psql('postgres', shift) }
@@ -48,22 +48,23 @@ sql(on_both(<<~'SQL') . <<~'SQL');
     END $$;
     SQL
 
-fails_with(
-    $node, q{INSERT INTO in_memory.item VALUES (0, repeat('x', 20000000))},
+fails_with($node, q{INSERT INTO in_memory.item VALUES (0, repeat('x', 20000000))},
     $full, 'one value larger than the limit');
 fails_with(
     $node,
     'CREATE TABLE large USING mmrel AS SELECT lpad(i::text, 500) FROM generate_series(1, 50000) i',
-    $full, 'a table larger than the limit');
+    $full,
+    'a table larger than the limit'
+);
 cmp_ok(memory_used($node), '<', 4 * $MEGABYTE, 'the failures keep no memory');
 
 fill_up('inserts reach the limit');
-cmp_ok(memory_used($node), '>', 12 * $MEGABYTE, 'most of the allowance was used');
+cmp_ok(memory_used($node), '>',  12 * $MEGABYTE, 'most of the allowance was used');
 cmp_ok(memory_used($node), '<=', 16 * $MEGABYTE, 'and no more');
-fails_with($node, q{UPDATE in_memory.item SET note = repeat('y', 1000)}, $full,
-    'an update that grows');
-fails_with($node, 'CREATE INDEX ON in_memory.item ((note || id))', $full,
-    'an index that does not fit');
+fails_with($node, q{UPDATE in_memory.item SET note = repeat('y', 1000)},
+    $full, 'an update that grows');
+fails_with($node, 'CREATE INDEX ON in_memory.item ((note || id))',
+    $full, 'an index that does not fit');
 twins_match($node, 'reads work when memory is full');
 
 fill_up('still full');
@@ -72,6 +73,12 @@ sql("BEGIN; $_; ROLLBACK")
 sql(on_both('DELETE FROM item WHERE id % 2 = 0'));
 sql(on_both(q{INSERT INTO item SELECT -i, repeat('z', 500) FROM generate_series(1, 5000) i}));
 twins_match($node, 'DELETE works, and makes room for inserts');
+
+fill_up('full before another table grows');
+sql(on_both('DELETE FROM item'));
+sql(on_both(q{CREATE TABLE other AS SELECT lpad(i::text, 500) FROM generate_series(1, 2000) i}));
+twins_match($node, 'and for another table');
+sql(on_both('DROP TABLE other'));
 
 fill_up('full again');
 sql(on_both('TRUNCATE to_truncate'));
@@ -91,8 +98,7 @@ twins_match($node, 'but not reads');
 
 $node->restart;
 fails_with($node, 'SELECT count(*) FROM in_memory.item', $full, 'a table too large to load');
-cmp_ok(
-    sql('SELECT used_bytes - (SELECT sum(total_bytes) FROM mmrel.tables) FROM mmrel.memory'),
+cmp_ok(sql('SELECT used_bytes - (SELECT sum(total_bytes) FROM mmrel.tables) FROM mmrel.memory'),
     '<', $MEGABYTE, 'the failed load keeps only the partitions that it recovered');
 is(sql('SELECT count(*) FROM (TABLE in_memory.item LIMIT 10) first'), 10, 'those can be read');
 set_limit(32);

@@ -38,17 +38,14 @@ void make_room(Relation relation, Table& table);
 // Takes row versions off the table's n_dead_tup.
 void count_reclaimed(Relation relation, Table& table, size_t versions);
 
-// What to do each time that one change finds memory full: first reclaim, then give up.
+// What to do each time that one change finds memory full: reclaim from its table, then from the
+// others of the database, and then give up.
 class Shortage {
  public:
-  void relieve(Relation relation, Table& table) {
-    if (std::exchange(has_reclaimed_, true)) fail_out_of_memory(relation);
-    prune_all(relation, table);
-    sweep(relation, table);
-  }
+  void relieve(Relation relation, Table& table);
 
  private:
-  bool has_reclaimed_ = false;
+  uint8_t tries_ = 0;
 };
 
 }  // namespace mmrel

@@ -1,5 +1,9 @@
 #include "mmrel/access/shims/mask.h"
 
+// clang-format off
+#include <boost/container/flat_map.hpp>
+// clang-format on
+
 #include "mmrel/access/shims/alias.h"
 #include "mmrel/pg/invalidation.h"
 
@@ -39,17 +43,22 @@ struct Masks {
   MaskedFor purpose;
   ResourceOwner owner;
   MemoryContext context;
-  List* masks;
+  boost::container::flat_map<Oid, Mask, std::less<>, LocalAllocator<std::pair<Oid, Mask>>> by_index{
+      memory_in(context)};
 };
 
 Masks* innermost = nullptr;
 planner_hook_type next_planner_hook = nullptr;
 
-// An inner mask lies over an outer one of the same index.
-void show_as(const Masks* masks, Look look) {
+// One index, or all for InvalidOid. An inner mask lies over an outer one of the same index.
+void show_as(const Masks* masks, Look look, Oid index = InvalidOid) {
   if (masks == nullptr) return;
-  show_as(masks->outer, look);
-  for (const Mask* mask : Members<Mask*>(masks->masks)) mask->show(look);
+  show_as(masks->outer, look, index);
+  if (!OidIsValid(index)) {
+    for (const auto& [oid, mask] : masks->by_index) mask.show(look);
+  } else if (const auto found = masks->by_index.find(index); found != masks->by_index.end()) {
+    found->second.show(look);
+  }
 }
 
 void switch_to(Masks* masks) {
@@ -89,6 +98,7 @@ Oid* btree_families_of(Relation index) {
 }
 
 void add_mask(Masks& masks, Oid oid) {
+  if (masks.by_index.contains(oid)) return;
   Relation index = index_open(oid, AccessShareLock);
   const NativeMethod* method = native_method_of(index);
   const bool as_btree = method == &kMmhash && masks.purpose == MaskedFor::kExecutor;
@@ -96,33 +106,20 @@ void add_mask(Masks& masks, Oid oid) {
     return index_close(index, AccessShareLock);
   }
 
-  MemoryContext outer = MemoryContextSwitchTo(masks.context);
-  auto* mask = make_in<Mask>(masks.context,
-                             Mask{index, {oid_of(*method), nullptr}, {method->stock, nullptr}});
+  Mask mask = {index, {oid_of(*method), nullptr}, {method->stock, nullptr}};
   if (as_btree) {
+    MemoryContext outer = MemoryContextSwitchTo(masks.context);
     under(nullptr, [&] {
-      mask->real.families = index->rd_opfamily;
-      mask->shown = {BTREE_AM_OID, btree_families_of(index)};
+      mask.real.families = index->rd_opfamily;
+      mask.shown = {BTREE_AM_OID, btree_families_of(index)};
     });
+    MemoryContextSwitchTo(outer);
   }
-  masks.masks = lappend(masks.masks, mask);
-  MemoryContextSwitchTo(outer);
+  masks.by_index.emplace(oid, mask);
 }
 
 // An index is closed under the owner that opened it.
 bool may_change_masks() { return innermost != nullptr && innermost->owner == CurrentResourceOwner; }
-
-template <typename Chosen>
-void release_if(Chosen chosen) {
-  if (!may_change_masks()) return;
-  for (int number = list_length(innermost->masks); number-- > 0;) {
-    const auto* mask = static_cast<Mask*>(list_nth(innermost->masks, number));
-    if (!chosen(mask->index)) continue;
-    innermost->masks = list_delete_nth_cell(innermost->masks, number);
-    mask->show(Look::kReal);
-    index_close(mask->index, NoLock);
-  }
-}
 
 // The planner would read the root page of what it takes for a btree.
 PlannedStmt* plan_unmasked(Query* query, const char* text, int options, ParamListInfo parameters) {
@@ -139,7 +136,7 @@ PlannedStmt* plan_unmasked(Query* query, const char* text, int options, ParamLis
 void install_masks() {
   next_planner_hook = std::exchange(planner_hook, plan_unmasked);
   // An invalidation reads the catalog's access method back into the relation.
-  on_invalidation([](Oid /*relation*/) { show_as(innermost, Look::kMasked); });
+  on_invalidation([](Oid relation) { show_as(innermost, Look::kMasked, relation); });
   // An exit skips PG_FINALLY, and then closes the indexes.
   RegisterXactCallback(
       [](XactEvent event, void* /*argument*/) {
@@ -150,24 +147,30 @@ void install_masks() {
 
 void with_masks(const List* indexes, MaskedFor purpose, Work work) {
   if (indexes == NIL) return work();
-  Masks masks = {innermost, purpose, CurrentResourceOwner, CurrentMemoryContext, NIL};
+  Masks masks = {innermost, purpose, CurrentResourceOwner, CurrentMemoryContext};
   for (const Oid oid : Members<Oid>(indexes)) add_mask(masks, oid);
   under(&masks, work);
-  for (const Mask* mask : Members<Mask*>(masks.masks)) index_close(mask->index, NoLock);
+  for (const auto& [oid, mask] : masks.by_index) index_close(mask.index, NoLock);
 }
 
 void extend_masks(Oid index) {
   if (!may_change_masks() || innermost->purpose != MaskedFor::kDdl) return;
   add_mask(*innermost, index);
-  show_as(innermost, Look::kMasked);
+  show_as(innermost, Look::kMasked, index);
 }
 
 void release_mask(Oid index) {
-  release_if([&](Relation masked) { return RelationGetRelid(masked) == index; });
+  if (!may_change_masks() || !innermost->by_index.contains(index)) return;
+  const auto found = innermost->by_index.find(index);
+  const Mask mask = found->second;
+  innermost->by_index.erase(found);
+  mask.show(Look::kReal);
+  index_close(mask.index, NoLock);
 }
 
 void release_masks_for_rewrite() {
-  release_if([](Relation /*masked*/) { return innermost->purpose == MaskedFor::kDdl; });
+  if (!may_change_masks() || innermost->purpose != MaskedFor::kDdl) return;
+  while (!innermost->by_index.empty()) release_mask(innermost->by_index.rbegin()->first);
 }
 
 }  // namespace mmrel

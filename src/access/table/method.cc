@@ -1,7 +1,7 @@
 #include "mmrel/access/table/method.h"
 
 #include "mmrel/access/row_slot.h"
-#include "mmrel/query/costs.h"
+#include "mmrel/query/table_facts.h"
 
 extern "C" {
 #include "access/table.h"
