@@ -69,10 +69,12 @@ need_replication_tools() {
     missing_packages+=("postgresql-$(make_variable MAJORVERSION)-wal2json")
 }
 
-# These too.
+# The tests leave these out too. Debian may start a service for PgBouncer, which they do not use.
 need_clients() {
   local module
-  for module in django sqlalchemy psycopg psycopg2; do need_python_module "$module" "python3-$module"; done
+  for module in django sqlalchemy psycopg psycopg2; do
+    need_python_module "$module" "python3-$module"
+  done
   need_command /usr/sbin/pgbouncer pgbouncer
   need_command npm npm
   local major
@@ -83,8 +85,8 @@ need_clients() {
 
 # node-postgres and ESLint, beside the program that needs them.
 install_node_packages() {
-  [[ -d test/clients/node_modules ]] ||
-    npm install --prefix test/clients --no-package-lock --ignore-scripts --no-audit --no-fund --silent
+  [[ ! -d test/clients/node_modules ]] || return 0
+  npm install --prefix test/clients --no-package-lock --ignore-scripts --no-audit --no-fund
 }
 
 need_postgres() {

@@ -73,17 +73,9 @@ is(
     'the wrong kind of relation gets a clear error'
 );
 is(outcomes('stranger', $OWNERS_ONLY), '42501 42P01', 'a stranger changes nothing');
-is(
-    outcomes(
-        $ODD,
-        "$OWNERS_ONLY AND target = '"
-            . ($ODD =~ s/'/''/gr . q{.})
-            . ($ODD =~ s/'/''/gr)
-            . q{'::regclass}
-    ),
-    'done',
-    'an owner can, whatever the names'
-);
+my $odd_table = sql(q{SELECT DISTINCT table_name::oid FROM mmrel.indexes});
+is(outcomes($ODD, "$OWNERS_ONLY AND target = $odd_table"),
+    'done', 'an owner can, whatever the names');
 is(outcomes($_, "NOT $OWNERS_ONLY AND function <> 'check_foreign_key'"),
     'done', "the rest never fail: $_")
     for 'NONE', 'stranger';

@@ -22,7 +22,8 @@ local @ENV{qw(PGHOST PGPORT PGUSER)} =
 $node->safe_psql('template1', 'CREATE EXTENSION mmrel');
 
 sub succeeds {
-    return eval { IPC::Run::run([@_], '>&', \my $ignored) }
+    my @command = @_;
+    return eval { IPC::Run::run(\@command, '>&', \my $ignored) };
 }
 
 # Runs a command once for each method, in a new database. Returns the output for mmrel.
@@ -36,8 +37,9 @@ sub clients_agree {
             CREATE DATABASE $ENV{PGDATABASE} ENCODING UTF8;
             ALTER DATABASE $ENV{PGDATABASE} SET default_table_access_method = $method
             SQL
-        IPC::Run::run($command, '>&', \$output{$method})
-            or return fail($name) || diag($output{$method});
+        next if IPC::Run::run($command, '>&', \$output{$method});
+        diag($output{$method});
+        return fail($name);
     }
     my $verified = $node->safe_psql("${name}_mmrel",
         'SELECT bool_and(mmrel.verify(table_name)) FROM mmrel.tables');
@@ -48,7 +50,8 @@ sub clients_agree {
 }
 
 sub psql_commands {
-    return [ qw(psql -X -v ON_ERROR_STOP=1), map { ('-c', $_) } @_ ];
+    my @commands = @_;
+    return [ qw(psql -X -v ON_ERROR_STOP=1), map { ('-c', $_) } @commands ];
 }
 
 my $described = clients_agree(
@@ -94,6 +97,13 @@ SKIP: {
     }
 }
 
+my $pooler;
+
+END {
+    local $? = 0;
+    $pooler->kill_kill if $pooler;
+}
+
 SKIP: {
     skip 'no PgBouncer', 2 if !-x $PGBOUNCER;
     my $port = PostgreSQL::Test::Cluster::get_free_port();
@@ -109,7 +119,7 @@ SKIP: {
         pool_mode = transaction
         default_pool_size = 3
         INI
-    my $pooler = IPC::Run::start([ $PGBOUNCER, '-q', "$folder/pgbouncer.ini" ]);
+    $pooler = IPC::Run::start([ $PGBOUNCER, '-q', "$folder/pgbouncer.ini" ]);
     local $ENV{PGPORT} = $port;
     for (my $tries = 0; !succeeds('pg_isready'); $tries++) {
         croak 'PgBouncer did not start' if $tries > 10 * $PostgreSQL::Test::Utils::timeout_default;
@@ -123,7 +133,6 @@ SKIP: {
         skip 'no node-postgres', 1 if !-d 'clients/node_modules/pg';
         clients_agree('node', [ 'node', 'clients/node_queue.mjs' ]);
     }
-    $pooler->kill_kill;
 }
 
 $node->stop;

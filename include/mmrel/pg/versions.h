@@ -293,14 +293,6 @@ inline bool has_ended(TransactionId xid) { return ConditionalXactLockTableWait(x
 
 // Permissions
 
-inline bool owns_relation(Oid relation) {
-#if PG_VERSION_NUM >= 160000
-  return object_ownercheck(RelationRelationId, relation, GetUserId());
-#else
-  return pg_class_ownercheck(relation, GetUserId());
-#endif
-}
-
 inline AclResult may_execute(Oid function, Oid user) {
 #if PG_VERSION_NUM >= 160000
   return object_aclcheck(ProcedureRelationId, function, user, ACL_EXECUTE);
