@@ -28,16 +28,6 @@ std::optional<OrderRoot> saved_root_of(Oid oid) {
   return root;
 }
 
-// Calls visit(index) under a latch, if the index is in memory.
-template <typename Visit>
-void with_built_index(Table* table, Oid oid, Visit visit) {
-  if (table == nullptr) return;
-  bool found = false;
-  table->for_each_index([&](const TableIndex& index) {
-    if (index.oid == oid && index.built && !std::exchange(found, true)) visit(index);
-  });
-}
-
 }  // namespace
 
 // Null until the file has been opened.
@@ -65,10 +55,12 @@ MMREL_FUNCTION(mmrel_index_usage) {
   if (!watched.exists()) PG_RETURN_NULL();
 
   std::array<Datum, 3> row = {};
-  with_built_index(watched.shared(), oid, [&](const TableIndex& index) {
-    row = {BoolGetDatum(!index.partial), count_datum(index.entries.node_count()),
-           count_datum(index.entries.bytes())};
-  });
+  if (Table* table = watched.shared()) {
+    table->with_built_index(oid, [&](const TableIndex& index) {
+      row = {BoolGetDatum(!index.partial), count_datum(index.entries.node_count()),
+             count_datum(index.entries.bytes())};
+    });
+  }
   return result_row(fcinfo, row);
 }
 
@@ -81,11 +73,13 @@ MMREL_FUNCTION(mmrel_order_state) {
 
   const char* provenance = "nothing yet";
   std::array<Datum, 5> row = {0, count_datum(root->entries), count_datum(root->size)};
-  with_built_index(watched.shared(), oid, [&](const TableIndex& index) {
-    provenance = kProvenances[static_cast<size_t>(index.provenance.load())];
-    row[3] = count_datum(index.patched_rows);
-    row[4] = count_datum(index.translation_bytes);
-  });
+  if (Table* table = watched.shared()) {
+    table->with_built_index(oid, [&](const TableIndex& index) {
+      provenance = kProvenances[static_cast<size_t>(index.provenance.load())];
+      row[3] = count_datum(index.patched_rows);
+      row[4] = count_datum(index.translation_bytes);
+    });
+  }
   row[0] = CStringGetTextDatum(provenance);
   return result_row(fcinfo, row);
 }

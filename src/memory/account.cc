@@ -8,7 +8,7 @@ namespace {
 thread_local std::optional<Allowance> refusal;
 
 Allowance allowance_of(const Quota& quota) {
-  return {quota.payer, quota.id, quota.limit.load(), quota.used.load()};
+  return {racy_load(quota.payer), quota.limit.load(), quota.used.load()};
 }
 
 }  // namespace
@@ -52,21 +52,27 @@ void Account::unreserve(size_t size) {
 
 Quota* Account::charge_to(Payer payer, Quota* quota) {
   const std::lock_guard guard(latch_);
-  Quota* former = std::exchange(quotas_[static_cast<size_t>(payer)], quota);
+  Quota* former = quotas_[static_cast<size_t>(payer)];
+  racy_store(quotas_[static_cast<size_t>(payer)], quota);
   if (former != nullptr) former->used -= bytes_;
   if (quota != nullptr) quota->used += bytes_;
   return former;
 }
 
+// Every writing transaction asks, so this writes nothing. A quota that is freed meanwhile stays
+// mapped, and the account has left it under the latch.
 Allowance Account::tightest(size_t more) const {
-  Allowance found = server_allowance(arena_);
-  const std::lock_guard guard(latch_);
-  for (const Quota* quota : quotas_) {
-    if (quota != nullptr && allowance_of(*quota).share_used(more) > found.share_used(more)) {
-      found = allowance_of(*quota);
+  for (;;) {
+    const LatchVersion version = latch_.read_begin();
+    Allowance found = server_allowance(arena_);
+    for (Quota* const& place : quotas_) {
+      const Quota* quota = racy_load(place);
+      if (quota == nullptr) continue;
+      const Allowance allowance = allowance_of(*quota);
+      if (allowance.share_used(more) > found.share_used(more)) found = allowance;
     }
+    if (latch_.unchanged(version)) return found;
   }
-  return found;
 }
 
 std::optional<Allowance> Account::take_refusal() { return std::exchange(refusal, std::nullopt); }

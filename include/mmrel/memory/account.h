@@ -26,7 +26,6 @@ struct Quota {
 // A quota or the arena's limit, at one moment.
 struct Allowance {
   Payer payer;
-  uint32_t id;
   size_t limit;
   size_t used;
 
@@ -36,10 +35,10 @@ struct Allowance {
 };
 
 inline Allowance server_allowance(const Arena& arena) {
-  return {Payer::kServer, 0, arena.limit(), arena.bytes_in_use()};
+  return {Payer::kServer, arena.limit(), arena.bytes_in_use()};
 }
 
-class Account {
+class Account : public ObjectMaker<Account> {
  public:
   explicit Account(Arena& arena) : arena_(arena) {}
   Account(const Account&) = delete;
@@ -51,17 +50,6 @@ class Account {
   // Null if the arena or a quota is full. A block goes back to the account that it came from.
   void* allocate(size_t size, Urgency urgency);
   void release(void* block);
-
-  template <typename T, typename... Args>
-  T* create(Urgency urgency, Args&&... args) {
-    return construct_in<T>(allocate(sizeof(T), urgency), std::forward<Args>(args)...);
-  }
-
-  template <typename T>
-  void destroy(T* object) {
-    object->~T();
-    release(object);
-  }
 
   // Moves all bytes, present and future, to this quota of the payer's, or to none. Returns the
   // quota that had them. The payer is not kServer, and the quota lives for as long as it is
@@ -78,7 +66,7 @@ class Account {
   void unreserve(size_t size);
 
   Arena& arena_;
-  mutable Latch latch_;
+  Latch latch_;
   size_t bytes_ = 0;
   std::array<Quota*, 2> quotas_ = {};  // by payer
 };

@@ -30,14 +30,26 @@ constexpr size_t usable_part(size_t limit, Urgency urgency) {
   return urgency == Urgency::kGrowth ? limit - limit / kHeadroomShare : limit;
 }
 
-// Null if the block is.
-template <typename T, typename... Args>
-T* construct_in(void* block, Args&&... args) {
-  static_assert(alignof(T) <= 16);
-  return block != nullptr ? new (block) T(std::forward<Args>(args)...) : nullptr;
-}
+// Objects in the blocks of an allocator, which has allocate() and release() and derives from this.
+template <typename Allocator>
+class ObjectMaker {
+ public:
+  // Null when memory is full.
+  template <typename T, typename... Args>
+  T* create(Urgency urgency, Args&&... args) {
+    static_assert(alignof(T) <= 16);
+    void* block = static_cast<Allocator*>(this)->allocate(sizeof(T), urgency);
+    return block != nullptr ? new (block) T(std::forward<Args>(args)...) : nullptr;
+  }
 
-class Arena {
+  template <typename T>
+  void destroy(T* object) {
+    object->~T();
+    static_cast<Allocator*>(this)->release(object);
+  }
+};
+
+class Arena : public ObjectMaker<Arena> {
  public:
   // Reserves address space for `capacity` bytes. Returns null, with errno set, on failure.
   static Arena* map(size_t capacity, size_t limit);
@@ -50,17 +62,6 @@ class Arena {
   // What a request for `size` bytes really takes.
   static size_t block_size(size_t size);
   size_t size_of(const void* block) const;
-
-  template <typename T, typename... Args>
-  T* create(Urgency urgency, Args&&... args) {
-    return construct_in<T>(allocate(sizeof(T), urgency), std::forward<Args>(args)...);
-  }
-
-  template <typename T>
-  void destroy(T* object) {
-    object->~T();
-    release(object);
-  }
 
   // A number that the owner of a frame can find again from any address inside it.
   uint32_t frame_label(const void* address) const { return racy_load(labels_[frame_of(address)]); }

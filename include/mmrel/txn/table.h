@@ -123,6 +123,12 @@ class Table : public StoredTable,
     const std::lock_guard guard(index_latch_);
     for (TableIndex* index = indexes_; index != nullptr; index = index->next) visit(*index);
   }
+  // The same for one index, if it is built. For a caller who has no lock on the index.
+  template <typename Visit>
+  void with_built_index(Oid oid, Visit visit) {
+    const std::lock_guard guard(index_latch_);
+    if (const TableIndex* index = first_built(oid)) visit(*index);
+  }
   // For the holder of the sweep lock, under which the list does not change.
   TableIndex* first_index() const { return indexes_; }
 

@@ -47,7 +47,7 @@ IndexBulkDeleteResult* report_rows(IndexVacuumInfo* info, IndexBulkDeleteResult*
 
 std::span<HashEntry> list_entries(RowIndex& entries) {
   const Segment::Usage usage = entries.rows().usage();
-  for (size_t room = usage.live_rows + usage.dead_rows + kMaxSlots;; room *= 2) {
+  for (size_t room = usage.rows() + kMaxSlots;; room *= 2) {
     auto* listed = array_in<HashEntry>(CurrentMemoryContext, room);
     EntryLister lister(entries, {listed, room});
     entries.offer_all(lister);

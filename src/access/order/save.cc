@@ -126,7 +126,7 @@ std::optional<SavedOrder> find_saved_order(Relation relation, Relation index, Ta
 std::span<OrderEntry> list_order(RowIndex& entries) {
   const Segment::Usage usage = entries.rows().usage();
   LocalAllocator<OrderEntry> allocator(bulk_memory_in(CurrentMemoryContext));
-  for (size_t room = usage.live_rows + usage.dead_rows + 16 * kMaxSlots;; room *= 2) {
+  for (size_t room = usage.rows() + 16 * kMaxSlots;; room *= 2) {
     OrderEntry* listed = allocator.allocate(room);
     const size_t count = entries.list({listed, room});
     if (count <= room) return {listed, count};
