@@ -33,6 +33,14 @@ BufferAccessStrategy reading_ring() {
   return ring;
 }
 
+[[noreturn]] void fail_on_heap_file(const TableFile& file) {
+  ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+          errmsg("mmrel table \"%s\" has the file of a heap table", NameStr(file.table_name)),
+          errdetail("A tool such as pg_repack may have swapped the files of two tables."),
+          errhint("To get the rows back, run ALTER TABLE ... SET ACCESS METHOD heap. The table "
+                  "can then be moved to mmrel again."));
+}
+
 }  // namespace
 
 Buffer TableFile::lock_page(PageNumber number) const {
@@ -76,6 +84,18 @@ Bytes contents_of(Buffer buffer) {
   const size_t end = reinterpret_cast<const PageHeaderData*>(page)->pd_lower;
   if (end < SizeOfPageHeaderData || end > BLCKSZ) return {};
   return {page + SizeOfPageHeaderData, page + end};
+}
+
+// Where heap has its line pointers, mmrel has its magic number, which is not a possible one.
+bool is_heap_page(Buffer buffer) {
+  Page page = BufferGetPage(buffer);
+  const auto* header = reinterpret_cast<const PageHeaderData*>(page);
+  if (header->pd_special != BLCKSZ || header->pd_lower > header->pd_upper) return false;
+  const std::span lines(&header->pd_linp[0], PageGetMaxOffsetNumber(page));
+  return std::ranges::all_of(lines, [&](const ItemIdData& line) {
+    if (line.lp_flags != LP_NORMAL) return line.lp_len == 0;
+    return line.lp_off >= header->pd_upper && line.lp_off + line.lp_len <= BLCKSZ;
+  });
 }
 
 void write_root(const TableFile& file) {
@@ -183,7 +203,9 @@ void FileReader::copy_page(PageNumber number) {
   const Bytes contents = contents_of(buffer);
   size_ = contents.size();
   std::copy(contents.begin(), contents.end(), bytes_);
+  const bool is_heap = number == PageNumber::kRoot && is_heap_page(buffer);
   UnlockReleaseBuffer(buffer);
+  if (is_heap) fail_on_heap_file(file_);
   if (size_ < sizeof(PageHead)) file_.fail(number, "The page is empty.");
 }
 

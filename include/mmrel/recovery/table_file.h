@@ -38,6 +38,8 @@ struct TableFile {
 
 // The bytes in use after the server's header. Empty for a page that was never written.
 Bytes contents_of(Buffer buffer);
+// Whether a locked page is laid out as heap's are. False for one that was never written.
+bool is_heap_page(Buffer buffer);
 
 // Gives a file that this transaction has just made, or emptied, its root page.
 void write_root(const TableFile& file);
