@@ -3,10 +3,8 @@
 #include "mmrel/access/values.h"
 
 extern "C" {
-#include "access/detoast.h"
 #include "access/heaptoast.h"
 #include "access/xloginsert.h"
-#include "common/pg_lzcompress.h"
 #include "replication/decode.h"
 #include "replication/logical.h"
 #include "replication/snapbuild.h"
@@ -77,40 +75,16 @@ struct Columns {
     return datumIsEqual(values[column], row->tts_values[column], shape.attbyval, shape.attlen);
   }
 
+  // Heap moves a row's longest values to TOAST first, so shorter ones seldom get there.
+  bool is_long(int column) const {
+    return !nulls[column] && shape_of(descriptor, column).attlen == -1 &&
+           VARSIZE_ANY(DatumGetPointer(values[column])) > TOAST_TUPLE_THRESHOLD / 2;
+  }
+
   TupleDesc descriptor;
   Datum* values;
   bool* nulls;
 };
-
-// Whether heap would keep the value in its TOAST table. Compressing stops as soon as it is too
-// long.
-bool would_be_external(const FormData_pg_attribute& attribute, Datum value) {
-  constexpr size_t kBestCompression = 100;
-  const void* pointer = DatumGetPointer(value);
-  const bool may_compress = attribute.attstorage == TYPSTORAGE_EXTENDED;
-  if (attribute.attlen != -1 || !(may_compress || attribute.attstorage == TYPSTORAGE_EXTERNAL) ||
-      VARSIZE_ANY(pointer) <= TOAST_TUPLE_THRESHOLD) {
-    return false;
-  }
-  const size_t size = VARSIZE_ANY_EXHDR(pointer);
-  if (!may_compress || VARATT_IS_COMPRESSED(pointer) ||
-      size > kBestCompression * TOAST_TUPLE_THRESHOLD)
-    return true;
-  PGLZ_Strategy strategy = *PGLZ_strategy_default;
-  strategy.min_comp_rate = std::max(
-      strategy.min_comp_rate, static_cast<int32>(100 - 100 * TOAST_TUPLE_THRESHOLD / size - 1));
-  const int32 compressed =
-      pglz_compress(VARDATA_ANY(pointer), static_cast<int32>(size),
-                    static_cast<char*>(palloc(PGLZ_MAX_OUTPUT(size))), &strategy);
-  return compressed < 0 || static_cast<size_t>(compressed) > TOAST_TUPLE_THRESHOLD;
-}
-
-// Output plugins take a pointer to disk for a value that the update has left as it was.
-Datum unchanged_value() {
-  auto* pointer = static_cast<varlena*>(palloc0(TOAST_POINTER_SIZE));
-  SET_VARTAG_EXTERNAL(pointer, VARTAG_ONDISK);
-  return PointerGetDatum(pointer);
-}
 
 // The version that has just been replaced, with what it takes to identify it.
 class OldRow {
@@ -163,21 +137,21 @@ void log_insertion(Relation relation, TupleTableSlot* new_row) {
                  [&] { log_change(relation, Action::kInsert, nullptr, Columns(new_row).form()); });
 }
 
-// As on heap, the old key is logged only if the new tuple does not have it.
+// The new tuple has every value. Heap leaves out one that stays in its TOAST table, but that
+// depends on the settings under which the value was written, and on whether the statement computed
+// it anew. Neither is known here. As on heap, the old key is logged if it changes or may be in
+// TOAST.
 void log_update(Relation relation, ItemPointerData old_row, TupleTableSlot* new_row) {
   in_new_context("mmrel change", [&] {
     const OldRow old(relation, old_row);
     const Columns columns(new_row);
-    bool needs_identity = old.is_all_identity();
-    for (int column = 0; column < columns.descriptor->natts; column++) {
-      const bool stays = columns.equals(old.slot, column);
-      const bool is_left_out =
-          stays && !columns.nulls[column] &&
-          would_be_external(*TupleDescAttr(columns.descriptor, column), columns.values[column]);
-      if (is_left_out) columns.values[column] = unchanged_value();
-      needs_identity = needs_identity || (old.is_identity(column) && (!stays || is_left_out));
-    }
     HeapTuple new_tuple = columns.form();
+    const bool is_wide = new_tuple->t_len > TOAST_TUPLE_THRESHOLD;
+    bool needs_identity = old.is_all_identity();
+    for (int column = 0; !needs_identity && column < columns.descriptor->natts; column++) {
+      needs_identity = old.is_identity(column) &&
+                       (!columns.equals(old.slot, column) || (is_wide && columns.is_long(column)));
+    }
     log_change(relation, Action::kUpdate, needs_identity ? old.form_identity() : nullptr,
                new_tuple);
     ExecDropSingleTupleTableSlot(old.slot);

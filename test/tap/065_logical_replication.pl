@@ -71,6 +71,22 @@ ok(
 );
 
 $subscriber->safe_psql('postgres', 'DROP SUBSCRIPTION everything');
+
+# An update that brings a row into a filter arrives as an insert, so it must have every value.
+$_->safe_psql('postgres', on_both('CREATE TABLE doc (id int PRIMARY KEY, body text)'))
+    for $publisher, $subscriber;
+my $BODY = q{(SELECT string_agg(md5(i::text), '') FROM generate_series(1, 400) i)};
+change(on_both("INSERT INTO doc VALUES (1, $BODY)") . <<~'SQL');
+    CREATE PUBLICATION filtered FOR TABLE on_heap.doc WHERE (id > 1), in_memory.doc WHERE (id > 1)
+    SQL
+$subscriber->safe_psql('postgres',
+          "CREATE SUBSCRIPTION filtered CONNECTION '@{[ $publisher->connstr ]} dbname=postgres'"
+        . ' PUBLICATION filtered WITH (copy_data = off)');
+change(on_both("UPDATE doc SET id = 2, body = $BODY"));
+$subscriber->poll_query_until('postgres', 'SELECT count(*) = 1 FROM in_memory.doc');
+is($subscriber->safe_psql('postgres', "SELECT body = $BODY FROM in_memory.doc"),
+    't', 'a row that enters a filter has its large value');
+$subscriber->safe_psql('postgres', 'DROP SUBSCRIPTION filtered');
 twins_match($subscriber, 'the subscriber');
 $_->stop for $subscriber, $publisher;
 done_testing();

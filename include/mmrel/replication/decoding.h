@@ -1,5 +1,5 @@
 // Logical decoding. A decoder has no row layout, so under wal_level = logical each change to a row
-// is also logged at once as the tuples that heap would have logged.
+// is also logged at once as the tuples that heap would have logged, with every value inline.
 #pragma once
 
 #include "mmrel/recovery/wal.h"
