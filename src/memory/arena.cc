@@ -133,7 +133,13 @@ Arena* Arena::map(size_t capacity, size_t limit) {
   return new (geometry.at(0)) Arena(geometry, limit);
 }
 
-void Arena::unmap(Arena* arena) { munmap(arena->mapping_, arena->mapping_size_); }
+void Arena::unmap(Arena* arena) {
+  void* const mapping = arena->mapping_;
+  const size_t mapping_size = arena->mapping_size_;
+  // The shared part starts at the Arena, and is an extent short of the whole mapping.
+  madvise(arena, mapping_size - kExtentSize, MADV_REMOVE);
+  munmap(mapping, mapping_size);
+}
 
 size_t Arena::block_size(size_t size) {
   return size <= kLargestSlabBlock ? kClassSizes[class_of(size)] : align_up(size, kFrameSize);

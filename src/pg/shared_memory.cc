@@ -1,6 +1,6 @@
 #include "mmrel/pg/shared_memory.h"
 
-#include <unistd.h>
+#include "mmrel/memory/machine.h"
 
 extern "C" {
 #include "utils/guc.h"
@@ -18,14 +18,12 @@ int lock_tranche = 0;
 void (*start_callback)(Arena&) = nullptr;
 shmem_startup_hook_type next_startup_hook = nullptr;
 
-size_t machine_memory() {
-  return static_cast<size_t>(sysconf(_SC_PHYS_PAGES)) * static_cast<size_t>(sysconf(_SC_PAGESIZE));
-}
-
 size_t bytes_of(int blocks) { return static_cast<size_t>(blocks) * BLCKSZ; }
 
+// Only the postmaster's value is the server's. A backend takes a reload late, and a parallel worker
+// goes through the default to its leader's value.
 void assign_limit(int blocks, void* /*extra*/) {
-  if (arena != nullptr) arena->set_limit(bytes_of(blocks));
+  if (arena != nullptr && !IsUnderPostmaster) arena->set_limit(bytes_of(blocks));
 }
 
 // After a crash the old arena cannot be trusted, and no process is left that uses it.
@@ -71,13 +69,14 @@ int describe_memory(const Allowance& allowance) {
 }  // namespace
 
 void install_shared_memory(void (*on_start)(Arena&)) {
-  const size_t quarter =
-      std::clamp<size_t>(machine_memory() / 4 / BLCKSZ, kLeastLimitBlocks, INT_MAX);
+  const size_t memory = std::min(machine_memory(), container_memory());
+  const size_t quarter = std::clamp<size_t>(memory / 4 / BLCKSZ, kLeastLimitBlocks, INT_MAX);
   limit_blocks = static_cast<int>(quarter / kLeastLimitBlocks * kLeastLimitBlocks);
   DefineCustomIntVariable(
       "mmrel.memory_limit", "Sets the most memory that mmrel tables and their indexes may use.",
-      "The default is a quarter of the machine's memory.", &limit_blocks, limit_blocks,
-      kLeastLimitBlocks, INT_MAX, PGC_SIGHUP, GUC_UNIT_BLOCKS, nullptr, assign_limit, nullptr);
+      "The default is a quarter of the machine's memory, or of the container's.", &limit_blocks,
+      limit_blocks, kLeastLimitBlocks, INT_MAX, PGC_SIGHUP, GUC_UNIT_BLOCKS, nullptr, assign_limit,
+      nullptr);
 
   start_callback = on_start;
   next_startup_hook = std::exchange(shmem_startup_hook, map_arena);

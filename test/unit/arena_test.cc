@@ -94,6 +94,19 @@ TEST_F(ArenaTest, AForkedProcessSharesIt) {
   EXPECT_EQ(**mailbox, 42);
 }
 
+// A second mapping stands for the server's logger, which outlives a crash.
+TEST_F(ArenaTest, UnmappingFreesMemoryThatIsStillMappedElsewhere) {
+  Arena* crashed = Arena::map(kCapacity, kCapacity);
+  void* block = crashed->allocate(kFrameSize, Urgency::kWithinLimit);
+  std::memset(block, 1, kFrameSize);
+  void* view = mremap(block, 0, kFrameSize, MREMAP_MAYMOVE);
+  ASSERT_NE(view, MAP_FAILED);
+  ASSERT_EQ(*static_cast<char*>(view), 1);
+  Arena::unmap(crashed);
+  EXPECT_EQ(*static_cast<char*>(view), 0);
+  munmap(view, kFrameSize);
+}
+
 TEST_F(ArenaTest, ThreadsNeverGetOverlappingBlocks) {
   const auto churn = [&](uint64_t seed) {
     Random random(seed);

@@ -53,6 +53,8 @@ class Arena : public ObjectMaker<Arena> {
  public:
   // Reserves address space for `capacity` bytes. Returns null, with errno set, on failure.
   static Arena* map(size_t capacity, size_t limit);
+  // Frees the memory even if another process still maps it, as the server's logger does after a
+  // crash. No process may use the arena again.
   static void unmap(Arena* arena);
 
   // Null when memory is full. A block is aligned to 16 bytes, to 64 if its size is a power of two
