@@ -1,7 +1,7 @@
 # make, make install, make installcheck    plain PGXS; PG_CONFIG chooses the server
 # make demo, make test, make bench         run on a throw-away server and install nothing into yours
 # make test-all                            the tests on each of PostgreSQL 15, 16, 17 and 18
-# make soak                                kills a throw-away server 500 times; takes ROUNDS and SEED
+# make soak                                500 crashes and failovers; takes ROUNDS and SEED
 # make twin                                compares mmrel with heap under random work for DURATION
 # make sqlsmith                            runs SQLsmith for DURATION seconds; takes SEED
 # make upstream SOURCE=PATH                compares PostgreSQL's own suites on heap and on mmrel

@@ -32,7 +32,8 @@ constexpr const char* kUsage = R"(usage: twin CONNINFO [option]...
   --compare-only  only compare and verify the twins of an earlier run
   --drop          drop the twins at the end, and check that their memory comes back
   --verbose       print each statement
-  --soak FOLDER   instead, start the server in FOLDER and kill it amid concurrent writers
+  --soak FOLDER   instead, start the server in FOLDER and two standbys beside it, and kill them
+                  amid concurrent writers
   --rounds N      how many times (20)
 The twins live in the schemas twin_heap and twin_mmrel, or soak_heap and soak_mmrel.
 Exit status: 0 equal, 1 mismatch or error, 2 connection lost, 3 bad usage.

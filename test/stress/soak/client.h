@@ -7,6 +7,12 @@
 
 namespace mmrel::twin {
 
+// A statement met its timeout, or a conflict with recovery.
+class Cancelled : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
 class Client {
  public:
   // Each crash would print a warning. Those that matter are also in the server's log.
@@ -18,8 +24,11 @@ class Client {
   client::Result run(const std::string& sql) {
     client::Result result = connection_.attempt(sql);
     if (!result.failed()) return result;
-    if (result.sqlstate().empty()) throw client::ConnectionLost(result.error());
-    throw std::runtime_error(result.error() + "in: " + sql);
+    const std::string state = result.sqlstate();
+    if (state.empty() || state == "57P01") throw client::ConnectionLost(result.error());
+    const std::string message = result.error() + "in: " + sql;
+    if (state == "57014" || state == "40001" || state == "40P01") throw Cancelled(message);
+    throw std::runtime_error(message);
   }
 
  private:

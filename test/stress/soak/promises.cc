@@ -39,7 +39,8 @@ void Promises::record(int64_t serial, Fate fate) {
 
 void Promises::check(Client& connection) {
   std::set<int64_t> receipts = numbers(connection, "SELECT serial FROM soak_mmrel.receipt");
-  const std::set<int64_t> prepared = numbers(connection, "SELECT gid FROM pg_prepared_xacts");
+  const std::set<int64_t> prepared =
+      numbers(connection, "SELECT gid FROM pg_prepared_xacts WHERE gid ~ '^[0-9]'");
   for (auto& [serial, fate] : fates_) {
     Fate found = prepared.contains(serial) ? Fate::kPrepared : Fate::kUncommitted;
     if (receipts.erase(serial) > 0) found = Fate::kCommitted;
@@ -54,10 +55,10 @@ void Promises::check(Client& connection) {
   }
 }
 
-bool Promises::finish_prepared(Client& connection, Random& random) {
+bool Promises::finish_prepared(Client& connection, Random& random, std::optional<int64_t> spared) {
   bool any = false;
   for (auto& [serial, fate] : fates_) {
-    if (fate != Fate::kPrepared) continue;
+    if (fate != Fate::kPrepared || serial == spared) continue;
     const bool commit = random.percent(60);
     connection.run(cat({commit ? "COMMIT" : "ROLLBACK", " PREPARED '", serial, "'"}));
     fate = commit ? Fate::kCommitted : Fate::kUncommitted;
@@ -67,7 +68,10 @@ bool Promises::finish_prepared(Client& connection, Random& random) {
 }
 
 void Promises::forget_old(Client& connection) {
-  const int64_t oldest = next_serial_ - kReceiptsKept;
+  int64_t oldest = next_serial_ - kReceiptsKept;
+  for (const auto& [serial, fate] : fates_) {
+    if (fate == Fate::kPrepared) oldest = std::min(oldest, serial);
+  }
   run_on_twins(connection, cat({"DELETE FROM @.receipt WHERE serial < ", oldest}));
   fates_.erase(fates_.begin(), fates_.lower_bound(oldest));
 }

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <map>
 #include <mutex>
+#include <optional>
 
 #include "random.h"
 #include "soak/client.h"
@@ -23,8 +24,9 @@ class Promises {
   // Throws if the receipts or the prepared transactions break a promise. Otherwise they settle
   // what was in doubt.
   void check(Client& connection);
-  // Commits some prepared transactions and rolls back the others. False if there was none.
-  bool finish_prepared(Client& connection, Random& random);
+  // Commits some prepared transactions and rolls back the others, but for the spared one. False if
+  // there was none.
+  bool finish_prepared(Client& connection, Random& random, std::optional<int64_t> spared);
   // Deletes old receipts, so that the checks stay short.
   void forget_old(Client& connection);
 

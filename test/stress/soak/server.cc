@@ -5,6 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cctype>
 #include <csignal>
 #include <filesystem>
@@ -31,45 +32,65 @@ pid_t parent_of(const std::filesystem::path& process) {
   return parent;
 }
 
+bool ends_well(pid_t pid) {
+  int status = 0;
+  return waitpid(pid, &status, 0) == pid && WIFEXITED(status) && WEXITSTATUS(status) == 0;
+}
+
 }  // namespace
 
 // A killed postmaster's children pass to this process, so that it can wait for them.
-Server::Server(std::string conninfo, std::string folder, std::string log)
-    : conninfo_(std::move(conninfo)), folder_(std::move(folder)), log_path_(std::move(log)) {
+Server::Server(std::string conninfo, std::string folder, std::vector<std::string> options)
+    : conninfo_(std::move(conninfo)),
+      folder_(std::move(folder)),
+      options_(std::move(options)),
+      log_path_(folder_ + ".log") {
   prctl(PR_SET_CHILD_SUBREAPER, 1);
   if (!std::ofstream(log_path_)) throw std::runtime_error("cannot write " + log_path_);
   log_.open(log_path_);
 }
 
-void Server::start() {
+// Other threads may hold the allocator's locks, so the child allocates nothing.
+pid_t Server::spawn(std::vector<std::string> command) const {
+  std::vector<char*> words(command.size() + 1);
+  std::ranges::transform(command, words.begin(), [](std::string& word) { return word.data(); });
   const pid_t pid = fork();
   if (pid < 0) throw std::runtime_error("cannot fork");
-  if (pid == 0) {
-    prctl(PR_SET_PDEATHSIG, SIGQUIT);
-    const int log = open(log_path_.c_str(), O_WRONLY | O_APPEND | O_CLOEXEC);
-    dup2(log, STDOUT_FILENO);
-    dup2(log, STDERR_FILENO);
-    // A small cache has pages written and read back between checkpoints.
-    execlp("postgres", "postgres", "-D", folder_.c_str(), "--fsync=off", "--shared_buffers=4MB",
-           "--restart_after_crash=on", "--max_prepared_transactions=20", "--max_connections=20",
-           "--jit=off", "--log_statement=none", "--log_checkpoints=off", "--lc_messages=C",
-           nullptr);
-    _exit(EXIT_FAILURE);
+  if (pid > 0) return pid;
+  prctl(PR_SET_PDEATHSIG, SIGQUIT);
+  const int log = open(log_path_.c_str(), O_WRONLY | O_APPEND | O_CLOEXEC);
+  dup2(log, STDOUT_FILENO);
+  dup2(log, STDERR_FILENO);
+  execvp(words.front(), words.data());
+  _exit(EXIT_FAILURE);
+}
+
+void Server::start() {
+  std::vector<std::string> command = {"postgres", "-D", folder_};
+  command.insert(command.end(), options_.begin(), options_.end());
+  postmaster_ = spawn(std::move(command));
+}
+
+void Server::run_tool(std::vector<std::string> command) const {
+  const std::string name = command.front();
+  if (!ends_well(spawn(std::move(command)))) {
+    throw std::runtime_error(cat({name, " failed; see ", log_path_}));
   }
-  postmaster_ = pid;
+}
+
+std::optional<Client> Server::try_to_connect() {
+  try {
+    return Client(conninfo_);
+  } catch (const client::ConnectionLost&) {
+    if (waitpid(postmaster_, nullptr, WNOHANG) == 0) return std::nullopt;
+    postmaster_ = 0;
+    throw std::runtime_error(cat({"the server in ", folder_, " has exited"}));
+  }
 }
 
 Client Server::connect() {
-  while (true) {
-    try {
-      return Client(conninfo_);
-    } catch (const client::ConnectionLost&) {
-      if (waitpid(postmaster_, nullptr, WNOHANG) != 0) {
-        postmaster_ = 0;
-        throw std::runtime_error("the server has exited");
-      }
-      std::this_thread::sleep_for(std::chrono::milliseconds(10));
-    }
+  for (;; std::this_thread::sleep_for(std::chrono::milliseconds(10))) {
+    if (std::optional<Client> connection = try_to_connect()) return std::move(*connection);
   }
 }
 
@@ -79,9 +100,19 @@ void Server::kill_all() {
   kill(postmaster_, SIGSTOP);
   siginfo_t state;
   waitid(P_PID, postmaster_, &state, WSTOPPED | WEXITED | WNOWAIT);
-  for (const pid_t child : children()) kill(child, SIGKILL);
-  kill(std::exchange(postmaster_, 0), SIGKILL);
-  while (wait(nullptr) > 0) continue;
+  const std::vector<pid_t> orphans = children();
+  for (const pid_t child : orphans) kill(child, SIGKILL);
+  kill(postmaster_, SIGKILL);
+  waitpid(std::exchange(postmaster_, 0), nullptr, 0);
+  for (const pid_t child : orphans) waitpid(child, nullptr, 0);
+}
+
+void Server::shut_down() {
+  if (postmaster_ == 0) return;
+  kill(postmaster_, SIGINT);
+  if (!ends_well(std::exchange(postmaster_, 0))) {
+    throw std::runtime_error(cat({"the server in ", folder_, " did not shut down cleanly"}));
+  }
 }
 
 void Server::kill_child(pid_t pid) const {

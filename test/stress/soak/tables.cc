@@ -8,10 +8,17 @@ namespace {
 using client::cat;
 using client::replace_all;
 
+// No index has `n` or `note`, so that their updates stay in place. A standby would have to replay
+// the lock of a vacuum that truncates, and keep it if the primary died just then.
 constexpr const char* kCreate = R"(
   CREATE SCHEMA soak_@;
-  CREATE TABLE soak_@.item (id bigint PRIMARY KEY, place int UNIQUE, n int, note text) USING @;
-  CREATE TABLE soak_@.receipt (serial bigint, padding text) USING @)";
+  CREATE TABLE soak_@.item (
+    id bigint PRIMARY KEY, place int UNIQUE, n int, note text,
+    shelf int GENERATED ALWAYS AS (place % $shelves) STORED) USING @ WITH (vacuum_truncate = off);
+  CREATE INDEX item_hashed ON soak_@.item USING hash (place);
+  CREATE INDEX item_computed ON soak_@.item (bucket(id));
+  CREATE INDEX item_partial ON soak_@.item (shelf) WHERE bucket(id) % 4 = 0;
+  CREATE TABLE soak_@.receipt (serial bigint, padding text) USING @ WITH (vacuum_truncate = off))";
 
 // The first few rows that only one twin has.
 constexpr const char* kDifference = R"(
@@ -23,6 +30,14 @@ constexpr const char* kDifference = R"(
      EXCEPT ALL SELECT 'mmrel', t::text FROM soak_heap.@ t)) AS d (side, text)
   ORDER BY 2, 1 LIMIT 10)";
 
+// The planner does not inline PL/pgSQL, so a query looks the function up only when it holds its
+// locks on the indexes.
+std::string definition_of_bucket(int factor) {
+  return cat({"CREATE OR REPLACE FUNCTION public.bucket(id bigint) RETURNS int IMMUTABLE ",
+              "LANGUAGE plpgsql AS 'BEGIN RETURN (id / 7 + id * ", factor, ") % ", kShelves,
+              "; END'"});
+}
+
 }  // namespace
 
 void create_soak_tables(Client& connection) {
@@ -31,7 +46,9 @@ void create_soak_tables(Client& connection) {
     DROP SCHEMA IF EXISTS soak_heap, soak_mmrel CASCADE;
     CREATE OR REPLACE FUNCTION arm_crash_point(text) RETURNS void
       AS '$libdir/mmrel', 'mmrel_arm_crash_point' LANGUAGE c STRICT)");
-  for (const char* method : {"heap", "mmrel"}) connection.run(replace_all(kCreate, "@", method));
+  connection.run(definition_of_bucket(1));
+  const std::string create = replace_all(kCreate, "$shelves", cat({kShelves}));
+  for (const char* method : {"heap", "mmrel"}) connection.run(replace_all(create, "@", method));
   run_on_twins(connection, cat({"INSERT INTO @.item SELECT p, p, 0, md5(p::text) FROM ",
                                 "generate_series(", -kSharedPlaces, ", ", kPlaces, ") p"}));
 }
@@ -46,6 +63,16 @@ void run_on_twins(Client& connection, const std::string& statement) {
   if (heap != mmrel) {
     throw std::runtime_error(cat({statement, "\nheap:  ", heap, "\nmmrel: ", mmrel}));
   }
+}
+
+// The first lock keeps writers out, but is too weak to be sent to standbys.
+void redefine_bucket(Client& connection, Random& random) {
+  connection.run("BEGIN; LOCK soak_heap.item, soak_mmrel.item IN EXCLUSIVE MODE");
+  connection.run(definition_of_bucket(random.between(1, kShelves)));
+  run_on_twins(connection,
+               random.word({"REINDEX TABLE @.item",
+                            "REINDEX INDEX @.item_computed; REINDEX INDEX @.item_partial"}));
+  connection.run(random.percent(80) ? "COMMIT" : "ROLLBACK");
 }
 
 void compare_soak_tables(Client& connection) {
