@@ -72,7 +72,9 @@ void Promises::forget_old(Client& connection) {
   for (const auto& [serial, fate] : fates_) {
     if (fate == Fate::kPrepared) oldest = std::min(oldest, serial);
   }
+  connection.run("BEGIN");
   run_on_twins(connection, cat({"DELETE FROM @.receipt WHERE serial < ", oldest}));
+  connection.run("COMMIT");
   fates_.erase(fates_.begin(), fates_.lower_bound(oldest));
 }
 
