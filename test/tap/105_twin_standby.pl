@@ -144,7 +144,8 @@ sub play {
     standbys_agree('after random work');
 
     # While an older transaction is open, no standby learns that the doomed ones have died.
-    change(q{BEGIN; SELECT txid_current(); PREPARE TRANSACTION 'bystander'});
+    # PostgreSQL 18 fails an assertion if pg_rewind goes back to a checkpoint before its xid.
+    change(q{BEGIN; SELECT txid_current(); PREPARE TRANSACTION 'bystander'; CHECKPOINT});
     my @doomed = begin_doomed();
     $primary->stop('immediate');
     stop_reader(shift @readers);

@@ -152,6 +152,13 @@ void Cluster::await_replay() {
   }
 }
 
+// pg_rewind goes back to the last common checkpoint, and copies the files of prepared transactions.
+// PostgreSQL 18 trips over one whose xid is later than that checkpoint, with heap tables too.
+void Cluster::prepare_for_failover() {
+  primary().connect().run("CHECKPOINT");
+  await_replay();
+}
+
 void Cluster::fail_over() {
   primary().kill_all();
   primary_++;

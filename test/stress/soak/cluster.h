@@ -36,6 +36,8 @@ class Cluster {
   // Waits until both standbys have replayed all that the primary has written.
   void await_replay();
 
+  // Only a transaction that was prepared before this may still be so when the old primary rejoins.
+  void prepare_for_failover();
   // Kills the primary, and promotes its standby, which must be answering queries.
   void fail_over();
   // After that, rewinds the old primary and starts it as the cascading standby.

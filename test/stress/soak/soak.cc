@@ -59,10 +59,12 @@ class Soak {
     const Plan::Lasting was_lasting = plan_.lasting;
     plan_ = Plan::draw(random_, plan_);
     choose_settings();
+    if (plan_.crash == Plan::Crash::kFailover) cluster_.prepare_for_failover();
     write_until_crash();
     crash_again();
     settle_primary(was_lasting);
     if (plan_.crash == Plan::Crash::kFailover) cluster_.rejoin();
+    if (plan_.lasting != was_lasting) begin_lasting(plan_.lasting);
     check_standbys();
     readers_.check();
     if (const std::string text = complaints(); !text.empty()) throw std::runtime_error(text);
@@ -203,7 +205,6 @@ class Soak {
     compare_through_indexes(connection, random_);
     if (!lasting_writer_) verify_soak_tables(connection);
     promises_.forget_old(connection);
-    if (plan_.lasting != was_lasting) begin_lasting(connection, plan_.lasting);
 
     Tids tids(connection);
     tids.compare_with(tids_);
@@ -211,7 +212,8 @@ class Soak {
   }
 
   // With many subtransactions, it would keep a restarted standby from opening.
-  void begin_lasting(Client& connection, Plan::Lasting lasting) {
+  void begin_lasting(Plan::Lasting lasting) {
+    Client connection = primary().connect();
     if (lasting == Plan::Lasting::kBystander) {
       tell("bystander prepared");
       connection.run("BEGIN; SELECT txid_current(); PREPARE TRANSACTION 'bystander'");
