@@ -135,7 +135,11 @@ JoinKeys index_keys(const List* conditions, const RelOptInfo& outer, IndexOptInf
 
 std::optional<ForeignKey> foreign_key_of(PlannerInfo* root, const JoinKeys& keys,
                                          const IndexOptInfo& index) {
-  if (!index.unique || !index.immediate || keys.equalities != index.nkeycolumns)
+  // A link may lead to any row of the table, so no second one may have an equal key. The
+  // constraint's own index does not prove that: the join may compare under another collation or
+  // operator family.
+  if (!index.unique || !index.immediate || index.indpred != NIL ||
+      keys.equalities != index.nkeycolumns)
     return std::nullopt;
   const Var* first = column_in(lsecond(linitial_node(OpExpr, keys.comparisons)->args));
   if (first == nullptr) return std::nullopt;
