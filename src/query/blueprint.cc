@@ -28,7 +28,7 @@ void Blueprint::store(CustomScan& plan) const {
   List* numbers = NIL;
   for (const Oid number : {static_cast<Oid>(method), static_cast<Oid>(join_type), index, constraint,
                            static_cast<Oid>(share), static_cast<Oid>(has_one_group),
-                           static_cast<Oid>(stops_at_first)}) {
+                           static_cast<Oid>(stops_at_first), static_cast<Oid>(starts_with_outer)}) {
     numbers = lappend_oid(numbers, number);
   }
   plan.methods = &scan_methods(method);
@@ -46,6 +46,7 @@ Blueprint Blueprint::of(const CustomScan& plan) {
   blueprint.share = static_cast<Share>(list_nth_oid(numbers, 4));
   blueprint.has_one_group = list_nth_oid(numbers, 5) != 0;
   blueprint.stops_at_first = list_nth_oid(numbers, 6) != 0;
+  blueprint.starts_with_outer = list_nth_oid(numbers, 7) != 0;
   blueprint.operators = list_at(plan.custom_private, 1);
   blueprint.index_columns = list_at(plan.custom_private, 2);
   blueprint.families = list_at(plan.custom_private, 3);

@@ -77,12 +77,29 @@ std::optional<Domain> domain_of(Oid left, Oid right, Oid collation) {
 // A fold's function is called outside the stock node, which some refuse, as range_intersect_agg's
 // does. These are known not to.
 bool is_listed_fold(Oid aggregate) {
-  constexpr const char* kNames[] = {"min",     "max",      "sum",     "bit_and", "bit_or",
-                                    "bit_xor", "bool_and", "bool_or", "every",   "any_value"};
-  const char* name = get_func_name(aggregate);
-  return name != nullptr && std::ranges::any_of(kNames, [name](const char* listed) {
-           return strcmp(name, listed) == 0;
-         });
+  // clang-format off
+  constexpr Oid kFolds[] = {
+      F_MIN_INT2, F_MAX_INT2, F_MIN_INT4, F_MAX_INT4, F_MIN_INT8, F_MAX_INT8,
+      F_MIN_FLOAT4, F_MAX_FLOAT4, F_MIN_FLOAT8, F_MAX_FLOAT8,
+      F_MIN_NUMERIC, F_MAX_NUMERIC, F_MIN_MONEY, F_MAX_MONEY,
+      F_MIN_DATE, F_MAX_DATE, F_MIN_TIME, F_MAX_TIME, F_MIN_TIMETZ, F_MAX_TIMETZ,
+      F_MIN_TIMESTAMP, F_MAX_TIMESTAMP, F_MIN_TIMESTAMPTZ, F_MAX_TIMESTAMPTZ,
+      F_MIN_INTERVAL, F_MAX_INTERVAL, F_MIN_TEXT, F_MAX_TEXT, F_MIN_BPCHAR, F_MAX_BPCHAR,
+      F_MIN_ANYARRAY, F_MAX_ANYARRAY, F_MIN_ANYENUM, F_MAX_ANYENUM, F_MIN_INET, F_MAX_INET,
+      F_MIN_OID, F_MAX_OID, F_MIN_TID, F_MAX_TID, F_MIN_XID8, F_MAX_XID8, F_MIN_PG_LSN, F_MAX_PG_LSN,
+      F_SUM_FLOAT4, F_SUM_FLOAT8, F_SUM_MONEY, F_SUM_INTERVAL,
+      F_BIT_AND_INT2, F_BIT_AND_INT4, F_BIT_AND_INT8, F_BIT_AND_BIT,
+      F_BIT_OR_INT2, F_BIT_OR_INT4, F_BIT_OR_INT8, F_BIT_OR_BIT,
+      F_BIT_XOR_INT2, F_BIT_XOR_INT4, F_BIT_XOR_INT8, F_BIT_XOR_BIT,
+      F_BOOL_AND, F_BOOL_OR, F_EVERY, kAnyValue};
+  // clang-format on
+  return std::ranges::count(kFolds, aggregate) > 0;
+}
+
+void require_execute_by(Oid user, Oid function, ObjectType kind) {
+  const AclResult result = may_execute(function, user);
+  if (result != ACLCHECK_OK) aclcheck_error(result, kind, get_func_name(function));
+  InvokeFunctionExecuteHook(function);
 }
 
 bool is_steady(Expr* expression) {
@@ -105,7 +122,7 @@ std::optional<Comparison> comparison_of(Oid comparison, Oid collation) {
   if (!domain || (*domain >= Domain::kWord && outcomes != kEqual && outcomes != kUnequal)) {
     return std::nullopt;
   }
-  return Comparison{*domain, *outcomes, row->oprcode};
+  return Comparison{*domain, *outcomes};
 }
 
 Expr* bare(void* expression) {
@@ -211,8 +228,7 @@ bool is_arithmetic(Expr* expression) {
 std::optional<KnownAggregate> known_aggregate(const Aggref& aggregate) {
   using enum AggregateKind;
   if (aggregate.aggorder != NIL || aggregate.aggdistinct != NIL ||
-      aggregate.aggkind != AGGKIND_NORMAL || aggregate.aggfnoid >= FirstGenbkiObjectId ||
-      list_length(aggregate.args) > 1) {
+      aggregate.aggkind != AGGKIND_NORMAL || list_length(aggregate.args) > 1) {
     return std::nullopt;
   }
   constexpr std::pair<Oid, AggregateKind> kKinds[] = {{F_COUNT_, kCount},
@@ -231,6 +247,8 @@ std::optional<KnownAggregate> known_aggregate(const Aggref& aggregate) {
     if (function == aggregate.aggfnoid) return KnownAggregate{kind, InvalidOid};
   }
 
+  // A listed aggregate need not be a fold in every version.
+  if (!is_listed_fold(aggregate.aggfnoid)) return std::nullopt;
   HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggregate.aggfnoid));
   if (tuple == nullptr) return std::nullopt;
   const auto* row = reinterpret_cast<Form_pg_aggregate>(GETSTRUCT(tuple));
@@ -241,7 +259,7 @@ std::optional<KnownAggregate> known_aggregate(const Aggref& aggregate) {
   const bool folds =
       starts_as_null && !OidIsValid(row->aggfinalfn) && row->aggcombinefn == function;
   ReleaseSysCache(tuple);
-  if (!folds || !is_listed_fold(aggregate.aggfnoid) || !func_strict(function)) return std::nullopt;
+  if (!folds || !func_strict(function)) return std::nullopt;
 
   const std::optional<Comparison> comparison = comparison_of(order, InvalidOid);
   if (!comparison || comparison->domain != Domain::kInteger) return KnownAggregate{kFold, function};
@@ -254,15 +272,22 @@ Oid partial_type(const Aggref& aggregate, AggregateKind kind) {
   return kind == kSum || kind == kAverage || kind == kFloatAverage ? BYTEAOID : aggregate.aggtype;
 }
 
-void require_execute(Oid function) {
-  const AclResult result = may_execute(function, GetUserId());
-  if (result != ACLCHECK_OK) {
-    aclcheck_error(
-        result,
-        get_func_prokind(function) == PROKIND_AGGREGATE ? OBJECT_AGGREGATE : OBJECT_FUNCTION,
-        get_func_name(function));
-  }
-  InvokeFunctionExecuteHook(function);
+void require_execute(Oid function) { require_execute_by(GetUserId(), function, OBJECT_FUNCTION); }
+
+// Compiling makes the checks. Without a plan node, it is never to machine code.
+void require_execute_in(Expr* expression) { ExecInitExpr(expression, nullptr); }
+
+void require_aggregate(Oid aggregate, Share share) {
+  require_execute_by(GetUserId(), aggregate, OBJECT_AGGREGATE);
+  const Datum key = ObjectIdGetDatum(aggregate);
+  const Oid owner = GetSysCacheOid1(PROCOID, Anum_pg_proc_proowner, key);
+  const auto require_part = [&](AttrNumber column) {
+    const Oid part = GetSysCacheOid1(AGGFNOID, column, key);
+    if (OidIsValid(part)) require_execute_by(owner, part, OBJECT_FUNCTION);
+  };
+  if (share != Share::kPartial) require_part(Anum_pg_aggregate_aggfinalfn);
+  require_part(share == Share::kFinal ? Anum_pg_aggregate_aggcombinefn
+                                      : Anum_pg_aggregate_aggtransfn);
 }
 
 }  // namespace mmrel

@@ -3,33 +3,18 @@
 use strict;
 use warnings;
 
+use MmrelScripts qw(run_on scripts_agree);
 use MmrelTest qw(has_extensions on_both start_node twins_match);
 use Test::More;
 
 my $node = start_node('short', settings => [ 'autovacuum = off', 'plan_cache_mode = force_generic_plan' ]);
 sub sql { return $node->safe_psql('postgres', shift) }
 
-sub run_on {
-    my ($schema, $script) = @_;
-    my (undef, $stdout, $stderr) = $node->psql(
-        'postgres', "SET search_path = $schema, public; \\set QUIET off\n$script", on_error_stop => 0);
-    return [ split(/\n/, $stdout), map {s/$schema//gr} split /\n/, $stderr ];
-}
-
-# The rows, the command tags, the errors and the notices must all be the same.
-sub scripts_agree {
-    my ($name, $script) = @_;
-    local $Test::Builder::Level = $Test::Builder::Level + 1;
-    my $wanted = run_on('on_heap', $script);
-    return fail("$name: $_") for grep {/syntax error/} @{$wanted};
-    return is_deeply(run_on('in_memory', $script), $wanted, $name);
-}
-
 sub contexts {
     my ($name, $script) = @_;
     my $count = "SELECT count(*) FROM pg_backend_memory_contexts WHERE name = '$name'";
-    run_on('on_heap', $script);
-    return run_on('in_memory', "$script; \\set QUIET on\n$count")->[-1];
+    run_on($node, 'on_heap', $script);
+    return run_on($node, 'in_memory', "$script; \\set QUIET on\n$count")->[-1];
 }
 
 sql('CREATE ROLE clerk; GRANT USAGE ON SCHEMA on_heap, in_memory TO clerk');
@@ -95,9 +80,9 @@ my %between = (
         DROP FUNCTION tell CASCADE
         SQL
 );
-scripts_agree("between runs: $_", "$prepare $round $round $between{$_}; $round") for sort keys %between;
+scripts_agree($node, "between runs: $_", "$prepare $round $round $between{$_}; $round") for sort keys %between;
 
-scripts_agree('procedures', <<~'SQL');
+scripts_agree($node, 'procedures', <<~'SQL');
     CREATE FUNCTION peek(key int) RETURNS int STABLE LANGUAGE plpgsql AS $$
     DECLARE got int; BEGIN SELECT balance INTO STRICT got FROM account WHERE id = key; RETURN got; END $$;
     CREATE PROCEDURE work(depth int) LANGUAGE plpgsql AS $$
@@ -133,19 +118,19 @@ my @unprepared = map { split /\n/, <<~"SQL" } [ 1, q{'c1'}, 5 ], [ 2, q{'c2'}, 6
     INSERT INTO account (id) VALUES ($_->[0]) ON CONFLICT (id) DO UPDATE SET balance = $_->[2] WHERE $_->[2] > 0;
     DELETE FROM account WHERE id = 4000 + $_->[0];
     SQL
-scripts_agree('statements that are not prepared', join "\n", @unprepared);
-scripts_agree('inserts under a conditional rule', <<~'SQL');
+scripts_agree($node, 'statements that are not prepared', join "\n", @unprepared);
+scripts_agree($node, 'inserts under a conditional rule', <<~'SQL');
     CREATE TABLE small (n int); CREATE RULE only_small AS ON INSERT TO small WHERE NEW.n > 9 DO INSTEAD NOTHING;
     INSERT INTO small VALUES (1); INSERT INTO small VALUES (20); INSERT INTO small VALUES (3);
     TABLE small; DROP TABLE small
     SQL
-scripts_agree('custom plans', "SET plan_cache_mode = force_custom_plan; $prepare $round $round $round");
+scripts_agree($node, 'custom plans', "SET plan_cache_mode = force_custom_plan; $prepare $round $round $round");
 cmp_ok(contexts('mmrel plan template', "@unprepared[ 0, 1, 6, 0, 1, 6 ]"), '>=', 3, 'they have templates');
 my $explained = join "\n", map {"EXPLAIN (VERBOSE, COSTS off) $_"} @unprepared[ 0 .. 20 ];
-is_deeply(map({ run_on('in_memory', "SET mmrel.short_path = $_; $explained") } qw(on off)),
+is_deeply(map({ run_on($node, 'in_memory', "SET mmrel.short_path = $_; $explained") } qw(on off)),
     'and the plans that the planner would make');
 
-scripts_agree('foreign keys', <<~'SQL');
+scripts_agree($node, 'foreign keys', <<~'SQL');
     DELETE FROM posting;
     INSERT INTO posting SELECT i, 20 + i % 500, 'c' || 20 + i % 70 FROM generate_series(1, 900) i;
     INSERT INTO posting SELECT i, i + 100, NULL FROM generate_series(1001, 1999) i;
@@ -175,16 +160,16 @@ SKIP: {
         $node->append_conf('postgresql.conf',
             "shared_preload_libraries = '$libraries'\npg_stat_statements.track = all");
         $node->restart;
-        scripts_agree("statistics with $libraries", <<~"SQL");
+        scripts_agree($node, "statistics with $libraries", <<~"SQL");
             SELECT FROM pg_stat_statements_reset(); $prepare $round $round $round @unprepared[0, 7, 14]
             SELECT left(query, 20), calls, rows FROM pg_stat_statements
             WHERE toplevel AND query ~ 'account' ORDER BY 1, 2, 3
             SQL
-        my $logged = run_on('in_memory', "$prepare EXECUTE get(1); SET auto_explain.log_level = notice;"
+        my $logged = run_on($node, 'in_memory', "$prepare EXECUTE get(1); SET auto_explain.log_level = notice;"
                 . 'SET auto_explain.log_min_duration = 0; EXECUTE get(1); SET auto_explain.log_analyze = on; EXECUTE get(1)');
         is(join(q{}, map { /actual/ ? 'counted' : 'shown' } grep {/Index Scan/} @{$logged}), 'showncounted', 'auto_explain');
 
-        my $queries = run_on('in_memory', <<~'SQL')->[-1];
+        my $queries = run_on($node, 'in_memory', <<~'SQL')->[-1];
             INSERT INTO posting VALUES (2998, 30, 'c30'); \c
             SET search_path = in_memory, public; SELECT FROM pg_stat_statements_reset();
             COPY posting FROM STDIN;

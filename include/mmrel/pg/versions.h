@@ -15,6 +15,7 @@ extern "C" {
 #include "catalog/namespace.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_class.h"
+#include "catalog/pg_namespace.h"
 #include "catalog/pg_proc.h"
 #include "catalog/storage.h"
 #include "commands/defrem.h"
@@ -34,6 +35,7 @@ extern "C" {
 #include "storage/smgr.h"
 #include "storage/standby.h"
 #include "utils/acl.h"
+#include "utils/fmgroids.h"
 #include "utils/guc.h"
 #include "utils/pg_locale.h"
 #include "utils/selfuncs.h"
@@ -301,6 +303,14 @@ inline AclResult may_execute(Oid function, Oid user) {
 #endif
 }
 
+inline AclResult may_use_schema(Oid schema, Oid user) {
+#if PG_VERSION_NUM >= 160000
+  return object_aclcheck(NamespaceRelationId, schema, user, ACL_USAGE);
+#else
+  return pg_namespace_aclcheck(schema, user, ACL_USAGE);
+#endif
+}
+
 #if MMREL_SINCE_17
 inline constexpr RangeVarGetRelidCallback kCheckMayRefresh = RangeVarCallbackMaintainsTable;
 #else
@@ -331,6 +341,16 @@ inline void forget_processed_rows(EState& estate) {
   estate.es_processed = 0;
 #if PG_VERSION_NUM >= 160000
   estate.es_total_processed = 0;
+#endif
+}
+
+// The row of nulls that RETURNING has for a missing old or new row, if one was needed. It is filled
+// only when it is made.
+inline TupleTableSlot* null_row_of([[maybe_unused]] const ResultRelInfo& result) {
+#if MMREL_SINCE_18
+  return result.ri_AllNullSlot;
+#else
+  return nullptr;
 #endif
 }
 
@@ -367,6 +387,12 @@ inline bool walk_plan_states(PlanState* state, bool (*visit)(PlanState*, void*),
 }
 
 // Planning
+
+#if PG_VERSION_NUM >= 160000
+inline constexpr Oid kAnyValue = F_ANY_VALUE;
+#else
+inline constexpr Oid kAnyValue = InvalidOid;
+#endif
 
 // Without those that other keys or a constant make redundant.
 inline List* group_clauses(PlannerInfo* root) {

@@ -33,7 +33,7 @@ struct Blueprint {
   void store(CustomScan& plan) const;
 
   Method method = Method::kScan;
-  // Conditions on the node's rows that are tested a column at a time. The others are the plan's
+  // Conditions on the node's rows that are tested for a whole batch. The others are the plan's
   // qual.
   List* vector_filter = NIL;
 
@@ -45,6 +45,8 @@ struct Blueprint {
   JoinType join_type = JOIN_INNER;
   // Whether an outer row's first match is the only one that counts.
   bool stops_at_first = false;
+  // Whether the inner side is read only if the outer one has a row, since reading it can fail.
+  bool starts_with_outer = false;
   // What a pair must pass besides the keys to be a match.
   List* join_filter = NIL;
   Oid index = InvalidOid;

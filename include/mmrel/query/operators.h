@@ -3,6 +3,7 @@
 #pragma once
 
 #include "mmrel/kernel/compare.h"
+#include "mmrel/query/blueprint.h"
 #include "mmrel/query/words.h"
 
 namespace mmrel {
@@ -23,7 +24,6 @@ enum class Domain : uint8_t {
 struct Comparison {
   Domain domain;
   OutcomeSet outcomes;
-  Oid function;
 };
 
 // What decides whether a value of one of the last three domains equals another. May allocate.
@@ -86,7 +86,11 @@ std::optional<KnownAggregate> known_aggregate(const Aggref& aggregate);
 // The type in which a partial result travels.
 Oid partial_type(const Aggref& aggregate, AggregateKind kind);
 
-// Raises the error that the stock executor would, for a function that is done without.
+// These make the stock executor's checks of rights, for what is computed without it: a function,
+// those in an expression that has no subquery, and an aggregate with the functions that it is made
+// of.
 void require_execute(Oid function);
+void require_execute_in(Expr* expression);
+void require_aggregate(Oid aggregate, Share share);
 
 }  // namespace mmrel

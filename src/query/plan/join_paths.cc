@@ -9,18 +9,57 @@ namespace {
 // For each pair that is put together, and for each of its lanes.
 constexpr Nanoseconds kPair = 2;
 
-// The outer side is read a batch ahead, which must have no effect that a user could notice.
-bool can_read_ahead(PlannerInfo* root, const RelOptInfo& rel) {
+// Whether the predicate holds for all of the relation's tables and subqueries.
+template <typename Predicate>
+bool holds_for_members(PlannerInfo* root, const RelOptInfo& rel, Predicate holds) {
   for (int member = -1; (member = bms_next_member(rel.relids, member)) >= 0;) {
     const RelOptInfo* base = root->simple_rel_array[member];
-    if (base == nullptr) continue;
-    if (base->rtekind == RTE_SUBQUERY || base->rtekind == RTE_CTE ||
-        contain_volatile_functions(as_node(base->baserestrictinfo)) ||
-        contain_volatile_functions(as_node(base->joininfo))) {
-      return false;
-    }
+    if (base != nullptr && !holds(*base, *root->simple_rte_array[member])) return false;
   }
   return true;
+}
+
+// The outer side is read a batch ahead, which must have no effect that a user could notice. A
+// function in FROM is run to its end before its first row is read.
+bool can_read_ahead(PlannerInfo* root, const RelOptInfo& rel) {
+  constexpr RTEKind kKinds[] = {RTE_RELATION, RTE_FUNCTION,        RTE_TABLEFUNC,
+                                RTE_VALUES,   RTE_NAMEDTUPLESTORE, RTE_RESULT};
+  return holds_for_members(root, rel, [&](const RelOptInfo& base, const RangeTblEntry& entry) {
+    return std::ranges::count(kKinds, entry.rtekind) > 0 &&
+           !contain_volatile_functions(as_node(entry.values_lists)) &&
+           !contain_volatile_functions(as_node(base.baserestrictinfo)) &&
+           !contain_volatile_functions(as_node(base.joininfo));
+  });
+}
+
+// The planner keeps equalities apart from other conditions, as classes of equal expressions.
+bool equalities_can_fail(PlannerInfo* root, const RelOptInfo& rel) {
+  const Relids tables = IS_OTHER_REL(&rel) ? rel.top_parent_relids : rel.relids;
+  for (const EquivalenceClass* equals : Members<EquivalenceClass*>(root->eq_classes)) {
+    if (equals->ec_has_const || equals->ec_sources == NIL) continue;
+    if (bms_overlap(equals->ec_relids, tables) && can_fail(equals->ec_sources)) return true;
+  }
+  return false;
+}
+
+// Whether it could raise an error for a row after those that its reader wants.
+bool later_rows_can_fail(PlannerInfo* root, const RelOptInfo& rel) {
+  return equalities_can_fail(root, rel) ||
+         !holds_for_members(root, rel, [](const RelOptInfo& base, const RangeTblEntry& entry) {
+           for (RestrictInfo* condition : Members<RestrictInfo*>(base.baserestrictinfo)) {
+             // Its operand is worked out before any row passes.
+             if (!column_comparison_in(condition->clause) && can_fail(condition)) return false;
+           }
+           return !can_fail(base.joininfo) && !can_fail(entry.values_lists);
+         });
+}
+
+bool any_row_can_fail(PlannerInfo* root, const RelOptInfo& rel) {
+  return equalities_can_fail(root, rel) ||
+         !holds_for_members(root, rel, [](const RelOptInfo& base, const RangeTblEntry& entry) {
+           return entry.rtekind == RTE_RELATION && !can_fail(base.baserestrictinfo) &&
+                  !can_fail(base.joininfo);
+         });
 }
 
 // Hashing a word takes next to nothing.
@@ -73,11 +112,13 @@ class JoinPlanner {
     if (keys.conditions == NIL) return;
     Path* partial = partial_outer(0);
     Path* safe = cheapest_input(inner_->pathlist, Inputs::kParallelSafe);
+    const bool starts_with_outer = type_ != JOIN_RIGHT && any_row_can_fail(root_, *inner_);
     for (const Method method : {Method::kHashJoin, Method::kSortMerge}) {
       if (!is_enabled(method)) continue;
-      add_code_path(method, keys, outer, inner);
+      add_code_path(method, keys, outer, inner, starts_with_outer);
       // Each process has all the inner rows.
-      if (partial != nullptr && safe != nullptr) add_code_path(method, keys, partial, safe);
+      if (partial != nullptr && safe != nullptr)
+        add_code_path(method, keys, partial, safe, starts_with_outer);
     }
   }
 
@@ -216,11 +257,13 @@ class JoinPlanner {
     }
   }
 
-  void add_code_path(Method method, const JoinKeys& keys, Path* outer, Path* inner) const {
+  void add_code_path(Method method, const JoinKeys& keys, Path* outer, Path* inner,
+                     bool starts_with_outer) const {
     constexpr Nanoseconds kKeeping = 6;
     constexpr Nanoseconds kSorting = 65;
     BatchPath& path = start_path(method, keys, outer);
     path.add_input(inner);
+    path.blueprint.starts_with_outer = starts_with_outer;
     path.path().startup_cost += cost_as_input(inner) - inner->startup_cost;
 
     const bool sorts = method == Method::kSortMerge;
@@ -285,7 +328,8 @@ void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOp
   }
   if (!gives_only_columns(*rel->reltarget) || !gives_only_columns(*outer->reltarget) ||
       !gives_only_columns(*inner->reltarget) ||
-      contain_volatile_functions(as_node(details->restrictlist)) || !can_read_ahead(root, *outer)) {
+      contain_volatile_functions(as_node(details->restrictlist)) || !can_read_ahead(root, *outer) ||
+      (reading_of(*root) == Reading::kMayStop && later_rows_can_fail(root, *rel))) {
     return;
   }
 

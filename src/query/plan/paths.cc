@@ -9,58 +9,30 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Whether a test has an operand that is worked out when the first row reaches it.
-bool has_computed_operand(Node* node, void* context) {
-  if (node == nullptr) return false;
-  switch (nodeTag(node)) {
-    case T_Param:
-      return castNode(Param, node)->paramkind != PARAM_EXTERN;
-    case T_OpExpr:
-    case T_ScalarArrayOpExpr:
-      return !contain_var_clause(node) || walk_expression(node, has_computed_operand, context);
-    case T_BoolExpr:
-    case T_Const:
-    case T_List:
-    case T_NullTest:
-    case T_RelabelType:
-    case T_Var:
-      return walk_expression(node, has_computed_operand, context);
-    default:
-      return true;
-  }
-}
-
-// Tests go before row security's conditions, so an operand's error or notice would tell of a hidden
-// row that has passed the tests before it. With IS TRUE the condition is no test, and keeps its
-// place.
-RestrictInfo* behind_row_security(RestrictInfo* condition) {
-  if (condition->security_level == 0 || !is_vector_condition(condition->clause) ||
-      !has_computed_operand(as_node(condition->clause), nullptr)) {
-    return condition;
-  }
-  BooleanTest* test = makeNode(BooleanTest);
-  test->arg = condition->clause;
-  test->booltesttype = IS_TRUE;
-  test->location = -1;
-  auto* held_back = make_in<RestrictInfo>(CurrentMemoryContext, *condition);
-  held_back->clause = &test->xpr;
-  return held_back;
-}
-
-// By security level and then by cost, as the server would test them.
+// As the server would test them: by security level and then by cost, and otherwise as they come. A
+// cheap condition that leaks nothing is on the first level. Takes RestrictInfos or expressions.
 List* in_order(PlannerInfo* root, const List* conditions) {
-  List* ordered = NIL;
+  constexpr double kOperatorsOfCheapCondition = 10;
   const auto rank = [&](void* condition) {
     QualCost cost;
     cost_qual_eval_node(&cost, as_node(condition), root);
-    return std::pair(static_cast<RestrictInfo*>(condition)->security_level, cost.per_tuple);
+    const auto* wrapper = node_if<RestrictInfo>(condition, T_RestrictInfo);
+    const bool goes_first =
+        wrapper == nullptr ||
+        (wrapper->leakproof && cost.per_tuple < kOperatorsOfCheapCondition * cpu_operator_cost);
+    return std::pair(goes_first ? 0 : wrapper->security_level, cost.per_tuple);
   };
-  for (RestrictInfo* condition : Members<RestrictInfo*>(conditions)) {
+  List* ordered = NIL;
+  for (Node* condition : Members<Node*>(conditions)) {
     int place = list_length(ordered);
     while (place > 0 && rank(condition) < rank(list_nth(ordered, place - 1))) place--;
-    ordered = list_insert_nth(ordered, place, behind_row_security(condition));
+    ordered = list_insert_nth(ordered, place, condition);
   }
-  return extract_actual_clauses(ordered, false);
+  return ordered;
+}
+
+List* clauses_in_order(PlannerInfo* root, const List* conditions) {
+  return extract_actual_clauses(in_order(root, conditions), false);
 }
 
 Var* find_column(const List* columns, const Var& wanted) {
@@ -94,13 +66,12 @@ Plan* make_plan(PlannerInfo* root, RelOptInfo* rel, CustomPath* chosen, List* re
   tuple = list_concat(tuple, path.columns);
 
   Blueprint blueprint = path.blueprint;
-  blueprint.join_filter =
-      list_concat(in_order(root, path.table_filter), in_order(root, path.join_filter));
-  List* qual = list_copy(path.having);
-  for (Expr* condition : Members<Expr*>(in_order(root, path.result_filter))) {
-    List*& list = is_vector_condition(condition) ? blueprint.vector_filter : qual;
-    list = lappend(list, condition);
-  }
+  blueprint.join_filter = list_concat(clauses_in_order(root, path.table_filter),
+                                      clauses_in_order(root, path.join_filter));
+  const auto [early, late] =
+      split_conditions(clauses_in_order(root, path.result_filter), reading_of(*root));
+  blueprint.vector_filter = early;
+  List* qual = list_concat(late, in_order(root, path.having));
   if (IS_JOIN_REL(rel)) {
     tuple = conformed(tuple, path.outputs);
     for (List** list : {&qual, &blueprint.vector_filter, &blueprint.keys, &blueprint.join_filter}) {
@@ -228,13 +199,25 @@ Nanoseconds evaluation_work(PlannerInfo* root, void* expression, Evaluation how)
                                     : work::kStockEvaluation + operators * work::kOperator;
 }
 
+// mmrel's nodes give rows in no order, so a sort or a grouping above them reads them all.
+Reading reading_of(const PlannerInfo& root) {
+  for (const PlannerInfo* level = &root; level != nullptr; level = level->parent_root) {
+    const Query& query = *level->parse;
+    if (query.hasAggs || level->query_pathkeys != NIL) break;
+    if (level->tuple_fraction > 0 || query.limitCount != nullptr) return Reading::kMayStop;
+  }
+  return Reading::kToEnd;
+}
+
 // The planner has left its estimate of the share that passes in most conditions.
 Nanoseconds filter_work(PlannerInfo* root, const List* conditions) {
+  const auto [early, late] = split_conditions(in_order(root, conditions), reading_of(*root));
   Nanoseconds tests = 0;
   Nanoseconds rest = 0;
   double passing = 1;
-  for (RestrictInfo* condition : Members<RestrictInfo*>(conditions)) {
-    const bool is_test = is_vector_condition(condition->clause);
+  for (RestrictInfo* condition : Members<RestrictInfo*>(list_concat_copy(early, late))) {
+    const bool is_test =
+        list_member_ptr(early, condition) && is_vector_condition(condition->clause);
     (is_test ? tests : rest) +=
         evaluation_work(root, condition, is_test ? Evaluation::kVector : Evaluation::kStock);
     if (is_test && condition->norm_selec >= 0) passing *= std::min(condition->norm_selec, 1.0);

@@ -12,7 +12,7 @@ class AggregateNode final : public QueryNode {
   AggregateNode(CustomScanState& state, int flags)
       : QueryNode(state),
         input_(state, evaluator_, 0, flags & ~EXEC_FLAG_REWIND),
-        keys_(evaluator_),
+        keys_(evaluator_, AfterNull::kGoOn),
         feed_(input_, keys_, context()),
         memory_(new_context(context(), "mmrel groups")),
         carried_(memory_in(context())),

@@ -315,7 +315,7 @@ Aggregator* Aggregator::create(Evaluator& evaluator, const Aggref& aggregate, Ex
                                Share share, MemoryContext memory) {
   const std::optional<KnownAggregate> known = known_aggregate(aggregate);
   if (!known) elog(ERROR, "aggregate %u is not one that mmrel computes", aggregate.aggfnoid);
-  require_execute(aggregate.aggfnoid);
+  require_aggregate(aggregate.aggfnoid, share);
   MemoryContext context = evaluator.context();
   Expression* values =
       argument != nullptr ? make_in<Expression>(context, evaluator, argument) : nullptr;

@@ -39,7 +39,11 @@ struct KeptRows {
 };
 
 Keys& keys_of(const JoinParts& parts, Operand operand) {
-  Keys& keys = *make_in<Keys>(parts.evaluator.context(), parts.evaluator);
+  const JoinType type = parts.blueprint.join_type;
+  const bool keeps_unmatched =
+      operand == Operand::kLeft ? type == JOIN_RIGHT : type == JOIN_LEFT || type == JOIN_ANTI;
+  Keys& keys = *make_in<Keys>(parts.evaluator.context(), parts.evaluator,
+                              keeps_unmatched ? AfterNull::kGoOn : AfterNull::kStop);
   for (const OpExpr* key : Members<OpExpr*>(parts.blueprint.keys)) {
     keys.add(static_cast<Expr*>(list_nth(key->args, operand == Operand::kLeft ? 0 : 1)), key->opno,
              key->inputcollid, operand);
@@ -69,6 +73,8 @@ class CodeMatcher final : public Matcher {
 
   bool next_outer() override {
     const JoinType type = parts_.blueprint.join_type;
+    const bool is_starting = !is_loaded_ && inner_.depth() == 0;
+    if (is_starting && parts_.blueprint.starts_with_outer && !parts_.outer.has_next()) return false;
     for (;;) {
       is_loaded_ = is_loaded_ || load_inner();
       const bool needs_outer = kept_.table.size() > 0 || type == JOIN_LEFT || type == JOIN_ANTI;

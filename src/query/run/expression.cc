@@ -76,7 +76,7 @@ Expression::Expression(Evaluator& evaluator, Expr* expression)
   attributes_ = attributes_in(expression);
 }
 
-const Column& Expression::compute(Rows& rows) {
+const Column& Expression::compute(Rows& rows, const Flags* wanted) {
   if (result_ == nullptr) result_ = &new_column(evaluator_.context());
   Column& result = *result_;
   if (const Decimals* integers = shape_.by_value ? evaluate_as_decimals(rows) : nullptr) {
@@ -88,6 +88,10 @@ const Column& Expression::compute(Rows& rows) {
 
   result.has_nulls = false;
   for (size_t at = 0; at < rows.size(); at++) {
+    if (wanted != nullptr && !wanted->of[at]) {
+      result.has_nulls = result.nulls[at] = true;
+      continue;
+    }
     ExprContext* row = evaluator_.start_row();
     rows.load(at, attributes_, evaluator_.slot());
     MemoryContext outer = MemoryContextSwitchTo(row->ecxt_per_tuple_memory);

@@ -111,7 +111,7 @@ class IndexMatcher final : public Matcher {
         is_hash_(is_mmhash(index_)),
         keys_(memory_in(context())),
         scan_keys_(memory_in(context())) {
-    for (const OpExpr* condition : Members<OpExpr*>(parts.blueprint.keys)) add_key(*condition);
+    for (OpExpr* condition : Members<OpExpr*>(parts.blueprint.keys)) add_key(*condition);
     if (is_hash_ || !are_equalities_) recheck_.emplace(parts.evaluator, parts.blueprint.keys);
   }
 
@@ -155,7 +155,8 @@ class IndexMatcher final : public Matcher {
  private:
   MemoryContext context() const { return parts_.evaluator.context(); }
 
-  void add_key(const OpExpr& condition) {
+  void add_key(OpExpr& condition) {
+    require_execute_in(&condition.xpr);
     const auto number = static_cast<int>(keys_.size());
     const Oid family = list_nth_oid(parts_.blueprint.families, number);
     int strategy = 0;

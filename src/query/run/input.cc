@@ -48,7 +48,14 @@ Input::Input(CustomScanState& parent, Evaluator& evaluator, Attribute first, int
   }
 }
 
+bool Input::has_next() {
+  const bool found = next();
+  is_ahead_ = true;
+  return found;
+}
+
 bool Input::next() {
+  if (std::exchange(is_ahead_, false)) return rows_.size() > 0;
   if (batches_ == nullptr) {
     rows_.start(pack_rows());
   } else {
@@ -84,7 +91,7 @@ void Input::restart() {
   if (state_->chgParam == nullptr) ExecReScan(state_);
   rows_.start(0);
   rows_to_pack_ = 1;
-  has_ended_ = false;
+  has_ended_ = is_ahead_ = false;
 }
 
 }  // namespace mmrel

@@ -29,7 +29,8 @@ class JoinNode final : public BatchNode {
       : BatchNode(state),
         outer_(state, evaluator_, 0, flags),
         pairs_(outer_.rows(), rows_, context()),
-        join_filter_(evaluator_, blueprint_.join_filter) {
+        join_filter_(evaluator_, blueprint_.join_filter,
+                     blueprint_.stops_at_first ? Reading::kMayStop : Reading::kToEnd) {
     add_input(outer_);
     const JoinParts parts = {state, evaluator_, blueprint_, outer_, pairs_};
     if (list_length(plan().custom_plans) > 1) {
@@ -105,8 +106,25 @@ class JoinNode final : public BatchNode {
     matcher_->start(rows, reach);
   }
 
+  // Returns the number that fail. Where the first match is enough, the conditions that can raise an
+  // error do not see the pairs after it.
+  size_t filter_pairs() {
+    if (!blueprint_.stops_at_first || !join_filter_.has_late()) return join_filter_.apply(rows_);
+    size_t failed = join_filter_.apply_early(rows_);
+    Flags found = matched_;
+    Flags keep = {};
+    for (size_t pair = 0; pair < rows_.size(); pair++) {
+      bool& has_match = found.of[pairs_.outer_rows()[pair]];
+      if (has_match) continue;
+      keep.of[pair] = has_match = join_filter_.passes(rows_, pair);
+      failed += has_match ? 0 : 1;
+    }
+    rows_.keep(keep);
+    return failed;
+  }
+
   void take_matches() {
-    add_count(state_.ss.ps, kRemovedOtherwise, join_filter_.apply(rows_));
+    add_count(state_.ss.ps, kRemovedOtherwise, filter_pairs());
     if (blueprint_.join_type == JOIN_RIGHT) return matcher_->note_matches();
     if (blueprint_.join_type == JOIN_INNER && !blueprint_.stops_at_first) return;
     Flags is_first;

@@ -42,7 +42,13 @@ void Keys::add(Expr* expression, Oid equality, Oid collation, Operand operand) {
 }
 
 void Keys::read(Rows& rows) {
-  for (Key* key : keys_) key->values = &key->expression.evaluate(rows);
+  Flags wanted;
+  wanted.set_all();
+  for (Key* key : keys_) {
+    key->values = &key->expression.evaluate(rows, &wanted);
+    if (after_null_ == AfterNull::kStop && key->values->has_nulls && key != keys_.back())
+      keep_by_flag(key->values->nulls, rows.size(), false, wanted.of);
+  }
 }
 
 void Keys::encode(size_t count, Codes& codes) const {

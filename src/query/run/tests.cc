@@ -48,7 +48,9 @@ class LogicTest final : public Test {
  public:
   LogicTest(Evaluator& evaluator, const BoolExpr& logic)
       : parts_(memory_in(evaluator.context())), needs_all_(logic.boolop == AND_EXPR) {
-    for (Expr* part : Members<Expr*>(logic.args)) parts_.push_back(Test::create(evaluator, part));
+    for (Expr* part : Members<Expr*>(logic.args)) {
+      effort_ = std::max(effort_, parts_.emplace_back(Test::create(evaluator, part))->effort());
+    }
   }
 
   void apply(Rows& rows, Flags& keep) override {
@@ -66,11 +68,13 @@ class LogicTest final : public Test {
     keep_by_flag(undecided.of, rows.size(), false, keep.of);
   }
 
-  bool is_cheap() const override { return std::ranges::all_of(parts_, &Test::is_cheap); }
+  Effort effort() const override { return effort_; }
+  bool may_fail() const override { return std::ranges::any_of(parts_, &Test::may_fail); }
 
  private:
   Vector<Test*> parts_;
   bool needs_all_;
+  Effort effort_ = Effort::kWords;
 };
 
 // An operand that stays the same until the node is rescanned.
@@ -80,7 +84,10 @@ class Steady {
       : evaluator_(evaluator),
         state_(ExecInitExpr(expression, &evaluator.state())),
         shape_(exprType(as_node(expression))),
+        can_fail_(can_fail(expression)),
         memory_(memory_in(evaluator.context())) {}
+
+  bool may_fail() const { return can_fail_ && generation_ != evaluator_.generation(); }
 
   // Nothing if it is null. It is not toasted.
   std::optional<Word> value() {
@@ -104,6 +111,7 @@ class Steady {
   Evaluator& evaluator_;
   ExprState* state_;
   TypeShape shape_;
+  bool can_fail_;
   Scratch memory_;
   uint64_t generation_ = 0;
   std::optional<Word> value_;
@@ -150,7 +158,6 @@ class ComparisonTest final : public Test {
         length_(get_typlen(condition.column->vartype)),
         other_column_(column_in(condition.other)),
         other_length_(get_typlen(exprType(as_node(condition.other)))) {
-    require_execute(condition.comparison.function);
     if (other_column_ == nullptr) steady_.emplace(evaluator, condition.other);
   }
 
@@ -162,14 +169,15 @@ class ComparisonTest final : public Test {
     if (!steady_) {
       const Column& other = rows.column(attribute_of(*other_column_));
       drop_nulls(other, count, keep);
-      if (is_cheap()) return keep_by_column(column.values, other.values, count, outcomes_, keep.of);
+      if (reads_words())
+        return keep_by_column(column.values, other.values, count, outcomes_, keep.of);
       return compare_each(column, count, keep, [&](size_t at) { return other.values[at]; });
     }
 
     const std::optional<Word> constant = steady_->value();
     if (!constant) {
       std::fill_n(keep.of, count, false);
-    } else if (is_cheap()) {
+    } else if (reads_words()) {
       const Bound bound = bound_of(*constant);
       keep_by_constant(column.values, count, number_of(length_), bound.outcomes, bound.rank,
                        keep.of);
@@ -178,9 +186,12 @@ class ComparisonTest final : public Test {
     }
   }
 
-  bool is_cheap() const override { return domain_ != Domain::kNumeric && domain_ <= Domain::kWord; }
+  Effort effort() const override { return reads_words() ? Effort::kWords : Effort::kValues; }
+  bool may_fail() const override { return steady_ && steady_->may_fail(); }
 
  private:
+  bool reads_words() const { return domain_ != Domain::kNumeric && domain_ <= Domain::kWord; }
+
   Number number_of(int length) const {
     if (domain_ != Domain::kFloat) return Number::kInteger;
     return length == sizeof(float) ? Number::kFloat4 : Number::kFloat8;

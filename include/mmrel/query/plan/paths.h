@@ -2,6 +2,7 @@
 #pragma once
 
 #include "mmrel/query/blueprint.h"
+#include "mmrel/query/conditions.h"
 #include "mmrel/query/plan/work.h"
 
 extern "C" {
@@ -70,6 +71,9 @@ Path* cheapest_input(const List* paths, Inputs wanted, Index pointers = 0);
 // The columns of a table that mmrel's nodes can read, and that the rest of the query and its own
 // conditions need. Nothing if it is not such a table.
 std::optional<List*> readable_columns(PlannerInfo* root, RelOptInfo* rel);
+
+// How the rows of this query's scans and joins are read, as far as the planner knows.
+Reading reading_of(const PlannerInfo& root);
 
 // A column at a time, or row by row in the stock evaluator.
 enum class Evaluation : uint8_t { kVector, kStock };

@@ -78,9 +78,10 @@ class Expression {
 
   const TypeShape& shape() const { return shape_; }
 
-  // The values are flat, and last as long as the batch.
-  const Column& evaluate(Rows& rows) {
-    return column_ != nullptr ? rows.column(attribute_of(*column_)) : compute(rows);
+  // The values are flat, and last as long as the batch. A row that is not wanted raises no error,
+  // and may get a null.
+  const Column& evaluate(Rows& rows, const Flags* wanted = nullptr) {
+    return column_ != nullptr ? rows.column(attribute_of(*column_)) : compute(rows, wanted);
   }
   // Null if that is not possible for this batch.
   const Decimals* evaluate_as_decimals(Rows& rows) {
@@ -88,7 +89,7 @@ class Expression {
   }
 
  private:
-  const Column& compute(Rows& rows);
+  const Column& compute(Rows& rows, const Flags* wanted);
 
   Evaluator& evaluator_;
   TypeShape shape_;

@@ -17,6 +17,8 @@ class Input {
 
   // Leaves the next batch, which is not empty, in rows(). False at the end.
   bool next();
+  // Whether next() will return true. It takes the batch that next() then leaves.
+  bool has_next();
   Rows& rows() { return rows_; }
 
   // When the parent is rescanned. Returns whether the rows may now be other ones.
@@ -32,6 +34,7 @@ class Input {
   PlanState* state_;
   Rows rows_;
   BatchNode* batches_ = nullptr;
+  bool is_ahead_ = false;
 
   // For any other child.
   PackedSource* packer_ = nullptr;

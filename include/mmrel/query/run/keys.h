@@ -15,10 +15,13 @@ struct Codes {
 // Which operand of its equality a key is.
 enum class Operand : uint8_t { kLeft, kRight };
 
+// The stock hash join drops a row at its first null key, and does not work out the others.
+enum class AfterNull : uint8_t { kGoOn, kStop };
+
 class Keys {
  public:
-  explicit Keys(Evaluator& evaluator)
-      : evaluator_(evaluator), keys_(memory_in(evaluator.context())) {}
+  Keys(Evaluator& evaluator, AfterNull after_null)
+      : evaluator_(evaluator), after_null_(after_null), keys_(memory_in(evaluator.context())) {}
   void add(Expr* expression, Oid equality, Oid collation, Operand operand);
 
   size_t size() const { return keys_.size(); }
@@ -55,6 +58,7 @@ class Keys {
   bool same_by_reading(Key& key, Word a, Word b) const;
 
   Evaluator& evaluator_;
+  AfterNull after_null_;
   Vector<Key*> keys_;
 };
 
