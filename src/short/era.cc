@@ -19,8 +19,9 @@ Era Era::now() { return {catalog_changes, current_epoch()}; }
 
 void install_era_callbacks() {
   on_invalidation([](Oid /*relation*/) { catalog_changes++; });
-  for (const int cache :
-       {AMOPOPID, AUTHMEMROLEMEM, AUTHOID, CONSTROID, OPEROID, PROCOID, TYPEOID}) {
+  // The database's owner has the rights of the role pg_database_owner.
+  for (const int cache : {AMOPOPID, AUTHMEMROLEMEM, AUTHOID, CONSTROID, DATABASEOID, NAMESPACEOID,
+                          OPEROID, PROCOID, TYPEOID}) {
     CacheRegisterSyscacheCallback(
         cache, [](Datum, int, uint32) { catalog_changes++; }, 0);
   }

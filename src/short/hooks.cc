@@ -20,6 +20,7 @@ planner_hook_type earlier_planner = nullptr;
 ExecutorStart_hook_type earlier_start = nullptr;
 ExecutorEnd_hook_type earlier_end = nullptr;
 ExecutorCheckPerms_hook_type earlier_check = nullptr;
+ExecutorCheckPerms_hook_type own_check = nullptr;
 object_access_hook_type earlier_access = nullptr;
 
 bool keeps_executors() { return earlier_start == nullptr && earlier_end == nullptr; }
@@ -72,6 +73,10 @@ void on_access(ObjectAccessType access, Oid catalog, Oid oid, int column, void* 
 
 }  // namespace
 
+bool others_check_rights() {
+  return earlier_check != nullptr || ExecutorCheckPerms_hook != own_check;
+}
+
 void install_short_path() {
   install_era_callbacks();
   earlier_planner = std::exchange(planner_hook, on_plan);
@@ -79,7 +84,7 @@ void install_short_path() {
   earlier_end = std::exchange(ExecutorEnd_hook, on_end);
   earlier_access = std::exchange(object_access_hook, on_access);
   earlier_check = ExecutorCheckPerms_hook;
-  ExecutorCheckPerms_hook = [](List* range_table, auto... rest) {
+  ExecutorCheckPerms_hook = own_check = [](List* range_table, auto... rest) {
     on_permissions(range_table);
     return earlier_check == nullptr || earlier_check(range_table, rest...);
   };

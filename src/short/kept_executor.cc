@@ -6,12 +6,12 @@
 
 #include "mmrel/access/index/native.h"
 #include "mmrel/access/table/method.h"
+#include "mmrel/short/reusable.h"
 #include "mmrel/txn/transaction.h"
 
 extern "C" {
 #include "catalog/objectaccess.h"
 #include "commands/trigger.h"
-#include "utils/lsyscache.h"
 }
 
 namespace mmrel {
@@ -45,12 +45,14 @@ struct Circumstances {
       : era(Era::now()),
         user(GetUserId()),
         flags(its_flags),
+        tracked_functions(pgstat_track_functions),
         compile_parameter(query.params != nullptr ? query.params->paramCompile : nullptr) {}
   bool operator==(const Circumstances&) const = default;
 
   Era era;
   Oid user;
   int flags;
+  int tracked_functions;
   ParamCompileHook compile_parameter;
 };
 
@@ -80,9 +82,23 @@ bool is_plain_run(const QueryDesc& query, int flags) {
          (only_reads(*query.plannedstmt) || !(XactReadOnly || IsInParallelMode()));
 }
 
-// Another function may remember things for what it takes to be one statement.
-bool can_be_kept(Oid function) {
-  return function < FirstGenbkiObjectId || func_volatile(function) == PROVOLATILE_IMMUTABLE;
+// An index takes its operators to depend on nothing but their operands, whoever wrote them.
+bool is_index_operator(Plan* plan, Oid function) {
+  while (plan->lefttree != nullptr) plan = plan->lefttree;
+  if (!IsA(plan, IndexScan)) return false;
+  for (Node* condition : Members<Node*>(castNode(IndexScan, plan)->indexqual)) {
+    const auto* call = node_if<OpExpr>(condition, T_OpExpr);
+    if (call != nullptr && call->opfuncid == function) return true;
+  }
+  return false;
+}
+
+// A materialized view may be changed only at times, which the server checks as it starts.
+bool has_reusable_target(PlanState* top) {
+  const auto* modify = node_if<ModifyTableState>(top, T_ModifyTableState);
+  if (modify == nullptr) return true;
+  Relation table = modify->resultRelInfo->ri_RelationDesc;
+  return table->rd_rel->relkind == RELKIND_RELATION && has_reusable_expressions(table);
 }
 
 class KeptExecutor;
@@ -97,6 +113,7 @@ KeptExecutors& kept_executors() {
 
 // Those that have been compiled since the last executor began to start.
 Functions latest_functions;
+uint64_t started_executors = 0;
 
 // Lives in the executor's memory, and is listed for as long as that does.
 class KeptExecutor {
@@ -137,10 +154,19 @@ class KeptExecutor {
       MemoryContextDelete(estate_->es_query_cxt);
       return false;
     }
+    // A plan that runs only once never pays for this. A refused executor stays parked, so that the
+    // question is not asked again.
+    if (!has_reusable_target_) has_reusable_target_ = has_reusable_target(top_);
+    if (!*has_reusable_target_ || circumstances_.era != Era::now()) return false;
+
     // From here on an error cleans up as after any executor.
     is_parked_ = false;
     MemoryContextSetParent(estate_->es_query_cxt, CurrentMemoryContext);
-    for (Relation relation : relations_.items) RelationIncrementReferenceCount(relation);
+    for (Relation relation : relations_.items) {
+      RelationIncrementReferenceCount(relation);
+      // As opening it would. Such a transaction cannot be prepared.
+      if (RelationUsesLocalBuffers(relation)) MyXactFlags |= XACT_FLAGS_ACCESSEDTEMPNAMESPACE;
+    }
     for (TupleDesc descriptor : descriptors_.items) IncrTupleDescRefCount(descriptor);
 
     check_permissions(*statement_);
@@ -208,6 +234,7 @@ class KeptExecutor {
     if (auto* modify = node_if<ModifyTableState>(&node, T_ModifyTableState)) {
       modify->mt_done = false;
       modify->fireBSTriggers = true;
+      if (TupleTableSlot* nulls = null_row_of(*modify->resultRelInfo)) ExecStoreAllNullTuple(nulls);
     } else if (auto* limit = node_if<LimitState>(&node, T_LimitState)) {
       limit->lstate = LIMIT_INITIAL;
     } else if (auto* result = node_if<ResultState>(&node, T_ResultState)) {
@@ -246,7 +273,8 @@ class KeptExecutor {
     }
     for (PlanState* node = top_; node != nullptr; node = node->lefttree) {
       if (auto* modify = node_if<ModifyTableState>(node, T_ModifyTableState)) {
-        is_known = is_known && modify->mt_transition_capture == nullptr;
+        is_known = is_known && modify->mt_transition_capture == nullptr &&
+                   modify->mt_oc_transition_capture == nullptr;
         EvalPlanQualEnd(&modify->mt_epqstate);
       } else if (auto* locker = node_if<LockRowsState>(node, T_LockRowsState)) {
         EvalPlanQualEnd(&locker->lr_epqstate);
@@ -263,11 +291,30 @@ class KeptExecutor {
     return is_known && relations_.is_complete && descriptors_.is_complete && locks_.is_complete;
   }
 
+  // A trigger's function counts only once it has remembered something.
+  bool has_reusable_triggers() {
+    for (const ResultRelInfo* result :
+         Members<ResultRelInfo*>(estate_->es_opened_result_relations)) {
+      const int count = result->ri_TrigDesc != nullptr ? result->ri_TrigDesc->numtriggers : 0;
+      for (const FmgrInfo& function : std::span(result->ri_TrigFunctions, count)) {
+        if (function.fn_extra == nullptr ||
+            std::ranges::count(checked_triggers_.items, function.fn_oid) > 0) {
+          continue;
+        }
+        if (!is_reusable_function(function.fn_oid)) return false;
+        checked_triggers_.add(function.fn_oid);
+      }
+    }
+    return true;
+  }
+
   bool is_worth_keeping() {
     for (; checked_functions_ < functions_.items.size(); checked_functions_++) {
-      if (!can_be_kept(functions_.items[checked_functions_])) return false;
+      const Oid function = functions_.items[checked_functions_];
+      if (!is_reusable_function(function) && !is_index_operator(statement_->planTree, function))
+        return false;
     }
-    return functions_.is_complete && circumstances_.era == Era::now() &&
+    return functions_.is_complete && has_reusable_triggers() && circumstances_.era == Era::now() &&
            MemoryContextMemAllocated(estate_->es_query_cxt, true) <= kMostBytesOfExecutor;
   }
 
@@ -281,6 +328,8 @@ class KeptExecutor {
 
   Functions functions_;
   size_t checked_functions_ = 0;
+  ShortList<Oid, 8> checked_triggers_;
+  std::optional<bool> has_reusable_target_;
 
   // The pointers are good for the era. The plan cache locks the table, but not its indexes.
   ShortList<Relation, 24> relations_;
@@ -309,10 +358,12 @@ bool resume_executor(QueryDesc& query, int flags) {
 void start_executor(QueryDesc& query, int flags) {
   const Circumstances circumstances(query, flags);
   latest_functions.clear();
+  const uint64_t number = ++started_executors;
   standard_ExecutorStart(&query, flags);
-  if (has_short_plan(*query.plannedstmt) && is_plain_run(query, flags) &&
-      uses_only_mmrel(*query.estate) && is_cached(query.plannedstmt) &&
-      KeptExecutor::of(query.plannedstmt) == nullptr &&
+  // Compiling a domain's constraints can run other statements, which start the list anew.
+  if (number == started_executors && has_short_plan(*query.plannedstmt) &&
+      is_plain_run(query, flags) && uses_only_mmrel(*query.estate) &&
+      is_cached(query.plannedstmt) && KeptExecutor::of(query.plannedstmt) == nullptr &&
       kept_executors().size() < kMostKeptExecutors) {
     make_in<KeptExecutor>(query.estate->es_query_cxt, query, circumstances);
   }

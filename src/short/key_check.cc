@@ -10,6 +10,7 @@
 #include "mmrel/kernel/gather.h"
 #include "mmrel/pg/relations.h"
 #include "mmrel/pg/settings.h"
+#include "mmrel/short/hooks.h"
 #include "mmrel/txn/row_lock.h"
 #include "mmrel/txn/transaction.h"
 #include "mmrel/txn/viewer.h"
@@ -17,6 +18,7 @@
 extern "C" {
 #include "access/nbtree.h"
 #include "access/table.h"
+#include "catalog/pg_collation.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_language.h"
 #include "commands/trigger.h"
@@ -78,23 +80,33 @@ std::optional<KeyColumn> key_column(const Reference& reference, Relation child, 
   op_input_types(equality, &left, &right);
   const KeyColumn key = {reference.child_columns[place],
                          get_opfamily_proc(family, left, right, BTORDER_PROC)};
-  const bool fits =
-      get_op_opfamily_strategy(equality, family) == BTEqualStrategyNumber &&
-      left == index->rd_opcintype[column] && OidIsValid(key.comparison) &&
-      key.comparison < FirstGenbkiObjectId &&
-      (get_typtype(right) != TYPTYPE_PSEUDO || right == ANYENUMOID) &&
-      IsBinaryCoercible(
-          getBaseType(TupleDescAttr(RelationGetDescr(child), key.of_child - 1)->atttypid), right) &&
-      index->rd_indcollation[column] ==
-          TupleDescAttr(RelationGetDescr(parent), number - 1)->attcollation;
+  const Oid type = TupleDescAttr(RelationGetDescr(child), key.of_child - 1)->atttypid;
+  const Oid collation = TupleDescAttr(RelationGetDescr(parent), number - 1)->attcollation;
+  // In the server's query, a domain's own collation would have a say.
+  const Oid of_type = get_typcollation(type);
+  const bool fits = get_op_opfamily_strategy(equality, family) == BTEqualStrategyNumber &&
+                    left == index->rd_opcintype[column] && OidIsValid(key.comparison) &&
+                    key.comparison < FirstGenbkiObjectId &&
+                    (get_typtype(right) != TYPTYPE_PSEUDO || right == ANYENUMOID) &&
+                    IsBinaryCoercible(getBaseType(type), right) &&
+                    index->rd_indcollation[column] == collation &&
+                    (of_type == collation || of_type == DEFAULT_COLLATION_OID);
   return fits ? std::optional(key) : std::nullopt;
 }
 
-// The server's check runs as the parent's owner, who may have given up its rights.
-bool owner_may_lock_rows(Relation parent) {
+// The server's query runs as the parent's owner, who may lack the rights for it. It names the
+// parent and the operators with their schemas.
+bool owner_may_run_query(const Reference& reference, Relation parent) {
   constexpr AclMode kNeeded = ACL_SELECT | ACL_UPDATE;
-  return pg_class_aclmask(RelationGetRelid(parent), parent->rd_rel->relowner, kNeeded,
-                          ACLMASK_ALL) == kNeeded;
+  const Oid owner = parent->rd_rel->relowner;
+  const auto may_compare = [&](Oid equality) {
+    return equality < FirstGenbkiObjectId &&
+           may_execute(get_opcode(equality), owner) == ACLCHECK_OK;
+  };
+  return pg_class_aclmask(RelationGetRelid(parent), owner, kNeeded, ACLMASK_ALL) == kNeeded &&
+         may_use_schema(RelationGetNamespace(parent), owner) == ACLCHECK_OK &&
+         may_use_schema(PG_CATALOG_NAMESPACE, owner) == ACLCHECK_OK &&
+         std::ranges::all_of(std::span(reference.equalities, reference.size), may_compare);
 }
 
 // One foreign key's. Its pointers are good for one era.
@@ -257,7 +269,7 @@ class KeyChecks {
     Relation index = is_mmrel(parent) ? index_open(reference.index, RowShareLock) : nullptr;
     // An index that was built over rows with other keys in older versions is not for all snapshots.
     bool fits = index != nullptr && is_ttree(index) && !index->rd_index->indcheckxmin &&
-                owner_may_lock_rows(parent);
+                owner_may_run_query(reference, parent);
     KeyColumn columns[INDEX_MAX_KEYS];
     for (int column = 0; fits && column < reference.size; column++) {
       const std::optional<KeyColumn> key = key_column(reference, child, parent, index, column);
@@ -283,10 +295,12 @@ class KeyChecks {
 
 KeyChecks key_checks;
 
-// A serializable transaction needs the predicate locks of the server's query.
+// A serializable transaction needs the predicate locks of the server's query, and a read-only one
+// may refuse it.
 bool passes_directly(const TriggerData& event) {
-  if (!settings().short_path || IsolationIsSerializable() || !ActiveSnapshotSet() ||
-      !event.tg_trigger->tgisinternal || !OidIsValid(event.tg_trigger->tgconstraint)) {
+  if (!settings().short_path || IsolationIsSerializable() || XactReadOnly ||
+      others_check_rights() || !ActiveSnapshotSet() || !event.tg_trigger->tgisinternal ||
+      !OidIsValid(event.tg_trigger->tgconstraint)) {
     return false;
   }
   TupleTableSlot* row =

@@ -22,7 +22,7 @@ void start_executor(QueryDesc& query, int flags);
 bool park_executor(QueryDesc& query);
 
 // The server is compiling an expression that calls this function. An executor is kept only if all
-// its functions are built in or immutable.
+// its functions are reusable (short/reusable.h).
 void note_compiled_function(Oid function);
 
 }  // namespace mmrel

@@ -2,7 +2,8 @@
 //
 // Such a statement has the same plan whatever its constants are. So the stock planner plans its
 // shape once, with parameters in their places, and later statements get a copy with their own
-// constants.
+// constants. Each statement's constant expressions are computed first, as the planner would, so a
+// template holds no value from an earlier one.
 #pragma once
 
 #include "mmrel/short/era.h"
