@@ -1,5 +1,6 @@
 #include "mmrel/access/drops.h"
 
+#include "mmrel/access/index/computed.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
@@ -22,6 +23,7 @@ namespace {
 struct DroppedIndex {
   FileKey file;
   Oid oid;
+  KeySetId key_set;
 };
 
 object_access_hook_type next_object_hook = nullptr;
@@ -32,10 +34,23 @@ std::optional<DroppedIndex> concurrently_dropped;
 std::optional<Oid> dropped_database;
 bool is_moving_database = false;
 
-void drop_index(const FileKey& file, Oid index) {
-  free_index_at(Ending::kCommit, file, index);
+// The drop has locked the index.
+DroppedIndex describe_dropped(Relation relation, Oid oid) {
+  DroppedIndex dropped = {FileKey::of(relation), oid, KeySetId::kNone};
+  Table* table = dropped.file.is_temporary() ? nullptr : find_table(dropped.file);
+  if (table == nullptr || table->openness != Openness::kRows) return dropped;
+  Relation index = relation_open(oid, NoLock);
+  if (const KeySet* set = find_key_set(index, *table)) dropped.key_set = set->shape().id;
+  relation_close(index, NoLock);
+  return dropped;
+}
+
+void drop_index(const DroppedIndex& index) {
+  const FileKey& file = index.file;
+  free_index_at(Ending::kCommit, file, index.oid);
+  if (index.key_set != KeySetId::kNone) retire_key_set_at(Ending::kCommit, file, index.key_set);
   // From here on an update may change its keys in place, even if the drop is rolled back.
-  if (!file.is_temporary()) log_notice(News::kIndexGone, file.locator(), index);
+  if (!file.is_temporary()) log_notice(News::kIndexGone, file.locator(), index.oid);
 }
 
 // A rewrite drops the old file too, by way of a transient table.
@@ -49,9 +64,9 @@ void on_drop_relation(Oid oid, int flags) {
     if (!is_index) {
       free_table_at(Ending::kCommit, FileKey::of(table));
     } else if ((flags & PERFORM_DELETION_CONCURRENTLY) != 0) {
-      concurrently_dropped = {FileKey::of(table), oid};
+      concurrently_dropped = describe_dropped(table, oid);
     } else {
-      drop_index(FileKey::of(table), oid);
+      drop_index(describe_dropped(table, oid));
     }
   }
   relation_close(table, AccessShareLock);
@@ -111,9 +126,7 @@ void process_utility(PlannedStmt* planned, const char* text, bool read_only,
   (next_utility_hook != nullptr ? next_utility_hook : standard_ProcessUtility)(
       planned, text, read_only, context, parameters, environment, receiver, completion);
 
-  if (drops && concurrently_dropped) {
-    drop_index(concurrently_dropped->file, concurrently_dropped->oid);
-  }
+  if (drops && concurrently_dropped) drop_index(*concurrently_dropped);
   if (!drops || !dropped_database) return;
   // Others may be using a database that has moved by now.
   if (!moves_database(statement)) free_tables_of(*dropped_database);

@@ -39,7 +39,8 @@ class Rehearsal {
 
   void add(std::span<const Value> values) {
     if (!segment_) layout_ = segment_.emplace(account_).intern_layout(widths_);
-    if (layout_ == nullptr || !place_frozen_row(*segment_, *layout_, values, [](Row& /*row*/) {})) {
+    if (layout_ == nullptr || !place_frozen_row(*segment_, *layout_, values, Urgency::kWithinLimit,
+                                                [](Row& /*row*/) {})) {
       ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory for an estimate"));
     }
     for (const Value& value : values) added_ += value.size + 1;
@@ -88,7 +89,9 @@ class IndexEstimate {
   }
 
   size_t bytes() const {
-    return static_cast<size_t>(static_cast<double>(entries_) * entry_bytes_) + kept_keys_.bytes();
+    const size_t refs = info_->ii_Expressions != NIL ? entries_ * sizeof(FieldRef) : 0;
+    return static_cast<size_t>(static_cast<double>(entries_) * entry_bytes_) + refs +
+           kept_keys_.bytes();
   }
 
  private:

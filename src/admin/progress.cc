@@ -37,7 +37,7 @@ size_t list_jobs(Table& table, std::span<Job, kMostJobs> jobs) {
                      Activity::kLoadingPartitions, all - absent, all};
   }
   add(InvalidOid, table.load_progress);
-  table.for_each_index([&](const TableIndex& index) { add(index.oid, index.progress); });
+  table.for_each_index([&](const TableIndex& index) { add(index.key.oid, index.progress); });
   return count;
 }
 

@@ -4,7 +4,6 @@
 #include <numeric>
 
 #include "mmrel/index/linear_hash_node.h"
-#include "mmrel/storage/placement.h"
 #include "mmrel/storage/row_copy.h"
 
 namespace mmrel {
@@ -31,7 +30,6 @@ class RowIndex::DeadFilter final : public EntryFilter {
     for (size_t number = 0; number < refs.size(); number++) {
       if (headers[number] == nullptr || headers[number]->state == SlotState::kLive) continue;
       chosen |= uint64_t{1} << number;
-      index_.release_ref(refs[number]);
     }
     return chosen;
   }
@@ -50,7 +48,6 @@ class RowIndex::AgeFilter final : public EntryFilter {
       const RowId row = index_.row_of(refs[number]);
       if (!index_.rows_.partition(row.partition).predates(row.slot, sequence_)) continue;
       chosen |= uint64_t{1} << number;
-      index_.release_ref(refs[number]);
     }
     return chosen;
   }
@@ -61,66 +58,50 @@ class RowIndex::AgeFilter final : public EntryFilter {
 };
 
 RowIndex::RowIndex(Segment& rows, const KeySource& source, Structure structure, Handover handover)
-    : rows_(rows),
-      keeps_keys_(source.columns.empty()),
-      by_value_(source.by_value),
-      keys_(rows.account()) {
+    : rows_(rows), by_value_(source.by_value), stored_(source.stored) {
   if (structure == Structure::kTree) {
     tree_.emplace(rows.account(), handover);
   } else {
     hash_.emplace(rows.account());
   }
-  if (!keeps_keys_) {
-    std::copy(source.columns.begin(), source.columns.end(), columns_);
-    return;
+
+  if (stored_ != nullptr) stored_->hold();
+  if (!source.columns.empty()) {
+    std::ranges::copy(source.columns, columns_);
+  } else if (stored_ != nullptr && stored_->has_keys()) {
+    keys_ = stored_;
+  } else {
+    keys_ = &own_keys_.emplace(rows, KeyShape(KeySetId::kNone, source.widths));
   }
-  std::iota(std::begin(columns_), std::end(columns_), 0);
-  Width widths[kMaxKeyColumns + 1] = {static_cast<Width>(sizeof(uint64_t))};
-  std::copy(source.widths.begin(), source.widths.end(), widths + 1);
-  key_layout_ = keys_.intern_layout({widths, source.widths.size() + 1});
+}
+
+RowIndex::~RowIndex() {
+  if (stored_ != nullptr) stored_->let_go();
 }
 
 bool RowIndex::usable() const {
-  return (tree_ ? tree_->usable() : hash_->usable()) && (!keeps_keys_ || key_layout_ != nullptr);
+  return (tree_ ? tree_->usable() : hash_->usable()) && (!own_keys_ || own_keys_->usable());
 }
 
 size_t RowIndex::bytes() const {
-  const Segment::Usage keys = keys_.usage();
-  return (tree_ ? tree_->bytes() : hash_->bytes()) + keys.partition_bytes + keys.outside_bytes;
+  return (tree_ ? tree_->bytes() : hash_->bytes()) + (own_keys_ ? own_keys_->bytes() : 0) +
+         (stored_ != nullptr ? stored_->bytes() : 0);
 }
 
 std::optional<FieldRef> RowIndex::make_ref(RowId row, std::span<const Value> key) {
-  if (!keeps_keys_) return field_ref(rows_.partition(row.partition), row.slot, columns_[0]);
-
-  const uint64_t number = row.number();
-  Value fields[kMaxKeyColumns + 1] = {{reinterpret_cast<const std::byte*>(&number), sizeof number}};
-  std::copy(key.begin(), key.end(), fields + 1);
-  const std::span<const Value> values(fields, key.size() + 1);
-
-  std::optional<FieldRef> ref;
-  place_frozen_row(keys_, *key_layout_, values,
-                   [&](Row& kept) { ref = field_ref(kept.partition(), kept.id().slot, 0); });
-  return ref;
-}
-
-void RowIndex::release_ref(FieldRef ref) {
-  if (!keeps_keys_) return;
-  const PartitionGuard guard(keys_.partition(keys_.row_of(ref).partition));
-  Row(guard, ref.slot()).release();
-  keys_.note_room(guard);
+  Partition& partition = rows_.partition(row.partition);
+  if (!keeps_keys()) return field_ref(partition, row.slot, columns_[0]);
+  const PartitionGuard guard(partition);
+  keys_->add(guard, row.slot, key, Urgency::kWithinLimit);
+  return keys_->find(guard, row.slot);
 }
 
 std::optional<size_t> RowIndex::copy_key(FieldRef ref, size_t count, std::span<std::byte> buffer,
                                          Value* values) const {
-  const Segment& segment = keeps_keys_ ? keys_ : rows_;
-  const Partition* partition = segment.find(segment.row_of(ref).partition);
+  if (keeps_keys()) return keys_->copy(ref, count, buffer, values);
+  const Partition* partition = rows_.find(rows_.row_of(ref).partition);
   if (partition == nullptr) return std::nullopt;
-  if (!keeps_keys_) return copy_fields(*partition, ref, {columns_, count}, buffer, values);
-
-  Value fields[kMaxKeyColumns + 1];
-  const auto size = copy_fields(*partition, ref, {columns_, count + 1}, buffer, fields);
-  std::copy_n(fields + 1, count, values);
-  return size;
+  return copy_fields(*partition, ref, {columns_, count}, buffer, values);
 }
 
 void RowIndex::offer_all(EntryFilter& filter) {

@@ -1,5 +1,6 @@
 #include "mmrel/log/bin.h"
 
+#include "mmrel/log/key_records.h"
 #include "mmrel/log/values.h"
 
 namespace mmrel {
@@ -18,7 +19,8 @@ std::byte* Bin::add(Xid xid, RecordKind kind, SlotId slot, size_t body_size) {
   return out;
 }
 
-void write_image(const Partition& partition, Bin& image, LocalMemory memory) {
+void write_image(Partition& partition, Bin& image, LocalMemory memory) {
+  Vector<std::byte> key_bytes(memory);
   const Layout& layout = *partition.layout();
   put_widths(image.add(0, RecordKind::kOpen, SlotId{}, layout.column_count()), layout);
 
@@ -40,9 +42,25 @@ void write_image(const Partition& partition, Bin& image, LocalMemory memory) {
         values[column] = {row + field.offset, field.size};
       }
     }
-    const Xid xid = reinterpret_cast<const SlotHeader*>(row)->stamp.xid;
-    put_row(image.add(xid, RecordKind::kInsert, slot, encoded_size(layout, values)), layout,
-            values);
+    const auto& header = *reinterpret_cast<const SlotHeader*>(row);
+    const Xid xid = header.stamp.xid;
+    const size_t size = encoded_size(layout, values);
+    if (header.tag() == VersionTag{}) {
+      put_row(image.add(xid, RecordKind::kInsert, slot, size), layout, values);
+    } else {
+      std::byte* out = image.add(xid, RecordKind::kTaggedInsert, slot, 1 + size);
+      *out = static_cast<std::byte>(header.tag());
+      put_row(out + 1, layout, values);
+    }
+
+    for (const KeySet* set = partition.segment().first_key_set(); set != nullptr; set = set->next) {
+      const std::optional<FieldRef> ref = set->find({partition.id(), slot});
+      if (!ref) continue;
+      Value room[kMaxKeyColumns];
+      const std::span<const Value> key = set->read(*ref, key_bytes, room);
+      const KeySetId id = set->shape().id;
+      put_key(image.add(xid, RecordKind::kKey, slot, encoded_size(id, key)), id, key);
+    }
   }
 }
 

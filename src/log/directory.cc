@@ -25,7 +25,17 @@ void DirectoryEntry::set_image(uint64_t bytes, uint64_t row_count) {
 
 Fault Directory::decode(Bytes bytes, size_t file_pages, uint16_t version) {
   constexpr Fault kMalformed = {"The directory is malformed."};
-  for (ByteReader reader(bytes); !reader.empty();) {
+  ByteReader reader(bytes);
+  if (version >= kFirstVersionWithKeySets && !reader.empty()) {
+    for (uint64_t sets = reader.varint(); sets > 0; sets--) {
+      const std::optional<KeyShape> shape = read_shape(reader);
+      if (!shape) return kMalformed;
+      key_sets_.push_back(*shape);
+    }
+    if (reader.failed()) return kMalformed;
+  }
+
+  while (!reader.empty()) {
     DirectoryEntry& entry = entries_.emplace_back(memory_);
     for (const auto count : kCounts) entry.*count = reader.varint();
     if (version >= kFirstVersionWithOrders) entry.inserts_end = reader.varint();
@@ -54,6 +64,11 @@ void Directory::encode(Vector<std::byte>& bytes) const {
     std::byte encoded[kLongestVarint];
     bytes.insert(bytes.end(), encoded, put_varint(encoded, value));
   };
+  put(key_sets_.size());
+  for (const KeyShape& shape : key_sets_) {
+    bytes.resize(bytes.size() + encoded_size(shape));
+    put_shape(bytes.data() + bytes.size() - encoded_size(shape), shape);
+  }
   for (const DirectoryEntry& entry : entries_) {
     for (const auto count : kCounts) put(entry.*count);
     put(entry.inserts_end);
@@ -67,6 +82,11 @@ void Directory::encode(Vector<std::byte>& bytes) const {
 }
 
 void Directory::count_in(const Sorter& sorter, Seconds since) {
+  key_sets_.insert(key_sets_.end(), sorter.declared().begin(), sorter.declared().end());
+  const auto is_dropped = [&](const KeyShape& shape) {
+    return std::ranges::count(sorter.dropped(), shape.id) > 0;
+  };
+  key_sets_.erase(std::remove_if(key_sets_.begin(), key_sets_.end(), is_dropped), key_sets_.end());
   while (entries_.size() < sorter.size()) entries_.emplace_back(memory_);
   for (size_t partition = 0; partition < sorter.size(); partition++) {
     const Sorter::Sorted* sorted = sorter.find(partition);

@@ -1,5 +1,7 @@
 #include "mmrel/log/log_buffer.h"
 
+#include "mmrel/log/key_records.h"
+#include "mmrel/log/restart.h"
 #include "mmrel/log/values.h"
 
 namespace mmrel {
@@ -9,6 +11,8 @@ namespace {
 constexpr size_t kShortestPiece = 128;
 // A buffer that one huge value has blown up gives the memory back.
 constexpr size_t kMostKeptCapacity = size_t{1} << 20;
+
+constexpr Author kNoTransaction = {0, BatchKind::kFrozen, 0};
 
 uint64_t change_head(const ColumnValue& change) {
   return uint64_t{change.column} * 2 + (change.value.is_null() ? 1 : 0);
@@ -67,6 +71,32 @@ void LogBuffer::add_end(const Author& author, RowId row, EndCause cause, RowId f
 
 void LogBuffer::add_lock(const Author& author, RowId row, LockMode mode) {
   *add_record(author, RecordKind::kLock, row, 1) = static_cast<std::byte>(mode);
+}
+
+void LogBuffer::add_key(const Author& author, RowId row, KeySetId set, std::span<const Value> key) {
+  put_key(add_record(author, RecordKind::kKey, row, encoded_size(set, key)), set, key);
+}
+
+void LogBuffer::add_key_set(const KeyShape& shape) {
+  put_shape(add_record(kNoTransaction, RecordKind::kKeySet, {}, encoded_size(shape)), shape);
+}
+
+void LogBuffer::add_key_set_drop(KeySetId set) {
+  put_key(add_record(kNoTransaction, RecordKind::kDropKeySet, {}, encoded_size(set, {})), set, {});
+}
+
+// The ranges adjoin, and together reach back as far as xids can be compared.
+void LogBuffer::add_restart(Xid end, std::span<const Xid> running) {
+  const Xid oldest = end - INT32_MAX;
+  do {
+    const std::span listed = running.first(std::min(running.size(), Restart::kMostRunning));
+    running = running.subspan(listed.size());
+    const Xid first = running.empty() ? oldest : listed.back();
+    Restart::put(
+        add_record(kNoTransaction, RecordKind::kRestart, {}, Restart::encoded_size(listed)), first,
+        end, listed);
+    end = first;
+  } while (!running.empty());
 }
 
 // Both vectors grow before either changes, as growing may not return.
@@ -155,7 +185,10 @@ std::byte* LogBuffer::pack_records(std::byte* out, const std::byte* limit, Curso
 
     // An opening counts whatever becomes of its transaction. If a crash parted its pieces, replay
     // would join the first to the next opening of that partition.
-    if (record.kind == RecordKind::kOpen || room < kLongestRecordHead + kShortestPiece) break;
+    if (record.kind == RecordKind::kOpen || is_about_table(record.kind) ||
+        room < kLongestRecordHead + kShortestPiece) {
+      break;
+    }
     const Bytes body = record.body.subspan(cursor.body_done);
     const size_t size = std::min(body.size(), room - kLongestRecordHead);
     const bool last = size == body.size();

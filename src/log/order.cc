@@ -71,7 +71,7 @@ std::byte* encode_block(std::byte* out, std::span<const OrderEntry> entries) {
 }  // namespace
 
 bool is_plausible(const OrderRoot& root) {
-  return root.first_page > 0 && root.pivot_size <= sizeof root.pivot &&
+  return (root.has_order() || root.entries == 0) && root.pivot_size <= sizeof root.pivot &&
          root.entries <= kMaxPartitions * kMaxSlots &&
          root.block_count() * sizeof(Fence) <= root.size &&
          root.size <= root.block_count() * (kLongestBlock + sizeof(Fence));

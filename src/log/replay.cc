@@ -1,5 +1,6 @@
 #include "mmrel/log/replay.h"
 
+#include "mmrel/log/key_records.h"
 #include "mmrel/log/values.h"
 
 namespace mmrel {
@@ -38,7 +39,7 @@ bool is_current(const PartitionGuard& guard, SlotId slot) {
 }
 
 Fault Replay::apply_batch(const Batch& batch, OutcomeSource& outcomes) {
-  const Outcome outcome = outcomes.outcome_of(batch.head);
+  const Outcome outcome = outcomes.outcome_of_batch(batch.head);
   if (outcome == Outcome::kAborted) return {};
   return for_each_record(batch.records, [&](const Record& record) {
     return apply_record(batch.head, outcome, record);
@@ -46,17 +47,41 @@ Fault Replay::apply_batch(const Batch& batch, OutcomeSource& outcomes) {
 }
 
 Fault Replay::apply_record(const BatchHead& head, Outcome outcome, const Record& record) {
+  if (is_about_table(record.kind)) return apply_to_table(record);
   if (!is_plausible_partition(record.row >> kSlotBits, segment_.partition_count()))
     return kMalformedRecord;
   const PartitionId partition = RowId::from_number(record.row).partition;
   if (only_ && partition != *only_) return {};
+  need(partition);
+  joined_ = nullptr;
   xid_ = head.xid;
   certainty_ = outcome == Outcome::kOld ? Certainty::kFrozen : Certainty::kUnknown;
-  const Fault fault = assemble(record);
-  if (!fault && is_insertion(record.kind)) {
-    segment_.partition(partition).note_inserts_before(uint64_t{head.sequence} + 1);
+  return assemble(record);
+}
+
+// A restart is for whoever judges the batches.
+Fault Replay::apply_to_table(const Record& record) {
+  ByteReader reader(record.body);
+  if (record.kind == RecordKind::kKeySet) {
+    const std::optional<KeyShape> shape = read_shape(reader);
+    if (!shape) return kMalformedRecord;
+    if (segment_.declare_key_set(*shape) == nullptr) return kOutOfMemory;
+  } else if (record.kind == RecordKind::kDropKeySet) {
+    if (KeySet* set = segment_.find_key_set(KeySetId{reader.varint()})) {
+      set->is_dropped = true;
+      set->retire();
+    }
   }
-  return fault;
+  return {};
+}
+
+// The source may well use this object to replay the bin.
+void Replay::need(PartitionId id) {
+  Partition* partition = source_ != nullptr ? segment_.find(id) : nullptr;
+  if (partition == nullptr || !partition->absent()) return;
+  const std::pair at_hand(xid_, certainty_);
+  source_->recover(*partition);
+  std::tie(xid_, certainty_) = at_hand;
 }
 
 void Replay::drop_aborted(OutcomeSource& outcomes) {
@@ -96,11 +121,17 @@ Fault Replay::apply(const Record& record) {
 
   Partition* partition = segment_.find(row.partition);
   if (partition == nullptr || partition->frame() == nullptr) {
+    // A build may have given a key to a row that no longer counts.
+    if (record.kind == RecordKind::kKey) return {};
     return {"A log record names a partition that was never opened."};
   }
   switch (record.kind) {
     case RecordKind::kInsert:
       return insert(*partition, row.slot, record.body);
+    case RecordKind::kTaggedInsert:
+      return insert_tagged(*partition, row.slot, record.body);
+    case RecordKind::kKey:
+      return add_key(*partition, row.slot, record.body);
     case RecordKind::kCopy:
       return copy(*partition, row.slot, record.body);
     case RecordKind::kUpdate:
@@ -134,6 +165,33 @@ Fault Replay::apply(const Record& record) {
 Fault Replay::insert(Partition& partition, SlotId slot, Bytes body) {
   if (!read_values(*partition.layout(), body)) return kMalformedRecord;
   return place_values(PartitionGuard(partition), slot);
+}
+
+Fault Replay::insert_tagged(Partition& partition, SlotId slot, Bytes body) {
+  if (body.empty() || static_cast<size_t>(body[0]) >= kVersionTags ||
+      !read_values(*partition.layout(), body.subspan(1))) {
+    return kMalformedRecord;
+  }
+  const PartitionGuard guard(partition);
+  const Fault fault = place_values(guard, slot);
+  if (!fault) Row(guard, slot).header().set_tag(static_cast<VersionTag>(body[0]));
+  return fault;
+}
+
+// The keys of a set that has been dropped stay in bins and images until those are replaced.
+[[gnu::noinline]] Fault Replay::add_key(Partition& partition, SlotId slot, Bytes body) {
+  ByteReader reader(body);
+  KeySet* set = segment_.find_key_set(KeySetId{reader.varint()});
+  if (set == nullptr) return {};
+  Value key[kMaxKeyColumns];
+  if (!read_key(reader, set->shape(), key)) return kMalformedRecord;
+
+  const PartitionGuard guard(partition);
+  if (index_of(slot) >= partition.slot_count() || !Row(guard, slot).live()) return {};
+  const KeySet::Addition addition =
+      set->add(guard, slot, {key, set->shape().widths().size()}, urgency_);
+  if (addition == KeySet::Addition::kAdded) joined_ = set;
+  return addition == KeySet::Addition::kNoMemory ? kOutOfMemory : Fault{};
 }
 
 // A large value has a block of its own, so it stays where it is while the new row is placed.
@@ -229,6 +287,7 @@ Fault Replay::place_values(const PartitionGuard& guard, SlotId slot) {
     return kMalformedRecord;
 
   if (is_move(cause) && !only_ && partition.note_bytes() > 0) {
+    need(RowId::from_number(forward).partition);
     if (const Fault fault = pass_locks_on(partition, slot, RowId::from_number(forward)))
       return fault;
   }
@@ -269,10 +328,8 @@ Fault Replay::pass_locks_on(Partition& partition, SlotId slot, RowId forward) {
              : kOutOfMemory;
 }
 
-void finish_replay(Partition& partition) {
-  const PartitionGuard guard(partition);
-  partition.note_replayed(guard);
-  partition.set_absent(false);
+void finish_replay(const PartitionGuard& guard) {
+  Partition& partition = guard.partition();
   if (partition.used_count() == 0) partition.close(guard);
   partition.segment().seal(guard);
 }

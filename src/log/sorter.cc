@@ -2,10 +2,10 @@
 
 namespace mmrel {
 
-Fault Sorter::add_page(Bytes batches) {
+Fault Sorter::add_page(Bytes batches, uint64_t end) {
   return batches_.read_page(batches, [&](const Batch& batch) -> Fault {
-    if (blocker_) return {};
-    const Outcome outcome = outcomes_.outcome_of(batch.head);
+    if (blocker_ || next_sequence_ >= end) return {};
+    const Outcome outcome = outcomes_.outcome_of_batch(batch.head);
     if (outcome == Outcome::kRecent) {
       blocker_ = Xid{batch.head.xid};
       return {};
@@ -16,11 +16,23 @@ Fault Sorter::add_page(Bytes batches) {
   });
 }
 
+// A restart is of no more use once the batches before it are sorted.
+Fault Sorter::add_about_table(const Record& record) {
+  ByteReader reader(record.body);
+  if (record.kind == RecordKind::kDropKeySet) dropped_.push_back(KeySetId{reader.varint()});
+  if (record.kind != RecordKind::kKeySet) return {};
+  const std::optional<KeyShape> shape = read_shape(reader);
+  if (!shape) return kMalformedRecord;
+  declared_.push_back(*shape);
+  return {};
+}
+
 Fault Sorter::add_records(Xid xid, Bytes records) {
   return for_each_record(records, [&](const Record& record) -> Fault {
+    if (is_about_table(record.kind)) return add_about_table(record);
     const uint64_t partition = record.row >> kSlotBits;
-    if (record.kind < RecordKind::kOpen || record.kind > RecordKind::kCopy ||
-        record.kind == RecordKind::kAuthor ||
+    if (record.kind < RecordKind::kOpen || record.kind > RecordKind::kKey ||
+        record.kind == RecordKind::kAuthor || record.kind == RecordKind::kTaggedInsert ||
         !is_plausible_partition(partition, known_partitions_)) {
       return kMalformedRecord;
     }

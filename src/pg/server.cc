@@ -4,10 +4,6 @@
 
 #include "mmrel/memory/bytes.h"
 
-extern "C" {
-#include "storage/lwlock.h"
-}
-
 namespace mmrel {
 
 // Huge pages, where the kernel gives them on request, save a fault and a TLB miss for every 4 kB.
@@ -32,24 +28,6 @@ void on_failure(Work work, Work clean_up) {
   PG_ENSURE_ERROR_CLEANUP(call, PointerGetDatum(&clean_up));
   work();
   PG_END_ENSURE_ERROR_CLEANUP(call, PointerGetDatum(&clean_up));
-}
-
-// An error zeroes InterruptHoldoffCount, so the caller's share of it is put back.
-bool survives_shortage(Work work) {
-  const uint32 holdoffs = InterruptHoldoffCount;
-  MemoryContext outer = CurrentMemoryContext;
-  volatile bool survived = true;
-  PG_TRY();
-  work();
-  PG_CATCH();
-  MemoryContextSwitchTo(outer);
-  if (geterrcode() != ERRCODE_OUT_OF_MEMORY) PG_RE_THROW();
-  FlushErrorState();
-  LWLockReleaseAll();
-  InterruptHoldoffCount = holdoffs;
-  survived = false;
-  PG_END_TRY();
-  return survived;
 }
 
 void in_new_context(const char* name, Work work) {

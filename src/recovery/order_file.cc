@@ -64,14 +64,24 @@ void write_order_page(const TableFile& file, size_t page, OrderPageHead head, By
 }  // namespace
 
 std::optional<SavedOrder> read_order_root(const TableFile& file) {
-  std::byte contents[kPageRoom];
-  if (copy_order_page(file, 0, PageKind::kOrderRoot, contents) != sizeof(SavedOrder)) {
-    return std::nullopt;
-  }
+  std::byte contents[kPageRoom] = {};
+  const size_t size = copy_order_page(file, 0, PageKind::kOrderRoot, contents);
   const auto order = load_unaligned<SavedOrder>(contents);
+  const size_t lacking = order.head.version < kFirstVersionWithKeySets ? sizeof(KeySetId) : 0;
+  if (size != sizeof(SavedOrder) - lacking) return std::nullopt;
   const bool fits = is_plausible(order.root) &&
                     order.root.first_page + pages_for(order.root.size) <= file.page_count();
   return fits ? std::optional(order) : std::nullopt;
+}
+
+void name_key_set(const TableFile& file, uint64_t file_id, KeySetId set) {
+  OrderRoot root = {};
+  root.key_set = set;
+  if (file.page_count() == 0) {
+    UnlockReleaseBuffer(extend_file(file.locator, MAIN_FORKNUM, file.permanent));
+  }
+  write_order_page(file, 0, {kFileMagic, kFormatVersion, PageKind::kOrderRoot, file_id, 0, 0},
+                   bytes_of(root));
 }
 
 void write_order(const TableFile& file, uint64_t file_id, OrderRoot root, Bytes stream) {
@@ -79,7 +89,7 @@ void write_order(const TableFile& file, uint64_t file_id, OrderRoot root, Bytes 
   root.size = stream.size();
   root.first_page = 1;
   if (const std::optional<SavedOrder> old = read_order_root(file);
-      old && 1 + count > old->root.first_page) {
+      old && old->root.has_order() && 1 + count > old->root.first_page) {
     root.first_page = static_cast<uint32_t>(old->root.first_page + pages_for(old->root.size));
   }
   for (size_t pages = file.page_count(); pages < root.first_page + count; pages++) {

@@ -70,6 +70,9 @@ class Pass {
     reach(CrashPoint::kLogSorted);
     used_before_ = directory_.bytes_by_page(reader_.page_count());
     directory_.count_in(*sorter_, since);
+    for (const KeyShape& shape : directory_.key_sets()) {
+      if (scratch_.declare_key_set(shape) == nullptr) fail_out_of_memory(NameStr(file_.table_name));
+    }
 
     const CheckpointRules rules = {static_cast<uint64_t>(settings().checkpoint_updates),
                                    age_limit(), checkpoints == Checkpoints::kAll};
@@ -267,20 +270,6 @@ uint64_t first_unfinished_batch(const TableFile& file, StoredTable& table) {
     first = first.value_or(end);
   });
   return *first;
-}
-
-// A standby may count them as running for as long as an older transaction is prepared.
-void announce_crashed(const TableFile& file) {
-  Xid last = InvalidTransactionId;
-  FileReader(file).for_each_batch([&](const Batch& batch) {
-    const Xid xid = batch.head.xid;
-    if (batch.head.kind == BatchKind::kTransactional && std::exchange(last, xid) != xid &&
-        !TransactionIdIsInProgress(xid) && !TransactionIdDidCommit(xid) &&
-        !TransactionIdDidAbort(xid)) {
-      log_notice(News::kCrashed, file.locator, xid);
-    }
-    return Fault{};
-  });
 }
 
 // The gate is let go between passes, so that the table can open meanwhile. The horizon ends the

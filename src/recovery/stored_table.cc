@@ -2,11 +2,20 @@
 
 #include <ctime>
 
+#include "mmrel/pg/tid.h"
+#include "mmrel/recovery/wal.h"
+
 namespace mmrel {
 namespace {
 
 constexpr size_t kLeastSort = size_t{128} * 1024;
 constexpr size_t kUsualSort = size_t{16} * 1024 * 1024;
+
+void add_unused_page(const TableFile& file, LogTail& tail) {
+  const Buffer buffer = extend_file(file.locator, MAIN_FORKNUM, file.permanent);
+  tail.file_end = BufferGetBlockNumber(buffer) + size_t{1};
+  UnlockReleaseBuffer(buffer);
+}
 
 }  // namespace
 
@@ -78,10 +87,40 @@ uint64_t end_of_log(StoredTable& table) {
 
 PageNumber take_page(const TableFile& file, LogTail& tail) {
   if (const std::optional<PageNumber> page = tail.free_pages.take()) return *page;
-  const Buffer buffer = extend_file(file.locator, MAIN_FORKNUM, file.permanent);
-  const auto page = static_cast<PageNumber>(BufferGetBlockNumber(buffer));
-  UnlockReleaseBuffer(buffer);
-  return page;
+  if (tail.first_unused == tail.file_end) add_unused_page(file, tail);
+  return static_cast<PageNumber>(tail.first_unused++);
+}
+
+// Redo extends a file up to any page that it has to write, so a record for the last will do.
+void cover_partitions(const TableFile& file, StoredTable& table, size_t partitions) {
+  LogTail& tail = table.tail;
+  const size_t pages = partitions * kBlocksPerPartition;
+  while (racy_load(tail.logged_end) < pages) {
+    CHECK_FOR_INTERRUPTS();
+    LWLockAcquire(&tail.lock, LW_EXCLUSIVE);
+    if (tail.file_end < pages || tail.first_unused == tail.file_end) {
+      add_unused_page(file, tail);
+    } else {
+      const Buffer last = file.lock_blank_page(static_cast<PageNumber>(tail.file_end - 1));
+      const std::byte nothing{};
+      write_pages(file, {{last, PageState::kFresh, 0, {&nothing, 1}}});
+      UnlockReleaseBuffer(last);
+      racy_store(tail.logged_end, tail.file_end);
+    }
+    LWLockRelease(&tail.lock);
+  }
+}
+
+void raise_format_version(const TableFile& file, StoredTable& table) {
+  LogTail& tail = table.tail;
+  if (tail.root.version == kFormatVersion) return;
+  LWLockAcquire(&tail.lock, LW_EXCLUSIVE);
+  const Buffer root = file.lock_page(PageNumber::kRoot);
+  write_pages(file,
+              {{root, PageState::kWritten, offsetof(PageHead, version), bytes_of(kFormatVersion)}});
+  UnlockReleaseBuffer(root);
+  tail.root.version = kFormatVersion;
+  LWLockRelease(&tail.lock);
 }
 
 }  // namespace mmrel

@@ -136,13 +136,15 @@ FileReader::FileReader(const TableFile& file) : file_(file) {
 
 void FileReader::read_directory(Directory& directory, Vector<PageNumber>& pages) {
   Vector<std::byte> bytes(memory_in(CurrentMemoryContext));
+  // The root's may have been raised since.
+  uint16_t version = kFormatVersion;
   follow(root_.directory, PageKind::kDirectory, [&](PageNumber page, Bytes body) {
     pages.push_back(page);
+    version = load_unaligned<PageHead>(bytes_).version;
     bytes.insert(bytes.end(), body.begin(), body.end());
     return true;
   });
-  if (const Fault fault =
-          directory.decode({bytes.data(), bytes.size()}, page_count_, root_.head.version)) {
+  if (const Fault fault = directory.decode({bytes.data(), bytes.size()}, page_count_, version)) {
     file_.fail(root_.directory, fault);
   }
 }

@@ -1,9 +1,12 @@
 #include "mmrel/replication/catch_up.h"
 
-#include "mmrel/access/order/feeder.h"
+#include "mmrel/access/index/computed.h"
+#include "mmrel/access/index/entries_lock.h"
+#include "mmrel/access/index/key_maker.h"
+#include "mmrel/pg/default_settings.h"
 #include "mmrel/pg/relations.h"
+#include "mmrel/pg/tid.h"
 #include "mmrel/txn/fates.h"
-#include "mmrel/txn/reclaim.h"
 
 extern "C" {
 #include "access/table.h"
@@ -30,7 +33,7 @@ std::optional<RowId> next_replayed(TableIndex& shared, size_t done) {
 
 // The keys of an aborted row may be what made it fail.
 void insert_replayed(Relation relation, Relation index, TableIndex& shared) {
-  IndexInfo* info = BuildIndexInfo(index);
+  IndexInfo* info = BuildDummyIndexInfo(index);
   RowKeys keys(relation, index, shared.entries);
   std::optional<RowId> row = next_replayed(shared, 0);
   // Later ones are too new for the caller.
@@ -49,8 +52,11 @@ void insert_replayed(Relation relation, Relation index, TableIndex& shared) {
 void insert_unless_rivalled(Relation index, TableIndex& shared) {
   if (!shared.lags) return;
   Relation relation = table_open(index->rd_index->indrelid, AccessShareLock);
-  shared.table.merge_into(
-      shared, [&] { as_owner_of(relation, [&] { insert_replayed(relation, index, shared); }); });
+  const auto insert = [&] {
+    as_owner_of(relation, [&] { insert_replayed(relation, index, shared); });
+  };
+  const bool evaluates = shared.entries.stored() == nullptr && is_computed(index);
+  shared.table.merge_into(shared, [&] { evaluates ? with_default_settings(insert) : insert(); });
   table_close(relation, AccessShareLock);
 }
 
@@ -70,21 +76,13 @@ void keeping_slots(const Table& table, Work work) {
   LockRelease(&tag, AccessShareLock, false);
 }
 
-void fill_on_standby(Relation relation, Relation index, IndexInfo* info, TableIndex& created) {
-  Table& table = created.table;
-  prune_all(relation, table);
-  LWLockAcquire(&table.sweep_lock, LW_EXCLUSIVE);
-  RowSet rows = RowSet::all_live(table.rows, bulk_memory_in(CurrentMemoryContext));
-  created.replayed_rows.clear();
-  LWLockRelease(&table.sweep_lock);
-  Feeder(relation, index, info, created.entries, rows).add_rest();
-}
-
 void index_replayed_rows(Relation index, TableIndex& shared) {
-  lock_entries(index);
-  keeping_slots(shared.table,
-                [&] { shared.merge_gate.hold([&] { insert_unless_rivalled(index, shared); }); });
-  unlock_entries(index);
+  Table& table = shared.table;
+  const auto insert = [&] {
+    shared.merge_gate.hold([&] { insert_unless_rivalled(index, shared); });
+  };
+  or_by_worker(index, table,
+               [&] { with_entries_locked(index, table, [&] { keeping_slots(table, insert); }); });
 }
 
 }  // namespace mmrel

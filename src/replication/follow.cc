@@ -4,11 +4,18 @@
 #include <boost/container/flat_map.hpp>
 // clang-format on
 
+#include "mmrel/recovery/load.h"
+#include "mmrel/recovery/open.h"
 #include "mmrel/recovery/outcomes.h"
+#include "mmrel/recovery/requests.h"
 #include "mmrel/replication/catch_up.h"
 #include "mmrel/txn/fates.h"
 #include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/registry.h"
+
+extern "C" {
+#include "utils/resowner.h"
+}
 
 namespace mmrel {
 namespace {
@@ -54,7 +61,7 @@ void forget_table(const FileKey& key) {
   }
 }
 
-// Null unless the table is in memory. Waits for a backend that is loading it.
+// Null unless the table is in memory. Waits for a backend that is opening it.
 Table* find_mirrored(const Locator& locator) {
   Table* table = find_table(FileKey::of(locator));
   if (table != nullptr && table->mirror == nullptr) table->sort_gate.hold([] {});
@@ -98,12 +105,15 @@ class Follower {
   explicit Follower(Table& table) : table_(table), mirror_(*table.mirror) {}
 
   Fault apply_page(Bytes batches) {
-    if (mirror_.version < kFirstVersionWithNotices)
+    if (table_.tail.root.version < kFirstVersionWithNotices)
       return {"Its primary may not tell what it prunes."};
-    return BatchReader(mirror_.next_sequence).read_page(batches, [&](const Batch& batch) {
-      mirror_.next_sequence++;
+    uint64_t next = table_.tail.next_sequence;
+    const Fault fault = BatchReader(next).read_page(batches, [&](const Batch& batch) {
+      next++;
       return apply_batch(batch);
     });
+    racy_store(table_.tail.next_sequence, next);
+    return fault;
   }
 
  private:
@@ -119,18 +129,31 @@ class Follower {
     forget_fates();
     const Outcome outcome = is_frozen ? Outcome::kOld : Outcome::kRecent;
     return for_each_record(batch.records, [&](const Record& record) {
+      if (record.kind == RecordKind::kRestart) return take_back_lost(record);
       const Fault fault = prepare(record);
       return fault ? fault : apply(batch.head, outcome, record);
     });
   }
 
+  // The server may still count their transactions as running.
+  Fault take_back_lost(const Record& record) {
+    const std::optional<Restart> restart = Restart::read(record.body);
+    if (!restart) return kMalformedRecord;
+    table_.rows.for_each_partition([&](Partition& partition) { settle(partition, *restart); });
+    return {};
+  }
+
   // An index that is being built has either seen the row, or will find it on its list.
   Fault apply(const BatchHead& head, Outcome outcome, const Record& record) {
-    if (!is_insertion(record.kind)) return mirror_.replay.apply_record(head, outcome, record);
+    if (!is_insertion(record.kind) && record.kind != RecordKind::kKey) {
+      return mirror_.replay.apply_record(head, outcome, record);
+    }
     LWLockAcquire(&table_.sweep_lock, LW_EXCLUSIVE);
     const Fault fault = mirror_.replay.apply_record(head, outcome, record);
-    for (TableIndex* index = table_.first_index(); !fault && index != nullptr;
+    const bool has_joined = is_insertion(record.kind) || mirror_.replay.joined() != nullptr;
+    for (TableIndex* index = table_.first_index(); !fault && has_joined && index != nullptr;
          index = index->next) {
+      if (index->entries.stored() != mirror_.replay.joined()) continue;
       index->replayed_rows.push_back(RowId::from_number(record.row));
       index->lags = true;
     }
@@ -142,7 +165,12 @@ class Follower {
   Fault prepare(const Record& record) {
     const RowId row = RowId::from_number(record.row);
     Partition* partition = table_.rows.find(row.partition);
-    if (partition == nullptr || record.kind == RecordKind::kPiece) return {};
+    if (partition == nullptr || is_about_table(record.kind)) return {};
+    if (partition->absent()) {
+      recover_requested(table_.file, table_, {&row.partition, 1});
+      wake_requesters(table_);
+    }
+    if (record.kind == RecordKind::kPiece || record.kind == RecordKind::kKey) return {};
     if (record.kind == RecordKind::kOpen) return vacate(*partition, 0, kMaxSlots);
     if (!is_insertion(record.kind)) {
       settle(*partition, row.slot);
@@ -199,19 +227,44 @@ Fault follow_page(Table& table, PageNumber page) {
       table.file.locator, MAIN_FORKNUM, static_cast<BlockNumber>(page), RBM_NORMAL, nullptr, true);
   const Bytes contents = contents_of(buffer);
   const auto head = load_unaligned<PageHead>(contents.data());
+  Gate& load_gate = table.demand.load_gate;
   Fault fault;
   if (head.kind == PageKind::kRoot) {
     table.sort_gate.hold([&] {
-      if (Mirror* mirror = table.mirror) mirror->version = head.version;
+      if (table.mirror != nullptr) load_gate.hold([&] { follow_root(table.file, table); });
     });
   } else if (head.kind == PageKind::kLog) {
-    table.demand.load_gate.hold([&] {
-      const auto apply = [&] { fault = Follower(table).apply_page(contents.subspan(sizeof head)); };
-      if (table.mirror != nullptr && !survives_shortage(apply)) fault.out_of_memory = true;
+    load_gate.hold([&] {
+      if (table.mirror != nullptr)
+        fault = Follower(table).apply_page(contents.subspan(sizeof head));
     });
   }
   ReleaseBuffer(buffer);
   return fault;
+}
+
+// The code of the error, if the work runs out of memory or meets damage, which would otherwise end
+// the startup process. Between two records that has no buffer or lightweight lock to keep, but an
+// error zeroes its count of held interrupts.
+int survive(Work work) {
+  static MemoryContext context = new_context(TopMemoryContext, "mmrel follower");
+  const uint32 holdoffs = InterruptHoldoffCount;
+  MemoryContext outer = MemoryContextSwitchTo(context);
+  volatile int error = ERRCODE_SUCCESSFUL_COMPLETION;
+  PG_TRY();
+  work();
+  PG_CATCH();
+  error = geterrcode();
+  if (error != ERRCODE_OUT_OF_MEMORY && error != ERRCODE_DATA_CORRUPTED) PG_RE_THROW();
+  FlushErrorState();
+  LWLockReleaseAll();
+  abort_buffer_io();
+  ReleaseAuxProcessResources(false);
+  InterruptHoldoffCount = holdoffs;
+  PG_END_TRY();
+  MemoryContextSwitchTo(outer);
+  MemoryContextReset(context);
+  return error;
 }
 
 void follow_horizon(const Notice& notice) {
@@ -244,7 +297,10 @@ void follow_write(const Locator& locator, PageNumber page, PageState state) {
   Table* table = find_table(key);
   if (table == nullptr) return;
   if (page == PageNumber::kRoot && state == PageState::kFresh) return forget_table(key);
-  const Fault fault = follow_page(*table, page);
+  Fault fault;
+  const int error = survive([&] { fault = follow_page(*table, page); });
+  if (error == ERRCODE_OUT_OF_MEMORY) fault.out_of_memory = true;
+  if (error == ERRCODE_DATA_CORRUPTED) fault.damage = "Its file is damaged.";
   if (!fault) return;
   ereport(LOG,
           errmsg("dropping mmrel table \"%s\" from the standby's memory",

@@ -1,5 +1,6 @@
 #include "mmrel/storage/partition.h"
 
+#include "mmrel/storage/key_set.h"
 #include "mmrel/storage/row.h"
 #include "mmrel/storage/segment.h"
 
@@ -34,7 +35,7 @@ bool Partition::open(const PartitionGuard& /*guard*/, const Layout& layout, Urge
 
 void Partition::close(const PartitionGuard& guard) {
   if (frame_ == nullptr) return;
-  if (note_bytes_ > 0 || outside_bytes_ > 0) {
+  if (note_bytes_ > 0 || outside_bytes_ > 0 || key_lists_ != nullptr) {
     for (size_t slot = 0; slot < slot_count_; slot++) {
       if (header_at(slot).state != SlotState::kFree)
         Row(guard, static_cast<SlotId>(slot)).release();
@@ -49,6 +50,7 @@ void Partition::close(const PartitionGuard& guard) {
 }
 
 void Partition::abandon(const PartitionGuard& guard) {
+  for (size_t slot = 0; slot < kMaxSlots; slot++) KeySet::forget(*this, static_cast<SlotId>(slot));
   note_bytes_ = outside_bytes_ = large_count_ = ended_count_ = 0;
   close(guard);
 }

@@ -1,5 +1,6 @@
 #include "mmrel/storage/row.h"
 
+#include "mmrel/storage/key_set.h"
 #include "mmrel/storage/segment.h"
 
 namespace mmrel {
@@ -219,6 +220,7 @@ void Row::kill() {
 }
 
 void Row::release() {
+  if (partition_.key_lists_ != nullptr) KeySet::forget(partition_, slot_);
   drop_notes();
   for (size_t string = 0; string < layout().string_count(); string++) {
     partition_.release_string(StringRef::at(bytes_ + Layout::string_offset(string)));

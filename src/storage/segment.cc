@@ -1,10 +1,15 @@
 #include "mmrel/storage/segment.h"
 
+#include "mmrel/storage/key_set.h"
 #include "mmrel/storage/row.h"
 
 namespace mmrel {
 
 Segment::~Segment() {
+  while (KeySet* set = key_sets_) {
+    key_sets_ = set->next;
+    account_.destroy(set);
+  }
   for_each_partition([](Partition& partition) { partition.close(PartitionGuard(partition)); });
   for (const Chunk& chunk : chunks_) {
     if (chunk.block != nullptr) account_.release(chunk.block);
@@ -24,6 +29,24 @@ const Layout* Segment::intern_layout(std::span<const Width> widths) {
   const Layout* layout = Layout::create(account_, widths, layouts_);
   if (layout != nullptr) layouts_ = layout;
   return layout;
+}
+
+KeySet* Segment::declare_key_set(const KeyShape& shape) {
+  if (KeySet* listed = find_key_set(shape.id)) return listed;
+  auto* set = account_.create<KeySet>(Urgency::kEssential, *this, shape);
+  if (set != nullptr && !set->usable()) account_.destroy(std::exchange(set, nullptr));
+  if (set == nullptr) return nullptr;
+
+  const std::lock_guard guard(latch_);
+  set->next = first_key_set();
+  key_sets_.store(set, std::memory_order_release);
+  return set;
+}
+
+KeySet* Segment::find_key_set(KeySetId id) const {
+  KeySet* set = first_key_set();
+  while (set != nullptr && set->shape().id != id) set = set->next;
+  return set;
 }
 
 // A partition that is no longer first stays listed, and turns a later row away too.

@@ -66,8 +66,9 @@ void DiskIndexes::tidy() {
   }
 }
 
-void DiskIndexes::vacuum(double live_rows) {
+void DiskIndexes::vacuum(const StoredTable& table, double live_rows) {
   for (auto& [info, result] : indexes_) {
+    if (kind_of(info.index) == IndexKind::kSummary && !table.is_loaded()) continue;
     info.estimated_count = false;
     info.num_heap_tuples = live_rows;
     result = index_vacuum_cleanup(&info, result);

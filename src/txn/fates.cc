@@ -76,6 +76,15 @@ void Fates::learn() {
   answers_[count_++] = {question_, fate};
 }
 
+void Fates::learn(const Restart& restart) {
+  if (restart.proves_over(question_)) {
+    if (count_ == kCapacity) forget();
+    answers_[count_++] = {question_, did_commit(question_) ? Fate::kCommitted : Fate::kAborted};
+  } else {
+    learn();
+  }
+}
+
 bool settle(Row& row, Fates& fates) {
   if (EndNote* end = row.end(); end != nullptr && !end->committed) {
     const Fate fate = fates.of(end->stamp.xid);
@@ -102,6 +111,17 @@ void settle(Partition& partition, SlotId slot) {
     if (index_of(slot) >= partition.slot_count()) return;
     Row row(guard, slot);
     if (!row.live() || settle(row, fates)) return;
+  }
+}
+
+void settle(Partition& partition, const Restart& restart) {
+  Fates fates;
+  for (size_t slot = 0;; fates.learn(restart)) {
+    const PartitionGuard guard(partition);
+    for (; (slot = partition.next_pending(guard, slot)) < kMaxSlots; slot++) {
+      if (Row row(guard, static_cast<SlotId>(slot)); !settle(row, fates)) break;
+    }
+    if (slot == kMaxSlots) return;
   }
 }
 

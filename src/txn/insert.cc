@@ -1,15 +1,16 @@
 #include "mmrel/storage/placement.h"
 #include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/row_change.h"
+#include "mmrel/txn/stored_keys.h"
 
 namespace mmrel {
 namespace {
 
-bool add_partition(Writer& writer) {
+bool add_partition(Relation relation, Writer& writer) {
   warn_if_nearly_full(writer.table().account);
   Partition* partition = writer.table().rows.take_vacant();
   if (partition == nullptr) return false;
-  on_failure([&] { writer.log_open(partition->id(), *writer.rules.layout); },
+  on_failure([&] { writer.log_open(relation, partition->id(), *writer.rules.layout); },
              [&] { partition->segment().return_vacant(*partition); });
   return open_vacant(*partition, *writer.rules.layout, Urgency::kGrowth);
 }
@@ -31,7 +32,7 @@ RowId place(Relation relation, Writer& writer, Values values, const Change& chan
     if (placement == Placement::kDone) return id;
     if (placement == Placement::kNeedsPartition) {
       make_room(relation, table);
-      if (table.rows.first_with_room() != nullptr || add_partition(writer)) continue;
+      if (table.rows.first_with_room() != nullptr || add_partition(relation, writer)) continue;
     }
     shortage.relieve(relation, table);
   }
@@ -78,8 +79,7 @@ RowId insert_moved_row(Relation relation, Writer& writer, Values values, Stamp s
   const Layout& layout = *partition.layout();
   const Values stored = values.first(layout.column_count());
   std::optional<RowId> row;
-  if (!kept.empty() && writer.records() != nullptr &&
-      racy_load(table.tail.root.version) >= kFirstVersionWithCopies) {
+  if (!kept.empty() && writer.records() != nullptr) {
     row = place_beside(partition, stored, stamp);
     if (!row) {
       make_room(relation, table);
@@ -101,7 +101,13 @@ void confirm_speculation(Relation relation, Writer& writer, RowId row, Values va
     inserted.drop_note(*inserted.find_note(NoteKind::kSpeculation));
     return inserted.header().stamp;
   });
-  log_insert(relation, writer, row, values, {stamp, Certainty::kUnknown});
+  if (LogBuffer* records = writer.records()) {
+    records->add_insert(writer.author(stamp.xid), row, *writer.rules.layout, values);
+  }
+  for (KeySet* set = writer.table().rows.first_key_set(); set != nullptr; set = set->next) {
+    if (!set->is_retired()) log_key(writer, writer.author(stamp.xid), *set, row);
+  }
+  writer.finish_change(relation);
 }
 
 void cancel_speculation(Writer& writer, RowId row) {

@@ -4,7 +4,7 @@
 #include "mmrel/txn/registry.h"
 
 #include "mmrel/pg/horizon.h"
-#include "mmrel/recovery/load.h"
+#include "mmrel/recovery/open.h"
 #include "mmrel/txn/quotas.h"
 
 extern "C" {
@@ -103,6 +103,11 @@ Table* find_table(const FileKey& key) {
 }
 
 Table& register_table(Relation relation) {
+  // For heap, the buffer manager makes this check.
+  if (RELATION_IS_OTHER_TEMP(relation)) {
+    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+            errmsg("cannot access temporary tables of other sessions"));
+  }
   Table* found = find_table(FileKey::of(relation));
   Table& table = found != nullptr ? *found : add_table(relation);
   table.file.table_name = relation->rd_rel->relname;
@@ -114,7 +119,10 @@ Table& register_table(Relation relation) {
 Table& open_table(Relation relation) {
   Table& table = register_table(relation);
   if (table.openness != Openness::kRows) {
-    open_rows(TableFile::of(relation), table, horizon_of(relation));
+    // If this is cancelled, the processor takes over.
+    table.demand.is_wanted = true;
+    on_failure([&] { open_rows(TableFile::of(relation), table, horizon_of(relation)); },
+               [] { wake_processor(); });
     if (table.demand.partitions > 0) wake_processor();
   }
   if (table.may_have_stale_read_locks) {

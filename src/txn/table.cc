@@ -3,16 +3,17 @@
 #include "mmrel/pg/horizon.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/recovery/load.h"
-#include "mmrel/recovery/pass.h"
+#include "mmrel/recovery/open.h"
 #include "mmrel/recovery/requests.h"
+#include "mmrel/recovery/restarts.h"
 #include "mmrel/txn/quotas.h"
 #include "mmrel/txn/registry.h"
 
 namespace mmrel {
 
-TableIndex::TableIndex(Oid index, const ColumnSet& used, Table& of, const KeySource& source,
+TableIndex::TableIndex(IndexKey index, const ColumnSet& used, Table& of, const KeySource& source,
                        Structure structure, Handover handover)
-    : table(of), oid(index), columns(used), entries(of.rows, source, structure, handover) {}
+    : table(of), key(index), columns(used), entries(of.rows, source, structure, handover) {}
 
 Table::Table(Arena& arena, Relation relation)
     : StoredTable(arena),
@@ -79,34 +80,39 @@ size_t Table::await(std::span<RowId> coming, RowOrder order) {
 
 // A table that only its own transaction sees has a horizon of its own.
 void Table::note_pruned(Xid horizon) {
-  Xid noted = unannounced_horizon_;
+  Xid noted = pruned_horizon_;
   while (lasting && (!TransactionIdIsValid(noted) || precedes(noted, horizon)) &&
-         !unannounced_horizon_.compare_exchange_weak(noted, horizon)) {
+         !pruned_horizon_.compare_exchange_weak(noted, horizon)) {
   }
 }
 
-// The horizon is cleared only once it is in the WAL, so nobody else goes ahead of it.
+// The horizon counts as announced only once it is in the WAL, so nobody else goes ahead of it.
 void Table::announce(News news) {
-  Xid horizon = unannounced_horizon_;
-  if (!lasting || !file.permanent || (!TransactionIdIsValid(horizon) && news != News::kSwept))
-    return;
+  Xid horizon = pruned_horizon_;
+  const bool is_news =
+      TransactionIdIsValid(horizon) && (news != News::kPruned || horizon != announced_horizon_);
+  if (!lasting || !file.permanent || (!is_news && news != News::kSwept)) return;
   log_notice(news, file.locator, horizon);
-  unannounced_horizon_.compare_exchange_strong(horizon, InvalidTransactionId);
+  announced_horizon_ = horizon;
+  if (news != News::kPruned) pruned_horizon_.compare_exchange_strong(horizon, InvalidTransactionId);
 }
 
-// Loading has forgotten the old versions in the log, and begun their tags anew.
+// Loading has forgotten the old versions in the log.
 void Table::start_writing(Relation relation) {
-  if (is_written_) return;
+  if (is_written_ || key.is_temporary()) return;
   const Xid horizon = horizon_of(relation);
+  const TableFile own_file = TableFile::of(relation);
   sort_gate.hold([&] {
-    if (is_written_ || key.is_temporary()) return;
-    open_file(file, *this);
-    if (backlog.log_bytes == 0 || !file.permanent || !XLogStandbyInfoActive()) return;
-    announce_crashed(file);
-    note_pruned(horizon);
-    announce(News::kPruned);
+    if (is_written_) return;
+    open_file(own_file, *this);
+    raise_format_version(own_file, *this);
+    if (file.permanent && XLogStandbyInfoActive() && end_of_log(*this) > 0) {
+      if (backlog.log_bytes > 0) note_pruned(horizon);
+      announce(News::kPruned);
+      log_restart(own_file, *this);
+    }
+    is_written_ = true;
   });
-  is_written_ = true;
 }
 
 void Table::add_index(TableIndex& index) {
@@ -126,13 +132,13 @@ void Table::mark_built(TableIndex& index) {
 
 bool Table::mark_built_unless_rivalled(TableIndex& index) {
   const std::lock_guard guard(index_latch_);
-  index.built = first_built(index.oid) == nullptr;
+  index.built = built_index(index.key) == nullptr;
   return index.built;
 }
 
-TableIndex* Table::find_built_index(Oid oid) {
+TableIndex* Table::find_built_index(IndexKey wanted) {
   const std::lock_guard guard(index_latch_);
-  return first_built(oid);
+  return built_index(wanted);
 }
 
 void Table::merge_into(TableIndex& index, Work work) {
@@ -146,7 +152,13 @@ void Table::merge_into(TableIndex& index, Work work) {
 
 TableIndex* Table::first_built(Oid oid) const {
   TableIndex* index = indexes_;
-  while (index != nullptr && !(index->oid == oid && index->built)) index = index->next;
+  while (index != nullptr && !(index->key.oid == oid && index->built)) index = index->next;
+  return index;
+}
+
+TableIndex* Table::built_index(IndexKey wanted) const {
+  TableIndex* index = indexes_;
+  while (index != nullptr && !(index->key == wanted && index->built)) index = index->next;
   return index;
 }
 
@@ -166,7 +178,16 @@ void Table::drop_index(IndexSerial serial) {
 }
 
 void Table::drop_built_indexes(Oid oid) {
-  while (const TableIndex* index = find_built_index(oid)) drop_index(index->serial);
+  for (std::optional<IndexSerial> serial;; serial.reset()) {
+    with_built_index(oid, [&](const TableIndex& index) { serial = index.serial; });
+    if (!serial) return;
+    drop_index(*serial);
+  }
+}
+
+void Table::retire_key_set(KeySetId id) {
+  if (KeySet* set = rows.find_key_set(id)) set->retire();
+  wake_processor();
 }
 
 TableLinks*& Table::place_of_links(Oid constraint) {

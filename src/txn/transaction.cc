@@ -25,6 +25,10 @@ struct PendingFree {
   std::optional<IndexSerial> serial{};
   // If set, the table is not freed but returns to this file.
   std::optional<FileKey> moved_from{};
+  // If set, that is all that is freed.
+  KeySetId key_set = KeySetId::kNone;
+
+  bool is_whole_table() const { return !OidIsValid(index) && key_set == KeySetId::kNone; }
 };
 
 // Lives in the transaction's memory context.
@@ -68,9 +72,10 @@ void rekey(FileKey from, FileKey to) {
 
 void carry_out(const PendingFree& pending) {
   if (pending.moved_from) return rekey(pending.file, *pending.moved_from);
-  if (!OidIsValid(pending.index)) return discard_table(pending.file);
+  if (pending.is_whole_table()) return discard_table(pending.file);
   Table* table = find_table(pending.file);
   if (table == nullptr) return;
+  if (pending.key_set != KeySetId::kNone) return table->retire_key_set(pending.key_set);
   if (pending.serial) return table->drop_index(*pending.serial);
   table->drop_built_indexes(pending.index);
 }
@@ -101,7 +106,7 @@ template <typename Visit>
 void for_each_file_lost_at(Ending ending, Visit visit) {
   if (transaction == nullptr) return;
   for (const PendingFree& pending : transaction->frees) {
-    if (pending.ending == ending && !OidIsValid(pending.index)) visit(pending.file);
+    if (pending.ending == ending && pending.is_whole_table()) visit(pending.file);
   }
 }
 
@@ -159,7 +164,8 @@ void on_transaction(XactEvent event, void* /*argument*/) {
       break;
     case XACT_EVENT_PREPARE:
       // Another backend will end the transaction. Whatever survives that is loaded again.
-      end_transaction([](const PendingFree& /*pending*/) { return true; });
+      end_transaction(
+          [](const PendingFree& pending) { return pending.key_set == KeySetId::kNone; });
       break;
   }
 }
@@ -225,6 +231,11 @@ void free_index_at(Ending ending, const FileKey& file, Oid index,
       {ending, GetCurrentSubTransactionId(), file, index, serial});
 }
 
+void retire_key_set_at(Ending ending, const FileKey& file, KeySetId set) {
+  current_transaction().frees.push_back(
+      {.ending = ending, .scope = GetCurrentSubTransactionId(), .file = file, .key_set = set});
+}
+
 bool has_pending_frees(const FileKey& file) {
   return transaction != nullptr &&
          std::ranges::count(transaction->frees, file, &PendingFree::file) > 0;
@@ -246,6 +257,12 @@ void move_temporary_table(const FileKey& from, const FileKey& to) {
 
 void empty_table(const FileKey& file) {
   Vector<PendingFree>& frees = current_transaction().frees;
+  // The emptied file gives out the same ids again.
+  const auto is_key_set = [&](const PendingFree& pending) {
+    return pending.file == file && pending.key_set != KeySetId::kNone;
+  };
+  frees.erase(std::remove_if(frees.begin(), frees.end(), is_key_set), frees.end());
+
   const auto move = std::find_if(frees.rbegin(), frees.rend(), [&](const PendingFree& pending) {
     return pending.moved_from && pending.file == file;
   });

@@ -2,6 +2,7 @@
 
 #include "mmrel/pg/horizon.h"
 #include "mmrel/pg/settings.h"
+#include "mmrel/pg/tid.h"
 #include "mmrel/recovery/pass.h"
 #include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/registry.h"
@@ -37,6 +38,15 @@ void help_processor(Relation relation, const TableFile& file, Table& table) {
 
 }  // namespace
 
+// ANALYZE samples nothing from a file without pages, so there is always one.
+void cover_temporary_partitions(SMgrRelation file, size_t partitions) {
+  const auto pages =
+      static_cast<BlockNumber>(std::max<size_t>(partitions * kBlocksPerPartition, 1));
+  if (smgrnblocks(file, MAIN_FORKNUM) >= pages) return;
+  alignas(4096) char page[BLCKSZ] = {};
+  smgrextend(file, MAIN_FORKNUM, pages - 1, page, true);
+}
+
 Writer::Writer(Relation relation, Table& table)
     : shared_locks(table),
       table_(table),
@@ -53,7 +63,7 @@ Author Writer::author(Xid xid, BatchKind kind) {
 }
 
 void Writer::finish_change(Relation relation) {
-  if (records_.size() >= kFlushSize || is_past_last_flush()) flush();
+  flush_if_due();
   if (changes_++ % kChangesBetweenReclaims != 0) return;
   // A transaction that changes this much can afford to clear up after the ones before it.
   if (changes_ > 1) {
@@ -65,12 +75,18 @@ void Writer::finish_change(Relation relation) {
   help_processor(relation, file_, table_);
 }
 
+void Writer::flush_if_due() {
+  if (records_.size() >= kFlushSize || is_past_last_flush()) flush();
+}
+
 void Writer::flush() {
   if (append_log(file_, table_, records_, newest_xid_)) wake_processor();
 }
 
-void Writer::log_open(PartitionId partition, const Layout& layout) {
-  if (!logged_) return;
+void Writer::log_open(Relation relation, PartitionId partition, const Layout& layout) {
+  if (!logged_)
+    return cover_temporary_partitions(RelationGetSmgr(relation), index_of(partition) + 1);
+  cover_partitions(file_, table_, index_of(partition) + 1);
   // After a rewrite, records of the partition's earlier rows may still be waiting here.
   flush();
   LogBuffer record(memory_in(CurrentMemoryContext));

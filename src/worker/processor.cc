@@ -2,9 +2,11 @@
 
 #include "mmrel/pg/settings.h"
 #include "mmrel/recovery/load.h"
+#include "mmrel/recovery/open.h"
 #include "mmrel/recovery/pass.h"
 #include "mmrel/recovery/requests.h"
 #include "mmrel/txn/registry.h"
+#include "mmrel/txn/stored_keys.h"
 
 extern "C" {
 #include "catalog/pg_database.h"
@@ -65,15 +67,23 @@ bool has_room_for(Table& table, size_t bytes) {
   return false;
 }
 
-// A log that is too long to leave the partitions absent is sorted first.
+// A log that is too long to leave the partitions absent is sorted first, unless a statement waits.
 bool open_step(Table& table) {
-  if (table.openness == Openness::kClosed || table.mirror != nullptr) {
+  const Xid horizon = GetOldestNonRemovableTransactionId(nullptr);
+  const Backlog& backlog = table.backlog;
+  if (!RecoveryInProgress() && (table.openness == Openness::kClosed || table.mirror != nullptr)) {
     table.sort_gate.hold([&] { open_file(table.file, table); });
-  } else if (table.backlog.log_bytes > table.backlog.pass_limit()) {
+  } else if (!table.demand.is_wanted.exchange(false) && backlog.log_bytes > backlog.pass_limit() &&
+             !backlog.is_blocked(horizon)) {
     return sort_step(table);
   } else {
-    open_rows(table.file, table, GetOldestNonRemovableTransactionId(nullptr));
+    open_rows(table.file, table, horizon);
   }
+  return true;
+}
+
+bool drop_step(Table& table) {
+  drop_retired_key_sets(table.file, table);
   return true;
 }
 
@@ -94,6 +104,7 @@ bool recover_step(Table& table) {
 struct Needs {
   bool opening = false;
   bool sorting = false;
+  bool dropping = false;
   bool serving = false;
   size_t absent = 0;
   double heat = 0;  // for each absent partition
@@ -104,11 +115,14 @@ Needs needs_of(const FileKey& key) {
   Table* table = pin_table(key);
   if (table == nullptr) return needs;
   if (table->retry_at <= seconds_now()) {
-    const bool is_open = table->openness == Openness::kRows && table->mirror == nullptr;
+    const bool writes = !RecoveryInProgress();
+    const bool is_open =
+        table->openness == Openness::kRows && (table->mirror == nullptr || !writes);
     const size_t absent = is_open ? table->demand.partitions.load() : 0;
     const bool loads = !table->demand.only_on_request;
-    needs.opening = !is_open && loads;
-    needs.sorting = is_open && is_pass_due(*table);
+    needs.opening = !is_open && ((loads && writes) || table->demand.is_wanted);
+    needs.sorting = is_open && writes && is_pass_due(*table);
+    needs.dropping = is_open && writes && has_retired_key_sets(*table);
     needs.serving = absent > 0 && count_requests(*table) > 0;
     needs.absent = loads ? absent : 0;
     needs.heat =
@@ -128,6 +142,7 @@ bool run_round() {
     CHECK_FOR_INTERRUPTS();
     const Needs needs = needs_of(*key);
     if (needs.opening) progressed |= work_on(*key, open_step);
+    if (needs.dropping) progressed |= work_on(*key, drop_step);
     if (needs.sorting) progressed |= work_on(*key, sort_step);
     if (needs.serving) progressed |= work_on(*key, recover_step<0>);
     if (needs.absent > kPartitionsPerStep) {
@@ -144,7 +159,7 @@ bool run_round() {
 BackgroundWorker describe_worker(const char* name, const char* function) {
   BackgroundWorker worker = {};
   worker.bgw_flags = BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION;
-  worker.bgw_start_time = BgWorkerStart_RecoveryFinished;
+  worker.bgw_start_time = BgWorkerStart_ConsistentState;
   worker.bgw_restart_time = BGW_NEVER_RESTART;
   strlcpy(worker.bgw_library_name, "mmrel", sizeof worker.bgw_library_name);
   strlcpy(worker.bgw_function_name, function, sizeof worker.bgw_function_name);
@@ -217,6 +232,7 @@ extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
 
   Rota sweeps("mmrel sweeper", "mmrel_run_sweeper", claim_sweep);
   Rota saves("mmrel order saver", "mmrel_run_saver", claim_save);
+  Rota loads("mmrel index loader", "mmrel_run_index_loader", claim_index_load);
   for (Survey survey;;) {
     ResetLatch(MyLatch);
     CHECK_FOR_INTERRUPTS();
@@ -225,9 +241,12 @@ extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
       ProcessConfigFile(PGC_SIGHUP);
     }
     if (settings().recovery_processor) {
-      survey.advance();
-      sweeps.advance();
-      saves.advance();
+      loads.advance();
+      if (!RecoveryInProgress()) {
+        survey.advance();
+        sweeps.advance();
+        saves.advance();
+      }
       if (run_round()) continue;
     }
     // An open file of a dropped table would keep its disk space.

@@ -1,7 +1,11 @@
+#include "mmrel/access/index/native.h"
+#include "mmrel/access/table/method.h"
 #include "mmrel/txn/registry.h"
 #include "mmrel/worker/processor.h"
 
 extern "C" {
+#include "access/relation.h"
+#include "catalog/index.h"
 #include "storage/proc.h"
 }
 
@@ -43,6 +47,20 @@ void Rota::run(Datum argument, void (*work)(Oid)) {
     yield_like_autovacuum();
     work(static_cast<Oid>(both));
   });
+}
+
+void with_index_if_unlocked(Oid index, void (*work)(Relation, Relation)) {
+  const Oid table = IndexGetRelation(index, true);
+  if (!OidIsValid(table) || !ConditionalLockRelationOid(table, AccessShareLock) ||
+      !ConditionalLockRelationOid(index, AccessShareLock)) {
+    return;
+  }
+  Relation opened = try_relation_open(index, NoLock);
+  if (opened == nullptr) return;
+  Relation relation = relation_open(table, NoLock);
+  if (is_mmrel(relation) && native_method_of(opened) != nullptr) work(relation, opened);
+  relation_close(relation, NoLock);
+  relation_close(opened, NoLock);
 }
 
 }  // namespace mmrel

@@ -31,20 +31,6 @@ bool is_save_due(const TableIndex& index, const Backlog& backlog) {
          (unsaved > 0 && waited >= static_cast<Seconds>(settings().checkpoint_age_seconds));
 }
 
-void save_if_unlocked(Oid oid) {
-  const Oid table = IndexGetRelation(oid, true);
-  if (!OidIsValid(table) || !ConditionalLockRelationOid(table, AccessShareLock) ||
-      !ConditionalLockRelationOid(oid, AccessShareLock)) {
-    return;
-  }
-  Relation index = try_relation_open(oid, NoLock);
-  if (index == nullptr) return;
-  Relation relation = relation_open(table, NoLock);
-  if (is_mmrel(relation)) save_order(relation, index);
-  relation_close(relation, NoLock);
-  relation_close(index, NoLock);
-}
-
 }  // namespace
 
 // Rows that are in the order but not yet sorted would count as turnover later, so the log goes
@@ -54,7 +40,7 @@ Oid claim_save(Table& table) {
   if (table.backlog.sorted_rows < kLeastRowsToSave || is_pass_due(table)) return claimed;
   table.for_each_index([&](TableIndex& index) {
     if (OidIsValid(claimed) || !is_save_due(index, table.backlog)) return;
-    claimed = index.oid;
+    claimed = index.key.oid;
     index.upkeep.last_try = seconds_now();
     index.upkeep.failures++;
   });
@@ -62,7 +48,7 @@ Oid claim_save(Table& table) {
 }
 
 extern "C" PGDLLEXPORT void mmrel_run_saver(Datum argument) {
-  Rota::run(argument, save_if_unlocked);
+  Rota::run(argument, [](Oid index) { with_index_if_unlocked(index, save_order); });
 }
 
 }  // namespace mmrel

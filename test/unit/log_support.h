@@ -60,7 +60,8 @@ class LogTest : public ArenaTest {
   Fault replay_into(Segment& segment, const std::vector<Page>& pages, uint64_t sorted = 0) {
     Replay replay(segment, Urgency::kWithinLimit, kHeapMemory);
     if (const Fault fault = apply_log(replay, pages, sorted)) return fault;
-    segment.for_each_partition(finish_replay);
+    segment.for_each_partition(
+        [](Partition& partition) { finish_replay(PartitionGuard(partition)); });
     segment.unseal_all();
     return {};
   }

@@ -1,18 +1,16 @@
 // A T Tree or a hash table over the rows of a segment.
 //
 // If the key consists of fields, an entry points straight at the first of them. Any other key is
-// kept in the index's own partitions, after the id of its row, and the entry points there.
+// kept in a key set, and the entry points there.
 // Thread-safe, except for the destructor.
 #pragma once
 
 #include "mmrel/index/linear_hash.h"
 #include "mmrel/index/pivot.h"
 #include "mmrel/index/ttree.h"
-#include "mmrel/storage/segment.h"
+#include "mmrel/storage/key_set.h"
 
 namespace mmrel {
-
-inline constexpr size_t kMaxKeyColumns = 32;
 
 enum class Structure : uint8_t { kTree, kHash };
 
@@ -22,6 +20,9 @@ struct KeySource {
   std::span<const Width> widths;
   // The key's columns that the host passes by value.
   Bitmap<kMaxKeyColumns> by_value{};
+  // The set that says which rows have an entry, and perhaps with which keys, if the table's file
+  // has one. The caller holds it, and so will the index.
+  KeySet* stored = nullptr;
 };
 
 // An entry without its pointer.
@@ -48,10 +49,14 @@ class RowIndex {
  public:
   RowIndex(Segment& rows, const KeySource& source, Structure structure = Structure::kTree,
            Handover handover = {});
+  ~RowIndex();
+  RowIndex(const RowIndex&) = delete;
+  RowIndex& operator=(const RowIndex&) = delete;
 
   // False if memory was so full that the index could not be made. Then it can only be destroyed.
   bool usable() const;
-  bool keeps_keys() const { return keeps_keys_; }
+  bool keeps_keys() const { return keys_ != nullptr; }
+  KeySet* stored() const { return stored_; }
   const Bitmap<kMaxKeyColumns>& by_value() const { return by_value_; }
   Segment& rows() const { return rows_; }
   bool is_tree() const { return tree_.has_value(); }
@@ -64,15 +69,13 @@ class RowIndex {
   Pivot& pivot() { return pivot_; }
   LinearHash& hash() { return *hash_; }
 
-  // What the entry of a row is to point at; `key` counts only if keys are kept. Nothing when memory
-  // is full. A reference that does not end up in an entry must be released.
+  // What the entry of a row is to point at. `key` counts only if keys are kept, and the row has
+  // none yet. Nothing when memory is full.
   std::optional<FieldRef> make_ref(RowId row, std::span<const Value> key);
-  void release_ref(FieldRef ref);
 
   // A stale reference gives an arbitrary row.
   RowId row_of(FieldRef ref) const {
-    if (!keeps_keys_) return rows_.row_of(ref);
-    return RowId::from_number(racy_load(*reinterpret_cast<const uint64_t*>(ref.address())));
+    return keeps_keys() ? KeySet::row_of(ref) : rows_.row_of(ref);
   }
 
   // Copies the first `count` columns of a key, as copy_fields does.
@@ -102,14 +105,14 @@ class RowIndex {
   class AgeFilter;
 
   Segment& rows_;
-  bool keeps_keys_;
+  KeySet* keys_ = nullptr;  // the stored set, or the index's own
   Bitmap<kMaxKeyColumns> by_value_;
-  uint16_t columns_[kMaxKeyColumns + 1] = {};
-  const Layout* key_layout_ = nullptr;
+  uint16_t columns_[kMaxKeyColumns] = {};
   Pivot pivot_;
   std::optional<TTree> tree_;
   std::optional<LinearHash> hash_;
-  Segment keys_;
+  KeySet* stored_;
+  std::optional<KeySet> own_keys_;
 };
 
 }  // namespace mmrel

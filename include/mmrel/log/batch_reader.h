@@ -18,7 +18,7 @@ class OutcomeSource {
   // Called with no latch held. Need not return.
   virtual Outcome outcome_of(Xid xid) = 0;
 
-  Outcome outcome_of(const BatchHead& head) {
+  virtual Outcome outcome_of_batch(const BatchHead& head) {
     return head.kind == BatchKind::kFrozen ? Outcome::kOld : outcome_of(Xid{head.xid});
   }
 

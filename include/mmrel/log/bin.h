@@ -1,7 +1,7 @@
 // Bins and images: the records of one partition, all of transactions that every snapshot sees.
 //
-// An image is the shortest bin that gives the same partition: an open record, and an insert for
-// each row. So an image followed by its bin is again a bin. Belongs to one process.
+// An image is the shortest bin that gives the same partition: an open record, and an insert and
+// the keys for each row. So an image followed by its bin is again a bin. Belongs to one process.
 #pragma once
 
 #include "mmrel/log/format.h"
@@ -29,6 +29,6 @@ class Bin {
 };
 
 // The partition holds only frozen rows, and nobody else uses it.
-void write_image(const Partition& partition, Bin& image, LocalMemory memory);
+void write_image(Partition& partition, Bin& image, LocalMemory memory);
 
 }  // namespace mmrel

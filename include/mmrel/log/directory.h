@@ -38,7 +38,7 @@ struct DirectoryEntry {
 
 class Directory {
  public:
-  explicit Directory(LocalMemory memory) : memory_(memory), entries_(memory) {}
+  explicit Directory(LocalMemory memory) : memory_(memory), key_sets_(memory), entries_(memory) {}
 
   Fault decode(Bytes bytes, size_t file_pages, uint16_t version = kFormatVersion);
   void encode(Vector<std::byte>& bytes) const;
@@ -49,6 +49,9 @@ class Directory {
   auto begin() const { return entries_.begin(); }
   auto end() const { return entries_.end(); }
 
+  // Those that have been declared and not dropped. The keys of any other do not count.
+  const Vector<KeyShape>& key_sets() const { return key_sets_; }
+
   // Counts in the sorted records, made no earlier than `since`. Their bytes are not stored yet.
   void count_in(const Sorter& sorter, Seconds since);
 
@@ -57,6 +60,7 @@ class Directory {
 
  private:
   LocalMemory memory_;
+  Vector<KeyShape> key_sets_;
   Vector<DirectoryEntry> entries_;
 };
 

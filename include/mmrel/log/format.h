@@ -12,10 +12,11 @@
 namespace mmrel {
 
 inline constexpr uint32_t kFileMagic = 0x4c524d4d;  // "MMRL"
-inline constexpr uint16_t kFormatVersion = 2;
-inline constexpr uint16_t kFirstVersionWithCopies = 2;
+inline constexpr uint16_t kFormatVersion = 3;
 inline constexpr uint16_t kFirstVersionWithOrders = 2;
 inline constexpr uint16_t kFirstVersionWithNotices = 2;
+inline constexpr uint16_t kFirstVersionWithKeySets = 3;
+inline constexpr uint16_t kFirstVersionWithOrdersForStandbys = 3;
 
 // Each version reads the pages of those before it.
 constexpr bool is_known_version(uint16_t version) {
@@ -86,12 +87,23 @@ enum class RecordKind : uint8_t {
   kEnd = 4,
   kPiece = 5,
   kLock = 6,
-  kAuthor = 7,  // in a bin: names the transaction of the records that follow
-  kCopy = 8,    // an insert that takes large values from another slot of its partition
+  kAuthor = 7,        // in a bin: names the transaction of the records that follow
+  kCopy = 8,          // an insert that takes large values from another slot of its partition
+  kTaggedInsert = 9,  // in an image: an insert of a row that has been updated since
+  kKey = 10,          // the row joins a key set
+  // These are about the whole table.
+  kKeySet = 11,
+  kDropKeySet = 12,
+  kRestart = 13,
 };
 
 constexpr bool is_insertion(RecordKind kind) {
   return kind == RecordKind::kInsert || kind == RecordKind::kCopy;
+}
+
+constexpr bool is_about_table(RecordKind kind) {
+  return kind == RecordKind::kKeySet || kind == RecordKind::kDropKeySet ||
+         kind == RecordKind::kRestart;
 }
 
 inline constexpr size_t kLongestVarint = 10;

@@ -8,6 +8,7 @@
 
 #include "mmrel/log/format.h"
 #include "mmrel/memory/local.h"
+#include "mmrel/storage/key_set.h"
 #include "mmrel/storage/layout.h"
 #include "mmrel/storage/slot.h"
 
@@ -39,6 +40,13 @@ class LogBuffer {
   // `forward` counts only for a move.
   void add_end(const Author& author, RowId row, EndCause cause, RowId forward);
   void add_lock(const Author& author, RowId row, LockMode mode);
+  void add_key(const Author& author, RowId row, KeySetId set, std::span<const Value> key);
+
+  // These count whatever becomes of any transaction.
+  void add_key_set(const KeyShape& shape);
+  void add_key_set_drop(KeySetId set);
+  // `running` are before `end`, and the newest comes first.
+  void add_restart(Xid end, std::span<const Xid> running);
 
   // Drops the records of this scope and of later ones.
   void discard_from(uint32_t scope);
@@ -59,7 +67,7 @@ class LogBuffer {
   };
 
   // Writes batches into `room`, numbered from `sequence` on. A record that does not fit is cut,
-  // unless it opens a partition. A room of 2 KB is always of use.
+  // unless it opens a partition or is about the whole table. A room of 2 KB is always of use.
   Packed pack(std::span<std::byte> room, uint64_t sequence) const;
   void consume(const Packed& packed);
 

@@ -37,10 +37,15 @@ struct OrderRoot {
   uint8_t has_pivot;
   uint8_t pivot_size;
   std::byte pivot[Pivot::kLongest];
+  // The set in the table's file that has the index's keys or members. Format 2 ends before this.
+  KeySetId key_set;
+
+  // A root may be there only to name the key set.
+  bool has_order() const { return first_page > 0; }
 
   uint64_t block_count() const { return (entries + kEntriesOfBlock - 1) / kEntriesOfBlock; }
 };
-static_assert(sizeof(OrderRoot) == 168);
+static_assert(sizeof(OrderRoot) == 176);
 
 struct Fence {
   uint64_t first_code;

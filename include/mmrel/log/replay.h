@@ -11,6 +11,16 @@
 
 namespace mmrel {
 
+// Brings the partitions into memory that records of the log turn out to need.
+class PartitionSource {
+ public:
+  // Called with no latch held, for an absent partition. Need not return.
+  virtual void recover(Partition& partition) = 0;
+
+ protected:
+  ~PartitionSource() = default;
+};
+
 class Replay {
  public:
   Replay(Segment& segment, Urgency urgency, LocalMemory memory)
@@ -24,11 +34,16 @@ class Replay {
   // Makes batches apply to this partition alone.
   void restrict_to(PartitionId partition) { only_ = partition; }
 
+  // While there is no source, batches must name no absent partition.
+  void recover_from(PartitionSource* source) { source_ = source; }
+
   Fault apply_bin(PartitionId partition, Bytes bin);
   Fault apply_batch(const Batch& batch, OutcomeSource& outcomes);
   // One record of a batch that counts, or may come to.
   Fault apply_record(const BatchHead& head, Outcome outcome, const Record& record);
 
+  // The set that this record has added a member to, if any.
+  const KeySet* joined() const { return joined_; }
   // Forgets the pieces of records whose transactions have aborted.
   void drop_aborted(OutcomeSource& outcomes);
 
@@ -46,8 +61,12 @@ class Replay {
   Fault assemble(Record record);
   Fault add_piece(Record record);
   Fault apply(const Record& record);
+  Fault apply_to_table(const Record& record);
+  void need(PartitionId id);
   Fault open(PartitionId id, Bytes body);
   Fault insert(Partition& partition, SlotId slot, Bytes body);
+  Fault insert_tagged(Partition& partition, SlotId slot, Bytes body);
+  Fault add_key(Partition& partition, SlotId slot, Bytes body);
   Fault copy(Partition& partition, SlotId slot, Bytes body);
   // False if the body is not a row of this layout.
   bool read_values(const Layout& layout, Bytes body);
@@ -64,13 +83,15 @@ class Replay {
   Vector<Value> values_;
   Vector<ColumnValue> changes_;
   std::optional<PartitionId> only_;
+  PartitionSource* source_ = nullptr;
 
   // Of the records at hand.
   Xid xid_ = 0;
   Certainty certainty_ = Certainty::kUnknown;
+  const KeySet* joined_ = nullptr;
 };
 
-// Makes a partition that has been replayed present, and sealed.
-void finish_replay(Partition& partition);
+// Seals a partition that has had all its records, and closes it if it is empty.
+void finish_replay(const PartitionGuard& guard);
 
 }  // namespace mmrel

@@ -6,6 +6,7 @@
 
 #include "mmrel/log/batch_reader.h"
 #include "mmrel/log/bin.h"
+#include "mmrel/log/key_records.h"
 
 namespace mmrel {
 
@@ -31,9 +32,12 @@ class Sorter {
         memory_(memory),
         known_partitions_(partition_count),
         partitions_(memory),
+        declared_(memory),
+        dropped_(memory),
         next_sequence_(sorted) {}
 
-  Fault add_page(Bytes batches);
+  // Passes over the batches from `end` on.
+  Fault add_page(Bytes batches, uint64_t end = UINT64_MAX);
 
   // The transaction at whose batch the sort has stopped.
   std::optional<Xid> blocker() const { return blocker_; }
@@ -53,8 +57,13 @@ class Sorter {
                : nullptr;
   }
 
+  // What the batches say about key sets.
+  const Vector<KeyShape>& declared() const { return declared_; }
+  const Vector<KeySetId>& dropped() const { return dropped_; }
+
  private:
   Fault add_records(Xid xid, Bytes records);
+  Fault add_about_table(const Record& record);
 
   BatchReader batches_;
   OutcomeSource& outcomes_;
@@ -62,6 +71,8 @@ class Sorter {
   // The directory's, and one for each opening. Damaged numbers do not raise it, as they do size().
   size_t known_partitions_;
   Vector<Sorted> partitions_;
+  Vector<KeyShape> declared_;
+  Vector<KeySetId> dropped_;
   std::optional<Xid> blocker_;
   uint64_t next_sequence_;
   size_t log_bytes_ = 0;

@@ -91,6 +91,10 @@ class Bitmap {
     for (size_t word = 0; word < kWords; word++) words_[word] |= other.words_[word];
   }
 
+  void operator&=(const Bitmap& other) {
+    for (size_t word = 0; word < kWords; word++) words_[word] &= other.words_[word];
+  }
+
   Bitmap without(const Bitmap& other) const {
     Bitmap rest = *this;
     for (size_t word = 0; word < kWords; word++) rest.words_[word] &= ~other.words_[word];
@@ -107,6 +111,12 @@ class Bitmap {
   size_t size() const {
     size_t count = 0;
     for (const uint64_t word : words_) count += count_bits(word);
+    return count;
+  }
+
+  size_t count_below(size_t bit) const {
+    size_t count = count_bits(words_[bit / 64] & ((uint64_t{1} << bit % 64) - 1));
+    for (size_t word = 0; word < bit / 64; word++) count += count_bits(words_[word]);
     return count;
   }
 

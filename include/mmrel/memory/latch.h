@@ -11,6 +11,7 @@
 //   a T Tree's shape latch, or its guide's
 //   a table's relation lock, then a read set
 //   partitions, by ascending address
+//   a partition of a key set
 //   the table registry
 //   a segment, or a table's index list
 //   the list of quotas, then an account

@@ -94,10 +94,6 @@ void in_new_context(const char* name, Work work);
 // Runs `work`, and `clean_up` if the work ends in an error or the process exits during it.
 void on_failure(Work work, Work clean_up);
 
-// False if the work ran out of memory. For a process without transactions, where the error would be
-// fatal. Lightweight locks are then released; the work must hold nothing else.
-bool survives_shortage(Work work);
-
 // Unlike std::sort, this answers to cancel, and stays in bounds whatever a user's comparison says.
 template <typename T, typename Compare>
 void sort_interruptibly(std::span<T> items, Compare compare) {

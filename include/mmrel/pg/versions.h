@@ -109,6 +109,13 @@ inline Buffer extend_file(const Locator& locator, ForkNumber fork, bool permanen
 #endif
 }
 
+// After an error. From 16 on, releasing the buffer does this.
+inline void abort_buffer_io() {
+#if PG_VERSION_NUM < 160000
+  AbortBufferIO();
+#endif
+}
+
 // Replication
 
 inline Locator locator_at(Oid tablespace, Oid database, Oid number) {
@@ -428,9 +435,6 @@ inline double count_elements([[maybe_unused]] PlannerInfo* root, Node* array) {
   return estimate_array_length(array);
 #endif
 }
-
-// Nothing but its memory context tells that ANALYZE is the caller.
-inline bool is_analyzing() { return strcmp(CurrentMemoryContext->name, "Analyze") == 0; }
 
 inline void count_update(Relation relation, bool in_place, [[maybe_unused]] bool to_other_block) {
 #if PG_VERSION_NUM >= 160000

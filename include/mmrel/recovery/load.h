@@ -1,18 +1,9 @@
-// Opening a table, and bringing its partitions from the file into memory.
+// Bringing the partitions of an open table from the file into memory.
 #pragma once
 
 #include "mmrel/recovery/stored_table.h"
 
 namespace mmrel {
-
-// Finds the log's tail and the free pages, unless the file is open. After a promotion this is how a
-// table in memory ceases to be a mirror. The caller holds the sort gate.
-void open_file(const TableFile& file, StoredTable& table);
-
-// Makes the table ready for statements, unless it is. Partitions are left absent, except if the log
-// is long, or has a transaction that not every snapshot sees, or on a standby: then all are loaded
-// now.
-void open_rows(const TableFile& file, StoredTable& table, Xid horizon);
 
 // These recover absent partitions, each from its image, its bin and its share of the unsorted log.
 // The caller holds the load gate.

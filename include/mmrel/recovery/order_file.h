@@ -1,4 +1,4 @@
-// The saved order in the file of a native index.
+// The file of a native index: the name of its key set, and its saved order.
 //
 // A new order goes to pages that the old one does not use, and takes effect when the root is
 // written. Since an order can always be made again, damage is no error: whoever meets it is told,
@@ -16,6 +16,9 @@ struct SavedOrder {
 };
 
 std::optional<SavedOrder> read_order_root(const TableFile& file);
+
+// Gives the file a root without an order. Nobody else may write the file meanwhile.
+void name_key_set(const TableFile& file, uint64_t file_id, KeySetId set);
 
 // Fills in where the stream is. Nobody else may write the file meanwhile.
 void write_order(const TableFile& file, uint64_t file_id, OrderRoot root, Bytes stream);

@@ -10,9 +10,10 @@ extern "C" {
 
 namespace mmrel {
 
-class ServerOutcomes final : public OutcomeSource {
+class ServerOutcomes : public OutcomeSource {
  public:
   explicit ServerOutcomes(Xid horizon) : horizon_(horizon) {}
+  virtual ~ServerOutcomes() = default;
 
   Outcome outcome_of(Xid xid) override {
     const bool old = precedes(xid, horizon_);

@@ -20,10 +20,6 @@ bool is_pass_due(const StoredTable& table);
 // The transactions of all batches before this one are over. The file is open.
 uint64_t first_unfinished_batch(const TableFile& file, StoredTable& table);
 
-// Tells standbys of the log's transactions that a crash or a promotion has ended. The caller holds
-// the sort gate.
-void announce_crashed(const TableFile& file);
-
 // Runs passes until all that the log holds by now, and that is older than the horizon, is sorted.
 // Returns an xid before which the file needs no outcome.
 Xid sort_log(const TableFile& file, StoredTable& table, Xid horizon, Checkpoints checkpoints);

@@ -38,12 +38,23 @@ class FreePages {
 struct LogTail {
   LogTail() { initialize_lock(lock); }
 
+  // Needs no lock, and is then only about right.
+  size_t free_count() const {
+    const size_t first = racy_load(first_unused);
+    return free_pages.size() + std::max(racy_load(file_end), first) - first;
+  }
+
   // Guards the rest, and the extension of the file.
   LWLock lock;
   PageNumber page = PageNumber::kRoot;  // the root, while the log is empty
   uint64_t next_sequence = 0;
   PageHead root{};
   FreePages free_pages;
+  // The pages from this one to the end of the file are free too.
+  size_t first_unused = 0;
+  size_t file_end = 0;
+  // The WAL is known to give the file this many pages.
+  size_t logged_end = 0;
 };
 
 // What tells when the log is to be sorted next. These are read without a lock.
@@ -83,7 +94,8 @@ struct Demand {
   Gate load_gate{"MmrelLoad"};
   // Under the load gate. Null when no partition is absent.
   Recipes* recipes = nullptr;
-  // While the recipes hold records: where the log ended, and the horizon that they were old under.
+  // While the recipes hold records: where those end in the log, and the horizon that they were old
+  // under.
   // Under the sort gate.
   uint64_t unsorted_end = 0;
   Xid unsorted_horizon = InvalidTransactionId;
@@ -95,6 +107,8 @@ struct Demand {
   std::atomic<uint64_t> heat{0};
   // The table has been unloaded on purpose, so only what statements ask for is recovered.
   std::atomic<bool> only_on_request{false};
+  // A statement has begun to open it all the same, and may have been cancelled.
+  std::atomic<bool> is_wanted{false};
 
   // Where the last partition that was recovered on request begins. Under the load gate.
   PageNumber sweep_position = PageNumber::kRoot;
@@ -105,13 +119,11 @@ struct Demand {
 };
 
 // What a standby keeps of a table in memory, so that the startup process can go on applying its
-// log. All its partitions are present, and none is sealed or listed as having room.
+// log. No partition is listed as having room, and the tail has only the root and the next sequence.
 struct Mirror {
   explicit Mirror(Segment& rows) : replay(rows, Urgency::kWithinLimit, arena_memory()) {}
 
   Replay replay;
-  uint64_t next_sequence = 0;
-  uint16_t version = 0;  // of the root
 };
 
 enum class Openness : uint8_t { kClosed, kFile, kRows };
@@ -123,6 +135,8 @@ struct StoredTable {
   StoredTable& operator=(const StoredTable&) = delete;
 
   bool is_loaded() const { return openness == Openness::kRows && demand.partitions == 0; }
+  // For a file that is open.
+  uint64_t file_id() const { return racy_load(tail.root.file_id); }
 
   Account account;
   Segment rows;
@@ -149,6 +163,15 @@ uint64_t end_of_log(StoredTable& table);
 
 // A page to be written from scratch: a free one, or a new one. The caller holds the tail lock.
 PageNumber take_page(const TableFile& file, LogTail& tail);
+
+// Gives an open file a page for each block that the TIDs of this many partitions can name, here and
+// wherever the WAL is replayed. The server and its tools take the file's size for the range of
+// TIDs.
+void cover_partitions(const TableFile& file, StoredTable& table, size_t partitions);
+
+// Marks an open file as one of the present format, before it gets records that only this has. The
+// caller holds the sort gate.
+void raise_format_version(const TableFile& file, StoredTable& table);
 
 // Empties `records` into the log of an open file. `newest_xid` is the newest of their authors.
 // Returns true if that is a reason to wake the recovery processor.

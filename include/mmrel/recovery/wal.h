@@ -42,7 +42,7 @@ enum class News : uint32_t {
   kPruned = 1,
   kSorted = 2,
   kSwept = 3,    // and the slots of dead rows will be used again; there may be no horizon
-  kCrashed = 4,  // a transaction that ended without a record of its own
+  kCrashed = 4,  // from format 2: a transaction that ended without a record of its own
   kIndexGone = 5,
   kFileGone = 6,
   kDatabaseGone = 7,

@@ -1,5 +1,5 @@
 // A standby's native indexes. The startup process compares no keys, so it only notes the rows that
-// it inserts, and the next backend to use an index gives them their entries.
+// come to belong in an index, and the next backend to use it gives them their entries.
 #pragma once
 
 #include "mmrel/txn/table.h"
@@ -10,9 +10,6 @@ namespace mmrel {
 // and the startup process takes it to sweep. If they keep it waiting, that is a recovery conflict.
 LOCKTAG tag_of_slots(const Table& table);
 void keeping_slots(const Table& table, Work work);
-
-// Fills an index that has just been listed.
-void fill_on_standby(Relation relation, Relation index, IndexInfo* info, TableIndex& created);
 
 void index_replayed_rows(Relation index, TableIndex& shared);
 

@@ -21,6 +21,8 @@
 
 namespace mmrel {
 
+class KeySet;
+struct KeyList;
 class Segment;
 class PartitionGuard;
 
@@ -67,9 +69,13 @@ class alignas(64) Partition {
     return inserts_end_ <= sequence ? refilled_ : SlotSet::below(kMaxSlots);
   }
   SlotSet live_slots(const PartitionGuard& guard) const;
-  // For replay. No batch from this one on has inserted a row here.
+  // For replay. No batch from this one on has put a row in the image or the bin.
   void note_inserts_before(uint64_t sequence) { inserts_end_ = std::max(inserts_end_, sequence); }
   void note_replayed(const PartitionGuard& /*guard*/) { refilled_ = {}; }
+  // From now on the row in this slot predates nothing.
+  void note_refilled(const PartitionGuard& /*guard*/, SlotId slot) {
+    refilled_.set(index_of(slot));
+  }
 
   // The file does not tell which free slots an on-disk index still names. So a recovered partition
   // is sealed: it takes no new row, and its free slots go through a sweep as dead rows do.
@@ -112,6 +118,7 @@ class alignas(64) Partition {
   const char* verify(const PartitionGuard& guard);
 
  private:
+  friend class KeySet;
   friend class Row;
   friend class Segment;
 
@@ -169,8 +176,9 @@ class alignas(64) Partition {
   size_t large_count_ = 0;
   SlotSet holes_;     // free slots below slot_count_
   SlotSet pending_;   // live slots that have notes or are not frozen
-  SlotSet refilled_;  // slots that have taken a row since the partition was replayed
+  SlotSet refilled_;  // slots that have taken a row since the image and the bin were replayed
   uint64_t inserts_end_ = 0;
+  KeyList* key_lists_ = nullptr;
 
   // The segment's lists, under the segment's latch.
   Partition* next_to_prune_ = nullptr;

@@ -40,16 +40,16 @@ inline bool open_vacant(Partition& partition, const Layout& layout, Urgency urge
 // full.
 template <typename Placed>
 bool place_frozen_row(Segment& segment, const Layout& layout, std::span<const Value> values,
-                      Placed placed) {
+                      Urgency urgency, Placed placed) {
   const auto fill = [&](Row& row) {
-    if (!row.fill(values, {}, Certainty::kFrozen, Urgency::kWithinLimit)) return false;
+    if (!row.fill(values, {}, Certainty::kFrozen, urgency)) return false;
     placed(row);
     return true;
   };
   Placement placement;
   while ((placement = place_row(segment, layout, values, fill)) == Placement::kNeedsPartition) {
     Partition* vacant = segment.take_vacant();
-    if (vacant == nullptr || !open_vacant(*vacant, layout, Urgency::kWithinLimit)) break;
+    if (vacant == nullptr || !open_vacant(*vacant, layout, urgency)) break;
   }
   return placement == Placement::kDone;
 }

@@ -27,6 +27,9 @@ struct ChunkPlace {
   size_t index;
 };
 
+struct KeyShape;
+enum class KeySetId : uint64_t;
+
 class Segment {
  public:
   explicit Segment(Account& account) : account_(account), arena_(account.arena()) {}
@@ -63,6 +66,15 @@ class Segment {
     for (size_t id = 0; id < partition_count(); id++)
       visit(partition(static_cast<PartitionId>(id)));
   }
+
+  // The key sets that the table's file has
+
+  // Lists the set, unless it is listed. Null when memory is full.
+  KeySet* declare_key_set(const KeyShape& shape);
+  // Null if it is not listed.
+  KeySet* find_key_set(KeySetId id) const;
+  // A set stays in the list for the life of the segment, so this needs no latch.
+  KeySet* first_key_set() const { return key_sets_.load(std::memory_order_acquire); }
 
   // Room for new rows
 
@@ -155,6 +167,7 @@ class Segment {
 
   Latch latch_;
   const Layout* layouts_ = nullptr;
+  std::atomic<KeySet*> key_sets_{nullptr};
   std::atomic<Partition*> with_room_{nullptr};
   Partition* vacant_ = nullptr;
   Partition* first_to_prune_ = nullptr;

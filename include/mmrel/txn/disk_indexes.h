@@ -3,6 +3,7 @@
 // They name rows by untagged TIDs, so a slot cannot be used again until they have dropped it.
 #pragma once
 
+#include "mmrel/recovery/stored_table.h"
 #include "mmrel/txn/table.h"
 
 namespace mmrel {
@@ -36,7 +37,8 @@ class DiskIndexes {
   // Recycles the pages that have emptied.
   void tidy();
   // The same, and whatever else VACUUM does for an index: summaries, pending lists, statistics.
-  void vacuum(double live_rows);
+  // Summaries have to read rows, and so wait until the table is in memory.
+  void vacuum(const StoredTable& table, double live_rows);
   void close();
 
  private:

@@ -5,6 +5,7 @@
 // of the latch, calls learn, and starts over.
 #pragma once
 
+#include "mmrel/log/restart.h"
 #include "mmrel/pg/server.h"
 #include "mmrel/storage/history.h"
 
@@ -36,6 +37,8 @@ class Fates {
 
   // Answers the last question that got kUnknown.
   void learn();
+  // The same, for a transaction that the restart may prove to be over.
+  void learn(const Restart& restart);
   void forget() { count_ = 0; }
 
  private:
@@ -57,5 +60,7 @@ class Fates {
 bool settle(Row& row, Fates& fates);
 // The same for whatever is in a slot. Takes the latch, and learns what it needs.
 void settle(Partition& partition, SlotId slot);
+// The same for all its slots, on a standby that has come to a restart.
+void settle(Partition& partition, const Restart& restart);
 
 }  // namespace mmrel

@@ -12,6 +12,7 @@
 #include "mmrel/recovery/stored_table.h"
 #include "mmrel/recovery/wal.h"
 #include "mmrel/storage/relation_lock.h"
+#include "mmrel/storage/row_set.h"
 
 namespace mmrel {
 
@@ -33,6 +34,18 @@ struct FileKey {
   auto operator<=>(const FileKey&) const = default;
 };
 
+// REINDEX gives an index another file, and pg_repack gives a file to another index. The entries in
+// memory are good only for the pair.
+struct IndexKey {
+  Oid oid;
+  Oid file;
+
+  static IndexKey of(Relation index) {
+    return {RelationGetRelid(index), number_of(locator_of(index))};
+  }
+  bool operator==(const IndexKey&) const = default;
+};
+
 // Unlike an address or an OID, it is never used for a second index.
 enum class IndexSerial : uint64_t {};
 
@@ -49,12 +62,19 @@ struct OrderUpkeep {
   std::atomic<uint32_t> failures{0};
 };
 
+// How far the saved order has been merged into a partial index.
+struct MergeState {
+  std::optional<RowSet> rows_left;  // nothing until the first step
+  size_t next_block = 0;
+  bool is_inside_step = false;  // so an error has left that step half done
+};
+
 struct TableIndex {
-  TableIndex(Oid index, const ColumnSet& used, Table& of, const KeySource& source,
+  TableIndex(IndexKey index, const ColumnSet& used, Table& of, const KeySource& source,
              Structure structure, Handover handover);
 
   Table& table;
-  Oid oid;
+  IndexKey key;
   IndexSerial serial{};
   ColumnSet columns;  // all that the key and the predicate depend on
   bool built = false;
@@ -66,9 +86,10 @@ struct TableIndex {
   SavedOrder order{};
   Gate merge_gate{"MmrelIndexMerge"};
   std::atomic<bool> is_merging{false};
-  bool has_merged_some = false;  // under the gate
+  MergeState merge;           // under the gate
+  Seconds next_merge_at = 0;  // the recovery processor's own
 
-  // On a standby, the rows that the startup process has inserted since the index was listed. Those
+  // On a standby, the rows that have come to belong in the index since it was listed. Those
   // from `indexed_count` on have no entry yet. Under the table's sweep lock.
   Vector<RowId> replayed_rows{arena_memory()};
   size_t indexed_count = 0;
@@ -107,15 +128,17 @@ class Table : public StoredTable,
   // indexes that a transaction does not see, and several of one OID, the newest first.
   void add_index(TableIndex& index);
   void mark_built(TableIndex& index);
-  // Does nothing, and returns false, if another index of the same OID is built.
+  // Does nothing, and returns false, if another index of the same key is built.
   bool mark_built_unless_rivalled(TableIndex& index);
-  TableIndex* find_built_index(Oid oid);
+  TableIndex* find_built_index(IndexKey wanted);
   // Runs work that adds entries to a built index, in a new memory context. No sweep begins
   // meanwhile.
   void merge_into(TableIndex& index, Work work);
   // Does nothing if the index is not listed.
   void drop_index(IndexSerial serial);
   void drop_built_indexes(Oid oid);
+  // Frees the set's memory, and has the recovery processor drop it from the file.
+  void retire_key_set(KeySetId id);
 
   // `visit` runs under a latch.
   template <typename Visit>
@@ -123,7 +146,7 @@ class Table : public StoredTable,
     const std::lock_guard guard(index_latch_);
     for (TableIndex* index = indexes_; index != nullptr; index = index->next) visit(*index);
   }
-  // The same for one index, if it is built. For a caller who has no lock on the index.
+  // The same for the newest built index of an OID. For a caller who has no lock on the index.
   template <typename Visit>
   void with_built_index(Oid oid, Visit visit) {
     const std::lock_guard guard(index_latch_);
@@ -151,7 +174,8 @@ class Table : public StoredTable,
     while (!coming.empty()) coming = coming.subspan(await(coming, RowOrder::kAny));
   }
 
-  // Standbys hear of pruning only when they have to: before a slot or a tag is used again.
+  // Standbys hear of pruning only when they have to: before a slot or a tag is used again, and
+  // before an order is saved that lacks the rows.
   void note_pruned(Xid horizon);
   void announce(News news);
   // Precedes any change. Only the first call since the table was opened, or the server promoted,
@@ -180,16 +204,25 @@ class Table : public StoredTable,
   // temporary.
   std::atomic<Oid> awaits_sweeper{InvalidOid};
   std::atomic<size_t> uncounted_reclaims{0};
+
+  // An index that a statement has failed to load, or to bring up to date, and leaves to a worker.
+  std::atomic<Oid> awaits_index_loader{InvalidOid};
+  // That worker holds this while it has an index's entries locked. Others wait here and not for
+  // that lock, since the server would cancel the worker for them.
+  Gate index_loader_gate{"MmrelIndexLoad"};
   // Predicate locks name versions by their tags, which a table does not keep when it is loaded.
   std::atomic<bool> may_have_stale_read_locks{true};
 
  private:
   void recover(PartitionId id);
   TableIndex* first_built(Oid oid) const;
+  TableIndex* built_index(IndexKey wanted) const;
   TableLinks*& place_of_links(Oid constraint);
 
   std::atomic<bool> is_written_{false};
-  std::atomic<Xid> unannounced_horizon_{InvalidTransactionId};
+  // The latest that rows were pruned to, until standbys have been told to do the same.
+  std::atomic<Xid> pruned_horizon_{InvalidTransactionId};
+  std::atomic<Xid> announced_horizon_{InvalidTransactionId};
   Latch index_latch_;  // for both lists
   TableIndex* indexes_ = nullptr;
   TableLinks* links_ = nullptr;

@@ -25,6 +25,8 @@ void free_table_at(Ending ending, const FileKey& file);
 // Without a serial, whatever has been built under the OID by then.
 void free_index_at(Ending ending, const FileKey& file, Oid index,
                    std::optional<IndexSerial> serial = std::nullopt);
+// A transaction that is prepared leaves the set to VACUUM.
+void retire_key_set_at(Ending ending, const FileKey& file, KeySetId set);
 // Whether the table or one of its indexes is to be freed if the transaction ends in some way.
 bool has_pending_frees(const FileKey& file);
 

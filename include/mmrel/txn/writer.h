@@ -6,6 +6,9 @@
 
 namespace mmrel {
 
+// Makes the file of a temporary table as long as its TIDs need. Nothing is ever written there.
+void cover_temporary_partitions(SMgrRelation file, size_t partitions);
+
 // What the catalog says about how a table's rows are written.
 struct WriteRules {
   const Layout* layout;
@@ -26,12 +29,14 @@ class Writer {
 
   // To be called after each change to a row, with no latch held.
   void finish_change(Relation relation);
+  void flush_if_due();
   void flush();
   // Logs that a partition starts anew. This cannot wait, as others may commit rows in it first.
-  void log_open(PartitionId partition, const Layout& layout);
+  void log_open(Relation relation, PartitionId partition, const Layout& layout);
 
   WriteRules rules{};
   SharedLocks shared_locks;
+  Vector<std::byte> key_buffer{memory_in(TopTransactionContext)};
   // If that subtransaction aborts, it may give up the lock that keeps the table.
   const SubTransactionId made_in = GetCurrentSubTransactionId();
 

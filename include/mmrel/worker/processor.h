@@ -1,5 +1,5 @@
 // The recovery processor: one background worker for all databases, which runs the passes that are
-// due and recovers absent partitions.
+// due and recovers absent partitions. On a standby it only loads what statements have opened.
 //
 // It connects to no database and locks no relation, so it is in nobody's way. It finds tables in
 // the registry and pins them, and whoever frees a table waits for the pin. While it works on a
@@ -64,6 +64,11 @@ class Rota {
 Oid claim_sweep(Table& table);
 // An index whose order is to be saved.
 Oid claim_save(Table& table);
+// An index that a statement has left unfinished, or whose saved order can be merged.
+Oid claim_index_load(Table& table);
+
+// Calls work(table, index) if both exist and can be locked at once, and the index is native.
+void with_index_if_unlocked(Oid index, void (*work)(Relation, Relation));
 
 // What a worker does first. InvalidOid connects it to the shared catalogs only.
 void start_worker(Oid database);

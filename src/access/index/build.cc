@@ -1,16 +1,21 @@
 #include "mmrel/access/index/build.h"
 
 #include "mmrel/access/attach.h"
+#include "mmrel/access/index/computed.h"
+#include "mmrel/access/index/entries_lock.h"
 #include "mmrel/access/index/key_locks.h"
 #include "mmrel/access/index/native.h"
 #include "mmrel/access/mmhash/method.h"
+#include "mmrel/access/order/feeder.h"
 #include "mmrel/access/order/recycle.h"
 #include "mmrel/access/order/restore.h"
 #include "mmrel/access/order/save.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/ttree/method.h"
+#include "mmrel/pg/default_settings.h"
 #include "mmrel/replication/catch_up.h"
 #include "mmrel/storage/row_copy.h"
+#include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/transaction.h"
 
 extern "C" {
@@ -25,13 +30,14 @@ bool is_field(Relation relation, AttrNumber number) {
   return number > 0 && !TupleDescAttr(RelationGetDescr(relation), number - 1)->atthasmissing;
 }
 
-TableIndex& create_index(Relation relation, Relation index, Table& table) {
+TableIndex& create_index(Relation relation, Relation index, Table& table, KeySet* stored) {
   const size_t count = IndexRelationGetNumberOfKeyAttributes(index);
   const std::span numbers(index->rd_index->indkey.values, count);
   uint16_t columns[kMaxKeyColumns];
   Width widths[kMaxKeyColumns];
   TupleDesc descriptor = key_descriptor(relation, index);
   KeySource source;
+  source.stored = stored;
   for (size_t column = 0; column < count; column++) {
     if (shape_of(descriptor, column).attbyval) source.by_value.set(column);
   }
@@ -43,11 +49,19 @@ TableIndex& create_index(Relation relation, Relation index, Table& table) {
   }
 
   auto* created = table.account.create<TableIndex>(
-      Urgency::kEssential, RelationGetRelid(index), columns_of(index), table, source,
+      Urgency::kEssential, IndexKey::of(index), columns_of(index), table, source,
       is_ttree(index) ? Structure::kTree : Structure::kHash, handover_of(index));
   if (created != nullptr && created->entries.usable()) return *created;
   if (created != nullptr) table.account.destroy(created);
   fail_out_of_memory(relation);
+}
+
+// A set with keys has the row by now. False when memory is full.
+bool admit(const RowIndex& entries, RowId row) {
+  KeySet* set = entries.stored();
+  return set == nullptr || set->has_keys() ||
+         set->add(PartitionGuard(entries.rows().partition(row.partition)), row.slot, {},
+                  Urgency::kWithinLimit) != KeySet::Addition::kNoMemory;
 }
 
 IndexBuildResult fill_from_rows(Relation relation, Relation index, IndexInfo* info,
@@ -57,9 +71,9 @@ IndexBuildResult fill_from_rows(Relation relation, Relation index, IndexInfo* in
 
 // Calls fill(index), and then finish(index), which has to mark it as built, or drop it.
 template <typename Fill, typename Finish>
-void build_index(Relation relation, Relation index, Fill fill, Finish finish) {
+void build_index(Relation relation, Relation index, KeySet* stored, Fill fill, Finish finish) {
   Table& table = table_of(relation);
-  TableIndex& created = create_index(relation, index, table);
+  TableIndex& created = create_index(relation, index, table, stored);
   table.add_index(created);
   const IndexSerial serial = created.serial;
   on_failure(
@@ -71,69 +85,118 @@ void build_index(Relation relation, Relation index, Fill fill, Finish finish) {
       [&] { table.drop_index(serial); });
 }
 
+// The same, with a new key set if the index is computed.
+template <typename Fill, typename Finish>
+void build_and_store(Relation relation, Relation index, KeysCount count, Fill fill, Finish finish) {
+  if (!is_computed(index) || RelationUsesLocalBuffers(relation)) {
+    return build_index(relation, index, nullptr, fill, finish);
+  }
+  KeySet* set = nullptr;
+  const auto fill_and_store = [&](TableIndex& created) {
+    fill(created);
+    store_key_set(relation, index, *set, count);
+  };
+  with_new_key_set(relation, index, set,
+                   [&] { build_index(relation, index, set, fill_and_store, finish); });
+}
+
+// The entries that the index had with an earlier file, or before REINDEX.
+struct Predecessor {
+  IndexSerial serial;
+  KeySet* stored;
+};
+
+std::optional<Predecessor> predecessor_of(const TableIndex& created) {
+  std::optional<Predecessor> found;
+  created.table.for_each_index([&](const TableIndex& other) {
+    if (!found && other.built && other.key.oid == created.key.oid && &other != &created) {
+      found = {other.serial, other.entries.stored()};
+    }
+  });
+  return found;
+}
+
+void fill_from_members(Relation relation, Relation index, IndexInfo* info, TableIndex& created) {
+  created.table.recover_all();
+  prune_all(relation, created.table);
+  RowSet rows = first_members_of(created, Age::kAny);
+  Feeder(relation, index, info, created.entries, rows).add_rest();
+}
+
 void name_index(void* index) {
   errcontext("while loading index \"%s\"", RelationGetRelationName(static_cast<Relation>(index)));
 }
 
 void build_again(Relation relation, Relation index, Table& table) {
-  ErrorContextCallback context = {error_context_stack, name_index, index};
-  error_context_stack = &context;
   // A prepared transaction's predicate locks name pages of the index as it was.
   TransferPredicateLocksToHeapRelation(index);
-  // Running transactions may hold equal keys, and their insertions have been checked.
-  IndexInfo* info = BuildIndexInfo(index);
-  info->ii_Unique = false;
+  KeySet* stored = find_key_set(index, table);
+  const bool evaluates = stored == nullptr && is_computed(index);
+
   const auto fill = [&](TableIndex& created) {
-    if (table.mirror != nullptr) {
-      fill_on_standby(relation, index, info, created);
-    } else if (const std::optional<SavedOrder> order = find_saved_order(relation, index, table)) {
+    // Running transactions may hold equal keys, and their insertions have been checked.
+    IndexInfo* info = evaluates ? BuildIndexInfo(index) : BuildDummyIndexInfo(index);
+    info->ii_Unique = false;
+    if (const auto order = evaluates ? std::nullopt : find_saved_order(relation, index, table)) {
       open_partial(relation, index, info, created, *order);
+    } else if (stored != nullptr || table.mirror != nullptr) {
+      fill_from_members(relation, index, info, created);
     } else {
       fill_from_rows(relation, index, info, created.entries);
     }
   };
-  build_index(relation, index, fill, [&](TableIndex& created) {
-    if (!table.mark_built_unless_rivalled(created)) table.drop_index(created.serial);
+  const auto finish = [&](TableIndex& created) {
+    if (has_new_file(index))
+      free_index_at(Ending::kAbort, table.key, created.key.oid, created.serial);
+    if (!table.mark_built_unless_rivalled(created)) return table.drop_index(created.serial);
+    if (const std::optional<Predecessor> old = predecessor_of(created)) {
+      free_index_at(Ending::kCommit, table.key, created.key.oid, old->serial);
+    }
+  };
+
+  if (!evaluates) return build_index(relation, index, stored, fill, finish);
+  with_default_settings([&] {
+    if (table.mirror != nullptr || IsInParallelMode()) {
+      return build_index(relation, index, nullptr, fill, finish);
+    }
+    build_and_store(relation, index,
+                    has_new_file(index) ? KeysCount::kIfCommitted : KeysCount::kAlways, fill,
+                    finish);
   });
-  error_context_stack = context.previous;
 }
 
-// An index has no tuples that the server would lock, and a standby allows this kind of lock.
-LOCKTAG tag_of_entries(Relation index) {
-  LOCKTAG tag;
-  SET_LOCKTAG_TUPLE(tag, MyDatabaseId, RelationGetRelid(index), InvalidBlockNumber, 0);
-  return tag;
+void load_unless_rivalled(Relation relation, Relation index, Table& table) {
+  if (table.find_built_index(IndexKey::of(index)) != nullptr) return;
+  ErrorContextCallback context = {error_context_stack, name_index, index};
+  error_context_stack = &context;
+  keeping_slots(table,
+                [&] { as_owner_of(relation, [&] { build_again(relation, index, table); }); });
+  error_context_stack = context.previous;
 }
 
 }  // namespace
 
-void lock_entries(Relation index) {
-  const LOCKTAG tag = tag_of_entries(index);
-  LockAcquire(&tag, ExclusiveLock, false, false);
-}
-
-bool try_to_lock_entries(Relation index) {
-  const LOCKTAG tag = tag_of_entries(index);
-  return LockAcquire(&tag, ExclusiveLock, false, true) != LOCKACQUIRE_NOT_AVAIL;
-}
-
-void unlock_entries(Relation index) {
-  const LOCKTAG tag = tag_of_entries(index);
-  LockRelease(&tag, ExclusiveLock, false);
-}
-
 IndexBuildResult* build_native(Relation relation, Relation index, IndexInfo* info) {
   auto* totals = make_in<IndexBuildResult>(CurrentMemoryContext);
   report_index_method(index);
+  Table& table = table_of(relation);
+  // A standby must know what a crash has undone before it reads the keys.
+  table.start_writing(relation);
+  if (table.lasting && has_new_file(index)) {
+    log_notice(News::kIndexGone, table.file.locator, RelationGetRelid(index));
+  }
+
   const auto fill = [&](TableIndex& created) {
     const std::optional<IndexBuildResult> recycled = recycle(relation, index, info, created);
     *totals = recycled ? *recycled : fill_from_rows(relation, index, info, created.entries);
   };
-  build_index(relation, index, fill, [&](TableIndex& created) {
-    Table& table = table_of(relation);
-    free_index_at(Ending::kAbort, table.key, created.oid, created.serial);
-    if (const TableIndex* replaced = table.find_built_index(created.oid)) {
-      free_index_at(Ending::kCommit, table.key, replaced->oid, replaced->serial);
+  build_and_store(relation, index, KeysCount::kIfCommitted, fill, [&](TableIndex& created) {
+    free_index_at(Ending::kAbort, table.key, created.key.oid, created.serial);
+    if (const std::optional<Predecessor> old = predecessor_of(created)) {
+      free_index_at(Ending::kCommit, table.key, created.key.oid, old->serial);
+      if (old->stored != nullptr) {
+        retire_key_set_at(Ending::kCommit, table.key, old->stored->shape().id);
+      }
     }
     table.mark_built(created);
   });
@@ -144,17 +207,11 @@ IndexBuildResult* build_native(Relation relation, Relation index, IndexInfo* inf
 
 TableIndex& load_index(Relation relation, Relation index) {
   Table& table = table_of(relation);
-  const Oid oid = RelationGetRelid(index);
-  if (TableIndex* found = table.find_built_index(oid)) return *found;
-
-  // The lock only saves work: the members of a parallel query do not wait for each other.
-  lock_entries(index);
-  if (table.find_built_index(oid) == nullptr) {
-    keeping_slots(table,
-                  [&] { as_owner_of(relation, [&] { build_again(relation, index, table); }); });
-  }
-  unlock_entries(index);
-  return *table.find_built_index(oid);
+  if (TableIndex* found = table.find_built_index(IndexKey::of(index))) return *found;
+  or_by_worker(index, table, [&] {
+    with_entries_locked(index, table, [&] { load_unless_rivalled(relation, index, table); });
+  });
+  return *table.find_built_index(IndexKey::of(index));
 }
 
 double list_items(Relation relation, Relation index, IndexInfo* info, RowIndex& entries,
@@ -165,7 +222,7 @@ double list_items(Relation relation, Relation index, IndexInfo* info, RowIndex& 
         relation, index, info, [&](RowId row, const Datum* keys, const bool* nulls, bool current) {
           const std::optional<FieldRef> ref =
               make_ref(entries, descriptor, info->ii_NumIndexKeyAttrs, row, keys, nulls);
-          if (!ref) fail_out_of_memory(relation);
+          if (!ref || !admit(entries, row)) fail_out_of_memory(relation);
           items.push_back({0, row.number(), current, false, *ref});
         });
   }

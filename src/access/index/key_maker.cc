@@ -28,20 +28,30 @@ bool KeyMaker::make() {
 }
 
 RowKeys::RowKeys(Relation relation, Relation index, RowIndex& entries)
-    : rows_(entries.rows()),
+    : entries_(entries),
       count_(IndexRelationGetNumberOfKeyAttributes(index)),
       descriptor_(CreateTupleDescCopy(key_descriptor(relation, index))),
       slot_(MakeSingleTupleTableSlot(CreateTupleDescCopyConstr(RelationGetDescr(relation)),
                                      &kRowSlotOps)),
-      maker_(BuildIndexInfo(index), slot_) {}
+      maker_(entries.stored() != nullptr ? BuildDummyIndexInfo(index) : BuildIndexInfo(index),
+             slot_) {}
 
 bool RowKeys::make(Relation relation, RowId row) {
   RowSlot& into = RowSlot::of(slot_);
   Viewer viewer(relation, SnapshotAny, ReadLocks::kTableIsLocked);
-  if (viewer.read(rows_.partition(row.partition), row.slot, into.clear()) != Sight::kVisible) {
-    return false;
-  }
+  Partition& partition = entries_.rows().partition(row.partition);
+  if (viewer.read(partition, row.slot, into.clear()) != Sight::kVisible) return false;
   into.show(relation);
+
+  if (const KeySet* stored = entries_.stored()) {
+    const std::optional<FieldRef> ref = stored->find(row);
+    if (!ref) return false;
+    if (stored->has_keys()) {
+      stored_key_.read_steady(entries_, *ref, count_);
+      stored_key_.unpack(count_, maker_.keys, maker_.nulls);
+      return true;
+    }
+  }
   return maker_.make();
 }
 

@@ -1,5 +1,6 @@
 // Adding a row's entry to a hash index, and checking that its key is unique.
 #include "mmrel/access/attach.h"
+#include "mmrel/access/index/computed.h"
 #include "mmrel/access/index/key_locks.h"
 #include "mmrel/access/index/unique.h"
 #include "mmrel/access/mmhash/method.h"
@@ -91,7 +92,7 @@ class NewHashEntry {
         check_readers_of_key(index_, page_of(code_));
         return true;
       }
-      entries_.release_ref(*ref);
+
       if (result == Insertion::kStale) return false;
     }
     shortage_.relieve(relation_, table_of(relation_));
@@ -122,9 +123,10 @@ bool insert_entry(Relation index, Datum* keys, bool* nulls, ItemPointer tid, Rel
     info->ii_AmCache = writer = make_in<HashWriter>(info->ii_Context, relation, index, entries);
     MemoryContextSwitchTo(outer);
   }
+  const RowId row = version_at(*tid).row;
+  store_key(relation, entries, writer->descriptor, row, keys, nulls);
   return with_saved_rows(index, shared, [&](SavedRows* saved) {
-    return NewHashEntry(relation, index, *writer, keys, nulls, version_at(*tid).row)
-        .run(check, saved);
+    return NewHashEntry(relation, index, *writer, keys, nulls, row).run(check, saved);
   });
 }
 

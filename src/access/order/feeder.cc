@@ -12,6 +12,27 @@ constexpr size_t kEntriesAhead = 16;
 
 }  // namespace
 
+RowSet members_of(const TableIndex& shared, Age age) {
+  const KeySet* stored = shared.entries.stored();
+  const auto choose = [&](const PartitionGuard& guard) {
+    SlotSet slots = guard.partition().live_slots(guard);
+    if (stored != nullptr) slots &= stored->members(guard);
+    if (age == Age::kAny) return slots;
+    const SlotSet saved =
+        slots.without(guard.partition().slots_since(guard, shared.order.root.sequence));
+    return age == Age::kSaved ? saved : slots.without(saved);
+  };
+  return {shared.table.rows, bulk_memory_in(CurrentMemoryContext), choose};
+}
+
+RowSet first_members_of(TableIndex& shared, Age age) {
+  LWLockAcquire(&shared.table.sweep_lock, LW_EXCLUSIVE);
+  RowSet rows = members_of(shared, age);
+  shared.replayed_rows.clear();
+  LWLockRelease(&shared.table.sweep_lock);
+  return rows;
+}
+
 Feeder::Feeder(Relation relation, Relation index, IndexInfo* info, RowIndex& entries, RowSet& rows)
     : relation_(relation),
       index_(index),
@@ -28,11 +49,9 @@ Feeder::Feeder(Relation relation, Relation index, IndexInfo* info, RowIndex& ent
   }
 }
 
-inline void Feeder::add_item(RowId row, uint64_t code, Belonging belonging) {
+inline void Feeder::add_item(RowId row, uint64_t code) {
   if (!rows_.remove(row)) return;
-  if (entries_.keeps_keys() || (belonging == Belonging::kUnknown && info_->ii_Predicate != NIL)) {
-    return add_evaluated(row, code);
-  }
+  if (entries_.keeps_keys() || info_->ii_Predicate != NIL) return add_evaluated(row, code);
   const Fields& fields = fields_[index_of(row.partition)];
   const FieldRef ref(fields.first + index_of(row.slot) * fields.stride, row.slot);
   items_.push_back({code, row.number(), true, false, ref});
@@ -46,7 +65,7 @@ inline void Feeder::add_item(RowId row, uint64_t code, Belonging belonging) {
     if (items_.size() >= kItemsAtOnce && (trust == Trust::kInOrder || code != items_.back().code)) {
       flush(trust);
     }
-    add_item(RowId::from_number(row), code, Belonging::kKnown);
+    add_item(RowId::from_number(row), code);
   }
 }
 
@@ -62,8 +81,8 @@ inline void Feeder::add_item(RowId row, uint64_t code, Belonging belonging) {
 
 void Feeder::add_rest(std::span<const uint64_t> in_order) {
   items_.reserve(rows_.size());
-  for (const uint64_t row : in_order) add_item(RowId::from_number(row), 0, Belonging::kKnown);
-  rows_.for_each([&](RowId row) { add_item(row, 0, Belonging::kUnknown); });
+  for (const uint64_t row : in_order) add_item(RowId::from_number(row), 0);
+  rows_.for_each([&](RowId row) { add_item(row, 0); });
   const std::span items(items_.data(), items_.size());
   if (entries_.is_tree()) {
     ItemSorter sorter(relation_, index_, entries_, uniqueness_of(info_));
@@ -78,11 +97,17 @@ void Feeder::add_rest(std::span<const uint64_t> in_order) {
 
 [[gnu::noinline]] void Feeder::add_evaluated(RowId row, uint64_t code) {
   CHECK_FOR_INTERRUPTS();
-  if (!keys_) keys_.emplace(relation_, index_, entries_);
-  if (!keys_->make(relation_, row)) return;
-  const std::optional<FieldRef> ref = entries_.make_ref(row, keys_->values());
-  if (!ref) fail_out_of_memory(relation_);
-  items_.push_back({code, row.number(), true, false, *ref});
+  const KeySet* stored = entries_.stored();
+  std::optional<FieldRef> ref;
+  if (stored != nullptr && stored->has_keys()) {
+    ref = stored->find(row);
+  } else {
+    if (!keys_) keys_.emplace(relation_, index_, entries_);
+    if (!keys_->make(relation_, row)) return;
+    ref = entries_.make_ref(row, keys_->values());
+    if (!ref) fail_out_of_memory(relation_);
+  }
+  if (ref) items_.push_back({code, row.number(), true, false, *ref});
 }
 
 void Feeder::merge() {

@@ -1,6 +1,7 @@
 #include "mmrel/access/order/recycle.h"
 
 #include "mmrel/access/attach.h"
+#include "mmrel/access/index/computed.h"
 #include "mmrel/access/index/native.h"
 #include "mmrel/access/mmhash/method.h"
 #include "mmrel/access/order/feeder.h"
@@ -12,6 +13,8 @@
 #include "mmrel/txn/registry.h"
 
 extern "C" {
+#include "access/hash.h"
+#include "access/nbtree.h"
 #include "access/relation.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
@@ -21,7 +24,7 @@ namespace mmrel {
 namespace {
 
 struct OldOrder {
-  Oid index;
+  IndexKey index;
   // A btree's rows, translated. A native index is still in memory.
   Vector<uint64_t> rows;
 };
@@ -113,6 +116,15 @@ void feed_translated(RowIndex& old, const Rewritten& rewrite, RowIndex& entries,
   feeder.flush(rewrite.trust);
 }
 
+// A rewrite is a way to renew an index after one of its functions has been replaced.
+bool has_lasting_order(Relation index) {
+  for (AttrNumber key = 1; key <= IndexRelationGetNumberOfKeyAttributes(index); key++) {
+    static_assert(BTORDER_PROC == HASHSTANDARD_PROC);
+    if (index_getprocid(index, key, BTORDER_PROC) >= FirstNormalObjectId) return false;
+  }
+  return index->rd_index->indisvalid && !is_computed(index);
+}
+
 // A hash index needs no sort, and the prefixes of numbers are sorted sooner than a btree is read.
 // An index that the same command has made again is still empty.
 bool is_worth_reading(Relation index) {
@@ -120,7 +132,7 @@ bool is_worth_reading(Relation index) {
   for (int key = 0; key < IndexRelationGetNumberOfKeyAttributes(index); key++) {
     has_only_numbers = has_only_numbers && shape_of(RelationGetDescr(index), key).attbyval;
   }
-  return index->rd_rel->relam == BTREE_AM_OID && index->rd_index->indisvalid && !has_only_numbers &&
+  return index->rd_rel->relam == BTREE_AM_OID && has_lasting_order(index) && !has_only_numbers &&
          RelationGetNumberOfBlocks(index) > 0;
 }
 
@@ -134,20 +146,20 @@ Relocation::Relocation(Relation source, Relation target, RowOrder order)
       keeps_order_(order == RowOrder::kKept) {
   const size_t partitions = keeps_order_ ? 1 : table_of(source).rows.partition_count();
   targets_.assign(partitions * kMaxSlots, Translation::kNotCopied);
-  List* recycled = NIL;
+  Vector<IndexKey> recycled(memory_in(CurrentMemoryContext));
   for_each_index_of(source, [&](Relation index) {
     Table& table = table_of(source);
     if (settings().recycle_indexes && native_method_of(index) != nullptr &&
-        index->rd_index->indisvalid &&
-        (table.find_built_index(RelationGetRelid(index)) != nullptr ||
+        has_lasting_order(index) &&
+        (table.find_built_index(IndexKey::of(index)) != nullptr ||
          find_saved_order(source, index, table))) {
       entries_of(index);
-      recycled = lappend_oid(recycled, RelationGetRelid(index));
+      recycled.push_back(IndexKey::of(index));
     }
   });
   const LocalMemory memory = memory_in(remember_rewrite(target));
   rewritten->source = FileKey::of(source);
-  for (const Oid index : Members<Oid>(recycled))
+  for (const IndexKey& index : recycled)
     rewritten->orders.push_back({index, Vector<uint64_t>(memory)});
 }
 
@@ -181,7 +193,7 @@ void note_rewritten(Relation target) {
       if (!is_worth_reading(index)) return;
       const Segment& rows = table_of(target).rows;
       if (rewritten->orders.empty()) translate_heap(source, rows, rewritten->translation);
-      rewritten->orders.push_back({RelationGetRelid(index), Vector<uint64_t>(memory)});
+      rewritten->orders.push_back({IndexKey::of(index), Vector<uint64_t>(memory)});
       rewritten->orders.back().rows.reserve(rows.usage().live_rows);
       list_btree(source, index, rewritten->translation, rewritten->orders.back().rows);
     });
@@ -194,7 +206,8 @@ std::optional<IndexBuildResult> recycle(Relation relation, Relation index, Index
                                         TableIndex& created) {
   if (rewritten == nullptr || rewritten->target != FileKey::of(relation)) return std::nullopt;
   Vector<OldOrder>& orders = rewritten->orders;
-  const auto order = std::ranges::find(orders, RelationGetRelid(index), &OldOrder::index);
+  const auto order = std::ranges::find(orders, RelationGetRelid(index),
+                                       [](const OldOrder& old) { return old.index.oid; });
   if (order == orders.end()) return std::nullopt;
   // Each is used once, since the table may change before the index is next built.
   const OldOrder old = std::move(*order);

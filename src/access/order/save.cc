@@ -5,6 +5,8 @@
 // clang-format on
 
 #include "mmrel/access/index/build.h"
+#include "mmrel/access/index/computed.h"
+#include "mmrel/access/index/entries_lock.h"
 #include "mmrel/access/index/native.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/recovery/pass.h"
@@ -37,26 +39,12 @@ const char* version_of_collation(Oid collation) {
   return call->isnull ? "" : TextDatumGetCString(version);
 }
 
-bool add_input_collations(Node* node, void* list) {
-  if (node == nullptr) return false;
-  List*& collations = *static_cast<List**>(list);
-  if (!IsA(node, List)) collations = list_append_unique_oid(collations, exprInputCollation(node));
-  return walk_expression(node, add_input_collations, list);
-}
-
 // The server's abbreviated keys may change with its major version.
 uint64_t circumstances_of(Relation index) {
-  List* collations = NIL;
-  for (const Oid collation :
-       std::span(index->rd_indcollation, IndexRelationGetNumberOfKeyAttributes(index))) {
-    collations = lappend_oid(collations, collation);
-  }
-  add_input_collations(as_node(RelationGetIndexExpressions(index)), &collations);
-  add_input_collations(as_node(RelationGetIndexPredicate(index)), &collations);
-
   char* text =
       psprintf("%s %d %d", native_method_of(index)->name, kVersionOfCodes, PG_MAJORVERSION_NUM);
-  for (const Oid collation : Members<Oid>(collations)) {
+  for (const Oid collation :
+       std::span(index->rd_indcollation, IndexRelationGetNumberOfKeyAttributes(index))) {
     if (OidIsValid(collation))
       text = psprintf("%s, %u %s", text, collation, version_of_collation(collation));
   }
@@ -64,13 +52,12 @@ uint64_t circumstances_of(Relation index) {
                              static_cast<int>(strlen(text)), 0);
 }
 
-uint64_t file_id_of(Table& table) { return racy_load(table.tail.root.file_id); }
-
 // The rows of the finished batches all had their entries before the listing began.
 void write_current_order(Relation relation, Relation index, Table& table, RowIndex& entries) {
   OrderRoot root = {};
   root.sequence = first_unfinished_batch(TableFile::of(relation), table);
   root.circumstances = circumstances_of(index);
+  if (const KeySet* stored = entries.stored()) root.key_set = stored->shape().id;
   const std::span<OrderEntry> listed = list_order(entries);
   root.entries = listed.size();
   if (!entries.is_tree()) {
@@ -84,7 +71,9 @@ void write_current_order(Relation relation, Relation index, Table& table, RowInd
   }
   Vector<std::byte> stream(bulk_memory_in(CurrentMemoryContext));
   encode_order(listed, stream);
-  write_order(TableFile::of(index), file_id_of(table), root, {stream.data(), stream.size()});
+  // A standby has to be rid of the dead rows that the order lacks.
+  table.announce(News::kSorted);
+  write_order(TableFile::of(index), table.file_id(), root, {stream.data(), stream.size()});
 }
 
 }  // namespace
@@ -94,32 +83,36 @@ void save_order(Relation relation, Relation index) {
   Table* table = find_table(FileKey::of(relation));
   if (table == nullptr || !table->lasting || has_new_file(index) || !index->rd_index->indisvalid)
     return;
-  TableIndex* shared = table->find_built_index(RelationGetRelid(index));
+  TableIndex* shared = table->find_built_index(IndexKey::of(index));
   if (shared == nullptr || shared->partial) return;
+  if (is_computed(index) && shared->entries.stored() == nullptr) return;
   catch_up(index, *shared);
 
-  lock_entries(index);
-  OrderUpkeep& upkeep = shared->upkeep;
-  const uint64_t turnover = table->backlog.turnover;
-  if (!upkeep.is_saved || upkeep.turnover != turnover) {
-    in_new_context("mmrel save",
-                   [&] { write_current_order(relation, index, *table, shared->entries); });
-    upkeep.turnover = turnover;
-    upkeep.is_saved = true;
-    upkeep.last_try = seconds_now();
-  }
-  upkeep.failures = 0;
-  unlock_entries(index);
+  with_entries_locked(index, *table, [&] {
+    OrderUpkeep& upkeep = shared->upkeep;
+    const uint64_t turnover = table->backlog.turnover;
+    if (!upkeep.is_saved || upkeep.turnover != turnover) {
+      in_new_context("mmrel save",
+                     [&] { write_current_order(relation, index, *table, shared->entries); });
+      upkeep.turnover = turnover;
+      upkeep.is_saved = true;
+      upkeep.last_try = seconds_now();
+    }
+    upkeep.failures = 0;
+  });
 }
 
 std::optional<SavedOrder> find_saved_order(Relation relation, Relation index, Table& table) {
   if (!settings().recycle_indexes || RelationUsesLocalBuffers(relation) ||
-      table.mirror != nullptr || !index->rd_index->indisvalid)
+      !index->rd_index->indisvalid) {
     return std::nullopt;
+  }
   const std::optional<SavedOrder> order = read_order_root(TableFile::of(index));
-  const bool fits = order && order->head.file_id == file_id_of(table) &&
-                    order->root.sequence <= end_of_log(table) &&
-                    order->root.circumstances == circumstances_of(index);
+  const bool fits =
+      order && order->root.has_order() && order->head.file_id == table.file_id() &&
+      (table.mirror == nullptr || order->head.version >= kFirstVersionWithOrdersForStandbys) &&
+      order->root.sequence <= end_of_log(table) &&
+      order->root.circumstances == circumstances_of(index);
   return fits ? order : std::nullopt;
 }
 

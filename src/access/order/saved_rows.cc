@@ -1,6 +1,5 @@
 #include "mmrel/access/order/saved_rows.h"
 
-#include "mmrel/pg/relations.h"
 #include "mmrel/storage/row_copy.h"
 
 extern "C" {
@@ -13,7 +12,7 @@ bool SavedRows::read_any_key(RowId row, KeyBuffer& key) {
   const size_t count = IndexRelationGetNumberOfKeyAttributes(index_);
   while (const std::optional<FieldRef> ref = locate(row)) {
     CHECK_FOR_INTERRUPTS();
-    if (shared_.entries.keeps_keys()) return evaluate(row, key);
+    if (ref->address() == nullptr) return evaluate(row, key);
     if (key.read(shared_.entries, *ref, count)) return true;
   }
   return false;
@@ -24,6 +23,7 @@ bool SavedRows::gives_up() {
   return order.failed();
 }
 
+// The reference is null for a key with a column that was added with a default.
 std::optional<FieldRef> SavedRows::locate(RowId row) {
   Partition& partition = table().need(table().rows.partition(row.partition));
   const PartitionGuard guard(partition);
@@ -31,23 +31,21 @@ std::optional<FieldRef> SavedRows::locate(RowId row) {
       partition.state_of(row.slot) != SlotState::kLive) {
     return std::nullopt;
   }
-  return shared_.entries.keeps_keys() ? FieldRef() : shared_.entries.make_ref(row, {});
+  if (!shared_.entries.keeps_keys()) return shared_.entries.make_ref(row, {});
+  const KeySet* stored = shared_.entries.stored();
+  return stored != nullptr && stored->has_keys() ? stored->find(guard, row.slot)
+                                                 : FieldRef(nullptr, {});
 }
 
 bool SavedRows::evaluate(RowId row, KeyBuffer& key) {
-  bool found = false;
   Relation relation = table_open(index_->rd_index->indrelid, AccessShareLock);
-  in_new_context("mmrel key", [&] {
-    as_owner_of(relation, [&] {
-      if (keys_ == nullptr) {
-        MemoryContext outer = MemoryContextSwitchTo(context_);
-        keys_ = make_in<RowKeys>(context_, relation, index_, shared_.entries);
-        MemoryContextSwitchTo(outer);
-      }
-      found = keys_->make(relation, row);
-      if (found) key.assign(shared_.entries, keys_->values());
-    });
-  });
+  if (keys_ == nullptr) {
+    MemoryContext outer = MemoryContextSwitchTo(context_);
+    keys_ = make_in<RowKeys>(context_, relation, index_, shared_.entries);
+    MemoryContextSwitchTo(outer);
+  }
+  const bool found = keys_->make(relation, row);
+  if (found) key.assign(shared_.entries, keys_->values());
   table_close(relation, AccessShareLock);
   return found;
 }

@@ -31,11 +31,8 @@ void create_init_fork(const Locator& locator) {
   log_smgrcreate(&locator, INIT_FORKNUM);
 }
 
-// There is no log, but ANALYZE samples nothing from a file without pages.
-void create_temporary_file(const Locator& locator) {
-  alignas(4096) char page[BLCKSZ] = {};
-  smgrextend(RelationCreateStorage(locator, RELPERSISTENCE_TEMP, true), MAIN_FORKNUM, 0, page,
-             true);
+void create_temporary_file(const Locator& locator, size_t partitions) {
+  cover_temporary_partitions(RelationCreateStorage(locator, RELPERSISTENCE_TEMP, true), partitions);
 }
 
 void create_file(Relation relation, const Locator* locator, char persistence,
@@ -43,7 +40,7 @@ void create_file(Relation relation, const Locator* locator, char persistence,
   switch_to_file(relation, *locator);
   *frozen_xid = RecentXmin;
   *oldest_multixact = GetOldestMultiXactId();
-  if (persistence == RELPERSISTENCE_TEMP) return create_temporary_file(*locator);
+  if (persistence == RELPERSISTENCE_TEMP) return create_temporary_file(*locator, 0);
 
   RelationCreateStorage(*locator, persistence, true);
   const bool permanent = persistence == RELPERSISTENCE_PERMANENT;
@@ -57,7 +54,10 @@ void create_file(Relation relation, const Locator* locator, char persistence,
 // The file is temporary, or was made by this subtransaction.
 void empty_file(Relation relation) {
   empty_table(FileKey::of(relation));
-  if (RelationUsesLocalBuffers(relation)) return;
+  if (RelationUsesLocalBuffers(relation)) {
+    if (RelationGetNumberOfBlocks(relation) > 1) RelationTruncate(relation, 1);
+    return;
+  }
   RelationTruncate(relation, 0);
   write_root(TableFile::of(relation));
 }
@@ -81,7 +81,7 @@ void renew_disk_indexes(Relation relation) {
 void copy_file(Relation relation, const Locator* locator) {
   renew_disk_indexes(relation);
   if (RelationUsesLocalBuffers(relation)) {
-    create_temporary_file(*locator);
+    create_temporary_file(*locator, table_of(relation).rows.partition_count());
     move_temporary_table(FileKey::of(relation), FileKey::of(relation, *locator));
     return RelationDropStorage(relation);
   }
@@ -105,25 +105,14 @@ void copy_file(Relation relation, const Locator* locator) {
   RelationDropStorage(relation);
 }
 
-// BRIN takes the size for the number of blocks that TIDs can name. ANALYZE, which has that index
-// open as well, and everyone else take it for pages that they can read.
-bool is_asked_for_summaries(Relation relation) {
-  if (is_analyzing()) return false;
-  bool asked = false;
-  for (const Oid oid : Members<Oid>(RelationGetIndexList(relation))) {
-    Relation index = RelationIdGetRelation(oid);
-    if (index == nullptr) continue;
-    asked = asked || (index->rd_refcnt > 1 && is_summarizing(index));
-    RelationClose(index);
-  }
-  return asked;
-}
-
+// A file from before format 3 covers its TIDs only once the primary has opened it. BRIN would miss
+// the rows beyond its end.
 uint64 size_of_fork(Relation relation, ForkNumber fork) {
-  if (fork != MAIN_FORKNUM || !is_asked_for_summaries(relation)) {
-    return table_block_relation_size(relation, fork);
-  }
-  return table_of(relation).rows.partition_count() * kBlocksPerPartition * BLCKSZ;
+  const uint64 size = table_block_relation_size(relation, fork);
+  if (fork != MAIN_FORKNUM || !RecoveryInProgress()) return size;
+  const Table* table = find_table(FileKey::of(relation));
+  const size_t partitions = table != nullptr ? table->rows.partition_count() : 0;
+  return std::max<uint64>(size, partitions * kBlocksPerPartition * BLCKSZ);
 }
 
 }  // namespace

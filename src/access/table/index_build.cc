@@ -4,6 +4,7 @@
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/table/scan.h"
 #include "mmrel/txn/reclaim.h"
+#include "mmrel/txn/transaction.h"
 
 extern "C" {
 #include "access/genam.h"
@@ -144,6 +145,8 @@ void scan_for_validation(Relation relation, Relation index, IndexInfo* info, Sna
     index_insert(index, scan.maker().keys, scan.maker().nulls, &tid, relation, check, false, info);
     state->tups_inserted++;
   });
+  // The keys have to be in the log before the snapshot lets go of their rows' slots.
+  if (Writer* writer = find_writer(FileKey::of(relation))) writer->flush();
   count_table_scan(relation, state->htups);
 }
 

@@ -1,5 +1,6 @@
 // VACUUM, and the rewrite that VACUUM FULL and CLUSTER do.
 #include "mmrel/access/attach.h"
+#include "mmrel/access/index/computed.h"
 #include "mmrel/access/order/recycle.h"
 #include "mmrel/access/row_slot.h"
 #include "mmrel/access/table/method.h"
@@ -9,6 +10,7 @@
 #include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/registry.h"
 #include "mmrel/txn/row_change.h"
+#include "mmrel/txn/stored_keys.h"
 
 extern "C" {
 #include "access/genam.h"
@@ -47,12 +49,14 @@ void vacuum(Relation relation, VacuumParams* parameters, BufferAccessStrategy st
     if (const Xid pruned = prune_all(relation, table); precedes(pruned, horizon)) horizon = pruned;
     if (cleans_indexes) sweep(relation, table, indexes);
     // The horizon must not wait there until xids wrap round.
-    table.announce(News::kPruned);
+    table.announce(News::kSorted);
+    retire_unused_key_sets(relation, table);
+    drop_retired_key_sets(TableFile::of(relation), table);
     const Segment::Usage usage = table.rows.usage();
     live_rows = static_cast<double>(usage.live_rows + table.demand.rows);
     dead_rows = static_cast<double>(usage.dead_rows);
   }
-  if (cleans_indexes) indexes.vacuum(std::max(live_rows, 0.0));
+  if (cleans_indexes) indexes.vacuum(table, std::max(live_rows, 0.0));
   indexes.close();
 
   table.uncounted_reclaims = 0;

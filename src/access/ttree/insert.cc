@@ -1,6 +1,7 @@
 // Adding a row's entry to an index, and checking that its key is unique.
 #include "mmrel/access/attach.h"
 #include "mmrel/access/index/build.h"
+#include "mmrel/access/index/computed.h"
 #include "mmrel/access/index/key_locks.h"
 #include "mmrel/access/index/unique.h"
 #include "mmrel/access/ttree/cold_scan.h"
@@ -129,7 +130,7 @@ class NewEntry {
         check_readers_of_key(index_, prefix_, page);
         return true;
       }
-      entries_.release_ref(*ref);
+
       if (result == Insertion::kStale) return false;
     }
     shortage_.relieve(relation_, table_of(relation_));
@@ -162,8 +163,10 @@ bool insert(Relation index, Datum* keys, bool* nulls, ItemPointer tid, Relation 
     info->ii_AmCache = reader =
         make_in<IndexReader>(info->ii_Context, index, entries, info->ii_Context);
   }
+  const RowId row = version_at(*tid).row;
+  store_key(relation, entries, RelationGetDescr(index), row, keys, nulls);
   return with_saved_rows(index, shared, [&](SavedRows* saved) {
-    return NewEntry(relation, index, *reader, keys, nulls, version_at(*tid).row).run(check, saved);
+    return NewEntry(relation, index, *reader, keys, nulls, row).run(check, saved);
   });
 }
 

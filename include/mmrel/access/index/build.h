@@ -12,11 +12,6 @@ IndexBuildResult* build_native(Relation relation, Relation index, IndexInfo* inf
 // Builds the index if it is not in memory. From a saved order, that leaves it partial.
 TableIndex& load_index(Relation relation, Relation index);
 
-// Held to load an index, to make it whole, and to save its order.
-void lock_entries(Relation index);
-bool try_to_lock_entries(Relation index);
-void unlock_entries(Relation index);
-
 // An entry on its way into an index. No slot is freed during a build, so the reference stays good.
 struct BuildItem {
   uint64_t code;  // as in an OrderEntry
@@ -44,7 +39,8 @@ inline Uniqueness uniqueness_of(const IndexInfo* info) {
 
 // Whether the entries can be made straight from the slots, with no expression evaluated.
 inline bool reads_fields(const RowIndex& entries, const IndexInfo* info) {
-  return !entries.keeps_keys() && info->ii_Predicate == NIL && !info->ii_Concurrent;
+  return !entries.keeps_keys() && entries.stored() == nullptr && info->ii_Predicate == NIL &&
+         !info->ii_Concurrent;
 }
 
 // Adds an item without a code for each row that belongs in the index. Returns the number of the

@@ -24,12 +24,14 @@ class KeyMaker {
   ExprState* predicate_;
 };
 
-// For any row in memory. It holds nothing but memory, in the current context.
+// For any row in memory. Only an index without a key set has its expressions and its predicate
+// evaluated. It holds nothing but memory, in the current context.
 class RowKeys {
  public:
   RowKeys(Relation relation, Relation index, RowIndex& entries);
 
-  // False if the row is dead, or has no place in the index.
+  // False if the row is dead, or has no place in the index. Its slot cannot be freed meanwhile,
+  // unless the key is of plain columns.
   bool make(Relation relation, RowId row);
 
   KeyMaker& made() { return maker_; }
@@ -39,11 +41,12 @@ class RowKeys {
   }
 
  private:
-  Segment& rows_;
+  RowIndex& entries_;
   size_t count_;
   TupleDesc descriptor_;
   TupleTableSlot* slot_;
   KeyMaker maker_;
+  KeyBuffer stored_key_{CurrentMemoryContext};
 };
 
 }  // namespace mmrel

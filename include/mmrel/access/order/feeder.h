@@ -14,11 +14,20 @@ enum class Trust : uint8_t {
   kCodesInOrder,  // equal keys may be out of the order of their rows
 };
 
+// Whether a row was there when the index's order was saved.
+enum class Age : uint8_t { kSaved, kLater, kAny };
+
+// The live rows in memory, less those that the index's key set lacks.
+RowSet members_of(const TableIndex& shared, Age age);
+// The same for an index that has just been listed. On a standby, it will catch up with all later
+// rows.
+RowSet first_members_of(TableIndex& shared, Age age);
+
 // No slot may be freed meanwhile. It allocates in the current memory context.
 class Feeder {
  public:
   // `rows` are those that are to get an entry, if the index has a place for them. Each is taken out
-  // of it when it has had its turn.
+  // of it when it has had its turn. `info` has a predicate only if that is yet to be evaluated.
   Feeder(Relation relation, Relation index, IndexInfo* info, RowIndex& entries, RowSet& rows);
 
   // Passes over the entries of any other rows. `flush` has to follow the last.
@@ -32,8 +41,6 @@ class Feeder {
   size_t added() const { return added_; }
 
  private:
-  enum class Belonging : uint8_t { kKnown, kUnknown };
-
   // Where a partition's key fields are. Its control block would be one more cache miss for each
   // row.
   struct Fields {
@@ -46,7 +53,7 @@ class Feeder {
     __builtin_prefetch(&fields_[index_of(row.partition)]);
     rows_.prefetch(row);
   }
-  void add_item(RowId row, uint64_t code, Belonging belonging);
+  void add_item(RowId row, uint64_t code);
   void add_evaluated(RowId row, uint64_t code);
   void merge();
 

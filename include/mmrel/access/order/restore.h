@@ -12,11 +12,15 @@ namespace mmrel {
 void open_partial(Relation relation, Relation index, IndexInfo* info, TableIndex& shared,
                   const SavedOrder& order);
 
-// Loads the table if need be. If the order turns out to be unfit, the rows are sorted instead.
+// Loads the table if need be. If the order turns out to be unfit, the rows are sorted instead. What
+// has been merged stays if this is cancelled.
 void make_whole(Relation index, TableIndex& shared);
 
-// The same, but only if the table is in memory, there is room, and nobody else is at it. Returns
-// whether the index is whole.
+// Whether the index is partial, though its table is in memory and there is room for its entries.
+bool is_ready_to_merge(const TableIndex& shared);
+
+// If it is, and nobody else is at it, merges a small order, or a short stretch of a large one.
+// Returns whether the index is whole.
 bool try_to_make_whole(Relation index, TableIndex& shared);
 
 }  // namespace mmrel

@@ -1,0 +1,234 @@
+#include "mmrel/recovery/open.h"
+
+#include "mmrel/recovery/loader.h"
+#include "mmrel/recovery/outcomes.h"
+#include "mmrel/recovery/restarts.h"
+
+namespace mmrel {
+
+namespace {
+
+// A release that wrote version 1 did not tell standbys what it pruned.
+void refuse_if_unannounced(const TableFile& file, const RootPage& root) {
+  if (root.head.version >= kFirstVersionWithNotices || root.logs[0] == PageNumber::kNone) return;
+  ereport(
+      ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+      errmsg("cannot read mmrel table \"%s\" during recovery", NameStr(file.table_name)),
+      errdetail("Its file is of format version %u.", root.head.version),
+      errhint("Install this release of mmrel on the primary, and call mmrel.checkpoint there."));
+}
+
+// Returns the pages of the log.
+Vector<PageNumber> find_tail(const TableFile& file, Loader& loader, StoredTable& table) {
+  const RootPage& root = loader.reader.root();
+  Vector<PageNumber> pages(loader.memory);
+  size_t unsorted = 0;
+  const auto count = [&](const Batch& batch) {
+    unsorted += sizeof(BatchHead) + batch.records.size();
+    return Fault{};
+  };
+  const uint64_t next_sequence = loader.reader.for_each_batch(count, &pages);
+  table.tail.page = pages.empty() ? PageNumber::kRoot : pages.back();
+  if (next_sequence < root.sorted_sequence) file.fail(table.tail.page, "The log ends too soon.");
+  table.tail.next_sequence = next_sequence;
+  table.tail.root = root.head;
+  table.backlog.log_bytes = unsorted;
+  table.backlog.log_since = table.backlog.neglected_since = seconds_now();
+  return pages;
+}
+
+void find_free_pages(const Loader& loader, const Vector<PageNumber>& log_pages,
+                     StoredTable& table) {
+  Vector<uint32_t> in_use = loader.directory.bytes_by_page(loader.reader.page_count());
+  for (const auto* pages : {&log_pages, &loader.directory_pages}) {
+    for (const PageNumber page : *pages) in_use[static_cast<size_t>(page)] = 1;
+  }
+  size_t end = in_use.size();
+  while (end > 1 && in_use[end - 1] == 0) end--;
+  Vector<PageNumber> unreached(loader.memory);
+  for (size_t page = 1; page < end; page++) {
+    if (in_use[page] == 0) unreached.push_back(static_cast<PageNumber>(page));
+  }
+
+  LogTail& tail = table.tail;
+  tail.free_pages.add(table.account, {unreached.data(), unreached.size()});
+  tail.first_unused = tail.logged_end = end;
+  tail.file_end = in_use.size();
+}
+
+void seal_present(Segment& rows) {
+  rows.for_each_partition([](Partition& partition) {
+    if (!partition.absent()) finish_replay(PartitionGuard(partition));
+  });
+}
+
+// Counts the batches before `end` into the directory, up to the first that is recent or until there
+// are `limit` bytes of them.
+Sorter sort_start(const TableFile& file, Loader& loader, OutcomeSource& outcomes, uint64_t end,
+                  size_t limit) {
+  const RootPage& root = loader.reader.root();
+  Sorter sorter(root.sorted_sequence, loader.directory.size(), outcomes, loader.memory);
+  loader.reader.follow(root.logs[0], PageKind::kLog, [&](PageNumber page, Bytes body) {
+    if (const Fault fault = sorter.add_page(body, end)) file.fail(page, fault);
+    return !sorter.blocker() && sorter.next_sequence() < end && sorter.log_bytes() < limit;
+  });
+  loader.directory.count_in(sorter, seconds_now());
+  return sorter;
+}
+
+void set_recipes(const TableFile& file, StoredTable& table, const Directory& directory,
+                 const Sorter& sorter) {
+  Recipes* recipes = Recipes::create(table.account, directory, &sorter);
+  if (recipes == nullptr) fail_out_of_memory(NameStr(file.table_name));
+  Demand& demand = table.demand;
+  if (demand.recipes != nullptr) table.account.release(demand.recipes);
+  demand.recipes = recipes;
+  demand.unsorted_end = sorter.log_bytes() > 0 ? sorter.next_sequence() : 0;
+}
+
+void leave_absent(const TableFile& file, StoredTable& table, const Directory& directory,
+                  const Sorter& sorter) {
+  const auto has_room = [&](const KeyShape& shape) { return table.rows.declare_key_set(shape); };
+  if (!std::ranges::all_of(directory.key_sets(), has_room)) {
+    fail_out_of_memory(NameStr(file.table_name));
+  }
+  if (directory.size() == 0) return;
+  const auto last = static_cast<PartitionId>(directory.size() - 1);
+  if (table.rows.extend_to(last, Urgency::kWithinLimit) == nullptr) {
+    fail_out_of_memory(NameStr(file.table_name));
+  }
+  set_recipes(file, table, directory, sorter);
+
+  Demand& demand = table.demand;
+  for (size_t number = 0; number < directory.size(); number++) {
+    Partition& partition = table.rows.partition(static_cast<PartitionId>(number));
+    partition.set_absent(true);
+    partition.note_inserts_before(directory[number].inserts_end);
+    demand.rows += directory[number].rows;
+    demand.heat += directory[number].changes;
+  }
+  demand.partitions = directory.size();
+}
+
+void replay_rest(Loader& loader, OutcomeSource& outcomes, uint64_t first, uint64_t end) {
+  if (first == end) return;
+  loader.replay.recover_from(&loader);
+  loader.reader.for_each_batch([&](const Batch& batch) {
+    const uint64_t sequence = batch.head.sequence;
+    if (sequence < first || sequence >= end) return Fault{};
+    report_progress(Activity::kReplayingLog, sequence - first, end - first);
+    return loader.replay.apply_batch(batch, outcomes);
+  });
+  loader.replay.recover_from(nullptr);
+}
+
+// The writer of a saved order may have swept them, and have given their slots to other rows.
+void keep_ended_rows_out_of_orders(Partition& partition) {
+  const PartitionGuard guard(partition);
+  for (size_t slot = 0; (slot = partition.next_pending(guard, slot)) < kMaxSlots; slot++) {
+    const auto id = static_cast<SlotId>(slot);
+    if (Row(guard, id).header().ended) partition.note_refilled(guard, id);
+  }
+}
+
+// On a standby, the startup process writes a page and then waits for a gate: the sort gate after
+// the root, so that no page is used again meanwhile, and the load gate after the log. So every
+// transaction that a batch up to the end depends on has its outcome already.
+void read_rows(const TableFile& file, StoredTable& table, Mirror* mirror, Xid horizon) {
+  Loader loader(file, table, mirror);
+  loader.read_directory();
+  ProvenOutcomes outcomes(horizon);
+  if (mirror != nullptr) {
+    refuse_if_unannounced(file, loader.reader.root());
+    table.tail.root = loader.reader.root().head;
+    table.tail.next_sequence = outcomes.read_restarts(loader.reader);
+  }
+
+  const uint64_t end = end_of_log(table);
+  const Sorter sorter = sort_start(file, loader, outcomes, end, table.backlog.pass_limit());
+  table.demand.unsorted_horizon = horizon;
+  leave_absent(file, table, loader.directory, sorter);
+  replay_rest(loader, outcomes, sorter.next_sequence(), end);
+  table.rows.for_each_partition(keep_ended_rows_out_of_orders);
+  if (mirror == nullptr) cover_partitions(file, table, table.rows.partition_count());
+  seal_present(table.rows);
+}
+
+void forget_rows(StoredTable& table) {
+  table.rows.for_each_partition([](Partition& partition) {
+    partition.close(PartitionGuard(partition));
+    partition.set_absent(false);
+  });
+  Demand& demand = table.demand;
+  if (demand.recipes != nullptr) table.account.release(std::exchange(demand.recipes, nullptr));
+  demand.partitions = demand.rows = demand.first = 0;
+  demand.unsorted_end = 0;
+}
+
+void open_under_gates(const TableFile& file, StoredTable& table, Mirror* mirror, Xid horizon) {
+  in_new_context("mmrel open", [&] { read_rows(file, table, mirror, horizon); });
+  table.mirror = mirror;
+  table.openness = Openness::kRows;
+}
+
+void open_under_sort_gate(const TableFile& file, StoredTable& table, Xid horizon) {
+  Mirror* mirror = nullptr;
+  if (!RecoveryInProgress()) {
+    open_file(file, table);
+  } else if ((mirror = table.account.create<Mirror>(Urgency::kEssential, table.rows)) == nullptr) {
+    fail_out_of_memory(NameStr(file.table_name));
+  }
+  on_failure(
+      [&] { table.demand.load_gate.hold([&] { open_under_gates(file, table, mirror, horizon); }); },
+      [&] {
+        forget_rows(table);
+        if (mirror != nullptr) table.account.destroy(mirror);
+      });
+}
+
+// For batches whose transactions are all known to be over.
+class FinalOutcomes final : public OutcomeSource {
+  Outcome outcome_of(Xid xid) override {
+    return TransactionIdDidCommit(xid) ? Outcome::kOld : Outcome::kAborted;
+  }
+};
+
+}  // namespace
+
+void open_file(const TableFile& file, StoredTable& table) {
+  if (table.openness != Openness::kClosed && table.mirror == nullptr) return;
+  in_new_context("mmrel open", [&] {
+    Loader loader(file, table);
+    loader.read_directory();
+    find_free_pages(loader, find_tail(file, loader, table), table);
+    table.backlog.describe(loader.directory);
+    if (Mirror* mirror = table.mirror) {
+      seal_present(table.rows);
+      table.mirror = nullptr;
+      table.account.destroy(mirror);
+    } else {
+      table.openness = Openness::kFile;
+    }
+  });
+}
+
+void open_rows(const TableFile& file, StoredTable& table, Xid horizon) {
+  table.sort_gate.hold([&] {
+    if (table.openness == Openness::kRows) return;
+    with_progress(table.load_progress, [&] { open_under_sort_gate(file, table, horizon); });
+  });
+}
+
+// No batch from the end of the recipes' own on names an absent partition.
+void follow_root(const TableFile& file, StoredTable& table) {
+  Loader loader(file, table);
+  const PageHead& root = loader.reader.root().head;
+  const bool is_switched = std::exchange(table.tail.root, root).generation != root.generation;
+  if (!is_switched || table.demand.recipes == nullptr) return;
+  loader.read_directory();
+  FinalOutcomes outcomes;
+  set_recipes(file, table, loader.directory,
+              sort_start(file, loader, outcomes, table.demand.unsorted_end, SIZE_MAX));
+}
+
+}  // namespace mmrel

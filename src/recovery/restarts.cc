@@ -1,0 +1,56 @@
+#include "mmrel/recovery/restarts.h"
+
+#include "mmrel/log/restart.h"
+
+namespace mmrel {
+
+// Those that run are prepared, or are the caller's own.
+void log_restart(const TableFile& file, StoredTable& table) {
+  in_new_context("mmrel restart", [&] {
+    const LocalMemory memory = memory_in(CurrentMemoryContext);
+    Vector<Xid> running(memory);
+    Xid last = InvalidTransactionId;
+    FileReader(file).for_each_batch([&](const Batch& batch) {
+      const Xid xid = batch.head.xid;
+      if (batch.head.kind == BatchKind::kTransactional && std::exchange(last, xid) != xid &&
+          TransactionIdIsInProgress(xid)) {
+        running.push_back(xid);
+      }
+      return Fault{};
+    });
+    std::ranges::sort(running, [](Xid a, Xid b) { return precedes(b, a); });
+    running.erase(std::unique(running.begin(), running.end()), running.end());
+
+    LogBuffer records(memory);
+    records.add_restart(ReadNextTransactionId(), {running.data(), running.size()});
+    append_log(file, table, records, InvalidTransactionId);
+  });
+}
+
+uint64_t ProvenOutcomes::read_restarts(FileReader& reader) {
+  return reader.for_each_batch([&](const Batch& batch) {
+    if (batch.head.kind != BatchKind::kFrozen) return Fault{};
+    return for_each_record(batch.records, [&](const Record& record) {
+      if (record.kind != RecordKind::kRestart) return Fault{};
+      if (!Restart::read(record.body)) return kMalformedRecord;
+      const LocalMemory memory = restarts_.get_allocator().memory();
+      restarts_.push_back(
+          {batch.head.sequence, Vector<std::byte>(record.body.begin(), record.body.end(), memory)});
+      return Fault{};
+    });
+  });
+}
+
+// A transaction that had no batch before a restart may go on to write after it.
+Outcome ProvenOutcomes::outcome_of_batch(const BatchHead& head) {
+  const Outcome outcome = ServerOutcomes::outcome_of_batch(head);
+  const auto proves_over = [&](const Logged& restart) {
+    return restart.sequence > head.sequence &&
+           Restart::read({restart.body.data(), restart.body.size()})->proves_over(head.xid);
+  };
+  const bool is_lost = outcome == Outcome::kRecent && std::ranges::any_of(restarts_, proves_over) &&
+                       !TransactionIdDidCommit(head.xid);
+  return is_lost ? Outcome::kAborted : outcome;
+}
+
+}  // namespace mmrel
