@@ -13,15 +13,32 @@ namespace mmrel {
   if (!buffer_.complete()) elog(ERROR, "a version of an mmrel row was reclaimed while in use");
 }
 
-std::optional<Stamp> RowSlot::successor() const {
+std::optional<RowSlot::Successor> RowSlot::successor() const {
   const VersionId version = version_at(base_.base.tts_tid);
   const History history(*partition_, version.row.slot);
   const std::optional<size_t> age = history.age_of(version.tag);
   if (!age) return std::nullopt;
-  if (*age > 0) return history[*age - 1].stamp;
-  if (history.end) return history.end->stamp;
-  if (history.locker) return Stamp{*history.locker, stamp_.command};
+  if (*age > 0)
+    return Successor{history[*age - 1].stamp, false, {version.row, history.tag(*age - 1)}};
+  if (history.end) {
+    return Successor{history.end->stamp, false,
+                     history.forward ? VersionId{*history.forward} : version};
+  }
+  if (history.locker) return Successor{{*history.locker, stamp_.command}, true, version};
   return std::nullopt;
+}
+
+// A tuple is formed as a composite value, whose length and type lie where a stored tuple has its
+// transactions. Newer servers say in these flags which of the two a header is.
+void RowSlot::describe_version(HeapTupleHeader header) const {
+  const std::optional<Successor> ending = successor();
+  header->t_infomask &= ~HEAP_XACT_MASK;
+  if (!ending) header->t_infomask |= HEAP_XMAX_INVALID;
+  if (ending && ending->only_locks) header->t_infomask |= HEAP_XMAX_LOCK_ONLY;
+  header->t_ctid = ending ? tid_of(ending->next) : base_.base.tts_tid;
+  HeapTupleHeaderSetXmin(header, stamp_.xid);
+  HeapTupleHeaderSetXmax(header, ending ? TransactionId{ending->stamp.xid} : InvalidTransactionId);
+  HeapTupleHeaderSetCmin(header, ending ? ending->stamp.command : stamp_.command);
 }
 
 struct RowSlotCallbacks {
@@ -80,7 +97,8 @@ struct RowSlotCallbacks {
     const RowSlot& row = with_origin(slot);
     *is_null = false;
     if (attribute == MinTransactionIdAttributeNumber) return TransactionIdGetDatum(row.stamp_.xid);
-    const Stamp next = row.successor().value_or(Stamp{InvalidTransactionId, row.stamp_.command});
+    const std::optional<RowSlot::Successor> ending = row.successor();
+    const Stamp next = ending ? ending->stamp : Stamp{InvalidTransactionId, row.stamp_.command};
     if (attribute == MaxTransactionIdAttributeNumber) return TransactionIdGetDatum(next.xid);
     return CommandIdGetDatum(next.command);
   }
@@ -115,12 +133,7 @@ struct RowSlotCallbacks {
     HeapTuple tuple = TTSOpsVirtual.copy_heap_tuple(slot);
     tuple->t_self = slot->tts_tid;
     tuple->t_tableOid = slot->tts_tableOid;
-    if (const RowSlot& row = self(slot); row.partition_ != nullptr) {
-      tuple->t_data->t_ctid = slot->tts_tid;
-      HeapTupleHeaderSetXmin(tuple->t_data, row.stamp_.xid);
-      HeapTupleHeaderSetXmax(tuple->t_data, row.successor().value_or(Stamp{}).xid);
-      HeapTupleHeaderSetCmin(tuple->t_data, row.stamp_.command);
-    }
+    if (self(slot).partition_ != nullptr) self(slot).describe_version(tuple->t_data);
     return tuple;
   }
 

@@ -51,8 +51,15 @@ class RowSlot {
   friend struct RowSlotCallbacks;
 
   void complete();
-  // The stamp of whoever replaced, ended or locked the version.
-  std::optional<Stamp> successor() const;
+
+  // Who replaced, ended or locked the version.
+  struct Successor {
+    Stamp stamp;
+    bool only_locks;
+    VersionId next;  // the version itself, unless it was updated
+  };
+  std::optional<Successor> successor() const;
+  void describe_version(HeapTupleHeader header) const;
 
   VirtualTupleTableSlot base_;
   RowBuffer buffer_;
