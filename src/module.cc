@@ -3,6 +3,7 @@
 #include "mmrel/access/shims/alias.h"
 #include "mmrel/access/shims/mask.h"
 #include "mmrel/access/shims/shims.h"
+#include "mmrel/access/shims/user_code.h"
 #include "mmrel/pg/quota_setting.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/query/plan/provider.h"
@@ -48,6 +49,9 @@ PGDLLEXPORT void _PG_init() {
   mmrel::install_drop_hooks();
   mmrel::install_aliases();
   mmrel::install_masks();
+  mmrel::install_user_code_hooks();
+  // After the transaction callbacks, so that it runs before they announce what the commit drops.
+  mmrel::install_file_check();
   mmrel::install_method_rollback();
   mmrel::install_object_hook();
   mmrel::install_utility_hook();

@@ -81,6 +81,8 @@ need_clients() {
   major=$(make_variable MAJORVERSION)
   [[ -f $("$PG_CONFIG" --sharedir)/extension/postgis.control ]] ||
     missing_packages+=("postgresql-$major-postgis-3" "postgresql-$major-postgis-3-scripts")
+  [[ -f $("$PG_CONFIG" --sharedir)/extension/pg_repack.control ]] ||
+    missing_packages+=("postgresql-$major-repack")
 }
 
 # node-postgres and ESLint, beside the program that needs them.

@@ -1,12 +1,41 @@
 #include "mmrel/pg/relations.h"
 
 extern "C" {
+#include "access/table.h"
+#include "catalog/namespace.h"
 #include "utils/builtins.h"
+#include "utils/fmgroids.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
+#include "utils/syscache.h"
 }
 
 namespace mmrel {
+
+Oid peek_at(const RangeVar* name) {
+  if (name->schemaname == nullptr) return RelnameGetRelid(name->relname);
+  return get_relname_relid(name->relname, LookupNamespaceNoError(name->schemaname));
+}
+
+List* peek_at_indexes(Oid table) {
+  Relation catalog = table_open(IndexRelationId, AccessShareLock);
+  ScanKeyData key;
+  ScanKeyInit(&key, Anum_pg_index_indrelid, BTEqualStrategyNumber, F_OIDEQ,
+              ObjectIdGetDatum(table));
+  SysScanDesc scan = systable_beginscan(catalog, IndexIndrelidIndexId, true, nullptr, 1, &key);
+  List* indexes = NIL;
+  while (HeapTuple tuple = systable_getnext(scan)) {
+    const auto* index = reinterpret_cast<Form_pg_index>(GETSTRUCT(tuple));
+    if (index->indislive) indexes = lappend_oid(indexes, index->indexrelid);
+  }
+  systable_endscan(scan);
+  table_close(catalog, AccessShareLock);
+  return indexes;
+}
+
+Oid method_of(Oid relation) {
+  return GetSysCacheOid1(RELOID, Anum_pg_class_relam, ObjectIdGetDatum(relation));
+}
 
 void as_owner_of(Relation relation, Work work) {
   Oid user = InvalidOid;

@@ -8,6 +8,7 @@
 
 extern "C" {
 #include "access/amapi.h"
+#include "access/attmap.h"
 #include "access/multixact.h"
 #include "access/relscan.h"
 #include "access/tableam.h"
@@ -19,6 +20,7 @@ extern "C" {
 #include "catalog/pg_proc.h"
 #include "catalog/storage.h"
 #include "commands/defrem.h"
+#include "commands/event_trigger.h"
 #include "commands/explain.h"
 #if PG_VERSION_NUM >= 180000
 #include "commands/explain_format.h"
@@ -244,6 +246,15 @@ inline void rebuild_index(Oid index, char persistence) {
 #endif
 }
 
+// For each column of `parent`, its number in `partition`.
+inline AttrMap* map_columns_by_name(Relation partition, Relation parent) {
+#if PG_VERSION_NUM >= 160000
+  return build_attrmap_by_name(RelationGetDescr(partition), RelationGetDescr(parent), false);
+#else
+  return build_attrmap_by_name(RelationGetDescr(partition), RelationGetDescr(parent));
+#endif
+}
+
 inline void define_unbuilt_index(Oid table, IndexStmt* statement) {
 #if PG_VERSION_NUM >= 160000
   DefineIndex(table, statement, InvalidOid, InvalidOid, InvalidOid, -1, false, false, false, true,
@@ -334,6 +345,23 @@ inline void check_permissions(const PlannedStmt& statement) {
 }
 
 // Statements
+
+inline bool are_event_triggers_on() {
+#if MMREL_SINCE_17
+  return IsUnderPostmaster && event_triggers;
+#else
+  return IsUnderPostmaster;
+#endif
+}
+
+// Whether ALTER TABLE makes the column's indexes again, from the text of their definitions.
+inline bool remakes_indexes(AlterTableType command) {
+#if MMREL_SINCE_17
+  return command == AT_AlterColumnType || command == AT_SetExpression;
+#else
+  return command == AT_AlterColumnType;
+#endif
+}
 
 // From 18 on, the range table also has an entry for the grouping.
 inline int count_explained_tables(const ExplainState& output) {

@@ -21,6 +21,7 @@ struct Alias {
 
 Alias aliases[std::size(kNativeMethods)];
 size_t alias_count = 0;
+Aliases alias_state = Aliases::kHidden;
 
 Oid& oid_in(CatCTup& entry) { return reinterpret_cast<Form_pg_am>(GETSTRUCT(&entry.tuple))->oid; }
 
@@ -31,13 +32,12 @@ void add_alias(const NativeMethod& method) {
   auto* entry =
       reinterpret_cast<CatCTup*>(reinterpret_cast<char*>(tuple) - offsetof(CatCTup, tuple));
   entry->refcount++;
-  aliases[alias_count++] = {&method, entry, std::exchange(oid_in(*entry), method.stock), false};
+  aliases[alias_count++] = {&method, entry, oid_in(*entry), false};
   ReleaseSysCache(tuple);
 }
 
 void remove_aliases() {
   for (const Alias& alias : std::span(aliases, std::exchange(alias_count, 0))) {
-    oid_in(*alias.entry) = alias.real;
     alias.entry->dead = alias.invalidated;
     alias.entry->refcount--;
   }
@@ -58,16 +58,31 @@ void install_aliases() {
 }
 
 void with_aliases(Work work) {
-  if (alias_count > 0) return work();
+  const bool is_outermost = alias_count == 0;
+  const auto leave = [&] {
+    show_aliases(Aliases::kHidden);
+    if (is_outermost) remove_aliases();
+  };
   PG_TRY();
-  for (const NativeMethod* method : kNativeMethods) add_alias(*method);
+  if (is_outermost) {
+    for (const NativeMethod* method : kNativeMethods) add_alias(*method);
+  }
+  show_aliases(Aliases::kShown);
   work();
   PG_CATCH();
-  remove_aliases();
+  leave();
   PG_RE_THROW();
   PG_END_TRY();
-  remove_aliases();
+  leave();
 }
+
+void show_aliases(Aliases state) {
+  alias_state = state;
+  for (const Alias& alias : std::span(aliases, alias_count))
+    oid_in(*alias.entry) = state == Aliases::kShown ? alias.method->stock : alias.real;
+}
+
+bool are_aliases_shown() { return alias_state == Aliases::kShown; }
 
 Oid oid_of(const NativeMethod& method) {
   for (const Alias& alias : std::span(aliases, alias_count)) {

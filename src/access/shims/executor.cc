@@ -5,6 +5,7 @@
 // prefetches a bitmap's blocks from the table's file, which has no such blocks.
 #include "mmrel/access/shims/mask.h"
 #include "mmrel/access/shims/shims.h"
+#include "mmrel/access/shims/user_code.h"
 #include "mmrel/access/table/method.h"
 
 extern "C" {
@@ -19,7 +20,19 @@ namespace mmrel {
 
 #if MMREL_SINCE_18
 
-void install_executor_hooks() {}
+namespace {
+
+ExecutorRun_hook_type next_run_hook = nullptr;
+
+void run(QueryDesc* query, ScanDirection direction, uint64 count) {
+  without_masks([&] {
+    (next_run_hook != nullptr ? next_run_hook : standard_ExecutorRun)(query, direction, count);
+  });
+}
+
+}  // namespace
+
+void install_executor_hooks() { next_run_hook = std::exchange(ExecutorRun_hook, run); }
 
 #else
 
@@ -61,8 +74,7 @@ class Needs {
   }
 
   void add_indexes(Oid oid) {
-    Relation table = try_relation_open(oid, RowExclusiveLock);
-    if (table == nullptr) return;
+    Relation table = relation_open(oid, NoLock);
     if (is_mmrel(table)) masked = list_concat(masked, RelationGetIndexList(table));
     relation_close(table, NoLock);
   }
@@ -120,9 +132,14 @@ bool stop_prefetching(PlanState* state, void* context) {
   return walk_plan_states(state, stop_prefetching, context);
 }
 
+void execute_masked(const List* indexes, Work work) {
+  if (indexes == NIL) return without_masks(work);
+  with_masks(indexes, MaskedFor::kExecutor, work);
+}
+
 void start(QueryDesc* query, int flags) {
   const Needs needs(query->plannedstmt);
-  with_masks(needs.masked, MaskedFor::kExecutor, [&] {
+  execute_masked(needs.masked, [&] {
     (next_start_hook != nullptr ? next_start_hook : standard_ExecutorStart)(query, flags);
   });
   if (needs.has_bitmap_scan) stop_prefetching(query->planstate, nullptr);
@@ -139,16 +156,16 @@ List* masked_while_running(const QueryDesc* query) {
 }
 
 void run(QueryDesc* query, ScanDirection direction, uint64 count, bool once) {
-  with_masks(masked_while_running(query), MaskedFor::kExecutor, [&] {
+  execute_masked(masked_while_running(query), [&] {
     (next_run_hook != nullptr ? next_run_hook : standard_ExecutorRun)(query, direction, count,
                                                                       once);
   });
 }
 
 void finish(QueryDesc* query) {
-  with_masks(
-      query->plannedstmt->hasModifyingCTE ? masked_while_running(query) : NIL, MaskedFor::kExecutor,
-      [&] { (next_finish_hook != nullptr ? next_finish_hook : standard_ExecutorFinish)(query); });
+  execute_masked(query->plannedstmt->hasModifyingCTE ? masked_while_running(query) : NIL, [&] {
+    (next_finish_hook != nullptr ? next_finish_hook : standard_ExecutorFinish)(query);
+  });
   close_reached_partitions(query);
 }
 

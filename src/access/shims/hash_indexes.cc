@@ -22,10 +22,10 @@ namespace {
 
 // It takes no lock. Should the answer be out of date, the index is refused when it is created.
 bool names_mmrel_table(const RangeVar* name) {
-  const Oid table = RangeVarGetRelid(name, NoLock, true);
+  const Oid table = peek_at(name);
   const Oid mmrel = get_table_am_oid("mmrel", true);
   return OidIsValid(mmrel) && get_rel_relkind(table) != RELKIND_PARTITIONED_TABLE &&
-         GetSysCacheOid1(RELOID, Anum_pg_class_relam, ObjectIdGetDatum(table)) == mmrel;
+         method_of(table) == mmrel;
 }
 
 bool is_unique_index(Oid index) {
@@ -58,7 +58,7 @@ PlannedStmt* choose_hash_method(PlannedStmt* planned) {
       native == names_mmrel_table(statement->relation)) {
     return planned;
   }
-  auto* copy = static_cast<PlannedStmt*>(copyObjectImpl(planned));
+  PlannedStmt* copy = copy_of(planned);
   castNode(IndexStmt, copy->utilityStmt)->accessMethod = pstrdup(native ? "btree" : kMmhash.name);
   return copy;
 }
@@ -66,7 +66,7 @@ PlannedStmt* choose_hash_method(PlannedStmt* planned) {
 void give_up_hashing(Relation table) {
   List* replaced = NIL;
   List* statements = NIL;
-  for_each_index_of(table, [&](Relation index) {
+  for_each_index_definition_of(table, [&](Relation index) {
     if (!is_mmhash(index) || !is_beyond_hash(index)) return;
     replaced = lappend_oid(replaced, RelationGetRelid(index));
     statements = lappend(statements, definition_as_btree(table, index));
@@ -84,6 +84,15 @@ void give_up_hashing(Relation table) {
   }
 }
 
+bool has_unique_mmhash(const RangeVar* table) {
+  const Oid mmhash = oid_of(kMmhash);
+  if (!OidIsValid(mmhash) || !names_mmrel_table(table)) return false;
+  for (const Oid index : Members<Oid>(peek_at_indexes(peek_at(table)))) {
+    if (method_of(index) == mmhash && is_unique_index(index)) return true;
+  }
+  return false;
+}
+
 // The server takes the first index that fits, from the table's cached list. That is in the order of
 // their OIDs, which a restore does not keep.
 void put_mmhashes_last(const RangeVar* referenced) {
@@ -91,7 +100,7 @@ void put_mmhashes_last(const RangeVar* referenced) {
   if (table == nullptr) return;
   List* hashes = NIL;
   if (is_mmrel(table)) {
-    for_each_index_of(table, [&](Relation index) {
+    for_each_index_definition_of(table, [&](Relation index) {
       if (is_mmhash(index)) hashes = lappend_oid(hashes, RelationGetRelid(index));
     });
   }
@@ -110,9 +119,7 @@ void put_mmhashes_last(const RangeVar* referenced) {
 void refuse_mmhash_as_identity(Oid table, const char* index_name) {
   const Oid index = get_relname_relid(index_name, get_rel_namespace(table));
   const Oid mmhash = oid_of(kMmhash);
-  if (OidIsValid(mmhash) &&
-      GetSysCacheOid1(RELOID, Anum_pg_class_relam, ObjectIdGetDatum(index)) == mmhash &&
-      is_unique_index(index)) {
+  if (OidIsValid(mmhash) && method_of(index) == mmhash && is_unique_index(index)) {
     ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
             errmsg("cannot use mmhash index \"%s\" as replica identity", index_name),
             errhint("Use a primary key, or a unique btree index."));

@@ -61,25 +61,6 @@ void take_back_from(SubTransactionId scope) {
   }
 }
 
-void put_in_catalog(Oid index, Oid method) {
-  Relation catalog = table_open(RelationRelationId, RowExclusiveLock);
-  HeapTuple tuple = SearchSysCacheCopy1(RELOID, ObjectIdGetDatum(index));
-  if (tuple == nullptr) elog(ERROR, "cache lookup failed for index %u", index);
-  reinterpret_cast<Form_pg_class>(GETSTRUCT(tuple))->relam = method;
-  // This lock keeps out the server's updates in place, such as those of statistics.
-  ItemPointerData place = tuple->t_self;
-  LockTuple(catalog, &place, ExclusiveLock);
-  CatalogTupleUpdate(catalog, &place, tuple);
-  UnlockTuple(catalog, &place, ExclusiveLock);
-  table_close(catalog, RowExclusiveLock);
-
-  deleteDependencyRecordsForClass(RelationRelationId, index, AccessMethodRelationId,
-                                  DEPENDENCY_NORMAL);
-  const ObjectAddress dependent = {RelationRelationId, index, 0};
-  const ObjectAddress referenced = {AccessMethodRelationId, method, 0};
-  recordDependencyOn(&dependent, &referenced, DEPENDENCY_NORMAL);
-}
-
 }  // namespace
 
 // The server treats a prepared transaction's catalog changes as not yet made.
@@ -98,8 +79,27 @@ void install_method_rollback() {
       nullptr);
 }
 
+void set_catalog_method(Oid relation, Oid method) {
+  Relation catalog = table_open(RelationRelationId, RowExclusiveLock);
+  HeapTuple tuple = SearchSysCacheCopy1(RELOID, ObjectIdGetDatum(relation));
+  if (tuple == nullptr) elog(ERROR, "cache lookup failed for relation %u", relation);
+  reinterpret_cast<Form_pg_class>(GETSTRUCT(tuple))->relam = method;
+  // This lock keeps out the server's updates in place, such as those of statistics.
+  ItemPointerData place = tuple->t_self;
+  LockTuple(catalog, &place, ExclusiveLock);
+  CatalogTupleUpdate(catalog, &place, tuple);
+  UnlockTuple(catalog, &place, ExclusiveLock);
+  table_close(catalog, RowExclusiveLock);
+
+  deleteDependencyRecordsForClass(RelationRelationId, relation, AccessMethodRelationId,
+                                  DEPENDENCY_NORMAL);
+  const ObjectAddress dependent = {RelationRelationId, relation, 0};
+  const ObjectAddress referenced = {AccessMethodRelationId, method, 0};
+  recordDependencyOn(&dependent, &referenced, DEPENDENCY_NORMAL);
+}
+
 void set_index_method(Relation index, Oid method) {
-  put_in_catalog(RelationGetRelid(index), method);
+  set_catalog_method(RelationGetRelid(index), method);
   const Oid handler = GetSysCacheOid1(AMOID, Anum_pg_am_amhandler, ObjectIdGetDatum(method));
   const CachedMethod cached = {method, handler, *GetIndexAmRoutine(handler)};
   remember_cached_method(index);

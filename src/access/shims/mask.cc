@@ -5,12 +5,12 @@
 // clang-format on
 
 #include "mmrel/access/shims/alias.h"
+#include "mmrel/access/table/method.h"
 #include "mmrel/pg/invalidation.h"
 
 extern "C" {
 #include "access/hash.h"
-#include "optimizer/planner.h"
-#include "utils/inval.h"
+#include "access/relation.h"
 #include "utils/lsyscache.h"
 #include "utils/resowner.h"
 }
@@ -26,62 +26,22 @@ struct Face {
 };
 
 struct Mask {
-  Relation index;
-  Face real;
-  Face shown;
+  Relation index = nullptr;  // null while it is closed
+  Face real{};
+  Face shown{};
 
   void show(Look look) const {
+    if (index == nullptr) return;
     const Face& face = look == Look::kMasked ? shown : real;
     index->rd_rel->relam = face.method;
     if (face.families != nullptr) index->rd_opfamily = face.families;
   }
 };
 
-// The masks of one call.
-struct Masks {
-  Masks* outer;
-  MaskedFor purpose;
-  ResourceOwner owner;
-  MemoryContext context;
-  boost::container::flat_map<Oid, Mask, std::less<>, LocalAllocator<std::pair<Oid, Mask>>> by_index{
-      memory_in(context)};
-};
-
-Masks* innermost = nullptr;
-planner_hook_type next_planner_hook = nullptr;
-
-// One index, or all for InvalidOid. An inner mask lies over an outer one of the same index.
-void show_as(const Masks* masks, Look look, Oid index = InvalidOid) {
-  if (masks == nullptr) return;
-  show_as(masks->outer, look, index);
-  if (!OidIsValid(index)) {
-    for (const auto& [oid, mask] : masks->by_index) mask.show(look);
-  } else if (const auto found = masks->by_index.find(index); found != masks->by_index.end()) {
-    found->second.show(look);
-  }
-}
-
-void switch_to(Masks* masks) {
-  show_as(innermost, Look::kReal);
-  innermost = masks;
-  show_as(innermost, Look::kMasked);
-}
-
-// After an error the server closes the indexes.
-[[gnu::noinline]] void under(Masks* masks, Work work) {
-  Masks* const before = innermost;
-  switch_to(masks);
-  PG_TRY();
-  work();
-  PG_FINALLY();
-  switch_to(before);
-  PG_END_TRY();
-}
-
 // The btree families that have the same equality as a hash index's.
-Oid* btree_families_of(Relation index) {
+Oid* btree_families_of(Relation index, MemoryContext context) {
   const int count = IndexRelationGetNumberOfKeyAttributes(index);
-  Oid* families = array_in<Oid>(CurrentMemoryContext, count);
+  Oid* families = array_in<Oid>(context, count);
   for (int column = 0; column < count; column++) {
     const Oid type = index->rd_opcintype[column];
     const List* found = get_mergejoin_opfamilies(
@@ -97,80 +57,184 @@ Oid* btree_families_of(Relation index) {
   return families;
 }
 
-void add_mask(Masks& masks, Oid oid) {
-  if (masks.by_index.contains(oid)) return;
-  Relation index = index_open(oid, AccessShareLock);
-  const NativeMethod* method = native_method_of(index);
-  const bool as_btree = method == &kMmhash && masks.purpose == MaskedFor::kExecutor;
-  if (method == nullptr || (as_btree && !index->rd_index->indisunique)) {
-    return index_close(index, AccessShareLock);
+// The masks of one call. After an error the server closes their indexes.
+struct Masks {
+  Masks* outer;
+  MaskedFor purpose;
+  ResourceOwner owner = CurrentResourceOwner;
+  MemoryContext context = CurrentMemoryContext;
+  boost::container::flat_map<Oid, Mask, std::less<>, LocalAllocator<std::pair<Oid, Mask>>> by_index{
+      memory_in(context)};
+  int times_hidden = 0;
+  bool hides_aliases = false;
+  bool has_closed_masks = false;
+
+  void show(Look look) const {
+    for (const auto& [oid, mask] : by_index) mask.show(look);
   }
 
-  Mask mask = {index, {oid_of(*method), nullptr}, {method->stock, nullptr}};
-  if (as_btree) {
-    MemoryContext outer = MemoryContextSwitchTo(masks.context);
-    under(nullptr, [&] {
-      mask.real.families = index->rd_opfamily;
-      mask.shown = {BTREE_AM_OID, btree_families_of(index)};
-    });
-    MemoryContextSwitchTo(outer);
+  // The mask stays closed if the index is gone, or needs none.
+  Mask open(Oid oid) const {
+    ResourceOwner current = std::exchange(CurrentResourceOwner, owner);
+    Mask mask = {RelationIdGetRelation(oid)};
+    CurrentResourceOwner = current;
+    if (mask.index == nullptr) return mask;
+
+    const NativeMethod* method = native_method_of(mask.index);
+    const bool as_btree = method == &kMmhash && purpose == MaskedFor::kExecutor;
+    if (method == nullptr || (as_btree && !mask.index->rd_index->indisunique)) {
+      close(mask);
+    } else if (as_btree) {
+      mask.real = {oid_of(*method), mask.index->rd_opfamily};
+      mask.shown = {BTREE_AM_OID, btree_families_of(mask.index, context)};
+    } else {
+      mask.real.method = oid_of(*method);
+      mask.shown.method = method->stock;
+    }
+    return mask;
   }
-  masks.by_index.emplace(oid, mask);
+
+  void close(Mask& mask) const {
+    if (mask.index == nullptr) return;
+    mask.show(Look::kReal);
+    ResourceOwner current = std::exchange(CurrentResourceOwner, owner);
+    RelationClose(std::exchange(mask.index, nullptr));
+    CurrentResourceOwner = current;
+  }
+
+  void close_all() {
+    for (auto& [oid, mask] : by_index) close(mask);
+  }
+
+  void open_closed() {
+    for (auto& [oid, mask] : by_index) {
+      if (mask.index == nullptr) mask = open(oid);
+    }
+    has_closed_masks = false;
+  }
+};
+
+Masks* innermost = nullptr;
+
+// Null if there are none, or if they are hidden.
+Masks* shown_masks() {
+  return innermost != nullptr && innermost->times_hidden == 0 ? innermost : nullptr;
 }
 
-// An index is closed under the owner that opened it.
-bool may_change_masks() { return innermost != nullptr && innermost->owner == CurrentResourceOwner; }
+void leave_innermost() {
+  innermost->show(Look::kReal);
+  innermost = innermost->outer;
+}
 
-// The planner would read the root page of what it takes for a btree.
-PlannedStmt* plan_unmasked(Query* query, const char* text, int options, ParamListInfo parameters) {
-  const planner_hook_type plan =
-      next_planner_hook != nullptr ? next_planner_hook : standard_planner;
-  if (innermost == nullptr) return plan(query, text, options, parameters);
-  PlannedStmt* statement = nullptr;
-  under(nullptr, [&] { statement = plan(query, text, options, parameters); });
-  return statement;
+[[gnu::noinline]] void under(Masks& masks, Work work) {
+  hide_masks();
+  innermost = &masks;
+  PG_TRY();
+  work();
+  PG_CATCH();
+  leave_innermost();
+  unhide_masks(Exit::kError);
+  PG_RE_THROW();
+  PG_END_TRY();
+  masks.close_all();
+  innermost = masks.outer;
+  unhide_masks(Exit::kReturn);
+}
+
+// An invalidation reads the catalog's access method back into the relation.
+void mask_again(Oid relation) {
+  const Masks* masks = shown_masks();
+  if (masks == nullptr) return;
+  if (!OidIsValid(relation)) return masks->show(Look::kMasked);
+  const auto found = masks->by_index.find(relation);
+  if (found != masks->by_index.end()) found->second.show(Look::kMasked);
 }
 
 }  // namespace
 
 void install_masks() {
-  next_planner_hook = std::exchange(planner_hook, plan_unmasked);
-  // An invalidation reads the catalog's access method back into the relation.
-  on_invalidation([](Oid relation) { show_as(innermost, Look::kMasked, relation); });
-  // An exit skips PG_FINALLY, and then closes the indexes.
+  on_invalidation(mask_again);
+  // An exit skips PG_CATCH, and then closes the indexes.
   RegisterXactCallback(
       [](XactEvent event, void* /*argument*/) {
-        if (event == XACT_EVENT_ABORT || event == XACT_EVENT_PARALLEL_ABORT) switch_to(nullptr);
+        if (event != XACT_EVENT_ABORT && event != XACT_EVENT_PARALLEL_ABORT) return;
+        while (innermost != nullptr) leave_innermost();
       },
       nullptr);
 }
 
 void with_masks(const List* indexes, MaskedFor purpose, Work work) {
-  if (indexes == NIL) return work();
-  Masks masks = {innermost, purpose, CurrentResourceOwner, CurrentMemoryContext};
-  for (const Oid oid : Members<Oid>(indexes)) add_mask(masks, oid);
-  under(&masks, work);
-  for (const auto& [oid, mask] : masks.by_index) index_close(mask.index, NoLock);
+  Masks masks = {innermost, purpose};
+  under(masks, [&] {
+    for (const Oid oid : Members<Oid>(indexes)) add_mask(oid);
+    work();
+  });
 }
 
-void extend_masks(Oid index) {
-  if (!may_change_masks() || innermost->purpose != MaskedFor::kDdl) return;
-  add_mask(*innermost, index);
-  show_as(innermost, Look::kMasked, index);
+bool is_in_masked_call() { return innermost != nullptr; }
+
+bool is_masking_for(MaskedFor purpose) {
+  return shown_masks() != nullptr && innermost->purpose == purpose;
+}
+
+bool has_anything_to_hide() {
+  return shown_masks() != nullptr && (!innermost->by_index.empty() || are_aliases_shown());
+}
+
+void add_mask(Oid index) {
+  Masks* masks = shown_masks();
+  if (masks == nullptr || masks->by_index.contains(index)) return;
+  const Mask mask = masks->open(index);
+  if (mask.index == nullptr) return;
+  masks->by_index.emplace(index, mask);
+  mask.show(Look::kMasked);
+}
+
+void mask_indexes_of(Oid table) {
+  Relation relation = relation_open(table, NoLock);
+  if (is_mmrel(relation)) {
+    for (const Oid index : Members<Oid>(RelationGetIndexList(relation))) add_mask(index);
+  }
+  relation_close(relation, NoLock);
 }
 
 void release_mask(Oid index) {
-  if (!may_change_masks() || !innermost->by_index.contains(index)) return;
-  const auto found = innermost->by_index.find(index);
-  const Mask mask = found->second;
-  innermost->by_index.erase(found);
-  mask.show(Look::kReal);
-  index_close(mask.index, NoLock);
+  Masks* masks = shown_masks();
+  if (masks == nullptr || !masks->by_index.contains(index)) return;
+  masks->close(masks->by_index.find(index)->second);
+  masks->by_index.erase(index);
 }
 
+// A refresh makes a transient table too, but rebuilds nothing.
 void release_masks_for_rewrite() {
-  if (!may_change_masks() || innermost->purpose != MaskedFor::kDdl) return;
-  while (!innermost->by_index.empty()) release_mask(innermost->by_index.rbegin()->first);
+  Masks* masks = shown_masks();
+  if (masks == nullptr || masks->purpose == MaskedFor::kRefresh) return;
+  masks->close_all();
+  masks->by_index.clear();
+}
+
+void hide_masks() {
+  if (innermost == nullptr || innermost->times_hidden++ > 0) return;
+  innermost->show(Look::kReal);
+  innermost->hides_aliases = are_aliases_shown();
+  show_aliases(Aliases::kHidden);
+}
+
+// The catalog cannot be read on the way out of an error. Whatever catches that is hidden too, and
+// the closed masks are opened when it returns.
+void unhide_masks(Exit exit) {
+  if (innermost == nullptr || --innermost->times_hidden > 0) return;
+  if (innermost->hides_aliases) show_aliases(Aliases::kShown);
+  if (exit == Exit::kReturn && innermost->has_closed_masks) innermost->open_closed();
+  innermost->show(Look::kMasked);
+}
+
+void close_hidden_masks() {
+  for (Masks* masks = innermost; masks != nullptr; masks = masks->outer) {
+    if (masks->times_hidden == 0 || masks->has_closed_masks) continue;
+    masks->close_all();
+    masks->has_closed_masks = true;
+  }
 }
 
 }  // namespace mmrel

@@ -10,12 +10,11 @@
 
 extern "C" {
 #include "access/relation.h"
-#include "access/table.h"
 #include "catalog/objectaccess.h"
 #include "catalog/pg_am.h"
+#include "catalog/pg_inherits.h"
 #include "catalog/toasting.h"
 #include "commands/defrem.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 }
 
@@ -48,7 +47,8 @@ void on_create_index(Relation index) {
     set_index_method(index, oid_of(*method));
     // ALTER COLUMN TYPE may leave the index to be built on first use.
     free_index_at(Ending::kAbort, FileKey::of(table), RelationGetRelid(index));
-    extend_masks(RelationGetRelid(index));
+    // The same statement may go on to adopt it.
+    if (is_masking_for(MaskedFor::kConstraint)) add_mask(RelationGetRelid(index));
   } else {
     refuse_if_beyond_hash(index);
   }
@@ -79,30 +79,14 @@ void on_create(Oid oid) {
   Relation relation = OidIsValid(oid_of(kTtree)) ? RelationIdGetRelation(oid) : nullptr;
   if (relation == nullptr) return;
   const char kind = relation->rd_rel->relkind;
-  if (kind == RELKIND_INDEX) on_create_index(relation);
-  if (kind == RELKIND_PARTITIONED_INDEX && relation->rd_rel->relam == HASH_AM_OID) {
-    on_create_index(relation);
-  }
+  if (kind == RELKIND_INDEX || kind == RELKIND_PARTITIONED_INDEX) on_create_index(relation);
+  if (kind == RELKIND_PARTITIONED_INDEX) mask_for_partitioned_index(relation);
   if (is_table_kind(kind) && OidIsValid(relation->rd_rel->relrewrite)) {
     on_create_rewrite_target(relation);
   } else if (is_table_kind(kind) && is_mmrel(relation)) {
     refuse_unless_allowed();
   }
   RelationClose(relation);
-}
-
-// The table's row as this very command has left it.
-FormData_pg_class latest_form_of(Oid table) {
-  Relation catalog = table_open(RelationRelationId, AccessShareLock);
-  ScanKeyData key;
-  ScanKeyInit(&key, Anum_pg_class_oid, BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(table));
-  SysScanDesc scan = systable_beginscan(catalog, ClassOidIndexId, true, SnapshotSelf, 1, &key);
-  HeapTuple tuple = systable_getnext(scan);
-  FormData_pg_class form = {};
-  if (tuple != nullptr) memcpy(&form, GETSTRUCT(tuple), CLASS_TUPLE_SIZE);
-  systable_endscan(scan);
-  table_close(catalog, AccessShareLock);
-  return form;
 }
 
 // Calls change(index) for each of the table's indexes.
@@ -145,6 +129,8 @@ void on_alter(Oid oid) {
 
 void on_object(ObjectAccessType access, Oid catalog, Oid oid, int column, void* details) {
   if (next_object_hook != nullptr) next_object_hook(access, catalog, oid, column, details);
+  if (access == OAT_POST_ALTER && catalog == InheritsRelationId)
+    mask_for_attached_table(oid, static_cast<ObjectAccessPostAlter*>(details)->auxiliary_id);
   if (catalog != RelationRelationId || column != 0) return;
   if (access == OAT_POST_CREATE) {
     on_create(oid);

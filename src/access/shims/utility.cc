@@ -1,16 +1,16 @@
 // DDL that names a native method, or that would refuse one where it accepts the stock method.
 //
-// A relation is locked here only after the permission check that the statement itself would make,
-// and in the statement's own mode.
+// A statement must take the locks that it takes without mmrel, in the same order, and fail the same
+// checks. So most masks are added from the object hook, when the server has taken its locks. Where
+// it calls no hook in time, the statement's own first lookup is made here, just ahead of it.
 #include "mmrel/access/shims/alias.h"
 #include "mmrel/access/shims/mask.h"
 #include "mmrel/access/shims/shims.h"
+#include "mmrel/access/shims/user_code.h"
 #include "mmrel/access/table/method.h"
 
 extern "C" {
 #include "access/relation.h"
-#include "catalog/pg_inherits.h"
-#include "tcop/utility.h"
 #include "utils/lsyscache.h"
 }
 
@@ -19,99 +19,120 @@ namespace {
 
 ProcessUtility_hook_type next_utility_hook = nullptr;
 
-// What one statement needs.
-struct Shims {
-  List* masked = NIL;
-  MaskedFor purpose = MaskedFor::kDdl;
+// What a statement needs, as far as its text tells.
+struct Needed {
+  MaskedFor masks = MaskedFor::kNothing;
+  bool aliases = false;
+  bool preparation = false;
 };
 
-Oid lock_owned(const RangeVar* name, LOCKMODE mode) {
-  return RangeVarGetRelidExtended(name, mode, RVR_MISSING_OK, RangeVarCallbackOwnsRelation,
-                                  nullptr);
+bool is_native_name(const char* name) {
+  return name != nullptr && std::ranges::any_of(kNativeMethods, [&](const NativeMethod* method) {
+           return strcmp(name, method->name) == 0;
+         });
 }
 
-// Calls visit(relation) for each mmrel table among `root` and its descendants.
-template <typename Visit>
-void for_each_mmrel_table(Oid root, LOCKMODE mode, Visit visit) {
-  if (!OidIsValid(root)) return;
-  for (const Oid oid : Members<Oid>(find_all_inheritors(root, mode, nullptr))) {
-    Relation relation = relation_open(oid, NoLock);
-    if (is_mmrel(relation)) visit(relation);
-    relation_close(relation, NoLock);
+// Null if the command adds none.
+const Constraint* constraint_in(const AlterTableCmd& command) {
+  return command.subtype == AT_AddConstraint ? node_if<Constraint>(command.def, T_Constraint)
+                                             : nullptr;
+}
+
+// The tables that the command's foreign keys refer to, if they have an mmhash to be passed over.
+List* hashed_references_in(const AlterTableCmd& command) {
+  List* names = NIL;
+  const auto add = [&](const Constraint* constraint) {
+    if (constraint != nullptr && constraint->contype == CONSTR_FOREIGN &&
+        has_unique_mmhash(constraint->pktable)) {
+      names = lappend(names, constraint->pktable);
+    }
+  };
+  add(constraint_in(command));
+  if (command.subtype == AT_AddColumn) {
+    for (const auto* constraint :
+         Members<Constraint*>(castNode(ColumnDef, command.def)->constraints))
+      add(constraint);
   }
+  return names;
 }
 
-void mask_indexes_under(Shims& shims, Oid root, LOCKMODE mode) {
-  for_each_mmrel_table(root, mode, [&](Relation table) {
-    shims.masked = list_concat(shims.masked, RelationGetIndexList(table));
-  });
+// Null unless the command makes an index the replica identity.
+const char* identity_index_in(const AlterTableCmd& command) {
+  return command.subtype == AT_ReplicaIdentity ? castNode(ReplicaIdentityStmt, command.def)->name
+                                               : nullptr;
 }
 
-bool is_partitioned(Oid table) { return get_rel_relkind(table) == RELKIND_PARTITIONED_TABLE; }
+// Null unless the command is ALTER INDEX ... ATTACH PARTITION, which has no bound.
+const RangeVar* attached_index_in(const AlterTableCmd& command) {
+  if (command.subtype != AT_AttachPartition) return nullptr;
+  const auto* partition = castNode(PartitionCmd, command.def);
+  return partition->bound == nullptr ? partition->name : nullptr;
+}
+
+Needed needs_of_alter(const AlterTableStmt& statement) {
+  Needed needed = {statement.relation->inh ? MaskedFor::kPartitions : MaskedFor::kNothing};
+  for (const auto* command : Members<AlterTableCmd*>(statement.cmds)) {
+    const Constraint* constraint = constraint_in(*command);
+    if (command->subtype == AT_AttachPartition) needed.masks = MaskedFor::kPartitions;
+    if (constraint != nullptr && constraint->indexname != nullptr) {
+      needed.masks = MaskedFor::kConstraint;
+      needed.preparation = true;
+    }
+    needed.aliases |= remakes_indexes(command->subtype) ||
+                      (constraint != nullptr && is_native_name(constraint->access_method));
+    needed.preparation |=
+        command->subtype == AT_SetAccessMethod || identity_index_in(*command) != nullptr ||
+        attached_index_in(*command) != nullptr || hashed_references_in(*command) != NIL;
+  }
+  return needed;
+}
+
+Needed needs_of(Node* statement) {
+  if (IsA(statement, RefreshMatViewStmt)) return {MaskedFor::kRefresh, false, true};
+  if (IsA(statement, AlterTableStmt)) return needs_of_alter(*castNode(AlterTableStmt, statement));
+  const auto* index = castNode(IndexStmt, statement);
+  return {index->relation->inh && !index->concurrent ? MaskedFor::kPartitions : MaskedFor::kNothing,
+          is_native_name(index->accessMethod)};
+}
 
 // Without a name, SET ACCESS METHOD means the default.
-bool leaves_mmrel(const AlterTableCmd& command) {
-  return command.subtype == AT_SetAccessMethod &&
-         strcmp(command.name != nullptr ? command.name : default_table_access_method, "mmrel") != 0;
-}
-
-// The server compares the partition's indexes with the parent's, method included.
-void prepare_attach(Shims& shims, const PartitionCmd& command) {
-  const Oid child = lock_owned(command.name, AccessExclusiveLock);
-  if (get_rel_relkind(child) == RELKIND_INDEX) shims.masked = lappend_oid(shims.masked, child);
-  mask_indexes_under(shims, child, AccessExclusiveLock);
-}
-
-void prepare_constraint(Shims& shims, Oid target, bool recurses, const Constraint& constraint) {
-  const ConstrType type = constraint.contype;
-  if (type == CONSTR_FOREIGN) put_mmhashes_last(constraint.pktable);
-  if (type != CONSTR_PRIMARY && type != CONSTR_UNIQUE && type != CONSTR_EXCLUSION) return;
-  if (constraint.indexname != nullptr || (recurses && is_partitioned(target))) {
-    mask_indexes_under(shims, target, ShareLock);
-  }
-}
-
-// A new column's foreign keys are not among the statement's commands. IF NOT EXISTS may skip them.
-void prepare_new_column(AlterTableStmt* statement, LOCKMODE mode, const ColumnDef& column) {
-  for (const auto* constraint : Members<Constraint*>(column.constraints)) {
-    if (constraint->contype != CONSTR_FOREIGN) continue;
-    const Oid target = AlterTableLookupRelation(statement, mode);
-    if (OidIsValid(target) && get_attnum(target, column.colname) == InvalidAttrNumber)
-      put_mmhashes_last(constraint->pktable);
-  }
-}
-
-void prepare_to_leave(Oid target) {
+void prepare_new_method(Oid target, const char* name) {
+  const Oid method = get_table_am_oid(name != nullptr ? name : default_table_access_method, true);
   Relation table = relation_open(target, NoLock);
-  if (is_mmrel(table) && !RELATION_IS_OTHER_TEMP(table)) give_up_hashing(table);
+  if (RELKIND_HAS_TABLE_AM(table->rd_rel->relkind) && !RELATION_IS_OTHER_TEMP(table) &&
+      OidIsValid(method) && method != table->rd_rel->relam) {
+    if (is_mmrel(table)) give_up_hashing(table);
+    adopt_file_if_of(method, table);
+  }
   relation_close(table, NoLock);
 }
 
-void prepare_alter(Shims& shims, AlterTableStmt* statement) {
-  const LOCKMODE mode = AlterTableGetLockLevel(statement->cmds);
-  for (const auto* command : Members<AlterTableCmd*>(statement->cmds)) {
-    const AlterTableType type = command->subtype;
-    if (type == AT_AddColumn)
-      prepare_new_column(statement, mode, *castNode(ColumnDef, command->def));
-    const bool constrains = type == AT_AddConstraint && IsA(command->def, Constraint);
-    if (!constrains && type != AT_AttachPartition && type != AT_ReplicaIdentity &&
-        !leaves_mmrel(*command)) {
-      continue;
-    }
-    const Oid target = AlterTableLookupRelation(statement, mode);
-    if (!OidIsValid(target)) return;
+// ADD COLUMN IF NOT EXISTS may skip the column, and its foreign keys with it.
+bool adds_existing_column(Oid target, const AlterTableCmd& command) {
+  return command.subtype == AT_AddColumn &&
+         get_attnum(target, castNode(ColumnDef, command.def)->colname) != InvalidAttrNumber;
+}
 
-    if (constrains) {
-      prepare_constraint(shims, target, statement->relation->inh,
-                         *castNode(Constraint, command->def));
-    } else if (type == AT_AttachPartition) {
-      prepare_attach(shims, *castNode(PartitionCmd, command->def));
-    } else if (type == AT_SetAccessMethod) {
-      prepare_to_leave(target);
-    } else if (const char* index = castNode(ReplicaIdentityStmt, command->def)->name) {
-      refuse_mmhash_as_identity(target, index);
-    }
+void prepare_alter(AlterTableStmt* statement) {
+  const Oid target = AlterTableLookupRelation(statement, AlterTableGetLockLevel(statement->cmds));
+  if (!OidIsValid(target)) return;
+  for (const auto* command : Members<AlterTableCmd*>(statement->cmds)) {
+    if (command->subtype == AT_SetAccessMethod) prepare_new_method(target, command->name);
+    if (const char* index = identity_index_in(*command)) refuse_mmhash_as_identity(target, index);
+    if (const RangeVar* index = attached_index_in(*command)) mask_for_attached_index(target, index);
+    if (adds_existing_column(target, *command)) continue;
+    for (const RangeVar* referenced : Members<RangeVar*>(hashed_references_in(*command)))
+      put_mmhashes_last(referenced);
   }
+  if (is_masking_for(MaskedFor::kConstraint)) mask_indexes_of(target);
+}
+
+void prepare(Node* statement) {
+  if (IsA(statement, AlterTableStmt)) return prepare_alter(castNode(AlterTableStmt, statement));
+  const Oid view =
+      RangeVarGetRelidExtended(castNode(RefreshMatViewStmt, statement)->relation, ExclusiveLock,
+                               RVR_MISSING_OK, kCheckMayRefresh, nullptr);
+  if (OidIsValid(view)) mask_indexes_of(view);
 }
 
 bool needs_shims(const Node* statement) {
@@ -122,22 +143,17 @@ bool needs_shims(const Node* statement) {
          !XactReadOnly && !IsInParallelMode() && OidIsValid(oid_of(kTtree));
 }
 
-Shims prepare(Node* statement) {
-  Shims shims;
-  if (IsA(statement, RefreshMatViewStmt)) {
-    shims.purpose = MaskedFor::kRefresh;
-    const Oid view =
-        RangeVarGetRelidExtended(castNode(RefreshMatViewStmt, statement)->relation, ExclusiveLock,
-                                 RVR_MISSING_OK, kCheckMayRefresh, nullptr);
-    mask_indexes_under(shims, view, ExclusiveLock);
-  } else if (IsA(statement, AlterTableStmt)) {
-    prepare_alter(shims, castNode(AlterTableStmt, statement));
-  } else if (const auto* index = castNode(IndexStmt, statement);
-             !index->concurrent && index->relation->inh &&
-             is_partitioned(RangeVarGetRelid(index->relation, NoLock, true))) {
-    mask_indexes_under(shims, lock_owned(index->relation, ShareLock), ShareLock);
-  }
-  return shims;
+void run_shimmed(Node* statement, ProcessUtilityContext context, Work run) {
+  const Needed needed = needs_of(statement);
+  const auto run_with_preparation = [&] {
+    if (!needed.preparation) return run();
+    run_prepared(
+        statement, context, [&] { prepare(statement); }, run);
+  };
+  with_masks(NIL, needed.masks, [&] {
+    if (needed.aliases) return with_aliases(run_with_preparation);
+    run_with_preparation();
+  });
 }
 
 void process_utility(PlannedStmt* planned, const char* text, bool read_only,
@@ -148,12 +164,13 @@ void process_utility(PlannedStmt* planned, const char* text, bool read_only,
     (next_utility_hook != nullptr ? next_utility_hook : standard_ProcessUtility)(
         planned, text, read_only, context, parameters, environment, receiver, completion);
   };
-  if (!needs_shims(planned->utilityStmt)) return run();
-
-  planned = choose_hash_method(planned);
-  const Shims shims = prepare(planned->utilityStmt);
-  explain_foreign_keys(
-      [&] { with_aliases([&] { with_masks(shims.masked, shims.purpose, run); }); });
+  without_masks([&] {
+    close_hidden_masks();
+    planned = choose_repack_method(planned);
+    if (!needs_shims(planned->utilityStmt)) return run();
+    planned = choose_hash_method(planned);
+    explain_foreign_keys([&] { run_shimmed(planned->utilityStmt, context, run); });
+  });
 }
 
 }  // namespace

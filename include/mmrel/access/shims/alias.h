@@ -8,8 +8,14 @@ namespace mmrel {
 
 void install_aliases();
 
-// Calls may nest.
+// For use inside with_masks, which has hidden the aliases of an outer call.
 void with_aliases(Work work);
+
+enum class Aliases : uint8_t { kHidden, kShown };
+
+// Only inside with_aliases is there anything to show. These read no catalog.
+void show_aliases(Aliases state);
+bool are_aliases_shown();
 
 // The method's own OID, under an alias too. Invalid if this database's extension lacks the method.
 Oid oid_of(const NativeMethod& method);
