@@ -129,6 +129,11 @@ answers_match(
     $node,
     with_code_inside('ddl_command_end', $ADOPT, 'DROP TABLE t CASCADE'),
     'or drops it');
+answers_match($node, <<~'SQL', 'indexes that need no mask are left as they are');
+    CREATE INDEX u_brin ON u USING brin (n); CREATE INDEX u_hash ON u USING hash (n);
+    INSERT INTO u VALUES (1, 1) ON CONFLICT DO NOTHING;
+    REINDEX INDEX CONCURRENTLY u_brin; REINDEX INDEX CONCURRENTLY u_hash
+    SQL
 twins_match($node, 'the tables');
 
 $node->stop;

@@ -79,16 +79,16 @@ struct Masks {
     Mask mask = {RelationIdGetRelation(oid)};
     CurrentResourceOwner = current;
     if (mask.index == nullptr) return mask;
+    mask.real.method = mask.index->rd_rel->relam;
 
     const NativeMethod* method = native_method_of(mask.index);
     const bool as_btree = method == &kMmhash && purpose == MaskedFor::kExecutor;
     if (method == nullptr || (as_btree && !mask.index->rd_index->indisunique)) {
       close(mask);
     } else if (as_btree) {
-      mask.real = {oid_of(*method), mask.index->rd_opfamily};
+      mask.real.families = mask.index->rd_opfamily;
       mask.shown = {BTREE_AM_OID, btree_families_of(mask.index, context)};
     } else {
-      mask.real.method = oid_of(*method);
       mask.shown.method = method->stock;
     }
     return mask;
