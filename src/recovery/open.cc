@@ -113,7 +113,8 @@ void leave_absent(const TableFile& file, StoredTable& table, const Directory& di
 void replay_rest(Loader& loader, OutcomeSource& outcomes, uint64_t first, uint64_t end) {
   if (first == end) return;
   loader.replay.recover_from(&loader);
-  loader.reader.for_each_batch([&](const Batch& batch) {
+  // The loader's own reader turns to the pages of partitions meanwhile.
+  FileReader(loader.reader).for_each_batch([&](const Batch& batch) {
     const uint64_t sequence = batch.head.sequence;
     if (sequence < first || sequence >= end) return Fault{};
     report_progress(Activity::kReplayingLog, sequence - first, end - first);
