@@ -71,7 +71,7 @@ void describe_relation(PlannerInfo* root, Oid oid, bool is_parent, RelOptInfo* i
     info->rel_parallel_workers = 0;
   }
   if (!is_parent && is_mmrel(relation)) {
-    if (info->rel_parallel_workers < 0) {
+    if (info->rel_parallel_workers < 0 && !RelationUsesLocalBuffers(relation)) {
       info->rel_parallel_workers = count_workers(table_of(relation));
     }
     // The planner matches row comparisons only with btree indexes, so an ordered one poses as that.
@@ -96,6 +96,11 @@ void estimate_table_size(Relation relation, int32* /*widths*/, BlockNumber* page
                          double* all_visible) {
   *pages = 0;
   *all_visible = 0;
+  // A query of another session's temporary table fails only when it is run.
+  if (RELATION_IS_OTHER_TEMP(relation)) {
+    *rows = kLeastRowsBeforeAnalyze;
+    return;
+  }
   const Table& table = table_of(relation);
   *rows = std::round(count_rows(table.rows)) + static_cast<double>(table.demand.rows);
   if (relation->rd_rel->reltuples < 0 && !relation->rd_rel->relhassubclass) {

@@ -8,6 +8,7 @@
 #include "mmrel/txn/quotas.h"
 
 extern "C" {
+#include "access/parallel.h"
 #include "storage/latch.h"
 #include "storage/predicate.h"
 }
@@ -50,6 +51,18 @@ Table& add_table(Relation relation) {
   Table& table = publish(*created);
   if (&table != created) arena.destroy(created);
   return table;
+}
+
+// For heap, the buffer manager makes these checks.
+void refuse_foreign_temporary(Relation relation) {
+  if (RELATION_IS_OTHER_TEMP(relation)) {
+    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+            errmsg("cannot access temporary tables of other sessions"));
+  }
+  if (RelationUsesLocalBuffers(relation) && IsParallelWorker()) {
+    ereport(ERROR, errcode(ERRCODE_INVALID_TRANSACTION_STATE),
+            errmsg("cannot access temporary tables during a parallel operation"));
+  }
 }
 
 // The processor gives up within one step.
@@ -103,11 +116,7 @@ Table* find_table(const FileKey& key) {
 }
 
 Table& register_table(Relation relation) {
-  // For heap, the buffer manager makes this check.
-  if (RELATION_IS_OTHER_TEMP(relation)) {
-    ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-            errmsg("cannot access temporary tables of other sessions"));
-  }
+  refuse_foreign_temporary(relation);
   Table* found = find_table(FileKey::of(relation));
   Table& table = found != nullptr ? *found : add_table(relation);
   table.file.table_name = relation->rd_rel->relname;

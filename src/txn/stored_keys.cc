@@ -74,7 +74,8 @@ void drop_retired_key_sets(const TableFile& file, Table& table) {
     if (!awaits_drop(*set)) continue;
     LogBuffer record(memory_in(CurrentMemoryContext));
     record.add_key_set_drop(set->shape().id);
-    append_log(file, table, record, InvalidTransactionId);
+    // The gate keeps out a copy of the file.
+    table.sort_gate.hold([&] { append_log(file, table, record, InvalidTransactionId); });
     set->is_dropped = true;
   }
 }

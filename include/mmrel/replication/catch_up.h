@@ -8,6 +8,7 @@ namespace mmrel {
 
 // Backends share this lock for as long as they hold references to rows that are in no index yet,
 // and the startup process takes it to sweep. If they keep it waiting, that is a recovery conflict.
+// It may have the load gate then, so they recover no partition meanwhile.
 LOCKTAG tag_of_slots(const Table& table);
 void keeping_slots(const Table& table, Work work);
 

@@ -13,9 +13,7 @@
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/pg/default_settings.h"
-#include "mmrel/replication/catch_up.h"
 #include "mmrel/storage/row_copy.h"
-#include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/transaction.h"
 
 extern "C" {
@@ -116,13 +114,6 @@ std::optional<Predecessor> predecessor_of(const TableIndex& created) {
   return found;
 }
 
-void fill_from_members(Relation relation, Relation index, IndexInfo* info, TableIndex& created) {
-  created.table.recover_all();
-  prune_all(relation, created.table);
-  RowSet rows = first_members_of(created, Age::kAny);
-  Feeder(relation, index, info, created.entries, rows).add_rest();
-}
-
 void name_index(void* index) {
   errcontext("while loading index \"%s\"", RelationGetRelationName(static_cast<Relation>(index)));
 }
@@ -140,7 +131,8 @@ void build_again(Relation relation, Relation index, Table& table) {
     if (const auto order = evaluates ? std::nullopt : find_saved_order(relation, index, table)) {
       open_partial(relation, index, info, created, *order);
     } else if (stored != nullptr || table.mirror != nullptr) {
-      fill_from_members(relation, index, info, created);
+      table.recover_all();
+      add_first_members(relation, index, info, created, Age::kAny);
     } else {
       fill_from_rows(relation, index, info, created.entries);
     }
@@ -169,8 +161,7 @@ void load_unless_rivalled(Relation relation, Relation index, Table& table) {
   if (table.find_built_index(IndexKey::of(index)) != nullptr) return;
   ErrorContextCallback context = {error_context_stack, name_index, index};
   error_context_stack = &context;
-  keeping_slots(table,
-                [&] { as_owner_of(relation, [&] { build_again(relation, index, table); }); });
+  as_owner_of(relation, [&] { build_again(relation, index, table); });
   error_context_stack = context.previous;
 }
 

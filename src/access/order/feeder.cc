@@ -3,6 +3,8 @@
 #include "mmrel/access/mmhash/method.h"
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/access/ttree/sort.h"
+#include "mmrel/replication/catch_up.h"
+#include "mmrel/txn/reclaim.h"
 
 namespace mmrel {
 namespace {
@@ -25,12 +27,21 @@ RowSet members_of(const TableIndex& shared, Age age) {
   return {shared.table.rows, bulk_memory_in(CurrentMemoryContext), choose};
 }
 
-RowSet first_members_of(TableIndex& shared, Age age) {
-  LWLockAcquire(&shared.table.sweep_lock, LW_EXCLUSIVE);
-  RowSet rows = members_of(shared, age);
-  shared.replayed_rows.clear();
-  LWLockRelease(&shared.table.sweep_lock);
-  return rows;
+// Aborted versions go first, since the index may have been dropped while they were made.
+size_t add_first_members(Relation relation, Relation index, IndexInfo* info, TableIndex& shared,
+                         Age age) {
+  Table& table = shared.table;
+  size_t count = 0;
+  prune_all(relation, table);
+  keeping_slots(table, [&] {
+    LWLockAcquire(&table.sweep_lock, LW_EXCLUSIVE);
+    RowSet rows = members_of(shared, age);
+    shared.replayed_rows.clear();
+    LWLockRelease(&table.sweep_lock);
+    count = rows.size();
+    Feeder(relation, index, info, shared.entries, rows).add_rest();
+  });
+  return count;
 }
 
 Feeder::Feeder(Relation relation, Relation index, IndexInfo* info, RowIndex& entries, RowSet& rows)

@@ -5,7 +5,6 @@
 #include "mmrel/access/order/feeder.h"
 #include "mmrel/pg/relations.h"
 #include "mmrel/replication/catch_up.h"
-#include "mmrel/txn/reclaim.h"
 
 extern "C" {
 #include "access/table.h"
@@ -107,7 +106,6 @@ void merge_if_partial(Relation index, TableIndex& shared, size_t blocks) {
 
 }  // namespace
 
-// Aborted versions go first, since the index may have been dropped while they were made.
 void open_partial(Relation relation, Relation index, IndexInfo* info, TableIndex& shared,
                   const SavedOrder& order) {
   Table& table = shared.table;
@@ -121,11 +119,7 @@ void open_partial(Relation relation, Relation index, IndexInfo* info, TableIndex
       changed.push_back({partition.id(), {}});
   });
   table.await_all({changed.data(), changed.size()});
-  prune_all(relation, table);
-  RowSet rows = first_members_of(shared, Age::kLater);
-  shared.patched_rows = rows.size();
-  Feeder(relation, index, info, shared.entries, rows).add_rest();
-
+  shared.patched_rows = add_first_members(relation, index, info, shared, Age::kLater);
   shared.provenance = Provenance::kSavedOrder;
   shared.upkeep.is_saved = order.head.version == kFormatVersion;
   shared.upkeep.turnover = table.backlog.turnover - shared.patched_rows;

@@ -19,9 +19,10 @@ enum class Age : uint8_t { kSaved, kLater, kAny };
 
 // The live rows in memory, less those that the index's key set lacks.
 RowSet members_of(const TableIndex& shared, Age age);
-// The same for an index that has just been listed. On a standby, it will catch up with all later
-// rows.
-RowSet first_members_of(TableIndex& shared, Age age);
+// Gives those rows their entries in an index that has just been listed, and returns their number.
+// On a standby, the index will catch up with all later rows.
+size_t add_first_members(Relation relation, Relation index, IndexInfo* info, TableIndex& shared,
+                         Age age);
 
 // No slot may be freed meanwhile. It allocates in the current memory context.
 class Feeder {
