@@ -30,6 +30,11 @@ Account& account() {
 
 // A table in the making. Whatever happens to it, it must stay sound.
 struct Recovered {
+  // So that the keys in a bin, which has no declarations, count.
+  Recovered() {
+    constexpr Width kKeyWidths[] = {Width::kVariable, Width{2}};
+    rows.declare_key_set({KeySetId{1}, kKeyWidths});
+  }
   ~Recovered() {
     const char* fault = test::verify(rows);
     require(fault == nullptr, fault);

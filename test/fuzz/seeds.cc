@@ -35,11 +35,17 @@ Buffer make_log(test::Random& random, const Layout& layout) {
   for (uint32_t id = 0; id < 2; id++) {
     buffer.add_open({0, BatchKind::kFrozen, 0}, PartitionId{id}, layout);
   }
+  constexpr Width kKeyWidths[] = {Width::kVariable, Width{2}};
+  buffer.add_key_set({KeySetId{1}, kKeyWidths});
+  buffer.add_key_set({KeySetId{2}, {}});
+  buffer.add_restart(kRecent + 8, std::array{kRecent});
   for (uint16_t slot = 0; slot < 4; slot++) {
     const RowId row = {PartitionId{slot % 2U}, SlotId{slot}};
     const Author author = by(slot < 3 ? kOld + 4 * slot : kRecent);
     test::Cells cells = test::random_cells(random, layout);
     buffer.add_insert(author, row, layout, test::values_of(cells));
+    buffer.add_key(author, row, KeySetId{1}, test::values_of({"a key of its row", "ab"}));
+    buffer.add_key(author, row, KeySetId{2}, {});
     buffer.add_update(author, row, layout, test::change_some(random, layout, cells));
     buffer.add_end(by(kAborted), row, EndCause::kDeleted, {});
     if (slot < 2) continue;
@@ -58,6 +64,8 @@ Buffer make_log(test::Random& random, const Layout& layout) {
   buffer.add_insert(by(kOld), {PartitionId{0}, SlotId{4}}, layout, test::values_of(cells));
   buffer.add_copy(by(kOld), {PartitionId{0}, SlotId{5}}, layout, test::values_of(cells), SlotId{4},
                   large);
+
+  buffer.add_key_set_drop(KeySetId{2});
 
   Buffer log;
   for (uint64_t sequence = 0; !buffer.empty();) {

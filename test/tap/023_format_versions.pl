@@ -1,9 +1,9 @@
 # The files that each format version has written can be read, changed and recovered.
 #
 # data/format_version_N.gz is the file of an mmrel table that went through @HISTORY, with the LSNs
-# of its pages set to zero, and order_version_N.gz that of its index. Here the heap twin goes through
-# the same history under the same xids, so the commit log says about the file's unsorted batches what
-# it said where they were written.
+# of its pages set to zero, order_version_N.gz that of its primary key, and computed_version_N.gz that
+# of its computed index. Here the heap twin goes through the same history under the same xids, so the
+# commit log says about the file's unsorted batches what it said where they were written.
 #
 # With NEW_SAMPLES set to a folder, this first writes such files there for the current version.
 
@@ -16,12 +16,17 @@ use IO::Compress::Gzip     qw(gzip);
 use IO::Uncompress::Gunzip qw(gunzip $GunzipError);
 use MmrelLoad              qw(replay start_standby);
 use MmrelTest
-    qw(crash fails_with on_both recovery_figure rows_match start_node twins_match without_checksums);
+    qw(answers_match crash fails_with on_both recovery_figure rows_match start_node twins_match
+    without_checksums);
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
 my $FIRST_XID = 2000;
-my $CREATE    = 'CREATE TABLE item (id int PRIMARY KEY, n bigint, tag uuid, note text)';
+my $KEY = q{('k' || id)::bytea::text};
+my $CREATE    = <<~"SQL";
+    CREATE TABLE item (id int PRIMARY KEY, n bigint, tag uuid, note text);
+    CREATE INDEX computed ON item (($KEY)) WHERE id % 3 <> 1
+    SQL
 my $WIDEN     = q{ALTER TABLE item ADD extra text DEFAULT 'by default'};
 
 # One transaction each.
@@ -56,7 +61,9 @@ my @HISTORY = (
 );
 
 my @INITDB  = without_checksums();
-my %SAMPLES = (format => 'in_memory.item', order => 'in_memory.item_pkey');
+my %SAMPLES =
+    (format => 'in_memory.item', order => 'in_memory.item_pkey', computed => 'in_memory.computed');
+my %FIRST_VERSION = (format => 1, order => 2, computed => 3);
 
 sub start_before_history {
     my ($name, $statements) = @_;
@@ -124,7 +131,7 @@ sub start_with_samples {
     $node->safe_psql('template1', "CREATE DATABASE $_ TEMPLATE postgres") for @DATABASES;
 
     my %files;
-    for my $kind (grep { $_ eq 'format' || $version > 1 } keys %SAMPLES) {
+    for my $kind (grep { $version >= $FIRST_VERSION{$_} } keys %SAMPLES) {
         gunzip("$FindBin::RealBin/data/${kind}_version_$version.gz", \my $contents)
             or croak $GunzipError;
         is(unpack('x28 S', $contents), $version, "the $kind file is of version $version");
@@ -142,7 +149,12 @@ sub start_with_samples {
 
 write_samples($ENV{NEW_SAMPLES}) if $ENV{NEW_SAMPLES};
 
-for my $version (1, 2) {
+my $FIND_BY_KEY = <<~"SQL";
+    SET enable_seqscan = off;
+    SELECT id FROM item WHERE $KEY < 'k7'::bytea::text AND id % 3 <> 1 ORDER BY $KEY
+    SQL
+
+for my $version (1 .. 3) {
     my $node = start_with_samples($version);
     $node->safe_psql('postgres', 'SELECT FROM in_memory.item LIMIT 1');
     is(recovery_figure($node, 'item', 'image_bytes > 0, bin_bytes > 0, log_bytes > 0'),
@@ -156,12 +168,19 @@ for my $version (1, 2) {
         replay($node, $standby);
     }
     rows_match($standby, "version $version on a standby");
+    answers_match($standby, $FIND_BY_KEY, 'with its computed index');
     $standby->stop;
 
     for my $use (@DATABASES) {
         $node->safe_psql($use, on_both($FIRST_USE{$use}));
         twins_match($node, "version $version, $use", $use);
     }
+
+    # An older file has no keys, so the first reader computes them, and they last.
+    $node->safe_psql('postgres', "SET search_path = in_memory; SET bytea_output = escape; $FIND_BY_KEY");
+    answers_match($node, $FIND_BY_KEY, "the first reader's settings do not count");
+    is($node->safe_psql('postgres', q{SELECT count(*) FROM in_memory.item WHERE ctid >=
+        format('(%s,0)', pg_relation_size('in_memory.item') / 8192)::tid}), 0, 'the file covers the TIDs');
 
     # The moves take large values along that lie in an old image, an old bin and the old log.
     $node->safe_psql($_, on_both(<<~'SQL')) for @DATABASES;

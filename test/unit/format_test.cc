@@ -17,7 +17,7 @@ Page from_hex(std::string text) {
   return bytes;
 }
 
-TEST_F(FormatTest, TheRootPageOfVersionsOneAndTwo) {
+TEST_F(FormatTest, TheRootPageOfAllVersions) {
   RootPage root = empty_root(0x0807060504030201);
   root.head.generation = 9;
   root.sorted_sequence = 10;
@@ -26,14 +26,32 @@ TEST_F(FormatTest, TheRootPageOfVersionsOneAndTwo) {
   root.logs[0] = PageNumber{13};
   const Bytes bytes = std::as_bytes(std::span(&root, 1));
   EXPECT_EQ(Page(bytes.begin(), bytes.end()),
-            from_hex("4d4d524c 0200 0100 0102030405060708 09000000 ffffffff"
+            from_hex("4d4d524c 0300 0100 0102030405060708 09000000 ffffffff"
                      "0a00000000000000 0b000000 0c000000 01000000 00000000 0d000000" +
                      std::string(size_t{15} * 8, 'f')));
 
-  for (const int version : {0, 1, 2, 3}) {
+  for (const int version : {0, 1, 2, 3, 4}) {
     root.head.version = static_cast<uint16_t>(version);
-    EXPECT_EQ(check_root(root) == nullptr, version == 1 || version == 2);
+    EXPECT_EQ(check_root(root) == nullptr, version >= 1 && version <= 3);
   }
+}
+
+TEST_F(FormatTest, TheRecordsOfVersionThree) {
+  const RowId row = {PartitionId{1}, SlotId{2}};
+  buffer_.add_key_set({KeySetId{300}, std::vector{Width{2}, Width::kVariable, Width{4}}});
+  buffer_.add_key_set_drop(KeySetId{9});
+  buffer_.add_restart(0x80000010, std::vector<Xid>{0x80000007, 0x80000004});
+  buffer_.add_key(by(5), row, KeySetId{300}, values_of({"ab", "xyz", std::nullopt}));
+  buffer_.add_key(by(5), row, KeySetId{9}, {});
+  append_all(buffer_);
+  EXPECT_EQ(pages_.at(0), from_hex("00000000 2000 01 000000000000"
+                                   "0b 00 06 ac02 03 020004"                       // a key set
+                                   "0c 00 01 09"                                   // a drop
+                                   "0d 00 10 11000000 10000080 07000080 04000080"  // a restart
+                                   "05000000 1300 00 010000000000"
+                                   "0a 8208 0a ac02 03 6162 04 78797a 00"  // a key
+                                   "0a 8208 01 09"));                      // a member
+  EXPECT_EQ(offsetof(OrderRoot, key_set), 168U);
 }
 
 TEST_F(FormatTest, TheCopyRecordOfVersionTwo) {
@@ -81,7 +99,7 @@ TEST_F(FormatTest, TheBatchesAndRecordsOfVersionOne) {
                                    "06 8208 01 03"));
 }
 
-TEST_F(FormatTest, TheBinAndTheImageOfVersionOne) {
+TEST_F(FormatTest, TheBinAndTheImage) {
   const Layout& layout = layout_of(std::vector{Width{2}, Width::kVariable});
   const auto row = [](uint16_t slot) { return RowId{PartitionId{1}, SlotId{slot}}; };
   const Cell letter = "z";
@@ -107,9 +125,9 @@ TEST_F(FormatTest, TheBinAndTheImageOfVersionOne) {
   Bin image(kHeapMemory);
   write_image(segment_.partition(PartitionId{1}), image, kHeapMemory);
   EXPECT_EQ(page_of(image.bytes()),
-            from_hex("07 00 00  01 00 02 0200"     // open
-                     "07 ac02 00  02 01 02 01 00"  // each row under its last author
-                     "07 07 00  02 8201 05 00 6162 01 7a"));
+            from_hex("07 00 00  01 00 02 0200"                   // open
+                     "07 ac02 00  02 01 02 01 00"                // each row under its last author
+                     "07 07 00  09 8201 06 01 00 6162 01 7a"));  // with a tag, from version 3 on
 }
 
 TEST_F(FormatTest, TheDirectoryOfVersionOne) {
@@ -135,11 +153,25 @@ TEST_F(FormatTest, TheDirectoryOfVersionOne) {
 TEST_F(FormatTest, TheDirectoryOfVersionTwo) {
   const Page bytes = from_hex("c801 02 03 04 01 ac02 07 01 05 18 c801");
   Directory directory(kHeapMemory);
-  ASSERT_FALSE(directory.decode(bytes, 129));
+  ASSERT_FALSE(directory.decode(bytes, 129, 2));
   ASSERT_EQ(directory.size(), 1U);
   EXPECT_EQ(directory[0].since, 300U);
   EXPECT_EQ(directory[0].inserts_end, 7U);
   EXPECT_EQ(directory[0].stored_bytes(), 200U);
+}
+
+TEST_F(FormatTest, TheDirectoryOfVersionThree) {
+  const Page bytes = from_hex(
+      "02  09 00  ac02 02 0400"  // a key set of members only, and one of two columns
+      "c801 02 03 04 01 ac02 07 01 05 18 c801");
+  Directory directory(kHeapMemory);
+  ASSERT_FALSE(directory.decode(bytes, 129));
+  ASSERT_EQ(directory.key_sets().size(), 2U);
+  EXPECT_EQ(directory.key_sets()[1].id, KeySetId{300});
+  EXPECT_TRUE(std::ranges::equal(directory.key_sets()[1].widths(),
+                                 std::vector{Width{4}, Width::kVariable}));
+  ASSERT_EQ(directory.size(), 1U);
+  EXPECT_EQ(directory[0].inserts_end, 7U);
 
   Vector<std::byte> encoded(kHeapMemory);
   directory.encode(encoded);

@@ -71,7 +71,7 @@ TEST_P(RowIndexTest, AnEntryLeadsToItsRowAndItsKey) {
   }
 }
 
-TEST_P(RowIndexTest, ErasesTheEntriesOfDeadRowsAndFreesTheirKeys) {
+TEST_P(RowIndexTest, ErasesTheEntriesOfDeadRowsWhoseKeysGoWithTheirSlots) {
   add_rows(600);
   std::vector<uint64_t> alive;
   for (size_t number = 0; number < rows_.size(); number++) {
@@ -90,16 +90,19 @@ TEST_P(RowIndexTest, ErasesTheEntriesOfDeadRowsAndFreesTheirKeys) {
   for (const uint64_t number : alive) kill(rows_[number].id);
   index_.erase_dead();
   EXPECT_TRUE(prefixes().empty());
+  segment_.advance_slots(SlotState::kDead, SlotState::kFree);
   EXPECT_EQ(key_bytes > 0, index_.keeps_keys());
   EXPECT_LE(index_.bytes() - index_.tree().bytes(), key_bytes / 2);
 }
 
 TEST_P(RowIndexTest, OnlyAKeptKeyNeedsMemory) {
   const StayOnCpu stay;
-  add_rows(1);
+  const RowId row = {
+      partition_->id(),
+      add_row(PartitionGuard(*partition_), random_cells(random_, *partition_->layout())).value()};
   exhaust_memory();
   const Cells key = {std::string(5000, 'x'), "four"};
-  EXPECT_EQ(index_.make_ref(rows_[0].id, values_of(key)).has_value(), !index_.keeps_keys());
+  EXPECT_EQ(index_.make_ref(row, values_of(key)).has_value(), !index_.keeps_keys());
 }
 
 INSTANTIATE_TEST_SUITE_P(Keys, RowIndexTest, ::testing::Values(KeyPlace::kInRow, KeyPlace::kKept));

@@ -1,0 +1,86 @@
+# A table's file has a page for every block that a TID can name, and a row keeps its ctid for as long
+# as nobody changes it.
+
+use strict;
+use warnings;
+
+use MmrelLoad qw(replay start_standby);
+use MmrelTest qw(answers_match crash on_both start_node);
+use Test::More;
+
+my $node = start_node(
+    'main',
+    allows_streaming => 1,
+    settings         => [ 'autovacuum = off', 'allow_in_place_tablespaces = on' ]);
+sub run { return $node->safe_psql('postgres', shift) }
+run(q{CREATE TABLESPACE elsewhere LOCATION ''});
+my $standby = start_standby($node, 'standby');
+
+# As a copying tool would, seven pages at a time.
+sub copied_up_to {
+    my ($pages) = @_;
+    return <<~"SQL";
+        SELECT sum((SELECT count(*) FROM t WHERE ctid >= format('(%s,0)', page)::tid
+                    AND ctid < format('(%s,0)', least(page + 7, $pages))::tid))
+        FROM pg_class, generate_series(0, $pages - 1, 7) page WHERE oid = 't'::regclass;
+        SQL
+}
+my $BY_SIZE  = copied_up_to('pg_relation_size(oid) / 8192');
+my $BY_PAGES = copied_up_to('relpages');
+my $FILL     = 'INSERT INTO t SELECT generate_series(1, 20000);';
+
+for my $kind (qw(TEMPORARY UNLOGGED), q{}) {
+    answers_match($node, <<~"SQL", "ranges of ctid hold all rows of a $kind table");
+        CREATE $kind TABLE t (id int, n int);
+        INSERT INTO t VALUES (0); $BY_SIZE
+        BEGIN; $FILL $BY_SIZE COMMIT;
+        ANALYZE t; $BY_PAGES
+        VACUUM FULL t; $BY_PAGES $BY_SIZE
+        ALTER TABLE t SET TABLESPACE elsewhere; $BY_SIZE
+        BEGIN; TRUNCATE t; $FILL TRUNCATE t; $FILL $BY_SIZE COMMIT;
+        UPDATE t SET n = 1; VACUUM t; $BY_PAGES
+        @{[ $kind ? 'DROP TABLE t' : q{} ]}
+        SQL
+}
+
+# Some rows get one version, and some more than there are tags.
+my $CHANGE = on_both(<<~'SQL');
+    UPDATE t SET n = n + 1 WHERE id % 3 = 0;
+    BEGIN; UPDATE t SET n = 0 WHERE id % 2 = 0; ROLLBACK;
+    DO $$ BEGIN FOR i IN 1..200 LOOP UPDATE t SET n = i WHERE id = 5; COMMIT; END LOOP; END $$;
+    INSERT INTO t SELECT generate_series(30000, 35000)
+    SQL
+my $CTIDS = q{SELECT md5(string_agg(id || ctid::text, '' ORDER BY ctid)) FROM in_memory.t};
+run(on_both('CREATE INDEX ON t (id); CREATE INDEX ON t USING brin (n)'));
+
+for my $step ('SELECT', 'VACUUM in_memory.t', q{SELECT mmrel.checkpoint('in_memory.t')}) {
+    run("$CHANGE $step");
+    my $ctids = run($CTIDS);
+    replay($node, $standby);
+    is($standby->safe_psql('postgres', $CTIDS), $ctids, "after $step, a standby has the same ctids");
+    crash($node);
+    $standby->restart;
+    for my $server ($node, $standby) {
+        answers_match($server, $BY_SIZE, 'the file is long enough after a restart');
+        is($server->safe_psql('postgres', $CTIDS), $ctids, 'and the ctids are the same');
+        answers_match($server, 'SET enable_seqscan = off; SELECT count(*) FROM t WHERE n > 1',
+            'and BRIN reaches every block');
+    }
+}
+$standby->stop;
+
+run(<<~'SQL');
+    CREATE ROLE tenant;
+    CREATE TABLE wide (id int, pad text) USING mmrel;
+    ALTER TABLE wide OWNER TO tenant;
+    CREATE INDEX ON wide USING brin (id);
+    INSERT INTO wide SELECT i, repeat('x', 500) FROM generate_series(1, 20000) i;
+    ALTER ROLE tenant SET mmrel.memory_quota = '2MB';
+    DO 'BEGIN FOR i IN 1..200 LOOP PERFORM txid_current(); COMMIT; END LOOP; END'
+    SQL
+$node->restart;
+is(run(q{VACUUM FREEZE wide; SELECT age(relfrozenxid) < 100 FROM pg_class WHERE relname = 'wide'}),
+    't', 'a table with BRIN is frozen though it does not fit');
+
+$node->stop;
+done_testing();
