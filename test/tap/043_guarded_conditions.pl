@@ -87,6 +87,14 @@ agree(qr/mmrel Hash Join.*Join Type: Left/s, $passes,
     'SELECT count(b.id) FROM twin a LEFT JOIN part b ON a.id = b.id AND 10 / b.divisor = 2 WHERE a.id <> a.id',
     $hashed);
 
+sql(<<~'SQL');
+    CREATE FUNCTION alike(int, int) RETURNS boolean IMMUTABLE LANGUAGE plpgsql
+      AS 'BEGIN RETURN $1 IS NOT DISTINCT FROM $2; END';
+    CREATE OPERATOR === (FUNCTION = alike, LEFTARG = int, RIGHTARG = int, COMMUTATOR = ===, HASHES);
+    CREATE OPERATOR CLASS alike FOR TYPE int USING hash AS OPERATOR 1 ===, FUNCTION 1 hashint4(int)
+    SQL
+agree(qr/mmrel Hash Join/, qr/^3000$/m, "$pairs a.id = b.id AND a.gap === b.gap", $hashed);
+
 # Nothing is read past the rows that are wanted.
 agree(qr/Limit/, $passes, "SELECT a.id FROM twin a JOIN part b ON a.id = b.id AND $_ LIMIT 3",
     'SET enable_hashjoin = off; SET enable_mergejoin = off')

@@ -85,7 +85,9 @@ bool follows(const ForeignKeyCacheInfo& foreign_key, const JoinKeys& keys, Index
 JoinKeys hash_keys(const List* conditions, const RelOptInfo& outer, const RelOptInfo& inner) {
   JoinKeys keys;
   for (RestrictInfo* condition : Members<RestrictInfo*>(conditions)) {
-    if (!condition->can_join || !OidIsValid(condition->hashjoinoperator)) continue;
+    // An operator that is not strict might match a null.
+    const Oid equality = condition->hashjoinoperator;
+    if (!condition->can_join || !OidIsValid(equality) || !op_strict(equality)) continue;
     OpExpr* comparison = inner_first(*condition, outer, inner);
     if (comparison != nullptr && !contain_subplans(as_node(comparison)))
       add_key(keys, condition, comparison);

@@ -34,7 +34,7 @@ bool can_read_ahead(PlannerInfo* root, const RelOptInfo& rel) {
 
 // The planner keeps equalities apart from other conditions, as classes of equal expressions.
 bool equalities_can_fail(PlannerInfo* root, const RelOptInfo& rel) {
-  const Relids tables = IS_OTHER_REL(&rel) ? rel.top_parent_relids : rel.relids;
+  const Bitmapset* tables = IS_OTHER_REL(&rel) ? rel.top_parent_relids : rel.relids;
   for (const EquivalenceClass* equals : Members<EquivalenceClass*>(root->eq_classes)) {
     if (equals->ec_has_const || equals->ec_sources == NIL) continue;
     if (bms_overlap(equals->ec_relids, tables) && can_fail(equals->ec_sources)) return true;
