@@ -93,10 +93,18 @@ sql('BEGIN; SAVEPOINT s;' . swap('m', 'h') . 'ROLLBACK TO s; COMMIT');
 sql('BEGIN;' . swap('m', 'h') . swap('m', 'h') . 'COMMIT');
 is(contents('m') . q{ } . contents('h'), '1000|7|7 2000|7|7', 'a swap may be taken back');
 
-for my $table (qw(m h)) {
-    sql(join q{}, 'BEGIN;', (map { swap("$table$_", "${table}2$_") } q{}, qw(_pkey _hash _brin)),
-        'COMMIT');
+sub swap_with_second {
+    my ($table) = @_;
+    my @swaps = map { swap("$table$_", "${table}2$_") } q{}, qw(_pkey _hash _brin);
+    return sql("BEGIN; @swaps COMMIT");
 }
+swap_with_second('m');
+sql('UPDATE m2 SET id = -id, n = -n WHERE id = 7; INSERT INTO m2 VALUES (7, 7)');
+swap_with_second('m');
+is(contents('m'), '1001|7|7', 'indexes that get their files back have the rows added meanwhile');
+sql('DELETE FROM m WHERE id < 0');
+
+swap_with_second($_) for qw(m h);
 is(contents('m') . q{ } . contents('h'), '500|7|7 200|7|7', 'files of one method can be swapped');
 crash($node);
 is(contents('m2') . q{ } . contents('h2'), '1000|7|7 2000|7|7', 'for good');

@@ -115,6 +115,10 @@ sub repack {
     is(sql($METHODS), $methods, "$name: the methods are as they were");
     twins_match($node, $name);
     answers_match($node, $THROUGH_INDEXES, "$name: the indexes answer");
+    is(sql(<<~'SQL'), 0, "$name: no other index stays in memory");
+        SELECT count(*) FROM mmrel.tables t
+        WHERE index_bytes > 1.5 * (SELECT sum(bytes) FROM mmrel.indexes i WHERE i.table_name = t.table_name)
+        SQL
     return;
 }
 

@@ -9,6 +9,7 @@
 #include "mmrel/access/table/method.h"
 #include "mmrel/pg/relations.h"
 #include "mmrel/recovery/table_file.h"
+#include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
 
 extern "C" {
@@ -86,12 +87,17 @@ bool is_built_stock_index(const FormData_pg_class& form) {
   return built;
 }
 
+bool is_native_index(const FormData_pg_class& form) {
+  return OidIsValid(form.relam) && std::ranges::any_of(kNativeMethods, [&](const auto* method) {
+           return form.relam == oid_of(*method);
+         });
+}
+
 bool has_fitting_file(const FormData_pg_class& form, Oid mmrel) {
   const bool is_table = form.relam == mmrel;
-  const bool is_native = std::ranges::any_of(kNativeMethods, [&](const NativeMethod* method) {
-    return OidIsValid(form.relam) && form.relam == oid_of(*method);
-  });
-  // mmrel writes nothing to a temporary file, so the other methods can come to no harm from one.
+  const bool is_native = is_native_index(form);
+  // mmrel leaves the pages of a temporary file blank, so the other methods can come to no harm from
+  // one.
   const bool is_temporary = form.relpersistence == RELPERSISTENCE_TEMP;
   if (is_temporary && !is_table && !is_native) return true;
   switch (first_page_of(form)) {
@@ -143,11 +149,41 @@ bool is_as_before(const FormData_pg_class& form) {
   return same;
 }
 
+// If the index has taken over another's file, that one's entries in memory go. Nobody would add to
+// them any more, nor free them.
+void free_entries_of_former_owner(const FormData_pg_class& index) {
+  Relation relation = RelationIdGetRelation(IndexGetRelation(index.oid, false));
+  if (relation == nullptr) return;
+  const FileKey file = FileKey::of(relation);
+  RelationClose(relation);
+  Table* table = pin_any_table(file);
+  if (table == nullptr) return;
+  Oid former = InvalidOid;
+  IndexSerial serial{};
+  table->for_each_index([&](const TableIndex& entries) {
+    if (entries.key.file != index.relfilenode || entries.key.oid == index.oid) return;
+    former = entries.key.oid;
+    serial = entries.serial;
+  });
+  unpin_table(*table);
+  if (!OidIsValid(former)) return;
+
+  // A plain UPDATE of pg_class has not kept their readers out.
+  if (const Oid its_table = IndexGetRelation(former, true); OidIsValid(its_table))
+    LockRelationOid(its_table, AccessExclusiveLock);
+  free_index_at(Ending::kCommit, file, former, serial);
+  if (!file.is_temporary()) log_notice(News::kIndexGone, file.locator(), former);
+}
+
 void check_file(HeapTuple tuple, Oid mmrel) {
   const FormData_pg_class& form = class_form_of(tuple);
   // Some catalogs name no file here.
   if (!is_uncommitted(tuple) || !RELKIND_HAS_STORAGE(form.relkind) ||
-      !OidIsValid(form.relfilenode) || is_as_before(form) || has_fitting_file(form, mmrel)) {
+      !OidIsValid(form.relfilenode) || is_as_before(form)) {
+    return;
+  }
+  if (has_fitting_file(form, mmrel)) {
+    if (is_native_index(form)) free_entries_of_former_owner(form);
     return;
   }
   ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
