@@ -34,6 +34,7 @@ sql(on_both(<<~'SQL'));
     CREATE INDEX ON item (previous);
     CREATE INDEX item_grp ON item (grp DESC);
     CREATE INDEX item_list ON item (list);
+    CREATE INDEX ON item (name);
     CREATE INDEX ON item (name) WHERE grp < 5;
     CREATE INDEX ON item (upper(name));
     CREATE INDEX ON item USING hash (name);
@@ -63,7 +64,7 @@ sub links_hold {
 sql(q{SELECT mmrel.checkpoint('in_memory.item')});
 my ($memory, $file) = map { table_figure($_) } qw(total_bytes file_bytes);
 sql('VACUUM FULL in_memory.item');
-check('VACUUM FULL', 9);
+check('VACUUM FULL, of all but the computed ones', 8);
 is(orders('sum(patched_rows)'), 0, 'no row is sorted');
 cmp_ok(orders('max(translation_bytes)'), '<', 30000 * 3 / 8, 'the translation takes under three bits a row');
 cmp_ok(table_figure('total_bytes'), '<', 0.6 * $memory, 'memory comes back');
@@ -72,7 +73,7 @@ links_hold('VACUUM FULL');
 
 for my $index (qw(item_code_key item_grp item_list)) {
     sql("CLUSTER in_memory.item USING $index");
-    check("CLUSTER by $index", 9);
+    check("CLUSTER by $index", 8);
     links_hold("CLUSTER by $index");
 }
 sql('BEGIN; CLUSTER in_memory.item USING item_pkey; ROLLBACK');
@@ -86,7 +87,7 @@ my $old = $node->background_psql('postgres');
 $old->query_safe('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT');
 sql(on_both('UPDATE item SET n = 1 WHERE id % 10 = 0; UPDATE item SET grp = grp + 1 WHERE id % 14 = 0'));
 sql('VACUUM FULL in_memory.item');
-check('with old versions', 9);
+check('with old versions', 8);
 is(orders('max(patched_rows)'), 3000, 'which alone are sorted');
 my $groups = 'SELECT count(*), sum(n) FROM %s.item WHERE grp = 3';
 is($old->query_safe(sprintf $groups, 'in_memory'), $old->query_safe(sprintf $groups, 'on_heap'),
@@ -94,7 +95,7 @@ is($old->query_safe(sprintf $groups, 'in_memory'), $old->query_safe(sprintf $gro
 $old->quit;
 
 sql(q{SELECT mmrel.unload('in_memory.item'); VACUUM FULL in_memory.item});
-check('from saved orders', 9);
+check('from saved orders', 8);
 sql('SET mmrel.recycle_indexes = off; VACUUM FULL in_memory.item');
 check('with recycling off', 0);
 
@@ -104,10 +105,10 @@ sql(on_both('DELETE FROM part WHERE id % 5 = 0; DELETE FROM item WHERE id % 10 =
 sql('VACUUM (INDEX_CLEANUP off) in_memory.item');
 sql(on_both('UPDATE item SET n = n + 1 WHERE id % 18 = 0'));
 sql('ALTER TABLE in_memory.item SET ACCESS METHOD mmrel');
-check('from a heap, where the keys are not numbers', 3);
+check('from a heap, where the keys are not numbers', 2);
 is(orders('sum(patched_rows)'), 0, 'every row was in its order');
 
-# A btree that is out of order is no more than a bad guess.
+# The btree of an expression may be out of date.
 sql(<<~'SQL');
     CREATE FUNCTION drift(int) RETURNS numeric IMMUTABLE LANGUAGE sql AS 'SELECT $1';
     CREATE TABLE drifting AS SELECT i FROM generate_series(1, 1000) i;
