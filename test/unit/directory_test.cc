@@ -14,9 +14,10 @@ class DirectoryTest : public TextLogTest {
   static constexpr uint16_t kRoom = 8000;
   static constexpr uint16_t kStart = sizeof(PageHead);
 
-  static Page varints(std::initializer_list<uint64_t> numbers) {
-    Page bytes(numbers.size() * kLongestVarint);
-    std::byte* end = bytes.data();
+  // A directory of these entries, and no key sets.
+  static Page entries(std::initializer_list<uint64_t> numbers) {
+    Page bytes(1 + numbers.size() * kLongestVarint);
+    std::byte* end = put_varint(bytes.data(), 0);
     for (const uint64_t number : numbers) end = put_varint(end, number);
     bytes.resize(end - bytes.data());
     return bytes;
@@ -34,7 +35,7 @@ class DirectoryTest : public TextLogTest {
 
   // Adds an entry whose image has pages of its own, and 100 rows. Earlier entries may move.
   DirectoryEntry& add_image(size_t pages, uint16_t bytes_per_page = kRoom) {
-    EXPECT_FALSE(directory_.decode(varints({0, 0, 0, 0, 0, 0, 0, 0}), kFilePages));
+    EXPECT_FALSE(directory_.decode(entries({0, 0, 0, 0, 0, 0, 0, 0}), kFilePages));
     DirectoryEntry& entry = directory_[directory_.size() - 1];
     entry.set_image(pages * bytes_per_page, 100);
     while (pages-- > 0) entry.extents.push_back({PageNumber{next_page_++}, kStart, bytes_per_page});
@@ -67,19 +68,19 @@ TEST_F(DirectoryTest, ComesBackFromItsBytes) {
 }
 
 TEST_F(DirectoryTest, MalformedBytesAreRefused) {
-  const Page good = varints({9, 1, 1, 0, 0, 0, 0, 1, 5, kStart, 9});
+  const Page good = entries({9, 1, 1, 0, 0, 0, 0, 1, 5, kStart, 9});
   EXPECT_STREQ(damage_in(good), nullptr);
-  for (size_t size = 1; size < good.size(); size++) {
+  for (size_t size = 2; size < good.size(); size++) {
     EXPECT_STRNE(damage_in(Bytes(good).first(size)), nullptr) << size;
   }
   for (const Page& bad : {
-           varints({10, 1, 1, 0, 0, 0, 0, 1, 5, kStart, 9}),  // an image longer than its extents
-           varints({9, 1, kMaxSlots + 1, 0, 0, 0, 0, 1, 5, kStart, 9}),
-           varints({9, 1, 1, 0, 0, 0, 0, UINT64_MAX, 5, kStart, 9}),
-           varints({9, 1, 1, 0, 0, 0, 0, 1, 0, kStart, 9}),      // in the root
-           varints({9, 1, 1, 0, 0, 0, 0, 1, 5, kStart - 1, 9}),  // in the page's head
-           varints({9, 1, 1, 0, 0, 0, 0, 1, 5, 0x10000 + kStart, 9}),
-           varints({9, 1, 1, 0, 0, 0, 0, 1, 5, kStart, 0x10009}),
+           entries({10, 1, 1, 0, 0, 0, 0, 1, 5, kStart, 9}),  // an image longer than its extents
+           entries({9, 1, kMaxSlots + 1, 0, 0, 0, 0, 1, 5, kStart, 9}),
+           entries({9, 1, 1, 0, 0, 0, 0, UINT64_MAX, 5, kStart, 9}),
+           entries({9, 1, 1, 0, 0, 0, 0, 1, 0, kStart, 9}),      // in the root
+           entries({9, 1, 1, 0, 0, 0, 0, 1, 5, kStart - 1, 9}),  // in the page's head
+           entries({9, 1, 1, 0, 0, 0, 0, 1, 5, 0x10000 + kStart, 9}),
+           entries({9, 1, 1, 0, 0, 0, 0, 1, 5, kStart, 0x10009}),
        }) {
     EXPECT_STREQ(damage_in(bad), "The directory is malformed.");
   }
@@ -100,7 +101,7 @@ TEST_F(DirectoryTest, CountsInEachPassAndKeepsTheAgeOfTheFirst) {
   directory_.count_in(sort(sorted), 600);
 
   // The opening has done away with the image of partition 0.
-  EXPECT_EQ(encoded(directory_), varints({0, 0, 1, 4, 1, 500, 2, 0,  //
+  EXPECT_EQ(encoded(directory_), entries({0, 0, 1, 4, 1, 500, 2, 0,  //
                                           0, 0, 0, 0, 0, 0,   0, 0,  //
                                           0, 0, 0, 0, 0, 500, 0, 0}));
 }
