@@ -147,9 +147,8 @@ class KeptExecutor {
 
   // If it is out of date, it is deleted instead.
   bool resume(QueryDesc& query, int flags) {
-    if (locked_in_ != writer_generation() && circumstances_.era == Era::now()) {
-      for (const auto& [index, mode] : locks_.items) LockRelationOid(index, mode);
-    }
+    borrows_locks_ = locked_in_ == writer_generation();
+    if (!borrows_locks_ && circumstances_.era == Era::now()) take_locks();
     if (circumstances_ != Circumstances(query, flags)) {
       MemoryContextDelete(estate_->es_query_cxt);
       return false;
@@ -179,7 +178,11 @@ class KeptExecutor {
   }
 
   bool park(QueryDesc& query) {
-    if (!list_holdings() || !is_worth_keeping()) return false;
+    if (!list_holdings() || !is_worth_keeping()) {
+      // The server's own end releases them as this run's.
+      if (borrows_locks_) take_locks();
+      return false;
+    }
     for (TupleTableSlot* slot : Members<TupleTableSlot*>(estate_->es_tupleTable)) {
       if (!TTS_EMPTY(slot)) ExecClearTuple(slot);
     }
@@ -210,7 +213,11 @@ class KeptExecutor {
     kept_executors().erase(static_cast<KeptExecutor*>(executor)->statement_);
   }
 
-  void renew_estate(QueryDesc& query) const {
+  void take_locks() const {
+    for (const auto& [index, mode] : locks_.items) LockRelationOid(index, mode);
+  }
+
+void renew_estate(QueryDesc& query) const {
     EState& estate = *estate_;
     estate.es_sourceText = query.sourceText;
     estate.es_queryEnv = query.queryEnv;
@@ -336,6 +343,7 @@ class KeptExecutor {
   ShortList<TupleDesc, 16> descriptors_;
   ShortList<IndexLock, 24> locks_;
   uint64_t locked_in_ = 0;
+  bool borrows_locks_ = false;  // from an earlier run of the same transaction
 };
 
 bool is_cached(PlannedStmt* statement) {

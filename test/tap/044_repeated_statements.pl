@@ -45,6 +45,13 @@ agree('a temporary table', qr/cannot PREPARE a transaction that has operated on 
     BEGIN; EXECUTE put; PREPARE TRANSACTION 'with a temporary table'
     SQL
 
+agree('an executor that outgrows its place in a later subtransaction', qr/^500000$/m, <<~'SQL');
+    DO $$ BEGIN FOR i IN 1..30 LOOP BEGIN
+        UPDATE item SET figure = repeat('x', CASE i WHEN 20 THEN 500000 ELSE 5 END) WHERE id = 2000 + i;
+    EXCEPTION WHEN division_by_zero THEN END; END LOOP; END $$;
+    SELECT max(length(figure)) FROM item
+    SQL
+
 agree('a transition table for the update of an upsert', qr/changed 1\b.*changed 2\b.*changed 3\b/s, <<~'SQL');
     CREATE TABLE tally (id int PRIMARY KEY, n int); INSERT INTO tally VALUES (1, 0);
     CREATE FUNCTION tell() RETURNS trigger LANGUAGE plpgsql AS
