@@ -49,6 +49,8 @@ my $SCHEMA = <<~'SQL';
     CREATE MATERIALIZED VIEW v AS SELECT * FROM target;
     CREATE UNIQUE INDEX v_id ON v (id); CREATE INDEX v_code ON v (code);
     CREATE FUNCTION nothing() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END';
+    CREATE FUNCTION twice(int) RETURNS int IMMUTABLE RETURN 2 * $1;
+    CREATE INDEX source_twice ON source (twice(id));
     RESET ROLE;
     CREATE TABLE foreign_owned (a int NOT NULL, b int);
     ALTER TABLE pd OWNER TO stranger; GRANT USAGE ON SCHEMA s TO stranger;
@@ -161,6 +163,7 @@ my @statements = (
     DROP TABLE p1
     DROP TABLE p
     DROP MATERIALIZED VIEW v
+    DROP SCHEMA s CASCADE
     INSERT INTO target VALUES (1, 1) ON CONFLICT DO NOTHING
     RESET ROLE; INSERT INTO p VALUES (10, 1) ON CONFLICT DO NOTHING
     VACUUM t
