@@ -170,8 +170,17 @@ shows_while_stalled('CREATE INDEX stalled ON long (stall(id))',
     FROM pg_stat_progress_create_index
     SQL
 is(sql('SELECT count(*) FROM mmrel.progress'), 0, 'and is gone when it is done');
+sql(<<~'SQL');
+    CREATE FUNCTION compare(a int, b int) RETURNS int LANGUAGE sql AS 'SELECT stall(a) - stall(b)';
+    CREATE OPERATOR CLASS stalling FOR TYPE int USING btree AS OPERATOR 3 =, FUNCTION 1 compare(int, int);
+    CREATE TABLE short USING mmrel AS SELECT generate_series(2901, 3100) id;
+    CREATE INDEX ON short (id stalling)
+    SQL
 $node->restart;
-shows_while_stalled('INSERT INTO long VALUES (0)', $READING, 'so does a build after a restart');
+shows_while_stalled('INSERT INTO short VALUES (0)', <<~'SQL', 'so does a build after a restart');
+    SELECT (table_name::text, activity, total) = ('short', 'sorting entries', 200)
+    FROM mmrel.progress JOIN pg_stat_activity USING (pid) WHERE index_name IS NOT NULL
+    SQL
 
 sql(q{SELECT mmrel.checkpoint('long')});
 change_settings($node, recovery_processor => 'on', memory_limit => '6MB');

@@ -36,7 +36,7 @@ my $TABLE = <<~'SQL';
     INSERT INTO item TABLE public.seed
     SQL
 my $INDEXES = 'CREATE INDEX ON item USING hash (kind); CREATE INDEX ON item USING hash ((-id));'
-    . 'CREATE INDEX ON item (left(note, 150))';
+    . 'CREATE INDEX ON item (left(note, 150)); CREATE INDEX ON item (kind) WHERE id > 200';
 my $CHILD  = 'CREATE TABLE child (item int REFERENCES item); INSERT INTO child SELECT id FROM item';
 my $UNLOAD = q{SELECT mmrel.unload(table_name) FROM mmrel.tables};
 my $SAVE   = q{SELECT mmrel.checkpoint(table_name) FROM mmrel.tables};
@@ -138,7 +138,7 @@ for my $case (@CASES) {
 $session->quit;
 
 # A standby that cannot follow a change gives up its copy of the table, and loads it again.
-$node->safe_psql('postgres', on_both($TABLE));
+$node->safe_psql('postgres', on_both("$TABLE; CREATE INDEX ON item (left(note, 150))"));
 my $standby = start_standby($node, 'standby', 'hot_standby_feedback = on');
 my $reader  = $standby->background_psql('postgres', on_error_stop => 0);
 my $READ    = 'SET enable_seqscan = off; SELECT count(*) FROM in_memory.item WHERE id > 0';
