@@ -53,23 +53,34 @@ void drop_index(const DroppedIndex& index) {
   if (!file.is_temporary()) log_notice(News::kIndexGone, file.locator(), index.oid);
 }
 
+// Null unless it is an mmrel table. The drop is about to take the lock anyway.
+Relation open_if_mmrel(Oid oid, LOCKMODE mode) {
+  Relation unlocked = RelationIdGetRelation(oid);
+  if (unlocked == nullptr) return nullptr;
+  const bool has_our_method = is_mmrel(unlocked);
+  RelationClose(unlocked);
+  return has_our_method ? relation_open(oid, mode) : nullptr;
+}
+
 // A rewrite drops the old file too, by way of a transient table.
 void on_drop_relation(Oid oid, int flags) {
   const char kind = get_rel_relkind(oid);
   const bool is_index = kind == RELKIND_INDEX;
   if (!is_index && kind != RELKIND_RELATION && kind != RELKIND_MATVIEW) return;
 
-  Relation table = relation_open(is_index ? IndexGetRelation(oid, false) : oid, AccessShareLock);
-  if (is_mmrel(table)) {
-    if (!is_index) {
-      free_table_at(Ending::kCommit, FileKey::of(table));
-    } else if ((flags & PERFORM_DELETION_CONCURRENTLY) != 0) {
-      concurrently_dropped = describe_dropped(table, oid);
-    } else {
-      drop_index(describe_dropped(table, oid));
-    }
+  const bool lets_writers_in =
+      (flags & (PERFORM_DELETION_CONCURRENTLY | PERFORM_DELETION_CONCURRENT_LOCK)) != 0;
+  Relation table = open_if_mmrel(is_index ? IndexGetRelation(oid, false) : oid,
+                                 lets_writers_in ? ShareUpdateExclusiveLock : AccessExclusiveLock);
+  if (table == nullptr) return;
+  if (!is_index) {
+    free_table_at(Ending::kCommit, FileKey::of(table));
+  } else if ((flags & PERFORM_DELETION_CONCURRENTLY) != 0) {
+    concurrently_dropped = describe_dropped(table, oid);
+  } else {
+    drop_index(describe_dropped(table, oid));
   }
-  relation_close(table, AccessShareLock);
+  relation_close(table, NoLock);
 }
 
 // Links are only hints, so nothing is lost if the drop is rolled back.
@@ -79,12 +90,9 @@ void on_drop_constraint(Oid oid) {
   const auto* constraint = reinterpret_cast<Form_pg_constraint>(GETSTRUCT(tuple));
   const Oid child = constraint->contype == CONSTRAINT_FOREIGN ? constraint->conrelid : InvalidOid;
   ReleaseSysCache(tuple);
-  if (!OidIsValid(child)) return;
-
-  // The drop is about to take this lock anyway.
-  Relation relation = relation_open(child, AccessExclusiveLock);
-  Table* table = is_mmrel(relation) ? find_table(FileKey::of(relation)) : nullptr;
-  if (table != nullptr) table->drop_links(oid);
+  Relation relation = OidIsValid(child) ? open_if_mmrel(child, AccessExclusiveLock) : nullptr;
+  if (relation == nullptr) return;
+  if (Table* table = find_table(FileKey::of(relation))) table->drop_links(oid);
   relation_close(relation, NoLock);
 }
 

@@ -217,7 +217,7 @@ class KeptExecutor {
     for (const auto& [index, mode] : locks_.items) LockRelationOid(index, mode);
   }
 
-void renew_estate(QueryDesc& query) const {
+  void renew_estate(QueryDesc& query) const {
     EState& estate = *estate_;
     estate.es_sourceText = query.sourceText;
     estate.es_queryEnv = query.queryEnv;

@@ -31,7 +31,7 @@ IndexBulkDeleteResult* leave_to_sweeps(IndexVacuumInfo* /*info*/, IndexBulkDelet
 DiskEntries disk_entries_of(Relation table) {
   if (has_dropped_index(FileKey::of(table))) return DiskEntries::kOutOfReach;
   DiskEntries entries = DiskEntries::kNone;
-  for_each_index_of(table, [&](Relation index) {
+  for_each_index_definition_of(table, [&](Relation index) {
     if (kind_of(index) != IndexKind::kOnDisk) return;
     entries =
         std::max(entries, has_new_file(index) ? DiskEntries::kOutOfReach : DiskEntries::kErasable);

@@ -158,6 +158,7 @@ my @statements = (
     TRUNCATE target CASCADE
     DROP INDEX t_id
     DROP INDEX p_a
+    DROP FUNCTION twice CASCADE
     DROP TABLE source
     DROP TABLE target CASCADE
     DROP TABLE p1

@@ -66,7 +66,7 @@ void empty_file(Relation relation) {
 // its file would not fit the table's old one.
 void renew_disk_indexes(Relation relation) {
   List* renewed = NIL;
-  for_each_index_of(relation, [&](Relation index) {
+  for_each_index_definition_of(relation, [&](Relation index) {
     if (kind_of(index) != IndexKind::kNative && index->rd_index->indisvalid) {
       renewed = lappend_oid(renewed, RelationGetRelid(index));
     }
