@@ -5,8 +5,11 @@ use strict;
 use warnings;
 
 use MmrelTest qw(answers_match has_extensions on_both start_node twins_match);
+use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
+# The C library then overwrites the memory that the server frees.
+local $ENV{MALLOC_PERTURB_} = 165;
 my $node = start_node('inside', settings => ['autovacuum = off']);
 sub sql { return $node->safe_psql('postgres', shift) }
 
@@ -134,6 +137,22 @@ answers_match($node, <<~'SQL', 'indexes that need no mask are left as they are')
     INSERT INTO u VALUES (1, 1) ON CONFLICT DO NOTHING;
     REINDEX INDEX CONCURRENTLY u_brin; REINDEX INDEX CONCURRENTLY u_hash
     SQL
+
+# An exit frees a block's memory and ends its subtransactions before it ends the transaction.
+my $EXIT = q{SET test.key = 'SELECT pg_terminate_backend(pg_backend_pid()), pg_sleep(180)';}
+    . q{SELECT FROM setval('public.calls', 1, false); SET search_path = in_memory;};
+for my $statement ('INSERT INTO u SELECT id, public.keyed(n) FROM t ON CONFLICT DO NOTHING',
+    "$ADOPT, ADD CHECK (public.keyed(n) > 0)")
+{
+    for my $handler (q{}, 'EXCEPTION WHEN division_by_zero THEN') {
+        my (undef, $process, $stderr) = $node->psql('postgres',
+            "SELECT pg_backend_pid(); $EXIT DO \$\$ BEGIN $statement; $handler END \$\$");
+        like($stderr, qr/terminating connection due to administrator/, "an exit in $statement $handler");
+        ($process) = $process =~ /(\d+)/;
+        $node->poll_query_until('postgres', "SELECT count(*) = 0 FROM pg_stat_activity WHERE pid = $process");
+    }
+}
+unlike(slurp_file($node->logfile), qr/terminated by signal/, 'none of which crashes');
 twins_match($node, 'the tables');
 
 $node->stop;

@@ -36,12 +36,19 @@ struct Mask {
     index->rd_rel->relam = face.method;
     if (face.families != nullptr) index->rd_opfamily = face.families;
   }
+
+  // Returns the index, which is still open.
+  Relation take_off() {
+    show(Look::kReal);
+    if (shown.families != nullptr) pfree(std::exchange(shown.families, nullptr));
+    return std::exchange(index, nullptr);
+  }
 };
 
 // The btree families that have the same equality as a hash index's.
-Oid* btree_families_of(Relation index, MemoryContext context) {
+Oid* btree_families_of(Relation index) {
   const int count = IndexRelationGetNumberOfKeyAttributes(index);
-  Oid* families = array_in<Oid>(context, count);
+  Oid families[INDEX_MAX_KEYS];
   for (int column = 0; column < count; column++) {
     const Oid type = index->rd_opcintype[column];
     const List* found = get_mergejoin_opfamilies(
@@ -54,17 +61,20 @@ Oid* btree_families_of(Relation index, MemoryContext context) {
     }
     families[column] = linitial_oid(found);
   }
-  return families;
+  Oid* kept = array_in<Oid>(TopMemoryContext, count);
+  std::copy_n(families, count, kept);
+  return kept;
 }
 
-// The masks of one call. After an error the server closes their indexes.
+// The masks of one call. After an error the server closes their indexes. They are not in the
+// statement's memory, which an exiting backend frees before it tells of the abort.
 struct Masks {
   Masks* outer;
   MaskedFor purpose;
   ResourceOwner owner = CurrentResourceOwner;
-  MemoryContext context = CurrentMemoryContext;
+  SubTransactionId scope = GetCurrentSubTransactionId();
   boost::container::flat_map<Oid, Mask, std::less<>, LocalAllocator<std::pair<Oid, Mask>>> by_index{
-      memory_in(context)};
+      memory_in(TopMemoryContext)};
   int times_hidden = 0;
   bool hides_aliases = false;
   bool has_closed_masks = false;
@@ -87,7 +97,7 @@ struct Masks {
       close(mask);
     } else if (as_btree) {
       mask.real.families = mask.index->rd_opfamily;
-      mask.shown = {BTREE_AM_OID, btree_families_of(mask.index, context)};
+      mask.shown = {BTREE_AM_OID, btree_families_of(mask.index)};
     } else {
       mask.shown.method = method->stock;
     }
@@ -96,9 +106,8 @@ struct Masks {
 
   void close(Mask& mask) const {
     if (mask.index == nullptr) return;
-    mask.show(Look::kReal);
     ResourceOwner current = std::exchange(CurrentResourceOwner, owner);
-    RelationClose(std::exchange(mask.index, nullptr));
+    RelationClose(mask.take_off());
     CurrentResourceOwner = current;
   }
 
@@ -121,9 +130,16 @@ Masks* shown_masks() {
   return innermost != nullptr && innermost->times_hidden == 0 ? innermost : nullptr;
 }
 
+// For a call that will not return.
 void leave_innermost() {
-  innermost->show(Look::kReal);
+  for (auto& [oid, mask] : innermost->by_index) mask.take_off();
+  innermost->by_index.clear();
+  innermost->by_index.shrink_to_fit();
   innermost = innermost->outer;
+}
+
+void leave_from(SubTransactionId scope) {
+  while (innermost != nullptr && innermost->scope >= scope) leave_innermost();
 }
 
 [[gnu::noinline]] void under(Masks& masks, Work work) {
@@ -157,8 +173,13 @@ void install_masks() {
   // An exit skips PG_CATCH, and then closes the indexes.
   RegisterXactCallback(
       [](XactEvent event, void* /*argument*/) {
-        if (event != XACT_EVENT_ABORT && event != XACT_EVENT_PARALLEL_ABORT) return;
-        while (innermost != nullptr) leave_innermost();
+        if (event == XACT_EVENT_ABORT || event == XACT_EVENT_PARALLEL_ABORT) leave_from(0);
+      },
+      nullptr);
+  RegisterSubXactCallback(
+      [](SubXactEvent event, SubTransactionId scope, SubTransactionId /*parent*/,
+         void* /*argument*/) {
+        if (event == SUBXACT_EVENT_ABORT_SUB) leave_from(scope);
       },
       nullptr);
 }
