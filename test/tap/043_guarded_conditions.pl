@@ -4,7 +4,8 @@ use strict;
 use warnings;
 
 use MmrelScripts qw(run_on scripts_agree);
-use MmrelTest qw(on_both start_node);
+use MmrelTest qw(has_extensions on_both start_node);
+use PostgreSQL::Test::Utils qw(append_to_file);
 use Test::More;
 
 my $node = start_node(
@@ -99,6 +100,28 @@ agree(qr/mmrel Hash Join/, qr/^3000$/m, "$pairs a.id = b.id AND a.gap === b.gap"
 agree(qr/Limit/, $passes, "SELECT a.id FROM twin a JOIN part b ON a.id = b.id AND $_ LIMIT 3",
     'SET enable_hashjoin = off; SET enable_mergejoin = off')
     for '10 / a.divisor > 0', '10 / b.divisor > 0', 'a.id / b.divisor > 0';
+sql(<<~'SQL');
+    CREATE FUNCTION unless_fifth(id int) RETURNS int IMMUTABLE LANGUAGE plpgsql
+      AS 'BEGIN RETURN id + 0 / (id % 5); END';
+    CREATE FUNCTION counted(id int) RETURNS int LANGUAGE plpgsql AS $$ BEGIN PERFORM nextval('tick'); RETURN id; END $$
+    SQL
+my $searched = 'SET enable_hashjoin = off; SET enable_mergejoin = off';
+agree(qr/Limit/, qr/^1\n2\n3\n4\z/m,
+    'SELECT b.id FROM twin a, unless_fifth(a.id) n JOIN part b ON b.id = n LIMIT 4', $searched);
+agree(qr/Nested Loop/, qr/^0\z/m,
+    q{SELECT sum(currval('tick') - b.id) FROM twin a, counted(a.id) n JOIN part b ON b.id = n},
+    "CREATE TEMP SEQUENCE tick; $searched");
+SKIP: {
+    skip 'file_fdw is not installed', 6 if !has_extensions($node, 'file_fdw');
+    my $file = $node->basedir . '/numbers';
+    append_to_file($file, "1\n2\n3\n4\nfive\n");
+    sql(<<~"SQL");
+        CREATE SERVER files FOREIGN DATA WRAPPER file_fdw; CREATE TABLE numbers (n int) USING heap;
+        CREATE FOREIGN TABLE listed () INHERITS (numbers) SERVER files OPTIONS (filename '$file')
+        SQL
+    agree(qr/Limit/, qr/^1\n2\n3\n4\z/m, "SELECT id FROM $_ JOIN part ON id = n LIMIT 4", $searched)
+        for qw(listed numbers);
+}
 agree(qr/mmrel Tree Join/, $passes,
     'SELECT count(*) FROM twin a WHERE a.id <= 3 AND EXISTS'
         . ' (SELECT FROM part b WHERE b.id > a.id AND b.id / b.divisor * a.id > 0 AND b.id * a.sign > 3)',

@@ -19,14 +19,31 @@ bool holds_for_members(PlannerInfo* root, const RelOptInfo& rel, Predicate holds
   return true;
 }
 
-// The outer side is read a batch ahead, which must have no effect that a user could notice. A
-// function in FROM is run to its end before its first row is read.
+// The calls in FROM that are made anew for each row of another relation. Any other is run to its
+// end before its first row is read.
+Node* lateral_calls(const RelOptInfo& base, const RangeTblEntry& entry) {
+  if (bms_is_empty(base.lateral_relids)) return nullptr;
+  return entry.rtekind == RTE_TABLEFUNC ? as_node(entry.tablefunc) : as_node(entry.functions);
+}
+
+// Also as a partition or a child of one of the relation's tables.
+bool has_foreign_table(PlannerInfo* root, const RelOptInfo& rel) {
+  return std::ranges::any_of(std::span(root->simple_rel_array, root->simple_rel_array_size),
+                             [&](const RelOptInfo* table) {
+                               return table != nullptr && table->fdwroutine != nullptr &&
+                                      (bms_overlap(table->relids, rel.relids) ||
+                                       bms_overlap(table->top_parent_relids, rel.relids));
+                             });
+}
+
+// The outer side is read a batch ahead, which must have no effect that a user could notice.
 bool can_read_ahead(PlannerInfo* root, const RelOptInfo& rel) {
   constexpr RTEKind kKinds[] = {RTE_RELATION, RTE_FUNCTION,        RTE_TABLEFUNC,
                                 RTE_VALUES,   RTE_NAMEDTUPLESTORE, RTE_RESULT};
   return holds_for_members(root, rel, [&](const RelOptInfo& base, const RangeTblEntry& entry) {
     return std::ranges::count(kKinds, entry.rtekind) > 0 &&
            !contain_volatile_functions(as_node(entry.values_lists)) &&
+           !contain_volatile_functions(lateral_calls(base, entry)) &&
            !contain_volatile_functions(as_node(base.baserestrictinfo)) &&
            !contain_volatile_functions(as_node(base.joininfo));
   });
@@ -44,18 +61,19 @@ bool equalities_can_fail(PlannerInfo* root, const RelOptInfo& rel) {
 
 // Whether it could raise an error for a row after those that its reader wants.
 bool later_rows_can_fail(PlannerInfo* root, const RelOptInfo& rel) {
-  return equalities_can_fail(root, rel) ||
+  return equalities_can_fail(root, rel) || has_foreign_table(root, rel) ||
          !holds_for_members(root, rel, [](const RelOptInfo& base, const RangeTblEntry& entry) {
            for (RestrictInfo* condition : Members<RestrictInfo*>(base.baserestrictinfo)) {
              // Its operand is worked out before any row passes.
              if (!column_comparison_in(condition->clause) && can_fail(condition)) return false;
            }
-           return !can_fail(base.joininfo) && !can_fail(entry.values_lists);
+           return !can_fail(base.joininfo) && !can_fail(entry.values_lists) &&
+                  lateral_calls(base, entry) == nullptr;
          });
 }
 
 bool any_row_can_fail(PlannerInfo* root, const RelOptInfo& rel) {
-  return equalities_can_fail(root, rel) ||
+  return equalities_can_fail(root, rel) || has_foreign_table(root, rel) ||
          !holds_for_members(root, rel, [](const RelOptInfo& base, const RangeTblEntry& entry) {
            return entry.rtekind == RTE_RELATION && !can_fail(base.baserestrictinfo) &&
                   !can_fail(base.joininfo);
