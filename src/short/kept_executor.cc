@@ -12,6 +12,7 @@
 extern "C" {
 #include "catalog/objectaccess.h"
 #include "commands/trigger.h"
+#include "utils/inval.h"
 }
 
 namespace mmrel {
@@ -174,6 +175,8 @@ class KeptExecutor {
     renew_estate(query);
     for (PlanState* node = top_; node != nullptr; node = node->lefttree) wind_back(*node);
     MemoryContextSwitchTo(outer);
+    // Taking a lock is how a transaction hears of what others have revoked or replaced.
+    if (borrows_locks_ && server_would_lock_again()) AcceptInvalidationMessages();
     return true;
   }
 
@@ -215,6 +218,15 @@ class KeptExecutor {
 
   void take_locks() const {
     for (const auto& [index, mode] : locks_.items) LockRelationOid(index, mode);
+  }
+
+  // After each run it lets go of a written table's indexes, but not of the one that it scans.
+  bool server_would_lock_again() const {
+    const auto& locks = locks_.items;
+    if (statement_->commandType == CMD_INSERT) return !locks.empty();
+    return !locks.empty() && std::ranges::any_of(locks, [&](const IndexLock& lock) {
+      return lock.index != locks.back().index;
+    });
   }
 
   void renew_estate(QueryDesc& query) const {
@@ -341,7 +353,7 @@ class KeptExecutor {
   // The pointers are good for the era. The plan cache locks the table, but not its indexes.
   ShortList<Relation, 24> relations_;
   ShortList<TupleDesc, 16> descriptors_;
-  ShortList<IndexLock, 24> locks_;
+  ShortList<IndexLock, 24> locks_;  // that of a scanned index is the last
   uint64_t locked_in_ = 0;
   bool borrows_locks_ = false;  // from an earlier run of the same transaction
 };

@@ -39,6 +39,27 @@ agree(q{the rights of the database's owner}, qr/permission denied for function o
     RESET ROLE; ALTER DATABASE postgres OWNER TO SESSION_USER; SET ROLE clerk; EXECUTE get
     SQL
 
+# Each change is committed by another session, in the middle of this one's transaction.
+my $elsewhere = '\! psql -Xq -d "' . $node->connstr('postgres') . '" -c';
+sql(q{CREATE FUNCTION stamp() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END'});
+sql(on_both(<<~'SQL'));
+    CREATE TABLE ticket (id int PRIMARY KEY, n int); CREATE INDEX ON ticket (n);
+    INSERT INTO ticket SELECT i, i FROM generate_series(1, 3000) i; ANALYZE ticket;
+    CREATE TRIGGER stamp BEFORE INSERT OR UPDATE ON ticket FOR EACH ROW EXECUTE FUNCTION public.stamp()
+    SQL
+for my $statement ('INSERT INTO ticket VALUES (0, 0) ON CONFLICT DO NOTHING', 'UPDATE ticket SET n = 0 WHERE id = 1') {
+    my $stamp = 'CREATE OR REPLACE FUNCTION public.stamp() RETURNS trigger LANGUAGE plpgsql AS';
+    agree("changes by others amid $statement", qr/replaced.*permission denied for table ticket/s, <<~"SQL");
+        $stamp 'BEGIN RETURN NEW; END'; GRANT ALL ON ticket TO clerk; SET ROLE clerk;
+        PREPARE put AS $statement; EXECUTE put;
+        BEGIN; EXECUTE put; EXECUTE put;
+        $elsewhere "$stamp 'BEGIN RAISE NOTICE ''replaced''; RETURN NEW; END'"
+        EXECUTE put; EXECUTE put; EXECUTE put;
+        $elsewhere "REVOKE ALL ON on_heap.ticket, in_memory.ticket FROM clerk"
+        EXECUTE put; EXECUTE put
+        SQL
+}
+
 agree('a temporary table', qr/cannot PREPARE a transaction that has operated on temporary/, <<~'SQL');
     CREATE TEMP TABLE note (n int); PREPARE put AS INSERT INTO note VALUES (1);
     EXECUTE put; EXECUTE put; EXECUTE put;
