@@ -1,6 +1,7 @@
 #include "mmrel/access/drops.h"
 
 #include "mmrel/access/index/computed.h"
+#include "mmrel/access/index/native.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
@@ -13,6 +14,7 @@ extern "C" {
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_database.h"
 #include "tcop/utility.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 }
@@ -36,11 +38,8 @@ bool is_moving_database = false;
 
 // The drop has locked the index.
 DroppedIndex describe_dropped(Relation relation, Oid oid) {
-  DroppedIndex dropped = {FileKey::of(relation), oid, KeySetId::kNone};
-  Table* table = dropped.file.is_temporary() ? nullptr : find_table(dropped.file);
-  if (table == nullptr || table->openness != Openness::kRows) return dropped;
   Relation index = relation_open(oid, NoLock);
-  if (const KeySet* set = find_key_set(index, *table)) dropped.key_set = set->shape().id;
+  const DroppedIndex dropped = {FileKey::of(relation), oid, key_set_named_by(index)};
   relation_close(index, NoLock);
   return dropped;
 }
@@ -96,12 +95,24 @@ void on_drop_constraint(Oid oid) {
   relation_close(relation, NoLock);
 }
 
+// With another file it has to be loaded again, and writers must do that before they place a row.
+void on_alter_index(Oid oid) {
+  Relation index = RelationIdGetRelation(oid);
+  if (index == nullptr) return;
+  if (native_method_of(index) != nullptr) CacheInvalidateRelcacheByRelid(index->rd_index->indrelid);
+  RelationClose(index);
+}
+
 void on_object(ObjectAccessType access, Oid catalog, Oid oid, int column, void* details) {
   if (next_object_hook != nullptr) next_object_hook(access, catalog, oid, column, details);
   // Nobody is connected, and the old files are about to go.
   if (access == OAT_POST_ALTER && catalog == DatabaseRelationId && is_moving_database) {
     free_tables_of(oid);
     dropped_database = oid;
+  }
+  if (access == OAT_POST_ALTER && catalog == RelationRelationId &&
+      get_rel_relkind(oid) == RELKIND_INDEX) {
+    on_alter_index(oid);
   }
   if (access != OAT_DROP || column != 0) return;
   if (catalog == DatabaseRelationId) dropped_database = oid;

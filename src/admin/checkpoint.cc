@@ -17,6 +17,8 @@ namespace mmrel {
 void checkpoint_table(Relation relation, Checkpoints checkpoints) {
   Table& table = register_table(relation);
   if (RelationUsesLocalBuffers(relation)) return;
+  // Saving an order would otherwise add to the log that has just been sorted.
+  if (table.openness == Openness::kRows) table.start_writing(relation);
   sort_log(TableFile::of(relation), table, horizon_of(relation), checkpoints);
   for_each_index_of(relation, [&](Relation index) {
     if (native_method_of(index) != nullptr) save_order(relation, index);

@@ -183,12 +183,12 @@ std::byte* LogBuffer::pack_records(std::byte* out, const std::byte* limit, Curso
       continue;
     }
 
-    // An opening counts whatever becomes of its transaction. If a crash parted its pieces, replay
-    // would join the first to the next opening of that partition.
-    if (record.kind == RecordKind::kOpen || is_about_table(record.kind) ||
-        room < kLongestRecordHead + kShortestPiece) {
-      break;
-    }
+    // These count whatever becomes of their transaction. If a crash parted their pieces, replay
+    // would join the first to a later record.
+    const bool stays_whole =
+        record.kind == RecordKind::kOpen || is_about_table(record.kind) ||
+        (record.kind == RecordKind::kKey && runs_[cursor.run].author.kind == BatchKind::kFrozen);
+    if (stays_whole || room < kLongestRecordHead + kShortestPiece) break;
     const Bytes body = record.body.subspan(cursor.body_done);
     const size_t size = std::min(body.size(), room - kLongestRecordHead);
     const bool last = size == body.size();

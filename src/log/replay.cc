@@ -182,7 +182,7 @@ Fault Replay::insert_tagged(Partition& partition, SlotId slot, Bytes body) {
 [[gnu::noinline]] Fault Replay::add_key(Partition& partition, SlotId slot, Bytes body) {
   ByteReader reader(body);
   KeySet* set = segment_.find_key_set(KeySetId{reader.varint()});
-  if (set == nullptr) return {};
+  if (set == nullptr || set->is_emptied()) return {};
   Value key[kMaxKeyColumns];
   if (!read_key(reader, set->shape(), key)) return kMalformedRecord;
 

@@ -23,14 +23,23 @@ Vector<PageNumber> find_tail(const TableFile& file, Loader& loader, StoredTable&
   const RootPage& root = loader.reader.root();
   Vector<PageNumber> pages(loader.memory);
   size_t unsorted = 0;
+  Vector<Xid> running(loader.memory);
+  Xid last = InvalidTransactionId;
   const auto count = [&](const Batch& batch) {
     unsorted += sizeof(BatchHead) + batch.records.size();
+    const Xid xid = batch.head.xid;
+    if (batch.head.kind == BatchKind::kTransactional && std::exchange(last, xid) != xid &&
+        TransactionIdIsInProgress(xid)) {
+      running.push_back(xid);
+    }
     return Fault{};
   };
   const uint64_t next_sequence = loader.reader.for_each_batch(count, &pages);
   table.tail.page = pages.empty() ? PageNumber::kRoot : pages.back();
   if (next_sequence < root.sorted_sequence) file.fail(table.tail.page, "The log ends too soon.");
   table.tail.next_sequence = next_sequence;
+  std::ranges::sort(running, [](Xid a, Xid b) { return precedes(b, a); });
+  table.tail.inherited.assign(running.begin(), std::unique(running.begin(), running.end()));
   table.tail.root = root.head;
   table.backlog.log_bytes = unsorted;
   table.backlog.log_since = table.backlog.neglected_since = seconds_now();
@@ -51,6 +60,7 @@ void find_free_pages(const Loader& loader, const Vector<PageNumber>& log_pages,
   }
 
   LogTail& tail = table.tail;
+  tail.free_pages.release(table.account);
   tail.free_pages.add(table.account, {unreached.data(), unreached.size()});
   tail.first_unused = tail.logged_end = end;
   tail.file_end = in_use.size();
@@ -204,6 +214,7 @@ void open_file(const TableFile& file, StoredTable& table) {
     find_free_pages(loader, find_tail(file, loader, table), table);
     table.backlog.describe(loader.directory);
     if (Mirror* mirror = table.mirror) {
+      cover_partitions(file, table, table.rows.partition_count());
       seal_present(table.rows);
       table.mirror = nullptr;
       table.account.destroy(mirror);

@@ -4,27 +4,12 @@
 
 namespace mmrel {
 
-// Those that run are prepared, or are the caller's own.
 void log_restart(const TableFile& file, StoredTable& table) {
-  in_new_context("mmrel restart", [&] {
-    const LocalMemory memory = memory_in(CurrentMemoryContext);
-    Vector<Xid> running(memory);
-    Xid last = InvalidTransactionId;
-    FileReader(file).for_each_batch([&](const Batch& batch) {
-      const Xid xid = batch.head.xid;
-      if (batch.head.kind == BatchKind::kTransactional && std::exchange(last, xid) != xid &&
-          TransactionIdIsInProgress(xid)) {
-        running.push_back(xid);
-      }
-      return Fault{};
-    });
-    std::ranges::sort(running, [](Xid a, Xid b) { return precedes(b, a); });
-    running.erase(std::unique(running.begin(), running.end()), running.end());
-
-    LogBuffer records(memory);
-    records.add_restart(ReadNextTransactionId(), {running.data(), running.size()});
-    append_log(file, table, records, InvalidTransactionId);
-  });
+  Vector<Xid>& running = table.tail.inherited;
+  LogBuffer records(memory_in(CurrentMemoryContext));
+  records.add_restart(ReadNextTransactionId(), {running.data(), running.size()});
+  append_log(file, table, records, InvalidTransactionId);
+  running = Vector<Xid>(arena_memory());
 }
 
 uint64_t ProvenOutcomes::read_restarts(FileReader& reader) {

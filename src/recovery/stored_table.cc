@@ -21,6 +21,7 @@ void add_unused_page(const TableFile& file, LogTail& tail) {
 
 void FreePages::release(Account& account) {
   if (pages_ != nullptr) account.release(std::exchange(pages_, nullptr));
+  racy_store<size_t>(size_, 0);
 }
 
 std::optional<PageNumber> FreePages::take() {

@@ -21,7 +21,8 @@ constexpr size_t size_of_list(size_t capacity) {
 
 }  // namespace
 
-KeySet::KeySet(Segment& rows, const KeyShape& shape) : rows_(rows), shape_(shape) {
+KeySet::KeySet(Segment& rows, const KeyShape& shape)
+    : index(shape.index), rows_(rows), shape_(shape) {
   if (!has_keys()) return;
   Width widths[kMaxKeyColumns + 1] = {static_cast<Width>(sizeof(uint64_t))};
   std::ranges::copy(shape.widths(), widths + 1);
@@ -39,7 +40,7 @@ size_t KeySet::bytes() const {
 KeySet::Addition KeySet::add(const PartitionGuard& guard, SlotId slot, std::span<const Value> key,
                              Urgency urgency) {
   KeyList*& list = *place_in(guard.partition());
-  if (users_ == 0 || (list != nullptr && list->members.test(index_of(slot)))) {
+  if (is_emptied() || (list != nullptr && list->members.test(index_of(slot)))) {
     return Addition::kKnown;
   }
   KeyList* roomy = make_room(list, urgency);

@@ -37,10 +37,16 @@ KeySet* Segment::declare_key_set(const KeyShape& shape) {
   if (set != nullptr && !set->usable()) account_.destroy(std::exchange(set, nullptr));
   if (set == nullptr) return nullptr;
 
-  const std::lock_guard guard(latch_);
-  set->next = first_key_set();
-  key_sets_.store(set, std::memory_order_release);
-  return set;
+  KeySet* listed = nullptr;
+  {
+    const std::lock_guard guard(latch_);
+    listed = find_key_set(shape.id);
+    set->next = first_key_set();
+    if (listed == nullptr) key_sets_.store(set, std::memory_order_release);
+  }
+  if (listed == nullptr) return set;
+  account_.destroy(set);
+  return listed;
 }
 
 KeySet* Segment::find_key_set(KeySetId id) const {

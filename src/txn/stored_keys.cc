@@ -1,27 +1,48 @@
 #include "mmrel/txn/stored_keys.h"
 
+#include "mmrel/log/key_records.h"
 #include "mmrel/txn/reclaim.h"
+
+extern "C" {
+#include "common/pg_prng.h"
+}
 
 namespace mmrel {
 
 namespace {
 
+// Every key record has one, so it is kept to five bytes.
+KeySetId new_id(const Table& table) {
+  constexpr uint64 kHighest = (uint64{1} << 35) - 1;
+  for (;;) {
+    const KeySetId id{pg_prng_uint64_range(&pg_global_prng_state, 1, kHighest)};
+    if (table.rows.find_key_set(id) == nullptr) return id;
+  }
+}
+
+std::span<const Value> key_of(Writer& writer, const KeySet& set, RowId row, Value* room) {
+  return set.read(*set.find(row), writer.key_buffer, room);
+}
+
 bool awaits_drop(const KeySet& set) { return set.is_retired() && !set.is_dropped; }
 
 }  // namespace
 
-// Each declaration lengthens the log, so its end is an id that no other set has had.
-KeySet& declare_key_set(Relation relation, Writer& writer, std::span<const Width> widths) {
-  Table& table = writer.table();
+KeySet& declare_key_set(Relation relation, Oid index, Table& table, std::span<const Width> widths) {
   KeySet* set = nullptr;
-  table.sort_gate.hold([&] {
-    const KeyShape shape(KeySetId{end_of_log(table) + 1}, widths);
-    LogBuffer record(memory_in(CurrentMemoryContext));
-    record.add_key_set(shape);
-    append_log(TableFile::of(relation), table, record, InvalidTransactionId);
-    set = table.rows.declare_key_set(shape);
+  // VACUUM may take it for unused before it is held.
+  do {
+    set = table.rows.declare_key_set({new_id(table), widths, index});
     if (set == nullptr) fail_out_of_memory(relation);
-    set->hold();
+  } while (!set->hold());
+  const auto log = [&] {
+    LogBuffer record(memory_in(CurrentMemoryContext));
+    record.add_key_set(set->shape());
+    append_log(TableFile::of(relation), table, record, InvalidTransactionId);
+  };
+  on_failure(log, [&] {
+    set->retire();
+    set->let_go();
   });
   return *set;
 }
@@ -45,22 +66,29 @@ void add_key(Relation relation, Writer& writer, KeySet& set, RowId row,
 }
 
 void log_key(Writer& writer, const Author& author, const KeySet& set, RowId row) {
-  const std::optional<FieldRef> ref = set.find(row);
-  if (!ref) return;
-  Value key[kMaxKeyColumns];
-  writer.records()->add_key(author, row, set.shape().id, set.read(*ref, writer.key_buffer, key));
+  if (!set.find(row)) return;
+  Value room[kMaxKeyColumns];
+  writer.records()->add_key(author, row, set.shape().id, key_of(writer, set, row, room));
 }
 
-void log_all_keys(Writer& writer, const Author& author, const KeySet& set) {
+bool log_all_keys(Writer& writer, const Author& author, const KeySet& set) {
+  constexpr size_t kLongestUncut = kBodyRoom - sizeof(BatchHead) - kLongestRecordHead;
+  const KeySetId id = set.shape().id;
+  bool fits = true;
   writer.table().rows.for_each_partition([&](Partition& partition) {
     CHECK_FOR_INTERRUPTS();
     const SlotSet members = set.members(PartitionGuard(partition));
-    for (size_t slot = 0; (slot = members.next(slot)) < kMaxSlots; slot++) {
-      log_key(writer, author, set, {partition.id(), static_cast<SlotId>(slot)});
+    for (size_t slot = 0; fits && (slot = members.next(slot)) < kMaxSlots; slot++) {
+      const RowId row = {partition.id(), static_cast<SlotId>(slot)};
+      Value room[kMaxKeyColumns];
+      const std::span<const Value> key = key_of(writer, set, row, room);
+      fits = author.kind != BatchKind::kFrozen || encoded_size(id, key) <= kLongestUncut;
+      if (fits) writer.records()->add_key(author, row, id, key);
       writer.flush_if_due();
     }
   });
   writer.flush();
+  return fits;
 }
 
 bool has_retired_key_sets(const Table& table) {

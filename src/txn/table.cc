@@ -186,7 +186,8 @@ void Table::drop_built_indexes(Oid oid) {
 }
 
 void Table::retire_key_set(KeySetId id) {
-  if (KeySet* set = rows.find_key_set(id)) set->retire();
+  // If the rows are not open, this keeps the set from being loaded.
+  if (KeySet* set = rows.declare_key_set({id, {}})) set->retire();
   wake_processor();
 }
 

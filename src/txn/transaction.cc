@@ -257,12 +257,6 @@ void move_temporary_table(const FileKey& from, const FileKey& to) {
 
 void empty_table(const FileKey& file) {
   Vector<PendingFree>& frees = current_transaction().frees;
-  // The emptied file gives out the same ids again.
-  const auto is_key_set = [&](const PendingFree& pending) {
-    return pending.file == file && pending.key_set != KeySetId::kNone;
-  };
-  frees.erase(std::remove_if(frees.begin(), frees.end(), is_key_set), frees.end());
-
   const auto move = std::find_if(frees.rbegin(), frees.rend(), [&](const PendingFree& pending) {
     return pending.moved_from && pending.file == file;
   });

@@ -52,7 +52,10 @@ Writer::Writer(Relation relation, Table& table)
       table_(table),
       file_(TableFile::of(relation)),
       logged_(!RelationUsesLocalBuffers(relation)),
-      records_(memory_in(TopTransactionContext)) {}
+      records_(memory_in(TopTransactionContext)) {
+  // A rollback may have brought back a file from before some of the partitions.
+  if (!logged_) cover_temporary_partitions(RelationGetSmgr(relation), table.rows.partition_count());
+}
 
 Author Writer::author(Xid xid, BatchKind kind) {
   if (kind == BatchKind::kTransactional &&

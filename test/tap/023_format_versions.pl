@@ -169,6 +169,12 @@ for my $version (1 .. 3) {
     }
     rows_match($standby, "version $version on a standby");
     answers_match($standby, $FIND_BY_KEY, 'with its computed index');
+    $node->safe_psql('postgres', "SET search_path = in_memory; $FIND_BY_KEY") if $version == 1;
+    replay($node, $standby);
+    $standby->promote;
+    $standby->safe_psql('postgres', on_both('INSERT INTO item SELECT generate_series(6000, 6010)'));
+    $standby->restart;
+    answers_match($standby, $FIND_BY_KEY, 'which takes rows after a promotion');
     $standby->stop;
 
     for my $use (@DATABASES) {

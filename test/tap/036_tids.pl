@@ -4,8 +4,10 @@
 use strict;
 use warnings;
 
+use Carp qw(croak);
 use MmrelLoad qw(replay start_standby);
 use MmrelTest qw(answers_match crash on_both start_node);
+use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
 my $node = start_node(
@@ -37,6 +39,7 @@ for my $kind (qw(TEMPORARY UNLOGGED), q{}) {
         ANALYZE t; $BY_PAGES
         VACUUM FULL t; $BY_PAGES $BY_SIZE
         ALTER TABLE t SET TABLESPACE elsewhere; $BY_SIZE
+        BEGIN; ALTER TABLE t SET TABLESPACE pg_default; $FILL ROLLBACK; $FILL $BY_SIZE
         BEGIN; TRUNCATE t; $FILL TRUNCATE t; $FILL $BY_SIZE COMMIT;
         UPDATE t SET n = 1; VACUUM t; $BY_PAGES
         @{[ $kind ? 'DROP TABLE t' : q{} ]}
@@ -67,7 +70,34 @@ for my $step ('SELECT', 'VACUUM in_memory.t', q{SELECT mmrel.checkpoint('in_memo
             'and BRIN reaches every block');
     }
 }
+
+# Before format 3, a file ended with its last page in use.
+sub restart_with_short_file {
+    my ($server) = @_;
+    my $path = $server->data_dir . '/' . run(q{SELECT pg_relation_filepath('in_memory.t')});
+    $server->stop;
+    my @pages = unpack '(a8192)*', slurp_file($path);
+    my $count = @pages;
+    pop @pages while $pages[-1] !~ /\A.{24}MMRL/s;
+    cmp_ok(scalar @pages, '<', $count, 'the file is cut');
+    truncate $path, 8192 * @pages or croak "$path: $!";
+    return $server->start;
+}
+my $BY_BRIN = 'SET enable_seqscan = off; SELECT count(*) FROM t WHERE n > 0';
+run(on_both(<<~'SQL') . 'CHECKPOINT');
+    DROP TABLE t;
+    CREATE TABLE t AS SELECT generate_series(1, 9000) n;
+    CREATE INDEX ON t USING brin (n)
+    SQL
+replay($node, $standby);
+restart_with_short_file($standby);
+answers_match($standby, $BY_BRIN, 'a standby reads a short file');
+$standby->promote;
+answers_match($standby, $BY_BRIN, 'also once it is promoted');
+answers_match($standby, "INSERT INTO t VALUES (1); $BY_SIZE", 'and then extends it');
 $standby->stop;
+restart_with_short_file($node);
+answers_match($node, "$BY_BRIN; $BY_SIZE", 'as a primary does when it opens it');
 
 run(<<~'SQL');
     CREATE ROLE tenant;

@@ -91,6 +91,17 @@ run(q{CREATE TABLESPACE elsewhere LOCATION ''});
 both("ALTER $_ SET TABLESPACE elsewhere") for 'INDEX by_f', 'INDEX some_n', 'TABLE t';
 both_servers_match('the keys go along to another tablespace');
 
+my $writer = $node->background_psql('postgres');
+sub add_row { return $writer->query_safe(on_both("INSERT INTO t VALUES ($_[0], 1, 'added')")) }
+define('RETURN $1');
+both('CREATE INDEX by_b ON t USING hash (b)');
+add_row(4300);
+both('ALTER INDEX by_b SET TABLESPACE elsewhere');
+add_row(4301);
+$writer->quit;
+answers_match($node, q{SET enable_seqscan = off; SELECT count(*) FROM t WHERE b = 'added'},
+    'a row gets one entry in an index that has just moved');
+
 define('RETURN $1 + 1');
 both('BEGIN; REINDEX TABLE t; INSERT INTO t VALUES (4500, 2); ROLLBACK');
 both('BEGIN; DROP INDEX by_f; ROLLBACK');
@@ -150,6 +161,22 @@ answers_match($node, 'SET enable_seqscan = off; SELECT id FROM u WHERE f(id) = 1
 answers_match($node, 'SET enable_seqscan = off; SELECT id FROM v WHERE f(id) = 1',
     'and so does one that is emptied in place');
 
+# After a crash these have no key sets, and one gets its set in a copy that is discarded.
+both(<<~'SQL');
+    CREATE UNLOGGED TABLE w (a int, b int);
+    CREATE INDEX ON w ((a + 0));
+    CREATE INDEX ON w ((b + 0))
+    SQL
+crash($node);
+my $BY_B = 'SET enable_seqscan = off; SELECT a FROM w WHERE b + 0 = 1001';
+both(<<~"SQL");
+    SET enable_seqscan = off;
+    BEGIN; ALTER TABLE w SET TABLESPACE elsewhere; SELECT FROM w WHERE a + 0 = 1; ROLLBACK;
+    $BY_B; INSERT INTO w VALUES (1, 1001)
+    SQL
+$node->restart;
+answers_match($node, $BY_B, 'two indexes never share a set');
+
 # The keys of this index take some 10 MB.
 run('CREATE TABLE big USING mmrel AS SELECT generate_series(1, 10000) id');
 my $HEAVY = q{CREATE INDEX heavy ON big (lpad(id::text, 1000))};
@@ -165,6 +192,11 @@ for my $gone (
 {
     run($gone);
     is(run($IS_LIGHT), 't', 'no keys are left after ' . ($gone =~ s/\Q$HEAVY\E/CREATE INDEX/r));
+}
+for my $gone ('REINDEX INDEX heavy; DROP INDEX heavy', 'DROP INDEX heavy') {
+    run("$HEAVY; SELECT mmrel.unload('big')");
+    run("$gone; SELECT mmrel.load('big')");
+    is(run($IS_LIGHT), 't', "nor after $gone on a cold table");
 }
 run("$HEAVY; SELECT mmrel.checkpoint('big'); DROP INDEX heavy; VACUUM big");
 replay($node, $standby);

@@ -12,7 +12,7 @@ use Test::More;
 my $primary = start_node(
     'primary',
     allows_streaming => 1,
-    settings         => [ 'autovacuum = off', 'max_prepared_transactions = 1' ]);
+    settings => [ 'autovacuum = off', 'max_prepared_transactions = 1', 'wal_keep_size = 1GB' ]);
 sub run { return $primary->safe_psql('postgres', shift) }
 
 # A comparison of `slow` waits while a test holds the advisory lock. So a statement can be caught
@@ -105,5 +105,20 @@ is(run(q{SELECT partitions_loaded < 10 FROM mmrel.recovery WHERE table_name = 'l
     't', 'and loads only its own partitions');
 is(run(q{COMMIT PREPARED 'p'; SELECT id FROM large WHERE id IN (0, 99)}), 0, 'until it commits');
 
-$primary->stop;
+# A restart forgets a deleted row without pruning it, and the order that is saved next lacks the row.
+run('CREATE INDEX late ON large (id); VACUUM large');
+my $strict = start_standby($primary, 'strict', 'max_standby_streaming_delay = 0');
+replay($primary, $strict);
+my $old = $strict->background_psql('postgres');
+$old->query_safe('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT');
+run('DELETE FROM large WHERE id = 150');
+$primary->append_conf('postgresql.conf', 'mmrel.recovery_processor = on');
+$primary->restart;
+run(q{SELECT mmrel.load('large')});
+$primary->poll_query_until('postgres', state_of('late', 'saved_entries > 0'));
+replay($primary, $strict);
+like(slurp_file($strict->logfile), qr/conflict with recovery/, 'a snapshot that needs it is ended');
+$old->{run}->kill_kill;
+
+$_->stop for $strict, $primary;
 done_testing();

@@ -38,14 +38,14 @@ TEST_F(FormatTest, TheRootPageOfAllVersions) {
 
 TEST_F(FormatTest, TheRecordsOfVersionThree) {
   const RowId row = {PartitionId{1}, SlotId{2}};
-  buffer_.add_key_set({KeySetId{300}, std::vector{Width{2}, Width::kVariable, Width{4}}});
+  buffer_.add_key_set({KeySetId{300}, std::vector{Width{2}, Width::kVariable, Width{4}}, 7});
   buffer_.add_key_set_drop(KeySetId{9});
   buffer_.add_restart(0x80000010, std::vector<Xid>{0x80000007, 0x80000004});
   buffer_.add_key(by(5), row, KeySetId{300}, values_of({"ab", "xyz", std::nullopt}));
   buffer_.add_key(by(5), row, KeySetId{9}, {});
   append_all(buffer_);
-  EXPECT_EQ(pages_.at(0), from_hex("00000000 2000 01 000000000000"
-                                   "0b 00 06 ac02 03 020004"                       // a key set
+  EXPECT_EQ(pages_.at(0), from_hex("00000000 2100 01 000000000000"
+                                   "0b 00 07 ac02 07 03 020004"                    // a key set
                                    "0c 00 01 09"                                   // a drop
                                    "0d 00 10 11000000 10000080 07000080 04000080"  // a restart
                                    "05000000 1300 00 010000000000"
@@ -162,7 +162,7 @@ TEST_F(FormatTest, TheDirectoryOfVersionTwo) {
 
 TEST_F(FormatTest, TheDirectoryOfVersionThree) {
   const Page bytes = from_hex(
-      "02  09 00  ac02 02 0400"  // a key set of members only, and one of two columns
+      "02  09 07 00  ac02 08 02 0400"  // a key set of members only, and one of two columns
       "c801 02 03 04 01 ac02 07 01 05 18 c801");
   Directory directory(kHeapMemory);
   ASSERT_FALSE(directory.decode(bytes, 129));

@@ -124,6 +124,25 @@ TEST_F(KeySetTest, TheKeyOfAnAbortedRowIsPassedOver) {
   EXPECT_EQ(keys_in(segment_, kMembersOnly), Keys());
 }
 
+TEST_F(KeySetTest, AKeyThatAlwaysCountsIsNeverInPieces) {
+  for (uint16_t slot = 0; slot < 10; slot++) {
+    buffer_.add_key(kAlways, row(slot), kWithKeys, values_of({std::string(1500, 'k'), "four"}));
+  }
+  append_all(buffer_);
+  BatchReader reader(0);
+  size_t keys = 0;
+  for (const Page& page : pages_) {
+    reader.read_page(page, [&](const Batch& batch) {
+      return for_each_record(batch.records, [&](const Record& record) {
+        EXPECT_NE(record.kind, RecordKind::kPiece);
+        keys += record.kind == RecordKind::kKey ? 1 : 0;
+        return Fault{};
+      });
+    });
+  }
+  EXPECT_EQ(keys, 10U);
+}
+
 TEST_F(KeySetTest, AKeyOfAnotherShapeIsDamage) {
   insert(by(5), 0, "row");
   buffer_.add_key(by(5), row(0), kWithKeys, values_of({"text", "too wide"}));

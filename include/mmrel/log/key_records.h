@@ -8,24 +8,27 @@ namespace mmrel {
 
 // A declaration, in the log and in the directory.
 inline size_t encoded_size(const KeyShape& shape) {
-  return varint_size(static_cast<uint64_t>(shape.id)) + 1 + shape.widths().size();
+  return varint_size(static_cast<uint64_t>(shape.id)) + varint_size(shape.index) + 1 +
+         shape.widths().size();
 }
 
 inline std::byte* put_shape(std::byte* out, const KeyShape& shape) {
-  out = put_varint(put_varint(out, static_cast<uint64_t>(shape.id)), shape.widths().size());
+  out = put_varint(put_varint(out, static_cast<uint64_t>(shape.id)), shape.index);
+  out = put_varint(out, shape.widths().size());
   return std::ranges::copy(std::as_bytes(shape.widths()), out).out;
 }
 
 // Nothing if it is malformed.
 inline std::optional<KeyShape> read_shape(ByteReader& reader) {
   const KeySetId id{reader.varint()};
+  const auto index = static_cast<uint32_t>(reader.varint());
   const Bytes bytes = reader.take(reader.varint());
   const std::span widths(reinterpret_cast<const Width*>(bytes.data()), bytes.size());
   if (reader.failed() || id == KeySetId::kNone || widths.size() > kMaxKeyColumns ||
       std::ranges::any_of(widths, [](Width width) { return width > Width::kWidest; })) {
     return std::nullopt;
   }
-  return KeyShape(id, widths);
+  return KeyShape(id, widths, index);
 }
 
 // A key record.

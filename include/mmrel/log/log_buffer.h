@@ -67,7 +67,8 @@ class LogBuffer {
   };
 
   // Writes batches into `room`, numbered from `sequence` on. A record that does not fit is cut,
-  // unless it opens a partition or is about the whole table. A room of 2 KB is always of use.
+  // unless it opens a partition, is about the whole table, or is a key that always counts. But for
+  // such keys, a room of 2 KB is always of use.
   Packed pack(std::span<std::byte> room, uint64_t sequence) const;
   void consume(const Packed& packed);
 

@@ -55,6 +55,10 @@ struct LogTail {
   size_t file_end = 0;
   // The WAL is known to give the file this many pages.
   size_t logged_end = 0;
+  // The transactions with a batch in the log that were running when the file was opened, the newest
+  // first. They were prepared, or had copied the file. Under the sort gate, until a restart is
+  // logged.
+  Vector<Xid> inherited{arena_memory()};
 };
 
 // What tells when the log is to be sorted next. These are read without a lock.

@@ -13,18 +13,20 @@ namespace mmrel {
 
 inline constexpr size_t kMaxKeyColumns = 32;
 
-// Tells the stored key sets of one table's file apart.
+// Random, since an index's file may name a set that only a discarded copy of the table's file had.
 enum class KeySetId : uint64_t { kNone = 0 };
 
 struct KeyShape {
   KeyShape() = default;
-  KeyShape(KeySetId set, std::span<const Width> widths) : id(set), count_(widths.size()) {
+  KeyShape(KeySetId set, std::span<const Width> widths, uint32_t its_index = 0)
+      : id(set), index(its_index), count_(widths.size()) {
     std::ranges::copy(widths, widths_);
   }
 
   std::span<const Width> widths() const { return {widths_, count_}; }
 
   KeySetId id = KeySetId::kNone;
+  uint32_t index = 0;  // the OID of the index that it was made for
 
  private:
   size_t count_ = 0;
@@ -87,8 +89,11 @@ class KeySet {
   void retire();
   bool is_held() const { return users_ > (is_retired_ ? 0U : 1U); }
   bool is_retired() const { return is_retired_; }
+  bool is_emptied() const { return users_ == 0; }
 
   KeySet* next = nullptr;  // in the segment's list
+  // Of the index that has used it last. A tool may have given it to another.
+  std::atomic<uint32_t> index{0};
   // Whether the file too says that it is retired.
   std::atomic<bool> is_dropped{false};
 

@@ -9,7 +9,7 @@
 namespace mmrel {
 
 // A new, empty set, which the caller holds. The table is not temporary.
-KeySet& declare_key_set(Relation relation, Writer& writer, std::span<const Width> widths);
+KeySet& declare_key_set(Relation relation, Oid index, Table& table, std::span<const Width> widths);
 
 // For a row that the current subtransaction has written, or has found to lack an entry. Does
 // nothing if it is a member.
@@ -17,8 +17,9 @@ void add_key(Relation relation, Writer& writer, KeySet& set, RowId row, std::spa
 
 // Does nothing unless the row is a member. Its slot cannot be freed meanwhile.
 void log_key(Writer& writer, const Author& author, const KeySet& set, RowId row);
-// The same for every member, into the log itself.
-void log_all_keys(Writer& writer, const Author& author, const KeySet& set);
+// The same for every member, into the log itself. False if a key is too long for a batch that
+// always counts.
+bool log_all_keys(Writer& writer, const Author& author, const KeySet& set);
 
 bool has_retired_key_sets(const Table& table);
 // The file is open.

@@ -98,20 +98,16 @@ void build_and_store(Relation relation, Relation index, KeysCount count, Fill fi
                    [&] { build_index(relation, index, set, fill_and_store, finish); });
 }
 
-// The entries that the index had with an earlier file, or before REINDEX.
-struct Predecessor {
-  IndexSerial serial;
-  KeySet* stored;
-};
-
-std::optional<Predecessor> predecessor_of(const TableIndex& created) {
-  std::optional<Predecessor> found;
-  created.table.for_each_index([&](const TableIndex& other) {
-    if (!found && other.built && other.key.oid == created.key.oid && &other != &created) {
-      found = {other.serial, other.entries.stored()};
+// Frees the entries that the index had with an earlier file, or before REINDEX.
+void replace_predecessor(const TableIndex& created) {
+  Table& table = created.table;
+  std::optional<IndexSerial> old;
+  table.for_each_index([&](const TableIndex& other) {
+    if (!old && other.built && other.key.oid == created.key.oid && &other != &created) {
+      old = other.serial;
     }
   });
-  return found;
+  if (old) free_index_at(Ending::kCommit, table.key, created.key.oid, old);
 }
 
 void name_index(void* index) {
@@ -141,9 +137,7 @@ void build_again(Relation relation, Relation index, Table& table) {
     if (has_new_file(index))
       free_index_at(Ending::kAbort, table.key, created.key.oid, created.serial);
     if (!table.mark_built_unless_rivalled(created)) return table.drop_index(created.serial);
-    if (const std::optional<Predecessor> old = predecessor_of(created)) {
-      free_index_at(Ending::kCommit, table.key, created.key.oid, old->serial);
-    }
+    replace_predecessor(created);
   };
 
   if (!evaluates) return build_index(relation, index, stored, fill, finish);
@@ -183,12 +177,8 @@ IndexBuildResult* build_native(Relation relation, Relation index, IndexInfo* inf
   };
   build_and_store(relation, index, KeysCount::kIfCommitted, fill, [&](TableIndex& created) {
     free_index_at(Ending::kAbort, table.key, created.key.oid, created.serial);
-    if (const std::optional<Predecessor> old = predecessor_of(created)) {
-      free_index_at(Ending::kCommit, table.key, created.key.oid, old->serial);
-      if (old->stored != nullptr) {
-        retire_key_set_at(Ending::kCommit, table.key, old->stored->shape().id);
-      }
-    }
+    replace_predecessor(created);
+    retire_former_key_sets(table, created.key.oid, created.entries.stored());
     table.mark_built(created);
   });
   count_table_scan(relation, totals->heap_tuples);

@@ -28,23 +28,26 @@ bool is_computed(Relation index) {
          has_attribute(index, Anum_pg_index_indpred);
 }
 
-KeySet* find_key_set(Relation index, Table& table) {
-  if (table.rows.first_key_set() == nullptr || native_method_of(index) == nullptr ||
-      !is_computed(index)) {
-    return nullptr;
+KeySetId key_set_named_by(Relation index) {
+  if (native_method_of(index) == nullptr || !is_computed(index) ||
+      RelationUsesLocalBuffers(index)) {
+    return KeySetId::kNone;
   }
-  const std::optional<SavedOrder> saved = read_order_root(TableFile::of(index));
-  if (!saved || saved->head.file_id != table.file_id()) return nullptr;
-  KeySet* set = table.rows.find_key_set(saved->root.key_set);
-  return set != nullptr && !set->is_retired() ? set : nullptr;
+  return read_order_root(TableFile::of(index)).value_or(SavedOrder{}).root.key_set;
+}
+
+KeySet* find_key_set(Relation index, Table& table) {
+  KeySet* set = table.rows.find_key_set(key_set_named_by(index));
+  if (set == nullptr || set->is_retired()) return nullptr;
+  set->index = RelationGetRelid(index);
+  return set;
 }
 
 void with_new_key_set(Relation relation, Relation index, KeySet*& set, Work fill) {
   Width widths[kMaxKeyColumns];
-  Writer& writer = locker_of(relation);
-  Table& table = writer.table();
+  Table& table = locker_of(relation).table();
   set = &declare_key_set(
-      relation, writer,
+      relation, RelationGetRelid(index), table,
       widths_of(key_descriptor(relation, index), count_stored_columns(index), widths));
   on_failure(fill, [&] {
     table.retire_key_set(set->shape().id);
@@ -55,13 +58,26 @@ void with_new_key_set(Relation relation, Relation index, KeySet*& set, Work fill
 
 void store_key_set(Relation relation, Relation index, const KeySet& set, KeysCount count) {
   Writer& writer = locker_of(relation);
-  if (count == KeysCount::kAlways) {
-    log_all_keys(writer, writer.author(InvalidTransactionId, BatchKind::kFrozen), set);
-  } else {
-    retire_key_set_at(Ending::kAbort, writer.table().key, set.shape().id);
-    log_all_keys(writer, writer.author(GetCurrentTransactionId()), set);
+  Table& table = writer.table();
+  const KeySetId id = set.shape().id;
+  if (count == KeysCount::kIfCommitted) retire_key_set_at(Ending::kAbort, table.key, id);
+  const Author author = count == KeysCount::kAlways
+                            ? writer.author(InvalidTransactionId, BatchKind::kFrozen)
+                            : writer.author(GetCurrentTransactionId());
+  if (!log_all_keys(writer, author, set)) return table.retire_key_set(id);
+  name_key_set(TableFile::of(index), table.file_id(), id);
+  // A standby that kept keys of its own would not add to the set once it is promoted.
+  if (count == KeysCount::kAlways && table.file.permanent) {
+    log_notice(News::kIndexGone, table.file.locator, RelationGetRelid(index));
   }
-  name_key_set(TableFile::of(index), writer.table().file_id(), set.shape().id);
+}
+
+void retire_former_key_sets(Table& table, Oid index, const KeySet* successor) {
+  for (const KeySet* set = table.rows.first_key_set(); set != nullptr; set = set->next) {
+    if (set->index == index && set != successor && !set->is_retired()) {
+      retire_key_set_at(Ending::kCommit, table.key, set->shape().id);
+    }
+  }
 }
 
 // On a standby the row is a member already.

@@ -54,6 +54,7 @@ uint64_t circumstances_of(Relation index) {
 
 // The rows of the finished batches all had their entries before the listing began.
 void write_current_order(Relation relation, Relation index, Table& table, RowIndex& entries) {
+  table.start_writing(relation);
   OrderRoot root = {};
   root.sequence = first_unfinished_batch(TableFile::of(relation), table);
   root.circumstances = circumstances_of(index);

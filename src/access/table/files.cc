@@ -109,9 +109,10 @@ void copy_file(Relation relation, const Locator* locator) {
 // the rows beyond its end.
 uint64 size_of_fork(Relation relation, ForkNumber fork) {
   const uint64 size = table_block_relation_size(relation, fork);
-  if (fork != MAIN_FORKNUM || !RecoveryInProgress()) return size;
+  if (fork != MAIN_FORKNUM || RelationUsesLocalBuffers(relation)) return size;
   const Table* table = find_table(FileKey::of(relation));
-  const size_t partitions = table != nullptr ? table->rows.partition_count() : 0;
+  const size_t partitions =
+      table != nullptr && table->mirror != nullptr ? table->rows.partition_count() : 0;
   return std::max<uint64>(size, partitions * kBlocksPerPartition * BLCKSZ);
 }
 

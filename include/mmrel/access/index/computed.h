@@ -15,6 +15,9 @@ bool is_computed(Relation index);
 // built it, or its file is damaged. The table's rows are open.
 KeySet* find_key_set(Relation index, Table& table);
 
+// What the index's file names, whether or not the table has such a set.
+KeySetId key_set_named_by(Relation index);
+
 // Whether a new key set stands or falls with the current transaction.
 enum class KeysCount : uint8_t { kIfCommitted, kAlways };
 
@@ -32,6 +35,9 @@ inline void store_key(Relation relation, const RowIndex& entries, TupleDesc desc
                       const Datum* keys, const bool* nulls) {
   if (KeySet* set = entries.stored()) store_key(relation, *set, descriptor, row, keys, nulls);
 }
+
+// For an index that has been built anew.
+void retire_former_key_sets(Table& table, Oid index, const KeySet* successor);
 
 // Retires the sets that a crash or a prepared transaction has left without an index. The caller's
 // lock keeps out all changes to the table's indexes.
