@@ -67,7 +67,7 @@ sub start_reader {
     my ($node) = @_;
     my ($script, $answers) = map { $node->basedir . "/$_" } qw(reader.sql answers);
     unlink $script, $answers;
-    append_to_file($script, "SELECT FROM $LOGGED_TABLES AND mmrel.load(c.oid) IS NULL;\n$COMPARISON");
+    append_to_file($script, "SELECT mmrel.load(c.oid) FROM $LOGGED_TABLES;\n$COMPARISON");
     my $loop = 'while :; do psql -XAtq -d "$1" -f "$2"; sleep 0.05; done';
     my $run = IPC::Run::start([ 'sh', '-c', $loop, 'sh', $node->connstr('postgres'), $script ],
         '>', $answers, '2>', '/dev/null');
@@ -160,8 +160,10 @@ sub play {
     @doomed = begin_doomed();
     crash_amid($primary, 'equal until the crash', '--mode', $mode, '--seed', $seed + 1000);
     write_over_doomed(@doomed);
+
+    # Standbys also keep the locks of crashed DDL, up to the first checkpoint after the bystander.
+    change(q{COMMIT PREPARED 'bystander'; CHECKPOINT});
     standbys_agree('after a crash');
-    change(q{COMMIT PREPARED 'bystander'});
 
     change(q{SELECT mmrel.checkpoint('in_memory.item')});
     $standby->restart;

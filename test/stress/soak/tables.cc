@@ -73,6 +73,9 @@ void redefine_bucket(Client& connection, Random& random) {
                random.word({"REINDEX TABLE @.item",
                             "REINDEX INDEX @.item_computed; REINDEX INDEX @.item_partial"}));
   connection.run(random.percent(80) ? "COMMIT" : "ROLLBACK");
+  // If a crash lost the abort, standbys would keep its locks while any older transaction is
+  // prepared.
+  connection.run("SELECT pg_logical_emit_message(true, 'flush', '')");
 }
 
 void compare_soak_tables(Client& connection) {
