@@ -171,7 +171,7 @@ shows_while_stalled('CREATE INDEX stalled ON long (stall(id))',
     SQL
 is(sql('SELECT count(*) FROM mmrel.progress'), 0, 'and is gone when it is done');
 sql(<<~'SQL');
-    CREATE FUNCTION compare(a int, b int) RETURNS int LANGUAGE sql AS 'SELECT stall(a) - stall(b)';
+    CREATE FUNCTION compare(a int, b int) RETURNS int LANGUAGE sql RETURN stall(a) - stall(b);
     CREATE OPERATOR CLASS stalling FOR TYPE int USING btree AS OPERATOR 3 =, FUNCTION 1 compare(int, int);
     CREATE TABLE short USING mmrel AS SELECT generate_series(2901, 3100) id;
     CREATE INDEX ON short (id stalling)
