@@ -1,13 +1,8 @@
 // The worker that saves the order of an index.
 #include "mmrel/access/order/save.h"
-#include "mmrel/access/table/method.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/recovery/pass.h"
 #include "mmrel/worker/processor.h"
-
-extern "C" {
-#include "access/relation.h"
-}
 
 namespace mmrel {
 namespace {

@@ -6,8 +6,8 @@ use warnings;
 
 use Carp qw(croak);
 use IPC::Run ();
+use MmrelLoad qw(start_standby);
 use MmrelTest qw(answers_match crash has_extensions on_both rows_match start_node twins_match);
-use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils qw(append_to_file);
 use Test::More;
 
@@ -33,10 +33,7 @@ sql(on_both(<<~'SQL'));
     SQL
 sql('CREATE UNIQUE INDEX ON in_memory.item USING hash (id, late)');
 
-$node->backup('base');
-my $standby = PostgreSQL::Test::Cluster->new('standby');
-$standby->init_from_backup($node, 'base', has_streaming => 1);
-$standby->start;
+my $standby = start_standby($node, 'standby');
 
 my $METHODS = <<~'SQL';
     SELECT pg_class.oid::regclass, amname FROM pg_class JOIN pg_am ON pg_am.oid = relam

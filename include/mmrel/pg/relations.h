@@ -48,8 +48,10 @@ inline bool is_uncommitted(HeapTuple tuple) {
   return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(tuple->t_data));
 }
 
-// An index's functions must not run with the rights, or the search path, of whoever happens to
-// need the index. An error restores the user and the settings.
+// An index's functions must not run with the rights of whoever happens to need the index. An error
+// restores the user and the settings.
+void with_rights_of_owner(Relation relation, Work work);
+// Nor with that user's search path.
 void as_owner_of(Relation relation, Work work);
 
 }  // namespace mmrel

@@ -24,11 +24,6 @@ class RowSet {
   RowSet(const RowSet& other, LocalMemory memory)
       : slots_(other.slots_.begin(), other.slots_.end(), memory), size_(other.size_) {}
 
-  static RowSet all_live(const Segment& rows, LocalMemory memory) {
-    return RowSet(rows, memory,
-                  [](const PartitionGuard& guard) { return guard.partition().live_slots(guard); });
-  }
-
   // Takes out the rows that the other set, which has at least as many partitions, lacks.
   void intersect(const RowSet& other) {
     size_ = 0;

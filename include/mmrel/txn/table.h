@@ -210,7 +210,7 @@ class Table : public StoredTable,
   // That worker holds this while it has an index's entries locked. Others wait here and not for
   // that lock, since the server would cancel the worker for them.
   Gate index_loader_gate{"MmrelIndexLoad"};
-  // Predicate locks name versions by their tags, which a table does not keep when it is loaded.
+  // Predicate locks name versions by their tags, which files before format 3 do not keep.
   std::atomic<bool> may_have_stale_read_locks{true};
 
  private:

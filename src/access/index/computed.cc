@@ -86,7 +86,6 @@ void store_key(Relation relation, KeySet& set, TupleDesc descriptor, RowId row, 
   if (set.find(row)) return;
   Writer& writer = locker_of(relation);
   const size_t count = set.shape().widths().size();
-
   add_key(relation, writer, set, row, values_of(descriptor, count, keys, nulls));
 }
 

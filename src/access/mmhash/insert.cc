@@ -92,7 +92,6 @@ class NewHashEntry {
         check_readers_of_key(index_, page_of(code_));
         return true;
       }
-
       if (result == Insertion::kStale) return false;
     }
     shortage_.relieve(relation_, table_of(relation_));

@@ -218,7 +218,7 @@ std::optional<IndexBuildResult> recycle(Relation relation, Relation index, Index
 
   Table& table = created.table;
   prepare_for_build(relation, index, info);
-  RowSet rows = RowSet::all_live(table.rows, bulk_memory_in(CurrentMemoryContext));
+  RowSet rows = members_of(created, Age::kAny);
   Feeder feeder(relation, index, info, created.entries, rows);
   if (rewrite.source) {
     feed_translated(find_table(*rewrite.source)->find_built_index(old.index)->entries, rewrite,

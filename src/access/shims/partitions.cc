@@ -34,18 +34,6 @@ bool has_constraint(Relation index) {
       get_relation_idx_constraint_oid(index->rd_index->indrelid, RelationGetRelid(index)));
 }
 
-// To compare indexes is to simplify their expressions, which may call their owner's functions.
-void as_partition_owner(Relation partition, Work work) {
-  Oid user = InvalidOid;
-  int security = 0;
-  GetUserIdAndSecContext(&user, &security);
-  SetUserIdAndSecContext(partition->rd_rel->relowner, security | SECURITY_RESTRICTED_OPERATION);
-  const int level = NewGUCNestLevel();
-  work();
-  AtEOXact_GUC(false, level);
-  SetUserIdAndSecContext(user, security);
-}
-
 // Goes through the partitions as the server is about to, with the same locks in the same order, and
 // masks the indexes that fit the new one.
 class AdoptionWalk {
@@ -62,7 +50,8 @@ class AdoptionWalk {
     if (partition->rd_rel->relkind == RELKIND_FOREIGN_TABLE)
       return relation_close(partition, ShareLock);
     bool adopts = false;
-    as_partition_owner(partition, [&] { adopts = adopts_index_of(partition); });
+    // To compare indexes is to simplify their expressions, which may call their owner's functions.
+    with_rights_of_owner(partition, [&] { adopts = adopts_index_of(partition); });
     relation_close(partition, NoLock);
     if (adopts || !is_partitioned(oid)) return;
     for (const Oid child : Members<Oid>(partitions_of(oid))) visit(child);

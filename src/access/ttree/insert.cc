@@ -130,7 +130,6 @@ class NewEntry {
         check_readers_of_key(index_, prefix_, page);
         return true;
       }
-
       if (result == Insertion::kStale) return false;
     }
     shortage_.relieve(relation_, table_of(relation_));
