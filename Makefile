@@ -10,16 +10,19 @@
 # make deb, make dist                      a Debian package, and a source archive
 # make test-packages                       installs, uses and removes those, and a fresh clone
 # make clients                             tests with Django, SQLAlchemy, PgBouncer, PostGIS and more
+# make release-check                       the checks before a release; takes SOURCES and STEPS
 # make lint, make format
+#
+# The tests build with assertions and the other targets without; ASSERTS=1 or 0 overrides that.
 
 PG_CONFIG ?= pg_config
 .DEFAULT_GOAL := all
 
 # These targets install the packages that they lack, so they cannot assume that PGXS is there.
 SCRIPTED := demo test test-all bench soak twin sqlsmith upstream fuzz study lint format deb dist \
-	clients test-packages
+	clients test-packages release-check
 .PHONY: $(SCRIPTED)
-demo test test-all soak twin sqlsmith fuzz study lint format clients test-packages:
+demo test test-all soak twin sqlsmith fuzz study lint format clients test-packages release-check:
 	@scripts/$@
 bench:
 	@scripts/bench $(ARGS)

@@ -1,4 +1,5 @@
-// The balanced binary tree under the thesis's trees. Boost rotates; the descents are their own.
+// The balanced binary tree under the thesis's trees. Boost does the rotations, and each tree does
+// its own descent.
 #pragma once
 
 #include <boost/intrusive/avl_set.hpp>

@@ -123,7 +123,7 @@ class ContenderFor final : public Contender {
   Index index_;
 };
 
-// Those of kCounting are not timed: they add their comparisons of keys to `comparisons`.
+// Contenders of kCounting are not timed: they add their comparisons of keys to `comparisons`.
 enum class Family : uint8_t { kOrdered, kLayout, kHashed, kCounting };
 
 // What a change costs. Where it moves half of the index, there is time for only a few.

@@ -5,7 +5,7 @@
 namespace study {
 namespace {
 
-// Each step can be undone, so different numbers give different keys.
+// Each step is invertible, so different numbers give different keys.
 Key scrambled(uint64_t number) {
   number = (number ^ number >> 31) * 0xBF58476D1CE4E5B9U;
   number = (number ^ number >> 27) * 0x94D049BB133111EBU;

@@ -18,9 +18,9 @@ class Dataset {
  public:
   explicit Dataset(size_t size);
 
-  // Those that an index holds between experiments, in no order.
+  // The rows that an index holds between experiments, in no order.
   std::span<const Row> rows() const { return all_.first(all_.size() / 2); }
-  // As many others.
+  // The same number of rows that an index does not hold.
   std::span<const Row> spares() const { return all_.last(all_.size() / 2); }
   static uint64_t sum_of(std::span<const Row> rows);
 

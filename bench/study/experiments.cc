@@ -57,7 +57,7 @@ class Trial {
     measure(state, batch.steps.size(), batch.answer, [&] { return index_->read(batch.steps); });
   }
 
-  // Storage is taken here, after the mixes.
+  // Storage is measured here, after the mixes.
   void scan(State& state) {
     warm_up();
     measure(state, size_, Dataset::sum_of(data().rows()), [&] { return index_->scan(); });
@@ -84,7 +84,7 @@ class Trial {
                                                : std::min(changes, kEntriesMoved / size_ + 20);
   }
 
-  // The other contenders have had the caches meanwhile.
+  // The other contenders have evicted this one from the caches meanwhile.
   void warm_up(uint64_t (Contender::*method)(std::span<const Key>) const = &Contender::search) {
     if (index_ == nullptr) {
       index_ = entrant_.make(size_);

@@ -7,11 +7,11 @@
 
 namespace study {
 
-// The linter takes the size of a pointer for a slip.
+// clang-tidy reports sizeof of a pointer type as a mistake.
 template <typename T>
 inline constexpr size_t kSizeOf = sizeof(T);  // NOLINT(bugprone-sizeof-expression)
 
-// Not thread-safe. Its end frees all blocks at once.
+// Not thread-safe. The destructor frees all blocks at once.
 class Pool {
  public:
   Pool();

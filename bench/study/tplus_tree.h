@@ -47,14 +47,14 @@ class TPlusTree {
   struct Node;
 
   struct Separator : AvlHook {
-    Entry least;  // that the node after it may hold
+    Entry least;  // the least entry that the next node may hold
     Node* sides[2];
   };
 
   struct alignas(64) Node {
     Leaf leaf;
     Node* next;
-    Separator* separator;  // the one before it
+    Separator* separator;  // the separator before this node
   };
 
   using Links = AvlLinks<Separator>;

@@ -5,8 +5,11 @@ missing_packages=()
 
 need_command() { command -v "$1" >/dev/null || missing_packages+=("$2"); }
 
+# CXX may have several words, as in "ccache g++".
+read -ra cxx <<<"${CXX:-g++}"
+
 has_header() {
-  echo "#if !__has_include(<$1>)"$'\n#error\n#endif' | "${CXX:-g++}" -xc++ -E - &>/dev/null
+  echo "#if !__has_include(<$1>)"$'\n#error\n#endif' | "${cxx[@]}" -xc++ -E - &>/dev/null
 }
 
 need_header() { has_header "$1" || missing_packages+=("$2"); }
@@ -19,7 +22,7 @@ need_python_module() { "$PYTHON" -c "import $1" &>/dev/null || missing_packages+
 
 need_compiler() {
   need_command make make
-  need_command "${CXX:-g++}" g++
+  need_command "${cxx[0]}" g++
   need_header boost/container/vector.hpp libboost-dev
 }
 
@@ -60,6 +63,12 @@ need_linters() {
 need_prove() {
   need_command prove perl
   need_perl_module IPC::Run libipc-run-perl
+}
+
+need_packaging_tools() {
+  need_command git git
+  need_command unzip unzip
+  need_command dpkg-shlibdeps dpkg-dev
 }
 
 # Tests that find these missing leave them out.
@@ -124,4 +133,22 @@ install_missing_packages() {
     die "could not install the missing packages; $advice"
   missing_packages=()
   hash -r
+}
+
+# Each script installs what it needs, but apt cannot run twice at once. So this runs before scripts
+# are started side by side.
+install_all_test_packages() {
+  need_compiler
+  need_googletest
+  need_study_libraries
+  need_fuzzer
+  need_linters
+  need_postgres
+  need_prove
+  install_missing_packages
+  # These ask the server for its version and folders.
+  need_replication_tools
+  need_clients
+  install_missing_packages
+  install_node_packages
 }

@@ -49,12 +49,16 @@ copy_server() {
 }
 
 # Usage: create_conda_server PREFIX MAJOR_VERSION
+# Runs of micromamba share a cache of packages, so they take turns.
 create_conda_server() {
   [[ ! -f $1/$DISPOSABLE_MARK ]] || return 0
   rm -rf "$1"
-  micromamba create --quiet --yes --prefix "$1" --override-channels --channel conda-forge \
-    "postgresql=$2" && touch "$1/$DISPOSABLE_MARK"
+  flock "$BUILD_ROOT/micromamba.lock" micromamba create --quiet --yes --prefix "$1" \
+    --override-channels --channel conda-forge "postgresql=$2" pgvector && touch "$1/$DISPOSABLE_MARK"
 }
+
+# Prints the major version of a PostgreSQL source tree.
+source_major_version() { sed -n "s/^PACKAGE_VERSION='\([0-9]*\).*/\1/p" "$1/configure"; }
 
 # Makes SCRATCH, copies the server to STAGE inside it, and points PATH and libpq there.
 stage_server() {
@@ -116,6 +120,10 @@ start_server() {
 server_noticed_leaks() {
   grep -E 'WARNING: .*(leak|still referenced|not closed|still active|own a lock)' "$SERVER_LOG"
 }
+
+# Prints the failed assertions in the given logs, mmrel's and the server's, and succeeds if there is
+# any. A test that crashes the server on purpose would take such a crash for its own.
+assertion_failed_in() { grep -raHE "Assertion \`.*' failed|\<TRAP: " "$@"; }
 
 # Kills every process of the server at once, as a power cut would.
 kill_server() {

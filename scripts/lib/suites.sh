@@ -73,6 +73,7 @@ run_expected_suite() {
     # A process may crash after the last line of output that the test compares.
     ! grep -q 'was terminated by signal' "$SERVER_LOG" || status=1
     cp "$SERVER_LOG" "$OUTPUT/$suite/$name.server.log"
+    ! assertion_failed_in "$OUTPUT/$suite/$name.server.log" >/dev/null || status=1
     [[ ! -f $work/results/$name.out ]] || cp "$work/results/$name.out" "$OUTPUT/$suite"
     record "$suite" "$name" "$status"
     ((status != 0)) || continue
@@ -83,7 +84,8 @@ run_expected_suite() {
     else
       tail -n 4 "$OUTPUT/$suite/$name.log"
     fi
-    grep -A3 -E 'was terminated by signal|PANIC|TRAP' "$SERVER_LOG" || true
+    assertion_failed_in "$OUTPUT/$suite/$name.server.log" || true
+    grep -A3 -E 'was terminated by signal|PANIC' "$SERVER_LOG" || true
     stop_servers_under "$PGDATA"
     rm -rf "$PGDATA"
   done
@@ -111,7 +113,7 @@ find_tap_modules() {
 }
 
 run_tap() {
-  local work=$SCRATCH/tap name status logs
+  local work=$SCRATCH/tap name status logs assertions
   copy_inputs "$work" test/tap/* test/upstream test/clients examples/shards README.md \
     docs/operation.md "$(find_tap_modules)" "$(make_variable BUILD)/bin/twin"
   local settings=(
@@ -133,11 +135,18 @@ run_tap() {
     stop_servers_under "$work/tmp_check"
     cp -R "$work/tmp_check/log/." "$logs"
     rm -rf "$work/tmp_check"
+    if assertions=$(assertion_failed_in "$logs"/*); then
+      record tap "$name" 1
+      head -n 20 <<<"$assertions"
+      continue
+    fi
     if ((status == 0)) && grep -q '^Result: NOTESTS' "$logs/prove.log"; then
       echo "skipped tap $name: $(sed -n 's/.* skipped: //p' "$logs/prove.log")"
       continue
     fi
     record tap "$name" "$status"
+    find "$logs" -name 'regress_log_*' -exec sed -n "s/.*# skip /skipped part of tap $name: /p" {} + |
+      sort -u
     ((status == 0)) || tail -n 40 "$logs"/* | cut -c1-400
   done
 }
@@ -159,6 +168,7 @@ run_googletest() {
   while read -r name; do
     record "$1" "$name" 1
   done < <(sed -n 's/^\[  FAILED  \] \([^ ,]*\).* ms)$/\1/p' "$log")
+  sed -n "s/^\[  SKIPPED \] \([^ ,]*\).* ms)$/skipped $1 \1/p" "$log"
   # A sanitizer ends the program without a line from GoogleTest.
   if ((status != 0 && failed == failed_before)); then
     record "$1" "in or after $(sed -n 's/^\[ RUN      \] //p' "$log" | tail -n1)" "$status"

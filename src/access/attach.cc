@@ -1,11 +1,12 @@
 #include "mmrel/access/attach.h"
 
 #include "mmrel/access/index/build.h"
+#include "mmrel/access/index/catch_up.h"
 #include "mmrel/access/order/restore.h"
 #include "mmrel/access/values.h"
-#include "mmrel/replication/catch_up.h"
+#include "mmrel/table/open.h"
+#include "mmrel/table/registry.h"
 #include "mmrel/txn/disk_indexes.h"
-#include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
 
 extern "C" {
@@ -20,10 +21,12 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// How much of a TableCache is filled in. Each stage includes those before it.
+// How much of a TableCache is filled in. The order of the values matters: each stage includes the
+// earlier stages, and advance_cache compares them.
 enum class Stage : uint8_t { kTable, kRules, kIndexes };
 
-// The server frees a cache at any invalidation, so none is kept across a call that takes a lock.
+// The server frees rd_amcache at any invalidation, so a reference to a cache must not be kept
+// across a call that takes a lock.
 struct TableCache {
   uint64_t epoch;
   Oid file_number;
@@ -71,12 +74,14 @@ WriteRules read_rules(Relation relation, Table& table) {
   rules.layout = table.rows.intern_layout(widths_of(descriptor, descriptor->natts, widths));
   if (rules.layout == nullptr) fail_out_of_memory(relation);
 
-  // The catalog knows the indexes that are not loaded; the table, those whose drop may be undone.
+  // Both sources are needed. Only the catalog has the indexes that are not loaded, and only the
+  // table's list has the indexes whose drop may still be rolled back.
   for_each_index_of(relation, [&](Relation index) {
-    const bool stays = kUpdatesSummariesAlone && kind_of(index) == IndexKind::kSummary;
-    (stays ? rules.summarized : rules.indexed) |= columns_of(index);
+    const bool allows_update_in_place =
+        kUpdatesSummariesAlone && kind_of(index) == IndexKind::kSummary;
+    (allows_update_in_place ? rules.summarized : rules.indexed) |= columns_of(index);
   });
-  table.for_each_index([&](const TableIndex& index) { rules.indexed |= index.columns; });
+  table.indexes.for_each([&](const TableIndex& index) { rules.indexed |= index.columns; });
   add_columns(rules.keys, RelationGetIndexAttrBitmap(relation, INDEX_ATTR_BITMAP_KEY));
   return rules;
 }
@@ -90,11 +95,13 @@ void load_indexes(Relation relation) {
   });
 }
 
-// The caller's lock keeps out every change to the rules but a concurrent index build.
+// The caller's lock prevents every change to the rules except a concurrent index build. The loop
+// repeats if such a build has added an index.
 TableCache& advance_cache(Relation relation, Stage stage) {
   TableCache& cache = cache_of(relation);
   if (cache.stage >= stage) return cache;
 
+  assert(lock_order::may_take_heavyweight_lock());
   TableCache advanced = {cache.epoch, cache.file_number, cache.table, stage};
   List* indexes = NIL;
   do {
@@ -106,6 +113,7 @@ TableCache& advance_cache(Relation relation, Stage stage) {
 }
 
 Writer& writer_at(Relation relation, Stage stage) {
+  assert(stage != Stage::kTable);
   TableCache& cache = advance_cache(relation, stage);
   if (cache.writer_generation != writer_generation()) {
     cache.writer = &writer_for(relation, *cache.table);
@@ -126,6 +134,8 @@ Writer& deleter_of(Relation relation) { return writer_at(relation, Stage::kRules
 Writer& writer_of(Relation relation) { return writer_at(relation, Stage::kIndexes); }
 
 TableIndex& attach_index(Relation index) {
+  assert(native_method_of(index) != nullptr);
+  assert(lock_order::may_take_heavyweight_lock());
   const uint64_t epoch = current_epoch();
   const auto* cache = static_cast<const IndexCache*>(index->rd_amcache);
   if (cache != nullptr && cache->epoch == epoch) return *cache->shared;
@@ -139,8 +149,9 @@ TableIndex& attach_index(Relation index) {
 
 RowIndex& entries_of(Relation index) {
   TableIndex& shared = attach_index(index);
-  make_whole(index, shared);
+  finish_loading(index, shared);
   catch_up(index, shared);
+  assert(shared.built && !shared.is_partly_loaded);
   return shared.entries;
 }
 
@@ -158,7 +169,7 @@ Bitmapset* attributes_in_expressions(Relation index) {
 ColumnSet columns_of(Relation index) {
   ColumnSet columns;
   add_columns(columns, attributes_in_expressions(index));
-  // A native index holds no copy of the columns that it includes.
+  // A native index does not store its INCLUDE columns, so it does not depend on them.
   const int count = kind_of(index) == IndexKind::kNative
                         ? IndexRelationGetNumberOfKeyAttributes(index)
                         : IndexRelationGetNumberOfAttributes(index);

@@ -3,7 +3,7 @@
 #include "mmrel/access/index/computed.h"
 #include "mmrel/access/index/native.h"
 #include "mmrel/access/table/method.h"
-#include "mmrel/txn/registry.h"
+#include "mmrel/table/registry.h"
 #include "mmrel/txn/transaction.h"
 
 extern "C" {
@@ -13,6 +13,7 @@ extern "C" {
 #include "catalog/objectaccess.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_database.h"
+#include "storage/lmgr.h"
 #include "tcop/utility.h"
 #include "utils/inval.h"
 #include "utils/lsyscache.h"
@@ -28,17 +29,14 @@ struct DroppedIndex {
   KeySetId key_set;
 };
 
-object_access_hook_type next_object_hook = nullptr;
-ProcessUtility_hook_type next_utility_hook = nullptr;
-
-// These drops commit on their way, and take effect only if their statement gets to its end.
+// These drops commit partway through their statement, and take effect only if it completes.
 std::optional<DroppedIndex> concurrently_dropped;
 std::optional<Oid> dropped_database;
 bool is_moving_database = false;
 
-// The drop has locked the index.
 DroppedIndex describe_dropped(Relation relation, Oid oid) {
   Relation index = relation_open(oid, NoLock);
+  assert(CheckRelationLockedByMe(index, AccessShareLock, true));
   const DroppedIndex dropped = {FileKey::of(relation), oid, key_set_named_by(index)};
   relation_close(index, NoLock);
   return dropped;
@@ -46,13 +44,14 @@ DroppedIndex describe_dropped(Relation relation, Oid oid) {
 
 void drop_index(const DroppedIndex& index) {
   const FileKey& file = index.file;
-  free_index_at(Ending::kCommit, file, index.oid);
-  if (index.key_set != KeySetId::kNone) retire_key_set_at(Ending::kCommit, file, index.key_set);
-  // From here on an update may change its keys in place, even if the drop is rolled back.
-  if (!file.is_temporary()) log_notice(News::kIndexGone, file.locator(), index.oid);
+  free_index_at(XactEnd::kCommit, file, index.oid);
+  if (index.key_set != KeySetId::kNone) retire_key_set_at(XactEnd::kCommit, file, index.key_set);
+  // Tell standbys now: from here on an update may change the index's keys in place, even if the
+  // drop is rolled back.
+  if (!file.is_temporary()) log_notice(NoticeKind::kIndexGone, file.locator(), index.oid);
 }
 
-// Null unless it is an mmrel table. The drop is about to take the lock anyway.
+// Returns null unless the relation is an mmrel table. The drop is about to take this lock anyway.
 Relation open_if_mmrel(Oid oid, LOCKMODE mode) {
   Relation unlocked = RelationIdGetRelation(oid);
   if (unlocked == nullptr) return nullptr;
@@ -73,7 +72,7 @@ void on_drop_relation(Oid oid, int flags) {
                                  lets_writers_in ? ShareUpdateExclusiveLock : AccessExclusiveLock);
   if (table == nullptr) return;
   if (!is_index) {
-    free_table_at(Ending::kCommit, FileKey::of(table));
+    free_table_at(XactEnd::kCommit, FileKey::of(table));
   } else if ((flags & PERFORM_DELETION_CONCURRENTLY) != 0) {
     concurrently_dropped = describe_dropped(table, oid);
   } else {
@@ -91,11 +90,12 @@ void on_drop_constraint(Oid oid) {
   ReleaseSysCache(tuple);
   Relation relation = OidIsValid(child) ? open_if_mmrel(child, AccessExclusiveLock) : nullptr;
   if (relation == nullptr) return;
-  if (Table* table = find_table(FileKey::of(relation))) table->drop_links(oid);
+  if (Table* table = find_table(FileKey::of(relation))) table->links.drop(oid);
   relation_close(relation, NoLock);
 }
 
-// With another file it has to be loaded again, and writers must do that before they place a row.
+// An index that gets another file has to be loaded again, and writers must load it before they
+// insert a row. Invalidating the table's cache makes them do so.
 void on_alter_index(Oid oid) {
   Relation index = RelationIdGetRelation(oid);
   if (index == nullptr) return;
@@ -103,9 +103,19 @@ void on_alter_index(Oid oid) {
   RelationClose(index);
 }
 
-void on_object(ObjectAccessType access, Oid catalog, Oid oid, int column, void* details) {
-  if (next_object_hook != nullptr) next_object_hook(access, catalog, oid, column, details);
-  // Nobody is connected, and the old files are about to go.
+bool moves_database(const Node* statement) {
+  if (!IsA(statement, AlterDatabaseStmt)) return false;
+  const List* options = reinterpret_cast<const AlterDatabaseStmt*>(statement)->options;
+  return list_length(options) == 1 &&
+         strcmp(linitial_node(DefElem, options)->defname, "tablespace") == 0;
+}
+
+}  // namespace
+
+void free_memory_of_dropped_object(ObjectAccessType access, Oid catalog, Oid oid, int column,
+                                   void* details) {
+  // Nobody is connected to a database that is being moved, and its old files are about to be
+  // removed.
   if (access == OAT_POST_ALTER && catalog == DatabaseRelationId && is_moving_database) {
     free_tables_of(oid);
     dropped_database = oid;
@@ -122,18 +132,7 @@ void on_object(ObjectAccessType access, Oid catalog, Oid oid, int column, void* 
   }
 }
 
-bool moves_database(const Node* statement) {
-  if (!IsA(statement, AlterDatabaseStmt)) return false;
-  const List* options = reinterpret_cast<const AlterDatabaseStmt*>(statement)->options;
-  return list_length(options) == 1 &&
-         strcmp(linitial_node(DefElem, options)->defname, "tablespace") == 0;
-}
-
-void process_utility(PlannedStmt* planned, const char* text, bool read_only,
-                     ProcessUtilityContext context, ParamListInfo parameters,
-                     QueryEnvironment* environment, DestReceiver* receiver,
-                     QueryCompletion* completion) {
-  const Node* statement = planned->utilityStmt;
+void watch_drops(const Node* statement, ProcessUtilityContext context, Work run) {
   is_moving_database = moves_database(statement);
   const bool drops = context == PROCESS_UTILITY_TOPLEVEL &&
                      (IsA(statement, DropStmt) || IsA(statement, DropdbStmt) || is_moving_database);
@@ -142,21 +141,13 @@ void process_utility(PlannedStmt* planned, const char* text, bool read_only,
     dropped_database.reset();
   }
 
-  (next_utility_hook != nullptr ? next_utility_hook : standard_ProcessUtility)(
-      planned, text, read_only, context, parameters, environment, receiver, completion);
+  run();
 
   if (drops && concurrently_dropped) drop_index(*concurrently_dropped);
   if (!drops || !dropped_database) return;
-  // Others may be using a database that has moved by now.
+  // A moved database's tables were freed earlier, and other sessions may be using it again by now.
   if (!moves_database(statement)) free_tables_of(*dropped_database);
-  log_notice(News::kDatabaseGone, locator_at(InvalidOid, *dropped_database, InvalidOid));
-}
-
-}  // namespace
-
-void install_drop_hooks() {
-  next_object_hook = std::exchange(object_access_hook, on_object);
-  next_utility_hook = std::exchange(ProcessUtility_hook, process_utility);
+  log_notice(NoticeKind::kDatabaseGone, locator_at(InvalidOid, *dropped_database, InvalidOid));
 }
 
 }  // namespace mmrel

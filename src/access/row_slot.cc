@@ -1,6 +1,7 @@
 #include "mmrel/access/row_slot.h"
 
 #include "mmrel/access/values.h"
+#include "mmrel/pg/version_callbacks.h"
 #include "mmrel/storage/history.h"
 
 extern "C" {
@@ -10,10 +11,12 @@ extern "C" {
 namespace mmrel {
 
 [[gnu::noinline]] void RowSlot::complete() {
+  assert(has_copy_);
   if (!buffer_.complete()) elog(ERROR, "a version of an mmrel row was reclaimed while in use");
 }
 
 std::optional<RowSlot::Successor> RowSlot::successor() const {
+  assert(partition_ != nullptr);
   const VersionId version = version_at(base_.base.tts_tid);
   const History history(*partition_, version.row.slot);
   const std::optional<size_t> age = history.age_of(version.tag);
@@ -28,8 +31,8 @@ std::optional<RowSlot::Successor> RowSlot::successor() const {
   return std::nullopt;
 }
 
-// A tuple is formed as a composite value, whose length and type lie where a stored tuple has its
-// transactions. Newer servers say in these flags which of the two a header is.
+// A tuple is formed as a composite value, whose length and type overlay a stored tuple's
+// transaction fields. Newer servers use the flags set here to tell the two kinds of header apart.
 void RowSlot::describe_version(HeapTupleHeader header) const {
   const std::optional<Successor> ending = successor();
   header->t_infomask &= ~HEAP_XACT_MASK;
@@ -61,7 +64,7 @@ struct RowSlotCallbacks {
     const size_t count = std::min<size_t>(wanted, layout.column_count());
     const std::byte* bytes = row.buffer_.bytes();
 
-    // Locals, because any store to the slot could otherwise have changed where these point.
+    // Copied to locals, or the compiler would have to reload them after each store to the slot.
     const auto* const shapes = &shape_of(slot->tts_tupleDescriptor, 0);
     Datum* const values = slot->tts_values;
     bool* const nulls = slot->tts_isnull;
@@ -103,7 +106,7 @@ struct RowSlotCallbacks {
     return CommandIdGetDatum(next.command);
   }
 
-  [[maybe_unused]] static bool is_current_xact_tuple(TupleTableSlot* slot) {
+  static bool is_current_xact_tuple(TupleTableSlot* slot) {
     return TransactionIdIsCurrentTransactionId(with_origin(slot).stamp_.xid);
   }
 
@@ -152,9 +155,7 @@ constinit const TupleTableSlotOps kRowSlotOps = [] {
   ops.clear = RowSlotCallbacks::clear;
   ops.getsomeattrs = RowSlotCallbacks::getsomeattrs;
   ops.getsysattr = RowSlotCallbacks::getsysattr;
-#if MMREL_SINCE_17
-  ops.is_current_xact_tuple = RowSlotCallbacks::is_current_xact_tuple;
-#endif
+  set_own_row_callback<RowSlotCallbacks::is_current_xact_tuple>(ops);
   ops.materialize = RowSlotCallbacks::materialize;
   ops.copyslot = RowSlotCallbacks::copyslot;
   ops.copy_heap_tuple = RowSlotCallbacks::copy_heap_tuple;

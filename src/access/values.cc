@@ -15,7 +15,8 @@ const std::byte* bytes_at(const void* pointer) { return static_cast<const std::b
 
 const varlena* fetch(varlena* pointer) {
   if (fetched_context == nullptr) {
-    // It goes with the transaction, so that a huge value does not stay for the session.
+    // The context ends with the transaction, so that a huge value is not kept for the whole
+    // session.
     static MemoryContextCallback forget = {[](void* /*argument*/) { fetched_context = nullptr; },
                                            nullptr, nullptr};
     MemoryContext context = new_context(TopTransactionContext, "mmrel values");
@@ -30,8 +31,10 @@ const varlena* fetch(varlena* pointer) {
 
 }  // namespace
 
-// A field is aligned only as far as its width divides, which is not enough for some types.
+// A fixed field is aligned only as far as its width divides. A type that needs more alignment is
+// stored as a variable-width value.
 Width width_of(TupleDesc descriptor, size_t column) {
+  assert(column < static_cast<size_t>(descriptor->natts));
   const FormData_pg_attribute& attribute = *TupleDescAttr(descriptor, static_cast<int>(column));
   const auto length = static_cast<size_t>(attribute.attlen);
   const bool fixed = length <= static_cast<size_t>(Width::kWidest) &&
@@ -46,6 +49,7 @@ std::span<const Width> widths_of(TupleDesc descriptor, size_t count, Width* widt
 
 std::span<const Value> values_of(TupleDesc descriptor, size_t count, const Datum* datums,
                                  const bool* nulls) {
+  assert(count <= kMaxColumns);
   if (fetched_context != nullptr) MemoryContextDelete(fetched_context);
   std::byte* short_form = short_forms;
 

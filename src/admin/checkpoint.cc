@@ -5,7 +5,7 @@
 #include "mmrel/admin/owned_table.h"
 #include "mmrel/pg/horizon.h"
 #include "mmrel/pg/relations.h"
-#include "mmrel/txn/registry.h"
+#include "mmrel/table/open.h"
 
 extern "C" {
 #include "access/relation.h"
@@ -15,15 +15,17 @@ extern "C" {
 namespace mmrel {
 
 void checkpoint_table(Relation relation, Checkpoints checkpoints) {
+  assert(!RecoveryInProgress() && CheckRelationLockedByMe(relation, AccessShareLock, true));
   Table& table = register_table(relation);
   if (RelationUsesLocalBuffers(relation)) return;
-  // Saving an order would otherwise add to the log that has just been sorted.
-  if (table.openness == Openness::kRows) table.start_writing(relation);
+  // Start writing now, or saving an order would do so later and add to the log that was just
+  // sorted.
+  if (table.open_state == OpenState::kRows) start_writing(relation, table);
   sort_log(TableFile::of(relation), table, horizon_of(relation), checkpoints);
   for_each_index_of(relation, [&](Relation index) {
     if (native_method_of(index) != nullptr) save_order(relation, index);
   });
-  // A transaction without an xid does not wait for its WAL.
+  // The commit of a transaction without an xid would not flush its WAL.
   XLogFlush(XactLastRecEnd);
 }
 

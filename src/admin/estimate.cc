@@ -1,5 +1,5 @@
-// What a table would need as an mmrel table. Its rows are placed in a private segment, a few
-// megabytes at a time, so their size is the engine's own.
+// mmrel.estimate: the memory that a table would need as an mmrel table. Its rows are placed in a
+// private segment, a few megabytes at a time, so the sizes are exactly the engine's.
 #include "mmrel/access/index/key_maker.h"
 #include "mmrel/access/index/native.h"
 #include "mmrel/access/values.h"
@@ -23,28 +23,26 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-constexpr size_t kRehearsedAtOnce = size_t{8} << 20;
+constexpr size_t kTrialBytes = size_t{8} << 20;
 // Address space, for the largest row and the largest key.
-constexpr size_t kRehearsalCapacity = size_t{8} << 30;
+constexpr size_t kTrialCapacity = size_t{8} << 30;
 
-// Of an index as it is built: a tree's nodes are full, and a bucket of 128 bytes has five entries.
-constexpr double kBytesOfTreeEntry = 17.5;
-constexpr double kBytesOfHashEntry = 27;
-constexpr size_t kBytesOfLink = 4;
+constexpr size_t kBytesPerLink = 4;
 
-// Adds up the memory of rows, without keeping them. The arena's end frees it.
-class Rehearsal {
+// Adds up the memory of rows, without keeping them. Unmapping the arena frees the segment.
+class TrialSegment {
  public:
-  Rehearsal(Arena& arena, std::span<const Width> widths) : account_(arena), widths_(widths) {}
+  TrialSegment(Arena& arena, std::span<const Width> widths) : account_(arena), widths_(widths) {}
 
   void add(std::span<const Value> values) {
+    assert(values.size() == widths_.size());
     if (!segment_) layout_ = segment_.emplace(account_).intern_layout(widths_);
     if (layout_ == nullptr || !place_frozen_row(*segment_, *layout_, values, Urgency::kWithinLimit,
                                                 [](Row& /*row*/) {})) {
       ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory for an estimate"));
     }
     for (const Value& value : values) added_ += value.size + 1;
-    if (added_ < kRehearsedAtOnce) return;
+    if (added_ < kTrialBytes) return;
     earlier_bytes_ = bytes();
     added_ = 0;
     segment_.reset();
@@ -69,14 +67,14 @@ class IndexEstimate {
   IndexEstimate(Arena& arena, Relation relation, Relation index, TupleTableSlot* row)
       : info_(BuildIndexInfo(index)),
         maker_(info_, row),
-        entry_bytes_(native_counterpart_of(index) == &kMmhash ? kBytesOfHashEntry
-                                                              : kBytesOfTreeEntry),
+        entry_bytes_(native_counterpart_of(index)->bytes_per_entry),
         descriptor_(CreateTupleDescCopy(key_descriptor(relation, index))),
         kept_keys_(arena, {widths_, static_cast<size_t>(info_->ii_NumIndexKeyAttrs) + 1}) {
     widths_of(descriptor_, info_->ii_NumIndexKeyAttrs, widths_ + 1);
   }
 
-  // A key with an expression is kept, after the number of its row.
+  // A key with an expression also takes room in a key set, which stores the row's number and then
+  // the key.
   void add_row() {
     if (!maker_.make()) return;
     const uint64_t number = entries_++;
@@ -100,17 +98,17 @@ class IndexEstimate {
   double entry_bytes_;
   TupleDesc descriptor_;
   Width widths_[INDEX_MAX_KEYS + 1] = {Width{sizeof(uint64_t)}};
-  Rehearsal kept_keys_;
+  TrialSegment kept_keys_;
   size_t entries_ = 0;
 };
 
-struct Need {
+struct MemoryEstimate {
   size_t rows = 0;
   size_t row_bytes = 0;
   size_t index_bytes = 0;
 };
 
-Need rehearse(Arena& arena, Relation relation) {
+MemoryEstimate measure_memory(Arena& arena, Relation relation) {
   TupleTableSlot* row = table_slot_create(relation, nullptr);
   Vector<IndexEstimate*> indexes(memory_in(CurrentMemoryContext));
   for_each_index_of(relation, [&](Relation index) {
@@ -119,34 +117,36 @@ Need rehearse(Arena& arena, Relation relation) {
   });
   Width widths[kMaxColumns];
   TupleDesc descriptor = RelationGetDescr(relation);
-  Rehearsal rows(arena, widths_of(descriptor, descriptor->natts, widths));
+  TrialSegment rows(arena, widths_of(descriptor, descriptor->natts, widths));
 
-  Need need;
+  MemoryEstimate estimate;
   TableScanDesc scan = table_beginscan(relation, GetActiveSnapshot(), 0, nullptr);
-  for (; table_scan_getnextslot(scan, ForwardScanDirection, row); need.rows++) {
+  for (; table_scan_getnextslot(scan, ForwardScanDirection, row); estimate.rows++) {
     CHECK_FOR_INTERRUPTS();
     rows.add(values_of(row));
     for (IndexEstimate* index : indexes) index->add_row();
   }
   table_endscan(scan);
   ExecDropSingleTupleTableSlot(row);
-  need.row_bytes = rows.bytes();
-  for (const IndexEstimate* index : indexes) need.index_bytes += index->bytes();
-  return need;
+  estimate.row_bytes = rows.bytes();
+  for (const IndexEstimate* index : indexes) estimate.index_bytes += index->bytes();
+  return estimate;
 }
 
-Need need_of(Relation relation) {
-  Arena* arena = Arena::map(kRehearsalCapacity, kRehearsalCapacity);
+MemoryEstimate estimate_memory(Relation relation) {
+  Arena* arena = Arena::map(kTrialCapacity, kTrialCapacity);
   if (arena == nullptr) {
     ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
             errmsg("could not reserve address space for an estimate: %m"),
             errhint("Raise the server's limit on virtual memory (ulimit -v)."));
   }
-  Need need;
-  const auto work = [&] { as_owner_of(relation, [&] { need = rehearse(*arena, relation); }); };
+  MemoryEstimate estimate;
+  const auto work = [&] {
+    as_owner_of(relation, [&] { estimate = measure_memory(*arena, relation); });
+  };
   on_failure([&] { in_new_context("mmrel estimate", work); }, [&] { Arena::unmap(arena); });
   Arena::unmap(arena);
-  return need;
+  return estimate;
 }
 
 Datum differences_of(Relation relation) {
@@ -179,13 +179,14 @@ MMREL_FUNCTION(mmrel_estimate) {
             errmsg("\"%s\" has no rows of its own", RelationGetRelationName(relation)),
             errhint("Name a table, a partition or a materialized view."));
   }
-  const Need need = need_of(relation);
-  const size_t link_bytes = need.rows * kBytesOfLink * list_length(RelationGetFKeyList(relation));
+  const MemoryEstimate estimate = estimate_memory(relation);
+  const size_t link_bytes =
+      estimate.rows * kBytesPerLink * list_length(RelationGetFKeyList(relation));
   const Datum differences = differences_of(relation);
   relation_close(relation, AccessShareLock);
-  return result_row(fcinfo, std::array{count_datum(need.rows), count_datum(need.row_bytes),
-                                       count_datum(need.index_bytes),
-                                       count_datum(need.row_bytes + need.index_bytes),
+  return result_row(fcinfo, std::array{count_datum(estimate.rows), count_datum(estimate.row_bytes),
+                                       count_datum(estimate.index_bytes),
+                                       count_datum(estimate.row_bytes + estimate.index_bytes),
                                        count_datum(link_bytes), differences});
 }
 

@@ -1,22 +1,22 @@
 // The functions behind the views that say where the memory is.
 #include "mmrel/admin/results.h"
 #include "mmrel/admin/watched_table.h"
-#include "mmrel/pg/quota_setting.h"
-#include "mmrel/txn/quotas.h"
-#include "mmrel/txn/registry.h"
+#include "mmrel/table/quota_setting.h"
+#include "mmrel/table/quotas.h"
+#include "mmrel/table/registry.h"
 
 namespace mmrel {
 namespace {
 
-// Others go on working, so the figures are of slightly different moments.
-size_t less(size_t whole, size_t part) { return whole - std::min(whole, part); }
+// Other backends keep working while the figures are read, so a part can exceed its total.
+size_t saturating_subtract(size_t total, size_t part) { return total - std::min(total, part); }
 
 struct TableMemory {
   TableMemory() = default;
-  explicit TableMemory(Table& table) : rows(table.rows.usage()), links(table.link_bytes()) {
-    table.for_each_index([&](const TableIndex& index) { indexes += index.entries.bytes(); });
+  explicit TableMemory(Table& table) : rows(table.rows.usage()), links(table.links.bytes()) {
+    table.indexes.for_each([&](const TableIndex& index) { indexes += index.entries.bytes(); });
     control = Arena::block_size(sizeof(Table)) +
-              less(table.account.bytes(), row_bytes() + indexes + links);
+              saturating_subtract(table.account.bytes(), row_bytes() + indexes + links);
   }
 
   size_t row_bytes() const { return rows.partition_bytes + rows.outside_bytes; }
@@ -62,7 +62,7 @@ MMREL_FUNCTION(mmrel_memory_parts) {
   for (std::optional<FileKey> key; (key = next_table(key));) {
     CHECK_FOR_INTERRUPTS();
     const TableMemory table = memory_of(*key);
-    rows += less(table.row_bytes(), table.string_bytes() + table.rows.free_bytes);
+    rows += saturating_subtract(table.row_bytes(), table.string_bytes() + table.rows.free_bytes);
     strings += table.string_bytes();
     undo += table.rows.note_bytes;
     indexes += table.indexes;
@@ -70,8 +70,8 @@ MMREL_FUNCTION(mmrel_memory_parts) {
     control += table.control;
     free += table.rows.free_bytes;
   }
-  const size_t working =
-      less(arena.bytes_in_use(), rows + strings + undo + indexes + links + control + free);
+  const size_t working = saturating_subtract(
+      arena.bytes_in_use(), rows + strings + undo + indexes + links + control + free);
   return result_row(fcinfo,
                     std::array{count_datum(rows), count_datum(strings), count_datum(undo),
                                count_datum(indexes), count_datum(links), count_datum(control),
@@ -105,19 +105,20 @@ MMREL_FUNCTION(mmrel_link_bytes) {
   const WatchedTable watched(PG_GETARG_OID(0));
   if (!watched.exists()) PG_RETURN_NULL();
   Table* table = watched.shared();
-  const Links* links = table != nullptr ? table->find_links(PG_GETARG_OID(1)) : nullptr;
+  const Links* links = table != nullptr ? table->links.find(PG_GETARG_OID(1)) : nullptr;
   return count_datum(links != nullptr ? links->bytes() : 0);
 }
 
 // Role 0 stands for the current database. Null if there is no quota.
 MMREL_FUNCTION(mmrel_quota_usage) {
   require_preload();
-  const Payer payer = OidIsValid(PG_GETARG_OID(0)) ? Payer::kRole : Payer::kDatabase;
-  const Oid id = payer == Payer::kRole ? PG_GETARG_OID(0) : MyDatabaseId;
-  const size_t quota = read_quota(payer, id);
+  const QuotaScope quota_scope =
+      OidIsValid(PG_GETARG_OID(0)) ? QuotaScope::kRole : QuotaScope::kDatabase;
+  const Oid id = quota_scope == QuotaScope::kRole ? PG_GETARG_OID(0) : MyDatabaseId;
+  const size_t quota = read_quota(quota_scope, id);
   if (quota == Quota::kNone) PG_RETURN_NULL();
   return result_row(fcinfo,
-                    std::array{count_datum(quota), count_datum(bytes_charged_to(payer, id))});
+                    std::array{count_datum(quota), count_datum(bytes_charged_to(quota_scope, id))});
 }
 
 }  // namespace mmrel

@@ -29,8 +29,9 @@ void require_ownership(Oid oid) {
 
 }  // namespace
 
-// Ownership comes first, so that nobody can lock another's table.
+// Ownership is checked before locking, so that nobody can lock another user's table.
 Relation open_owned_relation(Oid oid, LOCKMODE mode) {
+  assert(mode != NoLock);
   require_ownership(oid);
   Relation relation = try_relation_open(oid, mode);
   if (relation == nullptr) fail_missing(oid);

@@ -1,6 +1,7 @@
-// The function behind mmrel.progress. It locks no relation, since the work may hold any lock.
+// The function behind mmrel.progress. It locks no relation, because the jobs that it reports may
+// hold any lock.
 #include "mmrel/admin/results.h"
-#include "mmrel/txn/registry.h"
+#include "mmrel/table/registry.h"
 
 extern "C" {
 #include "utils/builtins.h"
@@ -9,8 +10,9 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Of one table; any more are not shown. They are copied under a latch, where nothing may allocate.
-constexpr size_t kMostJobs = 64;
+// The most jobs that are shown for one table. The limit is fixed because jobs are copied under a
+// latch, where nothing may allocate.
+constexpr size_t kMaxJobs = 64;
 
 struct Job {
   Oid table;
@@ -23,7 +25,8 @@ struct Job {
 
 // Absent partitions are loaded by whoever needs them, and by the recovery processor, so that job
 // has no pid.
-size_t list_jobs(Table& table, std::span<Job, kMostJobs> jobs) {
+size_t list_jobs(Table& table, std::span<Job, kMaxJobs> jobs) {
+  assert(table.pins > 0);
   size_t count = 0;
   const auto add = [&](Oid index, const Progress& progress) {
     const int pid = progress.pid;
@@ -31,13 +34,14 @@ size_t list_jobs(Table& table, std::span<Job, kMostJobs> jobs) {
     jobs[count++] = {table.relation_oid, index,         pid,
                      progress.activity,  progress.done, progress.total};
   };
-  if (const size_t absent = table.demand.partitions; absent > 0 && !table.demand.only_on_request) {
+  if (const size_t absent = table.loading.partitions;
+      absent > 0 && !table.loading.only_on_request) {
     const size_t all = table.rows.partition_count();
     jobs[count++] = {table.relation_oid,           InvalidOid,   0,
                      Activity::kLoadingPartitions, all - absent, all};
   }
   add(InvalidOid, table.load_progress);
-  table.for_each_index([&](const TableIndex& index) { add(index.key.oid, index.progress); });
+  table.indexes.for_each([&](const TableIndex& index) { add(index.key.oid, index.progress); });
   return count;
 }
 
@@ -49,7 +53,7 @@ MMREL_FUNCTION(mmrel_jobs) {
   for (std::optional<FileKey> key; (key = next_table(key));) {
     Table* table = key->database == MyDatabaseId ? pin_any_table(*key) : nullptr;
     if (table == nullptr) continue;
-    Job jobs[kMostJobs];
+    Job jobs[kMaxJobs];
     const size_t count = list_jobs(*table, jobs);
     unpin_table(*table);
     for (const Job& job : std::span(jobs, count)) {

@@ -13,7 +13,7 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Nothing unless the index is native. A standby has no file for an unlogged index.
+// Returns nothing unless the index is native. A standby has no file for an unlogged index.
 std::optional<OrderRoot> saved_root_of(Oid oid) {
   Relation index = try_relation_open(oid, AccessShareLock);
   if (index == nullptr) return std::nullopt;
@@ -28,18 +28,30 @@ std::optional<OrderRoot> saved_root_of(Oid oid) {
   return root;
 }
 
+const char* name_of_source(BuildSource source) {
+  switch (source) {
+    case BuildSource::kRows:
+      return "rows";
+    case BuildSource::kSavedOrder:
+      return "saved order";
+    case BuildSource::kRecycled:
+      return "rewrite";
+  }
+  pg_unreachable();
+}
+
 }  // namespace
 
 // Null until the file has been opened.
 MMREL_FUNCTION(mmrel_recovery_state) {
   const WatchedTable watched(PG_GETARG_OID(0));
   const Table* table = watched.shared();
-  if (table == nullptr || table->openness == Openness::kClosed) PG_RETURN_NULL();
+  if (table == nullptr || table->open_state == OpenState::kClosed) PG_RETURN_NULL();
 
   const Backlog& backlog = table->backlog;
   std::array<Datum, 6 + kCheckpointCauses> row = {
-      count_datum(table->openness == Openness::kRows ? table->rows.open_count() : 0),
-      count_datum(table->demand.partitions),
+      count_datum(table->open_state == OpenState::kRows ? table->rows.open_count() : 0),
+      count_datum(table->loading.partitions),
       count_datum(backlog.log_bytes),
       count_datum(backlog.bin_bytes),
       count_datum(backlog.image_bytes),
@@ -56,8 +68,8 @@ MMREL_FUNCTION(mmrel_index_usage) {
 
   std::array<Datum, 3> row = {};
   if (Table* table = watched.shared()) {
-    table->with_built_index(oid, [&](const TableIndex& index) {
-      row = {BoolGetDatum(!index.partial), count_datum(index.entries.node_count()),
+    table->indexes.with_built(oid, [&](const TableIndex& index) {
+      row = {BoolGetDatum(!index.is_partly_loaded), count_datum(index.entries.node_count()),
              count_datum(index.entries.bytes())};
     });
   }
@@ -65,22 +77,21 @@ MMREL_FUNCTION(mmrel_index_usage) {
 }
 
 MMREL_FUNCTION(mmrel_order_state) {
-  constexpr const char* kProvenances[] = {"rows", "saved order", "rewrite"};
   const Oid oid = PG_GETARG_OID(0);
   const WatchedTable watched = WatchedTable::of_index(oid);
   const std::optional<OrderRoot> root = watched.exists() ? saved_root_of(oid) : std::nullopt;
   if (!root) PG_RETURN_NULL();
 
-  const char* provenance = "nothing yet";
+  const char* source = "nothing yet";
   std::array<Datum, 5> row = {0, count_datum(root->entries), count_datum(root->size)};
   if (Table* table = watched.shared()) {
-    table->with_built_index(oid, [&](const TableIndex& index) {
-      provenance = kProvenances[static_cast<size_t>(index.provenance.load())];
+    table->indexes.with_built(oid, [&](const TableIndex& index) {
+      source = name_of_source(index.built_from);
       row[3] = count_datum(index.patched_rows);
       row[4] = count_datum(index.translation_bytes);
     });
   }
-  row[0] = CStringGetTextDatum(provenance);
+  row[0] = CStringGetTextDatum(source);
   return result_row(fcinfo, row);
 }
 
@@ -89,10 +100,10 @@ MMREL_FUNCTION(mmrel_request_counts) {
   if (!watched.exists()) PG_RETURN_NULL();
   std::array<Datum, 5> row = {};
   if (const Table* table = watched.shared()) {
-    const Demand& demand = table->demand;
-    row = {BoolGetDatum(demand.only_on_request), count_datum(count_requests(*table)),
-           count_datum(demand.requested_partitions), count_datum(demand.reads),
-           count_datum(demand.pages_read)};
+    const LoadState& loading = table->loading;
+    row = {BoolGetDatum(loading.only_on_request), count_datum(count_requests(*table)),
+           count_datum(loading.requested_partitions), count_datum(loading.reads),
+           count_datum(loading.pages_read)};
   }
   return result_row(fcinfo, row);
 }
@@ -102,7 +113,7 @@ MMREL_FUNCTION(mmrel_lock_counts) {
   if (!watched.exists()) PG_RETURN_NULL();
   Table* table = watched.shared();
   const RelationLock::Counts counts =
-      table != nullptr ? table->relation_lock.counts() : RelationLock::Counts{};
+      table != nullptr ? table->locks.relation_lock.counts() : RelationLock::Counts{};
   return result_row(fcinfo,
                     std::array{count_datum(counts.holders), count_datum(counts.relation_locks),
                                count_datum(counts.escalations), count_datum(counts.de_escalations),

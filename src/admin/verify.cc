@@ -6,8 +6,10 @@
 #include "mmrel/pg/horizon.h"
 #include "mmrel/recovery/load.h"
 #include "mmrel/storage/row.h"
+#include "mmrel/table/open.h"
+#include "mmrel/table/registry.h"
+#include "mmrel/table/residency.h"
 #include "mmrel/txn/disk_indexes.h"
-#include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
 
 extern "C" {
@@ -17,15 +19,17 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// The indexes point into the old frame, and are built again on their next use.
+// Rebuilds a damaged partition from the file. The indexes point into the old frame, so they are
+// dropped, and built again on their next use.
 void rebuild(Relation relation, Table& table, Partition& partition) {
+  assert(!RelationUsesLocalBuffers(relation) && lock_order::may_take_heavyweight_lock());
   LockRelation(relation, AccessExclusiveLock);
   CheckTableNotInUse(relation, "mmrel.verify");
   if (Writer* writer = find_writer(table.key)) writer->flush();
-  while (const TableIndex* index = table.first_index()) table.drop_index(index->serial);
-  table.may_have_stale_read_locks = true;
+  table.indexes.drop_all();
+  table.locks.may_have_stale_read_locks = true;
   advance_epoch();
-  table.start_writing(relation);
+  start_writing(relation, table);
   const FileKey key = table.key;
   on_failure(
       [&] { rebuild_partition(TableFile::of(relation), table, partition, horizon_of(relation)); },
@@ -33,8 +37,9 @@ void rebuild(Relation relation, Table& table, Partition& partition) {
 }
 
 void verify_partitions(Relation relation) {
+  assert(CheckRelationLockedByMe(relation, ShareLock, true));
   Table& table = table_of(relation);
-  table.recover_all();
+  load_all_partitions(table);
   table.rows.for_each_partition([&](Partition& partition) {
     CHECK_FOR_INTERRUPTS();
     const char* fault = partition.verify(PartitionGuard(partition));
@@ -52,7 +57,7 @@ void verify_partitions(Relation relation) {
 
 }  // namespace
 
-// The lock keeps writers out.
+// The ShareLock keeps writers out.
 MMREL_FUNCTION(mmrel_verify) {
   PreventCommandDuringRecovery("mmrel.verify()");
   Relation relation = open_owned_table(PG_GETARG_OID(0), ShareLock);
@@ -68,13 +73,14 @@ MMREL_FUNCTION(mmrel_verify) {
   PG_RETURN_BOOL(true);
 }
 
-// For tests, which declare it themselves: spoils the header of a partition's first slot.
+// For tests, which declare this function themselves: corrupts the header of a partition's first
+// slot.
 MMREL_FUNCTION(mmrel_damage_partition) {
   require_test_rights();
   Relation relation = open_owned_table(PG_GETARG_OID(0), ShareLock);
   Table& table = table_of(relation);
   Partition* partition = table.rows.find(static_cast<PartitionId>(PG_GETARG_INT32(1)));
-  if (partition == nullptr || table.need(*partition).slot_count() == 0) {
+  if (partition == nullptr || ensure_resident(table, *partition).slot_count() == 0) {
     ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("the partition has no rows"));
   }
   Row(PartitionGuard(*partition), SlotId{}).header().state = SlotState::kFree;

@@ -2,9 +2,6 @@
 
 #include "mmrel/access/attach.h"
 #include "mmrel/access/index/native.h"
-#include "mmrel/access/mmhash/method.h"
-#include "mmrel/access/mmhash/reader.h"
-#include "mmrel/access/ttree/place.h"
 #include "mmrel/storage/row.h"
 
 namespace mmrel {
@@ -17,7 +14,8 @@ namespace {
           errdetail("The check found that %s.", fault), errhint("REINDEX the index."));
 }
 
-// Counts the entries of rows that nobody has ended. Readers may kill the others at any time.
+// Counts the entries of rows that no transaction has deleted or moved. Other rows cannot be
+// counted, because readers may prune them at any time.
 class EntryCounter final : public EntryFilter {
  public:
   explicit EntryCounter(const RowIndex& entries) : entries_(entries) {}
@@ -27,13 +25,13 @@ class EntryCounter final : public EntryFilter {
       const RowId row = entries_.row_of(ref);
       Partition* partition = entries_.rows().find(row.partition);
       if (partition == nullptr) {
-        strays++;
+        dangling++;
         continue;
       }
       const PartitionGuard guard(*partition);
       if (index_of(row.slot) >= partition->slot_count() ||
           partition->state_of(row.slot) == SlotState::kFree) {
-        strays++;
+        dangling++;
       } else if (const Row found(guard, row.slot); found.live() && !found.header().ended) {
         current++;
       }
@@ -42,85 +40,29 @@ class EntryCounter final : public EntryFilter {
   }
 
   size_t current = 0;
-  size_t strays = 0;
+  size_t dangling = 0;
 
  private:
   const RowIndex& entries_;
 };
 
-// A search finds each row only if the entries around it are in order.
-bool has_entry(IndexReader& reader, RowId row, const Datum* keys, const bool* nulls) {
-  Term storage[kMaxKeyColumns];
-  const Terms terms = reader.order.terms_of(keys, nulls, storage);
-  const PrefixBuilder prefix = reader.order.prefix_of(terms);
-  for (Place place(reader);;) {
-    CHECK_FOR_INTERRUPTS();
-    const Position at = reader.entries->tree().seek(place.set(terms, prefix, row, Edge::kAfter));
-    if (at.index == 0) return false;
-    const Entry entry = at.entry(at.index - 1);
-    const Side side =
-        at.valid() ? place.set(terms, prefix, row, Edge::kBefore).side_of(entry, at) : Side::kStale;
-    if (side != Side::kStale) return side == Side::kAfter && entry.prefix == prefix.low();
-  }
-}
-
-// `listed` is all the entries, by row.
-bool has_entry(HashReader& reader, std::span<const HashEntry> listed, RowId row, const Datum* keys,
-               const bool* nulls) {
-  const auto entry = std::ranges::lower_bound(
-      listed, row.number(), {}, [](const HashEntry& other) { return other.row.number(); });
-  if (entry == listed.end() || entry->row != row) return false;
-
-  const HashCode code = reader.code_of(keys, nulls);
-  Matches matches;
-  reader.entries.hash().find(code, matches);
-  if (std::ranges::count(matches.refs(), entry->ref) > 0) return true;
-  if (!matches.more) return false;
-  reader.entries.hash().find_in_crowd(code, FieldRef(entry->ref.address() - 1, {}), matches);
-  return matches.count > 0 && matches.refs().front() == entry->ref;
-}
-
-// Returns the number of rows that belong in the index, and have no end.
-template <typename HasEntry>
-size_t find_each_row(Relation relation, Relation index, HasEntry has) {
-  size_t rows = 0;
-  for_each_indexed_row(relation, index, BuildIndexInfo(index),
-                       [&](RowId row, const Datum* keys, const bool* nulls, bool current) {
-                         if (!current) return;
-                         if (!has(row, keys, nulls))
-                           fail_index(index, "a row has no entry where its key belongs");
-                         rows++;
-                       });
-  return rows;
-}
-
-size_t find_each_row(Relation relation, Relation index, RowIndex& entries) {
-  if (is_ttree(index)) {
-    IndexReader reader(index, entries, CurrentMemoryContext);
-    return find_each_row(relation, index, [&](auto... row) { return has_entry(reader, row...); });
-  }
-  HashReader reader(index, entries, CurrentMemoryContext);
-  const std::span<HashEntry> listed = list_entries(entries);
-  sort_interruptibly(listed, [](const HashEntry& a, const HashEntry& b) {
-    return static_cast<int>(a.row.number() > b.row.number()) -
-           static_cast<int>(a.row.number() < b.row.number());
-  });
-  return find_each_row(relation, index,
-                       [&](auto... row) { return has_entry(reader, listed, row...); });
-}
-
 }  // namespace
 
 void verify_index(Relation relation, Relation index) {
+  assert(CheckRelationLockedByMe(relation, ShareLock, true));
+  assert(native_method_of(index) != nullptr);
   RowIndex& entries = entries_of(index);
   if (const char* fault = entries.verify()) fail_index(index, fault);
-  size_t rows = 0;
-  in_new_context("mmrel verify", [&] { rows = find_each_row(relation, index, entries); });
+  std::optional<size_t> rows;
+  in_new_context("mmrel verify", [&] {
+    rows = native_method_of(index)->find_all_rows({relation, index, entries});
+  });
+  if (!rows) fail_index(index, "a row has no entry where its key belongs");
 
   EntryCounter counter(entries);
   entries.offer_all(counter);
-  if (counter.strays > 0) fail_index(index, "an entry points at a free slot");
-  if (counter.current != rows) fail_index(index, "it has more entries than there are rows");
+  if (counter.dangling > 0) fail_index(index, "an entry points at a free slot");
+  if (counter.current != *rows) fail_index(index, "it has more entries than there are rows");
 }
 
 }  // namespace mmrel

@@ -1,7 +1,7 @@
 #include "mmrel/admin/watched_table.h"
 
 #include "mmrel/access/table/method.h"
-#include "mmrel/txn/registry.h"
+#include "mmrel/table/registry.h"
 
 extern "C" {
 #include "access/relation.h"
@@ -10,7 +10,8 @@ extern "C" {
 
 namespace mmrel {
 
-// Another session empties its temporary tables without waiting for a lock.
+// Other sessions' temporary tables are left out, because a session empties its own without waiting
+// for a lock.
 WatchedTable::WatchedTable(Oid relation) : relation_(try_relation_open(relation, AccessShareLock)) {
   if (relation_ == nullptr) return;
   if (is_mmrel(relation_) && !RELATION_IS_OTHER_TEMP(relation_)) {

@@ -1,4 +1,5 @@
 // Linear hashing's write side: adding and erasing entries, and splitting and merging buckets.
+#include <cassert>
 #include <mutex>
 
 #include "mmrel/index/linear_hash_node.h"
@@ -6,15 +7,16 @@
 namespace mmrel {
 namespace {
 
-// The average entries of a chain, above which the directory grows and below which it shrinks.
-constexpr size_t kLongestAverage = 5;
-constexpr size_t kShortestAverage = 2;
+// The directory grows when the average chain is longer than the first, and shrinks when it is
+// shorter than the second.
+constexpr size_t kMaxAverageChain = 5;
+constexpr size_t kMinAverageChain = 2;
 
-// Only one code in so many is counted, so that writers seldom meet at the counter.
+// Only one code in this many is counted, so that writers seldom contend for the counter.
 constexpr size_t kSampling = 16;
-// Enough to catch up with those that were left out while another process was resizing.
-constexpr size_t kMostSplitsAtOnce = 2 * kSampling;
-constexpr size_t kMostBuckets = size_t{1} << 28;
+// Enough to catch up on the splits that were skipped while another process held the resize latch.
+constexpr size_t kMaxSplitsAtOnce = 2 * kSampling;
+constexpr size_t kMaxBuckets = size_t{1} << 28;
 
 // The product mixes in all bits, since a user's hash function may leave the high ones constant.
 bool is_sampled(HashCode code) {
@@ -22,12 +24,13 @@ bool is_sampled(HashCode code) {
 }
 
 constexpr size_t extra_nodes_for(size_t entries) {
-  return entries > 0 ? (entries - 1) / kEntriesOfChainNode : 0;
+  return entries > 0 ? (entries - 1) / kEntriesPerChainNode : 0;
 }
 
 // Calls visit(code, ref) for each entry of a latched chain. Returns their number.
 template <typename Node, typename Visit>
 size_t for_each_entry(const Node& head, Visit visit) {
+  assert(head.latch.is_held());
   size_t count = 0;
   for (const Node* node = &head; node != nullptr; node = node->next) {
     const size_t entries = node->count();
@@ -43,11 +46,13 @@ size_t for_each_entry(const Node& head, Visit visit) {
 class LinearHash::Appender {
  public:
   Appender(Node& head, Node* spares) : head_(head), last_(&head), spares_(spares) {
+    assert(head.latch.is_held());
     while (last_->next != nullptr) last_ = last_->next;
   }
 
   void operator()(HashCode code, FieldRef ref) {
-    if (last_->count() == kEntriesOfChainNode) {
+    if (last_->count() == kEntriesPerChainNode) {
+      assert(spares_ != nullptr);
       Node* added = std::exchange(spares_, spares_->next);
       racy_store<Node*>(added->next, nullptr);
       racy_store(last_->next, added);
@@ -78,6 +83,8 @@ LinearHash::~LinearHash() {
 }
 
 Insertion LinearHash::insert(HashCode code, FieldRef ref, Urgency urgency, const Matches* seen) {
+  assert(ref != kCrowdMark);
+  assert(seen == nullptr || seen->code == code);
   Node& head = lock_bucket_of(code);
   if (seen != nullptr &&
       (seen->latch != &head.latch || head.latch.locked_from() != seen->version)) {
@@ -87,10 +94,9 @@ Insertion LinearHash::insert(HashCode code, FieldRef ref, Urgency urgency, const
   const Insertion result = insert_latched(head, code, ref, urgency);
   head.latch.unlock();
 
-  const auto is_too_full = [&] { return chained_entries() > bucket_count() * kLongestAverage; };
+  const auto is_too_full = [&] { return chained_entries() > bucket_count() * kMaxAverageChain; };
   if (is_sampled(code) && is_too_full() && resize_latch_.try_lock()) {
-    for (size_t splits = 0; splits < kMostSplitsAtOnce && is_too_full() && split(urgency);)
-      splits++;
+    for (size_t splits = 0; splits < kMaxSplitsAtOnce && is_too_full() && split(urgency);) splits++;
     resize_latch_.unlock();
   }
   return result;
@@ -98,7 +104,7 @@ Insertion LinearHash::insert(HashCode code, FieldRef ref, Urgency urgency, const
 
 void LinearHash::reserve(size_t entries, Urgency urgency) {
   const std::lock_guard guard(resize_latch_);
-  while (bucket_count() * kLongestAverage < entries && split(urgency)) {
+  while (bucket_count() * kMaxAverageChain < entries && split(urgency)) {
   }
 }
 
@@ -115,8 +121,10 @@ LinearHash::Node& LinearHash::lock_bucket_of(HashCode code) {
   }
 }
 
-// A mark without a crowd does no harm, so it comes first.
+// The crowd's mark is added before the entry, since a mark without a crowd does no harm if adding
+// the entry fails.
 Insertion LinearHash::insert_latched(Node& head, HashCode code, FieldRef ref, Urgency urgency) {
+  assert(head.latch.is_held() && &head == &bucket(buckets().bucket_of(code)));
   size_t equal = 0;
   bool marked = false;
   size_t length = 0;
@@ -129,7 +137,8 @@ Insertion LinearHash::insert_latched(Node& head, HashCode code, FieldRef ref, Ur
     length += node->count();
   }
 
-  const bool crowded = equal == kMostEqualCodes;
+  assert(equal <= kMaxEqualCodes);
+  const bool crowded = equal == kMaxEqualCodes;
   if (!crowded || !marked) {
     Node* spares = nullptr;
     if (!take_nodes(extra_nodes_for(length + 1) - extra_nodes_for(length), urgency, spares)) {
@@ -153,7 +162,7 @@ bool LinearHash::join_crowd(HashCode code, FieldRef ref, Urgency urgency) {
 void LinearHash::erase_all(EntryFilter& filter) {
   const std::lock_guard guard(resize_latch_);
   offer_latched(filter);
-  while (bucket_count() > 1 && chained_entries() < bucket_count() * kShortestAverage && merge()) {
+  while (bucket_count() > 1 && chained_entries() < bucket_count() * kMinAverageChain && merge()) {
   }
 }
 
@@ -162,8 +171,10 @@ void LinearHash::offer_all(EntryFilter& filter) {
   offer_latched(filter);
 }
 
-// The crowds come first, so that the marks of those that vanish go too.
+// The crowds are filtered first, so that erase_from can drop the marks of crowds that are now
+// empty.
 void LinearHash::offer_latched(EntryFilter& filter) {
+  assert(resize_latch_.is_held());
   crowds_.erase_all(filter);
   for (size_t number = 0; number < bucket_count(); number++) {
     Node& head = bucket(number);
@@ -177,13 +188,13 @@ void LinearHash::erase_near(HashCode code, TNode* node, EntryFilter& filter) {
   erase_from(lock_bucket_of(code), filter);
 }
 
-// Lets go of the latch.
+// Releases the bucket's latch, which the caller has taken.
 void LinearHash::erase_from(Node& head, EntryFilter& filter) {
   bool changed = false;
   uint64_t chosen = 0;
   compact(head, [&](const Node& node, size_t at) {
     if (at == 0) {
-      FieldRef offered[kEntriesOfChainNode];
+      FieldRef offered[kEntriesPerChainNode];
       const FieldRef* end =
           std::remove_copy(node.refs, node.refs + node.count(), offered, kCrowdMark);
       chosen = filter.choose({offered, end});
@@ -201,9 +212,11 @@ void LinearHash::erase_from(Node& head, EntryFilter& filter) {
   }
 }
 
-// Asks keep(node, index) about each entry in turn, before anything after it is overwritten.
+// Removes the entries for which keep(node, index) is false. Each is asked about in turn, before it
+// or any later entry is overwritten.
 template <typename Keep>
 void LinearHash::compact(Node& head, Keep keep) {
+  assert(head.latch.is_held());
   Node* to = &head;
   size_t kept = 0;
   bool dropped = false;
@@ -213,7 +226,7 @@ void LinearHash::compact(Node& head, Keep keep) {
         dropped = true;
         continue;
       }
-      if (kept == kEntriesOfChainNode) {
+      if (kept == kEntriesPerChainNode) {
         to = to->next;
         kept = 0;
       }
@@ -238,8 +251,9 @@ void LinearHash::compact(Node& head, Keep keep) {
 }
 
 bool LinearHash::split(Urgency urgency) {
+  assert(resize_latch_.is_held());
   const size_t count = bucket_count();
-  if (count == kMostBuckets || (page_of(count) == page_count_ && !add_page(count, urgency))) {
+  if (count == kMaxBuckets || (page_of(count) == page_count_ && !add_page(count, urgency))) {
     return false;
   }
   Node& old = bucket(count - std::bit_floor(count));
@@ -255,6 +269,7 @@ bool LinearHash::split(Urgency urgency) {
   Node* spares = nullptr;
   if (!take_nodes(extra_nodes_for(moving), urgency, spares)) return false;
 
+  assert(added.count() == 0 && added.next == nullptr);
   Appender append(added, spares);
   compact(old, [&](const Node& node, size_t at) {
     if (!moves(node.codes[at])) return true;
@@ -266,6 +281,8 @@ bool LinearHash::split(Urgency urgency) {
 }
 
 bool LinearHash::merge() {
+  assert(resize_latch_.is_held());
+  assert(bucket_count() > 1);
   const size_t last = bucket_count() - 1;
   Node& kept = bucket(last - std::bit_floor(last));
   Node& removed = bucket(last);
@@ -286,6 +303,8 @@ bool LinearHash::merge() {
 }
 
 bool LinearHash::add_page(size_t first_bucket, Urgency urgency) {
+  assert(resize_latch_.is_held() || bucket_count() == 0);
+  assert(page_of(first_bucket) == page_count_);
   Pages* pages = pages_;
   if (pages == nullptr || pages->capacity == page_count_) {
     const size_t capacity = 2 * page_count_ + 2;
@@ -310,13 +329,14 @@ bool LinearHash::add_page(size_t first_bucket, Urgency urgency) {
 void LinearHash::release_spares() {
   const std::lock_guard guard(resize_latch_);
   while (page_count_ > page_of(bucket_count() - 1) + 1) {
-    const bool small = --page_count_ < page_of(kBucketsOfPage);
+    const bool small = --page_count_ < page_of(kBucketsPerPage);
     account_.release(pages_.load()->begin()[page_count_]);
-    bytes_ -= (small ? kBucketsOfSmallPage : kBucketsOfPage) * sizeof(Node);
+    bytes_ -= (small ? kBucketsPerSmallPage : kBucketsPerPage) * sizeof(Node);
   }
 }
 
 bool LinearHash::take_nodes(size_t count, Urgency urgency, Node*& nodes) {
+  assert(nodes == nullptr);
   for (; count > 0; count--) {
     auto* node = account_.create<Node>(urgency);
     if (node == nullptr) {
@@ -349,11 +369,12 @@ const char* LinearHash::verify() {
 
 const char* LinearHash::verify_chain(size_t number) const {
   const Node& head = bucket(number);
+  assert(head.latch.is_held());
   if ((head.sole & ~head.used) != 0) return "a chain's first node shows an entry that is gone";
   for (const Node* node = &head; node != nullptr; node = node->next) {
     const size_t count = node->count();
-    if (count > kEntriesOfChainNode ||
-        (node->next != nullptr && (count < kEntriesOfChainNode || node->next->count() == 0))) {
+    if (count > kEntriesPerChainNode ||
+        (node->next != nullptr && (count < kEntriesPerChainNode || node->next->count() == 0))) {
       return "a chain has a gap";
     }
     for (size_t at = 0; at < count; at++) {

@@ -9,7 +9,7 @@ void LinearHash::prefetch(HashCode code) const {
   __builtin_prefetch(head.refs + 1);
 }
 
-// Most codes have at most one entry, in the chain's first node. That way is kept short, and takes
+// Most codes have at most one entry, in the chain's first node. That path is kept short, and takes
 // the same branches each time, so that the CPU overlaps the cache misses of several searches.
 void LinearHash::find(HashCode code, Matches& matches) const {
   const BucketCount count = buckets();
@@ -38,8 +38,8 @@ void LinearHash::find(HashCode code, Matches& matches) const {
   return absent && buckets() == count ? answer(0) : find_in_chain(code, matches);
 }
 
-// A resize changes the count under the latches of both buckets. So a bucket that is the code's
-// after its version was read stays so while that version lasts.
+// A resize changes the bucket count under the latches of both buckets. So if the code maps to this
+// bucket after the bucket's version was read, it does so for as long as that version lasts.
 [[gnu::noinline]] void LinearHash::find_in_chain(HashCode code, Matches& matches) const {
   matches.code = code;
   matches.node = nullptr;
@@ -56,7 +56,7 @@ void LinearHash::find(HashCode code, Matches& matches) const {
     bool valid = true;
     while (node != nullptr && valid) {
       // A node that was freed meanwhile may hold anything.
-      uint32_t equal = node->entries_with(code) & ((1U << kEntriesOfChainNode) - 1);
+      uint32_t equal = node->entries_with(code) & ((1U << kEntriesPerChainNode) - 1);
       for (; equal != 0; equal &= equal - 1) {
         const FieldRef ref = racy_load(node->refs[std::countr_zero(equal)]);
         crowded = crowded || ref == kCrowdMark;

@@ -1,6 +1,7 @@
 #include "mmrel/index/row_index.h"
 
 #include <algorithm>
+#include <cassert>
 #include <numeric>
 
 #include "mmrel/index/linear_hash_node.h"
@@ -15,6 +16,7 @@ class RowIndex::DeadFilter final : public EntryFilter {
   explicit DeadFilter(RowIndex& index) : index_(index) {}
 
   uint64_t choose(std::span<const FieldRef> refs) override {
+    assert(refs.size() <= kNodeCapacity);
     // Two passes, so that the cache misses on the slots overlap.
     const SlotHeader* headers[kNodeCapacity] = {};
     for (size_t number = 0; number < refs.size(); number++) {
@@ -57,14 +59,17 @@ class RowIndex::AgeFilter final : public EntryFilter {
   uint64_t sequence_;
 };
 
-RowIndex::RowIndex(Segment& rows, const KeySource& source, Structure structure, Handover handover)
+RowIndex::RowIndex(Segment& rows, const KeySource& source, Structure structure,
+                   KeyMoveCallback key_move_callback)
     : rows_(rows), by_value_(source.by_value), stored_(source.stored) {
   if (structure == Structure::kTree) {
-    tree_.emplace(rows.account(), handover);
+    tree_.emplace(rows.account(), key_move_callback);
   } else {
     hash_.emplace(rows.account());
   }
 
+  assert(source.columns.size() <= kMaxKeyColumns);
+  assert(stored_ == nullptr || !stored_->is_emptied());
   if (stored_ != nullptr) stored_->hold();
   if (!source.columns.empty()) {
     std::ranges::copy(source.columns, columns_);
@@ -76,7 +81,7 @@ RowIndex::RowIndex(Segment& rows, const KeySource& source, Structure structure, 
 }
 
 RowIndex::~RowIndex() {
-  if (stored_ != nullptr) stored_->let_go();
+  if (stored_ != nullptr) stored_->release_hold();
 }
 
 bool RowIndex::usable() const {
@@ -98,6 +103,7 @@ std::optional<FieldRef> RowIndex::make_ref(RowId row, std::span<const Value> key
 
 std::optional<size_t> RowIndex::copy_key(FieldRef ref, size_t count, std::span<std::byte> buffer,
                                          Value* values) const {
+  assert(count <= kMaxKeyColumns);
   if (keeps_keys()) return keys_->copy(ref, count, buffer, values);
   const Partition* partition = rows_.find(rows_.row_of(ref).partition);
   if (partition == nullptr) return std::nullopt;

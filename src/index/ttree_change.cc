@@ -1,6 +1,7 @@
 // The T Tree's write side: inserting and erasing entries, and adding and removing nodes.
 #include <algorithm>
 #include <boost/intrusive/avltree_algorithms.hpp>
+#include <cassert>
 #include <limits>
 #include <mutex>
 
@@ -13,7 +14,8 @@ namespace {
 constexpr size_t kBuildFill = kNodeCapacity - kNodeCapacity / 16;
 constexpr size_t kMergeFill = kNodeCapacity * 3 / 4;
 constexpr size_t kCacheLine = 64;
-// A transaction may lock only so many pages, so a page has about as many keys as a btree's.
+// A transaction's predicate locks on pages are limited in number, so a LockPage covers about as
+// many keys as a btree's page.
 constexpr size_t kNodesPerPage = 5;
 
 struct HeadTraits {
@@ -34,7 +36,7 @@ struct HeadTraits {
   static balance zero() { return 0; }
   static balance positive() { return 1; }
 
-  // A reader that follows the link must find the head ready.
+  // A release store, so that a reader that follows the link finds the head initialized.
   static void link(node_ptr& field, node_ptr to) {
     std::atomic_ref(field).store(to, std::memory_order_release);
   }
@@ -43,6 +45,7 @@ struct HeadTraits {
 using Balancing = boost::intrusive::avltree_algorithms<HeadTraits>;
 
 void set_count(TNode& node, size_t count) {
+  assert(node.latch.is_held() && count <= kNodeCapacity);
   std::fill(node.prefixes + count, node.prefixes + std::max<size_t>(count, node.count), UINT64_MAX);
   racy_store(node.count, static_cast<uint32_t>(count));
   if (count > 0 && node.head->least_prefix != node.prefixes[0]) {
@@ -52,6 +55,7 @@ void set_count(TNode& node, size_t count) {
 
 void insert_into(TNode& node, size_t index, Entry entry) {
   const size_t count = node.count;
+  assert(index <= count && count < kNodeCapacity);
   std::copy_backward(node.prefixes + index, node.prefixes + count, node.prefixes + count + 1);
   std::copy_backward(node.refs + index, node.refs + count, node.refs + count + 1);
   node.prefixes[index] = entry.prefix;
@@ -62,6 +66,7 @@ void insert_into(TNode& node, size_t index, Entry entry) {
 
 // Moves the entries of `from`, starting at `index`, to the end of `to`.
 void move_entries(TNode& from, size_t index, TNode& to) {
+  assert(index <= from.count && to.count + from.count - index <= kNodeCapacity);
   std::copy(from.prefixes + index, from.prefixes + from.count, to.prefixes + to.count);
   std::copy(from.refs + index, from.refs + from.count, to.refs + to.count);
   set_count(to, to.count + from.count - index);
@@ -69,6 +74,7 @@ void move_entries(TNode& from, size_t index, TNode& to) {
 }
 
 bool erase_chosen(TNode& node, EntryFilter& filter) {
+  assert(node.latch.is_held() && node.in_use);
   const uint64_t chosen = filter.choose({node.refs, node.count});
   if (chosen == 0) return false;
   size_t kept = 0;
@@ -91,14 +97,14 @@ void unlock(TNode& node, bool changed) {
 
 }  // namespace
 
-// The end of each chunk links it to the one before.
+// Stored at the end of each chunk, to link it to the chunk that was allocated before.
 struct TTree::Chunk {
   Chunk* older;
   void* block;
 };
 
-TTree::TTree(Account& account, Handover handover)
-    : account_(account), handover_(handover), guide_(account) {
+TTree::TTree(Account& account, KeyMoveCallback key_move_callback)
+    : account_(account), key_move_callback_(key_move_callback), guide_(account) {
   anchor_.control = &anchor_control_;
   Balancing::init_header(&anchor_);
   first_ = add_node_after(nullptr, 0, Urgency::kEssential);
@@ -126,12 +132,14 @@ Insertion TTree::insert(const Position& gate, const Position& at, Entry entry, U
     return Insertion::kStale;
   }
 
+  assert(node.in_use && at.count == node.count && at.index <= at.count);
+  assert(at.index > 0 || &node == first_);
   Insertion result = Insertion::kDone;
   const bool splits = node.count == kNodeCapacity;
   if (!splits) {
     insert_into(node, at.index, entry);
   } else {
-    // Ascending keys leave full nodes behind.
+    // Split off only the new entry at the tree's end, so that ascending keys leave full nodes.
     const bool at_very_end = at.index == kNodeCapacity && node.next == nullptr;
     const size_t kept = at_very_end ? kNodeCapacity : kNodeCapacity / 2;
     TNode* right = add_node_after(&node, at_very_end ? entry.prefix : node.prefixes[kept], urgency);
@@ -139,7 +147,7 @@ Insertion TTree::insert(const Position& gate, const Position& at, Entry entry, U
       result = Insertion::kNoMemory;
     } else {
       choose_page(node, *right, at_very_end ? node.page_sharers + 1 : node.page_sharers * 2);
-      handover_(node.page, right->page);
+      key_move_callback_(node.page, right->page);
       guide_.note_split(node);
       move_entries(node, kept, *right);
       if (at_very_end || at.index > kept) {
@@ -157,6 +165,7 @@ Insertion TTree::insert(const Position& gate, const Position& at, Entry entry, U
 }
 
 bool TTree::append(Entry entry, Urgency urgency) {
+  assert(last_->count == 0 || last_->prefixes[last_->count - 1] <= entry.prefix);
   if (last_->count >= kBuildFill) {
     TNode& left = *last_;
     if (add_node_after(&left, entry.prefix, urgency) == nullptr) return false;
@@ -171,6 +180,7 @@ bool TTree::append(Entry entry, Urgency urgency) {
 Insertion TTree::refill(const Position& at, std::span<const Entry> entries, Urgency urgency) {
   TNode& node = *at.node;
   if (!node.latch.try_lock(at.version)) return Insertion::kStale;
+  assert(node.in_use && !entries.empty() && entries.size() >= node.count);
   const size_t count = (entries.size() + kBuildFill - 1) / kBuildFill;
   const auto start_of = [&](size_t number) { return entries.size() * number / count; };
 
@@ -205,6 +215,7 @@ void TTree::finish_appending() {
 }
 
 void TTree::refresh_guide() {
+  assert(!lock_order::holds_any_from(LockRank::kTreeNode));
   if (guide_.outdated(node_count())) guide_.copy(racy_load(anchor_control_.parent), node_count());
 }
 
@@ -222,7 +233,8 @@ void TTree::erase_near(TNode* node, EntryFilter& filter) {
   }
 }
 
-// Hand over hand: entries pass between nodes only under both latches, so none slips by.
+// Latches hand over hand. Entries move between two nodes only under both latches, so none is
+// missed.
 void TTree::erase_from(TNode* start, size_t node_budget, EntryFilter& filter) {
   TNode* left = start;
   left->latch.lock();
@@ -230,19 +242,21 @@ void TTree::erase_from(TNode* start, size_t node_budget, EntryFilter& filter) {
     left->latch.unlock_unchanged();
     return;
   }
-  // Any other node has nowhere to go if it empties and is the last.
+  // The start node is filtered only if it is the first. Any other could become empty, and there is
+  // no latched node to its left to merge it into.
   bool left_changed = left == first_ && erase_chosen(*left, filter);
 
   for (size_t seen = 1; left->next != nullptr && (seen < node_budget || left->count == 0); seen++) {
     TNode* right = left->next;
     right->latch.lock();
+    assert(right->in_use && right->count > 0);
     const FieldRef least = right->refs[0];
     const bool right_changed = erase_chosen(*right, filter);
     const bool small = left->count + right->count <= kMergeFill && (left_changed || right_changed);
     const bool merges = small || left->count == 0 || right->count == 0;
     // The keys between two nodes belong to the left one.
     if (merges || right->refs[0] != least) {
-      handover_(right->page, left->page);
+      key_move_callback_(right->page, left->page);
       guide_.note_change();
     }
     if (merges) {
@@ -276,8 +290,11 @@ TNode* TTree::add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency
     std::fill_n(node->prefixes, kNodeCapacity, UINT64_MAX);
   }
 
-  // Out of latch order, but whoever holds a free node lets go of it without taking another latch.
-  node->latch.lock();
+  // The one wait against the lock order, so it avoids lock(), which checks that. It cannot
+  // deadlock: a process that has latched a free node releases it without taking another latch.
+  while (!node->latch.try_lock(node->latch.read_begin())) {
+  }
+  assert(!node->in_use && node->count == 0);
   racy_store(node->in_use, true);
   racy_store(node->head->least_prefix, least_prefix);
   TNode* right = left != nullptr ? left->next : nullptr;
@@ -297,16 +314,19 @@ TNode* TTree::add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency
   return node;
 }
 
-// `right` is new. It shares the page of `left`, unless that would have too many sharers.
+// The new node `right` shares the page of `left`, unless that page would have too many sharers.
 void TTree::choose_page(TNode& left, TNode& right, size_t sharers) {
+  assert(right.latch.is_held() && left.next == &right);
   const bool shares = sharers <= kNodesPerPage;
   racy_store(right.page, shares ? left.page : LockPage{++last_page_});
   right.page_sharers = shares ? static_cast<uint8_t>(sharers) : 1;
   if (shares) left.page_sharers = right.page_sharers;
 }
 
-// Lets go of `right`.
+// Moves the entries of `right` into `left`, frees `right` and releases its latch.
 void TTree::merge(TNode& left, TNode& right) {
+  assert(left.latch.is_held() && right.latch.is_held());
+  assert(left.next == &right && right.in_use);
   move_entries(right, 0, left);
   const std::lock_guard guard(shape_latch_);
   racy_store(left.next, right.next);
@@ -320,17 +340,18 @@ void TTree::merge(TNode& left, TNode& right) {
   right.latch.unlock();
 }
 
-void* TTree::take(Supply& supply, size_t size, Urgency urgency) {
-  if (static_cast<size_t>(supply.end - supply.next) < size) {
+void* TTree::take(ChunkPool& pool, size_t size, Urgency urgency) {
+  assert(shape_latch_.is_held());
+  if (static_cast<size_t>(pool.end - pool.next) < size) {
     const size_t least = std::bit_ceil(std::max(size + sizeof(Chunk), kCacheLine));
-    const size_t chunk_size = std::clamp(supply.chunk_size * 2, least, kFrameSize);
+    const size_t chunk_size = std::clamp(pool.chunk_size * 2, least, kFrameSize);
     auto* block = static_cast<std::byte*>(account_.allocate(chunk_size, urgency));
     if (block == nullptr) return nullptr;
-    supply = {block, block + chunk_size - sizeof(Chunk), chunk_size};
-    chunks_ = new (supply.end) Chunk{chunks_, block};
+    pool = {block, block + chunk_size - sizeof(Chunk), chunk_size};
+    chunks_ = new (pool.end) Chunk{chunks_, block};
     bytes_ += chunk_size;
   }
-  return std::exchange(supply.next, supply.next + size);
+  return std::exchange(pool.next, pool.next + size);
 }
 
 const char* TTree::verify() {
@@ -368,6 +389,7 @@ const char* TTree::verify() {
 }
 
 const char* TTree::verify_shape(const NodeHead* head, const TNode*& expected, int& height) const {
+  assert(shape_latch_.is_held());
   if (head == nullptr) return nullptr;
   int left = 0;
   int right = 0;

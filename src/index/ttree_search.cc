@@ -1,5 +1,6 @@
 // The T Tree's read side. Nothing here takes a latch.
 #include <algorithm>
+#include <cassert>
 
 #include "mmrel/index/node_search.h"
 #include "mmrel/index/ttree.h"
@@ -7,7 +8,8 @@
 namespace mmrel {
 namespace {
 
-// All lines of the node are fetched side by side, instead of one after another by the search.
+// Fetches all cache lines of the node in parallel, instead of one by one as the search reaches
+// them.
 [[gnu::always_inline]] inline void prefetch_node(const TNode* node) {
 #pragma GCC unroll 32
   for (size_t offset = 0; offset < sizeof(TNode); offset += 64) {
@@ -67,6 +69,7 @@ Ties find_ties(const Position& position, const Probe& probe) {
 
 // Narrows the ties by asking about one of them. False if the position is stale.
 bool narrow(const Position& position, Ties& ties, uint32_t index, Probe& probe) {
+  assert(ties.begin <= index && index < ties.end);
   const Side side = side_of(position, index, probe);
   if (side == Side::kBefore) ties.begin = index + 1;
   if (side == Side::kAfter) ties.end = index;
@@ -84,7 +87,7 @@ std::optional<uint32_t> bisect(const Position& position, Ties ties, Probe& probe
   return position.valid() ? std::optional(ties.begin) : std::nullopt;
 }
 
-// Most ranges end after one entry, or not in this node at all.
+// Entries tried one by one before bisecting. Most ranges end after one entry, or not in this node.
 constexpr int kNearProbes = 2;
 
 }  // namespace
@@ -96,7 +99,7 @@ TNode* TTree::descend(Probe& probe) const {
   const uint64_t tie_span = probe.ties ? probe.high - low : 0;
   const bool ties = probe.ties;
 
-  for (int depth = 0; head != nullptr && depth < kDeepestDescent; depth++) {
+  for (int depth = 0; head != nullptr && depth < kMaxDescentDepth; depth++) {
     const uint64_t least = racy_load(head->least_prefix);
     bool before = least < low;
     if (ties && least - low <= tie_span) {
@@ -109,8 +112,9 @@ TNode* TTree::descend(Probe& probe) const {
   return static_cast<TNode*>(racy_load(bounding->control));
 }
 
-// Most seeks end between two entries of the guide's node. That way is kept short and free of calls,
-// so that the CPU gets on with the caller's next work while the node is on its way from memory.
+// Most seeks end between two entries of the guide's node. That path is kept short and free of
+// calls, so that the CPU gets on with the caller's next work while the node is on its way from
+// memory.
 template <typename Search>
 Position TTree::seek_with(Probe& probe) const {
   TNode* node = guide_.find<Search>(probe.low, probe.ties ? probe.high : 0);
@@ -129,6 +133,8 @@ Position TTree::seek_with(Probe& probe) const {
 #endif
 
 Position TTree::seek(Probe& probe) const {
+  assert(!probe.ties || probe.low <= probe.high);
+  assert(!lock_order::holds_any_from(LockRank::kTreeNode));
 #if defined(__x86_64__)
   if (Avx512Search::available()) return seek_with_avx512(probe);
 #endif
@@ -163,7 +169,7 @@ void TTree::prefetch_next(const Position& position) {
     const Side side = side_of_least(next, probe);
     if (side == Side::kStale || !position.valid()) continue;
     if (side == Side::kAfter) return position;
-    // The guide may have been far off.
+    // After two steps to the right, assume that the guide was far off, and descend instead.
     node = ++steps_right == 2 ? descend(probe) : next;
   }
 }
@@ -178,7 +184,8 @@ Step TTree::step_right(Position& position) {
   return Step::kMoved;
 }
 
-// A node's version does not cover its link to the left, so that link is checked from its far end.
+// A node's version does not cover its link to the left, so this checks that the node on the left
+// links back.
 Step TTree::step_left(Position& position) {
   TNode* previous = racy_load(position.node->previous);
   if (previous == nullptr) return position.valid() ? Step::kAtEnd : Step::kStale;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cassert>
 
 #include "mmrel/index/node_search.h"
 #include "mmrel/memory/bytes.h"
@@ -9,9 +10,9 @@
 namespace mmrel {
 namespace {
 
-// Loops of a fixed length need no scalar end, and so are vectorized at the usual optimization.
-constexpr size_t kRowsOfStep = 64;
-static_assert(kBatchSize % kRowsOfStep == 0);
+// A loop of fixed length needs no scalar remainder, so the compiler vectorizes it even at -O2.
+constexpr size_t kRowsPerStep = 64;
+static_assert(kBatchSize % kRowsPerStep == 0);
 
 // The compiler vectorizes bytes, but not bools.
 uint8_t* flag_bytes(bool* flags) { return reinterpret_cast<uint8_t*>(flags); }
@@ -45,8 +46,8 @@ struct Interval {
 template <Number kNumber>
 [[gnu::always_inline]] inline void test_interval(const Word* __restrict values, size_t count,
                                                  Interval interval, uint8_t* __restrict keep) {
-  for (size_t first = 0; first < count; first += kRowsOfStep) {
-    for (size_t step = 0; step < kRowsOfStep; step++) {
+  for (size_t first = 0; first < count; first += kRowsPerStep) {
+    for (size_t step = 0; step < kRowsPerStep; step++) {
       const uint64_t above =
           static_cast<uint64_t>(rank<kNumber>(values[first + step])) - interval.low;
       keep[first + step] &= static_cast<uint8_t>(above <= interval.span) ^ interval.outside;
@@ -60,8 +61,8 @@ template <Number kNumber>
   const uint8_t less = passes(outcomes, -1) ? 1 : 0;
   const uint8_t equal = passes(outcomes, 0) ? 1 : 0;
   const uint8_t greater = passes(outcomes, 1) ? 1 : 0;
-  for (size_t first = 0; first < count; first += kRowsOfStep) {
-    for (size_t step = 0; step < kRowsOfStep; step++) {
+  for (size_t first = 0; first < count; first += kRowsPerStep) {
+    for (size_t step = 0; step < kRowsPerStep; step++) {
       const auto a = static_cast<int64_t>(left[first + step]);
       const auto b = static_cast<int64_t>(right[first + step]);
       keep[first + step] &= (static_cast<uint8_t>(a < b) & less) |
@@ -84,11 +85,11 @@ template <typename Loop>
 
 MMREL_AVX512 size_t compact_with_avx512(Word* values, size_t count, const bool* keep) {
   size_t kept = 0;
-  for (size_t first = 0; first < count; first += kRowsOfStep) {
+  for (size_t first = 0; first < count; first += kRowsPerStep) {
     const __m512i flags = _mm512_loadu_si512(keep + first);
     uint64_t mask = _mm512_test_epi8_mask(flags, flags);
-    if (count - first < kRowsOfStep) mask &= (uint64_t{1} << (count - first)) - 1;
-    for (size_t at = first; at < first + kRowsOfStep; at += 8, mask >>= 8) {
+    if (count - first < kRowsPerStep) mask &= (uint64_t{1} << (count - first)) - 1;
+    for (size_t at = first; at < first + kRowsPerStep; at += 8, mask >>= 8) {
       const auto part = static_cast<__mmask8>(mask);
       _mm512_storeu_si512(values + kept,
                           _mm512_maskz_compress_epi64(part, _mm512_loadu_si512(values + at)));
@@ -125,6 +126,7 @@ Instructions best_instructions() {
 
 void keep_by_constant(const Word* values, size_t count, Number number, OutcomeSet outcomes,
                       int64_t rank, bool* keep, Instructions instructions) {
+  assert(count <= kBatchSize);
   const Interval interval(outcomes, rank);
   uint8_t* flags = flag_bytes(keep);
   compile_for(instructions, [=] {
@@ -141,11 +143,13 @@ void keep_by_constant(const Word* values, size_t count, Number number, OutcomeSe
 
 void keep_by_column(const Word* left, const Word* right, size_t count, OutcomeSet outcomes,
                     bool* keep, Instructions instructions) {
+  assert(count <= kBatchSize);
   uint8_t* flags = flag_bytes(keep);
   compile_for(instructions, [=] { test_order(left, right, count, outcomes, flags); });
 }
 
 void keep_by_flag(const bool* flags, size_t count, bool wanted, bool* keep) {
+  assert(count <= kBatchSize);
   const uint64_t flip = wanted ? 0 : UINT64_MAX / 0xff;
   const auto* from = reinterpret_cast<const std::byte*>(flags);
   auto* to = reinterpret_cast<std::byte*>(keep);
@@ -157,6 +161,7 @@ void keep_by_flag(const bool* flags, size_t count, bool wanted, bool* keep) {
 
 size_t compact(Word* values, size_t count, const bool* keep,
                [[maybe_unused]] Instructions instructions) {
+  assert(count <= kBatchSize);
 #if defined(__x86_64__)
   if (instructions == Instructions::kAvx512) return compact_with_avx512(values, count, keep);
 #endif

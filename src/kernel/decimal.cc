@@ -1,6 +1,7 @@
 #include "mmrel/kernel/decimal.h"
 
 #include <algorithm>
+#include <cassert>
 
 namespace mmrel {
 namespace {
@@ -20,7 +21,7 @@ bool operate(int64_t& left, int64_t right) {
   return false;
 }
 
-// A product shows the digits of both factors, and a sum those of its finer term.
+// As in SQL, a product's scale is the sum of its factors' scales, and a sum has the larger scale.
 template <Operation kOperation>
 bool operate_at_scales(int64_t& left, uint8_t& scale, int64_t right, int right_scale) {
   bool failed = false;
@@ -38,6 +39,9 @@ bool operate_at_scales(int64_t& left, uint8_t& scale, int64_t right, int right_s
 
 template <Operation kOperation>
 bool apply_to_all(Decimals& left, const Decimals& right, size_t count) {
+  assert(count <= kBatchSize);
+  assert((kOperation != Operation::kDivide && kOperation != Operation::kRemainder) ||
+         (!left.has_fractions && !right.has_fractions));
   bool failed = false;
   if (!left.has_nulls && !right.has_nulls && !left.has_fractions && !right.has_fractions) {
     for (size_t at = 0; at < count; at++) {
@@ -79,6 +83,7 @@ bool apply(Operation operation, Decimals& left, const Decimals& right, size_t co
 }
 
 bool fit_in(const Decimals& numbers, size_t count, size_t bytes) {
+  assert(count <= kBatchSize && bytes > 0 && bytes <= sizeof(int64_t));
   if (bytes == sizeof(int64_t)) return true;
   const uint64_t half = uint64_t{1} << (8 * bytes - 1);
   uint64_t bits = 0;

@@ -1,11 +1,13 @@
 #include "mmrel/kernel/gather.h"
 
+#include <cassert>
+
 namespace mmrel {
 namespace {
 
-// Enough misses at a time to keep the memory busy.
+// The prefetch distance: enough outstanding cache misses to keep the memory busy.
 constexpr size_t kRowsAhead = 24;
-constexpr int kAttemptsAtPartition = 3;
+constexpr int kAttemptsPerPartition = 3;
 
 // The second half of a slot's header, which is tested and picked apart as one word.
 class Flags {
@@ -13,17 +15,19 @@ class Flags {
   explicit Flags(const std::byte* slot) : bits_(load_unaligned<uint64_t>(slot + sizeof(Stamp))) {}
 
   bool is_live() const { return (bits_ & kState) == kLive; }
-  bool is_settled() const { return (bits_ & (kState | kCertainty | kEnded)) == (kLive | kFrozen); }
+  bool is_settled() const {
+    return (bits_ & (kState | kCommitState | kEnded)) == (kLive | kFrozen);
+  }
   bool is_current() const { return (bits_ & (kState | kEnded)) == kLive; }
   uint64_t tag() const { return (bits_ >> kTagShift) % kVersionTags; }
 
  private:
   static constexpr uint64_t kState = 7;
-  static constexpr uint64_t kCertainty = 3 << 3;
+  static constexpr uint64_t kCommitState = 3 << 3;
   static constexpr uint64_t kEnded = 1 << 5;
   static constexpr int kTagShift = 6;
   static constexpr auto kLive = static_cast<uint64_t>(SlotState::kLive);
-  static constexpr auto kFrozen = static_cast<uint64_t>(Certainty::kFrozen) << 3;
+  static constexpr auto kFrozen = static_cast<uint64_t>(CommitState::kFrozen) << 3;
 
   uint64_t bits_;
 };
@@ -84,7 +88,8 @@ class Gatherer {
            Scratch& scratch, RowList& missed)
       : pointers_(pointers), field_(field), column_(column), scratch_(scratch), missed_(missed) {}
 
-  // A value by reference is loaded as a StringRef, or not at all.
+  // Unless kByValue, the main loop loads only a StringRef or a dummy, and finish_run copies the
+  // value.
   template <typename Stored, bool kByValue>
   void run(const Segment& rows) {
     const Handle* const pointers = pointers_.data();
@@ -103,6 +108,7 @@ class Gatherer {
       }
       const Partition& partition = rows.partition(tuple_pointer::row(first).partition);
       const Slots slots(partition);
+      assert(slots.layout != nullptr);
       if (slots.layout != place.layout) place = FieldPlace(*slots.layout, field_.column);
       if (!place.exists) {
         any_null |= set(at++, field_.missing, field_.missing_is_null);
@@ -183,11 +189,11 @@ class Gatherer {
 }  // namespace
 
 size_t list_rows(const Partition& partition, const Partition* next, Xid seen, Handle* pointers,
-                 RowList& doubtful) {
+                 RowList& undecided) {
   const Handle first = tuple_pointer::to({partition.id(), SlotId{0}});
   const std::byte* ahead = next != nullptr ? next->frame() : nullptr;
-  for (int attempt = 0; attempt < kAttemptsAtPartition; attempt++) {
-    doubtful.clear();
+  for (int attempt = 0; attempt < kAttemptsPerPartition; attempt++) {
+    undecided.clear();
     partition.latch().read_begin();
     const Slots slots(partition);
     if (!partition.latch().unchanged(slots.version)) continue;
@@ -204,7 +210,7 @@ size_t list_rows(const Partition& partition, const Partition* next, Xid seen, Ha
       if (is_plain(slots.frame + offset, flags, seen)) [[likely]] {
         pointers[count++] = pointer | flags.tag();
       } else if (flags.is_live()) {
-        doubtful.add(count);
+        undecided.add(count);
         pointers[count++] = pointer;
       }
       pointer += Handle{1} << tuple_pointer::kRowShift;
@@ -212,17 +218,18 @@ size_t list_rows(const Partition& partition, const Partition* next, Xid seen, Ha
     if (partition.latch().unchanged(slots.version)) return count;
   }
 
-  doubtful.clear();
+  undecided.clear();
   const size_t count = partition.slot_count();
   for (size_t slot = 0; slot < count; slot++) {
-    doubtful.add(slot);
+    undecided.add(slot);
     pointers[slot] = tuple_pointer::to({partition.id(), static_cast<SlotId>(slot)});
   }
   return count;
 }
 
-void check_rows(const Segment& rows, Xid seen, std::span<Handle> pointers, RowList& doubtful) {
-  doubtful.clear();
+void check_rows(const Segment& rows, Xid seen, std::span<Handle> pointers, RowList& undecided) {
+  assert(pointers.size() <= kBatchSize);
+  undecided.clear();
   const size_t partition_count = rows.partition_count();
   for (size_t at = 0; at < std::min(kRowsAhead, pointers.size()); at++) {
     prefetch_row(rows, partition_count, pointers[at]);
@@ -248,12 +255,14 @@ void check_rows(const Segment& rows, Xid seen, std::span<Handle> pointers, RowLi
         continue;
       }
     }
-    doubtful.add(at);
+    undecided.add(at);
   }
 }
 
 void gather_field(const Segment& rows, std::span<const Handle> pointers, const FieldSpec& field,
                   Column& column, Scratch& scratch, RowList& missed) {
+  assert(pointers.size() <= kBatchSize);
+  assert(field.width <= sizeof(Word) && (field.width == 0 || std::has_single_bit(field.width)));
   missed.clear();
   Gatherer gatherer(pointers, field, column, scratch, missed);
   switch (field.width) {

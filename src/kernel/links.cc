@@ -1,5 +1,6 @@
 #include "mmrel/kernel/links.h"
 
+#include <cassert>
 #include <memory>
 
 namespace mmrel {
@@ -39,12 +40,13 @@ void Links::follow(std::span<const Handle> children, Handle* parents) const {
   }
 }
 
-// Links leave the last quarter of the memory to rows.
+// Returns the array at `place`, and allocates it if there is none. Links are only hints, so they
+// are not allocated once memory is three quarters full.
 template <typename T, typename Prepare>
 T* Links::install(std::atomic<T*>& place, size_t count, Prepare prepare) {
   T* present = place.load(std::memory_order_acquire);
   Account& account = children_.account();
-  if (present != nullptr || account.tightest().share_used() > 0.75) return present;
+  if (present != nullptr || account.tightest_limit().share_used() > 0.75) return present;
   auto* made = static_cast<T*>(account.allocate(count * sizeof(T), Urgency::kGrowth));
   if (made == nullptr) return nullptr;
   std::uninitialized_value_construct_n(made, count);
@@ -62,6 +64,7 @@ void Links::set(RowId child, RowId parent) {
   const ChunkPlace place(child.partition);
   Page* pages = install(chunks_[place.chunk], size_t{1} << place.chunk, [](Page* /*made*/) {});
   if (pages == nullptr) return;
+  assert(children_.partition(child.partition).frame() != nullptr);
   const size_t slot_size = children_.partition(child.partition).layout()->slot_size();
   const size_t length = std::min(kFrameSize / slot_size, kMaxSlots);
   Cell* page = install(pages[place.index], 1 + length,

@@ -1,13 +1,17 @@
 #include "mmrel/log/bin.h"
 
+#include <cassert>
+
 #include "mmrel/log/key_records.h"
 #include "mmrel/log/values.h"
 
 namespace mmrel {
 
 std::byte* Bin::add(Xid xid, RecordKind kind, SlotId slot, size_t body_size) {
+  assert(index_of(slot) < kMaxSlots);
+  assert(!is_table_wide(kind) && kind != RecordKind::kAuthor && kind != RecordKind::kLock);
   const size_t start = bytes_.size();
-  const size_t most = start + 2 * kLongestRecordHead + body_size;
+  const size_t most = start + 2 * kMaxRecordHeadSize + body_size;
   if (most > bytes_.capacity()) bytes_.reserve(std::max(most, 2 * start));
 
   std::byte* out = bytes_.data() + start;
@@ -20,6 +24,7 @@ std::byte* Bin::add(Xid xid, RecordKind kind, SlotId slot, size_t body_size) {
 }
 
 void write_image(Partition& partition, Bin& image, LocalMemory memory) {
+  assert(partition.frame() != nullptr);
   Vector<std::byte> key_bytes(memory);
   const Layout& layout = *partition.layout();
   put_widths(image.add(0, RecordKind::kOpen, SlotId{}, layout.column_count()), layout);
@@ -43,6 +48,7 @@ void write_image(Partition& partition, Bin& image, LocalMemory memory) {
       }
     }
     const auto& header = *reinterpret_cast<const SlotHeader*>(row);
+    assert(header.commit_state == CommitState::kFrozen && header.notes() == nullptr);
     const Xid xid = header.stamp.xid;
     const size_t size = encoded_size(layout, values);
     if (header.tag() == VersionTag{}) {

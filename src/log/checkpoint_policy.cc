@@ -1,15 +1,19 @@
 #include "mmrel/log/checkpoint_policy.h"
 
+#include <cassert>
+
 namespace mmrel {
 namespace {
 
 // Each extent takes room in every later directory, and a read at recovery.
 constexpr uint64_t kCostOfExtent = 32;
-// Only large values make an image larger than this. A few small changes do not rewrite those.
+// Only large values make an image larger than this. Such an image is rewritten for count or age
+// only once its bin costs 1/kLargeImageShare of it.
 constexpr uint64_t kLargeImage = 8 * kFrameSize;
 constexpr uint64_t kLargeImageShare = 16;
-// The last pages of a run are never full.
-constexpr size_t kPagesOfFreeWaste = 8;
+// This many pages' worth of waste is ignored, since the last pages that a pass writes are never
+// full.
+constexpr size_t kIgnoredWastePages = 8;
 
 }  // namespace
 
@@ -22,7 +26,7 @@ CheckpointPolicy::CheckpointPolicy(const Directory& directory, const CheckpointR
     room += bytes > 0 ? page_room : 0;
     used += bytes;
   }
-  if (room > used + used / 3 + kPagesOfFreeWaste * page_room) sparse_below_ = page_room * 3 / 4;
+  if (room > used + used / 3 + kIgnoredWastePages * page_room) sparse_below_ = page_room * 3 / 4;
 }
 
 std::optional<CheckpointCause> CheckpointPolicy::cause_for(const DirectoryEntry& entry,
@@ -36,7 +40,8 @@ std::optional<CheckpointCause> CheckpointPolicy::cause_for(const DirectoryEntry&
     if (cost_of_bin(entry, unstored) >= entry.image_bytes / 2) return CheckpointCause::kSpace;
   }
 
-  // A large image pins few pages for its size, so moving it would gain nothing.
+  // Rewrite an image to empty the sparse pages that it keeps in use, unless it is large next to
+  // them.
   uint64_t pinned = 0;
   for (const Extent& extent : entry.extents) {
     if (bytes_by_page_[static_cast<size_t>(extent.page)] < sparse_below_) pinned += sparse_below_;
@@ -45,8 +50,9 @@ std::optional<CheckpointCause> CheckpointPolicy::cause_for(const DirectoryEntry&
   return frees_pages ? std::optional(CheckpointCause::kSpace) : std::nullopt;
 }
 
-// A deleted row leaves its share of the image behind.
+// A deleted row counts with its share of the image, which is now waste.
 uint64_t CheckpointPolicy::cost_of_bin(const DirectoryEntry& entry, size_t unstored) {
+  assert(entry.stored_bytes() >= entry.image_bytes);
   const uint64_t bytes = entry.stored_bytes() - entry.image_bytes + unstored;
   const uint64_t extents = std::min<uint64_t>(entry.extents.size(), entry.changes);
   return bytes + extents * kCostOfExtent +

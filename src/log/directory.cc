@@ -1,5 +1,7 @@
 #include "mmrel/log/directory.h"
 
+#include <cassert>
+
 namespace mmrel {
 namespace {
 
@@ -17,6 +19,7 @@ uint64_t DirectoryEntry::stored_bytes() const {
 }
 
 void DirectoryEntry::set_image(uint64_t bytes, uint64_t row_count) {
+  assert(row_count <= kMaxSlots);
   extents.clear();
   image_bytes = bytes;
   image_rows = rows = row_count;
@@ -24,6 +27,7 @@ void DirectoryEntry::set_image(uint64_t bytes, uint64_t row_count) {
 }
 
 Fault Directory::decode(Bytes bytes, size_t file_pages, uint16_t version) {
+  assert(is_known_version(version));
   constexpr Fault kMalformed = {"The directory is malformed."};
   ByteReader reader(bytes);
   if (version >= kFirstVersionWithKeySets && !reader.empty()) {
@@ -61,7 +65,7 @@ Fault Directory::decode(Bytes bytes, size_t file_pages, uint16_t version) {
 
 void Directory::encode(Vector<std::byte>& bytes) const {
   const auto put = [&](uint64_t value) {
-    std::byte encoded[kLongestVarint];
+    std::byte encoded[kMaxVarintSize];
     bytes.insert(bytes.end(), encoded, put_varint(encoded, value));
   };
   put(key_sets_.size());
@@ -81,7 +85,7 @@ void Directory::encode(Vector<std::byte>& bytes) const {
   }
 }
 
-void Directory::count_in(const Sorter& sorter, Seconds since) {
+void Directory::add_sorted(const Sorter& sorter, Seconds since) {
   key_sets_.insert(key_sets_.end(), sorter.declared().begin(), sorter.declared().end());
   const auto is_dropped = [&](const KeyShape& shape) {
     return std::ranges::count(sorter.dropped(), shape.id) > 0;
@@ -97,7 +101,7 @@ void Directory::count_in(const Sorter& sorter, Seconds since) {
     entry.rows = std::min(std::max(entry.rows + added, sorted->ends) - sorted->ends, kMaxSlots);
     entry.inserts_end = std::max(entry.inserts_end, sorted->inserts_end);
     entry.changes += added + sorted->updates + sorted->ends;
-    // The end that follows a copy leaves little of the image unused.
+    // An end that follows a copy is not counted as waste, since the copy keeps the large values.
     entry.ends += sorted->ends - std::min(sorted->ends, sorted->copies);
     if (entry.since == 0) entry.since = std::max<Seconds>(since, 1);
   }

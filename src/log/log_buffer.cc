@@ -1,5 +1,7 @@
 #include "mmrel/log/log_buffer.h"
 
+#include <cassert>
+
 #include "mmrel/log/key_records.h"
 #include "mmrel/log/restart.h"
 #include "mmrel/log/values.h"
@@ -8,9 +10,9 @@ namespace mmrel {
 namespace {
 
 // A shorter piece would be mostly head.
-constexpr size_t kShortestPiece = 128;
-// A buffer that one huge value has blown up gives the memory back.
-constexpr size_t kMostKeptCapacity = size_t{1} << 20;
+constexpr size_t kMinPieceSize = 128;
+// A buffer that has grown beyond this, as for one huge value, frees its memory once it is empty.
+constexpr size_t kMaxKeptCapacity = size_t{1} << 20;
 
 constexpr Author kNoTransaction = {0, BatchKind::kFrozen, 0};
 
@@ -34,6 +36,9 @@ void LogBuffer::add_insert(const Author& author, RowId row, const Layout& layout
 void LogBuffer::add_copy(const Author& author, RowId row, const Layout& layout,
                          std::span<const Value> values, SlotId source,
                          std::span<const uint16_t> kept) {
+  assert(source != row.slot && index_of(source) < kMaxSlots);
+  assert(std::ranges::adjacent_find(kept, std::greater_equal()) == kept.end());
+  assert(kept.empty() || kept.back() < values.size());
   Vector<Value> storage(values.data(), values.data() + values.size(),
                         bytes_.get_allocator().memory());
   const std::span rest(storage.data(), storage.size());
@@ -50,6 +55,8 @@ void LogBuffer::add_copy(const Author& author, RowId row, const Layout& layout,
 
 void LogBuffer::add_update(const Author& author, RowId row, const Layout& layout,
                            std::span<const ColumnValue> changes) {
+  assert(std::ranges::adjacent_find(changes, std::greater_equal(), &ColumnValue::column) ==
+         changes.end());
   size_t size = 0;
   for (const ColumnValue& change : changes) {
     size +=
@@ -85,11 +92,12 @@ void LogBuffer::add_key_set_drop(KeySetId set) {
   put_key(add_record(kNoTransaction, RecordKind::kDropKeySet, {}, encoded_size(set, {})), set, {});
 }
 
-// The ranges adjoin, and together reach back as far as xids can be compared.
+// Writes as many records as `running` needs. Their ranges of xids adjoin, and together reach back
+// as far as xids can be compared.
 void LogBuffer::add_restart(Xid end, std::span<const Xid> running) {
   const Xid oldest = end - INT32_MAX;
   do {
-    const std::span listed = running.first(std::min(running.size(), Restart::kMostRunning));
+    const std::span listed = running.first(std::min(running.size(), Restart::kMaxRunning));
     running = running.subspan(listed.size());
     const Xid first = running.empty() ? oldest : listed.back();
     Restart::put(
@@ -99,9 +107,10 @@ void LogBuffer::add_restart(Xid end, std::span<const Xid> running) {
   } while (!running.empty());
 }
 
-// Both vectors grow before either changes, as growing may not return.
+// Both vectors grow before either changes, since a failed allocation raises an error.
 std::byte* LogBuffer::add_record(const Author& author, RecordKind kind, RowId row,
                                  size_t body_size) {
+  assert(is_logged_for_partition(kind) || is_table_wide(kind));
   const size_t start = bytes_.size();
   const size_t end = start + 1 + varint_size(row.number()) + varint_size(body_size) + body_size;
   if (end > bytes_.capacity()) bytes_.reserve(std::max({end, 2 * start, size_t{256}}));
@@ -111,7 +120,7 @@ std::byte* LogBuffer::add_record(const Author& author, RecordKind kind, RowId ro
   return Record::write_head(bytes_.data() + start, kind, row.number(), body_size);
 }
 
-// Records that outlive the scope, such as the opening of a partition, can lie among its own.
+// Records that outlive the scope, such as the opening of a partition, can lie among those dropped.
 void LogBuffer::discard_from(uint32_t scope) {
   size_t kept_runs = cursor_.run;
   size_t kept_end = cursor_.offset;
@@ -137,7 +146,7 @@ void LogBuffer::discard_from(uint32_t scope) {
   runs_.clear();
   bytes_.clear();
   cursor_ = {};
-  if (bytes_.capacity() > kMostKeptCapacity) bytes_.shrink_to_fit();
+  if (bytes_.capacity() > kMaxKeptCapacity) bytes_.shrink_to_fit();
 }
 
 LogBuffer::Packed LogBuffer::pack(std::span<std::byte> room, uint64_t sequence) const {
@@ -170,6 +179,7 @@ std::byte* LogBuffer::pack_records(std::byte* out, const std::byte* limit, Curso
     ByteReader reader(rest);
     const Record record = Record::read(reader);
 
+    assert(!reader.failed());
     if (cursor.body_done == 0 && rest.size() - reader.remaining() <= room) {
       // As many whole records as fit, in one copy.
       size_t whole = rest.size() <= room ? rest.size() : rest.size() - reader.remaining();
@@ -183,14 +193,14 @@ std::byte* LogBuffer::pack_records(std::byte* out, const std::byte* limit, Curso
       continue;
     }
 
-    // These count whatever becomes of their transaction. If a crash parted their pieces, replay
-    // would join the first to a later record.
+    // These records take effect even if their transaction aborts, so they are never cut: if a crash
+    // lost the last piece, replay would join the first piece to a later record.
     const bool stays_whole =
-        record.kind == RecordKind::kOpen || is_about_table(record.kind) ||
+        record.kind == RecordKind::kOpen || is_table_wide(record.kind) ||
         (record.kind == RecordKind::kKey && runs_[cursor.run].author.kind == BatchKind::kFrozen);
-    if (stays_whole || room < kLongestRecordHead + kShortestPiece) break;
+    if (stays_whole || room < kMaxRecordHeadSize + kMinPieceSize) break;
     const Bytes body = record.body.subspan(cursor.body_done);
-    const size_t size = std::min(body.size(), room - kLongestRecordHead);
+    const size_t size = std::min(body.size(), room - kMaxRecordHeadSize);
     const bool last = size == body.size();
     out = Record::write_head(out, last ? record.kind : RecordKind::kPiece, record.row, size);
     out = std::copy_n(body.data(), size, out);
@@ -201,6 +211,8 @@ std::byte* LogBuffer::pack_records(std::byte* out, const std::byte* limit, Curso
 }
 
 void LogBuffer::consume(const Packed& packed) {
+  assert(packed.cursor.run <= runs_.size() && packed.cursor.offset <= bytes_.size());
+  assert(packed.cursor.offset >= cursor_.offset);
   cursor_ = packed.cursor;
   if (cursor_.run == runs_.size()) discard_from(0);
 }

@@ -1,17 +1,19 @@
 #include "mmrel/log/order.h"
 
 #include <algorithm>
+#include <cassert>
 
 namespace mmrel {
 namespace {
 
 using Wide = unsigned __int128;
 
-// A block has two columns: the steps from each code to the next, and those between the rows.
-// Flipping the top bit puts the steps that fall below those that rise.
+// A block has two columns: the differences (steps) between successive codes, and those between
+// successive rows. Flipping the top bit makes negative steps compare below positive ones.
 constexpr uint64_t kSignOfStep = uint64_t{1} << 63;
 
-// What is left of each step, less the least and the zeros that all end in, is packed as bits.
+// Subtracts the least step from each, drops the trailing zero bits that all share, and bit-packs
+// the rest.
 std::byte* pack_steps(std::byte* out, std::span<const uint64_t> steps, uint64_t sign) {
   uint64_t least = steps.empty() ? sign : UINT64_MAX;
   for (const uint64_t step : steps) least = std::min(least, step ^ sign);
@@ -35,7 +37,7 @@ std::byte* pack_steps(std::byte* out, std::span<const uint64_t> steps, uint64_t 
   return out;
 }
 
-// The first entry has its field already.
+// The caller has set the first entry's field.
 bool unpack_steps(ByteReader& reader, std::span<OrderEntry> entries, uint64_t OrderEntry::*field) {
   const uint64_t folded = reader.varint();
   const uint64_t base = folded >> 1 ^ -(folded & 1);
@@ -45,7 +47,7 @@ bool unpack_steps(ByteReader& reader, std::span<OrderEntry> entries, uint64_t Or
   const Bytes packed = reader.take(((entries.size() - 1) * width + 7) / 8);
   if (reader.failed()) return false;
 
-  std::byte padded[8 * kEntriesOfBlock + sizeof(Wide)];
+  std::byte padded[8 * kEntriesPerBlock + sizeof(Wide)];
   std::fill_n(std::ranges::copy(packed, padded).out, sizeof(Wide), std::byte{0});
   const auto mask = static_cast<uint64_t>((Wide{1} << width) - 1);
   uint64_t value = entries[0].*field;
@@ -57,8 +59,9 @@ bool unpack_steps(ByteReader& reader, std::span<OrderEntry> entries, uint64_t Or
 }
 
 std::byte* encode_block(std::byte* out, std::span<const OrderEntry> entries) {
-  uint64_t codes[kEntriesOfBlock];
-  uint64_t rows[kEntriesOfBlock];
+  assert(!entries.empty() && entries.size() <= kEntriesPerBlock);
+  uint64_t codes[kEntriesPerBlock];
+  uint64_t rows[kEntriesPerBlock];
   const size_t count = entries.size() - 1;
   for (size_t at = 0; at < count; at++) {
     codes[at] = entries[at + 1].code - entries[at].code;
@@ -74,16 +77,17 @@ bool is_plausible(const OrderRoot& root) {
   return (root.has_order() || root.entries == 0) && root.pivot_size <= sizeof root.pivot &&
          root.entries <= kMaxPartitions * kMaxSlots &&
          root.block_count() * sizeof(Fence) <= root.size &&
-         root.size <= root.block_count() * (kLongestBlock + sizeof(Fence));
+         root.size <= root.block_count() * (kMaxBlockSize + sizeof(Fence));
 }
 
 void encode_order(std::span<const OrderEntry> entries, Vector<std::byte>& stream) {
+  assert(std::ranges::is_sorted(entries, {}, &OrderEntry::code));
   Vector<Fence> fences(stream.get_allocator().memory());
   while (!entries.empty()) {
-    const auto block = entries.first(std::min(entries.size(), kEntriesOfBlock));
+    const auto block = entries.first(std::min(entries.size(), kEntriesPerBlock));
     entries = entries.subspan(block.size());
     fences.push_back({block[0].code, stream.size()});
-    std::byte bytes[kLongestBlock];
+    std::byte bytes[kMaxBlockSize];
     stream.insert(stream.end(), bytes, encode_block(bytes, block));
   }
   const Bytes bytes = std::as_bytes(std::span(fences.data(), fences.size()));
@@ -91,6 +95,7 @@ void encode_order(std::span<const OrderEntry> entries, Vector<std::byte>& stream
 }
 
 bool decode_block(Bytes bytes, uint64_t first_code, std::span<OrderEntry> entries) {
+  assert(!entries.empty() && entries.size() <= kEntriesPerBlock);
   ByteReader reader(bytes);
   entries[0] = {first_code, reader.varint()};
   return unpack_steps(reader, entries, &OrderEntry::code) &&

@@ -1,5 +1,7 @@
 #include "mmrel/log/replay.h"
 
+#include <cassert>
+
 #include "mmrel/log/key_records.h"
 #include "mmrel/log/values.h"
 
@@ -20,7 +22,7 @@ bool is_current(const PartitionGuard& guard, SlotId slot) {
 // Images are nearly all inserts, so those are inlined here and the other records are not.
 [[gnu::flatten]] Fault Replay::apply_bin(PartitionId partition, Bytes bin) {
   xid_ = 0;
-  certainty_ = Certainty::kFrozen;
+  commit_state_ = CommitState::kFrozen;
   for (ByteReader reader(bin); !reader.empty();) {
     const size_t offset = bin.size() - reader.remaining();
     Record record = Record::read(reader);
@@ -39,6 +41,7 @@ bool is_current(const PartitionGuard& guard, SlotId slot) {
 }
 
 Fault Replay::apply_batch(const Batch& batch, OutcomeSource& outcomes) {
+  assert(!lock_order::holds_latch());
   const Outcome outcome = outcomes.outcome_of_batch(batch.head);
   if (outcome == Outcome::kAborted) return {};
   return for_each_record(batch.records, [&](const Record& record) {
@@ -47,7 +50,8 @@ Fault Replay::apply_batch(const Batch& batch, OutcomeSource& outcomes) {
 }
 
 Fault Replay::apply_record(const BatchHead& head, Outcome outcome, const Record& record) {
-  if (is_about_table(record.kind)) return apply_to_table(record);
+  assert(outcome != Outcome::kAborted);
+  if (is_table_wide(record.kind)) return apply_to_table(record);
   if (!is_plausible_partition(record.row >> kSlotBits, segment_.partition_count()))
     return kMalformedRecord;
   const PartitionId partition = RowId::from_number(record.row).partition;
@@ -55,11 +59,11 @@ Fault Replay::apply_record(const BatchHead& head, Outcome outcome, const Record&
   need(partition);
   joined_ = nullptr;
   xid_ = head.xid;
-  certainty_ = outcome == Outcome::kOld ? Certainty::kFrozen : Certainty::kUnknown;
+  commit_state_ = outcome == Outcome::kOld ? CommitState::kFrozen : CommitState::kUnknown;
   return assemble(record);
 }
 
-// A restart is for whoever judges the batches.
+// Restart records are ignored here. They matter only to the code that decides outcomes.
 Fault Replay::apply_to_table(const Record& record) {
   ByteReader reader(record.body);
   if (record.kind == RecordKind::kKeySet) {
@@ -75,43 +79,47 @@ Fault Replay::apply_to_table(const Record& record) {
   return {};
 }
 
-// The source may well use this object to replay the bin.
+// Loads the partition if it is absent. The source may use this same Replay for the partition's bin,
+// so the current transaction is saved around the call.
 void Replay::need(PartitionId id) {
   Partition* partition = source_ != nullptr ? segment_.find(id) : nullptr;
   if (partition == nullptr || !partition->absent()) return;
-  const std::pair at_hand(xid_, certainty_);
+  assert(!lock_order::holds_latch());
+  const std::pair saved(xid_, commit_state_);
   source_->recover(*partition);
-  std::tie(xid_, certainty_) = at_hand;
+  std::tie(xid_, commit_state_) = saved;
 }
 
 void Replay::drop_aborted(OutcomeSource& outcomes) {
-  const auto is_aborted = [&](const Unfinished& record) {
+  const auto is_aborted = [&](const PartialRecord& record) {
     return outcomes.outcome_of(record.xid) == Outcome::kAborted;
   };
-  unfinished_.erase(std::remove_if(unfinished_.begin(), unfinished_.end(), is_aborted),
-                    unfinished_.end());
+  partial_records_.erase(
+      std::remove_if(partial_records_.begin(), partial_records_.end(), is_aborted),
+      partial_records_.end());
 }
 
 // Other transactions' batches may lie between the pieces of a record.
 Fault Replay::assemble(Record record) {
-  const bool whole = unfinished_.empty() && record.kind != RecordKind::kPiece;
+  const bool whole = partial_records_.empty() && record.kind != RecordKind::kPiece;
   return whole ? apply(record) : add_piece(record);
 }
 
 [[gnu::noinline]] Fault Replay::add_piece(Record record) {
-  auto found = std::find_if(unfinished_.begin(), unfinished_.end(), [&](const Unfinished& earlier) {
-    return earlier.xid == xid_ && earlier.row == record.row;
-  });
-  if (found == unfinished_.end()) {
+  auto found = std::find_if(partial_records_.begin(), partial_records_.end(),
+                            [&](const PartialRecord& earlier) {
+                              return earlier.xid == xid_ && earlier.row == record.row;
+                            });
+  if (found == partial_records_.end()) {
     if (record.kind != RecordKind::kPiece) return apply(record);
-    found = unfinished_.insert(found, {xid_, record.row, Vector<std::byte>(memory_)});
+    found = partial_records_.insert(found, {xid_, record.row, Vector<std::byte>(memory_)});
   }
   found->body.insert(found->body.end(), record.body.begin(), record.body.end());
   if (record.kind == RecordKind::kPiece) return {};
 
   record.body = {found->body.data(), found->body.size()};
   const Fault fault = apply(record);
-  unfinished_.erase(found);
+  partial_records_.erase(found);
   return fault;
 }
 
@@ -121,7 +129,7 @@ Fault Replay::apply(const Record& record) {
 
   Partition* partition = segment_.find(row.partition);
   if (partition == nullptr || partition->frame() == nullptr) {
-    // A build may have given a key to a row that no longer counts.
+    // An index build may have logged a key for a row that was aborted or deleted.
     if (record.kind == RecordKind::kKey) return {};
     return {"A log record names a partition that was never opened."};
   }
@@ -188,10 +196,10 @@ Fault Replay::insert_tagged(Partition& partition, SlotId slot, Bytes body) {
 
   const PartitionGuard guard(partition);
   if (index_of(slot) >= partition.slot_count() || !Row(guard, slot).live()) return {};
-  const KeySet::Addition addition =
+  const KeySet::AddResult addition =
       set->add(guard, slot, {key, set->shape().widths().size()}, urgency_);
-  if (addition == KeySet::Addition::kAdded) joined_ = set;
-  return addition == KeySet::Addition::kNoMemory ? kOutOfMemory : Fault{};
+  if (addition == KeySet::AddResult::kAdded) joined_ = set;
+  return addition == KeySet::AddResult::kNoMemory ? kOutOfMemory : Fault{};
 }
 
 // A large value has a block of its own, so it stays where it is while the new row is placed.
@@ -236,14 +244,16 @@ bool Replay::read_values(const Layout& layout, Bytes body) {
 
 Fault Replay::place_values(const PartitionGuard& guard, SlotId slot) {
   Partition& partition = guard.partition();
+  assert(values_.size() == partition.layout()->column_count());
   if ((index_of(slot) + 1) * partition.layout()->slot_size() > kFrameSize) return kMalformedRecord;
   if (is_current(guard, slot)) return {"A log record inserts a row over another."};
   if (!partition.reach_slot(guard, slot, urgency_)) return kOutOfMemory;
   Row row(guard, slot);
   // The reuse of the slot proves that no snapshot needs its last row, however recent its end.
   if (row.live()) row.release();
-  return row.fill({values_.data(), values_.size()}, {xid_, 0}, certainty_, urgency_) ? Fault{}
-                                                                                     : kOutOfMemory;
+  return row.fill({values_.data(), values_.size()}, {xid_, 0}, commit_state_, urgency_)
+             ? Fault{}
+             : kOutOfMemory;
 }
 
 [[gnu::noinline]] Fault Replay::update(Partition& partition, SlotId slot, Bytes body) {
@@ -265,11 +275,11 @@ Fault Replay::place_values(const PartitionGuard& guard, SlotId slot) {
   if (!is_current(guard, slot)) return kNoSuchRow;
   Row row(guard, slot);
   const std::span<const ColumnValue> changes(changes_.data(), changes_.size());
-  if (certainty_ == Certainty::kFrozen) {
+  if (commit_state_ == CommitState::kFrozen) {
     return row.overwrite(changes, {xid_, 0}, urgency_) ? Fault{} : kOutOfMemory;
   }
   if (!row.has_spare_tag()) {
-    // The writer had a tag to spare, so it had already forgotten the oldest version.
+    // The original writer had a spare tag, so it had already pruned the oldest version.
     Note* oldest = row.newest_undo();
     while (oldest->next != nullptr) oldest = oldest->next;
     row.forget_from(*static_cast<UndoNote*>(oldest));
@@ -288,14 +298,14 @@ Fault Replay::place_values(const PartitionGuard& guard, SlotId slot) {
 
   if (is_move(cause) && !only_ && partition.note_bytes() > 0) {
     need(RowId::from_number(forward).partition);
-    if (const Fault fault = pass_locks_on(partition, slot, RowId::from_number(forward)))
+    if (const Fault fault = copy_locks_to_moved_row(partition, slot, RowId::from_number(forward)))
       return fault;
   }
 
   const PartitionGuard guard(partition);
   if (!is_current(guard, slot)) return kNoSuchRow;
   Row row(guard, slot);
-  if (certainty_ != Certainty::kUnknown) {
+  if (commit_state_ != CommitState::kUnknown) {
     row.release();
     return {};
   }
@@ -305,19 +315,20 @@ Fault Replay::place_values(const PartitionGuard& guard, SlotId slot) {
   return {};
 }
 
-// A lock counts only while its transaction is prepared. Its row may be missing: the locker had
-// followed a move that was yet to be logged, and that will pass on the lock of the old row.
+// A logged lock matters only while its transaction is prepared. Its row may be missing, if the
+// locker followed a move that was not logged yet. Replaying that move then copies the lock from the
+// old row.
 [[gnu::noinline]] Fault Replay::lock(Partition& partition, SlotId slot, Bytes body) {
   if (body.size() != 1 || static_cast<LockMode>(body[0]) > LockMode::kExclusive)
     return kMalformedRecord;
   const PartitionGuard guard(partition);
-  if (certainty_ != Certainty::kUnknown || index_of(slot) >= partition.slot_count()) return {};
+  if (commit_state_ != CommitState::kUnknown || index_of(slot) >= partition.slot_count()) return {};
   Row row(guard, slot);
   const bool failed = row.live() && row.add_lock(xid_, static_cast<LockMode>(body[0])) == nullptr;
   return failed ? kOutOfMemory : Fault{};
 }
 
-Fault Replay::pass_locks_on(Partition& partition, SlotId slot, RowId forward) {
+Fault Replay::copy_locks_to_moved_row(Partition& partition, SlotId slot, RowId forward) {
   Partition* target = segment_.find(forward.partition);
   if (target == nullptr || (target == &partition && forward.slot == slot)) return {};
   const PartitionPairGuard guards(partition, *target);

@@ -1,8 +1,11 @@
 #include "mmrel/log/sorter.h"
 
+#include <cassert>
+
 namespace mmrel {
 
 Fault Sorter::add_page(Bytes batches, uint64_t end) {
+  assert(!lock_order::holds_latch());
   return batches_.read_page(batches, [&](const Batch& batch) -> Fault {
     if (blocker_ || next_sequence_ >= end) return {};
     const Outcome outcome = outcomes_.outcome_of_batch(batch.head);
@@ -16,8 +19,8 @@ Fault Sorter::add_page(Bytes batches, uint64_t end) {
   });
 }
 
-// A restart is of no more use once the batches before it are sorted.
-Fault Sorter::add_about_table(const Record& record) {
+// Restart records are dropped, since they are not needed once the batches before them are sorted.
+Fault Sorter::add_table_wide(const Record& record) {
   ByteReader reader(record.body);
   if (record.kind == RecordKind::kDropKeySet) dropped_.push_back(KeySetId{reader.varint()});
   if (record.kind != RecordKind::kKeySet) return {};
@@ -29,14 +32,13 @@ Fault Sorter::add_about_table(const Record& record) {
 
 Fault Sorter::add_records(Xid xid, Bytes records) {
   return for_each_record(records, [&](const Record& record) -> Fault {
-    if (is_about_table(record.kind)) return add_about_table(record);
+    if (is_table_wide(record.kind)) return add_table_wide(record);
     const uint64_t partition = record.row >> kSlotBits;
-    if (record.kind < RecordKind::kOpen || record.kind > RecordKind::kKey ||
-        record.kind == RecordKind::kAuthor || record.kind == RecordKind::kTaggedInsert ||
+    if (!is_logged_for_partition(record.kind) ||
         !is_plausible_partition(partition, known_partitions_)) {
       return kMalformedRecord;
     }
-    // A lock counts only while its transaction is prepared.
+    // A logged lock matters only while its transaction is prepared, and this one has committed.
     if (record.kind == RecordKind::kLock) return {};
     while (partitions_.size() <= partition) partitions_.emplace_back(memory_);
 

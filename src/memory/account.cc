@@ -1,14 +1,15 @@
 #include "mmrel/memory/account.h"
 
+#include <cassert>
 #include <mutex>
 
 namespace mmrel {
 namespace {
 
-thread_local std::optional<Allowance> refusal;
+thread_local std::optional<LimitUsage> refusal;
 
-Allowance allowance_of(const Quota& quota) {
-  return {racy_load(quota.payer), quota.limit.load(), quota.used.load()};
+LimitUsage usage_of_quota(const Quota& quota) {
+  return {racy_load(quota.quota_scope), quota.limit.load(), quota.used.load()};
 }
 
 }  // namespace
@@ -26,13 +27,13 @@ void Account::release(void* block) {
   arena_.release(block);
 }
 
-// Accounts that share a quota can pass it by one block each, if they ask at the same moment.
+// Accounts that share a quota can exceed it by one block each, if they allocate at the same moment.
 bool Account::reserve(size_t size, Urgency urgency) {
   const std::lock_guard guard(latch_);
   refusal.reset();
   for (const Quota* quota : quotas_) {
     if (quota == nullptr || quota->used + size <= usable_part(quota->limit, urgency)) continue;
-    refusal = allowance_of(*quota);
+    refusal = usage_of_quota(*quota);
     return false;
   }
   for (Quota* quota : quotas_) {
@@ -44,37 +45,43 @@ bool Account::reserve(size_t size, Urgency urgency) {
 
 void Account::unreserve(size_t size) {
   const std::lock_guard guard(latch_);
+  assert(size <= bytes_);
   for (Quota* quota : quotas_) {
     if (quota != nullptr) quota->used -= size;
   }
   racy_store(bytes_, bytes_ - size);
 }
 
-Quota* Account::charge_to(Payer payer, Quota* quota) {
+Quota* Account::charge_to(QuotaScope quota_scope, Quota* quota) {
+  assert(quota_scope != QuotaScope::kServer);
+  assert(quota == nullptr || quota->quota_scope == quota_scope);
   const std::lock_guard guard(latch_);
-  Quota* former = quotas_[static_cast<size_t>(payer)];
-  racy_store(quotas_[static_cast<size_t>(payer)], quota);
+  Quota* former = quotas_[static_cast<size_t>(quota_scope)];
+  racy_store(quotas_[static_cast<size_t>(quota_scope)], quota);
+  assert(former == nullptr || former->used >= bytes_);
   if (former != nullptr) former->used -= bytes_;
   if (quota != nullptr) quota->used += bytes_;
   return former;
 }
 
-// Every writing transaction asks, so this writes nothing. A quota that is freed meanwhile stays
-// mapped, and the account has left it under the latch.
-Allowance Account::tightest(size_t more) const {
+// Every writing transaction calls this, so it reads optimistically. A quota that is freed meanwhile
+// stays mapped, and charge_to has changed the latch's version by then.
+LimitUsage Account::tightest_limit(size_t more) const {
   for (;;) {
     const LatchVersion version = latch_.read_begin();
-    Allowance found = server_allowance(arena_);
+    LimitUsage found = server_limit_usage(arena_);
     for (Quota* const& place : quotas_) {
       const Quota* quota = racy_load(place);
       if (quota == nullptr) continue;
-      const Allowance allowance = allowance_of(*quota);
-      if (allowance.share_used(more) > found.share_used(more)) found = allowance;
+      const LimitUsage limit_usage = usage_of_quota(*quota);
+      if (limit_usage.share_used(more) > found.share_used(more)) found = limit_usage;
     }
     if (latch_.unchanged(version)) return found;
   }
 }
 
-std::optional<Allowance> Account::take_refusal() { return std::exchange(refusal, std::nullopt); }
+std::optional<LimitUsage> Account::take_refusing_quota() {
+  return std::exchange(refusal, std::nullopt);
+}
 
 }  // namespace mmrel

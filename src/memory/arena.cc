@@ -3,6 +3,7 @@
 #include <sched.h>
 #include <sys/mman.h>
 #include <unistd.h>
+#include <cassert>
 
 #include <algorithm>
 #include <array>
@@ -31,7 +32,10 @@ constexpr auto kClassOfGrains = [] {
   return classes;
 }();
 
-size_t class_of(size_t size) { return kClassOfGrains[(size + kGrain - 1) / kGrain]; }
+size_t class_of(size_t size) {
+  assert(size <= kLargestSlabBlock);
+  return kClassOfGrains[(size + kGrain - 1) / kGrain];
+}
 
 // Maps shared memory over [start, start + size). A memory file is charged only for the pages that
 // are touched, even under strict overcommit; anonymous memory is the fallback.
@@ -64,6 +68,7 @@ struct Arena::Frame {
   bool full() const { return free_blocks == nullptr && untouched + block_size() > kFrameSize; }
 
   void link(SlabList& slabs) {
+    assert(slabs.latch.is_held());
     previous = nullptr;
     next = slabs.first;
     if (next != nullptr) next->previous = this;
@@ -71,6 +76,8 @@ struct Arena::Frame {
   }
 
   void unlink(SlabList& slabs) const {
+    assert(slabs.latch.is_held());
+    assert(previous != nullptr || slabs.first == this);
     (previous != nullptr ? previous->next : slabs.first) = next;
     if (next != nullptr) next->previous = previous;
   }
@@ -156,37 +163,40 @@ size_t Arena::bytes_idle_in_slabs() const {
   return bytes;
 }
 
-uint64_t Arena::ration(uint64_t granted, uint64_t refused) {
-  const uint64_t most = ration_refused_.exchange(0);
-  const uint64_t requests = rationed_requests_.exchange(0);
-  const uint64_t failed = std::min(most, requests - std::min(requests, ration_granted_.load()));
-  ration_granted_ = granted;
-  ration_refused_ = refused;
+uint64_t Arena::inject_failures(uint64_t granted, uint64_t refused) {
+  const uint64_t most = allocations_to_fail_.exchange(0);
+  const uint64_t requests = allocations_seen_.exchange(0);
+  const uint64_t failed =
+      std::min(most, requests - std::min(requests, allocations_to_grant_.load()));
+  allocations_to_grant_ = granted;
+  allocations_to_fail_ = refused;
   return failed;
 }
 
-bool Arena::is_over_ration() {
-  const uint64_t refused = ration_refused_.load(std::memory_order_relaxed);
+bool Arena::should_inject_failure() {
+  const uint64_t refused = allocations_to_fail_.load(std::memory_order_relaxed);
   if (refused == 0) return false;
-  const uint64_t earlier = rationed_requests_++;
-  return earlier >= ration_granted_ && earlier - ration_granted_ < refused;
+  const uint64_t earlier = allocations_seen_++;
+  return earlier >= allocations_to_grant_ && earlier - allocations_to_grant_ < refused;
 }
 
 void* Arena::allocate(size_t size, Urgency urgency) {
-  if (is_over_ration()) return nullptr;
+  if (should_inject_failure()) return nullptr;
   if (size <= kLargestSlabBlock) return allocate_from_slab(class_of(size), urgency);
-  // Rounding such a size up could wrap it round to nothing.
+  // Rounding up a huge size could overflow to zero.
   if (size > mapping_size_) return nullptr;
   const Frame* run = take_frames(align_up(size, kFrameSize) / kFrameSize, urgency);
   return run != nullptr ? address_of(*run) : nullptr;
 }
 
 void Arena::release(void* block) {
+  assert(block >= base_ && frame_of(block) < mapping_size_ / kFrameSize);
   const size_t number = frame_of(block);
   Frame& frame = descriptors_[number];
   if (frame.run_length == 0) {
     release_to_slab(frame, block);
   } else {
+    assert(block == address_of(frame));
     frames_.give_back(number, frame.run_length);
   }
 }
@@ -221,6 +231,7 @@ void* Arena::allocate_from_slab(size_t size_class, Urgency urgency) {
   }
 
   Frame& slab = *slabs.first;
+  assert(!slab.full());
   void* block = slab.free_blocks;
   if (block != nullptr) {
     slab.free_blocks = *static_cast<void**>(block);
@@ -238,12 +249,15 @@ void Arena::release_to_slab(Frame& slab, void* block) {
   SlabList& slabs = slabs_[slab.list];
   const std::lock_guard guard(slabs.latch);
 
+  assert(slab.blocks_in_use > 0);
+  assert((static_cast<std::byte*>(block) - address_of(slab)) % slab.block_size() == 0);
   if (slab.full()) slab.link(slabs);
   *static_cast<void**>(block) = slab.free_blocks;
   slab.free_blocks = block;
   racy_store(slabs.idle_bytes, slabs.idle_bytes + slab.block_size());
 
-  // The list's only slab stays, or one block that comes and goes would churn a frame.
+  // Keep the list's only slab even if it is empty. Otherwise allocating and releasing a single
+  // block would take and free a frame each time.
   const bool only = slab.previous == nullptr && slab.next == nullptr;
   if (--slab.blocks_in_use == 0 && !only) {
     slab.unlink(slabs);

@@ -1,6 +1,7 @@
 #include "mmrel/memory/frame_map.h"
 
 #include <sys/mman.h>
+#include <cassert>
 
 #include <algorithm>
 #include <cerrno>
@@ -9,20 +10,21 @@
 namespace mmrel {
 namespace {
 
-// Linux's numbers for advice that older C libraries do not name. Older kernels refuse them.
+// MADV_POPULATE_WRITE and MADV_COLLAPSE, which older C libraries lack and older kernels refuse.
 constexpr int kAdvisePopulateWrite = 23;
 constexpr int kAdviseCollapse = 25;
 
 constexpr uint64_t kFull = ~uint64_t{0};
-constexpr size_t kLeastSpares = 8;
+constexpr size_t kMinSpares = 8;
 
 constexpr uint64_t bit_of(size_t frame) { return uint64_t{1} << (frame % kFramesPerExtent); }
 
 }  // namespace
 
-std::optional<size_t> FrameMap::take(size_t count, size_t most_in_use) {
+std::optional<size_t> FrameMap::take(size_t count, size_t max_in_use) {
+  assert(count > 0);
   const std::lock_guard guard(latch_);
-  if (frames_in_use() + count > most_in_use) return std::nullopt;
+  if (frames_in_use() + count > max_in_use) return std::nullopt;
   const std::optional<size_t> first = find_run(count);
   if (!first) return std::nullopt;
 
@@ -32,6 +34,7 @@ std::optional<size_t> FrameMap::take(size_t count, size_t most_in_use) {
   }
   for (size_t frame = *first; frame < end; frame++) {
     Extent& extent = extents_[frame / kFramesPerExtent];
+    assert(extent.resident && (extent.taken & bit_of(frame)) == 0);
     if (extent.taken == 0) spares_--;
     extent.taken |= bit_of(frame);
   }
@@ -41,8 +44,10 @@ std::optional<size_t> FrameMap::take(size_t count, size_t most_in_use) {
 
 void FrameMap::give_back(size_t first, size_t count) {
   const std::lock_guard guard(latch_);
+  assert(count <= frames_in_use() && first + count <= extent_count_ * kFramesPerExtent);
   for (size_t frame = first; frame < first + count; frame++) {
     Extent& extent = extents_[frame / kFramesPerExtent];
+    assert((extent.taken & bit_of(frame)) != 0);
     extent.taken &= ~bit_of(frame);
     if (extent.taken == 0) spares_++;
   }
@@ -52,6 +57,7 @@ void FrameMap::give_back(size_t first, size_t count) {
 }
 
 std::optional<size_t> FrameMap::find_run(size_t count) {
+  assert(latch_.is_held());
   while (first_open_ < extent_count_ && extents_[first_open_].taken == kFull) first_open_++;
 
   size_t run = 0;
@@ -70,10 +76,11 @@ std::optional<size_t> FrameMap::find_run(size_t count) {
 }
 
 bool FrameMap::make_resident(size_t extent) {
+  assert(latch_.is_held());
   if (extents_[extent].resident) return true;
 
-  // A collapse needs one page to start from. Asking first, instead of touching, turns a shortage
-  // of memory into an error and not a signal.
+  // MADV_COLLAPSE needs one resident page to start from. Populating with madvise, instead of by
+  // touching the pages, reports a shortage of memory as an error and not as a signal.
   std::byte* start = base_ + extent * kExtentSize;
   const auto populate = [start](size_t size) {
     return madvise(start, size, kAdvisePopulateWrite) == 0 || errno == EINVAL || errno == EINTR;
@@ -91,9 +98,11 @@ bool FrameMap::make_resident(size_t extent) {
   return true;
 }
 
-// Spares save a fault when undo comes and goes. They are let go in batches, from the top.
+// Spare extents save page faults when undo is allocated and freed in turn. They go back to the
+// system in batches, highest first.
 void FrameMap::release_spares() {
-  const size_t keep = std::max(kLeastSpares, frames_in_use() / kFramesPerExtent / 8);
+  assert(latch_.is_held());
+  const size_t keep = std::max(kMinSpares, frames_in_use() / kFramesPerExtent / 8);
   if (spares_ <= 2 * keep) return;
   for (size_t extent = resident_end_; extent-- > 0 && spares_ > keep;) {
     if (!extents_[extent].resident || extents_[extent].taken != 0) continue;

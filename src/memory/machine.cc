@@ -15,7 +15,7 @@ namespace {
 
 enum class CgroupVersion : uint8_t { kOne, kTwo };
 
-// A hierarchy that may have the memory controller. `folder` shows `group` and what is below it.
+// A mounted cgroup hierarchy that may have the memory controller. `group` is mounted at `folder`.
 struct CgroupMount {
   CgroupVersion version;
   std::string group;
@@ -55,7 +55,7 @@ std::optional<CgroupMount> parse_mount(const std::string& line) {
                      unescape_path(group), unescape_path(folder)};
 }
 
-// Each line is "number:controllers:group". That of version 2 names no controller.
+// Each line of /proc/self/cgroup is "number:controllers:group". Version 2 names no controller.
 std::optional<std::string> own_group(const std::string& root, CgroupVersion version) {
   std::ifstream groups(root + "/proc/self/cgroup");
   std::string number;
@@ -76,7 +76,7 @@ std::optional<std::string> path_down(std::string top, std::string group) {
   if (group == "/") group.clear();
   if (!(group + "/").starts_with(top + "/")) return std::nullopt;
   group.erase(0, top.size());
-  // A group outside the process's namespace is named from the namespace's top, going up.
+  // The path of a group outside the process's cgroup namespace starts with "/..".
   if ((group + "/").starts_with("/../")) return std::nullopt;
   return group;
 }
@@ -93,7 +93,7 @@ size_t limit_of_group(const std::string& folder, CgroupVersion version) {
     return std::min(read_limit(std::ifstream(folder + "/memory.max")),
                     read_limit(std::ifstream(folder + "/memory.high")));
   }
-  // The statistics also know of ancestors that a container cannot see.
+  // memory.stat includes the limits of ancestors that a container cannot see.
   std::ifstream statistics(folder + "/memory.stat");
   for (std::string word; statistics >> word && word != "hierarchical_memory_limit";) continue;
   return std::min(read_limit(std::ifstream(folder + "/memory.limit_in_bytes")),

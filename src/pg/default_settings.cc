@@ -8,8 +8,8 @@ namespace mmrel {
 
 namespace {
 
-// Those that decide how values are written, read or compared, and so can change what a function
-// returns that is marked as immutable.
+// The settings that decide how values are written, read or compared. They can change the result of
+// a function that is marked as immutable.
 constexpr const char* kFormatSettings[] = {"array_nulls",
                                            "bytea_output",
                                            "DateStyle",

@@ -8,7 +8,7 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// An index's expression may need another table, so one piece of work can lie within another.
+// An index's expression may need another table, so calls of with_progress can nest.
 Progress* innermost = nullptr;
 
 bool is_creating_index() {
@@ -16,7 +16,7 @@ bool is_creating_index() {
 }
 
 // The server numbers an access method's phases from 1. An on-disk index, which is built without a
-// Progress, has phases of its own, so the last column is left alone.
+// Progress, has phases of its own, so its phase column is left alone.
 void report_to_server(Activity activity, uint64_t done, uint64_t total) {
   constexpr int kColumns[] = {PROGRESS_CREATEIDX_TUPLES_DONE, PROGRESS_CREATEIDX_TUPLES_TOTAL,
                               PROGRESS_CREATEIDX_SUBPHASE};
@@ -25,13 +25,29 @@ void report_to_server(Activity activity, uint64_t done, uint64_t total) {
   pgstat_progress_update_multi_param(innermost != nullptr ? 3 : 2, kColumns, values);
 }
 
+bool is_index_build_phase(Activity activity) {
+  return activity == Activity::kReadingRows || activity == Activity::kSortingEntries ||
+         activity == Activity::kAddingEntries;
+}
+
 }  // namespace
 
 const char* name_of(Activity activity) {
-  constexpr const char* kNames[] = {"starting",     "loading partitions", "replaying the log",
-                                    "reading rows", "sorting entries",    "adding entries"};
-  const auto number = static_cast<size_t>(activity);
-  return number < std::size(kNames) ? kNames[number] : nullptr;
+  switch (activity) {
+    case Activity::kStarting:
+      return "starting";
+    case Activity::kLoadingPartitions:
+      return "loading partitions";
+    case Activity::kReplayingLog:
+      return "replaying the log";
+    case Activity::kReadingRows:
+      return "reading rows";
+    case Activity::kSortingEntries:
+      return "sorting entries";
+    case Activity::kAddingEntries:
+      return "adding entries";
+  }
+  return nullptr;
 }
 
 void with_progress(Progress& progress, Work work) {
@@ -53,7 +69,7 @@ void report_index_method(Relation index) {
 
 void report_progress(Activity activity, uint64_t done, uint64_t total) {
   if (total != 0) done = std::min(done, total);
-  if (activity >= Activity::kReadingRows && is_creating_index()) {
+  if (is_index_build_phase(activity) && is_creating_index()) {
     report_to_server(activity, done, total);
   }
   if (innermost == nullptr) return;

@@ -12,12 +12,13 @@ extern "C" {
 
 namespace mmrel {
 
-Oid peek_at(const RangeVar* name) {
+Oid lookup_relation_unlocked(const RangeVar* name) {
   if (name->schemaname == nullptr) return RelnameGetRelid(name->relname);
   return get_relname_relid(name->relname, LookupNamespaceNoError(name->schemaname));
 }
 
-List* peek_at_indexes(Oid table) {
+List* list_indexes_unlocked(Oid table) {
+  assert(lock_order::may_take_heavyweight_lock());
   Relation catalog = table_open(IndexRelationId, AccessShareLock);
   ScanKeyData key;
   ScanKeyInit(&key, Anum_pg_index_indrelid, BTEqualStrategyNumber, F_OIDEQ,
@@ -38,6 +39,7 @@ Oid method_of(Oid relation) {
 }
 
 void with_rights_of_owner(Relation relation, Work work) {
+  assert(lock_order::may_take_heavyweight_lock());
   Oid user = InvalidOid;
   int security = 0;
   GetUserIdAndSecContext(&user, &security);

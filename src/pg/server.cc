@@ -6,7 +6,7 @@
 
 namespace mmrel {
 
-// Huge pages, where the kernel gives them on request, save a fault and a TLB miss for every 4 kB.
+// Asks the kernel for huge pages, which save a page fault and a TLB miss for every 4 kB.
 LocalMemory bulk_memory_in(MemoryContext context) {
   LocalMemory memory = memory_in(context);
   memory.allocate = [](void* from, size_t size) {

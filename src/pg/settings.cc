@@ -16,7 +16,7 @@ Settings current;
 
 const Settings& settings() { return current; }
 
-void install_settings() {
+void define_settings() {
   DefineCustomBoolVariable("mmrel.allow_tables",
                            "Lets tables be created as mmrel tables, or be moved to mmrel.",
                            "Existing mmrel tables are not affected.", &current.allow_tables,

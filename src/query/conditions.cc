@@ -1,5 +1,7 @@
 #include "mmrel/query/conditions.h"
 
+#include <cassert>
+
 #include "mmrel/query/operators.h"
 
 extern "C" {
@@ -16,18 +18,19 @@ bool is_among(Oid oid, std::initializer_list<Oid> oids) {
 
 // Null unless the second argument is a constant that is not null.
 const Const* second_constant(const List* arguments) {
-  const auto* constant = node_if<Const>(bare(lsecond(arguments)), T_Const);
+  assert(list_length(arguments) == 2);
+  const auto* constant = node_if<Const>(strip_relabeling(lsecond(arguments)), T_Const);
   return constant != nullptr && !constant->constisnull ? constant : nullptr;
 }
 
-// LIKE fails when a match gets as far as an escape character at the end.
+// LIKE raises an error if matching reaches an escape character at the end of the pattern.
 bool is_safe_pattern(const Const* pattern) {
   if (pattern == nullptr || pattern->consttype != TEXTOID) return false;
   const Bytes bytes = payload_of(pattern->constvalue);
   return bytes.empty() || bytes.back() != std::byte{'\\'};
 }
 
-// The smallest integer overflows when it is divided by -1.
+// Only a positive divisor is safe: dividing the smallest integer by -1 overflows.
 bool is_safe_divisor(const Const* divisor) {
   return divisor != nullptr && divisor->constbyval &&
          static_cast<int64_t>(TypeShape(divisor->constlen, true).word_of(divisor->constvalue)) > 0;
@@ -49,7 +52,7 @@ bool is_safe_call(Oid function, const List* arguments, Oid collation) {
                           F_INT4MOD, F_INT8MOD})) {
     return is_safe_divisor(second_constant(arguments));
   }
-  // Some types have no equality.
+  // These raise an error for an element type that has no equality operator.
   if (is_among(function, {F_ARRAYCONTAINS, F_ARRAYCONTAINED, F_ARRAYOVERLAP})) {
     return is_among(exprType(as_node(linitial(arguments))),
                     {INT4ARRAYOID, INT8ARRAYOID, TEXTARRAYOID, VARCHARARRAYOID, UUIDARRAYOID});
@@ -64,13 +67,13 @@ bool is_safe_operator(Oid oid, const List* arguments, Oid collation) {
   return comparison_of(oid, collation) || is_safe_call(get_opcode(oid), arguments, collation);
 }
 
-bool find_failure(Node* node, void* context) {
+bool can_fail_walker(Node* node, void* context) {
   if (node == nullptr) return false;
   bool is_safe = false;
   switch (nodeTag(node)) {
     case T_RestrictInfo:
-      return find_failure(as_node(castNode(RestrictInfo, node)->clause), context);
-    // Any other may be the result of a subquery, which runs when it is first needed.
+      return can_fail_walker(as_node(castNode(RestrictInfo, node)->clause), context);
+    // Any other kind of parameter may be the result of a subquery, which runs on first use.
     case T_Param:
       return castNode(Param, node)->paramkind != PARAM_EXTERN;
     case T_OpExpr:
@@ -110,16 +113,17 @@ bool find_failure(Node* node, void* context) {
     default:
       break;
   }
-  return !is_safe || walk_expression(node, find_failure, context);
+  return !is_safe || walk_expression(node, can_fail_walker, context);
 }
 
-// For a vector condition that can fail: whether a batch needs its operands exactly if the server
-// would. No row passes a plain comparison without the operand. But a row may pass an OR without it,
-// and be the last that is wanted. And an AND inside goes on after a null, where a batch does not.
-bool needs_operands_in_turn(Expr* condition, Reading reading) {
+// For a vector condition that can fail: whether a batch evaluates its operands only when the server
+// would. A plain comparison always needs its operand. A row can pass an OR without a later operand,
+// and be the last row that the reader wants. The server's nested AND goes on after a null, whereas
+// a batch's stops.
+bool evaluates_operands_like_stock(Expr* condition, Consumption consumption) {
   const auto* logic = node_if<BoolExpr>(condition, T_BoolExpr);
   if (logic == nullptr) return true;
-  if (logic->boolop != OR_EXPR || reading == Reading::kMayStop) return false;
+  if (logic->boolop != OR_EXPR || consumption == Consumption::kMayStop) return false;
   for (Expr* part : Members<Expr*>(logic->args)) {
     if (IsA(part, BoolExpr) && can_fail(part)) return false;
   }
@@ -128,21 +132,23 @@ bool needs_operands_in_turn(Expr* condition, Reading reading) {
 
 }  // namespace
 
-bool can_fail(void* expression) { return find_failure(as_node(expression), nullptr); }
+bool can_fail(void* expression) { return can_fail_walker(as_node(expression), nullptr); }
 
-SplitConditions split_conditions(const List* conditions, Reading reading) {
+SplitConditions split_conditions(const List* conditions, Consumption consumption) {
   SplitConditions split;
-  bool is_barred = false;
+  // Set once a condition that can fail is late, since nothing may move ahead of that one.
+  bool must_be_late = false;
   for (Expr* member : Members<Expr*>(conditions)) {
     const auto* wrapper = node_if<RestrictInfo>(member, T_RestrictInfo);
     Expr* condition = wrapper != nullptr ? wrapper->clause : member;
-    const bool fails = is_barred || can_fail(condition);
-    if (is_barred || !is_vector_condition(condition) ||
-        (fails && !needs_operands_in_turn(condition, reading))) {
+    const bool fails = must_be_late || can_fail(condition);
+    if (must_be_late || !is_vector_condition(condition) ||
+        (fails && !evaluates_operands_like_stock(condition, consumption))) {
       split.late = lappend(split.late, member);
-      is_barred = fails;
+      must_be_late = fails;
       continue;
     }
+    // The late conditions so far may guard this one, so they have to run before it.
     if (fails) split.early = list_concat(split.early, std::exchange(split.late, NIL));
     split.early = lappend(split.early, member);
   }

@@ -16,10 +16,11 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Each element costs a pass over the column. A longer list is left to the server, which hashes it.
+// Each element of an IN list costs a pass over the column. A longer list is left to the server,
+// which hashes it.
 constexpr int kLongestList = 16;
 
-// Nothing for an operator that did not come with the server.
+// The operator's catalog row, or nothing if it is not built in.
 std::optional<FormData_pg_operator> builtin_operator(Oid oid) {
   if (oid >= FirstGenbkiObjectId) return std::nullopt;
   HeapTuple tuple = SearchSysCache1(OPEROID, ObjectIdGetDatum(oid));
@@ -44,7 +45,7 @@ bool is_float(Oid type) { return type == FLOAT4OID || type == FLOAT8OID; }
 std::optional<Domain> domain_of(Oid left, Oid right, Oid collation) {
   if (is_integer(left) && is_integer(right)) return Domain::kInteger;
   if (is_float(left) && is_float(right)) return Domain::kFloat;
-  if (std::min(left, right) == DATEOID && std::max(left, right) == TIMESTAMPOID) {
+  if ((left == DATEOID && right == TIMESTAMPOID) || (left == TIMESTAMPOID && right == DATEOID)) {
     return Domain::kDateAndTimestamp;
   }
   switch (left == right ? left : InvalidOid) {
@@ -74,8 +75,8 @@ std::optional<Domain> domain_of(Oid left, Oid right, Oid collation) {
   }
 }
 
-// A fold's function is called outside the stock node, which some refuse, as range_intersect_agg's
-// does. These are known not to.
+// mmrel calls a fold's transition function outside the stock Agg node. Some functions refuse that,
+// such as range_intersect_agg's, so only the aggregates listed here are computed as folds.
 bool is_listed_fold(Oid aggregate) {
   // clang-format off
   constexpr Oid kFolds[] = {
@@ -102,7 +103,8 @@ void require_execute_by(Oid user, Oid function, ObjectType kind) {
   InvokeFunctionExecuteHook(function);
 }
 
-bool is_steady(Expr* expression) {
+// Whether the expression has one value for all rows until the node is rescanned.
+bool is_stable_operand(Expr* expression) {
   Node* node = as_node(expression);
   return IsA(node, Const) || IsA(node, Param) ||
          !(contain_var_clause(node) || contain_subplans(node) || contain_volatile_functions(node));
@@ -119,24 +121,24 @@ std::optional<Comparison> comparison_of(Oid comparison, Oid collation) {
   const std::optional<OutcomeSet> outcomes = row ? by_name(*row, kMeanings) : std::nullopt;
   if (!outcomes) return std::nullopt;
   const std::optional<Domain> domain = domain_of(row->oprleft, row->oprright, collation);
-  if (!domain || (*domain >= Domain::kWord && outcomes != kEqual && outcomes != kUnequal)) {
+  if (!domain || (has_only_equality(*domain) && outcomes != kEqual && outcomes != kUnequal)) {
     return std::nullopt;
   }
   return Comparison{*domain, *outcomes};
 }
 
-Expr* bare(void* expression) {
+Expr* strip_relabeling(void* expression) {
   while (auto* cast = node_if<RelabelType>(expression, T_RelabelType)) expression = cast->arg;
   return static_cast<Expr*>(expression);
 }
 
-Var* column_in(void* expression) { return node_if<Var>(bare(expression), T_Var); }
+Var* as_column(void* expression) { return node_if<Var>(strip_relabeling(expression), T_Var); }
 
 std::optional<ColumnComparison> column_comparison_in(Expr* condition) {
   const auto* call = node_if<OpExpr>(condition, T_OpExpr);
   if (call == nullptr || list_length(call->args) != 2) return std::nullopt;
-  Expr* left = bare(linitial(call->args));
-  Expr* right = bare(lsecond(call->args));
+  Expr* left = strip_relabeling(linitial(call->args));
+  Expr* right = strip_relabeling(lsecond(call->args));
   if (!IsA(left, Var) && !IsA(right, Var)) return std::nullopt;
   std::optional<Comparison> comparison = comparison_of(call->opno, call->inputcollid);
   if (!comparison) return std::nullopt;
@@ -146,12 +148,12 @@ std::optional<ColumnComparison> column_comparison_in(Expr* condition) {
   }
   const bool known = IsA(right, Var) ? comparison->domain != Domain::kFloat &&
                                            comparison->domain != Domain::kDateAndTimestamp
-                                     : is_steady(right);
+                                     : is_stable_operand(right);
   if (!known) return std::nullopt;
   return ColumnComparison{*comparison, castNode(Var, left), right};
 }
 
-Expr* without_list(Expr* condition) {
+Expr* expand_in_list(Expr* condition) {
   const auto* list = node_if<ScalarArrayOpExpr>(condition, T_ScalarArrayOpExpr);
   const auto* array = list != nullptr ? node_if<Const>(lsecond(list->args), T_Const) : nullptr;
   if (array == nullptr || array->constisnull) return condition;
@@ -175,18 +177,18 @@ Expr* without_list(Expr* condition) {
 }
 
 bool is_vector_condition(Expr* condition) {
-  condition = without_list(condition);
+  condition = expand_in_list(condition);
   if (const auto* test = node_if<NullTest>(condition, T_NullTest)) {
-    return !test->argisrow && column_in(test->arg) != nullptr;
+    return !test->argisrow && as_column(test->arg) != nullptr;
   }
   if (const auto* logic = node_if<BoolExpr>(condition, T_BoolExpr)) {
-    if (logic->boolop == NOT_EXPR) return column_in(linitial(logic->args)) != nullptr;
+    if (logic->boolop == NOT_EXPR) return as_column(linitial(logic->args)) != nullptr;
     for (Expr* part : Members<Expr*>(logic->args)) {
       if (!is_vector_condition(part)) return false;
     }
     return true;
   }
-  return column_in(condition) != nullptr || column_comparison_in(condition);
+  return as_column(condition) != nullptr || column_comparison_in(condition);
 }
 
 std::optional<ArithmeticStep> arithmetic_step_in(Expr* expression) {
@@ -203,9 +205,9 @@ std::optional<ArithmeticStep> arithmetic_step_in(Expr* expression) {
   const auto row = call != nullptr ? builtin_operator(call->opno) : std::nullopt;
   const std::optional<Operation> operation = row ? by_name(*row, kMeanings) : std::nullopt;
   if (!operation) return std::nullopt;
-  const bool known =
-      (is_integer(row->oprleft) && is_integer(row->oprright)) ||
-      (row->oprleft == NUMERICOID && row->oprright == NUMERICOID && *operation <= kMultiply);
+  const bool divides = operation == kDivide || operation == kRemainder;
+  const bool known = (is_integer(row->oprleft) && is_integer(row->oprright)) ||
+                     (row->oprleft == NUMERICOID && row->oprright == NUMERICOID && !divides);
   return known ? std::optional(ArithmeticStep{operation, call->args}) : std::nullopt;
 }
 
@@ -213,7 +215,7 @@ bool is_arithmetic(Expr* expression) {
   check_stack_depth();
   const Oid type = exprType(as_node(expression));
   if (!is_integer(type) && type != NUMERICOID) return false;
-  if (column_in(expression) != nullptr) return true;
+  if (as_column(expression) != nullptr) return true;
   if (const auto* constant = node_if<Const>(expression, T_Const)) {
     return !constant->constisnull && (type != NUMERICOID || decimal_in(constant->constvalue));
   }
@@ -247,7 +249,7 @@ std::optional<KnownAggregate> known_aggregate(const Aggref& aggregate) {
     if (function == aggregate.aggfnoid) return KnownAggregate{kind, InvalidOid};
   }
 
-  // A listed aggregate need not be a fold in every version.
+  // Check the catalog too: a listed aggregate need not be a fold in every version of the server.
   if (!is_listed_fold(aggregate.aggfnoid)) return std::nullopt;
   HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggregate.aggfnoid));
   if (tuple == nullptr) return std::nullopt;
@@ -274,10 +276,10 @@ Oid partial_type(const Aggref& aggregate, AggregateKind kind) {
 
 void require_execute(Oid function) { require_execute_by(GetUserId(), function, OBJECT_FUNCTION); }
 
-// Compiling makes the checks. Without a plan node, it is never to machine code.
+// ExecInitExpr checks the privileges. Without a parent plan node it never invokes the JIT compiler.
 void require_execute_in(Expr* expression) { ExecInitExpr(expression, nullptr); }
 
-void require_aggregate(Oid aggregate, Share share) {
+void require_aggregate(Oid aggregate, AggregateMode mode) {
   require_execute_by(GetUserId(), aggregate, OBJECT_AGGREGATE);
   const Datum key = ObjectIdGetDatum(aggregate);
   const Oid owner = GetSysCacheOid1(PROCOID, Anum_pg_proc_proowner, key);
@@ -285,9 +287,9 @@ void require_aggregate(Oid aggregate, Share share) {
     const Oid part = GetSysCacheOid1(AGGFNOID, column, key);
     if (OidIsValid(part)) require_execute_by(owner, part, OBJECT_FUNCTION);
   };
-  if (share != Share::kPartial) require_part(Anum_pg_aggregate_aggfinalfn);
-  require_part(share == Share::kFinal ? Anum_pg_aggregate_aggcombinefn
-                                      : Anum_pg_aggregate_aggtransfn);
+  if (mode != AggregateMode::kPartial) require_part(Anum_pg_aggregate_aggfinalfn);
+  require_part(mode == AggregateMode::kFinal ? Anum_pg_aggregate_aggcombinefn
+                                             : Anum_pg_aggregate_aggtransfn);
 }
 
 }  // namespace mmrel

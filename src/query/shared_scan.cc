@@ -4,7 +4,9 @@
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/query/plan/paths.h"
-#include "mmrel/txn/registry.h"
+#include "mmrel/shims/internals/planner.h"
+#include "mmrel/shims/internals/scans.h"
+#include "mmrel/table/registry.h"
 
 extern "C" {
 #include "access/table.h"
@@ -16,8 +18,8 @@ namespace mmrel {
 namespace {
 
 constexpr const char* kSharedScanName = "mmrel Shared Scan";
-// Fewer would seldom be in several partitions.
-constexpr double kLeastSharedRows = 16;
+// Fewer rows would seldom span several partitions.
+constexpr double kMinSharedRows = 16;
 
 struct SharedScanState {
   CustomScanState base;
@@ -25,6 +27,7 @@ struct SharedScanState {
 };
 
 PlanState* input_of(const CustomScanState* state) {
+  assert(list_length(state->custom_ps) == 1);
   return static_cast<PlanState*>(linitial(state->custom_ps));
 }
 
@@ -32,22 +35,15 @@ bool& keeps_order(CustomScanState* state) {
   return reinterpret_cast<SharedScanState*>(state)->keeps_order;
 }
 
-// As the stock node would, when it is first asked for a row.
-void open_unordered(IndexScanState& input) {
-  input.iss_ScanDesc = begin_index_scan(input);
-  give_up_order(input.iss_ScanDesc);
-  if (input.iss_NumRuntimeKeys == 0 || input.iss_RuntimeKeysReady) {
-    index_rescan(input.iss_ScanDesc, input.iss_ScanKeys, input.iss_NumScanKeys, nullptr, 0);
-  }
-}
-
 TupleTableSlot* next_shared_row(CustomScanState* state) {
   auto* input = castNode(IndexScanState, input_of(state));
-  if (input->iss_ScanDesc == nullptr && !keeps_order(state)) open_unordered(*input);
+  if (input->iss_ScanDesc == nullptr && !keeps_order(state))
+    open_scan_of_node(*input, give_up_order);
   TupleTableSlot* from = ExecProcNode(input_of(state));
   TupleTableSlot* slot = ExecClearTuple(state->ss.ss_ScanTupleSlot);
   if (TupIsNull(from)) return nullptr;
   slot_getallattrs(from);
+  assert(from->tts_nvalid == slot->tts_tupleDescriptor->natts);
   std::copy_n(from->tts_values, from->tts_nvalid, slot->tts_values);
   std::copy_n(from->tts_isnull, from->tts_nvalid, slot->tts_isnull);
   ExecStoreVirtualTuple(slot);
@@ -91,9 +87,10 @@ constexpr CustomScanMethods kSharedScanMethods = {
       return as_node(state);
     }};
 
-// The input tests the conditions.
+// The index scan below tests the conditions, so this node has none.
 Plan* make_shared_plan(PlannerInfo* /*root*/, RelOptInfo* /*rel*/, CustomPath* path, List* results,
                        List* /*conditions*/, List* inputs) {
+  assert(list_length(inputs) == 1 && IsA(linitial(inputs), IndexScan));
   CustomScan* plan = makeNode(CustomScan);
   plan->scan.plan.targetlist = results;
   plan->flags = path->flags;
@@ -105,10 +102,10 @@ Plan* make_shared_plan(PlannerInfo* /*root*/, RelOptInfo* /*rel*/, CustomPath* p
 
 constexpr CustomPathMethods kSharedPathMethods = {kSharedScanName, make_shared_plan, nullptr};
 
-// A path has no keys if their order is of no use to the query.
+// A path has no pathkeys if its order is of no use to the query.
 bool is_unordered_range(const Path& path) {
   return path.pathtype == T_IndexScan && path.pathkeys == NIL && path.param_info == nullptr &&
-         path.rows >= kLeastSharedRows && gives_only_columns(*path.pathtarget);
+         path.rows >= kMinSharedRows && gives_only_columns(*path.pathtarget);
 }
 
 bool is_cold_ttree(Oid table, Oid oid) {
@@ -117,7 +114,7 @@ bool is_cold_ttree(Oid table, Oid oid) {
   const Table* found = is_ttree(index) ? find_table(FileKey::of(relation)) : nullptr;
   index_close(index, NoLock);
   table_close(relation, NoLock);
-  return found != nullptr && found->demand.partitions > 0;
+  return found != nullptr && found->loading.partitions > 0;
 }
 
 }  // namespace
@@ -126,8 +123,7 @@ void install_shared_scan() { RegisterCustomScanMethods(&kSharedScanMethods); }
 
 void share_index_scans(PlannerInfo* root, RelOptInfo* rel) {
   if (!settings().shared_scans || root->hasPseudoConstantQuals) return;
-  for (ListCell& cell : std::span(list_head(rel->pathlist), list_length(rel->pathlist))) {
-    auto* path = static_cast<Path*>(cell.ptr_value);
+  for (Path* path : Members<Path*>(rel->pathlist)) {
     if (!is_unordered_range(*path)) continue;
     const IndexOptInfo& index = *castNode(IndexPath, path)->indexinfo;
     if (index.hypothetical ||
@@ -140,7 +136,7 @@ void share_index_scans(PlannerInfo* root, RelOptInfo* rel) {
     shared->flags = CUSTOMPATH_SUPPORT_BACKWARD_SCAN;
     shared->custom_paths = lappend(NIL, path);
     shared->methods = &kSharedPathMethods;
-    cell.ptr_value = shared;
+    replace_path(*rel, path, &shared->path);
   }
 }
 

@@ -1,4 +1,4 @@
-#include "mmrel/recovery/crash_points.h"
+#include "mmrel/pg/test_points.h"
 #include "mmrel/recovery/stored_table.h"
 #include "mmrel/recovery/wal.h"
 
@@ -9,6 +9,7 @@ using Scratch = std::span<std::byte, kPageRoom>;
 
 LogBuffer::Packed fill_last_page(const TableFile& file, const LogTail& tail, Buffer last,
                                  const LogBuffer& records, Xid newest_xid, Scratch scratch) {
+  assert(tail.lock.is_held());
   if (tail.page == PageNumber::kRoot) return {};
   const size_t used = contents_of(last).size();
   const LogBuffer::Packed packed = records.pack(scratch.subspan(used), tail.next_sequence);
@@ -29,7 +30,7 @@ LogBuffer::Packed add_page(const TableFile& file, LogTail& tail, Buffer last,
       records.pack(scratch.subspan(sizeof(PageHead)), tail.next_sequence);
 
   const PageNumber number = take_page(file, tail);
-  reach(CrashPoint::kPageTaken);
+  reach(TestPoint::kPageTaken);
   const Buffer fresh = file.lock_blank_page(number);
   const uint16_t link =
       tail.page == PageNumber::kRoot ? offsetof(RootPage, logs) : offsetof(PageHead, next);
@@ -42,16 +43,15 @@ LogBuffer::Packed add_page(const TableFile& file, LogTail& tail, Buffer last,
   return packed;
 }
 
-// Once writers sleep on the lock, each of them loses its CPU to the next that it wakes, and the
-// queue never empties. So a writer first waits awake, and lets a holder that has lost its CPU have
-// it.
+// Spins and yields before it sleeps on the lock. Once writers sleep there, each loses its CPU to
+// the next one that it wakes, and the queue never empties. Yielding lets a preempted holder finish.
 void lock_tail(LogTail& tail) {
-  constexpr int kTriesAwake = 110;
+  constexpr int kSpinTries = 110;
   Backoff backoff;
-  for (int tries = 0; tries < kTriesAwake; tries++, backoff.pause()) {
-    if (LWLockConditionalAcquire(&tail.lock, LW_EXCLUSIVE)) return;
+  for (int tries = 0; tries < kSpinTries; tries++, backoff.pause()) {
+    if (tail.lock.try_acquire()) return;
   }
-  LWLockAcquire(&tail.lock, LW_EXCLUSIVE);
+  tail.lock.acquire();
 }
 
 // The buffer may have been evicted and read back since the file was opened.
@@ -63,20 +63,21 @@ void check_tail(const TableFile& file, const LogTail& tail, Buffer last) {
   }
 }
 
-// Returns whether these bytes complete another amount that is worth sorting. The first may have
-// woken the processor while a running transaction was still in its way.
+// Returns whether the backlog has reached another multiple of worth_sorting(). Each multiple wakes
+// the recovery processor, because a running transaction may have blocked its earlier pass.
 bool add_to_backlog(Backlog& backlog, size_t bytes) {
   const size_t before = backlog.log_bytes.fetch_add(bytes, std::memory_order_relaxed);
   if (before == 0) backlog.log_since = seconds_now();
   const size_t amount = backlog.worth_sorting();
   if (before + bytes < amount || before / amount == (before + bytes) / amount) return false;
-  if (before < amount) backlog.neglected_since = seconds_now();
+  if (before < amount) backlog.pass_due_since = seconds_now();
   return true;
 }
 
 }  // namespace
 
 bool append_log(const TableFile& file, StoredTable& table, LogBuffer& records, Xid newest_xid) {
+  assert(!lock_order::holds_latch());
   LogTail& tail = table.tail;
   std::byte scratch[kPageRoom];
   bool worth_sorting = false;
@@ -90,9 +91,9 @@ bool append_log(const TableFile& file, StoredTable& table, LogBuffer& records, X
     tail.next_sequence = packed.next_sequence;
     if (add_to_backlog(table.backlog, packed.size)) worth_sorting = true;
     UnlockReleaseBuffer(last);
-    LWLockRelease(&tail.lock);
+    tail.lock.release();
     records.consume(packed);
-    reach(CrashPoint::kPageAppended);
+    reach(TestPoint::kPageAppended);
   }
   return worth_sorting;
 }

@@ -1,6 +1,6 @@
 #include "mmrel/recovery/load.h"
 
-#include "mmrel/recovery/crash_points.h"
+#include "mmrel/pg/test_points.h"
 #include "mmrel/recovery/loader.h"
 #include "mmrel/recovery/outcomes.h"
 
@@ -8,28 +8,29 @@ namespace mmrel {
 
 namespace {
 
-// The system reads ahead by itself, and further, for a scan that goes on where it left off.
+// Prefetches the partitions' pages. A request that continues where the last one ended is left to
+// the kernel's own read-ahead, which reads further.
 void read_ahead(const TableFile& file, StoredTable& table, std::span<const PartitionId> partitions,
                 LocalMemory memory) {
-  Demand& demand = table.demand;
-  const auto position = static_cast<size_t>(demand.sweep_position);
+  LoadState& loading = table.loading;
+  const auto position = static_cast<size_t>(loading.sweep_position);
   Vector<size_t> pages(memory);
   for (const PartitionId id : partitions) {
     if (!table.rows.partition(id).absent()) continue;
-    const std::span<const Extent> extents = (*demand.recipes)[index_of(id)].extents;
+    const std::span<const Extent> extents = (*loading.load_plans)[index_of(id)].extents;
     for (const Extent& extent : extents) pages.push_back(static_cast<size_t>(extent.page));
-    if (!extents.empty()) demand.sweep_position = extents.front().page;
+    if (!extents.empty()) loading.sweep_position = extents.front().page;
   }
   std::sort(pages.begin(), pages.end());
   pages.erase(std::unique(pages.begin(), pages.end()), pages.end());
-  const bool goes_on = partitions.size() == 1 && !pages.empty() &&
-                       pages.front() - position <= kFrameSize / BLCKSZ + 1;
+  const bool is_sequential = partitions.size() == 1 && !pages.empty() &&
+                             pages.front() - position <= kFrameSize / BLCKSZ + 1;
   for (size_t first = 0, end = 0; first < pages.size(); first = end) {
     for (end = first + 1; end < pages.size() && pages[end] == pages[end - 1] + 1;) end++;
-    if (!goes_on) file.read_ahead(static_cast<PageNumber>(pages[first]), end - first);
-    demand.reads++;
+    if (!is_sequential) file.read_ahead(static_cast<PageNumber>(pages[first]), end - first);
+    loading.reads++;
   }
-  demand.pages_read += pages.size();
+  loading.pages_read += pages.size();
 }
 
 }  // namespace
@@ -45,11 +46,13 @@ Loader::Loader(const TableFile& file, StoredTable& table, Mirror* mirror)
       bytes_(memory) {}
 
 void Loader::recover_and(Partition& partition, void (*finish)(const PartitionGuard&)) {
-  Demand& demand = table_.demand;
-  const Recipes::Recipe& recipe = (*demand.recipes)[index_of(partition.id())];
-  on_failure([&] { replay_stored(partition.id(), recipe.extents, recipe.unsorted); },
+  LoadState& loading = table_.loading;
+  assert(loading.load_gate.is_held());
+  assert(partition.absent() && loading.partitions > 0 && loading.load_plans != nullptr);
+  const LoadPlans::LoadPlan& plan = (*loading.load_plans)[index_of(partition.id())];
+  on_failure([&] { replay_stored(partition.id(), plan.extents, plan.unsorted); },
              [&] { partition.close(PartitionGuard(partition)); });
-  reach(CrashPoint::kPartitionReplayed);
+  reach(TestPoint::kPartitionReplayed);
   {
     const PartitionGuard guard(partition);
     partition.note_replayed(guard);
@@ -57,21 +60,22 @@ void Loader::recover_and(Partition& partition, void (*finish)(const PartitionGua
     if (finish != nullptr) finish(guard);
   }
 
-  demand.rows -= std::min<size_t>(demand.rows, recipe.rows);
-  while (demand.first < demand.recipes->size() &&
-         !table_.rows.partition(static_cast<PartitionId>(demand.first.load())).absent()) {
-    demand.first++;
+  loading.rows -= std::min<size_t>(loading.rows, plan.rows);
+  while (loading.first < loading.load_plans->size() &&
+         !table_.rows.partition(static_cast<PartitionId>(loading.first.load())).absent()) {
+    loading.first++;
   }
-  if (--demand.partitions == 0) table_.account.release(std::exchange(demand.recipes, nullptr));
+  if (--loading.partitions == 0) table_.account.release(std::exchange(loading.load_plans, nullptr));
 }
 
 void recover_next(const TableFile& file, StoredTable& table, size_t count,
                   bool (*go_on)(const StoredTable&)) {
+  assert(table.loading.load_gate.is_held());
   in_new_context("mmrel load", [&] {
     Loader loader(file, table);
-    while (count-- > 0 && table.demand.partitions > 0) {
+    while (count-- > 0 && table.loading.partitions > 0) {
       loader.recover_sealed(
-          table.rows.partition(static_cast<PartitionId>(table.demand.first.load())));
+          table.rows.partition(static_cast<PartitionId>(table.loading.first.load())));
       if (!go_on(table)) break;
     }
   });
@@ -79,14 +83,15 @@ void recover_next(const TableFile& file, StoredTable& table, size_t count,
 
 void recover_requested(const TableFile& file, StoredTable& table,
                        std::span<const PartitionId> partitions) {
-  if (table.demand.partitions == 0) return;
+  assert(table.loading.load_gate.is_held());
+  if (table.loading.partitions == 0) return;
   in_new_context("mmrel load", [&] {
     Loader loader(file, table);
     read_ahead(file, table, partitions, loader.memory);
     for (const PartitionId id : partitions) {
       if (!table.rows.partition(id).absent()) continue;
       loader.recover_sealed(table.rows.partition(id));
-      table.demand.requested_partitions++;
+      table.loading.requested_partitions++;
     }
   });
 }

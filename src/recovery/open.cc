@@ -1,5 +1,6 @@
 #include "mmrel/recovery/open.h"
 
+#include "mmrel/pg/test_points.h"
 #include "mmrel/recovery/loader.h"
 #include "mmrel/recovery/outcomes.h"
 #include "mmrel/recovery/restarts.h"
@@ -39,10 +40,10 @@ Vector<PageNumber> find_tail(const TableFile& file, Loader& loader, StoredTable&
   if (next_sequence < root.sorted_sequence) file.fail(table.tail.page, "The log ends too soon.");
   table.tail.next_sequence = next_sequence;
   std::ranges::sort(running, [](Xid a, Xid b) { return precedes(b, a); });
-  table.tail.inherited.assign(running.begin(), std::unique(running.begin(), running.end()));
+  table.tail.running_at_open.assign(running.begin(), std::unique(running.begin(), running.end()));
   table.tail.root = root.head;
   table.backlog.log_bytes = unsorted;
-  table.backlog.log_since = table.backlog.neglected_since = seconds_now();
+  table.backlog.log_since = table.backlog.pass_due_since = seconds_now();
   return pages;
 }
 
@@ -72,32 +73,32 @@ void seal_present(Segment& rows) {
   });
 }
 
-// Counts the batches before `end` into the directory, up to the first that is recent or until there
-// are `limit` bytes of them.
-Sorter sort_start(const TableFile& file, Loader& loader, OutcomeSource& outcomes, uint64_t end,
-                  size_t limit) {
+// Sorts the batches before `end`, in memory only, and adds their counts to the directory. Stops at
+// the first recent batch, or after `limit` bytes.
+Sorter sort_log_prefix(const TableFile& file, Loader& loader, OutcomeSource& outcomes, uint64_t end,
+                       size_t limit) {
   const RootPage& root = loader.reader.root();
   Sorter sorter(root.sorted_sequence, loader.directory.size(), outcomes, loader.memory);
   loader.reader.follow(root.logs[0], PageKind::kLog, [&](PageNumber page, Bytes body) {
     if (const Fault fault = sorter.add_page(body, end)) file.fail(page, fault);
     return !sorter.blocker() && sorter.next_sequence() < end && sorter.log_bytes() < limit;
   });
-  loader.directory.count_in(sorter, seconds_now());
+  loader.directory.add_sorted(sorter, seconds_now());
   return sorter;
 }
 
-void set_recipes(const TableFile& file, StoredTable& table, const Directory& directory,
-                 const Sorter& sorter) {
-  Recipes* recipes = Recipes::create(table.account, directory, &sorter);
-  if (recipes == nullptr) fail_out_of_memory(NameStr(file.table_name));
-  Demand& demand = table.demand;
-  if (demand.recipes != nullptr) table.account.release(demand.recipes);
-  demand.recipes = recipes;
-  demand.unsorted_end = sorter.log_bytes() > 0 ? sorter.next_sequence() : 0;
+void set_load_plans(const TableFile& file, StoredTable& table, const Directory& directory,
+                    const Sorter& sorter) {
+  LoadPlans* load_plans = LoadPlans::create(table.account, directory, &sorter);
+  if (load_plans == nullptr) fail_out_of_memory(NameStr(file.table_name));
+  LoadState& loading = table.loading;
+  if (loading.load_plans != nullptr) table.account.release(loading.load_plans);
+  loading.load_plans = load_plans;
+  loading.unsorted_end = sorter.log_bytes() > 0 ? sorter.next_sequence() : 0;
 }
 
-void leave_absent(const TableFile& file, StoredTable& table, const Directory& directory,
-                  const Sorter& sorter) {
+void add_absent_partitions(const TableFile& file, StoredTable& table, const Directory& directory,
+                           const Sorter& sorter) {
   const auto has_room = [&](const KeyShape& shape) { return table.rows.declare_key_set(shape); };
   if (!std::ranges::all_of(directory.key_sets(), has_room)) {
     fail_out_of_memory(NameStr(file.table_name));
@@ -107,23 +108,23 @@ void leave_absent(const TableFile& file, StoredTable& table, const Directory& di
   if (table.rows.extend_to(last, Urgency::kWithinLimit) == nullptr) {
     fail_out_of_memory(NameStr(file.table_name));
   }
-  set_recipes(file, table, directory, sorter);
+  set_load_plans(file, table, directory, sorter);
 
-  Demand& demand = table.demand;
+  LoadState& loading = table.loading;
   for (size_t number = 0; number < directory.size(); number++) {
     Partition& partition = table.rows.partition(static_cast<PartitionId>(number));
     partition.set_absent(true);
     partition.note_inserts_before(directory[number].inserts_end);
-    demand.rows += directory[number].rows;
-    demand.heat += directory[number].changes;
+    loading.rows += directory[number].rows;
+    loading.heat += directory[number].changes;
   }
-  demand.partitions = directory.size();
+  loading.partitions = directory.size();
 }
 
 void replay_rest(Loader& loader, OutcomeSource& outcomes, uint64_t first, uint64_t end) {
   if (first == end) return;
   loader.replay.recover_from(&loader);
-  // The loader's own reader turns to the pages of partitions meanwhile.
+  // Read the log with a copy of the reader, because the loader's own reads partitions meanwhile.
   FileReader(loader.reader).for_each_batch([&](const Batch& batch) {
     const uint64_t sequence = batch.head.sequence;
     if (sequence < first || sequence >= end) return Fault{};
@@ -133,7 +134,8 @@ void replay_rest(Loader& loader, OutcomeSource& outcomes, uint64_t first, uint64
   loader.replay.recover_from(nullptr);
 }
 
-// The writer of a saved order may have swept them, and have given their slots to other rows.
+// A saved order cannot be relied on for the slots of ended rows: its writer may have swept those
+// rows, and reused the slots.
 void keep_ended_rows_out_of_orders(Partition& partition) {
   const PartitionGuard guard(partition);
   for (size_t slot = 0; (slot = partition.next_pending(guard, slot)) < kMaxSlots; slot++) {
@@ -146,9 +148,11 @@ void keep_ended_rows_out_of_orders(Partition& partition) {
 // the root, so that no page is used again meanwhile, and the load gate after the log. So every
 // transaction that a batch up to the end depends on has its outcome already.
 void read_rows(const TableFile& file, StoredTable& table, Mirror* mirror, Xid horizon) {
+  assert(table.sort_gate.is_held() && table.loading.load_gate.is_held());
+  assert(table.open_state != OpenState::kRows);
   Loader loader(file, table, mirror);
   loader.read_directory();
-  ProvenOutcomes outcomes(horizon);
+  RestartAwareOutcomes outcomes(horizon);
   if (mirror != nullptr) {
     refuse_if_unannounced(file, loader.reader.root());
     table.tail.root = loader.reader.root().head;
@@ -156,9 +160,10 @@ void read_rows(const TableFile& file, StoredTable& table, Mirror* mirror, Xid ho
   }
 
   const uint64_t end = end_of_log(table);
-  const Sorter sorter = sort_start(file, loader, outcomes, end, table.backlog.pass_limit());
-  table.demand.unsorted_horizon = horizon;
-  leave_absent(file, table, loader.directory, sorter);
+  reach(TestPoint::kLogMeasured);
+  const Sorter sorter = sort_log_prefix(file, loader, outcomes, end, table.backlog.pass_limit());
+  table.loading.unsorted_horizon = horizon;
+  add_absent_partitions(file, table, loader.directory, sorter);
   replay_rest(loader, outcomes, sorter.next_sequence(), end);
   table.rows.for_each_partition(keep_ended_rows_out_of_orders);
   if (mirror == nullptr) cover_partitions(file, table, table.rows.partition_count());
@@ -170,16 +175,17 @@ void forget_rows(StoredTable& table) {
     partition.close(PartitionGuard(partition));
     partition.set_absent(false);
   });
-  Demand& demand = table.demand;
-  if (demand.recipes != nullptr) table.account.release(std::exchange(demand.recipes, nullptr));
-  demand.partitions = demand.rows = demand.first = 0;
-  demand.unsorted_end = 0;
+  LoadState& loading = table.loading;
+  if (loading.load_plans != nullptr)
+    table.account.release(std::exchange(loading.load_plans, nullptr));
+  loading.partitions = loading.rows = loading.first = 0;
+  loading.unsorted_end = 0;
 }
 
 void open_under_gates(const TableFile& file, StoredTable& table, Mirror* mirror, Xid horizon) {
   in_new_context("mmrel open", [&] { read_rows(file, table, mirror, horizon); });
   table.mirror = mirror;
-  table.openness = Openness::kRows;
+  table.open_state = OpenState::kRows;
 }
 
 void open_under_sort_gate(const TableFile& file, StoredTable& table, Xid horizon) {
@@ -190,7 +196,9 @@ void open_under_sort_gate(const TableFile& file, StoredTable& table, Xid horizon
     fail_out_of_memory(NameStr(file.table_name));
   }
   on_failure(
-      [&] { table.demand.load_gate.hold([&] { open_under_gates(file, table, mirror, horizon); }); },
+      [&] {
+        table.loading.load_gate.hold([&] { open_under_gates(file, table, mirror, horizon); });
+      },
       [&] {
         forget_rows(table);
         if (mirror != nullptr) table.account.destroy(mirror);
@@ -207,7 +215,8 @@ class FinalOutcomes final : public OutcomeSource {
 }  // namespace
 
 void open_file(const TableFile& file, StoredTable& table) {
-  if (table.openness != Openness::kClosed && table.mirror == nullptr) return;
+  assert(table.sort_gate.is_held());
+  if (table.open_state != OpenState::kClosed && table.mirror == nullptr) return;
   in_new_context("mmrel open", [&] {
     Loader loader(file, table);
     loader.read_directory();
@@ -219,28 +228,31 @@ void open_file(const TableFile& file, StoredTable& table) {
       table.mirror = nullptr;
       table.account.destroy(mirror);
     } else {
-      table.openness = Openness::kFile;
+      table.open_state = OpenState::kFile;
     }
   });
 }
 
 void open_rows(const TableFile& file, StoredTable& table, Xid horizon) {
   table.sort_gate.hold([&] {
-    if (table.openness == Openness::kRows) return;
+    if (table.open_state == OpenState::kRows) return;
     with_progress(table.load_progress, [&] { open_under_sort_gate(file, table, horizon); });
   });
 }
 
-// No batch from the end of the recipes' own on names an absent partition.
+// The new load plans need the log only up to unsorted_end, because no later batch names an absent
+// partition.
 void follow_root(const TableFile& file, StoredTable& table) {
+  assert(table.sort_gate.is_held() && table.loading.load_gate.is_held());
+  assert(table.mirror != nullptr);
   Loader loader(file, table);
   const PageHead& root = loader.reader.root().head;
   const bool is_switched = std::exchange(table.tail.root, root).generation != root.generation;
-  if (!is_switched || table.demand.recipes == nullptr) return;
+  if (!is_switched || table.loading.load_plans == nullptr) return;
   loader.read_directory();
   FinalOutcomes outcomes;
-  set_recipes(file, table, loader.directory,
-              sort_start(file, loader, outcomes, table.demand.unsorted_end, SIZE_MAX));
+  set_load_plans(file, table, loader.directory,
+                 sort_log_prefix(file, loader, outcomes, table.loading.unsorted_end, SIZE_MAX));
 }
 
 }  // namespace mmrel

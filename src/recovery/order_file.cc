@@ -4,7 +4,7 @@
 #include <boost/iterator/counting_iterator.hpp>
 // clang-format on
 
-#include "mmrel/recovery/crash_points.h"
+#include "mmrel/pg/test_points.h"
 #include "mmrel/recovery/wal.h"
 
 extern "C" {
@@ -19,7 +19,7 @@ constexpr size_t kOrderRoom = kPageRoom - sizeof(OrderPageHead);
 
 size_t pages_for(uint64_t size) { return (size + kOrderRoom - 1) / kOrderRoom; }
 
-// The page's number counts, so that a page in the wrong place is noticed.
+// The checksum covers the page's number, so that a page in the wrong place is noticed.
 uint32_t checksum_of(size_t page, Bytes body) {
   const auto number = static_cast<uint32_t>(page);
   pg_crc32c checksum = 0;
@@ -30,7 +30,7 @@ uint32_t checksum_of(size_t page, Bytes body) {
   return checksum;
 }
 
-// Returns the size of the contents, or 0 unless they are a whole page of this kind.
+// Returns the size of the contents, or 0 unless they are an intact page of this kind.
 size_t copy_order_page(const TableFile& file, size_t page, PageKind kind,
                        std::span<std::byte, kPageRoom> contents) {
   CHECK_FOR_INTERRUPTS();
@@ -44,13 +44,14 @@ size_t copy_order_page(const TableFile& file, size_t page, PageKind kind,
   UnlockReleaseBuffer(buffer);
   if (size < sizeof(OrderPageHead)) return 0;
   const auto head = load_unaligned<OrderPageHead>(contents.data());
-  const bool whole = head.magic == kFileMagic && is_known_version(head.version) &&
-                     head.kind == kind &&
-                     head.checksum == checksum_of(page, contents.first(size).subspan(sizeof head));
-  return whole ? size : 0;
+  const bool is_intact =
+      head.magic == kFileMagic && is_known_version(head.version) && head.kind == kind &&
+      head.checksum == checksum_of(page, contents.first(size).subspan(sizeof head));
+  return is_intact ? size : 0;
 }
 
 void write_order_page(const TableFile& file, size_t page, OrderPageHead head, Bytes body) {
+  assert(body.size() <= kOrderRoom);
   CHECK_FOR_INTERRUPTS();
   std::byte contents[kPageRoom];
   head.checksum = checksum_of(page, body);
@@ -104,11 +105,11 @@ void write_order(const TableFile& file, uint64_t file_id, OrderRoot root, Bytes 
     const Bytes body = stream.first(std::min(stream.size(), kOrderRoom));
     stream = stream.subspan(body.size());
     write_order_page(file, page, head, body);
-    reach(CrashPoint::kOrderWritten);
+    reach(TestPoint::kOrderWritten);
   }
   head.kind = PageKind::kOrderRoot;
   write_order_page(file, 0, head, bytes_of(root));
-  reach(CrashPoint::kOrderSwitched);
+  reach(TestPoint::kOrderSwitched);
 }
 
 size_t OrderReader::count_below(uint64_t code) {
@@ -122,10 +123,11 @@ size_t OrderReader::count_below(uint64_t code) {
   }
   const OrderEntry* found =
       std::ranges::lower_bound(entries_, entries_ + count_, code, {}, &OrderEntry::code);
-  return block_ * kEntriesOfBlock + static_cast<size_t>(found - entries_);
+  return block_ * kEntriesPerBlock + static_cast<size_t>(found - entries_);
 }
 
 Fence OrderReader::fence(size_t number) {
+  assert(number < order_.root.block_count());
   Fence found = {};
   read(fences_, order_.root.size - (order_.root.block_count() - number) * sizeof(Fence),
        std::as_writable_bytes(std::span(&found, 1)));
@@ -138,11 +140,11 @@ void OrderReader::read_block(size_t number) {
   const uint64_t end = number + 1 < root.block_count()
                            ? fence(number + 1).offset
                            : root.size - root.block_count() * sizeof(Fence);
-  std::byte bytes[kLongestBlock];
+  std::byte bytes[kMaxBlockSize];
   const std::span stored(bytes, std::min<uint64_t>(end - start.offset, sizeof bytes));
   read(blocks_, start.offset, stored);
   block_ = number;
-  count_ = std::min(kEntriesOfBlock, size() - number * kEntriesOfBlock);
+  count_ = std::min(kEntriesPerBlock, size() - number * kEntriesPerBlock);
   failed_ = failed_ || !decode_block(stored, start.first_code, {entries_, count_});
   if (failed_) std::ranges::fill(entries_, OrderEntry{});
 }

@@ -2,7 +2,7 @@
 
 #include "mmrel/log/replay.h"
 #include "mmrel/pg/settings.h"
-#include "mmrel/recovery/crash_points.h"
+#include "mmrel/pg/test_points.h"
 #include "mmrel/recovery/load.h"
 #include "mmrel/recovery/outcomes.h"
 #include "mmrel/recovery/run_writer.h"
@@ -11,9 +11,9 @@
 namespace mmrel {
 namespace {
 
-// Old images stay until the pass ends, so it replaces only this share of them.
-constexpr size_t kImageShareOfPass = 4;
-constexpr size_t kLeastImageBytesOfPass = size_t{128} * 1024;
+// Old images stay until the pass ends, so one pass replaces only this share of them.
+constexpr size_t kImageSharePerPass = 4;
+constexpr size_t kMinImageBytesPerPass = size_t{128} * 1024;
 
 Seconds age_limit() {
   return seconds_now() - static_cast<Seconds>(settings().checkpoint_age_seconds);
@@ -26,7 +26,7 @@ RootPage next_root(RootPage root, Xid horizon) {
   return root;
 }
 
-// In a memory context of its own.
+// One pass. It needs a memory context of its own.
 class Pass {
  public:
   Pass(const TableFile& file, StoredTable& table, Xid horizon)
@@ -62,14 +62,14 @@ class Pass {
   }
 
  private:
-  // False if nothing has changed, or the table is doomed.
+  // Writes everything but the root. False if nothing has changed, or the table is being dropped.
   bool write(Checkpoints checkpoints) {
     reader_.read_directory(directory_, replaced_);
     const Seconds since = table_.backlog.log_since;
     sort();
-    reach(CrashPoint::kLogSorted);
+    reach(TestPoint::kLogSorted);
     used_before_ = directory_.bytes_by_page(reader_.page_count());
-    directory_.count_in(*sorter_, since);
+    directory_.add_sorted(*sorter_, since);
     for (const KeyShape& shape : directory_.key_sets()) {
       if (scratch_.declare_key_set(shape) == nullptr) fail_out_of_memory(NameStr(file_.table_name));
     }
@@ -78,9 +78,9 @@ class Pass {
                                    age_limit(), checkpoints == Checkpoints::kAll};
     const CheckpointPolicy policy(directory_, rules, reader_.page_count(), kBodyRoom);
     image_budget_ =
-        std::max(table_.backlog.image_bytes / kImageShareOfPass, kLeastImageBytesOfPass);
+        std::max(table_.backlog.image_bytes / kImageSharePerPass, kMinImageBytesPerPass);
     for (size_t partition = 0; partition < directory_.size(); partition++) {
-      if (table_.doomed) return false;
+      if (table_.is_being_dropped) return false;
       store(partition, policy);
     }
     table_.backlog.has_checkpoints_left = has_checkpoints_left_;
@@ -95,11 +95,11 @@ class Pass {
     stored_.clear();
     directory_.encode(stored_);
     root_.directory = pages_.write_chain(PageKind::kDirectory, {stored_.data(), stored_.size()});
-    reach(CrashPoint::kDirectoryWritten);
+    reach(TestPoint::kDirectoryWritten);
     return true;
   }
 
-  // The log keeps the last page that was read, which may be its tail.
+  // The last page that was read stays in the log, because it may be the log's tail.
   void sort() {
     Sorter& sorter = sorter_.emplace(root_.sorted_sequence, directory_.size(), outcomes_, memory_);
     const size_t limit = table_.backlog.pass_limit();
@@ -107,7 +107,7 @@ class Pass {
       if (page != root_.logs[0]) replaced_.push_back(std::exchange(root_.logs[0], page));
       if (const Fault fault = sorter.add_page(body)) file_.fail(page, fault);
       return !sorter.blocker() &&
-             (sorter.log_bytes() < limit || sorter.next_sequence() < table_.demand.unsorted_end);
+             (sorter.log_bytes() < limit || sorter.next_sequence() < table_.loading.unsorted_end);
     });
     root_.sorted_sequence = sorter.next_sequence();
     table_.backlog.blocker = sorter.blocker().value_or(InvalidTransactionId);
@@ -121,7 +121,7 @@ class Pass {
                                                      ? std::nullopt
                                                      : policy.cause_for(entry, bin.size());
 
-    // A first image replaces none.
+    // A partition's first image replaces none, so it does not count against the budget.
     const bool affordable = image_budget_ > 0 || entry.image_bytes == 0;
     if (cause && !affordable) has_checkpoints_left_ = true;
     if (cause && affordable && checkpoint(entry, bin)) {
@@ -141,8 +141,8 @@ class Pass {
       file_.fail(reader_.root().directory, "A partition was never opened.");
     }
 
-    const bool whole = !replay.is_inside_record();
-    if (whole) {
+    const bool is_complete = !replay.is_inside_record();
+    if (is_complete) {
       image_.clear();
       write_image(*partition, image_, memory_);
       image_budget_ -= std::min(image_budget_, entry.image_bytes);
@@ -150,10 +150,11 @@ class Pass {
       images_.add(image_.bytes(), entry.extents);
     }
     partition->close(PartitionGuard(*partition));
-    return whole;
+    return is_complete;
   }
 
-  // Absent partitions must be told where their records are now.
+  // Writes the new root. The load plans of absent partitions must change with it, under the load
+  // gate.
   void switch_directory() {
     const Vector<uint32_t> used = directory_.bytes_by_page(file_.page_count());
     for (size_t page = 0; page < used_before_.size(); page++) {
@@ -161,30 +162,30 @@ class Pass {
         replaced_.push_back(static_cast<PageNumber>(page));
     }
 
-    if (file_.permanent && table_.lasting && sorter_->log_bytes() > 0) {
-      log_notice(News::kSorted, file_.locator, root_.horizon);
+    if (file_.permanent && table_.is_visible_to_all && sorter_->log_bytes() > 0) {
+      log_notice(NoticeKind::kSorted, file_.locator, root_.horizon);
     }
-    Demand& demand = table_.demand;
-    demand.load_gate.hold([&] {
+    LoadState& loading = table_.loading;
+    loading.load_gate.hold([&] {
       const Buffer buffer = file_.lock_page(PageNumber::kRoot);
-      if (demand.recipes != nullptr) {
-        Recipes* recipes = Recipes::create(table_.account, directory_, nullptr);
-        if (recipes == nullptr) fail_out_of_memory(NameStr(file_.table_name));
-        table_.account.release(std::exchange(demand.recipes, recipes));
+      if (loading.load_plans != nullptr) {
+        LoadPlans* load_plans = LoadPlans::create(table_.account, directory_, nullptr);
+        if (load_plans == nullptr) fail_out_of_memory(NameStr(file_.table_name));
+        table_.account.release(std::exchange(loading.load_plans, load_plans));
       }
       write_pages(file_, {{buffer, PageState::kWritten, 0, bytes_of(root_)}});
       pages_.keep();
-      demand.unsorted_end = 0;
+      loading.unsorted_end = 0;
       UnlockReleaseBuffer(buffer);
     });
-    reach(CrashPoint::kDirectorySwitched);
+    reach(TestPoint::kDirectorySwitched);
     publish();
   }
 
   void publish() {
-    LWLockAcquire(&table_.tail.lock, LW_EXCLUSIVE);
+    table_.tail.lock.acquire();
     table_.tail.root = root_.head;
-    LWLockRelease(&table_.tail.lock);
+    table_.tail.lock.release();
     free_pages(table_, {replaced_.data(), replaced_.size()});
 
     Backlog& backlog = table_.backlog;
@@ -221,7 +222,8 @@ class Pass {
   uint64_t causes_[kCheckpointCauses] = {};
 };
 
-// The caller holds the sort gate.
+// The oldest xid in the unsorted log, or `horizon` if that is older. The caller holds the sort
+// gate.
 Xid oldest_xid_in_log(const TableFile& file, Xid horizon) {
   FileReader(file).for_each_batch([&](const Batch& batch) {
     if (batch.head.kind == BatchKind::kTransactional && precedes(batch.head.xid, horizon)) {
@@ -235,13 +237,14 @@ Xid oldest_xid_in_log(const TableFile& file, Xid horizon) {
 }  // namespace
 
 bool run_pass(const TableFile& file, StoredTable& table, Xid horizon, Checkpoints checkpoints) {
+  assert(table.sort_gate.is_held());
   open_file(file, table);
-  // An append may be about to give the root its first log page.
+  // Leave an empty log alone: an append may be about to link its first page from the root.
   if (end_of_log(table) == 0) return false;
-  // The recipes' own records are dropped with this pass, so it has to sort them all.
-  const Demand& demand = table.demand;
-  if (demand.unsorted_end != 0 && precedes(horizon, demand.unsorted_horizon))
-    horizon = demand.unsorted_horizon;
+  // This pass drops the log records that the load plans hold, so it has to sort all of them.
+  const LoadState& loading = table.loading;
+  if (loading.unsorted_end != 0 && precedes(horizon, loading.unsorted_horizon))
+    horizon = loading.unsorted_horizon;
 
   bool switched = false;
   in_new_context("mmrel pass", [&] { switched = Pass(file, table, horizon).run(checkpoints); });
@@ -272,7 +275,7 @@ uint64_t first_unfinished_batch(const TableFile& file, StoredTable& table) {
   return *first;
 }
 
-// The gate is let go between passes, so that the table can open meanwhile. The horizon ends the
+// The gate is released between passes, so that the table can open meanwhile. The horizon ends the
 // loop even while others go on writing.
 Xid sort_log(const TableFile& file, StoredTable& table, Xid horizon, Checkpoints checkpoints) {
   for (bool more = true; more;) {

@@ -5,14 +5,15 @@
 namespace mmrel {
 
 void log_restart(const TableFile& file, StoredTable& table) {
-  Vector<Xid>& running = table.tail.inherited;
+  assert(table.sort_gate.is_held());
+  Vector<Xid>& running = table.tail.running_at_open;
   LogBuffer records(memory_in(CurrentMemoryContext));
   records.add_restart(ReadNextTransactionId(), {running.data(), running.size()});
   append_log(file, table, records, InvalidTransactionId);
   running = Vector<Xid>(arena_memory());
 }
 
-uint64_t ProvenOutcomes::read_restarts(FileReader& reader) {
+uint64_t RestartAwareOutcomes::read_restarts(FileReader& reader) {
   return reader.for_each_batch([&](const Batch& batch) {
     if (batch.head.kind != BatchKind::kFrozen) return Fault{};
     return for_each_record(batch.records, [&](const Record& record) {
@@ -27,13 +28,14 @@ uint64_t ProvenOutcomes::read_restarts(FileReader& reader) {
 }
 
 // A transaction that had no batch before a restart may go on to write after it.
-Outcome ProvenOutcomes::outcome_of_batch(const BatchHead& head) {
+Outcome RestartAwareOutcomes::outcome_of_batch(const BatchHead& head) {
   const Outcome outcome = ServerOutcomes::outcome_of_batch(head);
-  const auto proves_over = [&](const Logged& restart) {
+  const auto proves_ended = [&](const LoggedRestart& restart) {
     return restart.sequence > head.sequence &&
-           Restart::read({restart.body.data(), restart.body.size()})->proves_over(head.xid);
+           Restart::read({restart.body.data(), restart.body.size()})->proves_ended(head.xid);
   };
-  const bool is_lost = outcome == Outcome::kRecent && std::ranges::any_of(restarts_, proves_over) &&
+  const bool is_lost = outcome == Outcome::kRecent &&
+                       std::ranges::any_of(restarts_, proves_ended) &&
                        !TransactionIdDidCommit(head.xid);
   return is_lost ? Outcome::kAborted : outcome;
 }

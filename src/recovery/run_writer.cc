@@ -1,20 +1,21 @@
 #include "mmrel/recovery/run_writer.h"
 
-#include "mmrel/recovery/crash_points.h"
+#include "mmrel/pg/test_points.h"
 #include "mmrel/recovery/wal.h"
 
 namespace mmrel {
 
 PageNumber PassPages::take() {
   CHECK_FOR_INTERRUPTS();
-  LWLockAcquire(&table_.tail.lock, LW_EXCLUSIVE);
+  table_.tail.lock.acquire();
   const PageNumber page = take_page(file_, table_.tail);
-  LWLockRelease(&table_.tail.lock);
+  table_.tail.lock.release();
   taken_.push_back(page);
   return page;
 }
 
 void PassPages::write(PageNumber page, PageKind kind, PageNumber next, Bytes body) const {
+  assert(body.size() <= kBodyRoom);
   std::byte contents[kPageRoom];
   store_unaligned(contents, head_for(root_, kind, next));
   std::copy(body.begin(), body.end(), contents + sizeof(PageHead));
@@ -43,17 +44,18 @@ void PassPages::give_back() {
 void PassPages::give_back_after_error() {
   constexpr int kAttempts = 1000;
   LogTail& tail = table_.tail;
-  const bool held = LWLockHeldByMe(&tail.lock);
+  const bool held = tail.lock.is_held();
   Backoff backoff;
-  for (int attempt = 0; !held && !LWLockConditionalAcquire(&tail.lock, LW_EXCLUSIVE); attempt++) {
+  for (int attempt = 0; !held && !tail.lock.try_acquire(); attempt++) {
     if (attempt == kAttempts) return;
     backoff.pause();
   }
   tail.free_pages.add(table_.account, {taken_.data(), taken_.size()});
-  if (!held) LWLockRelease(&tail.lock);
+  if (!held) tail.lock.release();
 }
 
 void RunWriter::add(Bytes bytes, Vector<Extent>& extents) {
+  assert(kind_ == PageKind::kBin || kind_ == PageKind::kImage);
   while (!bytes.empty()) {
     if (size_ == 0) page_ = pages_.take();
     const size_t size = std::min(bytes.size(), kBodyRoom - size_);
@@ -69,13 +71,13 @@ void RunWriter::add(Bytes bytes, Vector<Extent>& extents) {
 void RunWriter::flush() {
   if (size_ == 0) return;
   pages_.write(page_, kind_, PageNumber::kNone, {body_, std::exchange(size_, 0)});
-  reach(kind_ == PageKind::kBin ? CrashPoint::kBinWritten : CrashPoint::kImageWritten);
+  reach(kind_ == PageKind::kBin ? TestPoint::kBinWritten : TestPoint::kImageWritten);
 }
 
 void free_pages(StoredTable& table, std::span<const PageNumber> pages) {
-  LWLockAcquire(&table.tail.lock, LW_EXCLUSIVE);
+  table.tail.lock.acquire();
   table.tail.free_pages.add(table.account, pages);
-  LWLockRelease(&table.tail.lock);
+  table.tail.lock.release();
 }
 
 }  // namespace mmrel

@@ -8,8 +8,8 @@
 namespace mmrel {
 namespace {
 
-constexpr size_t kLeastSort = size_t{128} * 1024;
-constexpr size_t kUsualSort = size_t{16} * 1024 * 1024;
+constexpr size_t kMinSortBytes = size_t{128} * 1024;
+constexpr size_t kUsualSortBytes = size_t{16} * 1024 * 1024;
 
 void add_unused_page(const TableFile& file, LogTail& tail) {
   const Buffer buffer = extend_file(file.locator, MAIN_FORKNUM, file.permanent);
@@ -46,10 +46,10 @@ void FreePages::add(Account& account, std::span<const PageNumber> pages) {
 // An eighth of a small table, and a sixty-fourth of a huge one.
 size_t Backlog::worth_sorting() const {
   const size_t images = image_bytes.load(std::memory_order_relaxed);
-  return std::max({kLeastSort, std::min(images / 8, kUsualSort), images / 64});
+  return std::max({kMinSortBytes, std::min(images / 8, kUsualSortBytes), images / 64});
 }
 
-size_t Backlog::pass_limit() const { return std::max(2 * worth_sorting(), kUsualSort); }
+size_t Backlog::pass_limit() const { return std::max(2 * worth_sorting(), kUsualSortBytes); }
 
 void Backlog::describe(const Directory& directory) {
   size_t images = 0;
@@ -74,31 +74,33 @@ void Backlog::describe(const Directory& directory) {
 StoredTable::~StoredTable() {
   tail.free_pages.release(account);
   if (mirror != nullptr) account.destroy(mirror.load());
-  if (demand.recipes != nullptr) account.release(demand.recipes);
+  if (loading.load_plans != nullptr) account.release(loading.load_plans);
 }
 
 Seconds seconds_now() { return static_cast<Seconds>(time(nullptr)); }
 
 uint64_t end_of_log(StoredTable& table) {
-  LWLockAcquire(&table.tail.lock, LW_SHARED);
+  table.tail.lock.acquire(LW_SHARED);
   const uint64_t end = table.tail.next_sequence;
-  LWLockRelease(&table.tail.lock);
+  table.tail.lock.release();
   return end;
 }
 
 PageNumber take_page(const TableFile& file, LogTail& tail) {
+  assert(tail.lock.is_held());
   if (const std::optional<PageNumber> page = tail.free_pages.take()) return *page;
   if (tail.first_unused == tail.file_end) add_unused_page(file, tail);
   return static_cast<PageNumber>(tail.first_unused++);
 }
 
-// Redo extends a file up to any page that it has to write, so a record for the last will do.
+// Redo extends a file up to any page that it has to write, so one WAL record for the last page is
+// enough.
 void cover_partitions(const TableFile& file, StoredTable& table, size_t partitions) {
   LogTail& tail = table.tail;
   const size_t pages = partitions * kBlocksPerPartition;
   while (racy_load(tail.logged_end) < pages) {
     CHECK_FOR_INTERRUPTS();
-    LWLockAcquire(&tail.lock, LW_EXCLUSIVE);
+    tail.lock.acquire();
     if (tail.file_end < pages || tail.first_unused == tail.file_end) {
       add_unused_page(file, tail);
     } else {
@@ -108,20 +110,22 @@ void cover_partitions(const TableFile& file, StoredTable& table, size_t partitio
       UnlockReleaseBuffer(last);
       racy_store(tail.logged_end, tail.file_end);
     }
-    LWLockRelease(&tail.lock);
+    tail.lock.release();
   }
 }
 
 void raise_format_version(const TableFile& file, StoredTable& table) {
+  assert(table.sort_gate.is_held());
+  assert(table.open_state != OpenState::kClosed && table.mirror == nullptr);
   LogTail& tail = table.tail;
   if (tail.root.version == kFormatVersion) return;
-  LWLockAcquire(&tail.lock, LW_EXCLUSIVE);
+  tail.lock.acquire();
   const Buffer root = file.lock_page(PageNumber::kRoot);
   write_pages(file,
               {{root, PageState::kWritten, offsetof(PageHead, version), bytes_of(kFormatVersion)}});
   UnlockReleaseBuffer(root);
   tail.root.version = kFormatVersion;
-  LWLockRelease(&tail.lock);
+  tail.lock.release();
 }
 
 }  // namespace mmrel

@@ -86,7 +86,7 @@ Bytes contents_of(Buffer buffer) {
   return {page + SizeOfPageHeaderData, page + end};
 }
 
-// Where heap has its line pointers, mmrel has its magic number, which is not a possible one.
+// Where heap has its line pointers, mmrel has its magic number, which is no valid line pointer.
 bool is_heap_page(Buffer buffer) {
   Page page = BufferGetPage(buffer);
   const auto* header = reinterpret_cast<const PageHeaderData*>(page);
@@ -136,7 +136,7 @@ FileReader::FileReader(const TableFile& file) : file_(file) {
 
 void FileReader::read_directory(Directory& directory, Vector<PageNumber>& pages) {
   Vector<std::byte> bytes(memory_in(CurrentMemoryContext));
-  // The root's may have been raised since.
+  // Use the version of the directory's own pages, because the root's may have been raised since.
   uint16_t version = kFormatVersion;
   follow(root_.directory, PageKind::kDirectory, [&](PageNumber page, Bytes body) {
     pages.push_back(page);
@@ -184,13 +184,14 @@ Bytes FileReader::check(PageKind kind) const {
 }
 
 void FileReader::copy_page(PageNumber number) {
+  assert(!lock_order::holds_latch());
   CHECK_FOR_INTERRUPTS();
   page_ = number;
   if (static_cast<size_t>(number) >= page_count_) page_count_ = file_.page_count();
   if (static_cast<size_t>(number) >= page_count_)
     file_.fail(number, "The file ends before this page.");
 
-  // The server's own complaint, about a checksum for instance, names only the file.
+  // The server's own error, about a checksum for instance, names only the file.
   ErrorContextCallback context = {error_context_stack,
                                   [](void* file) {
                                     errcontext("while reading mmrel table \"%s\"",

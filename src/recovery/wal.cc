@@ -37,8 +37,8 @@ void redo_write(XLogReaderState* record, uint8 block) {
 }
 
 void redo_writes(XLogReaderState* record) {
-  // The server knows only of the xid in the record's header. Were a later one given out again, the
-  // rows that it wrote before the crash would commit with its new owner.
+  // The server knows only of the xid in the record's header. If a later xid were assigned again,
+  // the rows that it wrote before the crash would commit with the new transaction.
   if (XLogRecGetDataLen(record) == sizeof(Xid)) {
     const Xid xid = load_unaligned<Xid>(reinterpret_cast<std::byte*>(XLogRecGetData(record)));
     AdvanceNextFullTransactionIdPastXid(xid);
@@ -77,7 +77,7 @@ void describe(StringInfo out, XLogReaderState* record) {
   } else if (kind_of(record) == WalKind::kNotice) {
     const Notice notice = notice_in(record);
     appendStringInfo(out, "news: %u, file: %u/%u/%u, subject: %u",
-                     static_cast<unsigned>(notice.news), notice.tablespace, notice.database,
+                     static_cast<unsigned>(notice.kind), notice.tablespace, notice.database,
                      notice.file, notice.subject);
   }
 }
@@ -118,9 +118,9 @@ XLogRecPtr log_writes(std::initializer_list<PageWrite> writes, Xid newest_xid) {
 
 }  // namespace
 
-void log_notice(News news, const Locator& locator, uint32_t subject) {
+void log_notice(NoticeKind kind, const Locator& locator, uint32_t subject) {
   if (!XLogStandbyInfoActive() || RecoveryInProgress()) return;
-  const Notice notice = {news, tablespace_of(locator), database_of(locator), number_of(locator),
+  const Notice notice = {kind, tablespace_of(locator), database_of(locator), number_of(locator),
                          subject};
   XLogBeginInsert();
   XLogRegisterData(as_chars(&notice), sizeof notice);
@@ -151,6 +151,8 @@ void write_pages(const TableFile& file, std::initializer_list<PageWrite> writes,
 
 // pd_lower marks the end of the contents: copies of a page drop what lies beyond it.
 void apply_write(const PageWrite& write) {
+  assert(CritSectionCount > 0 || InRecovery);
+  assert(write.offset + write.bytes.size() <= kPageRoom);
   Page page = BufferGetPage(write.buffer);
   if (write.state == PageState::kFresh) PageInit(page, BLCKSZ, 0);
   const size_t start = SizeOfPageHeaderData + write.offset;

@@ -1,125 +1,15 @@
 #include "mmrel/replication/decoding.h"
 
-#include "mmrel/access/values.h"
+#include "mmrel/access/table/logical_records.h"
 
 extern "C" {
-#include "access/heaptoast.h"
-#include "access/xloginsert.h"
 #include "replication/decode.h"
 #include "replication/logical.h"
 #include "replication/snapbuild.h"
-#include "utils/datum.h"
 }
 
 namespace mmrel {
 namespace {
-
-enum class Action : uint32_t { kInsert = 1, kUpdate = 2, kDelete = 3 };
-
-// The old tuple and the new one follow, each with its header. A size of 0 means that there is none.
-struct ChangeHead {
-  Action action;
-  Oid tablespace;
-  Oid database;
-  Oid file;
-  uint32_t old_size;
-  uint32_t new_size;
-};
-
-void log_change(Relation relation, Action action, HeapTuple old_tuple, HeapTuple new_tuple) {
-  const Locator& locator = locator_of(relation);
-  const auto size_of = [](HeapTuple tuple) { return tuple != nullptr ? tuple->t_len : 0; };
-  const ChangeHead head = {action,
-                           tablespace_of(locator),
-                           database_of(locator),
-                           number_of(locator),
-                           size_of(old_tuple),
-                           size_of(new_tuple)};
-  if (uint64_t{head.old_size} + head.new_size > MaxAllocSize - (size_t{8} << 20)) {
-    ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-            errmsg("a row of mmrel table \"%s\" is too large for logical decoding",
-                   RelationGetRelationName(relation)),
-            errdetail("Its new values and its replica identity take more than 1016 MB."),
-            errhint("Use a smaller replica identity, or SET ACCESS METHOD heap."));
-  }
-  XLogBeginInsert();
-  XLogRegisterData(as_chars(&head), sizeof head);
-  for (HeapTuple tuple : {old_tuple, new_tuple}) {
-    if (tuple != nullptr) XLogRegisterData(as_chars(tuple->t_data), tuple->t_len);
-  }
-  XLogSetRecordFlags(XLOG_INCLUDE_ORIGIN);
-  XLogInsert(kResourceManager, static_cast<uint8>(WalKind::kChange));
-}
-
-// A row's values as they are stored, and so without TOAST pointers. In the current memory context,
-// apart from those that values_of has made.
-struct Columns {
-  explicit Columns(TupleTableSlot* row)
-      : descriptor(row->tts_tupleDescriptor),
-        values(array_in<Datum>(CurrentMemoryContext, descriptor->natts)),
-        nulls(array_in<bool>(CurrentMemoryContext, descriptor->natts)) {
-    const std::span<const Value> stored = values_of(row);
-    for (size_t column = 0; column < stored.size(); column++) {
-      nulls[column] = stored[column].is_null();
-      values[column] = nulls[column] || shape_of(descriptor, column).attlen > 0
-                           ? row->tts_values[column]
-                           : PointerGetDatum(stored[column].data);
-    }
-  }
-
-  HeapTuple form() const { return heap_form_tuple(descriptor, values, nulls); }
-
-  bool equals(TupleTableSlot* row, int column) const {
-    const auto& shape = shape_of(descriptor, column);
-    if (nulls[column] || row->tts_isnull[column]) return nulls[column] == row->tts_isnull[column];
-    return datumIsEqual(values[column], row->tts_values[column], shape.attbyval, shape.attlen);
-  }
-
-  // Heap moves a row's longest values to TOAST first, so shorter ones seldom get there.
-  bool is_long(int column) const {
-    return !nulls[column] && shape_of(descriptor, column).attlen == -1 &&
-           VARSIZE_ANY(DatumGetPointer(values[column])) > TOAST_TUPLE_THRESHOLD / 2;
-  }
-
-  TupleDesc descriptor;
-  Datum* values;
-  bool* nulls;
-};
-
-// The version that has just been replaced, with what it takes to identify it.
-class OldRow {
- public:
-  OldRow(Relation relation, ItemPointerData tid)
-      : slot(table_slot_create(relation, nullptr)),
-        is_all_identity_(relation->rd_rel->relreplident == REPLICA_IDENTITY_FULL),
-        identity_(RelationGetIndexAttrBitmap(relation, INDEX_ATTR_BITMAP_IDENTITY_KEY)) {
-    if (!table_tuple_fetch_row_version(relation, &tid, SnapshotAny, slot)) {
-      elog(ERROR, "a version of an mmrel row was reclaimed while in use");
-    }
-    slot_getallattrs(slot);
-  }
-
-  bool is_identity(int column) const {
-    return bms_is_member(column + 1 - FirstLowInvalidHeapAttributeNumber, identity_);
-  }
-  bool is_all_identity() const { return is_all_identity_; }
-
-  // Null if the table has no replica identity.
-  HeapTuple form_identity() const {
-    if (!is_all_identity_ && bms_is_empty(identity_)) return nullptr;
-    const Columns columns(slot);
-    for (int column = 0; !is_all_identity_ && column < columns.descriptor->natts; column++) {
-      columns.nulls[column] = columns.nulls[column] || !is_identity(column);
-    }
-    return columns.form();
-  }
-
-  TupleTableSlot* slot;
-
- private:
-  bool is_all_identity_;
-  const Bitmapset* identity_;
-};
 
 void add_tuple(ReorderBuffer* buffer, auto*& place, Bytes bytes) {
   if (bytes.empty()) return;
@@ -131,40 +21,6 @@ void add_tuple(ReorderBuffer* buffer, auto*& place, Bytes bytes) {
 }
 
 }  // namespace
-
-void log_insertion(Relation relation, TupleTableSlot* new_row) {
-  in_new_context("mmrel change",
-                 [&] { log_change(relation, Action::kInsert, nullptr, Columns(new_row).form()); });
-}
-
-// The new tuple has every value. Heap leaves out one that stays in its TOAST table, but that
-// depends on the settings under which the value was written, and on whether the statement computed
-// it anew. Neither is known here. As on heap, the old key is logged if it changes or may be in
-// TOAST.
-void log_update(Relation relation, ItemPointerData old_row, TupleTableSlot* new_row) {
-  in_new_context("mmrel change", [&] {
-    const OldRow old(relation, old_row);
-    const Columns columns(new_row);
-    HeapTuple new_tuple = columns.form();
-    const bool is_wide = new_tuple->t_len > TOAST_TUPLE_THRESHOLD;
-    bool needs_identity = old.is_all_identity();
-    for (int column = 0; !needs_identity && column < columns.descriptor->natts; column++) {
-      needs_identity = old.is_identity(column) &&
-                       (!columns.equals(old.slot, column) || (is_wide && columns.is_long(column)));
-    }
-    log_change(relation, Action::kUpdate, needs_identity ? old.form_identity() : nullptr,
-               new_tuple);
-    ExecDropSingleTupleTableSlot(old.slot);
-  });
-}
-
-void log_deletion(Relation relation, ItemPointerData old_row) {
-  in_new_context("mmrel change", [&] {
-    const OldRow old(relation, old_row);
-    log_change(relation, Action::kDelete, old.form_identity(), nullptr);
-    ExecDropSingleTupleTableSlot(old.slot);
-  });
-}
 
 void decode_record(LogicalDecodingContext* decoder, XLogRecordBuffer* record) {
   XLogReaderState* reader = record->record;
@@ -187,9 +43,9 @@ void decode_record(LogicalDecodingContext* decoder, XLogRecordBuffer* record) {
 
   ReorderBufferChange* change =
       new_change(decoder->reorder, locator_at(head.tablespace, head.database, head.file));
-  change->action = head.action == Action::kInsert   ? REORDER_BUFFER_CHANGE_INSERT
-                   : head.action == Action::kUpdate ? REORDER_BUFFER_CHANGE_UPDATE
-                                                    : REORDER_BUFFER_CHANGE_DELETE;
+  change->action = head.action == ChangeAction::kInsert   ? REORDER_BUFFER_CHANGE_INSERT
+                   : head.action == ChangeAction::kUpdate ? REORDER_BUFFER_CHANGE_UPDATE
+                                                          : REORDER_BUFFER_CHANGE_DELETE;
   change->origin_id = XLogRecGetOrigin(reader);
   change->data.tp.clear_toast_afterwards = true;
   add_tuple(decoder->reorder, change->data.tp.oldtuple, data.subspan(sizeof head, head.old_size));

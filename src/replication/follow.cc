@@ -4,27 +4,31 @@
 #include <boost/container/flat_map.hpp>
 // clang-format on
 
+#include "mmrel/access/index/catch_up.h"
 #include "mmrel/recovery/load.h"
 #include "mmrel/recovery/open.h"
 #include "mmrel/recovery/outcomes.h"
 #include "mmrel/recovery/requests.h"
-#include "mmrel/replication/catch_up.h"
-#include "mmrel/txn/fates.h"
+#include "mmrel/shims/internals/processes.h"
+#include "mmrel/shims/internals/snapshots.h"
+#include "mmrel/table/registry.h"
 #include "mmrel/txn/reclaim.h"
-#include "mmrel/txn/registry.h"
+#include "mmrel/txn/xact_status.h"
 
 extern "C" {
+#include "access/xlogutils.h"
 #include "utils/resowner.h"
 }
 
 namespace mmrel {
 namespace {
 
-// Finding the horizon takes a lock, so it is found anew only for a batch whose xid is this far,
-// either way, from the one that it was last found for.
+// Computing the horizon takes a lock. So it is recomputed only for a batch whose xid is this far,
+// in either direction, from the xid of the batch that it was last computed for.
 constexpr Xid kXidsBetweenHorizons = 1024;
 
-// The last that each database has announced. No snapshot there is older.
+// The latest horizon that the primary has announced for each database. No snapshot in that database
+// is older.
 auto& announced_horizons() {
   using Horizons =
       boost::container::flat_map<Oid, Xid, std::less<>, LocalAllocator<std::pair<Oid, Xid>>>;
@@ -32,18 +36,16 @@ auto& announced_horizons() {
   return *horizons;
 }
 
-// The server's look-ups of xids take all before this one to be over. In a backend that is set with
-// each snapshot.
-void take_as_over(Xid horizon) { RecentXmin = TransactionXmin = horizon; }
-
 Xid own_horizon() { return GetOldestNonRemovableTransactionId(nullptr); }
 
 Xid later_of(Xid xid, Xid other) {
   return TransactionIdIsValid(other) && precedes(xid, other) ? other : xid;
 }
 
-// Queries that hold the lock are waited for, and then cancelled.
+// Runs `work` under an exclusive lock. As in any recovery conflict, the server waits for the
+// queries that hold the lock, and then cancels them.
 void with_conflicting_lock(const LOCKTAG& tag, Work work) {
+  assert(!lock_order::holds_any_from(LockRank::kLogTail));
   LockAcquire(&tag, AccessExclusiveLock, true, false);
   work();
   LockRelease(&tag, AccessExclusiveLock, true);
@@ -69,42 +71,45 @@ Table* find_mirrored(const Locator& locator) {
 }
 
 void prune_to(Table& table, Xid announced) {
+  assert(table.mirror != nullptr);
   const Xid horizon = later_of(own_horizon(), announced);
-  take_as_over(horizon);
+  set_lookup_horizon(horizon);
   prune_all(table, horizon);
   ServerOutcomes outcomes(horizon);
   table.mirror.load()->replay.drop_aborted(outcomes);
-  take_as_over(own_horizon());
+  set_lookup_horizon(own_horizon());
 }
 
-// Every scan on a standby has an MVCC snapshot, so the slots are free at once.
+// Every scan on a standby has an MVCC snapshot, so the swept slots can be reused at once.
 void sweep_mirror(Table& table) {
   if (table.rows.dead_bytes() == 0) return;
-  with_conflicting_lock(tag_of_slots(table), [&] {
-    LWLockAcquire(&table.sweep_lock, LW_EXCLUSIVE);
+  with_conflicting_lock(slots_lock_tag(table), [&] {
+    table.sweep.lock.acquire();
     table.rows.reset_dead_bytes();
     table.rows.advance_slots(SlotState::kDead, SlotState::kCondemned);
-    for (TableIndex* index = table.first_index(); index != nullptr; index = index->next) {
+    for (TableIndex* index = table.indexes.first(); index != nullptr; index = index->next) {
       index->entries.erase_dead();
-      Vector<RowId>& rows = index->replayed_rows;
-      rows.erase(rows.begin(),
-                 rows.begin() + static_cast<ptrdiff_t>(std::exchange(index->indexed_count, 0)));
+      Vector<RowId>& rows = index->replayed.rows;
+      assert(index->replayed.indexed_count <= rows.size());
+      rows.erase(rows.begin(), rows.begin() + static_cast<ptrdiff_t>(
+                                                  std::exchange(index->replayed.indexed_count, 0)));
       const auto is_dead = [&](RowId row) {
         return table.rows.partition(row.partition).state_of(row.slot) != SlotState::kLive;
       };
       rows.erase(std::remove_if(rows.begin(), rows.end(), is_dead), rows.end());
     }
     table.rows.release_condemned();
-    LWLockRelease(&table.sweep_lock);
+    table.sweep.lock.release();
   });
 }
 
-// Applies the batches of one page of the log.
+// Applies the batches of one page of the log. The caller holds the table's load gate.
 class Follower {
  public:
   explicit Follower(Table& table) : table_(table), mirror_(*table.mirror) {}
 
   Fault apply_page(Bytes batches) {
+    assert(table_.loading.load_gate.is_held());
     if (table_.tail.root.version < kFirstVersionWithNotices)
       return {"Its primary may not tell what it prunes."};
     uint64_t next = table_.tail.next_sequence;
@@ -124,54 +129,57 @@ class Follower {
         (!TransactionIdIsValid(horizon_taken_at) ||
          batch.head.xid - horizon_taken_at + kXidsBetweenHorizons > 2 * kXidsBetweenHorizons)) {
       horizon_taken_at = batch.head.xid;
-      take_as_over(own_horizon());
+      set_lookup_horizon(own_horizon());
     }
-    forget_fates();
+    forget_xact_statuses();
     const Outcome outcome = is_frozen ? Outcome::kOld : Outcome::kRecent;
     return for_each_record(batch.records, [&](const Record& record) {
-      if (record.kind == RecordKind::kRestart) return take_back_lost(record);
+      if (record.kind == RecordKind::kRestart) return roll_back_lost_transactions(record);
       const Fault fault = prepare(record);
       return fault ? fault : apply(batch.head, outcome, record);
     });
   }
 
-  // The server may still count their transactions as running.
-  Fault take_back_lost(const Record& record) {
+  // At a restart record, rolls back the changes of the transactions that the crash or failover
+  // ended. The server may still count those transactions as running.
+  Fault roll_back_lost_transactions(const Record& record) {
+    assert(record.kind == RecordKind::kRestart);
     const std::optional<Restart> restart = Restart::read(record.body);
     if (!restart) return kMalformedRecord;
     table_.rows.for_each_partition([&](Partition& partition) { settle(partition, *restart); });
     return {};
   }
 
-  // An index that is being built has either seen the row, or will find it on its list.
+  // The sweep lock ensures that an index that is being built has either seen the new row, or will
+  // find it in its list of replayed rows.
   Fault apply(const BatchHead& head, Outcome outcome, const Record& record) {
     if (!is_insertion(record.kind) && record.kind != RecordKind::kKey) {
       return mirror_.replay.apply_record(head, outcome, record);
     }
-    LWLockAcquire(&table_.sweep_lock, LW_EXCLUSIVE);
+    table_.sweep.lock.acquire();
     const Fault fault = mirror_.replay.apply_record(head, outcome, record);
-    const bool has_joined = is_insertion(record.kind) || mirror_.replay.joined() != nullptr;
-    for (TableIndex* index = table_.first_index(); !fault && has_joined && index != nullptr;
+    const bool needs_entry = is_insertion(record.kind) || mirror_.replay.joined() != nullptr;
+    for (TableIndex* index = table_.indexes.first(); !fault && needs_entry && index != nullptr;
          index = index->next) {
       if (index->entries.stored() != mirror_.replay.joined()) continue;
-      index->replayed_rows.push_back(RowId::from_number(record.row));
-      index->lags = true;
+      index->replayed.rows.push_back(RowId::from_number(record.row));
+      index->replayed.has_unindexed = true;
     }
-    LWLockRelease(&table_.sweep_lock);
+    table_.sweep.lock.release();
     return fault;
   }
 
-  // Does what the primary has done without logging it.
+  // Before a record is applied, repeats what the primary has done without logging it.
   Fault prepare(const Record& record) {
     const RowId row = RowId::from_number(record.row);
     Partition* partition = table_.rows.find(row.partition);
-    if (partition == nullptr || is_about_table(record.kind)) return {};
+    if (partition == nullptr || is_table_wide(record.kind)) return {};
     if (partition->absent()) {
       recover_requested(table_.file, table_, {&row.partition, 1});
       wake_requesters(table_);
     }
     if (record.kind == RecordKind::kPiece || record.kind == RecordKind::kKey) return {};
-    if (record.kind == RecordKind::kOpen) return vacate(*partition, 0, kMaxSlots);
+    if (record.kind == RecordKind::kOpen) return free_slots(*partition, 0, kMaxSlots);
     if (!is_insertion(record.kind)) {
       settle(*partition, row.slot);
       return {};
@@ -180,7 +188,7 @@ class Follower {
          slot++) {
       settle(*partition, static_cast<SlotId>(slot));
     }
-    if (const Fault fault = vacate(*partition, index_of(row.slot), index_of(row.slot) + 1))
+    if (const Fault fault = free_slots(*partition, index_of(row.slot), index_of(row.slot) + 1))
       return fault;
     // The primary keeps an empty partition open if it is about to use it.
     const bool is_open =
@@ -189,10 +197,11 @@ class Follower {
     return {.out_of_memory = !is_open};
   }
 
-  // Frees the slots from `first` up to `end`, as the primary has. They are in use only if the table
-  // was loaded after the primary's sweep was announced. That they are used again proves that the
-  // horizon has passed the end of their rows.
-  Fault vacate(Partition& partition, size_t first, size_t end) {
+  // Frees the slots from `first` up to `end`, as the primary has. They are still in use here only
+  // if the table was loaded after the primary announced its sweep. The primary's reuse of the slots
+  // proves that its horizon has passed the transactions that ended their rows.
+  Fault free_slots(Partition& partition, size_t first, size_t end) {
+    assert(first < end);
     const auto is_used = [&](size_t slot) {
       return slot < partition.slot_count() &&
              partition.state_of(static_cast<SlotId>(slot)) != SlotState::kFree;
@@ -221,13 +230,13 @@ class Follower {
   Mirror& mirror_;
 };
 
-// Only this process writes the page.
+// The page is read without a buffer lock, because only this process writes it.
 Fault follow_page(Table& table, PageNumber page) {
   const Buffer buffer = ReadBufferWithoutRelcache(
       table.file.locator, MAIN_FORKNUM, static_cast<BlockNumber>(page), RBM_NORMAL, nullptr, true);
   const Bytes contents = contents_of(buffer);
   const auto head = load_unaligned<PageHead>(contents.data());
-  Gate& load_gate = table.demand.load_gate;
+  Gate& load_gate = table.loading.load_gate;
   Fault fault;
   if (head.kind == PageKind::kRoot) {
     table.sort_gate.hold([&] {
@@ -243,30 +252,6 @@ Fault follow_page(Table& table, PageNumber page) {
   return fault;
 }
 
-// The code of the error, if the work runs out of memory or meets damage, which would otherwise end
-// the startup process. Between two records that has no buffer or lightweight lock to keep, but an
-// error zeroes its count of held interrupts.
-int survive(Work work) {
-  static MemoryContext context = new_context(TopMemoryContext, "mmrel follower");
-  const uint32 holdoffs = InterruptHoldoffCount;
-  MemoryContext outer = MemoryContextSwitchTo(context);
-  volatile int error = ERRCODE_SUCCESSFUL_COMPLETION;
-  PG_TRY();
-  work();
-  PG_CATCH();
-  error = geterrcode();
-  if (error != ERRCODE_OUT_OF_MEMORY && error != ERRCODE_DATA_CORRUPTED) PG_RE_THROW();
-  FlushErrorState();
-  LWLockReleaseAll();
-  abort_buffer_io();
-  ReleaseAuxProcessResources(false);
-  InterruptHoldoffCount = holdoffs;
-  PG_END_TRY();
-  MemoryContextSwitchTo(outer);
-  MemoryContextReset(context);
-  return error;
-}
-
 void follow_horizon(const Notice& notice) {
   const Xid horizon = notice.subject;
   if (TransactionIdIsValid(horizon)) {
@@ -275,30 +260,32 @@ void follow_horizon(const Notice& notice) {
     resolve_snapshot_conflict(newest, notice.locator());
     announced_horizons()[notice.database] = horizon;
   }
-  // A row forgets its oldest version by itself when it runs out of tags.
-  Table* table = notice.news != News::kPruned ? find_mirrored(notice.locator()) : nullptr;
+  // kPruned needs no pruning here: a row drops its oldest version by itself when it runs out of
+  // tags.
+  Table* table = notice.kind != NoticeKind::kPruned ? find_mirrored(notice.locator()) : nullptr;
   if (table == nullptr) return;
-  forget_fates();
+  forget_xact_statuses();
   prune_to(*table, horizon);
-  if (notice.news == News::kSwept) sweep_mirror(*table);
+  if (notice.kind == NoticeKind::kSwept) sweep_mirror(*table);
 }
 
 void forget_index(const Notice& notice) {
   Table* table = find_table(FileKey::of(notice.locator()));
   if (table == nullptr) return;
-  with_relation_locked(*table, notice.subject, [&] { table->drop_built_indexes(notice.subject); });
+  with_relation_locked(*table, notice.subject, [&] { table->indexes.drop_built(notice.subject); });
 }
 
 }  // namespace
 
-// A new root is that of a file which has been emptied, or has taken over another's number.
+// A fresh root page means that the file has been emptied, or has taken over another file's number.
 void follow_write(const Locator& locator, PageNumber page, PageState state) {
+  assert(InRecovery);
   const FileKey key = FileKey::of(locator);
   Table* table = find_table(key);
   if (table == nullptr) return;
   if (page == PageNumber::kRoot && state == PageState::kFresh) return forget_table(key);
   Fault fault;
-  const int error = survive([&] { fault = follow_page(*table, page); });
+  const int error = catch_in_startup_process([&] { fault = follow_page(*table, page); });
   if (error == ERRCODE_OUT_OF_MEMORY) fault.out_of_memory = true;
   if (error == ERRCODE_DATA_CORRUPTED) fault.damage = "Its file is damaged.";
   if (!fault) return;
@@ -312,18 +299,19 @@ void follow_write(const Locator& locator, PageNumber page, PageState state) {
 }
 
 void follow_notice(const Notice& notice) {
-  switch (notice.news) {
-    case News::kPruned:
-    case News::kSorted:
-    case News::kSwept:
+  assert(InRecovery);
+  switch (notice.kind) {
+    case NoticeKind::kPruned:
+    case NoticeKind::kSorted:
+    case NoticeKind::kSwept:
       return follow_horizon(notice);
-    case News::kCrashed:
+    case NoticeKind::kCrashed:
       return ExpireTreeKnownAssignedTransactionIds(notice.subject, 0, nullptr, notice.subject);
-    case News::kIndexGone:
+    case NoticeKind::kIndexGone:
       return forget_index(notice);
-    case News::kFileGone:
+    case NoticeKind::kFileGone:
       return forget_table(FileKey::of(notice.locator()));
-    case News::kDatabaseGone:
+    case NoticeKind::kDatabaseGone:
       for (std::optional<FileKey> key; (key = next_table(key));) {
         if (key->database == notice.database) forget_table(*key);
       }

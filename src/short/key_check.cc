@@ -10,10 +10,13 @@
 #include "mmrel/kernel/gather.h"
 #include "mmrel/pg/relations.h"
 #include "mmrel/pg/settings.h"
-#include "mmrel/short/hooks.h"
+#include "mmrel/shims/internals/snapshots.h"
+#include "mmrel/shims/internals/statistics.h"
+#include "mmrel/shims/internals/triggers.h"
+#include "mmrel/table/residency.h"
 #include "mmrel/txn/row_lock.h"
 #include "mmrel/txn/transaction.h"
-#include "mmrel/txn/viewer.h"
+#include "mmrel/txn/visibility.h"
 
 extern "C" {
 #include "access/nbtree.h"
@@ -32,13 +35,13 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// A key has more entries only while old snapshots keep the rows that had it before.
-constexpr size_t kMostCandidates = 16;
+// A unique key has several entries only while old snapshots keep the rows that had it before.
+constexpr size_t kMaxCandidates = 16;
 constexpr size_t kRowsAhead = 16;
 
-// What the catalog says of a constraint.
-struct Reference {
-  explicit Reference(Oid constraint) {
+// A foreign key's definition, as read from pg_constraint.
+struct ForeignKeyDefinition {
+  explicit ForeignKeyDefinition(Oid constraint) {
     HeapTuple tuple = SearchSysCache1(CONSTROID, ObjectIdGetDatum(constraint));
     if (tuple == nullptr) elog(ERROR, "cache lookup failed for constraint %u", constraint);
     const auto* row = reinterpret_cast<Form_pg_constraint>(GETSTRUCT(tuple));
@@ -59,44 +62,45 @@ struct Reference {
   Oid equalities[INDEX_MAX_KEYS];
 };
 
-// For one of the index's columns.
+// The child's column and the comparison function for one column of the parent's index.
 struct KeyColumn {
-  AttrNumber of_child;
+  AttrNumber child_column;
   Oid comparison;
 };
 
-// Nothing if the child's value needs a cast, or if comparing it could run a user's code.
-std::optional<KeyColumn> key_column(const Reference& reference, Relation child, Relation parent,
-                                    Relation index, int column) {
+// Returns nothing if the child's value needs a cast, or if comparing it could run a user's code.
+std::optional<KeyColumn> key_column(const ForeignKeyDefinition& foreign_key, Relation child,
+                                    Relation parent, Relation index, int column) {
+  assert(column < IndexRelationGetNumberOfKeyAttributes(index));
   const AttrNumber number = index->rd_index->indkey.values[column];
   const auto place =
-      std::find(reference.parent_columns, reference.parent_columns + reference.size, number) -
-      reference.parent_columns;
-  if (place == reference.size) return std::nullopt;
+      std::find(foreign_key.parent_columns, foreign_key.parent_columns + foreign_key.size, number) -
+      foreign_key.parent_columns;
+  if (place == foreign_key.size) return std::nullopt;
   const Oid family = index->rd_opfamily[column];
-  const Oid equality = reference.equalities[place];
+  const Oid equality = foreign_key.equalities[place];
   Oid left = InvalidOid;
   Oid right = InvalidOid;
   op_input_types(equality, &left, &right);
-  const KeyColumn key = {reference.child_columns[place],
+  const KeyColumn key = {foreign_key.child_columns[place],
                          get_opfamily_proc(family, left, right, BTORDER_PROC)};
-  const Oid type = TupleDescAttr(RelationGetDescr(child), key.of_child - 1)->atttypid;
+  const Oid type = TupleDescAttr(RelationGetDescr(child), key.child_column - 1)->atttypid;
   const Oid collation = TupleDescAttr(RelationGetDescr(parent), number - 1)->attcollation;
-  // In the server's query, a domain's own collation would have a say.
-  const Oid of_type = get_typcollation(type);
+  // In the server's query, a domain's own collation would affect the comparison.
+  const Oid type_collation = get_typcollation(type);
   const bool fits = get_op_opfamily_strategy(equality, family) == BTEqualStrategyNumber &&
                     left == index->rd_opcintype[column] && OidIsValid(key.comparison) &&
                     key.comparison < FirstGenbkiObjectId &&
                     (get_typtype(right) != TYPTYPE_PSEUDO || right == ANYENUMOID) &&
                     IsBinaryCoercible(getBaseType(type), right) &&
                     index->rd_indcollation[column] == collation &&
-                    (of_type == collation || of_type == DEFAULT_COLLATION_OID);
+                    (type_collation == collation || type_collation == DEFAULT_COLLATION_OID);
   return fits ? std::optional(key) : std::nullopt;
 }
 
-// The server's query runs as the parent's owner, who may lack the rights for it. It names the
-// parent and the operators with their schemas.
-bool owner_may_run_query(const Reference& reference, Relation parent) {
+// The server's query runs as the parent's owner, who may lack the privileges for it. The query
+// names the parent and the operators with their schemas, so it needs USAGE on those too.
+bool owner_may_run_query(const ForeignKeyDefinition& foreign_key, Relation parent) {
   constexpr AclMode kNeeded = ACL_SELECT | ACL_UPDATE;
   const Oid owner = parent->rd_rel->relowner;
   const auto may_compare = [&](Oid equality) {
@@ -106,45 +110,52 @@ bool owner_may_run_query(const Reference& reference, Relation parent) {
   return pg_class_aclmask(RelationGetRelid(parent), owner, kNeeded, ACLMASK_ALL) == kNeeded &&
          may_use_schema(RelationGetNamespace(parent), owner) == ACLCHECK_OK &&
          may_use_schema(PG_CATALOG_NAMESPACE, owner) == ACLCHECK_OK &&
-         std::ranges::all_of(std::span(reference.equalities, reference.size), may_compare);
+         std::ranges::all_of(std::span(foreign_key.equalities, foreign_key.size), may_compare);
 }
 
-// One foreign key's. Its pointers are good for one era.
+// The direct check of one foreign key. Its pointers are valid for one cache generation.
 class KeyCheck {
  public:
-  KeyCheck(Oid constraint, const Reference& reference, Relation parent, Relation index,
+  KeyCheck(Oid constraint, const ForeignKeyDefinition& foreign_key, Relation parent, Relation index,
            std::span<const KeyColumn> columns, MemoryContext context)
       : constraint_(constraint),
-        sets_links_(reference.is_committed),
+        sets_links_(foreign_key.is_committed),
         parent_(parent),
         index_(index),
-        locks_{reference.parent, reference.index},
+        locks_{foreign_key.parent, foreign_key.index},
         shared_(attach_index(index)),
         lookup_(index, shared_.entries, Finger::kNone, context),
         buffer_(context),
         child_columns_(memory_in(context)) {
+    assert(is_mmrel(parent) && is_ttree(index));
+    assert(!columns.empty() && columns.size() <= kMaxKeyColumns);
     for (const KeyColumn& column : columns) {
       auto* function = array_in<FmgrInfo>(context, 1);
       fmgr_info_cxt(column.comparison, function, context);
       lookup_.add_column(function);
-      child_columns_.push_back(column.of_child - 1);
+      child_columns_.push_back(column.child_column - 1);
     }
   }
 
-  // False if the server has to check it.
-  bool passes(Relation child, TupleTableSlot* row, Era era) {
+  // False if the server has to check the row.
+  bool passes(Relation child, TupleTableSlot* row, CacheGeneration generation) {
+    assert(lock_order::may_take_heavyweight_lock());
     for (const int column : child_columns_) {
       if (slot_attisnull(row, column + 1)) return false;
     }
-    if (locked_in_ != writer_generation()) {
+    if (lock_generation_ != writer_generation()) {
       for (const Oid relation : locks_) LockRelationOid(relation, RowShareLock);
-      locked_in_ = writer_generation();
+      lock_generation_ = writer_generation();
     }
-    if (era != Era::now() || shared_.partial || shared_.lags) return false;
+    if (generation != CacheGeneration::now() || shared_.is_partly_loaded ||
+        shared_.replayed.has_unindexed)
+      return false;
 
+    assert(CheckRelationLockedByMe(parent_, RowShareLock, true));
+    assert(CheckRelationLockedByMe(index_, RowShareLock, true));
     RelationIncrementReferenceCount(parent_);
     RelationIncrementReferenceCount(index_);
-    look_ahead(child, version_at(row->tts_tid).row);
+    prefetch_next_checks(child, version_at(row->tts_tid).row);
     for (size_t column = 0; column < child_columns_.size(); column++) {
       lookup_.set(column, row->tts_values[child_columns_[column]]);
     }
@@ -152,16 +163,16 @@ class KeyCheck {
     RelationDecrementReferenceCount(index_);
     RelationDecrementReferenceCount(parent_);
     if (parent && sets_links_) {
-      if (links_ == nullptr) links_ = table_of(child).find_or_add_links(constraint_);
+      if (links_ == nullptr) links_ = table_of(child).links.find_or_add(constraint_);
       if (links_ != nullptr) links_->set(version_at(row->tts_tid).row, *parent);
     }
     return parent.has_value();
   }
 
  private:
-  // A statement that adds many rows puts them side by side, and their checks come in that order. So
-  // the cache misses of the next few can be made to overlap.
-  void look_ahead(Relation child, RowId row) {
+  // A statement that inserts many rows puts them in consecutive slots, and their checks come in
+  // that order. So this prefetches for the next few checks, to make their cache misses overlap.
+  void prefetch_next_checks(Relation child, RowId row) {
     const uint64_t last = std::exchange(last_row_, row.number());
     if (row.number() != last + 1 || index_of(row.slot) % kRowsAhead != 1) return;
     const Partition& partition = table_of(child).rows.partition(row.partition);
@@ -178,7 +189,7 @@ class KeyCheck {
     prefetch_rows(table_of(parent_).rows, parents);
   }
 
-  // Of whatever row has the slot. The key is good until the next call.
+  // Sets the lookup's key from whichever row is in the slot. The key is valid until the next call.
   bool peek_at_key(Relation child, const Partition& partition, SlotId slot) {
     // An enum's comparison would refuse the zeros of a slot that was never filled.
     if (partition.state_of(slot) != SlotState::kLive) return false;
@@ -195,22 +206,23 @@ class KeyCheck {
     return true;
   }
 
-  // Under READ COMMITTED the server would take a new snapshot. But a row that an older one sees,
-  // and that can still be locked, is as good. The transaction's own changes all count.
+  // Under READ COMMITTED the server would take a new snapshot. But a parent row that an older
+  // snapshot sees, and that can still be locked, satisfies the constraint too. All of the
+  // transaction's own changes are visible.
   std::optional<RowId> lock_parent() {
-    SnapshotData snapshot =
-        *(IsolationUsesXactSnapshot() ? GetTransactionSnapshot() : GetActiveSnapshot());
-    snapshot.curcid = GetCurrentCommandId(false) + 1;
-    Handle pointers[kMostCandidates];
+    assert(!IsolationIsSerializable());
+    SnapshotData snapshot = snapshot_with_own_changes();
+    Handle pointers[kMaxCandidates];
     const std::optional<Candidates> found = lookup_.find(pointers);
     if (!found) return std::nullopt;
 
     Writer& writer = locker_of(parent_);
-    Viewer viewer(parent_, &snapshot, ReadLocks::kLockRows);
+    SnapshotReader reader(parent_, &snapshot, ReadLocks::kLockRows);
     for (const Handle pointer : std::span(pointers, found->count)) {
       const RowId row = tuple_pointer::row(pointer);
-      Partition& partition = writer.table().need(writer.table().rows.partition(row.partition));
-      if (viewer.read(partition, row.slot, buffer_) != Sight::kVisible) continue;
+      Partition& partition =
+          ensure_resident(writer.table(), writer.table().rows.partition(row.partition));
+      if (reader.read(partition, row.slot, buffer_) != Visibility::kVisible) continue;
       VersionId version = {row, buffer_.header().tag()};
       TM_FailureData failure;
       if (lock_row(parent_, writer, version, LockMode::kKeyShare,
@@ -225,12 +237,12 @@ class KeyCheck {
   }
 
   Oid constraint_;
-  // Those of a constraint that is rolled back would stay behind.
+  // False for an uncommitted constraint, whose links would stay behind after a rollback.
   bool sets_links_;
   Relation parent_;
   Relation index_;
   Oid locks_[2];
-  uint64_t locked_in_ = 0;
+  uint64_t lock_generation_ = 0;  // the writer_generation in which locks_ were taken
   TableIndex& shared_;
   KeyLookup lookup_;
   RowBuffer buffer_;
@@ -241,75 +253,80 @@ class KeyCheck {
   alignas(8) std::byte peeked_[256];
 };
 
-// This era's, by constraint. That of a constraint which only the server can check is null.
+// The checks of the current cache generation, by constraint. A null entry marks a constraint that
+// only the server can check.
 class KeyChecks {
  public:
-  KeyCheck* find(Relation child, Oid constraint, Era era) {
-    if (era != era_) {
+  KeyCheck* find(Relation child, Oid constraint, CacheGeneration generation) {
+    if (generation != generation_) {
       if (memory_ == nullptr) memory_ = new_context(CacheMemoryContext, "mmrel foreign keys");
-      era_ = {};
+      generation_ = {};
       MemoryContextReset(memory_);
-      known_ = make_in<Known>(memory_, memory_in(memory_));
-      era_ = era;
+      by_constraint_ = make_in<CheckMap>(memory_, memory_in(memory_));
+      generation_ = generation;
     }
-    if (const auto found = known_->find(constraint); found != known_->end()) return found->second;
-    KeyCheck* made = make(child, constraint, era);
-    if (era != Era::now()) return nullptr;
-    known_->emplace(constraint, made);
-    return made;
+    if (const auto found = by_constraint_->find(constraint); found != by_constraint_->end())
+      return found->second;
+    KeyCheck* check = make(child, constraint, generation);
+    if (generation != CacheGeneration::now()) return nullptr;
+    by_constraint_->emplace(constraint, check);
+    return check;
   }
 
  private:
-  using Known = boost::container::flat_map<Oid, KeyCheck*, std::less<>,
-                                           LocalAllocator<std::pair<Oid, KeyCheck*>>>;
+  using CheckMap = boost::container::flat_map<Oid, KeyCheck*, std::less<>,
+                                              LocalAllocator<std::pair<Oid, KeyCheck*>>>;
 
-  KeyCheck* make(Relation child, Oid constraint, Era era) const {
-    const Reference reference(constraint);
-    Relation parent = table_open(reference.parent, RowShareLock);
-    Relation index = is_mmrel(parent) ? index_open(reference.index, RowShareLock) : nullptr;
-    // An index that was built over rows with other keys in older versions is not for all snapshots.
+  KeyCheck* make(Relation child, Oid constraint, CacheGeneration generation) const {
+    const ForeignKeyDefinition foreign_key(constraint);
+    Relation parent = table_open(foreign_key.parent, RowShareLock);
+    Relation index = is_mmrel(parent) ? index_open(foreign_key.index, RowShareLock) : nullptr;
+    // With indcheckxmin, older versions of rows have other keys, so not all snapshots may use the
+    // index.
     bool fits = index != nullptr && is_ttree(index) && !index->rd_index->indcheckxmin &&
-                owner_may_run_query(reference, parent);
+                owner_may_run_query(foreign_key, parent);
     KeyColumn columns[INDEX_MAX_KEYS];
-    for (int column = 0; fits && column < reference.size; column++) {
-      const std::optional<KeyColumn> key = key_column(reference, child, parent, index, column);
+    for (int column = 0; fits && column < foreign_key.size; column++) {
+      const std::optional<KeyColumn> key = key_column(foreign_key, child, parent, index, column);
       fits = key.has_value();
       if (key) columns[column] = *key;
     }
-    // Loading the index can run any code, and so end the era and empty this memory.
+    // Loading the index can run any code, which may end the generation and reset memory_.
     if (fits) attach_index(index);
-    KeyCheck* made = nullptr;
-    if (fits && era == Era::now()) {
-      made = make_in<KeyCheck>(memory_, constraint, reference, parent, index,
-                               std::span(columns, reference.size), memory_);
+    KeyCheck* check = nullptr;
+    if (fits && generation == CacheGeneration::now()) {
+      check = make_in<KeyCheck>(memory_, constraint, foreign_key, parent, index,
+                                std::span(columns, foreign_key.size), memory_);
     }
     if (index != nullptr) index_close(index, RowShareLock);
     table_close(parent, RowShareLock);
-    return made;
+    return check;
   }
 
-  Era era_;
+  CacheGeneration generation_;
   MemoryContext memory_ = nullptr;
-  Known* known_ = nullptr;
+  CheckMap* by_constraint_ = nullptr;
 };
 
 KeyChecks key_checks;
+bool (*others_check_permissions)() = nullptr;
 
-// A serializable transaction needs the predicate locks of the server's query, and a read-only one
-// may refuse it.
+// A serializable transaction needs the predicate locks of the server's query, and a read-only
+// transaction may have to reject that query.
 bool passes_directly(const TriggerData& event) {
+  assert(others_check_permissions != nullptr);
   if (!settings().short_path || IsolationIsSerializable() || XactReadOnly ||
-      others_check_rights() || !ActiveSnapshotSet() || !event.tg_trigger->tgisinternal ||
+      others_check_permissions() || !ActiveSnapshotSet() || !event.tg_trigger->tgisinternal ||
       !OidIsValid(event.tg_trigger->tgconstraint)) {
     return false;
   }
   TupleTableSlot* row =
       TRIGGER_FIRED_BY_UPDATE(event.tg_event) ? event.tg_newslot : event.tg_trigslot;
-  // A row that has been changed or deleted since has another check, or needs none.
+  // A row that has since been updated has a later check, and a deleted row needs none.
   if (!table_tuple_satisfies_snapshot(event.tg_relation, row, SnapshotSelf)) return true;
-  const Era era = Era::now();
-  KeyCheck* check = key_checks.find(event.tg_relation, event.tg_trigger->tgconstraint, era);
-  return check != nullptr && check->passes(event.tg_relation, row, era);
+  const CacheGeneration generation = CacheGeneration::now();
+  KeyCheck* check = key_checks.find(event.tg_relation, event.tg_trigger->tgconstraint, generation);
+  return check != nullptr && check->passes(event.tg_relation, row, generation);
 }
 
 Datum check_key(FunctionCallInfo call) {
@@ -319,8 +336,9 @@ Datum check_key(FunctionCallInfo call) {
   return is_update ? RI_FKey_check_upd(call) : RI_FKey_check_ins(call);
 }
 
-// Invalid if the extension is too old to have it, or if its update may yet be rolled back.
-Oid find_stand_in() {
+// The OID of mmrel.check_foreign_key. Invalid if the installed extension is too old to have the
+// function, or if the extension's update may still be rolled back.
+Oid find_check_function() {
   const Oid schema = get_namespace_oid("mmrel", true);
   HeapTuple tuple =
       SearchSysCache3(PROCNAMEARGSNSP, CStringGetDatum("check_foreign_key"),
@@ -332,38 +350,36 @@ Oid find_stand_in() {
   return oid;
 }
 
-std::span<Trigger> triggers_in(const TriggerDesc* triggers) {
-  return triggers != nullptr ? std::span(triggers->triggers, triggers->numtriggers)
-                             : std::span<Trigger>();
+// The redirection lasts until the table's cache entry is rebuilt.
+void redirect_insert_checks(Relation table) {
+  if (!has_stock_insert_checks(table) || !is_mmrel(table)) return;
+  if (const Oid function = find_check_function(); OidIsValid(function))
+    replace_stock_insert_checks(table, function);
 }
 
 }  // namespace
 
 MMREL_FUNCTION(mmrel_check_foreign_key) { return check_key(fcinfo); }
 
-void take_over_key_checks(ResultRelInfo& result) {
-  if (result.ri_TrigDesc == nullptr || !is_mmrel(result.ri_RelationDesc)) return;
-  FmgrInfo* function = result.ri_TrigFunctions;
-  for (const Trigger& trigger : triggers_in(result.ri_TrigDesc)) {
-    if (RI_FKey_trigger_type(trigger.tgfoid) == RI_TRIGGER_FK) {
-      fmgr_info_cxt(trigger.tgfoid, function, GetMemoryChunkContext(result.ri_TrigFunctions));
-      function->fn_addr = check_key;
-    }
-    function++;
+void leave_key_checks_to_server_if(bool (*condition)()) { others_check_permissions = condition; }
+
+void redirect_key_checks_at_start(const EState& executor) {
+  for (ResultRelInfo* result : Members<ResultRelInfo*>(executor.es_opened_result_relations)) {
+    if (result->ri_TrigDesc != nullptr && is_mmrel(result->ri_RelationDesc))
+      replace_key_check_calls(*result, check_key);
   }
 }
 
-void take_over_insert_checks(Relation table) {
-  const auto is_stock_check = [](const Trigger& trigger) {
-    return trigger.tgfoid == F_RI_FKEY_CHECK_INS;
-  };
-  if (std::ranges::none_of(triggers_in(table->trigdesc), is_stock_check) || !is_mmrel(table))
-    return;
-  const Oid stand_in = find_stand_in();
-  if (!OidIsValid(stand_in)) return;
-  for (Trigger& trigger : triggers_in(table->trigdesc)) {
-    if (is_stock_check(trigger)) trigger.tgfoid = stand_in;
+void redirect_key_checks_at_end(const EState& executor) {
+  for (const List* results :
+       {executor.es_opened_result_relations, executor.es_tuple_routing_result_relations}) {
+    for (const ResultRelInfo* result : Members<ResultRelInfo*>(results))
+      redirect_insert_checks(result->ri_RelationDesc);
   }
+}
+
+void redirect_key_checks_of_copy(const List* range_table) {
+  for_each_copy_target(range_table, redirect_insert_checks);
 }
 
 }  // namespace mmrel

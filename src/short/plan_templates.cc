@@ -3,8 +3,10 @@
 #include "mmrel/access/index/native.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/kernel/codes.h"
+#include "mmrel/pg/settings.h"
 #include "mmrel/query/conditions.h"
 #include "mmrel/query/operators.h"
+#include "mmrel/shims/internals/planner.h"
 
 extern "C" {
 #include "access/table.h"
@@ -50,32 +52,35 @@ void for_each_varying_part(const Query& query, Visit visit) {
   visit(query.onConflict->onConflictWhere, Part::kCondition);
 }
 
-// A hash of a statement as it was written, without its constants.
-class Outline {
+// A hash of a statement's parse tree that leaves out the values of its constants.
+class ShapeHasher {
  public:
-  // Nothing unless it has only what templates are known to be right for.
+  // Returns nothing if the statement has a node for which templates are not known to be correct.
   static std::optional<Word> of(const Query& query, ParamListInfo parameters) {
-    Outline outline;
-    outline.has_parameters_ = parameters != nullptr;
-    outline.hash_ =
+    assert(is_single_table_statement(query));
+    ShapeHasher hasher;
+    hasher.has_parameters_ = parameters != nullptr;
+    hasher.hash_ =
         extend_code(query.commandType, linitial_node(RangeTblEntry, query.rtable)->relid);
-    bool is_refused = false;
-    for_each_varying_part(
-        query, [&](Node* expression, Part) { is_refused |= refuses(expression, &outline); });
-    return is_refused ? std::nullopt : std::optional(outline.hash_);
+    bool is_unsupported = false;
+    for_each_varying_part(query, [&](Node* expression, Part) {
+      is_unsupported |= contains_unsupported(expression, &hasher);
+    });
+    return is_unsupported ? std::nullopt : std::optional(hasher.hash_);
   }
 
  private:
-  static bool refuses(Node* node, void* context) {
+  static bool contains_unsupported(Node* node, void* context) {
     if (node == nullptr) return false;
-    Outline& self = *static_cast<Outline*>(context);
+    ShapeHasher& self = *static_cast<ShapeHasher*>(context);
     const std::optional<Word> detail = self.detail_of(node);
     if (!detail) return true;
     self.hash_ = extend_code(self.hash_, *detail << 16 | nodeTag(node));
-    return walk_expression(node, refuses, context);
+    return walk_expression(node, contains_unsupported, context);
   }
 
-  // A statement may be folded and then go to the planner after all. A user's function would notice.
+  // A statement may be folded here and then go to the planner after all. A user's function would
+  // notice that it is called twice.
   static std::optional<Word> if_built_in(Oid oid) {
     return oid < FirstGenbkiObjectId ? std::optional<Word>(oid) : std::nullopt;
   }
@@ -127,23 +132,17 @@ class Outline {
   Word hash_ = 0;
 };
 
-// Computes what can be computed ahead, with the planner's own code.
-class Folder {
+// Folds constant expressions, with the planner's own code.
+class ConstantFolder {
  public:
-  Folder(Query* query, ParamListInfo parameters) {
-    global_.type = T_PlannerGlobal;
-    global_.boundParams = parameters;
-    root_.type = T_PlannerInfo;
-    root_.glob = &global_;
-    root_.parse = query;
-  }
+  ConstantFolder(Query* query, ParamListInfo parameters) : planner_(query, parameters) {}
 
-  // Gives a copy.
+  // Returns a folded copy of the query.
   Query* fold() {
     const auto fold_part = [](Node* part, void* root) {
       return eval_const_expressions(static_cast<PlannerInfo*>(root), part);
     };
-    Query* folded = mutate_query(root_.parse, fold_part, &root_, 0);
+    Query* folded = mutate_query(planner_.root()->parse, fold_part, planner_.root(), 0);
     const auto simplify = [](Node*& condition) {
       condition = as_node(canonicalize_qual(reinterpret_cast<Expr*>(condition), false));
     };
@@ -152,25 +151,24 @@ class Folder {
     return folded;
   }
 
-  // The planner works out a stable operand for its estimates, and so fails whether or not a row
-  // would come to it. False if it would not get to a value.
-  bool work_out_operand(const ColumnComparison& comparison) {
-    return IsA(estimate_expression_value(&root_, as_node(comparison.other)), Const);
+  // The planner evaluates a stable operand for its estimates, so an error in the operand is raised
+  // even if no row reaches the condition. This does the same. False if the result is no constant.
+  bool evaluate_operand(const ColumnComparison& comparison) {
+    return IsA(estimate_expression_value(planner_.root(), as_node(comparison.other)), Const);
   }
 
   // The functions and domains that have been folded away.
-  List* dependencies() const { return global_.invalItems; }
+  List* dependencies() const { return planner_.dependencies(); }
 
  private:
-  PlannerGlobal global_ = {};
-  PlannerInfo root_ = {};
+  BarePlanner planner_;
 };
 
 // The constants of a folded statement.
 struct Literals {
   explicit Literals(const Query& query) {
-    for_each_varying_part(query, [&](Node* expression, Part its_part) {
-      part = its_part;
+    for_each_varying_part(query, [&](Node* expression, Part current_part) {
+      part = current_part;
       can_vary = can_vary && !collect(expression, this);
     });
   }
@@ -180,46 +178,38 @@ struct Literals {
     Literals& self = *static_cast<Literals*>(context);
     auto* constant = node_if<Const>(node, T_Const);
     if (constant == nullptr) return IsA(node, Param) || walk_expression(node, collect, context);
-    // The plan has to know which relations it names.
+    // A regclass constant stays in the plan, which has to list the relations that it depends on.
     if (constant->consttype != REGCLASSOID) self.constants = lappend(self.constants, constant);
-    // The planner drops a condition that is settled, or else the scan.
+    // A null or Boolean constant can decide a condition, and the planner then drops the condition
+    // or the scan.
     return self.part == Part::kCondition &&
            (constant->constisnull || constant->consttype == BOOLOID);
   }
 
-  // Calls work() while the constants are such that all statements of one shape are equal.
+  // Calls work() with the constants blanked out, so that all statements of one shape compare equal.
   template <typename Function>
   auto while_blank(Function work) const {
-    // The shifted typmod tells a blank from a real null, and still has to match.
-    constexpr int32 kNoTypmodHasThis = INT32_MIN;
+    // The shifted typmod distinguishes a blank from a real null, and still takes part in
+    // comparisons.
+    constexpr int32 kBlankTypmodBase = INT32_MIN;
     auto* saved = array_in<Const>(CurrentMemoryContext, list_length(constants));
     Const* next = saved;
     for (const Const* constant : Members<Const*>(constants)) *next++ = *constant;
     next = saved;
     for (Const* constant : Members<Const*>(constants)) {
       constant->constisnull = true;
-      constant->consttypmod = kNoTypmodHasThis + 1 + next++->consttypmod;
+      constant->consttypmod = kBlankTypmodBase + 1 + next++->consttypmod;
     }
     const auto result = work();
     for (Const* constant : Members<Const*>(constants)) *constant = *saved++;
     return result;
   }
 
-  // They are numbered from 1.
+  // The parameters are numbered from 1, in the order of `constants`.
   void turn_into_parameters() const {
-    static_assert(sizeof(Param) <= sizeof(Const));
+    assert(can_vary);
     int number = 0;
-    for (Const* constant : Members<Const*>(constants)) {
-      Param parameter = {};
-      NodeSetTag(&parameter, T_Param);
-      parameter.paramkind = PARAM_EXTERN;
-      parameter.paramid = ++number;
-      parameter.paramtype = constant->consttype;
-      parameter.paramtypmod = constant->consttypmod;
-      parameter.paramcollid = constant->constcollid;
-      parameter.location = -1;
-      std::memcpy(static_cast<void*>(constant), &parameter, sizeof parameter);
-    }
+    for (Const* constant : Members<Const*>(constants)) overwrite_with_parameter(constant, ++number);
   }
 
   List* constants = NIL;
@@ -231,7 +221,8 @@ struct Literals {
 bool finds_one_row(const IndexScan& scan) {
   Relation index = index_open(scan.indexid, NoLock);
   Bitmapset* columns = nullptr;
-  bool fits = native_method_of(index) != nullptr && index->rd_index->indisunique;
+  const NativeMethod* method = native_method_of(index);
+  bool fits = method != nullptr && index->rd_index->indisunique;
   for (Node* condition : Members<Node*>(scan.indexqual)) {
     const auto* call = node_if<OpExpr>(condition, T_OpExpr);
     fits = fits && call != nullptr;
@@ -239,9 +230,7 @@ bool finds_one_row(const IndexScan& scan) {
     // The planner has put the index's column first.
     const AttrNumber column =
         static_cast<Var*>(linitial(pull_var_clause(as_node(linitial(call->args)), 0)))->varattno;
-    fits =
-        is_mmhash(index) || get_op_opfamily_strategy(call->opno, index->rd_opfamily[column - 1]) ==
-                                BTEqualStrategyNumber;
+    fits = get_op_opfamily_strategy(call->opno, index->rd_opfamily[column - 1]) == method->equality;
     columns = bms_add_member(columns, column);
   }
   fits = fits && bms_num_members(columns) == IndexRelationGetNumberOfKeyAttributes(index);
@@ -256,9 +245,10 @@ Plan* source_of(const PlannedStmt& statement) {
   return plan;
 }
 
-// The order of conditions can depend on their constants, and the planner runs stable functions. So
-// a condition may fail only in an operand that Folder works out, or if it is immutable and alone.
-bool are_tested_alike(List* conditions) {
+// Whether the conditions raise the same errors with a template as with the planner. Their order can
+// depend on their constants, and the planner runs stable functions. So a condition may be able to
+// fail only in an operand that ConstantFolder evaluates, or if it is immutable and the only one.
+bool fail_as_with_planner(List* conditions) {
   for (Expr* condition : Members<Expr*>(conditions)) {
     if (can_fail(condition) && !column_comparison_in(condition) &&
         (list_length(conditions) > 1 || contain_mutable_functions(as_node(condition)))) {
@@ -277,10 +267,11 @@ bool holds_for_any_constants(const PlannedStmt& statement) {
   if (statement.commandType == CMD_INSERT)
     return IsA(source, Result) && source->lefttree == nullptr;
   return IsA(source, IndexScan) && finds_one_row(*castNode(IndexScan, source)) &&
-         are_tested_alike(source->qual);
+         fail_as_with_planner(source->qual);
 }
 
-// A plan with a constant in the place of each parameter, to be overwritten before it is copied.
+// A plan with a placeholder constant for each parameter. The placeholders are overwritten before
+// the plan is copied.
 class BlankPlan {
  public:
   explicit BlankPlan(const PlannedStmt& generic)
@@ -303,8 +294,11 @@ class BlankPlan {
   }
 
   PlannedStmt* filled_with(const Literals& literals) const {
-    for (const auto& [place, literal] : blanks_)
+    assert(literals.can_vary);
+    for (const auto& [place, literal] : blanks_) {
+      assert(literal < list_length(literals.constants));
       *place = *list_nth_node(Const, literals.constants, literal);
+    }
     return copy_of(statement_);
   }
 
@@ -317,6 +311,7 @@ class BlankPlan {
   static Node* replace_parameters(Node* node, void* context) {
     const auto* parameter = node_if<Param>(node, T_Param);
     if (parameter == nullptr) return mutate_expression(node, replace_parameters, context);
+    assert(parameter->paramid >= 1);
     Const* place = makeNode(Const);
     static_cast<BlankPlan*>(context)->blanks_.push_back({place, parameter->paramid - 1});
     return as_node(place);
@@ -330,12 +325,12 @@ struct Shape {
   bool operator==(const Shape&) const = default;
 
   Word hash = 0;
-  Era era;
+  CacheGeneration generation;
   Oid user = InvalidOid;
   int options = 0;
 };
 
-// A shape is planned when it comes the second time.
+// A shape is planned only when it is seen for the second time.
 struct Template {
   Shape shape;
   MemoryContext memory = nullptr;
@@ -351,9 +346,10 @@ void replace(Template& place, const Template& with) {
   place = with;
 }
 
-// The planner can run any code, and so make or drop other templates meanwhile.
+// The planner can run any code, which may make or drop other templates in the meantime.
 Template make_template(const Shape& shape, const Query* query, const Literals& literals,
                        const char* text) {
+  assert(literals.can_vary);
   Query* generic = copy_of(query);
   Literals(*generic).turn_into_parameters();
   const PlannedStmt* plan = standard_planner(generic, text, shape.options, nullptr);
@@ -369,7 +365,7 @@ Template make_template(const Shape& shape, const Query* query, const Literals& l
   return made;
 }
 
-// Only a constant can be left of a limit, which is then part of the shape.
+// LIMIT and OFFSET must have been folded to constants, which then count as part of the shape.
 bool has_fixed_limit(const Query& folded) {
   const auto is_fixed = [](const Node* limit) { return limit == nullptr || IsA(limit, Const); };
   return is_fixed(folded.limitCount) && is_fixed(folded.limitOffset);
@@ -379,35 +375,35 @@ bool has_fixed_limit(const Query& folded) {
 
 PlannedStmt* plan_from_template(Query* query, const char* text, int options,
                                 ParamListInfo parameters) {
-  if (!enable_indexscan || constraint_exclusion == CONSTRAINT_EXCLUSION_ON ||
-      !is_single_table_statement(*query)) {
+  if (!settings().short_path || !enable_indexscan ||
+      constraint_exclusion == CONSTRAINT_EXCLUSION_ON || !is_single_table_statement(*query)) {
     return nullptr;
   }
-  const std::optional<Word> hash = Outline::of(*query, parameters);
+  const std::optional<Word> hash = ShapeHasher::of(*query, parameters);
   if (!hash) return nullptr;
 
-  const Shape shape = {*hash, Era::now(), GetUserId(), options};
-  Template& known = templates[*hash % kTemplates];
-  if (known.shape != shape) {
-    replace(known, {shape});
+  const Shape shape = {*hash, CacheGeneration::now(), GetUserId(), options};
+  Template& entry = templates[*hash % kTemplates];
+  if (entry.shape != shape) {
+    replace(entry, {shape});
     return nullptr;
   }
-  if (known.blank != nullptr && known.plan == nullptr) return nullptr;
+  if (entry.blank != nullptr && entry.plan == nullptr) return nullptr;
 
-  Folder folder(query, parameters);
+  ConstantFolder folder(query, parameters);
   const Query* folded = folder.fold();
   const Literals literals(*folded);
   // A policy's functions may have planned other statements meanwhile.
-  if (!literals.can_vary || !has_fixed_limit(*folded) || known.shape != shape) return nullptr;
-  if (known.blank == nullptr) replace(known, make_template(shape, folded, literals, text));
-  if (known.plan == nullptr || !literals.while_blank([&] { return equal(folded, known.blank); }))
+  if (!literals.can_vary || !has_fixed_limit(*folded) || entry.shape != shape) return nullptr;
+  if (entry.blank == nullptr) replace(entry, make_template(shape, folded, literals, text));
+  if (entry.plan == nullptr || !literals.while_blank([&] { return equal(folded, entry.blank); }))
     return nullptr;
 
-  PlannedStmt* statement = known.plan->filled_with(literals);
+  PlannedStmt* statement = entry.plan->filled_with(literals);
   for (Expr* condition : Members<Expr*>(source_of(*statement)->qual)) {
     const std::optional<ColumnComparison> comparison =
         can_fail(condition) ? column_comparison_in(condition) : std::nullopt;
-    if (comparison && !folder.work_out_operand(*comparison)) return nullptr;
+    if (comparison && !folder.evaluate_operand(*comparison)) return nullptr;
   }
   statement->invalItems = folder.dependencies();
   statement->queryId = query->queryId;

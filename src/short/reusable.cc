@@ -11,8 +11,8 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Of the server's functions that are not immutable. A name stands for all of that name.
-bool is_listed(const char* name) {
+// The built-in functions that are reusable though not immutable. A name covers all its overloads.
+bool is_on_allow_list(const char* name) {
   // clang-format off
   constexpr std::string_view kNames[] = {
       "nextval", "currval", "lastval", "setval", "random", "gen_random_uuid", "uuidv4", "uuidv7",
@@ -26,8 +26,9 @@ bool is_listed(const char* name) {
   return std::ranges::count(kNames, name) > 0;
 }
 
-// These are not immutable because they read the clock or the time zone.
-bool is_about_time(const FormData_pg_proc& function) {
+// Functions on dates and times are reusable: they are not immutable only because they read the
+// clock or the time zone.
+bool involves_time(const FormData_pg_proc& function) {
   const auto is_time = [](Oid type) {
     return type == DATEOID || type == TIMETZOID || type == TIMESTAMPOID || type == TIMESTAMPTZOID;
   };
@@ -35,11 +36,14 @@ bool is_about_time(const FormData_pg_proc& function) {
          std::ranges::any_of(std::span(function.proargtypes.values, function.pronargs), is_time);
 }
 
-bool is_unfit_function(Oid function, void* /*context*/) { return !is_reusable_function(function); }
+bool is_unreusable_function(Oid function, void* /*context*/) {
+  return !is_reusable_function(function);
+}
 
-// An immutable function, or the text form of a value, may yet depend on a setting or on a text
-// search configuration. The server's casts and operators do not.
-bool is_computed_ahead(Node* node) {
+// Whether the node is folded to a constant that may differ between statements. An immutable
+// function, or the text form of a value, may still depend on a setting or on a text search
+// configuration. The server's casts and operators do not.
+bool may_fold_differently(Node* node) {
   const auto* call = node_if<FuncExpr>(node, T_FuncExpr);
   const bool is_call = call != nullptr && call->funcformat != COERCE_IMPLICIT_CAST &&
                        call->funcformat != COERCE_EXPLICIT_CAST &&
@@ -47,15 +51,16 @@ bool is_computed_ahead(Node* node) {
   return (is_call || IsA(node, CoerceViaIO)) && !contain_var_clause(node);
 }
 
-// A function in SQL is not reusable, which also keeps out what would be inlined.
-bool find_unfit_part(Node* node, void* context) {
+// A tree walker. Functions in SQL are not reusable, which also rules out any that would be inlined.
+bool contains_unreusable(Node* node, void* context) {
   if (node == nullptr) return false;
-  return is_computed_ahead(node) ||
-         (!IsA(node, CoerceViaIO) && check_functions_in_node(node, is_unfit_function, nullptr)) ||
-         walk_expression(node, find_unfit_part, context);
+  return may_fold_differently(node) ||
+         (!IsA(node, CoerceViaIO) &&
+          check_functions_in_node(node, is_unreusable_function, nullptr)) ||
+         walk_expression(node, contains_unreusable, context);
 }
 
-// Copies, since looking at the catalog can rebuild the table's cache entry.
+// Returns copies, because a catalog lookup can rebuild the table's relation cache entry.
 List* stored_expressions(Relation table) {
   List* texts = NIL;
   TupleDesc columns = RelationGetDescr(table);
@@ -78,14 +83,14 @@ List* stored_expressions(Relation table) {
 
 }  // namespace
 
-// PL/pgSQL remembers only where the compiled function is, and checks that at each call.
+// PL/pgSQL caches only a pointer to the compiled function, and validates it at each call.
 bool is_reusable_function(Oid function) {
   HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
   if (tuple == nullptr) return false;
   const auto& row = *reinterpret_cast<Form_pg_proc>(GETSTRUCT(tuple));
   const bool is_reusable = function < FirstGenbkiObjectId && row.prolang == INTERNALlanguageId
-                               ? row.provolatile == PROVOLATILE_IMMUTABLE || is_about_time(row) ||
-                                     is_listed(NameStr(row.proname))
+                               ? row.provolatile == PROVOLATILE_IMMUTABLE || involves_time(row) ||
+                                     is_on_allow_list(NameStr(row.proname))
                                : row.prolang == get_language_oid("plpgsql", true);
   ReleaseSysCache(tuple);
   return is_reusable;
@@ -93,7 +98,7 @@ bool is_reusable_function(Oid function) {
 
 bool has_reusable_expressions(Relation table) {
   for (const char* text : Members<char*>(stored_expressions(table))) {
-    if (find_unfit_part(static_cast<Node*>(stringToNode(text)), nullptr)) return false;
+    if (contains_unreusable(static_cast<Node*>(stringToNode(text)), nullptr)) return false;
   }
   return true;
 }

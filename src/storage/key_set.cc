@@ -1,5 +1,7 @@
 #include "mmrel/storage/key_set.h"
 
+#include <cassert>
+
 #include "mmrel/storage/placement.h"
 #include "mmrel/storage/row_copy.h"
 
@@ -26,7 +28,8 @@ KeySet::KeySet(Segment& rows, const KeyShape& shape)
   if (!has_keys()) return;
   Width widths[kMaxKeyColumns + 1] = {static_cast<Width>(sizeof(uint64_t))};
   std::ranges::copy(shape.widths(), widths + 1);
-  layout_ = keys_.emplace(rows.account()).intern_layout({widths, shape.widths().size() + 1});
+  layout_ = keys_.emplace(rows.account(), LockRank::kKeyPartition)
+                .intern_layout({widths, shape.widths().size() + 1});
 }
 
 KeySet::~KeySet() { clear(); }
@@ -36,34 +39,41 @@ size_t KeySet::bytes() const {
   return list_bytes_ + keys.partition_bytes + keys.outside_bytes;
 }
 
-// `clear` comes by each partition after the last user has gone, so nothing is added behind it.
-KeySet::Addition KeySet::add(const PartitionGuard& guard, SlotId slot, std::span<const Value> key,
-                             Urgency urgency) {
+// clear() latches each partition after the set is marked as emptied, so testing that mark under the
+// latch ensures that no member is added after clear() has passed.
+KeySet::AddResult KeySet::add(const PartitionGuard& guard, SlotId slot, std::span<const Value> key,
+                              Urgency urgency) {
+  assert(usable());
+  assert(&guard.partition().segment() == &rows_);
   KeyList*& list = *place_in(guard.partition());
   if (is_emptied() || (list != nullptr && list->members.test(index_of(slot)))) {
-    return Addition::kKnown;
+    return AddResult::kKnown;
   }
-  KeyList* roomy = make_room(list, urgency);
-  if (roomy == nullptr) return Addition::kNoMemory;
-  list = roomy;
+  assert(index_of(slot) < guard.partition().slot_count());
+  assert(guard.partition().state_of(slot) != SlotState::kFree);
+  assert(!has_keys() || key.size() == shape_.widths().size());
+  KeyList* with_room = make_room(list, urgency);
+  if (with_room == nullptr) return AddResult::kNoMemory;
+  list = with_room;
 
   if (has_keys()) {
     const uint64_t row = RowId{guard.partition().id(), slot}.number();
     Value fields[kMaxKeyColumns + 1] = {{reinterpret_cast<const std::byte*>(&row), sizeof row}};
     std::ranges::copy(key, fields + 1);
-    const auto note = [&](Row& kept) {
+    const auto insert_ref = [&](Row& kept) {
+      assert(list->count < list->capacity);
       FieldRef* place = list->refs() + list->members.count_below(index_of(slot));
       std::copy_backward(place, list->refs() + list->count, list->refs() + list->count + 1);
       *place = field_ref(kept.partition(), kept.id().slot, 0);
     };
-    if (!place_frozen_row(*keys_, *layout_, {fields, key.size() + 1}, urgency, note)) {
+    if (!place_frozen_row(*keys_, *layout_, {fields, key.size() + 1}, urgency, insert_ref)) {
       if (list->count == 0) release_list(std::exchange(list, list->next));
-      return Addition::kNoMemory;
+      return AddResult::kNoMemory;
     }
   }
   list->members.set(index_of(slot));
   list->count++;
-  return Addition::kAdded;
+  return AddResult::kAdded;
 }
 
 std::optional<FieldRef> KeySet::find(const PartitionGuard& guard, SlotId slot) const {
@@ -80,6 +90,7 @@ SlotSet KeySet::members(const PartitionGuard& guard) const {
 
 std::optional<size_t> KeySet::copy(FieldRef ref, size_t count, std::span<std::byte> buffer,
                                    Value* values) const {
+  assert(keys_.has_value() && count <= shape_.widths().size());
   const Partition* partition = keys_->find(keys_->row_of(ref).partition);
   if (partition == nullptr) return std::nullopt;
   Value fields[kMaxKeyColumns + 1];
@@ -99,6 +110,7 @@ std::span<const Value> KeySet::read(FieldRef ref, Vector<std::byte>& buffer, Val
 }
 
 void KeySet::forget(Partition& partition, SlotId slot) {
+  assert(partition.latch().is_held());
   for (KeyList** place = &partition.key_lists_; KeyList* list = *place;) {
     KeySet& set = *list->set;
     if (list->members.test(index_of(slot))) {
@@ -125,16 +137,18 @@ bool KeySet::hold() {
   return users > 0;
 }
 
-void KeySet::let_go() {
+void KeySet::release_hold() {
+  assert(users_ > 0);
   if (--users_ == 0) clear();
 }
 
 void KeySet::retire() {
-  if (!is_retired_.exchange(true)) let_go();
+  if (!is_retired_.exchange(true)) release_hold();
 }
 
-// Where the partition has this set's list, or the end of its lists.
+// The link that points at this set's list in the partition, or the null link that ends the lists.
 KeyList** KeySet::place_in(Partition& partition) const {
+  assert(partition.latch().is_held());
   KeyList** place = &partition.key_lists_;
   while (*place != nullptr && (*place)->set != this) place = &(*place)->next;
   return place;
@@ -159,6 +173,7 @@ KeyList* KeySet::make_room(KeyList* list, Urgency urgency) {
 }
 
 void KeySet::release_list(KeyList* list) {
+  assert(list->set == this);
   list_bytes_ -= size_of_list(list->capacity);
   rows_.account().release(list);
 }

@@ -1,6 +1,7 @@
 #include "mmrel/storage/layout.h"
 
 #include <algorithm>
+#include <cassert>
 
 namespace mmrel {
 namespace {
@@ -12,6 +13,8 @@ size_t alignment_of(Width width) {
 }  // namespace
 
 Layout* Layout::create(Account& account, std::span<const Width> widths, const Layout* next) {
+  assert(widths.size() <= kMaxColumns);
+  assert(std::ranges::all_of(widths, [](Width width) { return width <= Width::kWidest; }));
   void* block =
       account.allocate(sizeof(Layout) + widths.size() * sizeof(Field), Urgency::kEssential);
   if (block == nullptr) return nullptr;
@@ -41,6 +44,7 @@ Layout* Layout::create(Account& account, std::span<const Width> widths, const La
   layout->column_count_ = static_cast<uint16_t>(widths.size());
   layout->nulls_offset_ = static_cast<uint16_t>(offset);
   layout->slot_size_ = static_cast<uint16_t>(align_up(offset + (widths.size() + 7) / 8, 8));
+  assert(layout->slot_size() <= kFrameSize);
   return layout;
 }
 

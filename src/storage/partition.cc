@@ -1,5 +1,7 @@
 #include "mmrel/storage/partition.h"
 
+#include <cassert>
+
 #include "mmrel/storage/key_set.h"
 #include "mmrel/storage/row.h"
 #include "mmrel/storage/segment.h"
@@ -22,7 +24,10 @@ size_t heap_bytes_of(const Layout& layout, std::span<const Value> values) {
 
 }  // namespace
 
-bool Partition::open(const PartitionGuard& /*guard*/, const Layout& layout, Urgency urgency) {
+bool Partition::open([[maybe_unused]] const PartitionGuard& guard, const Layout& layout,
+                     Urgency urgency) {
+  assert(is_latched_by(guard));
+  assert(frame_ == nullptr && slot_count_ == 0);
   auto* frame = static_cast<std::byte*>(segment_->account().allocate(kFrameSize, urgency));
   if (frame == nullptr) return false;
   segment_->arena().set_frame_label(frame, static_cast<uint32_t>(id_));
@@ -34,6 +39,7 @@ bool Partition::open(const PartitionGuard& /*guard*/, const Layout& layout, Urge
 }
 
 void Partition::close(const PartitionGuard& guard) {
+  assert(is_latched_by(guard));
   if (frame_ == nullptr) return;
   if (note_bytes_ > 0 || outside_bytes_ > 0 || key_lists_ != nullptr) {
     for (size_t slot = 0; slot < slot_count_; slot++) {
@@ -57,7 +63,9 @@ void Partition::abandon(const PartitionGuard& guard) {
 
 std::optional<SlotId> Partition::choose_slot(const PartitionGuard& guard,
                                              std::span<const Value> values) {
+  assert(is_latched_by(guard));
   if (frame_ == nullptr || sealed()) return std::nullopt;
+  assert(values.size() == layout_->column_count());
   if (large_count_ > 0 && spare_slots() <= std::min<size_t>(large_count_, used_count_)) {
     return std::nullopt;
   }
@@ -73,12 +81,15 @@ std::optional<SlotId> Partition::choose_slot(const PartitionGuard& guard,
 }
 
 std::optional<SlotId> Partition::choose_spare_slot(const PartitionGuard& guard) {
+  assert(is_latched_by(guard));
+  assert(frame_ != nullptr);
   if (sealed() || spare_slots() == 0) return std::nullopt;
   const auto slot = static_cast<SlotId>(used_count_ < slot_count_ ? holes_.next(0) : slot_count_);
   return reach_slot(guard, slot, Urgency::kWithinLimit) ? std::optional(slot) : std::nullopt;
 }
 
-SlotSet Partition::live_slots(const PartitionGuard& /*guard*/) const {
+SlotSet Partition::live_slots([[maybe_unused]] const PartitionGuard& guard) const {
+  assert(is_latched_by(guard));
   SlotSet live = SlotSet::below(slot_count_).without(holes_);
   for (size_t slot = 0; dead_count_ > 0 && slot < slot_count_; slot++) {
     if (state_of(static_cast<SlotId>(slot)) != SlotState::kLive) live.reset(slot);
@@ -91,9 +102,14 @@ size_t Partition::spare_slots() const {
   return std::min(slot_count_ + unreached, kMaxSlots) - used_count_;
 }
 
-bool Partition::reach_slot(const PartitionGuard& /*guard*/, SlotId slot, Urgency urgency) {
+bool Partition::reach_slot([[maybe_unused]] const PartitionGuard& guard, SlotId slot,
+                           Urgency urgency) {
+  assert(is_latched_by(guard));
+  assert(frame_ != nullptr && index_of(slot) < kMaxSlots);
   const size_t end = (index_of(slot) + 1) * layout_->slot_size();
-  // Replay meets strings in another order than their writers did, so the heap can be in the way.
+  assert(end <= kFrameSize);
+  // Replay stores strings in a different order than the original writers did, so the heap may have
+  // grown into the place of this slot.
   if (end > heap_start_) compact_heap();
   if (end > heap_start_ && !spill_heap(urgency)) return false;
 
@@ -105,6 +121,7 @@ bool Partition::reach_slot(const PartitionGuard& /*guard*/, SlotId slot, Urgency
 }
 
 const char* Partition::verify(const PartitionGuard& guard) {
+  assert(is_latched_by(guard));
   if (frame_ == nullptr) return slot_count_ == 0 ? nullptr : "it has slots but no frame";
   if (segment_->arena().frame_label(frame_) != index_of(id_)) return "its frame has another owner";
   if (slots_end() > heap_start_) return "its slots and its string heap overlap";
@@ -114,7 +131,7 @@ const char* Partition::verify(const PartitionGuard& guard) {
   size_t ended = 0;
   for (size_t slot = 0; slot < slot_count_; slot++) {
     const SlotState state = header_at(slot).state;
-    if (state > SlotState::kRetired) return "a slot is in an unknown state";
+    if (!is_known(state)) return "a slot is in an unknown state";
     if (holes_.test(slot) != (state == SlotState::kFree)) return "its map of free slots is wrong";
     if (state == SlotState::kFree) continue;
     used++;

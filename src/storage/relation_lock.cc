@@ -1,5 +1,6 @@
 #include "mmrel/storage/relation_lock.h"
 
+#include <cassert>
 #include <memory>
 
 #include "mmrel/storage/row.h"
@@ -7,12 +8,13 @@
 namespace mmrel {
 namespace {
 
-constexpr size_t kCellsOfStretch = 32;
+constexpr size_t kCellsPerCall = 32;
 
 }  // namespace
 
 // The cell with this key, or the empty one where it belongs.
 ReadSet::Cell& ReadSet::cell_for(uint64_t group, Xid xid, LockMode mode) const {
+  assert(std::has_single_bit(cells_.size()) && used_cells_ < cells_.size());
   constexpr uint64_t kGoldenRatio = 0x9e3779b97f4a7c15;
   for (size_t at = (group + (uint64_t{xid} << 20)) * kGoldenRatio >> 32;; at++) {
     Cell& cell = cells_[at & (cells_.size() - 1)];
@@ -22,7 +24,8 @@ ReadSet::Cell& ReadSet::cell_for(uint64_t group, Xid xid, LockMode mode) const {
 }
 
 bool ReadSet::add(Arena& arena, RowId row, Xid xid, LockMode mode) {
-  const uint64_t group = row.number() / kRowsOfGroup;
+  assert(latch_.is_held() && accepts_rows_);
+  const uint64_t group = row.number() / kRowsPerGroup;
   Cell* cell = &cell_for(group, xid, mode);
   if (cell->rows == 0 && 4 * (used_cells_ + 1) > 3 * cells_.size()) {
     const size_t count = 4 * cells_.size();
@@ -33,22 +36,23 @@ bool ReadSet::add(Arena& arena, RowId row, Xid xid, LockMode mode) {
     for (const Cell& kept : outgrown) {
       if (kept.rows != 0) cell_for(kept.group, kept.xid, kept.mode) = kept;
     }
-    if (outgrown.data() != first_cells_) arena.release(outgrown.data());
+    if (outgrown.data() != inline_cells_) arena.release(outgrown.data());
     cell = &cell_for(group, xid, mode);
   }
   used_cells_ += cell->rows == 0 ? 1 : 0;
-  *cell = {group, cell->rows | uint64_t{1} << row.number() % kRowsOfGroup, xid, mode};
+  *cell = {group, cell->rows | uint64_t{1} << row.number() % kRowsPerGroup, xid, mode};
   return true;
 }
 
 void ReadSet::clear(Arena& arena) {
-  if (cells_.data() != first_cells_) arena.release(cells_.data());
-  cells_ = first_cells_;
+  assert(latch_.is_held() && !accepts_rows_);
+  if (cells_.data() != inline_cells_) arena.release(cells_.data());
+  cells_ = inline_cells_;
   std::ranges::fill(cells_, Cell{});
   used_cells_ = converted_cells_ = 0;
 }
 
-void RelationLock::acquire(ReadSet& reads, Occasion occasion) {
+void RelationLock::acquire(ReadSet& reads, AcquireReason occasion) {
   const std::lock_guard guard(latch_);
   if (reads.is_listed_) return;
   reads.previous_ = nullptr;
@@ -57,12 +61,13 @@ void RelationLock::acquire(ReadSet& reads, Occasion occasion) {
   holders_++;
   if (reads.strongest_ == LockMode::kShare) sharers_++;
   reads.is_listed_ = true;
-  reads.takes_rows_ = true;
-  (occasion == Occasion::kFirstRow ? counts_.relation_locks : counts_.escalations)++;
+  reads.accepts_rows_ = true;
+  (occasion == AcquireReason::kFirstRow ? counts_.relation_locks : counts_.escalations)++;
 }
 
 void RelationLock::strengthen(ReadSet& reads) {
   const std::lock_guard guard(latch_);
+  assert(reads.strongest_ == LockMode::kKeyShare);
   reads.strongest_ = LockMode::kShare;
   if (reads.is_listed_) sharers_++;
 }
@@ -72,16 +77,18 @@ void RelationLock::release(ReadSet& reads) {
   if (reads.is_listed_) unlist(reads);
 }
 
-// The flag is cleared before the counts fall. stands_against reads a count and then its own flag,
-// and would otherwise take another holder's count of one for its own.
+// is_listed_ is cleared before the counts fall. may_conflict_with reads a count and then its own
+// is_listed_, and would otherwise mistake another holder for itself when the count is one.
 void RelationLock::unlist(ReadSet& reads) {
+  assert(latch_.is_held());
+  assert(reads.is_listed_ && holders_ > 0);
   (reads.previous_ != nullptr ? reads.previous_->next_ : first_) = reads.next_;
   if (reads.next_ != nullptr) reads.next_->previous_ = reads.previous_;
   reads.is_listed_ = false;
   holders_--;
   if (reads.strongest_ == LockMode::kShare) sharers_--;
   const std::lock_guard guard(reads.latch_);
-  reads.takes_rows_ = false;
+  reads.accepts_rows_ = false;
   reads.clear(rows_.arena());
 }
 
@@ -100,13 +107,14 @@ RelationLock::Progress RelationLock::de_escalate(ReadSet& reads) {
 }
 
 RelationLock::Progress RelationLock::convert_some(ReadSet& reads) {
+  assert(latch_.is_held());
+  assert(reads.is_listed_);
   {
     const std::lock_guard guard(reads.latch_);
-    reads.takes_rows_ = false;
+    reads.accepts_rows_ = false;
   }
   size_t& next = reads.converted_cells_;
-  for (const size_t end = std::min(next + kCellsOfStretch, reads.cells_.size()); next < end;
-       next++) {
+  for (const size_t end = std::min(next + kCellsPerCall, reads.cells_.size()); next < end; next++) {
     if (reads.cells_[next].rows != 0 && !convert(reads.cells_[next])) return Progress::kNoMemory;
   }
   if (next < reads.cells_.size()) return Progress::kMore;
@@ -115,10 +123,11 @@ RelationLock::Progress RelationLock::convert_some(ReadSet& reads) {
   return Progress::kDone;
 }
 
-// A row is gone only if the subtransaction that locked it has aborted. Its lock then counts for
-// nothing, also on a row that has the slot now.
+// A listed row can be gone only if the subtransaction that locked it has aborted. An aborted lock
+// is ignored, so it does no harm if it lands on a newer row in the same slot.
 bool RelationLock::convert(const ReadSet::Cell& cell) {
-  const RowId first = RowId::from_number(cell.group * ReadSet::kRowsOfGroup);
+  assert(latch_.is_held());
+  const RowId first = RowId::from_number(cell.group * ReadSet::kRowsPerGroup);
   const PartitionGuard guard(rows_.partition(first.partition));
   for (uint64_t rest = cell.rows; rest != 0; rest &= rest - 1) {
     const size_t slot = index_of(first.slot) + static_cast<size_t>(std::countr_zero(rest));

@@ -1,5 +1,7 @@
 #include "mmrel/storage/row.h"
 
+#include <cassert>
+
 #include "mmrel/storage/key_set.h"
 #include "mmrel/storage/segment.h"
 
@@ -17,10 +19,13 @@ size_t size_of(const Note& note) {
 
 }  // namespace
 
-bool Row::fill(std::span<const Value> values, Stamp stamp, Certainty certainty, Urgency urgency) {
+bool Row::fill(std::span<const Value> values, Stamp stamp, CommitState commit_state,
+               Urgency urgency) {
+  assert(is_latched() && header().state == SlotState::kFree);
+  assert(values.size() == layout().column_count());
   if (partition_.heap_garbage_ > 0) partition_.widen_gap(StringRef::kLongestInHeap);
 
-  // Locals, because any store to a byte could otherwise have changed a member.
+  // Copied to locals, since the compiler must assume that a store to a byte can change a member.
   const Layout& shape = layout();
   std::byte* const bytes = bytes_;
   std::memset(bytes, 0, shape.slot_size());
@@ -31,6 +36,7 @@ bool Row::fill(std::span<const Value> values, Stamp stamp, Certainty certainty, 
   for (size_t column = 0; column < values.size(); column++) {
     const Layout::Field field = shape.field(column);
     if (!field.is_string() && !values[column].is_null()) {
+      assert(values[column].size == field.size);
       copy_field(bytes + field.offset, values[column].data, field.size);
     } else if (!store_field(column, values[column], urgency)) {
       release();
@@ -38,12 +44,13 @@ bool Row::fill(std::span<const Value> values, Stamp stamp, Certainty certainty, 
     }
   }
   header().stamp = stamp;
-  header().certainty = certainty;
-  if (certainty != Certainty::kFrozen) mark_pending(stamp.xid);
+  header().commit_state = commit_state;
+  if (commit_state != CommitState::kFrozen) mark_pending(stamp.xid);
   return true;
 }
 
 const UndoNote* Row::undo_of(VersionTag tag) const {
+  assert(has_version(tag));
   if (tag == header().tag()) return nullptr;
   const UndoNote* undo = newest_undo();
   while (undo->tag != tag) undo = static_cast<const UndoNote*>(undo->next);
@@ -62,6 +69,8 @@ bool Row::holds(size_t column, const Value& value) const {
 }
 
 bool Row::update(std::span<const ColumnValue> changes, Stamp stamp) {
+  assert(is_latched() && live());
+  assert(!header().ended && has_spare_tag());
   size_t delta_size = 0;
   size_t string_bytes = 0;
   for (const auto& [column, value] : changes) {
@@ -79,7 +88,7 @@ bool Row::update(std::span<const ColumnValue> changes, Stamp stamp) {
   undo->next = newest_undo();
   undo->stamp = head.stamp;
   undo->kind = NoteKind::kUndo;
-  undo->certainty = head.certainty;
+  undo->commit_state = head.commit_state;
   undo->tag = head.tag();
 
   for (const auto& [column, value] : changes) {
@@ -100,15 +109,16 @@ bool Row::update(std::span<const ColumnValue> changes, Stamp stamp) {
 
   relink(undo->next, undo);
   head.stamp = stamp;
-  head.certainty = Certainty::kUnknown;
+  head.commit_state = CommitState::kUnknown;
   head.set_tag(next_tag(head.tag()));
   head.undo_count++;
   mark_pending(stamp.xid);
   return true;
 }
 
-// The stamp's xid may be too old to compare, so it must not get into the queue for pruning.
+// This does not queue the partition for pruning, since the stamp's xid may be too old to compare.
 bool Row::overwrite(std::span<const ColumnValue> changes, Stamp stamp, Urgency urgency) {
+  assert(is_latched() && live());
   if (UndoNote* undo = newest_undo()) forget_from(*undo);
   for (const auto& [column, value] : changes) {
     const Layout::Field& field = layout().field(column);
@@ -121,18 +131,20 @@ bool Row::overwrite(std::span<const ColumnValue> changes, Stamp stamp, Urgency u
   }
   SlotHeader& head = header();
   head.stamp = stamp;
-  head.certainty = Certainty::kFrozen;
+  head.commit_state = CommitState::kFrozen;
   head.set_tag(next_tag(head.tag()));
   if (head.notes() == nullptr) mark_settled();
   return true;
 }
 
 void Row::revert() {
+  assert(is_latched() && live());
+  assert(header().undo_count > 0);
   UndoNote& undo = *newest_undo();
   restore_fields(undo);
   SlotHeader& head = header();
   head.stamp = undo.stamp;
-  head.certainty = undo.certainty;
+  head.commit_state = undo.commit_state;
   head.set_tag(undo.tag);
   head.undo_count--;
   relink(&undo, undo.next);
@@ -140,6 +152,7 @@ void Row::revert() {
 }
 
 void Row::forget_from(UndoNote& undo) {
+  assert(is_latched() && live());
   relink(&undo, nullptr);
   for (UndoNote* older = &undo; older != nullptr;) {
     if (layout().string_count() > 0) {
@@ -149,14 +162,17 @@ void Row::forget_from(UndoNote& undo) {
     }
     auto* next = static_cast<UndoNote*>(older->next);
     release_note(*older);
+    assert(header().undo_count > 0);
     header().undo_count--;
     older = next;
   }
 }
 
-// Deletes and locks are essential: they are how a user gets memory back, or keeps reading.
+// These notes may exceed the memory limit: a user needs deletes to get memory back, and locks to
+// keep reading.
 template <typename T>
 T* Row::add_note(NoteKind kind, Stamp stamp) {
+  assert(is_latched() && live());
   void* block = allocate_note(kSmallNoteSize, Urgency::kEssential);
   if (block == nullptr) return nullptr;
   auto* note = new (block) T{};
@@ -169,6 +185,7 @@ T* Row::add_note(NoteKind kind, Stamp stamp) {
 }
 
 EndNote* Row::add_end(Stamp stamp, EndCause cause) {
+  assert(!header().ended);
   auto* note = add_note<EndNote>(NoteKind::kEnd, stamp);
   if (note == nullptr) return nullptr;
   note->cause = cause;
@@ -184,6 +201,7 @@ LockNote* Row::add_lock(Xid xid, LockMode mode) {
 }
 
 bool Row::copy_locks(const Row& from) {
+  assert(from.is_latched() && from.bytes_ != bytes_);
   bool complete = true;
   from.for_each_lock([&](const LockNote& lock) {
     complete = complete && add_lock(lock.stamp.xid, lock.mode) != nullptr;
@@ -196,7 +214,10 @@ SpeculationNote* Row::add_speculation(Xid xid, uint32_t token) {
 }
 
 void Row::drop_note(Note& note) {
+  assert(is_latched());
+  assert(note.kind != NoteKind::kUndo);
   if (note.kind == NoteKind::kEnd) {
+    assert(header().ended && partition_.ended_count_ > 0);
     header().ended = false;
     partition_.ended_count_--;
   }
@@ -205,6 +226,7 @@ void Row::drop_note(Note& note) {
 }
 
 void Row::kill() {
+  assert(is_latched() && live());
   drop_notes();
   header().state = SlotState::kDead;
   partition_.dead_count_++;
@@ -220,6 +242,8 @@ void Row::kill() {
 }
 
 void Row::release() {
+  assert(is_latched() && header().state != SlotState::kFree);
+  assert(partition_.used_count_ > 0 && (live() || partition_.dead_count_ > 0));
   if (partition_.key_lists_ != nullptr) KeySet::forget(partition_, slot_);
   drop_notes();
   for (size_t string = 0; string < layout().string_count(); string++) {
@@ -235,7 +259,7 @@ void Row::release() {
 const char* Row::verify() const {
   const SlotHeader& head = header();
   if (head.notes() != nullptr && !live()) return "a dead row has notes";
-  if (live() && (head.notes() != nullptr || head.certainty != Certainty::kFrozen) &&
+  if (live() && (head.notes() != nullptr || head.commit_state != CommitState::kFrozen) &&
       !partition_.pending_.test(index_of(slot_))) {
     return "a changed row is hidden from pruning";
   }
@@ -266,6 +290,7 @@ void* Row::allocate_note(size_t size, Urgency urgency) {
 }
 
 void Row::release_note(Note& note) {
+  assert(partition_.note_bytes_ >= size_of(note));
   partition_.note_bytes_ -= size_of(note);
   partition_.segment().arena().release(&note);
 }
@@ -277,7 +302,10 @@ void Row::relink(const Note* from, Note* to) const {
     header().set_notes(to);
     return;
   }
-  while (note->next != from) note = note->next;
+  while (note->next != from) {
+    note = note->next;
+    assert(note != nullptr);
+  }
   note->next = to;
 }
 
@@ -292,6 +320,7 @@ bool Row::store_field(size_t column, const Value& value, Urgency urgency) {
   if (value.is_null()) {
     std::memset(bytes_ + field.offset, 0, field.size);
   } else if (!field.is_string()) {
+    assert(value.size == field.size);
     copy_field(bytes_ + field.offset, value.data, field.size);
   } else if (const auto string = partition_.store_string({value.data, value.size}, urgency)) {
     string->store(bytes_ + field.offset);
@@ -302,7 +331,7 @@ bool Row::store_field(size_t column, const Value& value, Urgency urgency) {
   return true;
 }
 
-// The undo's strings pass back to the slot.
+// Copies the undo's fields back into the slot, which takes over their strings.
 void Row::restore_fields(UndoNote& undo) {
   undo.for_each_field(layout(), [&](size_t column, bool is_null, const std::byte* old) {
     const Layout::Field& field = layout().field(column);

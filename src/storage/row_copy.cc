@@ -1,9 +1,11 @@
 #include "mmrel/storage/row_copy.h"
 
+#include <cassert>
+
 namespace mmrel {
 namespace {
 
-// Follows the string references in a good copy of a slot. False if a writer interfered.
+// Appends the strings to a validated copy of a slot. False if a writer interfered.
 bool copy_strings(const Partition& partition, const std::byte* frame, RowCopy& copy) {
   const auto stable = [&] {
     return !copy.lacks_strings || partition.latch().unchanged(*copy.lacks_strings);
@@ -39,6 +41,8 @@ bool copy_strings(const Partition& partition, const std::byte* frame, RowCopy& c
 }  // namespace
 
 void copy_version(const Row& row, const UndoNote* undo, RowCopy& copy) {
+  assert(row.partition().latch().is_held());
+  assert(reinterpret_cast<uintptr_t>(copy.buffer.data()) % 8 == 0);
   const Layout& layout = row.layout();
   copy.layout = &layout;
   copy.size = layout.slot_size();
@@ -50,6 +54,7 @@ void copy_version(const Row& row, const UndoNote* undo, RowCopy& copy) {
   std::memcpy(slot, row.bytes(), layout.slot_size());
   if (undo != nullptr) {
     for (UndoNote* step = row.newest_undo();; step = static_cast<UndoNote*>(step->next)) {
+      assert(step != nullptr);
       step->for_each_field(layout, [&](size_t column, bool is_null, const std::byte* old) {
         copy_field(slot + layout.field(column).offset, old, layout.field(column).size);
         layout.set_null(slot, column, is_null);
@@ -58,7 +63,7 @@ void copy_version(const Row& row, const UndoNote* undo, RowCopy& copy) {
     }
     auto& header = *reinterpret_cast<SlotHeader*>(slot);
     header.stamp = undo->stamp;
-    header.certainty = undo->certainty;
+    header.commit_state = undo->commit_state;
     header.set_tag(undo->tag);
   }
   copy_strings(row.partition(), row.partition().frame(), copy);
@@ -96,8 +101,8 @@ std::optional<size_t> copy_fields(const Partition& partition, FieldRef ref,
     Value value = {number == 0 ? ref.address() : slot + field.offset, field.size};
     StringRef string;
     if (field.is_string()) {
-      // A free slot keeps references to strings that are gone, and a stale `ref` may not point at a
-      // reference at all.
+      // A free slot still holds references to freed strings, and a stale `ref` may not point at a
+      // StringRef at all.
       string = StringRef::at(value.data);
       if (value.data != slot + field.offset ||
           reinterpret_cast<const SlotHeader*>(slot)->state == SlotState::kFree || !stable()) {

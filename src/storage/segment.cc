@@ -1,5 +1,7 @@
 #include "mmrel/storage/segment.h"
 
+#include <cassert>
+
 #include "mmrel/storage/key_set.h"
 #include "mmrel/storage/row.h"
 
@@ -55,8 +57,10 @@ KeySet* Segment::find_key_set(KeySetId id) const {
   return set;
 }
 
-// A partition that is no longer first stays listed, and turns a later row away too.
+// Only the head of the list can be removed. Any other partition stays listed until it is the head
+// and has no room for a row again.
 void Segment::note_no_room(const PartitionGuard& guard) {
+  assert(&guard.partition().segment() == this);
   Partition& partition = guard.partition();
   const std::lock_guard lists(latch_);
   if (first_with_room() != &partition) return;
@@ -65,6 +69,7 @@ void Segment::note_no_room(const PartitionGuard& guard) {
 }
 
 void Segment::note_room(const PartitionGuard& guard) {
+  assert(&guard.partition().segment() == this);
   Partition& partition = guard.partition();
   if (partition.frame_ == nullptr || partition.sealed()) return;
   if (partition.used_count_ == 0 && partition.slot_count_ > 0 && first_with_room() != &partition) {
@@ -89,12 +94,14 @@ Partition* Segment::take_vacant() {
 }
 
 void Segment::return_vacant(Partition& partition) {
+  assert(&partition.segment() == this && partition.frame() == nullptr);
   const std::lock_guard guard(latch_);
   partition.next_vacant_ = vacant_;
   vacant_ = &partition;
 }
 
 Partition* Segment::extend_to(PartitionId id, Urgency urgency) {
+  assert(index_of(id) < kMaxPartitions);
   const std::lock_guard guard(latch_);
   while (partition_count() <= index_of(id)) {
     if (append_partition(urgency) == nullptr) return nullptr;
@@ -103,6 +110,7 @@ Partition* Segment::extend_to(PartitionId id, Urgency urgency) {
 }
 
 void Segment::seal(const PartitionGuard& guard) {
+  assert(&guard.partition().segment() == this);
   Partition& partition = guard.partition();
   if (!partition.sealed()) sealed_count_++;
   racy_store(partition.free_slots_, SlotState::kDead);
@@ -112,6 +120,7 @@ void Segment::seal(const PartitionGuard& guard) {
 }
 
 void Segment::unseal(const PartitionGuard& guard) {
+  assert(guard.partition().sealed() && has_sealed());
   Partition& partition = guard.partition();
   racy_store(partition.free_slots_, SlotState::kFree);
   sealed_count_--;
@@ -129,22 +138,26 @@ void Segment::unseal_all() {
 }
 
 Partition* Segment::append_partition(Urgency urgency) {
+  assert(latch_.is_held());
   const size_t count = partition_count();
   if (count == kMaxPartitions) return nullptr;
   const auto id = static_cast<PartitionId>(count);
-  if (const ChunkPlace place(id); place.index == 0) {
+  const ChunkPlace place(id);
+  if (place.index == 0) {
     void* block = account_.allocate((count + 1) * sizeof(Partition) + alignof(Partition), urgency);
     if (block == nullptr) return nullptr;
     chunks_[place.chunk] = {
         pointer_from_bits<Partition>(align_up(std::bit_cast<uintptr_t>(block), alignof(Partition))),
         block};
   }
-  auto* added = new (&partition(id)) Partition(*this, id);
+  auto* added =
+      new (chunks_[place.chunk].partitions + place.index) Partition(*this, id, partition_rank_);
   count_.store(count + 1, std::memory_order_release);
   return added;
 }
 
 void Segment::queue_for_pruning(Partition& partition, Xid xid) {
+  assert(&partition.segment() == this && partition.latch().is_held());
   partition.awaits_pruning_ = true;
   const std::lock_guard guard(latch_);
   racy_store(partition.prune_after_, xid);
@@ -155,6 +168,8 @@ void Segment::queue_for_pruning(Partition& partition, Xid xid) {
 }
 
 void Segment::finish_pruning(const PartitionGuard& guard, std::optional<Xid> oldest_left) {
+  assert(&guard.partition().segment() == this);
+  assert(guard.partition().awaits_pruning_);
   if (oldest_left) {
     queue_for_pruning(guard.partition(), *oldest_left);
   } else {
@@ -162,8 +177,10 @@ void Segment::finish_pruning(const PartitionGuard& guard, std::optional<Xid> old
   }
 }
 
-// From the top down, so that the lowest partitions end up first in the lists and fill first.
+// Goes from the highest partition down, so that the lowest end up first in the lists and fill
+// first.
 size_t Segment::advance_slots(SlotState from, SlotState to) {
+  assert(is_dead(from) && from != to && to != SlotState::kLive);
   size_t advanced = 0;
   for (size_t id = partition_count(); id-- > 0;) {
     Partition& current = partition(static_cast<PartitionId>(id));

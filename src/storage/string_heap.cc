@@ -1,4 +1,6 @@
 // Where a partition keeps its variable-width values.
+#include <cassert>
+
 #include "mmrel/storage/partition.h"
 #include "mmrel/storage/segment.h"
 
@@ -11,6 +13,7 @@ constexpr size_t kWorthCompacting = kFrameSize / 16;
 }  // namespace
 
 std::optional<StringRef> Partition::store_string(Bytes value, Urgency urgency) {
+  assert(latch_.is_held());
   if (value.size() <= StringRef::kLongestInField) return StringRef::in_field(value);
   if (value.size() > StringRef::kLongestInHeap || value.size() > gap()) {
     return store_outside(value, urgency);
@@ -38,8 +41,11 @@ std::optional<StringRef> Partition::store_outside(Bytes value, Urgency urgency) 
 
 void Partition::release_string(StringRef string) {
   if (string.place() == StringRef::Place::kHeap) {
+    assert(string.heap_offset() >= heap_start_);
+    assert(heap_start_ + heap_garbage_ + string.size() <= kFrameSize);
     heap_garbage_ = static_cast<uint16_t>(heap_garbage_ + string.size());
   } else if (string.place() != StringRef::Place::kField) {
+    assert(outside_bytes_ >= outside_size(string));
     outside_bytes_ -= outside_size(string);
     large_count_ -= string.place() == StringRef::Place::kLarge ? 1 : 0;
     segment_->account().release(string.block());
@@ -57,8 +63,9 @@ size_t Partition::outside_size(StringRef string) {
   }
 }
 
-// Compaction finds strings through their owners, so it must not run between storing a string and
-// storing its reference. Callers widen the gap first.
+// Compacts the heap if that is worthwhile and makes the gap at least `size`. Compaction finds
+// strings through their references, so callers do this before they store a string, and never
+// between storing it and storing its reference.
 bool Partition::widen_gap(size_t size) {
   if (gap() >= size) return true;
   if (heap_garbage_ < kWorthCompacting || gap() + heap_garbage_ < size) return false;
@@ -67,6 +74,7 @@ bool Partition::widen_gap(size_t size) {
 }
 
 void Partition::compact_heap() {
+  assert(latch_.is_held());
   if (heap_garbage_ == 0) return;
   std::byte packed[kFrameSize];
   size_t start = kFrameSize;
@@ -77,6 +85,7 @@ void Partition::compact_heap() {
     std::memcpy(packed + start, string.data(frame_), string.size());
     StringRef::in_heap(start, string.size()).store(field);
   });
+  assert(start == size_t{heap_start_} + heap_garbage_);
   std::memcpy(frame_ + start, packed + start, kFrameSize - start);
   heap_start_ = static_cast<uint16_t>(start);
   heap_garbage_ = 0;

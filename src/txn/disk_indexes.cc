@@ -20,27 +20,29 @@ bool is_condemned(ItemPointer tid, void* rows) {
 }  // namespace
 
 IndexKind kind_of(Relation index) {
-  if (index->rd_indam->amvacuumcleanup == leave_to_sweeps) return IndexKind::kNative;
+  if (index->rd_indam->amvacuumcleanup == native_vacuum_cleanup) return IndexKind::kNative;
   return is_summarizing(index) ? IndexKind::kSummary : IndexKind::kOnDisk;
 }
 
-IndexBulkDeleteResult* leave_to_sweeps(IndexVacuumInfo* /*info*/, IndexBulkDeleteResult* result) {
+IndexBulkDeleteResult* native_vacuum_cleanup(IndexVacuumInfo* /*info*/,
+                                             IndexBulkDeleteResult* result) {
   return result;
 }
 
 DiskEntries disk_entries_of(Relation table) {
-  if (has_dropped_index(FileKey::of(table))) return DiskEntries::kOutOfReach;
+  if (has_dropped_index(FileKey::of(table))) return DiskEntries::kInaccessible;
   DiskEntries entries = DiskEntries::kNone;
   for_each_index_definition_of(table, [&](Relation index) {
     if (kind_of(index) != IndexKind::kOnDisk) return;
-    entries =
-        std::max(entries, has_new_file(index) ? DiskEntries::kOutOfReach : DiskEntries::kErasable);
+    entries = std::max(entries,
+                       has_new_file(index) ? DiskEntries::kInaccessible : DiskEntries::kErasable);
   });
   return entries;
 }
 
 DiskIndexes::DiskIndexes(Relation table, BufferAccessStrategy strategy)
     : indexes_(memory_in(CurrentMemoryContext)) {
+  assert(CheckRelationLockedByMe(table, ShareUpdateExclusiveLock, true));
   for_each_index_of(table, [&](Relation index) {
     if (kind_of(index) == IndexKind::kNative || !index->rd_index->indisready) return;
     IndexVacuumInfo info =
@@ -60,7 +62,7 @@ void DiskIndexes::erase_condemned(const Segment& rows) {
   }
 }
 
-void DiskIndexes::tidy() {
+void DiskIndexes::recycle_pages() {
   for (auto& [info, result] : indexes_) {
     if (result != nullptr) index_vacuum_cleanup(&info, result);
   }

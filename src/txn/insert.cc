@@ -1,7 +1,8 @@
+#include "mmrel/pg/test_points.h"
 #include "mmrel/storage/placement.h"
 #include "mmrel/txn/reclaim.h"
-#include "mmrel/txn/row_change.h"
 #include "mmrel/txn/stored_keys.h"
+#include "mmrel/txn/versions.h"
 
 namespace mmrel {
 namespace {
@@ -12,36 +13,39 @@ bool add_partition(Relation relation, Writer& writer) {
   if (partition == nullptr) return false;
   on_failure([&] { writer.log_open(relation, partition->id(), *writer.rules.layout); },
              [&] { partition->segment().return_vacant(*partition); });
+  reach(TestPoint::kPartitionLogged);
   return open_vacant(*partition, *writer.rules.layout, Urgency::kGrowth);
 }
 
 RowId place(Relation relation, Writer& writer, Values values, const Change& change,
             std::optional<uint32_t> token) {
   Table& table = writer.table();
+  assert(writer.rules.layout != nullptr && values.size() == writer.rules.layout->column_count());
   RowId id{};
   const auto fill = [&](Row& row) {
-    if (!row.fill(values, change.stamp, change.certainty, Urgency::kGrowth)) return false;
+    if (!row.fill(values, change.stamp, change.commit_state, Urgency::kGrowth)) return false;
     id = row.id();
     if (!token || row.add_speculation(change.stamp.xid, *token) != nullptr) return true;
     row.release();
     return false;
   };
 
-  for (Shortage shortage;;) {
+  for (MemoryRetry retry;;) {
     const Placement placement = place_row(table.rows, *writer.rules.layout, values, fill);
     if (placement == Placement::kDone) return id;
     if (placement == Placement::kNeedsPartition) {
       make_room(relation, table);
       if (table.rows.first_with_room() != nullptr || add_partition(relation, writer)) continue;
     }
-    shortage.relieve(relation, table);
+    retry.reclaim_or_fail(relation, table);
   }
 }
 
 std::optional<RowId> place_beside(Partition& partition, Values values, Stamp stamp) {
   const PartitionGuard guard(partition);
   const std::optional<SlotId> slot = partition.choose_spare_slot(guard);
-  if (!slot || !Row(guard, *slot).fill(values, stamp, Certainty::kUnknown, Urgency::kWithinLimit)) {
+  if (!slot ||
+      !Row(guard, *slot).fill(values, stamp, CommitState::kUnknown, Urgency::kWithinLimit)) {
     return std::nullopt;
   }
   return RowId{partition.id(), *slot};
@@ -49,8 +53,8 @@ std::optional<RowId> place_beside(Partition& partition, Values values, Stamp sta
 
 void log_insert(Relation relation, Writer& writer, RowId row, Values values, const Change& change) {
   if (LogBuffer* records = writer.records()) {
-    const BatchKind kind =
-        change.certainty == Certainty::kFrozen ? BatchKind::kFrozen : BatchKind::kTransactional;
+    const BatchKind kind = change.commit_state == CommitState::kFrozen ? BatchKind::kFrozen
+                                                                       : BatchKind::kTransactional;
     records->add_insert(writer.author(change.stamp.xid, kind), row, *writer.rules.layout, values);
   }
   writer.finish_change(relation);
@@ -65,17 +69,18 @@ auto with_row(const Writer& writer, RowId id, Act act) {
 
 }  // namespace
 
-RowId insert_row(Relation relation, Writer& writer, Values values, const Change& change) {
+RowId insert_version(Relation relation, Writer& writer, Values values, const Change& change) {
   const RowId row = place(relation, writer, values, change, std::nullopt);
   log_insert(relation, writer, row, values, change);
   return row;
 }
 
-RowId insert_moved_row(Relation relation, Writer& writer, Values values, Stamp stamp, RowId source,
-                       std::span<const uint16_t> kept) {
+RowId insert_moved_version(Relation relation, Writer& writer, Values values, Stamp stamp,
+                           RowId source, std::span<const uint16_t> kept) {
   Table& table = writer.table();
   Partition& partition = table.rows.partition(source.partition);
-  // The old row keeps the partition open, and reads the same without the columns that it lacks.
+  // The old row keeps the partition open. Columns that the partition's layout lacks are unchanged,
+  // so the new row can omit them too.
   const Layout& layout = *partition.layout();
   const Values stored = values.first(layout.column_count());
   std::optional<RowId> row;
@@ -86,19 +91,21 @@ RowId insert_moved_row(Relation relation, Writer& writer, Values values, Stamp s
       row = place_beside(partition, stored, stamp);
     }
   }
-  if (!row) return insert_row(relation, writer, values, {stamp, Certainty::kUnknown});
+  if (!row) return insert_version(relation, writer, values, {stamp, CommitState::kUnknown});
   writer.records()->add_copy(writer.author(stamp.xid), *row, layout, stored, source.slot, kept);
   return *row;
 }
 
-RowId insert_speculatively(Relation relation, Writer& writer, Values values, Stamp stamp,
-                           uint32_t token) {
-  return place(relation, writer, values, {stamp, Certainty::kUnknown}, token);
+RowId insert_speculative_version(Relation relation, Writer& writer, Values values, Stamp stamp,
+                                 uint32_t token) {
+  return place(relation, writer, values, {stamp, CommitState::kUnknown}, token);
 }
 
 void confirm_speculation(Relation relation, Writer& writer, RowId row, Values values) {
   const Stamp stamp = with_row(writer, row, [](Row& inserted) {
-    inserted.drop_note(*inserted.find_note(NoteKind::kSpeculation));
+    Note* speculation = inserted.find_note(NoteKind::kSpeculation);
+    assert(speculation != nullptr);
+    inserted.drop_note(*speculation);
     return inserted.header().stamp;
   });
   if (LogBuffer* records = writer.records()) {
@@ -111,11 +118,14 @@ void confirm_speculation(Relation relation, Writer& writer, RowId row, Values va
 }
 
 void cancel_speculation(Writer& writer, RowId row) {
-  with_row(writer, row, [](Row& inserted) { inserted.kill(); });
+  with_row(writer, row, [](Row& inserted) {
+    assert(inserted.find_note(NoteKind::kSpeculation) != nullptr);
+    inserted.kill();
+  });
 }
 
-void end_new_row(Relation relation, Writer& writer, RowId row, Stamp stamp,
-                 std::optional<RowId> forward) {
+void end_new_version(Relation relation, Writer& writer, RowId row, Stamp stamp,
+                     std::optional<RowId> forward) {
   const EndCause cause = forward ? EndCause::kMoved : EndCause::kDeleted;
   const bool ended = with_row(writer, row, [&](Row& inserted) {
     EndNote* end = inserted.add_end(stamp, cause);

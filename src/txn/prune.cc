@@ -1,6 +1,6 @@
 #include "mmrel/pg/horizon.h"
-#include "mmrel/txn/fates.h"
 #include "mmrel/txn/reclaim.h"
+#include "mmrel/txn/xact_status.h"
 
 namespace mmrel {
 namespace {
@@ -9,10 +9,10 @@ namespace {
 constexpr Xid kPruneEvery = 16;
 constexpr size_t kPartitionsAtOnce = size_t{4} * kPruneEvery;
 
-// The xid that the horizon has to pass before the row can lose more.
+// The xid that the horizon has to pass before the row can be pruned further.
 std::optional<Xid> awaited_xid(const Row& row) {
   if (!row.live()) return std::nullopt;
-  if (row.header().certainty != Certainty::kFrozen) return row.header().stamp.xid;
+  if (row.header().commit_state != CommitState::kFrozen) return row.header().stamp.xid;
   if (const Note* note = row.header().notes()) return Xid{note->stamp.xid};
   return std::nullopt;
 }
@@ -44,19 +44,19 @@ class Pruner {
     });
   }
 
-  // Calls finish(guard, xid to wait for) under the latch that saw the last slot.
+  // Calls finish(guard, xid to wait for) without releasing the latch after the last slot.
   template <typename Finish>
   void prune(Partition& partition, Finish finish) {
     std::optional<Xid> awaited;
-    for (size_t slot = 0;; fates_.learn()) {
+    for (size_t slot = 0;; statuses_.resolve_pending()) {
       const PartitionGuard guard(partition);
-      if (partition.note_bytes() > 0) table_.note_pruned(horizon_);
+      if (partition.note_bytes() > 0) table_.standbys.note_pruned(horizon_);
       while ((slot = partition.next_pending(guard, slot)) < kMaxSlots &&
              prune_slot(Row(guard, static_cast<SlotId>(slot)), awaited)) {
         slot++;
       }
       if (slot < kMaxSlots) continue;
-      // A slot that was passed may have changed while the latch was away.
+      // A slot that was already pruned may have changed while the latch was released.
       if (!awaited && partition.next_pending(guard, 0) < kMaxSlots) awaited = horizon_;
       finish(guard, awaited);
       break;
@@ -65,10 +65,10 @@ class Pruner {
   }
 
  private:
-  // False if a fate has to be learnt first.
+  // False if a transaction's status has to be looked up first.
   bool prune_slot(Row row, std::optional<Xid>& awaited) {
     const size_t before = row.header().undo_count;
-    const bool settled = settle(row, fates_);
+    const bool settled = settle(row, statuses_);
     if (settled && row.live()) prune_row(row, horizon_);
     removed_ += before - row.header().undo_count;
     if (!settled) return false;
@@ -82,7 +82,7 @@ class Pruner {
   Relation relation_ = nullptr;  // for its statistics
   Table& table_;
   Xid horizon_;
-  Fates fates_;
+  XactStatusCache statuses_;
   size_t removed_ = 0;  // old versions; a row counts when it is swept
 };
 
@@ -94,6 +94,7 @@ bool is_due(Relation relation, const Table& table, Xid slack) {
 }  // namespace
 
 void prune_row(Row& row, Xid horizon) {
+  assert(row.live());
   row.for_each_lock([&](LockNote& lock) {
     if (precedes(lock.stamp.xid, horizon)) row.drop_note(lock);
   });
@@ -103,18 +104,18 @@ void prune_row(Row& row, Xid horizon) {
   }
 
   // In a settled row, whatever is older than the horizon has committed.
-  const auto seen_by_all = [&](Xid xid, Certainty certainty) {
-    return certainty == Certainty::kFrozen || precedes(xid, horizon);
+  const auto seen_by_all = [&](Xid xid, CommitState commit_state) {
+    return commit_state == CommitState::kFrozen || precedes(xid, horizon);
   };
   UndoNote* older = row.newest_undo();
-  if (seen_by_all(row.header().stamp.xid, row.header().certainty)) {
-    row.header().certainty = Certainty::kFrozen;
+  if (seen_by_all(row.header().stamp.xid, row.header().commit_state)) {
+    row.header().commit_state = CommitState::kFrozen;
   } else {
-    while (older != nullptr && !seen_by_all(older->stamp.xid, older->certainty)) {
+    while (older != nullptr && !seen_by_all(older->stamp.xid, older->commit_state)) {
       older = static_cast<UndoNote*>(older->next);
     }
     if (older == nullptr) return;
-    older->certainty = Certainty::kFrozen;
+    older->commit_state = CommitState::kFrozen;
     older = static_cast<UndoNote*>(older->next);
   }
   if (older != nullptr) row.forget_from(*older);

@@ -8,14 +8,15 @@ void RowBuffer::release() {
 }
 
 bool RowBuffer::copy(Partition& partition, SlotId slot, VersionTag tag, Hold hold) {
-  const Glance seen = glance(partition, slot);
-  if (seen == Glance::kNoRow) return false;
-  if (seen == Glance::kCopied && header().tag() == tag) return accept(hold);
+  const CopyOutcome seen = copy_newest_slot(partition, slot);
+  if (seen == CopyOutcome::kNoRow) return false;
+  if (seen == CopyOutcome::kCopied && header().tag() == tag) return accept(hold);
   set_hold(hold);
   return copy_latched(tag);
 }
 
 bool RowBuffer::copy_latched(VersionTag tag) {
+  assert(partition_ != nullptr);
   for (;; grow()) {
     const PartitionGuard guard(*partition_);
     if (index_of(slot_) >= partition_->slot_count()) return false;
@@ -27,9 +28,9 @@ bool RowBuffer::copy_latched(VersionTag tag) {
 }
 
 void RowBuffer::grow() {
-  constexpr size_t kLeastBlock = 256;
-  const size_t size = std::max(
-      {kLeastBlock, sizeof(void*) + copy_.size, 2 * (sizeof(void*) + copy_.buffer.size())});
+  constexpr size_t kMinBlock = 256;
+  const size_t size =
+      std::max({kMinBlock, sizeof(void*) + copy_.size, 2 * (sizeof(void*) + copy_.buffer.size())});
   auto* block = array_in<std::byte>(context_, size);
   store_unaligned(block, std::exchange(blocks_, block));
   copy_.buffer = std::span(block, size).subspan(sizeof(void*));

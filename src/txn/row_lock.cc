@@ -1,17 +1,18 @@
 #include "mmrel/txn/row_lock.h"
 
-#include "mmrel/txn/viewer.h"
+#include "mmrel/txn/visibility.h"
 
 namespace mmrel {
 namespace {
 
-// Only KEY SHARE gets past a move, and then has to hold on the new row too.
-TM_Result lock_through_moves(Relation relation, Claim& claim, VersionId version, LockMode mode) {
+// Only KEY SHARE is compatible with a move, and it then has to lock the new row too.
+TM_Result lock_through_moves(Relation relation, LockRequest& request, VersionId version,
+                             LockMode mode) {
   const Xid xid = GetCurrentTransactionId();
   for (bool first = true;; first = false) {
     std::optional<RowId> forward;
     bool locked = true;
-    const TM_Result result = claim.run(
+    const TM_Result result = request.run(
         version, [mode](const Row& /*row*/) { return mode; },
         [&](Row& row) {
           locked = own_lock(row) >= mode || row.add_lock(xid, mode) != nullptr;
@@ -19,14 +20,15 @@ TM_Result lock_through_moves(Relation relation, Claim& claim, VersionId version,
             forward = end->forward;
         });
     if (!locked) fail_out_of_memory(relation);
-    // The mover has aborted meanwhile, or this transaction has gone on to change the new row.
+    // The transaction that moved the row has aborted meanwhile, or this transaction has already
+    // changed the new row.
     if (!first && (result == TM_Invisible || result == TM_SelfModified)) return TM_Ok;
     if (result != TM_Ok || !forward) return result;
     version = {*forward};
   }
 }
 
-bool has_committed(const Change& change) { return fate_of(change) == Fate::kCommitted; }
+bool has_committed(const Change& change) { return status_of(change) == XactStatus::kCommitted; }
 
 // A later change by this transaction may have come from a trigger, which the caller must know.
 TM_Result report_last_own_change(const Segment& rows, VersionId version, TM_FailureData& failure) {
@@ -40,12 +42,12 @@ TM_Result report_last_own_change(const Segment& rows, VersionId version, TM_Fail
 }  // namespace
 
 TM_Result lock_row(Relation relation, Writer& writer, VersionId& version, LockMode mode,
-                   const ClaimTerms& terms, IfReplaced if_replaced, TM_FailureData& failure) {
+                   const LockOptions& options, IfReplaced if_replaced, TM_FailureData& failure) {
   failure.traversed = false;
-  if (writer.shared_locks.try_lock(version, mode, terms.command)) return TM_Ok;
+  if (writer.shared_locks.try_lock(version, mode, options.command)) return TM_Ok;
   const Table& table = writer.table();
-  Claim claim(relation, writer, terms, failure);
-  TM_Result result = lock_through_moves(relation, claim, version, mode);
+  LockRequest request(relation, writer, options, failure);
+  TM_Result result = lock_through_moves(relation, request, version, mode);
   while (result == TM_Updated && if_replaced == IfReplaced::kLockLatest) {
     if (ItemPointerIndicatesMovedPartitions(&failure.ctid)) {
       ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
@@ -56,9 +58,9 @@ TM_Result lock_row(Relation relation, Writer& writer, VersionId& version, LockMo
     failure.traversed = true;
     version = follow_updates(table.rows, version, has_committed);
     failure.ctid = tid_of(version);
-    result = lock_through_moves(relation, claim, version, mode);
+    result = lock_through_moves(relation, request, version, mode);
   }
-  claim.leave_queue();
+  request.leave_queue();
   if (result != TM_SelfModified || !failure.traversed) return result;
   return report_last_own_change(table.rows, version, failure);
 }

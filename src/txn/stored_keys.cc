@@ -1,6 +1,7 @@
 #include "mmrel/txn/stored_keys.h"
 
 #include "mmrel/log/key_records.h"
+#include "mmrel/table/processor_latch.h"
 #include "mmrel/txn/reclaim.h"
 
 extern "C" {
@@ -11,7 +12,7 @@ namespace mmrel {
 
 namespace {
 
-// Every key record has one, so it is kept to five bytes.
+// Every key record contains the id, so the id is kept small enough to be encoded in five bytes.
 KeySetId new_id(const Table& table) {
   constexpr uint64 kHighest = (uint64{1} << 35) - 1;
   for (;;) {
@@ -29,8 +30,9 @@ bool awaits_drop(const KeySet& set) { return set.is_retired() && !set.is_dropped
 }  // namespace
 
 KeySet& declare_key_set(Relation relation, Oid index, Table& table, std::span<const Width> widths) {
+  assert(!table.key.is_temporary());
   KeySet* set = nullptr;
-  // VACUUM may take it for unused before it is held.
+  // Retry if VACUUM retires the new set as unused before this backend has a hold on it.
   do {
     set = table.rows.declare_key_set({new_id(table), widths, index});
     if (set == nullptr) fail_out_of_memory(relation);
@@ -42,7 +44,7 @@ KeySet& declare_key_set(Relation relation, Oid index, Table& table, std::span<co
   };
   on_failure(log, [&] {
     set->retire();
-    set->let_go();
+    set->release_hold();
   });
   return *set;
 }
@@ -51,28 +53,30 @@ KeySet& declare_key_set(Relation relation, Oid index, Table& table, std::span<co
 void add_key(Relation relation, Writer& writer, KeySet& set, RowId row,
              std::span<const Value> key) {
   Table& table = writer.table();
-  for (Shortage shortage;; shortage.relieve(relation, table)) {
+  for (MemoryRetry retry;; retry.reclaim_or_fail(relation, table)) {
     const PartitionGuard guard(table.rows.partition(row.partition));
-    const KeySet::Addition addition = set.add(guard, row.slot, key, Urgency::kWithinLimit);
-    if (addition == KeySet::Addition::kNoMemory) continue;
-    if (addition == KeySet::Addition::kKnown ||
+    const KeySet::AddResult addition = set.add(guard, row.slot, key, Urgency::kWithinLimit);
+    if (addition == KeySet::AddResult::kNoMemory) continue;
+    if (addition == KeySet::AddResult::kKnown ||
         Row(guard, row.slot).find_note(NoteKind::kSpeculation) != nullptr) {
       return;
     }
     break;
   }
+  assert(writer.records() != nullptr);
   writer.records()->add_key(writer.author(GetCurrentTransactionId()), row, set.shape().id, key);
   writer.flush_if_due();
 }
 
 void log_key(Writer& writer, const Author& author, const KeySet& set, RowId row) {
   if (!set.find(row)) return;
+  assert(writer.records() != nullptr);
   Value room[kMaxKeyColumns];
   writer.records()->add_key(author, row, set.shape().id, key_of(writer, set, row, room));
 }
 
 bool log_all_keys(Writer& writer, const Author& author, const KeySet& set) {
-  constexpr size_t kLongestUncut = kBodyRoom - sizeof(BatchHead) - kLongestRecordHead;
+  constexpr size_t kLongestUncut = kBodyRoom - sizeof(BatchHead) - kMaxRecordHeadSize;
   const KeySetId id = set.shape().id;
   bool fits = true;
   writer.table().rows.for_each_partition([&](Partition& partition) {
@@ -91,6 +95,12 @@ bool log_all_keys(Writer& writer, const Author& author, const KeySet& set) {
   return fits;
 }
 
+void retire_key_set(Table& table, KeySetId id) {
+  // If the rows are not open, this keeps the set from being loaded.
+  if (KeySet* set = table.rows.declare_key_set({id, {}})) set->retire();
+  wake_processor();
+}
+
 bool has_retired_key_sets(const Table& table) {
   const KeySet* set = table.rows.first_key_set();
   while (set != nullptr && !awaits_drop(*set)) set = set->next;
@@ -102,7 +112,7 @@ void drop_retired_key_sets(const TableFile& file, Table& table) {
     if (!awaits_drop(*set)) continue;
     LogBuffer record(memory_in(CurrentMemoryContext));
     record.add_key_set_drop(set->shape().id);
-    // The gate keeps out a copy of the file.
+    // The sort gate keeps SET TABLESPACE from copying the file meanwhile.
     table.sort_gate.hold([&] { append_log(file, table, record, InvalidTransactionId); });
     set->is_dropped = true;
   }

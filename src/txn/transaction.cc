@@ -4,10 +4,12 @@
 #include "mmrel/txn/transaction.h"
 
 #include "mmrel/recovery/requests.h"
-#include "mmrel/txn/fates.h"
+#include "mmrel/table/open.h"
+#include "mmrel/table/registry.h"
 #include "mmrel/txn/reclaim.h"
-#include "mmrel/txn/registry.h"
 #include "mmrel/txn/row_lock.h"
+#include "mmrel/txn/stored_keys.h"
+#include "mmrel/txn/xact_status.h"
 
 extern "C" {
 #include "access/relation.h"
@@ -17,15 +19,16 @@ namespace mmrel {
 namespace {
 
 struct PendingFree {
-  Ending ending;
-  // Subtransactions are numbered as they start, so those inside one have higher numbers.
+  XactEnd when;
+  // Subtransactions are numbered as they start, so nested ones have higher numbers than their
+  // parent.
   SubTransactionId scope;
   FileKey file;
   Oid index = InvalidOid;  // invalid for the whole table
   std::optional<IndexSerial> serial{};
   // If set, the table is not freed but returns to this file.
   std::optional<FileKey> moved_from{};
-  // If set, that is all that is freed.
+  // If set, only this key set is retired.
   KeySetId key_set = KeySetId::kNone;
 
   bool is_whole_table() const { return !OidIsValid(index) && key_set == KeySetId::kNone; }
@@ -52,7 +55,7 @@ Transaction& current_transaction() {
   return *transaction;
 }
 
-// The table must still be there.
+// The writer's table must not have been freed yet.
 void forget_writer(FileKey file) {
   Writer* writer = find_writer(file);
   if (writer == nullptr) return;
@@ -61,8 +64,10 @@ void forget_writer(FileKey file) {
   generation++;
 }
 
-// What is pending follows the table. Its writer has no records to lose.
+// Moves a temporary table and its pending frees to another file. The table's writer can be dropped,
+// because it has no log records.
 void rekey(FileKey from, FileKey to) {
+  assert(transaction != nullptr);
   rekey_table(from, to);
   forget_writer(from);
   for (PendingFree& pending : transaction->frees) {
@@ -70,14 +75,14 @@ void rekey(FileKey from, FileKey to) {
   }
 }
 
-void carry_out(const PendingFree& pending) {
+void apply_pending_free(const PendingFree& pending) {
   if (pending.moved_from) return rekey(pending.file, *pending.moved_from);
   if (pending.is_whole_table()) return discard_table(pending.file);
   Table* table = find_table(pending.file);
   if (table == nullptr) return;
-  if (pending.key_set != KeySetId::kNone) return table->retire_key_set(pending.key_set);
-  if (pending.serial) return table->drop_index(*pending.serial);
-  table->drop_built_indexes(pending.index);
+  if (pending.key_set != KeySetId::kNone) return retire_key_set(*table, pending.key_set);
+  if (pending.serial) return table->indexes.drop(*pending.serial);
+  table->indexes.drop_built(pending.index);
 }
 
 void flush_writers() {
@@ -86,12 +91,13 @@ void flush_writers() {
   for (const auto& [file, writer] : transaction->writers) writer->flush();
 }
 
-// No worker can reach them. By now none of this backend's scans has a pin that a sweep would meet.
+// The commit sweeps temporary tables, because no worker can access them. By now none of this
+// backend's scans holds a buffer pin that the sweep would wait for.
 void sweep_temporary_tables() {
   if (transaction == nullptr) return;
   for (const auto& [file, writer] : transaction->writers) {
     if (!file.is_temporary()) continue;
-    const Oid oid = writer->table().awaits_sweeper.exchange(InvalidOid);
+    const Oid oid = writer->table().workers.awaits_sweeper.exchange(InvalidOid);
     Relation relation = OidIsValid(oid) ? try_relation_open(oid, RowExclusiveLock) : nullptr;
     if (relation == nullptr) continue;
     PushActiveSnapshot(GetTransactionSnapshot());
@@ -103,19 +109,19 @@ void sweep_temporary_tables() {
 
 // Calls visit(file) for each file that goes away if the transaction ends this way.
 template <typename Visit>
-void for_each_file_lost_at(Ending ending, Visit visit) {
+void for_each_file_dropped_at(XactEnd when, Visit visit) {
   if (transaction == nullptr) return;
   for (const PendingFree& pending : transaction->frees) {
-    if (pending.ending == ending && pending.is_whole_table()) visit(pending.file);
+    if (pending.when == when && pending.is_whole_table()) visit(pending.file);
   }
 }
 
-void announce_loss(const FileKey& file) {
-  if (!file.is_temporary()) log_notice(News::kFileGone, file.locator());
+void announce_file_drop(const FileKey& file) {
+  if (!file.is_temporary()) log_notice(NoticeKind::kFileGone, file.locator());
 }
 
-void mark_lasting(const FileKey& file) {
-  if (Table* table = find_table(file)) table->lasting = !file.is_temporary();
+void mark_visible_to_all(const FileKey& file) {
+  if (Table* table = find_table(file)) table->is_visible_to_all = !file.is_temporary();
 }
 
 // The transaction's locks are still held, so nobody else uses what is freed.
@@ -125,23 +131,25 @@ void end_transaction(Applies applies) {
   if (transaction != nullptr) {
     for (const auto& [file, writer] : transaction->writers) writer->shared_locks.release();
     for (Vector<PendingFree>& frees = transaction->frees; !frees.empty(); frees.pop_back()) {
-      if (applies(frees.back())) carry_out(frees.back());
+      if (applies(frees.back())) apply_pending_free(frees.back());
     }
   }
   transaction = nullptr;
   generation++;
   past_last_flush = false;
-  forget_fates();
+  forget_xact_statuses();
 }
 
-void on_transaction(XactEvent event, void* /*argument*/) {
+}  // namespace
+
+void handle_transaction_event(XactEvent event) {
   switch (event) {
     case XACT_EVENT_PRE_PREPARE:
       if (transaction != nullptr) {
         for (const auto& [file, writer] : transaction->writers) log_row_locks(*writer);
       }
       flush_writers();
-      for_each_file_lost_at(Ending::kCommit, announce_loss);
+      for_each_file_dropped_at(XactEnd::kCommit, announce_file_drop);
       break;
     case XACT_EVENT_PRE_COMMIT:
       sweep_temporary_tables();
@@ -149,52 +157,44 @@ void on_transaction(XactEvent event, void* /*argument*/) {
     case XACT_EVENT_PARALLEL_PRE_COMMIT:
       flush_writers();
       // WAL for a file must not follow the commit record that drops it: redo would miss the pages.
-      for_each_file_lost_at(Ending::kCommit, doom_table);
-      for_each_file_lost_at(Ending::kCommit, announce_loss);
+      for_each_file_dropped_at(XactEnd::kCommit, mark_table_as_dropping);
+      for_each_file_dropped_at(XactEnd::kCommit, announce_file_drop);
       break;
     case XACT_EVENT_COMMIT:
     case XACT_EVENT_PARALLEL_COMMIT:
-      for_each_file_lost_at(Ending::kAbort, mark_lasting);
-      end_transaction([](const PendingFree& pending) { return pending.ending == Ending::kCommit; });
+      for_each_file_dropped_at(XactEnd::kAbort, mark_visible_to_all);
+      end_transaction([](const PendingFree& pending) { return pending.when == XactEnd::kCommit; });
       break;
     case XACT_EVENT_ABORT:
     case XACT_EVENT_PARALLEL_ABORT:
-      for_each_file_lost_at(Ending::kCommit, spare_table);
-      end_transaction([](const PendingFree& pending) { return pending.ending == Ending::kAbort; });
+      for_each_file_dropped_at(XactEnd::kCommit, unmark_table_as_dropping);
+      end_transaction([](const PendingFree& pending) { return pending.when == XactEnd::kAbort; });
       break;
     case XACT_EVENT_PREPARE:
-      // Another backend will end the transaction. Whatever survives that is loaded again.
+      // Another backend will end the transaction, so free memory for both outcomes. Whatever
+      // survives is loaded again.
       end_transaction(
           [](const PendingFree& pending) { return pending.key_set == KeySetId::kNone; });
       break;
   }
 }
 
-void on_subtransaction(SubXactEvent event, SubTransactionId scope, SubTransactionId /*parent*/,
-                       void* /*argument*/) {
-  if (event != SUBXACT_EVENT_ABORT_SUB) return;
+void handle_subtransaction_abort(SubTransactionId scope) {
   generation++;
   withdraw_request();
   if (transaction == nullptr) return;
   for (auto next = transaction->writers.begin(); next != transaction->writers.end();) {
     const auto [file, writer] = *next++;
     if (LogBuffer* records = writer->records()) records->discard_from(scope);
-    if (writer->made_in < scope) continue;
+    if (writer->created_in < scope) continue;
     forget_writer(file);
     writer->~Writer();
     pfree(writer);
   }
   Vector<PendingFree>& frees = transaction->frees;
   for (; !frees.empty() && frees.back().scope >= scope; frees.pop_back()) {
-    if (frees.back().ending == Ending::kAbort) carry_out(frees.back());
+    if (frees.back().when == XactEnd::kAbort) apply_pending_free(frees.back());
   }
-}
-
-}  // namespace
-
-void install_transaction_callbacks() {
-  RegisterXactCallback(on_transaction, nullptr);
-  RegisterSubXactCallback(on_subtransaction, nullptr);
 }
 
 uint64_t writer_generation() { return generation; }
@@ -202,7 +202,7 @@ uint64_t writer_generation() { return generation; }
 Writer& writer_for(Relation relation, Table& table) {
   if (Writer* writer = find_writer(table.key)) return *writer;
   warn_if_nearly_full(table.account);
-  table.start_writing(relation);
+  start_writing(relation, table);
   auto* writer = make_in<Writer>(TopTransactionContext, relation, table);
   current_transaction().writers.emplace(table.key, writer);
   return *writer;
@@ -221,19 +221,20 @@ void discard_table(const FileKey& file) {
   free_table(file);
 }
 
-void free_table_at(Ending ending, const FileKey& file) {
-  current_transaction().frees.push_back({ending, GetCurrentSubTransactionId(), file});
+void free_table_at(XactEnd when, const FileKey& file) {
+  current_transaction().frees.push_back({when, GetCurrentSubTransactionId(), file});
 }
 
-void free_index_at(Ending ending, const FileKey& file, Oid index,
+void free_index_at(XactEnd when, const FileKey& file, Oid index,
                    std::optional<IndexSerial> serial) {
-  current_transaction().frees.push_back(
-      {ending, GetCurrentSubTransactionId(), file, index, serial});
+  assert(OidIsValid(index));
+  current_transaction().frees.push_back({when, GetCurrentSubTransactionId(), file, index, serial});
 }
 
-void retire_key_set_at(Ending ending, const FileKey& file, KeySetId set) {
+void retire_key_set_at(XactEnd when, const FileKey& file, KeySetId set) {
+  assert(set != KeySetId::kNone);
   current_transaction().frees.push_back(
-      {.ending = ending, .scope = GetCurrentSubTransactionId(), .file = file, .key_set = set});
+      {.when = when, .scope = GetCurrentSubTransactionId(), .file = file, .key_set = set});
 }
 
 bool has_pending_frees(const FileKey& file) {
@@ -244,14 +245,14 @@ bool has_pending_frees(const FileKey& file) {
 bool has_dropped_index(const FileKey& file) {
   return transaction != nullptr &&
          std::ranges::any_of(transaction->frees, [&](const PendingFree& pending) {
-           return pending.ending == Ending::kCommit && pending.file == file &&
+           return pending.when == XactEnd::kCommit && pending.file == file &&
                   OidIsValid(pending.index) && !pending.serial;
          });
 }
 
 void move_temporary_table(const FileKey& from, const FileKey& to) {
   current_transaction().frees.push_back(
-      {Ending::kAbort, GetCurrentSubTransactionId(), from, InvalidOid, std::nullopt, from});
+      {XactEnd::kAbort, GetCurrentSubTransactionId(), from, InvalidOid, std::nullopt, from});
   rekey(from, to);
 }
 
@@ -266,7 +267,7 @@ void empty_table(const FileKey& file) {
   const FileKey old_file = *std::exchange(move->moved_from, std::nullopt);
   rekey(file, old_file);
   move->file = file;
-  free_table_at(Ending::kCommit, old_file);
+  free_table_at(XactEnd::kCommit, old_file);
 }
 
 }  // namespace mmrel

@@ -1,8 +1,9 @@
 // An update overwrites the row. It moves the row instead when it changes an indexed column, or
 // one that the row's layout lacks, or when all tags are in use. A delete is half of a move.
 #include "mmrel/pg/horizon.h"
+#include "mmrel/pg/test_points.h"
 #include "mmrel/txn/reclaim.h"
-#include "mmrel/txn/row_change.h"
+#include "mmrel/txn/versions.h"
 
 extern "C" {
 #include "access/tupdesc_details.h"
@@ -11,8 +12,9 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Whether the value is what a row that is older than its column reads there. Safe under a latch.
-bool is_implied(TupleDesc descriptor, size_t column, const Value& value) {
+// Whether the value is the column's "missing value", which rows from before ADD COLUMN read there.
+// Safe under a latch.
+bool is_missing_value(TupleDesc descriptor, size_t column, const Value& value) {
   const TupleConstr* constraints = descriptor->constr;
   const auto& shape = shape_of(descriptor, column);
   if (shape.attisdropped || constraints == nullptr || constraints->missing == nullptr ||
@@ -22,11 +24,11 @@ bool is_implied(TupleDesc descriptor, size_t column, const Value& value) {
   if (value.is_null()) return false;
 
   const Datum& datum = constraints->missing[column].am_value;
-  const void* implied = shape.attbyval ? static_cast<const void*>(&datum) : DatumGetPointer(datum);
-  if (shape.attlen > 0) return std::memcmp(implied, value.data, value.size) == 0;
-  return shape.attlen == -1 && VARATT_IS_COMPRESSED(implied) == VARATT_IS_COMPRESSED(value.data) &&
-         VARSIZE_ANY_EXHDR(implied) == VARSIZE_ANY_EXHDR(value.data) &&
-         std::memcmp(VARDATA_ANY(implied), VARDATA_ANY(value.data), VARSIZE_ANY_EXHDR(implied)) ==
+  const void* missing = shape.attbyval ? static_cast<const void*>(&datum) : DatumGetPointer(datum);
+  if (shape.attlen > 0) return std::memcmp(missing, value.data, value.size) == 0;
+  return shape.attlen == -1 && VARATT_IS_COMPRESSED(missing) == VARATT_IS_COMPRESSED(value.data) &&
+         VARSIZE_ANY_EXHDR(missing) == VARSIZE_ANY_EXHDR(value.data) &&
+         std::memcmp(VARDATA_ANY(missing), VARDATA_ANY(value.data), VARSIZE_ANY_EXHDR(missing)) ==
              0;
 }
 
@@ -37,6 +39,7 @@ class Difference {
       : descriptor_(descriptor), rules_(rules), values_(values) {}
 
   void find(const Row& row) {
+    assert(values_.size() <= kMaxColumns);
     count_ = 0;
     width_ = row.layout().column_count();
     needs_move_ = false;
@@ -44,7 +47,7 @@ class Difference {
     mode_ = LockMode::kNoKeyExclusive;
     for (size_t column = 0; column < values_.size(); column++) {
       const bool same = column < width_ ? row.holds(column, values_[column])
-                                        : is_implied(descriptor_, column, values_[column]);
+                                        : is_missing_value(descriptor_, column, values_[column]);
       if (same) continue;
       changes_[count_++] = {static_cast<uint16_t>(column), values_[column]};
       needs_move_ = needs_move_ || column >= width_ || rules_.indexed.test(column);
@@ -86,9 +89,9 @@ class Difference {
   LockMode mode_ = LockMode::kNoKeyExclusive;
 };
 
-// A standby keeps the versions since the last horizon that it has heard of. If it hears of the
-// latest after this many updates of a row, and after each once the row has few tags left, they fit
-// its tags.
+// A standby keeps a row's versions since the last horizon that was announced. So that it never runs
+// out of tags, the horizon is announced after this many updates of a row, and after every update
+// once the row has few tags left.
 constexpr size_t kTagsBetweenNotices = kVersionTags / 4;
 
 // The part of an update that runs under the latch.
@@ -96,9 +99,13 @@ class Replacement {
  public:
   enum class Result : uint8_t { kOverwritten, kEnded, kNoTag, kNoMemory };
 
+  static bool needs_retry(Result result) {
+    return result == Result::kNoTag || result == Result::kNoMemory;
+  }
+
   Replacement(const Difference& difference, Stamp stamp) : difference_(difference), stamp_(stamp) {}
 
-  // Lets the next attempt make room for a tag, or else move the row.
+  // Lets the next attempt prune the row to free a tag, and move the row if that frees none.
   void set_horizon(Xid horizon) { horizon_ = horizon; }
 
   Result attempt(Row& row) {
@@ -110,8 +117,8 @@ class Replacement {
       if (!row.update(difference_.changes(), stamp_)) return Result::kNoMemory;
       row.newest_undo()->replaced_exclusively = exclusive;
       tag = row.header().tag();
-      wears_tags = static_cast<size_t>(tag) % kTagsBetweenNotices == 0 ||
-                   row.header().undo_count >= kVersionTags - kTagsBetweenNotices;
+      needs_prune_notice = static_cast<size_t>(tag) % kTagsBetweenNotices == 0 ||
+                           row.header().undo_count >= kVersionTags - kTagsBetweenNotices;
       return Result::kOverwritten;
     }
     if (!difference_.needs_move() && !horizon_) return Result::kNoTag;
@@ -120,7 +127,7 @@ class Replacement {
   }
 
   VersionTag tag{};
-  bool wears_tags = false;
+  bool needs_prune_notice = false;
   EndCause cause = EndCause::kMoved;
 
  private:
@@ -129,14 +136,15 @@ class Replacement {
   std::optional<Xid> horizon_;
 };
 
-// Whoever locked the old row before this moment finds the lock on the new one; whoever comes later
-// follows the link. False if memory is full.
+// Points the old row at the new one, and copies its locks, in one step. So earlier locks hold on
+// the new row too, and later lockers follow the forward pointer. False if memory is full.
 bool link_move(Segment& rows, RowId from, RowId to) {
   Partition& source = rows.partition(from.partition);
   Partition& target = rows.partition(to.partition);
   const PartitionPairGuard guards(source, target);
   Row old_row(guards.of(source), from.slot);
   Row new_row(guards.of(target), to.slot);
+  assert(old_row.end() != nullptr);
   old_row.end()->set_forward(to);
   return new_row.copy_locks(old_row);
 }
@@ -150,12 +158,13 @@ TM_Result fail_too_new(const Target& target, TM_FailureData& failure) {
 
 }  // namespace
 
-TM_Result update_row(Relation relation, Writer& writer, const Target& target, Values values,
-                     Update& update, TM_FailureData& failure) {
+TM_Result replace_version(Relation relation, Writer& writer, const Target& target, Values values,
+                          Update& update, TM_FailureData& failure) {
   Table& table = writer.table();
   const Stamp stamp = {GetCurrentTransactionId(), target.command};
+  assert(writer.rules.layout != nullptr && values.size() == writer.rules.layout->column_count());
   const RowId id = target.version.row;
-  Claim claim(relation, writer, {target.command, target.wait_policy, XLTW_Update}, failure);
+  LockRequest request(relation, writer, {target.command, target.wait_policy, XLTW_Update}, failure);
   Difference difference(RelationGetDescr(relation), writer.rules, values);
   Replacement replacement(difference, stamp);
 
@@ -163,36 +172,38 @@ TM_Result update_row(Relation relation, Writer& writer, const Target& target, Va
   Replacement::Result attempt = kOverwritten;
   const auto mode_of = [&](const Row& row) {
     difference.find(row);
-    claim.expect_move(difference.needs_move() || !row.has_spare_tag());
+    request.expect_move(difference.needs_move() || !row.has_spare_tag());
     return difference.mode();
   };
   const auto replace = [&](Row& row) {
     if (!target.too_new) attempt = replacement.attempt(row);
   };
 
-  Shortage shortage;
+  MemoryRetry retry;
   TM_Result result = TM_Ok;
-  while ((result = claim.run(target.version, mode_of, replace)) == TM_Ok && attempt >= kNoTag) {
+  while ((result = request.run(target.version, mode_of, replace)) == TM_Ok &&
+         Replacement::needs_retry(attempt)) {
     if (attempt == kNoTag) {
       const Xid horizon = horizon_of(relation);
-      table.note_pruned(horizon);
+      table.standbys.note_pruned(horizon);
       replacement.set_horizon(horizon);
     }
-    if (attempt == kNoMemory) shortage.relieve(relation, table);
+    if (attempt == kNoMemory) retry.reclaim_or_fail(relation, table);
   }
-  claim.leave_queue();
+  request.leave_queue();
   update.mode = difference.mode();
   if (result != TM_Ok) return result;
   if (target.too_new) return fail_too_new(target, failure);
 
-  if (replacement.wears_tags) table.announce(News::kPruned);
+  if (replacement.needs_prune_notice) table.standbys.announce(NoticeKind::kPruned);
   update.moved = attempt == kEnded;
   update.changes_summary = difference.changes_summary();
   update.version = {id, replacement.tag};
   if (update.moved) {
     uint16_t columns[kMaxColumns];
     update.version = {
-        insert_moved_row(relation, writer, values, stamp, id, difference.kept_large(columns))};
+        insert_moved_version(relation, writer, values, stamp, id, difference.kept_large(columns))};
+    reach(TestPoint::kRowMoved);
     if (!link_move(table.rows, id, update.version.row)) fail_out_of_memory(relation);
   }
   if (LogBuffer* records = writer.records()) {
@@ -206,15 +217,15 @@ TM_Result update_row(Relation relation, Writer& writer, const Target& target, Va
   return TM_Ok;
 }
 
-TM_Result delete_row(Relation relation, Writer& writer, const Target& target, EndCause cause,
-                     TM_FailureData& failure) {
+TM_Result end_version(Relation relation, Writer& writer, const Target& target, EndCause cause,
+                      TM_FailureData& failure) {
   const Stamp stamp = {GetCurrentTransactionId(), target.command};
-  Claim claim(relation, writer, {target.command, target.wait_policy, XLTW_Delete}, failure);
+  LockRequest request(relation, writer, {target.command, target.wait_policy, XLTW_Delete}, failure);
   bool ended = false;
-  const TM_Result result = claim.run(
+  const TM_Result result = request.run(
       target.version, [](const Row& /*row*/) { return LockMode::kExclusive; },
       [&](Row& row) { ended = !target.too_new && row.add_end(stamp, cause) != nullptr; });
-  claim.leave_queue();
+  request.leave_queue();
   if (result != TM_Ok) return result;
   if (target.too_new) return fail_too_new(target, failure);
   if (!ended) fail_out_of_memory(relation);

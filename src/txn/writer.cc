@@ -4,8 +4,8 @@
 #include "mmrel/pg/settings.h"
 #include "mmrel/pg/tid.h"
 #include "mmrel/recovery/pass.h"
+#include "mmrel/table/processor_latch.h"
 #include "mmrel/txn/reclaim.h"
-#include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
 
 namespace mmrel {
@@ -16,18 +16,19 @@ constexpr size_t kChangesBetweenReclaims = 256;
 
 // A writer sorts the log itself when it is this many times too long, and has been for a while.
 constexpr size_t kOverdueBacklog = 3;
-constexpr Seconds kPatience = 2;
+constexpr Seconds kGracePeriod = 2;
 
 bool is_processor_behind(const Backlog& backlog) {
   const size_t unsorted = backlog.log_bytes;
   if (unsorted < backlog.worth_sorting()) return false;
   return !settings().recovery_processor || (unsorted >= kOverdueBacklog * backlog.worth_sorting() &&
-                                            seconds_now() >= backlog.neglected_since + kPatience);
+                                            seconds_now() >= backlog.pass_due_since + kGracePeriod);
 }
 
 void help_processor(Relation relation, const TableFile& file, Table& table) {
   const Backlog& backlog = table.backlog;
-  if (!is_processor_behind(backlog) || !table.lasting || backlog.is_blocked(RecentXmin)) return;
+  if (!is_processor_behind(backlog) || !table.is_visible_to_all || backlog.is_blocked(RecentXmin))
+    return;
   const Xid horizon = horizon_of(relation);
   if (backlog.is_blocked(horizon)) return;
   table.sort_gate.hold_if_free([&] {
@@ -53,11 +54,12 @@ Writer::Writer(Relation relation, Table& table)
       file_(TableFile::of(relation)),
       logged_(!RelationUsesLocalBuffers(relation)),
       records_(memory_in(TopTransactionContext)) {
-  // A rollback may have brought back a file from before some of the partitions.
+  // A rollback may have brought back a file that is too short for the partitions added since.
   if (!logged_) cover_temporary_partitions(RelationGetSmgr(relation), table.rows.partition_count());
 }
 
 Author Writer::author(Xid xid, BatchKind kind) {
+  assert(kind != BatchKind::kTransactional || TransactionIdIsValid(xid));
   if (kind == BatchKind::kTransactional &&
       (!TransactionIdIsValid(newest_xid_) || precedes(newest_xid_, xid))) {
     newest_xid_ = xid;
@@ -66,9 +68,10 @@ Author Writer::author(Xid xid, BatchKind kind) {
 }
 
 void Writer::finish_change(Relation relation) {
+  assert(!lock_order::holds_latch());
   flush_if_due();
   if (changes_++ % kChangesBetweenReclaims != 0) return;
-  // A transaction that changes this much can afford to clear up after the ones before it.
+  // A transaction that changes this much can afford to prune everything that earlier ones left.
   if (changes_ > 1) {
     prune_due(relation, table_);
   } else {
@@ -90,7 +93,7 @@ void Writer::log_open(Relation relation, PartitionId partition, const Layout& la
   if (!logged_)
     return cover_temporary_partitions(RelationGetSmgr(relation), index_of(partition) + 1);
   cover_partitions(file_, table_, index_of(partition) + 1);
-  // After a rewrite, records of the partition's earlier rows may still be waiting here.
+  // After a rewrite, records of the partition's earlier rows may still be in this writer's buffer.
   flush();
   LogBuffer record(memory_in(CurrentMemoryContext));
   record.add_open({InvalidTransactionId, BatchKind::kFrozen, 0}, partition, layout);

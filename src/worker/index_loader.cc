@@ -1,16 +1,16 @@
-// The worker that finishes the work on an index which statements have begun: building it after a
-// restart, merging its saved order, and catching up on a standby.
+#include "mmrel/worker/index_loader.h"
+
 #include "mmrel/access/attach.h"
+#include "mmrel/access/index/catch_up.h"
 #include "mmrel/access/index/entries_lock.h"
 #include "mmrel/access/order/restore.h"
-#include "mmrel/replication/catch_up.h"
-#include "mmrel/worker/processor.h"
+#include "mmrel/worker/scheduler.h"
 
 namespace mmrel {
 
 namespace {
 
-// After a merge that has got nowhere, for want of a lock for instance.
+// The pause after a merge that made no progress, for example because a lock was not available.
 constexpr Seconds kPauseBetweenMerges = 2;
 
 void finish_index(Relation /*relation*/, Relation index) {
@@ -18,14 +18,14 @@ void finish_index(Relation /*relation*/, Relation index) {
   act_as_index_loader();
   TableIndex& shared = attach_index(index);
   catch_up(index, shared);
-  if (is_ready_to_merge(shared)) make_whole(index, shared);
+  if (is_ready_to_merge(shared)) finish_loading(index, shared);
 }
 
 }  // namespace
 
 Oid claim_index_load(Table& table) {
-  Oid claimed = table.awaits_index_loader.exchange(InvalidOid);
-  table.for_each_index([&](TableIndex& index) {
+  Oid claimed = table.workers.awaits_index_loader.exchange(InvalidOid);
+  table.indexes.for_each([&](TableIndex& index) {
     if (OidIsValid(claimed) || !index.built || index.next_merge_at > seconds_now() ||
         !is_ready_to_merge(index)) {
       return;
@@ -37,7 +37,7 @@ Oid claim_index_load(Table& table) {
 }
 
 extern "C" PGDLLEXPORT void mmrel_run_index_loader(Datum argument) {
-  Rota::run(argument, [](Oid index) { with_index_if_unlocked(index, finish_index); });
+  WorkerScheduler::run(argument, [](Oid index) { with_index_if_unlocked(index, finish_index); });
 }
 
 }  // namespace mmrel

@@ -5,15 +5,21 @@
 #include "mmrel/recovery/open.h"
 #include "mmrel/recovery/pass.h"
 #include "mmrel/recovery/requests.h"
-#include "mmrel/txn/registry.h"
+#include "mmrel/table/processor_latch.h"
+#include "mmrel/table/registry.h"
 #include "mmrel/txn/stored_keys.h"
+#include "mmrel/worker/background_worker.h"
+#include "mmrel/worker/discovery.h"
+#include "mmrel/worker/index_loader.h"
+#include "mmrel/worker/saver.h"
+#include "mmrel/worker/scheduler.h"
+#include "mmrel/worker/sweeper.h"
 
 extern "C" {
 #include "catalog/pg_database.h"
 #include "postmaster/interrupt.h"
 #include "storage/latch.h"
 #include "storage/procarray.h"
-#include "tcop/tcopprot.h"
 }
 
 namespace mmrel {
@@ -23,8 +29,8 @@ constexpr int kNapMilliseconds = 1000;
 constexpr Seconds kPauseAfterError = 10;
 constexpr size_t kPartitionsPerStep = 128;
 
-// Calls step(table), which returns whether it got anywhere, unless the table or its database is
-// going away.
+// Calls step(table) in a transaction, unless the table or its database is going away. Returns the
+// step's result, which says whether it made progress.
 bool work_on(const FileKey& key, bool (*step)(Table&)) {
   Table* table = pin_table(key);
   if (table == nullptr) return false;
@@ -38,42 +44,48 @@ bool work_on(const FileKey& key, bool (*step)(Table&)) {
   };
   on_failure(
       [&] {
-        if (!try_in_transaction(locked_work)) table->retry_at = seconds_now() + kPauseAfterError;
+        if (!try_in_transaction(locked_work))
+          table->workers.retry_at = seconds_now() + kPauseAfterError;
       },
       [&] { unpin_table(*table); });
   unpin_table(*table);
   return progressed;
 }
 
-// The horizon is that of all databases. Where it lags, writers and VACUUM sort with their own.
+// This uses the horizon of all databases. If that lags, writers and VACUUM sort the log with their
+// own database's horizon.
 bool sort_step(Table& table) {
+  assert(table.pins > 0);
   const Xid horizon = GetOldestNonRemovableTransactionId(nullptr);
   if (table.backlog.is_blocked(horizon) && !table.backlog.has_checkpoints_left) return false;
   bool progressed = false;
   table.sort_gate.hold_if_free(
       [&] { progressed = run_pass(table.file, table, horizon, Checkpoints::kDue); });
-  table.backlog.neglected_since = seconds_now();
+  table.backlog.pass_due_since = seconds_now();
   return progressed;
 }
 
-// What is left below a limit is for the tables that statements ask for.
+// Preloading stops short of a memory limit, to leave room for the tables that statements ask for.
 bool has_room_for(Table& table, size_t bytes) {
-  constexpr double kShareOfPreloads = 0.875;
-  const Allowance allowance = table.account.tightest(bytes);
-  if (allowance.share_used(bytes) < kShareOfPreloads) return true;
-  if (!std::exchange(table.is_known_not_to_fit, true)) {
-    warn_of_unloaded(NameStr(table.file.table_name), allowance);
+  constexpr double kMaxPreloadShare = 0.875;
+  const LimitUsage limit_usage = table.account.tightest_limit(bytes);
+  if (limit_usage.share_used(bytes) < kMaxPreloadShare) return true;
+  if (!std::exchange(table.workers.is_known_not_to_fit, true)) {
+    warn_too_large_to_load(NameStr(table.file.table_name), limit_usage);
   }
   return false;
 }
 
-// A log that is too long to leave the partitions absent is sorted first, unless a statement waits.
+// If the unsorted log is too long for the partitions to stay absent, it is sorted first, unless a
+// statement is waiting for the table.
 bool open_step(Table& table) {
+  assert(table.pins > 0);
   const Xid horizon = GetOldestNonRemovableTransactionId(nullptr);
   const Backlog& backlog = table.backlog;
-  if (!RecoveryInProgress() && (table.openness == Openness::kClosed || table.mirror != nullptr)) {
+  if (!RecoveryInProgress() &&
+      (table.open_state == OpenState::kClosed || table.mirror != nullptr)) {
     table.sort_gate.hold([&] { open_file(table.file, table); });
-  } else if (!table.demand.is_wanted.exchange(false) && backlog.log_bytes > backlog.pass_limit() &&
+  } else if (!table.loading.is_wanted.exchange(false) && backlog.log_bytes > backlog.pass_limit() &&
              !backlog.is_blocked(horizon)) {
     return sort_step(table);
   } else {
@@ -83,17 +95,20 @@ bool open_step(Table& table) {
 }
 
 bool drop_step(Table& table) {
+  assert(!RecoveryInProgress() && table.pins > 0);
   drop_retired_key_sets(table.file, table);
   return true;
 }
 
-// Whoever has the gate serves the requests.
+// Serves requests, and loads up to kOthers other partitions. If another process holds the load
+// gate, that process serves the requests instead.
 template <size_t kOthers>
 bool recover_step(Table& table) {
-  const size_t absent = std::min<size_t>(table.demand.partitions, kPartitionsPerStep);
+  assert(table.pins > 0);
+  const size_t absent = std::min<size_t>(table.loading.partitions, kPartitionsPerStep);
   bool progressed = false;
   if (!has_room_for(table, absent * kFrameSize)) return false;
-  table.demand.load_gate.hold_if_free([&] {
+  table.loading.load_gate.hold_if_free([&] {
     load_step(table.file, table, kOthers);
     progressed = true;
   });
@@ -101,54 +116,53 @@ bool recover_step(Table& table) {
   return progressed;
 }
 
-struct Needs {
+struct DueSteps {
   bool opening = false;
   bool sorting = false;
   bool dropping = false;
   bool serving = false;
   size_t absent = 0;
-  double heat = 0;  // for each absent partition
+  double heat = 0;  // per absent partition
 };
 
-Needs needs_of(const FileKey& key) {
-  Needs needs;
+DueSteps due_steps_of(const FileKey& key) {
+  DueSteps due;
   Table* table = pin_table(key);
-  if (table == nullptr) return needs;
-  if (table->retry_at <= seconds_now()) {
+  if (table == nullptr) return due;
+  if (table->workers.retry_at <= seconds_now()) {
     const bool writes = !RecoveryInProgress();
     const bool is_open =
-        table->openness == Openness::kRows && (table->mirror == nullptr || !writes);
-    const size_t absent = is_open ? table->demand.partitions.load() : 0;
-    const bool loads = !table->demand.only_on_request;
-    needs.opening = !is_open && ((loads && writes) || table->demand.is_wanted);
-    needs.sorting = is_open && writes && is_pass_due(*table);
-    needs.dropping = is_open && writes && has_retired_key_sets(*table);
-    needs.serving = absent > 0 && count_requests(*table) > 0;
-    needs.absent = loads ? absent : 0;
-    needs.heat =
-        static_cast<double>(table->demand.heat + 1) / static_cast<double>(needs.absent + 1);
+        table->open_state == OpenState::kRows && (table->mirror == nullptr || !writes);
+    const size_t absent = is_open ? table->loading.partitions.load() : 0;
+    const bool loads = !table->loading.only_on_request;
+    due.opening = !is_open && ((loads && writes) || table->loading.is_wanted);
+    due.sorting = is_open && writes && is_pass_due(*table);
+    due.dropping = is_open && writes && has_retired_key_sets(*table);
+    due.serving = absent > 0 && count_requests(*table) > 0;
+    due.absent = loads ? absent : 0;
+    due.heat = static_cast<double>(table->loading.heat + 1) / static_cast<double>(due.absent + 1);
   }
   unpin_table(*table);
-  return needs;
+  return due;
 }
 
-// A step for each table, except that of the large ones only the hottest is loaded further. So no
-// small table waits for a large one.
+// Runs the due steps of each table. Of the tables with many absent partitions, only the hottest is
+// loaded further, so that no small table waits for a large one.
 bool run_round() {
   std::optional<FileKey> hottest;
-  double most_heat = 0;
+  double max_heat = 0;
   bool progressed = false;
   for (std::optional<FileKey> key; (key = next_table(key));) {
     CHECK_FOR_INTERRUPTS();
-    const Needs needs = needs_of(*key);
-    if (needs.opening) progressed |= work_on(*key, open_step);
-    if (needs.dropping) progressed |= work_on(*key, drop_step);
-    if (needs.sorting) progressed |= work_on(*key, sort_step);
-    if (needs.serving) progressed |= work_on(*key, recover_step<0>);
-    if (needs.absent > kPartitionsPerStep) {
-      if (needs.heat > most_heat) hottest = key;
-      most_heat = std::max(most_heat, needs.heat);
-    } else if (needs.absent > 0) {
+    const DueSteps due = due_steps_of(*key);
+    if (due.opening) progressed |= work_on(*key, open_step);
+    if (due.dropping) progressed |= work_on(*key, drop_step);
+    if (due.sorting) progressed |= work_on(*key, sort_step);
+    if (due.serving) progressed |= work_on(*key, recover_step<0>);
+    if (due.absent > kPartitionsPerStep) {
+      if (due.heat > max_heat) hottest = key;
+      max_heat = std::max(max_heat, due.heat);
+    } else if (due.absent > 0) {
       progressed |= work_on(*key, recover_step<kPartitionsPerStep>);
     }
   }
@@ -156,69 +170,11 @@ bool run_round() {
   return progressed;
 }
 
-BackgroundWorker describe_worker(const char* name, const char* function) {
-  BackgroundWorker worker = {};
-  worker.bgw_flags = BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION;
-  worker.bgw_start_time = BgWorkerStart_ConsistentState;
-  worker.bgw_restart_time = BGW_NEVER_RESTART;
-  strlcpy(worker.bgw_library_name, "mmrel", sizeof worker.bgw_library_name);
-  strlcpy(worker.bgw_function_name, function, sizeof worker.bgw_function_name);
-  strlcpy(worker.bgw_name, name, sizeof worker.bgw_name);
-  strlcpy(worker.bgw_type, name, sizeof worker.bgw_type);
-  return worker;
-}
-
 }  // namespace
-
-bool Errand::is_running() {
-  pid_t pid = 0;
-  if (handle_ != nullptr && GetBackgroundWorkerPid(handle_, &pid) == BGWH_STOPPED) {
-    pfree(std::exchange(handle_, nullptr));
-  }
-  return handle_ != nullptr;
-}
-
-bool Errand::start(const char* name, const char* function, Datum argument) {
-  BackgroundWorker worker = describe_worker(name, function);
-  worker.bgw_main_arg = argument;
-  worker.bgw_notify_pid = MyProcPid;
-  return RegisterDynamicBackgroundWorker(&worker, &handle_);
-}
-
-// Defaults that are meant for clients would make a worker wait for them, or cut it short.
-void start_worker(Oid database) {
-  pqsignal(SIGHUP, SignalHandlerForConfigReload);
-  pqsignal(SIGTERM, die);
-  BackgroundWorkerUnblockSignals();
-  BackgroundWorkerInitializeConnectionByOid(database, InvalidOid, 0);
-  SetConfigOption("default_transaction_isolation", "read committed", PGC_SUSET, PGC_S_OVERRIDE);
-  if (MMREL_SINCE_17) SetConfigOption("transaction_timeout", "0", PGC_SUSET, PGC_S_OVERRIDE);
-}
-
-// The server's look-ups of xids rely on a snapshot having been taken.
-bool try_in_transaction(Work work) {
-  MemoryContext outer = CurrentMemoryContext;
-  volatile bool succeeded = true;
-  StartTransactionCommand();
-  PG_TRY();
-  PushActiveSnapshot(GetTransactionSnapshot());
-  work();
-  PopActiveSnapshot();
-  CommitTransactionCommand();
-  PG_CATCH();
-  HOLD_INTERRUPTS();
-  EmitErrorReport();
-  AbortCurrentTransaction();
-  FlushErrorState();
-  RESUME_INTERRUPTS();
-  succeeded = false;
-  PG_END_TRY();
-  MemoryContextSwitchTo(outer);
-  return succeeded;
-}
 
 // pg_upgrade replaces the files under a running server.
 void install_recovery_processor() {
+  assert(process_shared_preload_libraries_in_progress);
   if (IsBinaryUpgrade) return;
   BackgroundWorker worker = describe_worker("mmrel recovery processor", "mmrel_run_processor");
   worker.bgw_restart_time = 1;
@@ -226,14 +182,14 @@ void install_recovery_processor() {
 }
 
 extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
-  start_worker(InvalidOid);
+  initialize_worker(InvalidOid);
   set_processor_latch(MyLatch);
   before_shmem_exit([](int /*code*/, Datum /*argument*/) { set_processor_latch(nullptr); }, 0);
 
-  Rota sweeps("mmrel sweeper", "mmrel_run_sweeper", claim_sweep);
-  Rota saves("mmrel order saver", "mmrel_run_saver", claim_save);
-  Rota loads("mmrel index loader", "mmrel_run_index_loader", claim_index_load);
-  for (Survey survey;;) {
+  WorkerScheduler sweeps("mmrel sweeper", "mmrel_run_sweeper", claim_sweep);
+  WorkerScheduler saves("mmrel order saver", "mmrel_run_saver", claim_save);
+  WorkerScheduler loads("mmrel index loader", "mmrel_run_index_loader", claim_index_load);
+  for (TableDiscovery discovery;;) {
     ResetLatch(MyLatch);
     CHECK_FOR_INTERRUPTS();
     if (ConfigReloadPending) {
@@ -243,7 +199,7 @@ extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
     if (settings().recovery_processor) {
       loads.advance();
       if (!RecoveryInProgress()) {
-        survey.advance();
+        discovery.advance();
         sweeps.advance();
         saves.advance();
       }

@@ -1,7 +1,9 @@
+#include "mmrel/worker/sweeper.h"
+
 #include "mmrel/access/table/method.h"
+#include "mmrel/table/registry.h"
 #include "mmrel/txn/reclaim.h"
-#include "mmrel/txn/registry.h"
-#include "mmrel/worker/processor.h"
+#include "mmrel/worker/scheduler.h"
 
 extern "C" {
 #include "access/relation.h"
@@ -10,29 +12,30 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Writers ask again at once if a sweep gets nowhere, under a long VACUUM for instance.
-constexpr long kMicrosecondsOfRest = 100000;
+// The worker pauses before it exits, because writers ask again at once after a sweep that made no
+// progress, for example during a long VACUUM.
+constexpr long kPauseMicroseconds = 100000;
 
 void sweep_if_unlocked(Oid oid) {
   if (!ConditionalLockRelationOid(oid, ShareUpdateExclusiveLock)) return;
   Relation relation = try_relation_open(oid, NoLock);
   if (relation == nullptr) return;
   Table* table = is_mmrel(relation) ? find_table(FileKey::of(relation)) : nullptr;
-  if (table != nullptr && table->openness == Openness::kRows) {
+  if (table != nullptr && table->open_state == OpenState::kRows) {
     prune_due(relation, *table);
     sweep(relation, *table);
-    table->awaits_sweeper = InvalidOid;
+    table->workers.awaits_sweeper = InvalidOid;
   }
   relation_close(relation, NoLock);
 }
 
 }  // namespace
 
-Oid claim_sweep(Table& table) { return table.awaits_sweeper.exchange(InvalidOid); }
+Oid claim_sweep(Table& table) { return table.workers.awaits_sweeper.exchange(InvalidOid); }
 
 extern "C" PGDLLEXPORT void mmrel_run_sweeper(Datum argument) {
-  Rota::run(argument, sweep_if_unlocked);
-  pg_usleep(kMicrosecondsOfRest);
+  WorkerScheduler::run(argument, sweep_if_unlocked);
+  pg_usleep(kPauseMicroseconds);
 }
 
 }  // namespace mmrel

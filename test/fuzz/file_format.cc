@@ -1,11 +1,12 @@
 // Feeds arbitrary bytes to the readers of a table's file. A reader may refuse them. What it accepts
-// must be sound, and must mean the same by every way that leads to memory.
+// must be consistent, and must give the same rows whether it is replayed from a log, bins or
+// images.
 #include <cstdio>
 
 #include "input.h"
 #include "mmrel/log/checkpoint_policy.h"
+#include "mmrel/log/load_plans.h"
 #include "mmrel/log/order.h"
-#include "mmrel/log/recipes.h"
 #include "mmrel/log/replay.h"
 #include "plain_rows.h"
 
@@ -16,9 +17,9 @@ using test::current_rows;
 using test::kHeapMemory;
 using test::kMegabyte;
 
-void require(bool holds, const char* promise) {
+void require(bool holds, const char* property) {
   if (holds) return;
-  (void)std::fprintf(stderr, "broken promise: %s\n", promise);
+  (void)std::fprintf(stderr, "violated: %s\n", property);
   std::abort();
 }
 
@@ -28,9 +29,9 @@ Account& account() {
   return *instance;
 }
 
-// A table in the making. Whatever happens to it, it must stay sound.
+// A table being loaded. It must pass verification at the end, whatever the input.
 struct Recovered {
-  // So that the keys in a bin, which has no declarations, count.
+  // A bin declares no key sets, so declare one here. Otherwise its key records would be ignored.
   Recovered() {
     constexpr Width kKeyWidths[] = {Width::kVariable, Width{2}};
     rows.declare_key_set({KeySetId{1}, kKeyWidths});
@@ -60,18 +61,19 @@ void read_heads(Bytes bytes) {
 void use_directory(const Directory& directory, const Sorter* sorter) {
   const CheckpointPolicy policy(directory, {1000, 100, false}, kFilePages, 8000);
   const CheckpointPolicy request(directory, {1000, 100, true}, kFilePages, 8000);
-  Recipes* recipes = Recipes::create(account(), directory, sorter);
-  require(recipes != nullptr && recipes->size() == directory.size(), "each entry has a recipe");
+  LoadPlans* load_plans = LoadPlans::create(account(), directory, sorter);
+  require(load_plans != nullptr && load_plans->size() == directory.size(),
+          "each entry has a recipe");
   for (size_t id = 0; id < directory.size(); id++) {
     const DirectoryEntry& entry = directory[id];
     require(!policy.cause_for(entry, 0) || request.cause_for(entry, 0),
             "a request does all that is due");
-    require((*recipes)[id].extents.size() == entry.extents.size(), "a recipe has every extent");
-    for (const Extent& extent : (*recipes)[id].extents) {
+    require((*load_plans)[id].extents.size() == entry.extents.size(), "a recipe has every extent");
+    for (const Extent& extent : (*load_plans)[id].extents) {
       require(static_cast<size_t>(extent.page) < kFilePages, "an extent lies in the file");
     }
   }
-  account().release(recipes);
+  account().release(load_plans);
 }
 
 void read_directory(Bytes bytes) {
@@ -91,7 +93,7 @@ void read_directory(Bytes bytes) {
 // The first byte says how many entries the block has.
 void read_order(Bytes bytes) {
   if (bytes.empty()) return;
-  std::vector<OrderEntry> entries(1 + static_cast<size_t>(bytes[0]) % kEntriesOfBlock);
+  std::vector<OrderEntry> entries(1 + static_cast<size_t>(bytes[0]) % kEntriesPerBlock);
   if (!decode_block(bytes.subspan(1), 0, entries)) return;
   Vector<std::byte> stream(kHeapMemory);
   encode_order(entries, stream);
@@ -142,7 +144,7 @@ void read_log(Bytes log) {
   Sorter sorter(0, 0, outcomes, kHeapMemory);
   if (sorter.add_page(log)) return;
   Directory directory(kHeapMemory);
-  directory.count_in(sorter, 1);
+  directory.add_sorted(sorter, 1);
   use_directory(directory, &sorter);
 
   Recovered sorted;

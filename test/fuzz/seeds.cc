@@ -87,7 +87,7 @@ void save_log_and_what_it_sorts_into(test::Random& random, const Layout& layout)
   save(Reader::kBin, sorter.find(0)->bin.bytes());
 
   Directory directory(test::kHeapMemory);
-  directory.count_in(sorter, 1000);
+  directory.add_sorted(sorter, 1000);
   for (size_t count = random.below(16); count > 0; count--) {
     DirectoryEntry& entry = directory[random.below(directory.size())];
     const auto size = static_cast<uint16_t>(random.below(8000));

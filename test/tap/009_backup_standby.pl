@@ -5,6 +5,7 @@ use warnings;
 
 use MmrelTest qw(crash fails_with on_both start_node twins_match);
 use PostgreSQL::Test::Cluster;
+use PostgreSQL::Test::Utils;
 use Test::More;
 
 my $primary = start_node(
@@ -91,5 +92,18 @@ is($past->safe_psql('postgres', 'SELECT count(*) FROM in_memory.item'), 8000,
     'recovery to a point in time');
 twins_match($past, 'the recovered server');
 $past->stop;
+
+# A single-user server replays the archive as a hot standby would, but has no startup process.
+my $alone = PostgreSQL::Test::Cluster->new('alone');
+$alone->init_from_backup($primary, 'base', has_restoring => 1, standby => 0);
+$alone->append_conf('postgresql.conf', $_)
+    for 'recovery_target_timeline = current', 'archive_mode = off';
+
+# 18 cannot do that with hot_standby on, with or without mmrel, so only 15 is asked to.
+$alone->append_conf('postgresql.conf', 'hot_standby = off') if $alone->pg_version >= 16;
+my $answer = q{};
+run_log([ 'postgres', '--single', '-D', $alone->data_dir, 'postgres' ],
+    '<', \"SELECT count(*) FROM in_memory.item\n", '>', \$answer);
+like($answer, qr/= "12000"/, 'recovery from the archive in single-user mode');
 
 done_testing();

@@ -21,6 +21,7 @@ if (sql(q{SELECT count(*) > 0 FROM pg_collation WHERE collname = 'sv-x-icu'}) eq
     $types{swedish} = 'varchar(40) COLLATE "sv-x-icu"';
     $types{padded} = 'char(20) COLLATE caseless';
 }
+note 'skip the server has no ICU' if !$types{swedish};
 $types{builtin} = 'text COLLATE pg_c_utf8' if sql('SHOW server_version_num') >= 170_000;
 plan skip_all => 'the server has neither citext nor ICU' if !%types;
 

@@ -3,12 +3,17 @@
 use strict;
 use warnings;
 
+use Carp      qw(croak);
+use Fcntl     qw(LOCK_EX);
 use MmrelTest qw(crash memory_used start_node);
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
 my $MEGABYTE = 1024 * 1024;
 
+# Runs on several servers at once take turns, since each would count on the same free memory.
+open my $meminfo, '<', '/proc/meminfo' or croak "meminfo: $!";    ## no critic (RequireBriefOpen)
+flock $meminfo, LOCK_EX or croak "meminfo: $!";
 my ($free_kilobytes) = slurp_file('/proc/meminfo') =~ /^MemAvailable:\s+(\d+)/m;
 plan skip_all => 'it needs 5 GB of free memory' if $free_kilobytes < 5 * $MEGABYTE;
 

@@ -120,6 +120,28 @@ sql(q{CREATE OR REPLACE FUNCTION drift(int) RETURNS numeric IMMUTABLE LANGUAGE s
 is(sql('ALTER TABLE drifting SET ACCESS METHOD mmrel; SELECT i FROM drifting ORDER BY drift(i) LIMIT 1'),
     1000, 'and the order is put right');
 
+# The sort of CLUSTER calls a function, which rewrites another table.
+sql(<<~'SQL');
+    CREATE TABLE inner_table USING mmrel AS SELECT generate_series(1, 10) i;
+    CREATE FUNCTION rewrite_inner() RETURNS void LANGUAGE plpgsql AS $$
+    BEGIN
+      ALTER TABLE public.inner_table SET ACCESS METHOD heap;
+      ALTER TABLE public.inner_table SET ACCESS METHOD mmrel;
+    END $$;
+    CREATE FUNCTION backwards(i int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$
+    BEGIN
+      IF i = 500 THEN PERFORM public.rewrite_inner(); END IF;
+      RETURN -i;
+    END $$;
+    CREATE TABLE outer_table (i int PRIMARY KEY) USING mmrel;
+    INSERT INTO outer_table SELECT generate_series(1, 1000);
+    CREATE INDEX outer_backwards ON outer_table USING btree (backwards(i))
+    SQL
+is( sql(<<~'SQL'), '1000|500500', 'a rewrite amid the copy of another');
+    CLUSTER outer_table USING outer_backwards;
+    SELECT count(*), sum(i) FROM outer_table WHERE i > 0
+    SQL
+
 crash($node);
 twins_match($node, 'after a crash');
 

@@ -65,7 +65,9 @@ if ($node->safe_psql('postgres', q{SELECT current_setting('output_plugin_librari
     $node->restart;
 }
 my @plugins = grep { !$node->psql('postgres', "LOAD '$_'") } sort keys %READERS;
-note "the installed plugins are @plugins";
+for my $plugin (sort keys %READERS) {
+    note "skip $plugin is not installed" if !grep { $_ eq $plugin } @plugins;
+}
 
 # Each twin has a database, so that even the names are the same.
 my %streams;

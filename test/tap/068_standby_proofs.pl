@@ -109,7 +109,7 @@ both(<<~'SQL');
 catch_up_all();
 answers_match($standby, $LOOKUPS, 'it follows changes to absent partitions');
 
-# The pages that its recipes named are used again, and so are those of the orders.
+# The pages that its load plans named are used again, and so are those of the orders.
 for (1 .. 3) {
     both('UPDATE cold SET id = id + 1000 WHERE id >= 50000');
     run(q{SELECT mmrel.checkpoint('in_memory.cold')});

@@ -43,7 +43,7 @@ TEST_F(CopyRecordTest, TheDirectoryCountsNoLossOfTheImage) {
   move(kOld, kNew);
   append_all(buffer_);
   Directory directory(kHeapMemory);
-  directory.count_in(sort(), 1);
+  directory.add_sorted(sort(), 1);
   EXPECT_EQ(directory[0].rows, 1U);
   EXPECT_EQ(directory[0].changes, 3U);
   EXPECT_EQ(directory[0].ends, 0U);
@@ -70,7 +70,8 @@ TEST_F(CopyRecordTest, EachRowWithALargeValueIsLeftASpareSlot) {
   const size_t rows = partition.used_count();
   EXPECT_EQ(rows, kMaxSlots / 2);
   while (const std::optional<SlotId> slot = partition.choose_spare_slot(guard)) {
-    ASSERT_TRUE(Row(guard, *slot).fill(values_of(cells), {}, Certainty::kFrozen, Urgency::kGrowth));
+    ASSERT_TRUE(
+        Row(guard, *slot).fill(values_of(cells), {}, CommitState::kFrozen, Urgency::kGrowth));
   }
   EXPECT_EQ(partition.used_count(), 2 * rows);
 }

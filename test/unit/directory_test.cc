@@ -1,9 +1,9 @@
-// The directory, and what is derived from it: the checkpoint policy and the recipes.
+// The directory, and what is derived from it: the checkpoint policy and the load plans.
 #include "mmrel/log/directory.h"
 
 #include "log_support.h"
 #include "mmrel/log/checkpoint_policy.h"
-#include "mmrel/log/recipes.h"
+#include "mmrel/log/load_plans.h"
 
 namespace mmrel::test {
 namespace {
@@ -16,7 +16,7 @@ class DirectoryTest : public TextLogTest {
 
   // A directory of these entries, and no key sets.
   static Page entries(std::initializer_list<uint64_t> numbers) {
-    Page bytes(1 + numbers.size() * kLongestVarint);
+    Page bytes(1 + numbers.size() * kMaxVarintSize);
     std::byte* end = put_varint(bytes.data(), 0);
     for (const uint64_t number : numbers) end = put_varint(end, number);
     bytes.resize(end - bytes.data());
@@ -94,13 +94,13 @@ TEST_F(DirectoryTest, CountsInEachPassAndKeepsTheAgeOfTheFirst) {
   insert(by(10), 0, "a");
   insert(by(10), 1, "b");
   buffer_.add_open(kAlways, PartitionId{2}, text_);
-  directory_.count_in(sort(), 500);
+  directory_.add_sorted(sort(), 500);
   const uint64_t sorted = sequence_;
   update(by(11), 0, "c");
   buffer_.add_end(by(11), row(1), EndCause::kDeleted, {});
-  directory_.count_in(sort(sorted), 600);
+  directory_.add_sorted(sort(sorted), 600);
 
-  // The opening has done away with the image of partition 0.
+  // The open record has made the image of partition 0 obsolete.
   EXPECT_EQ(encoded(directory_), entries({0, 0, 1, 4, 1, 500, 2, 0,  //
                                           0, 0, 0, 0, 0, 0,   0, 0,  //
                                           0, 0, 0, 0, 0, 500, 0, 0}));
@@ -113,19 +113,19 @@ TEST_F(DirectoryTest, RecipesHoldCopiesOfExtentsAndOfUnsortedRecords) {
   add_image(3, 50);
   insert(by(10), 100, "unsorted");
   const Sorter sorter = sort(sorted);
-  directory_.count_in(sorter, 1);
-  const Recipes* recipes = Recipes::create(account_, directory_, &sorter);
-  const Recipes* without_log = Recipes::create(account_, directory_, nullptr);
+  directory_.add_sorted(sorter, 1);
+  const LoadPlans* load_plans = LoadPlans::create(account_, directory_, &sorter);
+  const LoadPlans* without_log = LoadPlans::create(account_, directory_, nullptr);
   directory_[1].extents[2] = {};
 
-  ASSERT_EQ(recipes->size(), 2U);
-  EXPECT_EQ((*recipes)[0].extents.size(), 2U);
-  EXPECT_EQ((*recipes)[0].rows, 101U);
-  EXPECT_EQ(page_of((*recipes)[0].unsorted), page_of(sorter.find(0)->bin.bytes()));
-  EXPECT_NE((*recipes)[0].unsorted.data(), sorter.find(0)->bin.bytes().data());
-  ASSERT_EQ((*recipes)[1].extents.size(), 3U);
-  EXPECT_EQ((*recipes)[1].extents[2].page, PageNumber{5});
-  EXPECT_TRUE((*recipes)[1].unsorted.empty());
+  ASSERT_EQ(load_plans->size(), 2U);
+  EXPECT_EQ((*load_plans)[0].extents.size(), 2U);
+  EXPECT_EQ((*load_plans)[0].rows, 101U);
+  EXPECT_EQ(page_of((*load_plans)[0].unsorted), page_of(sorter.find(0)->bin.bytes()));
+  EXPECT_NE((*load_plans)[0].unsorted.data(), sorter.find(0)->bin.bytes().data());
+  ASSERT_EQ((*load_plans)[1].extents.size(), 3U);
+  EXPECT_EQ((*load_plans)[1].extents[2].page, PageNumber{5});
+  EXPECT_TRUE((*load_plans)[1].unsorted.empty());
   EXPECT_TRUE((*without_log)[0].unsorted.empty());
 }
 

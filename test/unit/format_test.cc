@@ -187,7 +187,7 @@ TEST_F(FormatTest, TheOrderOfVersionTwo) {
                      "08 03 01 02"    // codes rise by 4, and by 0, 1 and 0 times 8 more
                      "03 00 03 d801"  // rows by -2, and by 0, 3 and 7 more
                      "1000000000000000 0000000000000000"));
-  EXPECT_EQ((std::vector{offsetof(OrderRoot, circumstances), offsetof(OrderRoot, entries),
+  EXPECT_EQ((std::vector{offsetof(OrderRoot, environment_hash), offsetof(OrderRoot, entries),
                          offsetof(OrderRoot, size), offsetof(OrderRoot, first_page),
                          offsetof(OrderRoot, chained_entries), offsetof(OrderRoot, pivot)}),
             (std::vector<size_t>{8, 16, 24, 32, 36, 42}));
@@ -207,7 +207,7 @@ TEST_F(FormatTest, ThePiecesOfVersionOne) {
   EXPECT_TRUE(row_holds(Row(guard, SlotId{0}), {"xyz"}));
 }
 
-// Writers fill partitions to the brim, so a larger slot would make their files unreadable.
+// Writers fill partitions completely, so a larger slot would make existing files unreadable.
 TEST_F(FormatTest, TheSlotsOfVersionOne) {
   EXPECT_EQ(kFrameSize, 32768U);
   EXPECT_EQ(layout_of(std::vector{Width{4}, Width{2}, Width{1}}).slot_size(), 24U);
@@ -239,7 +239,7 @@ TEST_F(FormatTest, APageMustMatchItsRoot) {
 TEST_F(FormatTest, VarintsOfEveryLengthComeBackUnlessCutShort) {
   for (int bits = 0; bits <= 64; bits++) {
     const uint64_t value = bits == 0 ? 0 : UINT64_MAX >> (64 - bits);
-    std::byte bytes[kLongestVarint];
+    std::byte bytes[kMaxVarintSize];
     const Bytes written(bytes, put_varint(bytes, value));
     EXPECT_EQ(written.size(), varint_size(value));
     EXPECT_EQ(ByteReader(written).varint(), value);

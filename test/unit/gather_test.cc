@@ -15,14 +15,14 @@ class GatherTest : public ArenaTest {
 
   ~GatherTest() override { scratch_.release(); }
 
-  // The string follows from the number, and is as long as that says.
+  // The number determines the string and its length.
   static Cells cells_of(int32_t number) {
     return {std::string(reinterpret_cast<const char*>(&number), 4),
             number % 5 == 0 ? Cell() : Cell(std::string(std::abs(number) % 3000, 'a'))};
   }
 
-  void add(int32_t number, Xid xid, Certainty certainty) {
-    ASSERT_TRUE(add_row(PartitionGuard(partition_), cells_of(number), xid, certainty));
+  void add(int32_t number, Xid xid, CommitState commit_state) {
+    ASSERT_TRUE(add_row(PartitionGuard(partition_), cells_of(number), xid, commit_state));
   }
 
   void update(size_t slot, int32_t number) {
@@ -49,12 +49,12 @@ class GatherTest : public ArenaTest {
 };
 
 TEST_F(GatherTest, OnlyPlainRowsAreTakenWithoutAsking) {
-  add(1, 3, Certainty::kFrozen);
-  add(2, kSeen, Certainty::kUnknown);
-  add(3, 8, Certainty::kCommitted);
-  add(4, 3, Certainty::kFrozen);
-  add(6, 3, Certainty::kFrozen);
-  add(7, 3, Certainty::kFrozen);
+  add(1, 3, CommitState::kFrozen);
+  add(2, kSeen, CommitState::kUnknown);
+  add(3, 8, CommitState::kCommitted);
+  add(4, 3, CommitState::kFrozen);
+  add(6, 3, CommitState::kFrozen);
+  add(7, 3, CommitState::kFrozen);
   update(5, 8);
   {
     const PartitionGuard guard(partition_);
@@ -76,7 +76,7 @@ TEST_F(GatherTest, OnlyPlainRowsAreTakenWithoutAsking) {
 }
 
 TEST_F(GatherTest, ReadsNewestVersionsAndMissesOthers) {
-  for (const int32_t number : {-3, 10, 101, 2999, 4}) add(number, kSeen, Certainty::kUnknown);
+  for (const int32_t number : {-3, 10, 101, 2999, 4}) add(number, kSeen, CommitState::kUnknown);
   update(4, 6);
   const Handle pointers[] = {pointer(0), pointer(1), kNullRow,     pointer(2),
                              pointer(3), pointer(4), pointer(4, 1)};
@@ -98,9 +98,9 @@ TEST_F(GatherTest, ReadsNewestVersionsAndMissesOthers) {
   EXPECT_TRUE(!column_.has_nulls && column_.values[0] == 42 && column_.values[1] == 42);
 }
 
-// The tag of a version is its number, so a value of another version shows.
+// Each version's value matches its tag, so a value from another version is detected.
 TEST_F(GatherTest, NeverGivesAnotherVersionUnderAWriter) {
-  add(0, kSeen, Certainty::kUnknown);
+  add(0, kSeen, CommitState::kUnknown);
   const std::jthread writer([this](const std::stop_token& stop) {
     for (int32_t number = 1; !stop.stop_requested(); number++) {
       update(0, number);

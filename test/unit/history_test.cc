@@ -16,7 +16,7 @@ class HistoryTest : public ArenaTest {
 
   Segment segment_{account_};
   Partition& partition_ = open_partition(segment_, std::vector{Width{1}});
-  SlotId slot_ = *add_row(PartitionGuard(partition_), {"a"}, 10, Certainty::kFrozen);
+  SlotId slot_ = *add_row(PartitionGuard(partition_), {"a"}, 10, CommitState::kFrozen);
 };
 
 TEST_F(HistoryTest, ListsTheVersionsNewestFirst) {
@@ -26,7 +26,7 @@ TEST_F(HistoryTest, ListsTheVersionsNewestFirst) {
   for (size_t age = 0; age < 3; age++) {
     EXPECT_EQ(history[age].stamp.xid, 12 - age);
     EXPECT_EQ(history[age].stamp.command, 2 - age);
-    EXPECT_EQ(history[age].certainty, age == 2 ? Certainty::kFrozen : Certainty::kUnknown);
+    EXPECT_EQ(history[age].commit_state, age == 2 ? CommitState::kFrozen : CommitState::kUnknown);
     EXPECT_EQ(history.tag(age), static_cast<VersionTag>(2 - age));
     EXPECT_EQ(history.age_of(history.tag(age)), age);
   }
@@ -60,7 +60,7 @@ TEST_F(HistoryTest, TellsOfTheEndTheLatestLockAndASpeculation) {
   EXPECT_EQ(moving.locker, 12U);
   ASSERT_TRUE(moving.end);
   EXPECT_EQ(moving.end->stamp.xid, 13U);
-  EXPECT_EQ(moving.end->certainty, Certainty::kUnknown);
+  EXPECT_EQ(moving.end->commit_state, CommitState::kUnknown);
   EXPECT_EQ(moving.forward, std::nullopt);
 
   with_row([&](Row& row) {
@@ -69,7 +69,7 @@ TEST_F(HistoryTest, TellsOfTheEndTheLatestLockAndASpeculation) {
   });
   const History moved(partition_, slot_);
   EXPECT_EQ(moved.forward, target);
-  EXPECT_EQ(moved.end->certainty, Certainty::kCommitted);
+  EXPECT_EQ(moved.end->commit_state, CommitState::kCommitted);
 }
 
 TEST_F(HistoryTest, ADeadOrMissingRowHasNoVersions) {

@@ -22,7 +22,7 @@ struct Roles {
   std::function<void(Random&)> read;
 };
 
-// Returns what the writers added, apart from the passing items.
+// Returns the items that the writers added, except for those that are erased again.
 Items race(const Roles& roles) {
   std::atomic<uint64_t> writing = kRacingWriters;
   Items added[kRacingWriters];
@@ -74,7 +74,7 @@ INSTANTIATE_TEST_SUITE_P(Shifts, TTreeRaceTest, ::testing::Values(0U, 7U, 40U));
 TEST_P(TTreeRaceTest, ReadersSeeEveryLastingKeyWhileNodesSplitAndMerge) {
   constexpr uint64_t kKeys = 4000;
   Model model;
-  // Those from kKeys on keep the tree large enough to have a guide.
+  // The keys from kKeys on keep the tree large enough to have a guide.
   for (uint64_t key = 0; key < 2 * kKeys; key += key < kKeys ? 20 : 2) {
     model.emplace(key, 0);
     ASSERT_EQ(tree_.add({key}), Insertion::kDone);

@@ -39,7 +39,7 @@ inline Item item_of(FieldRef ref) {
   return {bits % kAboveAll, (bits >> kKeyBits) - 1};
 }
 
-// Those with keys in [from, to).
+// The items with keys in [from, to).
 inline Items items_of(const Model& model, uint64_t from = 0, uint64_t to = kAboveAll) {
   Items items;
   for (auto at = model.lower_bound(from); at != model.end() && at->first < to; ++at) {
@@ -91,8 +91,8 @@ class KeyProbe final : public Probe {
 // Like a multimap, it keeps equal keys in the order of their insertion.
 class ItemTree : public TTree {
  public:
-  ItemTree(Account& account, unsigned shift, Handover handover = {})
-      : TTree(account, handover), shift_(shift) {}
+  ItemTree(Account& account, unsigned shift, KeyMoveCallback key_move_callback = {})
+      : TTree(account, key_move_callback), shift_(shift) {}
 
   Entry entry_of(Item item) const { return {item.key >> shift_, ref_of(item)}; }
 
@@ -153,7 +153,7 @@ class ItemTree : public TTree {
     }
   }
 
-  // The same, read from the far end.
+  // The same items, read backwards.
   std::optional<Items> scan_left(uint64_t from, uint64_t to) const {
     Items items;
     KeyProbe stop(from, shift_);

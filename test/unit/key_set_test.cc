@@ -70,7 +70,7 @@ TEST_F(KeySetTest, KeysFollowTheirRowsThroughTheLogABinAndAnImage) {
 
   const Sorter sorter = sort();
   Directory directory(kHeapMemory);
-  directory.count_in(sorter, 1);
+  directory.add_sorted(sorter, 1);
   Bin image(kHeapMemory);
   write_image(segment_.partition({}), image, kHeapMemory);
   for (const Bytes stored : {sorter.find(0)->bin.bytes(), image.bytes()}) {
@@ -92,7 +92,7 @@ TEST_F(KeySetTest, ADroppedSetLeavesTheDirectoryAndTakesNoMoreKeys) {
   EXPECT_EQ(keys_in(segment_, kMembersOnly), Keys());
 
   Directory directory(kHeapMemory);
-  directory.count_in(sort(), 1);
+  directory.add_sorted(sort(), 1);
   ASSERT_EQ(directory.key_sets().size(), 1U);
   EXPECT_EQ(directory.key_sets()[0].id, kWithKeys);
 }
@@ -108,7 +108,7 @@ TEST_F(KeySetTest, ARetiredSetKeepsItsKeysForAsLongAsItIsHeld) {
 
   const size_t with_keys = account_.bytes();
   const size_t of_set = set.bytes();
-  set.let_go();
+  set.release_hold();
   EXPECT_EQ(set.bytes(), 0U);
   EXPECT_LE(account_.bytes(), with_keys - of_set);
   EXPECT_FALSE(set.hold());

@@ -144,7 +144,7 @@ TEST_F(LinearHashTest, AResumedScanSeesEachLastingEntryOnce) {
   Items seen = table_.scan(1, [&](const Matches& matches) {
     add_copies(1, 5);
     add_each(100, 200);
-    // Among those that go is often the one that the scan resumes from.
+    // The erased entries often include the one that the scan resumes from.
     const uint64_t last = matches.count > 0 ? item_of(matches.refs().back()).serial : 0;
     erase_if([&](Item item) { return passing(item) && item.serial <= last + 20; });
   });

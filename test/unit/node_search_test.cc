@@ -14,7 +14,7 @@ void check_key(const uint64_t (&prefixes)[kNodeCapacity], uint64_t key) {
   const size_t below = std::ranges::lower_bound(prefixes, key) - prefixes;
   ASSERT_EQ(Search::count_below(prefixes, key), below);
   if (below == 0) return;
-  const size_t line = (below - 1) / kPrefixesOfLine * kPrefixesOfLine;
+  const size_t line = (below - 1) / kPrefixesPerLine * kPrefixesPerLine;
   ASSERT_EQ(line + Search::last_below(prefixes + line, key), below - 1);
 }
 

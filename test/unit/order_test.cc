@@ -11,13 +11,13 @@ using Order = std::vector<OrderEntry>;
 
 Order decoded(const Vector<std::byte>& stream, size_t size) {
   Order order(size);
-  const size_t blocks = (size + kEntriesOfBlock - 1) / kEntriesOfBlock;
+  const size_t blocks = (size + kEntriesPerBlock - 1) / kEntriesPerBlock;
   const Bytes bytes(stream.data(), stream.size());
   for (size_t block = 0; block < blocks; block++) {
     const auto fence = load_unaligned<Fence>(bytes.last((blocks - block) * sizeof(Fence)).data());
-    const auto rest = std::span(order).subspan(block * kEntriesOfBlock);
+    const auto rest = std::span(order).subspan(block * kEntriesPerBlock);
     EXPECT_TRUE(decode_block(bytes.subspan(fence.offset), fence.first_code,
-                             rest.first(std::min(rest.size(), kEntriesOfBlock))));
+                             rest.first(std::min(rest.size(), kEntriesPerBlock))));
   }
   return order;
 }
@@ -25,7 +25,7 @@ Order decoded(const Vector<std::byte>& stream, size_t size) {
 TEST(OrderTest, StepsOfEveryWidthComeBack) {
   Random random(1);
   for (int bits = 0; bits <= 64; bits++) {
-    Order order(random.below(3 * kEntriesOfBlock));
+    Order order(random.below(3 * kEntriesPerBlock));
     for (OrderEntry& entry : order) {
       const uint64_t code = bits == 0 ? 0 : random.next() >> (64 - bits);
       entry = {code << (64 - bits) / 2 % 32,

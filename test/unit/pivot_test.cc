@@ -9,7 +9,7 @@ namespace {
 
 Bytes bytes_in(const std::string& text) { return std::as_bytes(std::span(text)); }
 
-// Strings that part from a long one at every depth, in order.
+// Sorted strings that differ from one long string at every position.
 std::set<std::string> strings_around(const std::string& stem, const std::string& letters) {
   Random random(1);
   std::set<std::string> strings;
@@ -42,7 +42,7 @@ TEST_P(PivotTest, CodesNeverFallAsStringsRise) {
   }
 }
 
-// So the next column's code can follow it.
+// Exact codes must be prefix-free, so that the next column's code can follow them.
 TEST_P(PivotTest, NoOtherCodeBeginsWithAnExactOne) {
   std::optional<Code> last;
   size_t exact = 0;

@@ -49,7 +49,7 @@ inline constexpr Width kMixedWidths[] = {Width{4}, Width::kVariable, Width{8},
                                          Width{1}, Width{16},        Width::kVariable,
                                          Width{6}, Width{2},         Width::kVariable};
 
-// Strings come in the lengths of every place, and of the borders between places.
+// String lengths cover every StringRef::Place, and the boundaries between them.
 inline Cell random_cell(Random& random, Width width) {
   constexpr size_t kBorders[] = {0, 7, 8, 2048, 2049, 40000};
   if (random.one_in(6)) return std::nullopt;
@@ -107,7 +107,7 @@ struct PlainRow {
   bool operator==(const PlainRow&) const = default;
 };
 
-// By the number of the RowId.
+// Keyed by RowId::number().
 using PlainRows = std::map<uint64_t, PlainRow>;
 
 // The newest version of each row that has not ended.

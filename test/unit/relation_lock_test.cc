@@ -49,16 +49,16 @@ class RelationLockTest : public ArenaTest {
 TEST_F(RelationLockTest, StandsOnlyAgainstOthersWhoConflict) {
   ReadSet reads;
   EXPECT_FALSE(share(reads, 0, 5));
-  lock_.acquire(reads, RelationLock::Occasion::kFirstRow);
+  lock_.acquire(reads, RelationLock::AcquireReason::kFirstRow);
   ASSERT_TRUE(share(reads, 0, 5));
-  EXPECT_TRUE(lock_.stands_against(LockMode::kExclusive, nullptr));
-  EXPECT_FALSE(lock_.stands_against(LockMode::kExclusive, &reads));
-  EXPECT_FALSE(lock_.stands_against(LockMode::kNoKeyExclusive, nullptr));
+  EXPECT_TRUE(lock_.may_conflict_with(LockMode::kExclusive, nullptr));
+  EXPECT_FALSE(lock_.may_conflict_with(LockMode::kExclusive, &reads));
+  EXPECT_FALSE(lock_.may_conflict_with(LockMode::kNoKeyExclusive, nullptr));
   ASSERT_TRUE(share(reads, 1, 5, LockMode::kShare));
-  EXPECT_TRUE(lock_.stands_against(LockMode::kNoKeyExclusive, nullptr));
-  EXPECT_FALSE(lock_.stands_against(LockMode::kShare, nullptr));
+  EXPECT_TRUE(lock_.may_conflict_with(LockMode::kNoKeyExclusive, nullptr));
+  EXPECT_FALSE(lock_.may_conflict_with(LockMode::kShare, nullptr));
   lock_.release(reads);
-  EXPECT_FALSE(lock_.stands_against(LockMode::kExclusive, nullptr));
+  EXPECT_FALSE(lock_.may_conflict_with(LockMode::kExclusive, nullptr));
   EXPECT_EQ(row_locks(), Held{});
 }
 
@@ -66,8 +66,8 @@ TEST_F(RelationLockTest, DeEscalationPutsEachLockOnItsRowOnce) {
   std::mt19937 random(1);
   ReadSet reads;
   ReadSet own;
-  lock_.acquire(reads, RelationLock::Occasion::kFirstRow);
-  lock_.acquire(own, RelationLock::Occasion::kFirstRow);
+  lock_.acquire(reads, RelationLock::AcquireReason::kFirstRow);
+  lock_.acquire(own, RelationLock::AcquireReason::kFirstRow);
   std::set<Held::value_type> wanted;
   for (int step = 0; step < 5000; step++) {
     const auto& [slot, xid, mode] =
@@ -86,7 +86,7 @@ TEST_F(RelationLockTest, DeEscalationPutsEachLockOnItsRowOnce) {
 
 TEST_F(RelationLockTest, AFullMemoryRefusesTheRow) {
   ReadSet reads;
-  lock_.acquire(reads, RelationLock::Occasion::kFirstRow);
+  lock_.acquire(reads, RelationLock::AcquireReason::kFirstRow);
   exhaust_memory();
   size_t taken = 0;
   while (taken < kRows && share(reads, taken, 5)) taken++;
@@ -107,7 +107,8 @@ TEST_F(RelationLockTest, NoLockIsLostToAConcurrentDeEscalation) {
     });
     for (Xid xid = 5; xid < 25; xid++) {
       for (size_t slot = 0; slot < kRows; slot++) {
-        while (!share(reads, slot, xid)) lock_.acquire(reads, RelationLock::Occasion::kEscalation);
+        while (!share(reads, slot, xid))
+          lock_.acquire(reads, RelationLock::AcquireReason::kEscalation);
         granted.emplace(slot, xid, LockMode::kKeyShare);
         if (slot % 300 == 0) std::this_thread::yield();
       }

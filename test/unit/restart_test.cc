@@ -10,7 +10,7 @@ using RestartTest = LogTest;
 TEST_F(RestartTest, TheRecordsProveEveryEarlierXidOverThatIsNotRunning) {
   constexpr Xid kEnd = 1000;  // so that the xids wrap round
   std::vector<Xid> running;
-  for (Xid xid = kEnd - 2; running.size() < 3 * Restart::kMostRunning + 1; xid -= 3) {
+  for (Xid xid = kEnd - 2; running.size() < 3 * Restart::kMaxRunning + 1; xid -= 3) {
     running.push_back(xid);
   }
   buffer_.add_restart(kEnd, running);
@@ -31,7 +31,7 @@ TEST_F(RestartTest, TheRecordsProveEveryEarlierXidOverThatIsNotRunning) {
 
   const auto proofs = [&](Xid xid) {
     return std::ranges::count_if(restarts,
-                                 [&](const Restart& each) { return each.proves_over(xid); });
+                                 [&](const Restart& each) { return each.proves_ended(xid); });
   };
   for (Xid xid = kEnd - 5000; xid != kEnd; xid++) {
     ASSERT_EQ(proofs(xid), 1 - std::ranges::count(running, xid)) << xid;

@@ -10,7 +10,7 @@ class RowCopyTest : public ArenaTest {
   static constexpr Width kWidths[] = {Width::kVariable, Width{8}, Width::kVariable};
   static constexpr uint16_t kColumns[] = {0, 1, 2};
 
-  // Every cell follows from the number, so a mixture of two versions shows.
+  // The number determines every cell, so a mixture of two versions is detected.
   static Cells version(uint64_t number) {
     constexpr size_t kSizes[] = {3, 100, 1900, 5000, 40000};
     const auto letter = static_cast<char>(number);
@@ -60,16 +60,16 @@ class RowCopyTest : public ArenaTest {
 
 TEST_F(RowCopyTest, OnlyLiveRowsAreCopied) {
   const SlotId slot = add(1);
-  EXPECT_EQ(copy_newest(partition_, SlotId{1}, copy_), Glance::kNoRow);
-  ASSERT_EQ(copy_newest(partition_, slot, copy_), Glance::kCopied);
+  EXPECT_EQ(copy_newest(partition_, SlotId{1}, copy_), CopyOutcome::kNoRow);
+  ASSERT_EQ(copy_newest(partition_, slot, copy_), CopyOutcome::kCopied);
   ASSERT_TRUE(complete_copy(partition_, copy_));
   EXPECT_TRUE(copy_holds(copy_, version(1)));
   Row(PartitionGuard(partition_), slot).kill();
-  EXPECT_EQ(copy_newest(partition_, slot, copy_), Glance::kNoRow);
+  EXPECT_EQ(copy_newest(partition_, slot, copy_), CopyOutcome::kNoRow);
 }
 
 TEST_F(RowCopyTest, StringsCannotBeAddedAfterAWrite) {
-  ASSERT_EQ(copy_newest(partition_, add(1), copy_), Glance::kCopied);
+  ASSERT_EQ(copy_newest(partition_, add(1), copy_), CopyOutcome::kCopied);
   rewrite(2);
   EXPECT_FALSE(complete_copy(partition_, copy_));
 }
@@ -78,18 +78,18 @@ TEST_F(RowCopyTest, ASmallBufferLearnsTheSizeOrBorrows) {
   const SlotId slot = add(4);
   std::vector<std::byte> small(128);
   RowCopy copy{small};
-  ASSERT_EQ(copy_newest(partition_, slot, copy), Glance::kCopied);
+  ASSERT_EQ(copy_newest(partition_, slot, copy), CopyOutcome::kCopied);
   EXPECT_FALSE(complete_copy(partition_, copy));
   EXPECT_EQ(copy.size, partition_.layout()->slot_size() + 40000 + 8);
 
   copy.large_values = LargeValues::kBorrow;
-  ASSERT_EQ(copy_newest(partition_, slot, copy), Glance::kCopied);
+  ASSERT_EQ(copy_newest(partition_, slot, copy), CopyOutcome::kCopied);
   ASSERT_TRUE(complete_copy(partition_, copy));
   EXPECT_TRUE(copy.borrowed);
   EXPECT_TRUE(copy_holds(copy, version(4)));
 
   copy.buffer = copy.buffer.first(8);
-  EXPECT_EQ(copy_newest(partition_, slot, copy), Glance::kNeedsLatch);
+  EXPECT_EQ(copy_newest(partition_, slot, copy), CopyOutcome::kNeedsLatch);
 }
 
 TEST_F(RowCopyTest, FieldsOfADeadRowCanBeReadUntilItsSlotIsFreed) {
@@ -111,7 +111,7 @@ TEST_F(RowCopyTest, ACopyBesideAWriterIsOfOneVersion) {
   const SlotId slot = add(0);
   const std::jthread writer = start_writer();
   for (uint64_t number = 0, copies = 0; copies < 10000 || number < 10000;) {
-    if (copy_newest(partition_, slot, copy_) != Glance::kCopied) continue;
+    if (copy_newest(partition_, slot, copy_) != CopyOutcome::kCopied) continue;
     if (!complete_copy(partition_, copy_)) continue;
     number = load_unaligned<uint64_t>(buffer_.data() + copy_.layout->field(1).offset);
     ASSERT_TRUE(copy_holds(copy_, version(number))) << number;

@@ -180,7 +180,7 @@ TEST_F(RowTest, TagsRunOutBeforeTheyRepeat) {
 }
 
 TEST_F(RowTest, NotesComeAndGoAroundTheUndo) {
-  Row row(guard_, add_row(guard_, with_text(1), 7, Certainty::kFrozen).value());
+  Row row(guard_, add_row(guard_, with_text(1), 7, CommitState::kFrozen).value());
   EXPECT_EQ(partition_.next_pending(guard_, 0), kMaxSlots);
   row.add_lock(10, LockMode::kKeyShare);
   EXPECT_EQ(partition_.next_pending(guard_, 0), 0U);
@@ -203,7 +203,7 @@ TEST_F(RowTest, NotesComeAndGoAroundTheUndo) {
   EXPECT_EQ(row.end(), nullptr);
   row.revert();
   EXPECT_EQ(row.header().stamp.xid, 7U);
-  EXPECT_TRUE(row.header().certainty == Certainty::kFrozen);
+  EXPECT_TRUE(row.header().commit_state == CommitState::kFrozen);
   EXPECT_EQ(partition_.note_bytes(), 0U);
 }
 

@@ -5,7 +5,7 @@ namespace {
 
 class SorterTest : public TextLogTest {
  protected:
-  // What the bins of partition 0 from these passes say.
+  // The rows that result from replaying these passes' bins of partition 0.
   PlainRows rows_in(std::initializer_list<const Sorter*> passes) {
     Segment segment(account_);
     Replay replay(segment, Urgency::kWithinLimit, kHeapMemory);
@@ -92,7 +92,7 @@ TEST_F(SorterTest, AnAuthorRecordHasNoPlaceInTheLog) {
   EXPECT_STREQ(damage(), "A log record is malformed.");
 }
 
-// Each leap would be plausible alone, but together a few bytes would claim gigabytes.
+// Each jump in the partition number is plausible alone, but together they would allocate gigabytes.
 TEST_F(SorterTest, PartitionNumbersCannotRunAwayInLeaps) {
   for (uint32_t leap = 1; leap <= 3; leap++) {
     buffer_.add_open(kAlways, PartitionId{leap * 60'000}, text_);

@@ -89,11 +89,11 @@ inline Partition& open_partition(Segment& segment, std::span<const Width> widths
 
 // Nothing if the partition or the arena has no room.
 inline std::optional<SlotId> add_row(const PartitionGuard& guard, const Cells& cells, Xid xid = 1,
-                                     Certainty certainty = Certainty::kUnknown) {
+                                     CommitState commit_state = CommitState::kUnknown) {
   const std::vector<Value> values = values_of(cells);
   const std::optional<SlotId> slot = guard.partition().choose_slot(guard, values);
   const bool filled =
-      slot && Row(guard, *slot).fill(values, {xid, 0}, certainty, Urgency::kWithinLimit);
+      slot && Row(guard, *slot).fill(values, {xid, 0}, commit_state, Urgency::kWithinLimit);
   return filled ? slot : std::nullopt;
 }
 

@@ -145,16 +145,16 @@ TEST_P(TTreeTest, AGateInAnotherNodeNoticesAnInsertion) {
 
 // Plays the host's lock manager. A reader has locked each key, present or not, by locking the page
 // that an insertion of it would check. A handover copies the locks of one page to another.
-class HandoverTest : public ArenaTest {
+class KeyMoveCallbackTest : public ArenaTest {
  protected:
   static constexpr uint64_t kKeys = 3000;
 
   static void copy_locks(uint64_t context, LockPage from, LockPage to) {
-    auto& locks = std::bit_cast<HandoverTest*>(context)->locks_;
+    auto& locks = std::bit_cast<KeyMoveCallbackTest*>(context)->locks_;
     locks[to].insert(locks[from].begin(), locks[from].end());
   }
 
-  // Then it starts afresh, since old copies would soon cover everything.
+  // The locks are reset afterwards, since the copied ones would soon cover every page.
   void expect_each_key_still_locked() {
     std::map<LockPage, std::set<uint64_t>> fresh;
     for (uint64_t key = 0; key < kKeys; key++) {
@@ -172,7 +172,7 @@ class HandoverTest : public ArenaTest {
   Random random_{1};
 };
 
-TEST_F(HandoverTest, LocksFollowKeysThroughSplitsMergesAndErasures) {
+TEST_F(KeyMoveCallbackTest, LocksFollowKeysThroughSplitsMergesAndErasures) {
   for (uint64_t round = 0; round < 10; round++) {
     for (uint64_t serial = 0; serial < 1500; serial++) {
       ASSERT_EQ(tree_.add({random_.below(kKeys), serial}), Insertion::kDone);
@@ -194,7 +194,7 @@ TEST_F(HandoverTest, LocksFollowKeysThroughSplitsMergesAndErasures) {
   EXPECT_GT(locks_.size(), 3U);
 }
 
-TEST_F(HandoverTest, LocksFollowAscendingKeysAndTheLossOfEachNodesFirst) {
+TEST_F(KeyMoveCallbackTest, LocksFollowAscendingKeysAndTheLossOfEachNodesFirst) {
   for (uint64_t key = 0; key < kKeys; key += 2) ASSERT_EQ(tree_.add({key}), Insertion::kDone);
   expect_each_key_still_locked();
   EXPECT_GT(locks_.size(), 3U);

@@ -1,6 +1,6 @@
-// From the server's relations to mmrel's tables and indexes, loading them on first use.
+// Finds the mmrel table or index behind one of the server's relations, and loads it on first use.
 //
-// The answers are cached in the relation, and are good for as long as its lock is held.
+// The results are cached in the relation, and stay valid while its lock is held.
 #pragma once
 
 #include "mmrel/txn/writer.h"
@@ -8,25 +8,26 @@
 namespace mmrel {
 
 Table& table_of(Relation relation);
-// For locking rows.
+// Returns the transaction's writer, prepared only for locking rows.
 Writer& locker_of(Relation relation);
-// For deleting rows.
+// Returns the writer, prepared for deleting rows.
 Writer& deleter_of(Relation relation);
-// For inserting and updating rows. All indexes are loaded first, so that none is built from a row
-// whose uniqueness is yet to be checked.
+// Returns the writer, prepared for inserting and updating rows. All indexes are loaded first, so
+// that no index is built from a row whose uniqueness is yet to be checked.
 Writer& writer_of(Relation relation);
 
-// The index may be partial: some of its entries are then only in its saved order (order/restore.h).
+// The index may be partly loaded: some of its entries are then only in its saved order
+// (order/restore.h).
 TableIndex& attach_index(Relation index);
-// Makes the index whole, with all entries in memory, for which it loads the table.
+// Loads the index fully, so that all its entries are in memory. This also loads the table.
 RowIndex& entries_of(Relation index);
 
-// For when the index has been built anew.
+// Clears the relation's cached pointer to its entries, after the index has been rebuilt.
 void forget_entries(Relation index);
 
 // The columns of its table that an index depends on.
 ColumnSet columns_of(Relation index);
-// Those in its expressions and its predicate, numbered as the planner does.
+// The columns in the index's expressions and predicate, numbered as pull_varattnos does.
 Bitmapset* attributes_in_expressions(Relation index);
 
 }  // namespace mmrel

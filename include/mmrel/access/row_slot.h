@@ -1,5 +1,5 @@
-// The executor's slot for an mmrel row: a virtual slot that can also hold a copy of a version,
-// whose columns it reads as they are asked for.
+// The executor's slot for an mmrel row: a virtual slot that can also hold a copy of a version, and
+// extracts that version's columns on demand.
 #pragma once
 
 #include "mmrel/pg/tid.h"
@@ -17,7 +17,7 @@ class RowSlot {
     return *reinterpret_cast<RowSlot*>(slot);
   }
 
-  // Empties the slot. Copy a version into the buffer, and then call `show`.
+  // Empties the slot. To fill it, copy a version into the buffer and then call store_buffer.
   RowBuffer& clear() {
     TupleTableSlot& slot = base_.base;
     if (TTS_SHOULDFREE(&slot)) TTSOpsVirtual.clear(&slot);
@@ -30,14 +30,15 @@ class RowSlot {
 
   const RowBuffer& buffer() const { return buffer_; }
 
-  void show(Relation table) {
+  // Makes the version in the buffer the slot's contents.
+  void store_buffer(Relation table) {
     base_.base.tts_flags &= ~TTS_FLAG_EMPTY;
     has_copy_ = true;
     set_origin(&base_.base, table, buffer_.partition(), {buffer_.row(), buffer_.header().tag()},
                buffer_.header().stamp);
   }
 
-  // Says which version the values in a slot of any kind are, or have become.
+  // Records which version the values in a slot belong to. The slot may be of any kind.
   static void set_origin(TupleTableSlot* slot, Relation table, Partition& partition,
                          VersionId version, Stamp stamp) {
     store_tid(slot->tts_tid, version);
@@ -52,7 +53,7 @@ class RowSlot {
 
   void complete();
 
-  // Who replaced, ended or locked the version.
+  // The transaction that replaced, ended or locked the version.
   struct Successor {
     Stamp stamp;
     bool only_locks;

@@ -1,4 +1,4 @@
-// The recovery processor's work on one table, now and in full.
+// Does the recovery processor's work on one table at once and in full.
 #pragma once
 
 #include "mmrel/recovery/pass.h"

@@ -1,13 +1,13 @@
-// The argument of a function that works on a table.
+// Opening the table that an administrative function is given.
 #pragma once
 
 #include "mmrel/pg/versions.h"
 
 namespace mmrel {
 
-// Raises an error unless the user owns it and can reach it.
+// Raises an error unless the user owns the relation and this session can read it.
 Relation open_owned_relation(Oid oid, LOCKMODE mode);
-// It has to be an mmrel table too.
+// The same, and the relation must be an mmrel table.
 Relation open_owned_table(Oid oid, LOCKMODE mode);
 
 }  // namespace mmrel

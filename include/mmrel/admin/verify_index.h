@@ -5,7 +5,8 @@
 
 namespace mmrel {
 
-// The table has no writers. Raises an error at the first fault.
+// The caller holds a ShareLock on the table, to keep writers out. Raises an error at the first
+// fault.
 void verify_index(Relation relation, Relation index);
 
 }  // namespace mmrel

@@ -1,12 +1,13 @@
-// Tables as the views see them: for anyone, without an error, and without loading anything.
+// Access to a table for the monitoring views: it needs no privilege, raises no error, and loads
+// nothing.
 #pragma once
 
-#include "mmrel/txn/table.h"
+#include "mmrel/table/table.h"
 
 namespace mmrel {
 
-// Holds a lock on an mmrel table. Unlike most, this object may be alive across an error: the abort
-// does the destructor's work.
+// Holds a lock on an mmrel table. As an exception to the rule in pg/server.h, this object may be
+// alive across an error, because the abort does the destructor's work.
 class WatchedTable {
  public:
   explicit WatchedTable(Oid relation);
@@ -15,9 +16,9 @@ class WatchedTable {
   WatchedTable(const WatchedTable&) = delete;
   WatchedTable& operator=(const WatchedTable&) = delete;
 
-  // False for what is not an mmrel table, or no longer, and for another session's temporary table.
+  // False if the relation is gone, is not an mmrel table, or is another session's temporary table.
   bool exists() const { return relation_ != nullptr; }
-  // Null unless it exists and is registered.
+  // Null unless the table exists and is registered.
   Table* shared() const { return shared_; }
 
  private:

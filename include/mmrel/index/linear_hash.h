@@ -5,13 +5,15 @@
 // whether keys are equal is for the caller to find out. A chain's nodes hold several entries, and
 // its first node lies in the directory itself, so a search costs about one cache miss.
 //
-// A chain keeps only a few entries of one code. The rest are a *crowd*, which lives in a T Tree by
-// code and address and is marked in the chain. So a key with a million duplicates slows neither
-// its neighbours nor a split, and a scan of it can stop and go on. An entry never passes between a
-// chain and a crowd.
+// A chain keeps only a few entries of one code. The rest are the code's *crowd*: they live in a T
+// Tree ordered by code and address, and a mark in the chain says so. A key with a million
+// duplicates therefore slows neither other keys nor a split, and a scan of it can stop and resume.
+// An entry never moves between a chain and a crowd.
 //
 // Readers take no latch. Thread-safe, except for release_spares and the destructor.
 #pragma once
+
+#include <cassert>
 
 #include "mmrel/index/ttree.h"
 
@@ -25,10 +27,10 @@ struct Matches {
   std::span<const FieldRef> refs() const { return {found, count}; }
 
   HashCode code;
-  bool more;
+  bool more;  // whether the crowd may have further entries
   const Latch* latch;
   LatchVersion version;
-  TNode* node;  // null for those in the chain
+  TNode* node;  // the crowd's node, or null for entries of the chain
   size_t count;
   FieldRef found[kNodeCapacity];
 };
@@ -37,14 +39,17 @@ struct Matches {
 class BucketCount {
  public:
   BucketCount() = default;
-  explicit BucketCount(size_t count) : count_(count), mask_(std::bit_ceil(count) - 1) {}
+  explicit BucketCount(size_t count) : count_(count), mask_(std::bit_ceil(count) - 1) {
+    assert(count > 0 && count <= INT32_MAX);
+  }
 
   size_t value() const { return count_; }
   bool operator==(BucketCount other) const { return count_ == other.count_; }
 
-  // A code's low bits choose its bucket: one bit fewer, if that bucket has not been split off yet.
-  // The sign of a difference decides. A branch would often be mispredicted, and on x86 a comparison
-  // or a bit scan keeps part of a register, which makes a search wait for the one before it.
+  // A code's low bits choose its bucket, with one bit fewer if that bucket has not been split off
+  // yet. The sign of a difference selects the mask. A branch would often be mispredicted, and on
+  // x86 a comparison or a bit scan writes only part of a register, a false dependency that makes
+  // each search wait for the one before.
   size_t bucket_of(HashCode code) const {
     const uint32_t number = static_cast<uint32_t>(code) & mask_;
     return number & mask_ >> ((count_ - 1 - number) >> 31);
@@ -65,32 +70,35 @@ class LinearHash {
   // False if memory was so full that the table could not be made. Then it can only be destroyed.
   bool usable() const { return bucket_count() > 0 && crowds_.usable(); }
 
-  // The entries in the chain. If there are `more`, find_in_crowd gives those.
+  // Finds the code's entries in the chain. If matches.more is set, find_in_crowd gives the rest.
   void find(HashCode code, Matches& matches) const;
-  // The next ones after `last`, which an earlier call gave, or from the start. There may be none.
+  // Finds the crowd's next entries after `last`, from an earlier call, or its first. There may be
+  // none.
   void find_in_crowd(HashCode code, std::optional<FieldRef> last, Matches& matches) const;
   void prefetch(HashCode code) const;
 
-  // With `seen` from find, it is kStale if an entry of that code has been added since.
+  // If `seen` is the result of find, returns kStale if an entry of that code may have been added
+  // since.
   Insertion insert(HashCode code, FieldRef ref, Urgency urgency, const Matches* seen = nullptr);
-  // Grows ahead of this many insertions, as far as memory allows.
+  // Grows the directory to suit this many entries, as far as memory allows.
   void reserve(size_t entries, Urgency urgency);
 
   // Offers every entry that was there at the start to the filter, once. Then shrinks to fit.
   void erase_all(EntryFilter& filter);
-  // The same, but it does not shrink.
+  // Like erase_all, but does not shrink.
   void offer_all(EntryFilter& filter);
-  // Calls visit(code, ref), under latches, for at least the entries that stay meanwhile. It is
-  // defined with the nodes.
+  // Calls visit(code, ref), under latches, for at least the entries that are not erased meanwhile.
+  // Defined in linear_hash_node.h.
   template <typename Visit>
   void for_each(Visit visit);
-  // Offers the entries of one chain, and those around a node of Matches, which may be stale.
+  // Offers the filter the entries of the code's chain, and those around `node`, which is from a
+  // Matches and may be null or stale.
   void erase_near(HashCode code, TNode* node, EntryFilter& filter);
-  // Gives back the directory's memory that shrinking has left unused. No call that began before
-  // the last erase_all ended may still be running, nor may its Matches be asked if they are valid.
+  // Frees the directory's pages that shrinking has left unused. No call that began before the last
+  // erase_all ended may still be running, and valid() must not be called on its Matches.
   void release_spares();
 
-  // About as many as the chains hold.
+  // An estimate of the number of entries in chains, which leaves out the crowds.
   size_t chained_entries() const;
   size_t bucket_count() const { return buckets().value(); }
   size_t bytes() const { return bytes_.load(std::memory_order_relaxed) + crowds_.bytes(); }
@@ -102,8 +110,8 @@ class LinearHash {
   struct Node;
   class Appender;
 
-  // The directory is an array of pointers to pages of buckets. A reader may still hold an outgrown
-  // one, so each keeps the one before.
+  // The directory is an array of pointers to pages of buckets. A reader may still be using an array
+  // that has been replaced by a larger one, so each array keeps its predecessor allocated.
   struct Pages {
     Pages* outgrown;
     size_t capacity;
@@ -128,23 +136,23 @@ class LinearHash {
   void compact(Node& head, Keep keep);
   const char* verify_chain(size_t number) const;
 
-  // The caller holds the resize latch.
+  // These need the resize latch.
   bool split(Urgency urgency);
   bool merge();
   bool add_page(size_t first_bucket, Urgency urgency);
   void offer_latched(EntryFilter& filter);
 
-  // Chained through their links. False, with none taken, when memory is full.
+  // Allocates a list of `count` nodes. False, with none allocated, when memory is full.
   bool take_nodes(size_t count, Urgency urgency, Node*& nodes);
   void release_nodes(Node* nodes);
 
   Account& account_;
   std::atomic<Pages*> pages_{nullptr};
   std::atomic<uint64_t> buckets_{0};  // a BucketCount
-  // Every search reads the above, so what writers change stays off their cache line.
+  // Every search reads the members above, so those that writers change go on another cache line.
   std::byte padding_[64] = {};
 
-  Latch resize_latch_;
+  RankedLatch<LockRank::kHashResize> resize_latch_;
   size_t page_count_ = 0;
   std::atomic<size_t> sampled_entries_{0};
   std::atomic<size_t> bytes_{0};

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cassert>
 #include <mutex>
 #if defined(__SSE2__)
 #include <emmintrin.h>
@@ -11,16 +12,17 @@
 
 namespace mmrel {
 
-inline constexpr size_t kEntriesOfChainNode = 9;
-// What a chain keeps of one code.
-inline constexpr size_t kMostEqualCodes = 8;
+inline constexpr size_t kEntriesPerChainNode = 9;
+// The most entries of one code in a chain. Further ones go into the code's crowd.
+inline constexpr size_t kMaxEqualCodes = 8;
 
 // In a chain, this reference says that its code has a crowd.
 inline constexpr FieldRef kCrowdMark = std::bit_cast<FieldRef>(uint64_t{0});
 
 // Every node of a chain but the last is full. The first node's latch covers them all.
 struct LinearHash::Node {
-  // The high bits, since the codes of a chain share their low ones.
+  // The code's bit in `elsewhere`. It uses the high bits, since a chain's codes share their low
+  // ones.
   static uint32_t bit_of(HashCode code) {
     return uint32_t{1} << (static_cast<uint32_t>(code) >> 27);
   }
@@ -28,12 +30,15 @@ struct LinearHash::Node {
   bool may_be_elsewhere(HashCode code) const { return (racy_load(elsewhere) & bit_of(code)) != 0; }
 
   size_t count() const { return std::bit_width(used); }
-  void set_count(size_t count) { racy_store(used, static_cast<uint16_t>((1U << count) - 1)); }
+  void set_count(size_t count) {
+    assert(count <= kEntriesPerChainNode);
+    racy_store(used, static_cast<uint16_t>((1U << count) - 1));
+  }
 
   // Bit n says that entry n has the code.
   uint32_t entries_with(HashCode code) const { return cells_with(code) & racy_load(used); }
 
-  // The same, but with rubbish in the bits that stand for no entry.
+  // Like entries_with, but the bits of unused cells are arbitrary.
   MMREL_OPTIMISTIC_READ uint32_t cells_with(HashCode code) const {
 #if defined(__SSE2__)
     // The third load reaches into the fields after the codes.
@@ -45,21 +50,22 @@ struct LinearHash::Node {
     return static_cast<uint32_t>(_mm_movemask_epi8(_mm_packs_epi16(first, last)));
 #else
     uint32_t equal = 0;
-    for (size_t at = 0; at < kEntriesOfChainNode; at++) equal |= uint32_t{codes[at] == code} << at;
+    for (size_t at = 0; at < kEntriesPerChainNode; at++) equal |= uint32_t{codes[at] == code} << at;
     return equal;
 #endif
   }
 
-  // Takes an entry of this first node's chain into `sole` and `elsewhere`.
+  // For a chain's first node: updates `sole` and `elsewhere` for one entry of the chain.
   void summarize(const Node& node, size_t at) {
+    assert(latch.is_held() && at < node.count());
     const uint32_t equal = entries_with(node.codes[at]);
     const bool alone = &node == this && equal == 1U << at && refs[at] != kCrowdMark;
     racy_store(sole, static_cast<uint16_t>(alone ? sole | equal : sole & ~equal));
     if (&node != this) racy_store(elsewhere, elsewhere | bit_of(node.codes[at]));
   }
 
-  alignas(16) HashCode codes[kEntriesOfChainNode] = {};
-  Latch latch;
+  alignas(16) HashCode codes[kEntriesPerChainNode] = {};
+  RankedLatch<LockRank::kHashBucket> latch;
   uint16_t used = 0;  // a bit for each entry
   // In the first node, the bits of the entries whose code has no other entry and no crowd.
   uint16_t sole = 0;
@@ -67,30 +73,30 @@ struct LinearHash::Node {
   // then seldom follows the chain.
   uint32_t elsewhere = 0;
   Node* next = nullptr;
-  FieldRef refs[kEntriesOfChainNode] = {};
+  FieldRef refs[kEntriesPerChainNode] = {};
 };
 
-// The first pages are small, so that a small table is.
-inline constexpr size_t kBucketsOfSmallPage = 8;
-inline constexpr size_t kBucketsOfPage = 256;
+// The first pages are small, so that a small table takes little memory.
+inline constexpr size_t kBucketsPerSmallPage = 8;
+inline constexpr size_t kBucketsPerPage = 256;
 
 constexpr size_t buckets_in_page_of(size_t bucket) {
-  return bucket < kBucketsOfPage ? kBucketsOfSmallPage : kBucketsOfPage;
+  return bucket < kBucketsPerPage ? kBucketsPerSmallPage : kBucketsPerPage;
 }
 
 constexpr size_t page_of(size_t bucket) {
-  return bucket < kBucketsOfPage
-             ? bucket / kBucketsOfSmallPage
-             : kBucketsOfPage / kBucketsOfSmallPage - 1 + bucket / kBucketsOfPage;
+  return bucket < kBucketsPerPage
+             ? bucket / kBucketsPerSmallPage
+             : kBucketsPerPage / kBucketsPerSmallPage - 1 + bucket / kBucketsPerPage;
 }
 
 inline LinearHash::Node& LinearHash::bucket(size_t number) const {
-  static_assert(sizeof(Node) * kBucketsOfPage == kFrameSize);
+  static_assert(sizeof(Node) * kBucketsPerPage == kFrameSize);
   Node* const* pages = pages_.load(std::memory_order_acquire)->begin();
-  if (number < kBucketsOfPage) [[unlikely]] {
-    return racy_load(pages[page_of(number)])[number % kBucketsOfSmallPage];
+  if (number < kBucketsPerPage) [[unlikely]] {
+    return racy_load(pages[page_of(number)])[number % kBucketsPerSmallPage];
   }
-  return racy_load(pages[page_of(number)])[number % kBucketsOfPage];
+  return racy_load(pages[page_of(number)])[number % kBucketsPerPage];
 }
 
 // A place in a crowd: before its first entry, or after a given one.

@@ -1,7 +1,8 @@
-// Searching sorted prefixes, whose unused end holds UINT64_MAX, with no branch to mispredict.
+// Branch-free searches of sorted prefixes. The unused end of an array must hold UINT64_MAX.
 //
-// Each search has count_below, the number of prefixes in a node below a key, and last_below, the
-// last prefix of a cache line below a key, given that its first one is.
+// Each kind of search has two functions. count_below gives the number of a node's prefixes that are
+// below a key. last_below gives the index of the last prefix of a cache line that is below a key,
+// assuming that the first one is.
 #pragma once
 
 #include <cstddef>
@@ -14,7 +15,7 @@
 
 namespace mmrel {
 
-inline constexpr size_t kPrefixesOfLine = 8;
+inline constexpr size_t kPrefixesPerLine = 8;
 
 // Walks the array as a tree of a fixed size that needs no links (Kersten's virtual tree). The tree
 // has eight ways, not two, since the comparisons of a level then run side by side.
@@ -23,14 +24,14 @@ struct PortableSearch {
 
   template <size_t kSize>
   static size_t count_below(const uint64_t (&prefixes)[kSize], uint64_t key) {
-    static_assert(kSize % kPrefixesOfLine == 0);
-    const size_t line = kPrefixesOfLine * count<kSize / kPrefixesOfLine - 1, kPrefixesOfLine>(
-                                              prefixes + kPrefixesOfLine - 1, key);
-    return line + count<kPrefixesOfLine, 1>(prefixes + line, key);
+    static_assert(kSize % kPrefixesPerLine == 0);
+    const size_t line = kPrefixesPerLine * count<kSize / kPrefixesPerLine - 1, kPrefixesPerLine>(
+                                               prefixes + kPrefixesPerLine - 1, key);
+    return line + count<kPrefixesPerLine, 1>(prefixes + line, key);
   }
 
   static size_t last_below(const uint64_t* line, uint64_t key) {
-    return count<kPrefixesOfLine - 1, 1>(line + 1, key);
+    return count<kPrefixesPerLine - 1, 1>(line + 1, key);
   }
 
  private:
@@ -47,7 +48,7 @@ struct PortableSearch {
 
 #define MMREL_AVX512 __attribute__((target("avx512f,avx512bw,popcnt")))
 
-// Compares the key with every prefix. That is no sooner done, but it leaves few instructions
+// Compares the key with every prefix. Its latency is no lower, but it leaves few instructions
 // waiting for the node to arrive from memory, so the CPU can run further ahead meanwhile.
 struct Avx512Search {
   // The first CPUs with AVX-512, which lack VBMI2, lower their clock rate to run it.
@@ -61,7 +62,7 @@ struct Avx512Search {
   }
 
   MMREL_AVX512 static size_t last_below(const uint64_t* line, uint64_t key) {
-    return __builtin_popcountl(below<kPrefixesOfLine>(line, key) >> 1);
+    return __builtin_popcountl(below<kPrefixesPerLine>(line, key) >> 1);
   }
 
  private:
@@ -69,7 +70,7 @@ struct Avx512Search {
   template <size_t kCount>
   MMREL_AVX512 MMREL_OPTIMISTIC_READ static uint64_t below(const uint64_t* prefixes, uint64_t key) {
     static_assert(kCount <= 64);
-    if constexpr (kCount == kPrefixesOfLine) {
+    if constexpr (kCount == kPrefixesPerLine) {
       return _mm512_cmpgt_epu64_mask(_mm512_set1_epi64(static_cast<int64_t>(key)),
                                      _mm512_loadu_si512(prefixes));
     } else {

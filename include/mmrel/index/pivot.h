@@ -1,8 +1,8 @@
-// Codes for strings of bytes that may all begin alike.
+// Prefix codes for byte strings that may share a long beginning.
 //
-// The pivot is one of an index's strings, chosen once. A code says in its first byte where a string
-// parts from the pivot and to which side, and goes on with the string's next seven bytes. So the
-// start that it shares with the pivot, however long, costs no bits. Thread-safe.
+// The pivot is one of an index's strings, chosen once. A code's first byte says where a string
+// first differs from the pivot and whether it is lower or higher. The string's next seven bytes
+// follow. So the beginning that it shares with the pivot, however long, costs no bits. Thread-safe.
 #pragma once
 
 #include <algorithm>
@@ -13,18 +13,18 @@
 
 namespace mmrel {
 
-// A string without zero bytes can have an exact code, which ends in one.
+// Only a string that cannot contain zero bytes can have an exact code, which a zero byte ends.
 enum class ZeroBytes : uint8_t { kPossible, kNone };
 
 class Pivot {
  public:
-  // Both sides of this many places fit in a byte.
+  // A position up to this, and lower or higher, fit in one byte.
   static constexpr size_t kLongest = 126;
 
   Bytes bytes() const { return {bytes_, size_}; }
   bool is_chosen() const { return chosen_.load(std::memory_order_acquire); }
 
-  // Does nothing if one is chosen.
+  // Does nothing if the pivot has been chosen already.
   void choose(Bytes string) {
     const std::lock_guard guard(latch_);
     if (is_chosen()) return;
@@ -33,7 +33,7 @@ class Pivot {
     chosen_.store(true, std::memory_order_release);
   }
 
-  // Until one is chosen, the pivot is the empty string.
+  // Until the pivot is chosen, it counts as the empty string.
   Code code_of(Bytes string, ZeroBytes zeros) const {
     const size_t shared = count_shared(string);
     const Bytes rest = string.subspan(shared);
@@ -52,7 +52,7 @@ class Pivot {
     return shared;
   }
 
-  Latch latch_;
+  RankedLatch<LockRank::kPivot> latch_;
   std::atomic<bool> chosen_{false};
   uint8_t size_ = 0;
   std::byte bytes_[kLongest] = {};

@@ -1,11 +1,12 @@
 // The 64-bit prefix of a key: if one key sorts before another, its prefix is not greater.
 //
-// Columns are packed from the top, each as a code that no other begins with, for as long as they
+// Columns are packed from the top, each as a prefix-free code, for as long as they
 // fit and their codes are exact. A null has no code of its own. It fills the rest of the prefix
 // with ones, or with zeros if nulls sort first, and so ties with the extreme values.
 #pragma once
 
 #include <bit>
+#include <cassert>
 #include <cstdint>
 
 #include "mmrel/memory/bytes.h"
@@ -14,10 +15,15 @@ namespace mmrel {
 
 // Codes are aligned to the top of the word.
 constexpr uint64_t code_of_signed(int64_t value, unsigned bits) {
+  assert(bits > 0 && bits <= 64);
   return (static_cast<uint64_t>(value) << (64 - bits)) ^ (uint64_t{1} << 63);
 }
 
-constexpr uint64_t code_of_unsigned(uint64_t value, unsigned bits) { return value << (64 - bits); }
+constexpr uint64_t code_of_unsigned(uint64_t value, unsigned bits) {
+  assert(bits > 0 && bits <= 64);
+  assert(bits == 64 || value >> bits == 0);
+  return value << (64 - bits);
+}
 
 // As SQL orders them: the two zeros are equal, and every NaN is above infinity.
 inline uint64_t code_of_float(double value) {
@@ -44,13 +50,14 @@ struct Code {
   Precision precision;
 };
 
-// Builds the range of prefixes that the keys with some leading columns can have.
+// Builds the range of prefixes of all keys that begin with the added columns.
 class PrefixBuilder {
  public:
   // False once further columns cannot narrow the range.
   bool open() const { return exact_ && used_ < 64; }
 
   void add(uint64_t code, unsigned bits, Precision precision, SortDirection direction) {
+    assert(bits > 0 && bits <= 64);
     if (!open()) return add_uncoded();
     const uint64_t mask = ~uint64_t{0} << (64 - bits);
     code = (direction == SortDirection::kDescending ? ~code : code) & mask;
@@ -81,7 +88,7 @@ class PrefixBuilder {
   uint64_t low_ = 0;
   unsigned used_ = 0;
   bool exact_ = true;
-  bool extreme_ = true;  // the last code could be the filling of a null
+  bool extreme_ = true;  // the last code is all zeros or all ones, as a null's is
 };
 
 }  // namespace mmrel

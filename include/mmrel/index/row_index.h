@@ -5,6 +5,8 @@
 // Thread-safe, except for the destructor.
 #pragma once
 
+#include <cassert>
+
 #include "mmrel/index/linear_hash.h"
 #include "mmrel/index/pivot.h"
 #include "mmrel/index/ttree.h"
@@ -20,8 +22,8 @@ struct KeySource {
   std::span<const Width> widths;
   // The key's columns that the host passes by value.
   Bitmap<kMaxKeyColumns> by_value{};
-  // The set that says which rows have an entry, and perhaps with which keys, if the table's file
-  // has one. The caller holds it, and so will the index.
+  // The key set in the table's file, if there is one. It says which rows have an entry, and may
+  // have their keys. The caller must hold it, and the index takes a hold of its own.
   KeySet* stored = nullptr;
 };
 
@@ -39,7 +41,8 @@ constexpr uint32_t reverse_bits(uint32_t bits) {
   return __builtin_bswap32((bits & 0x0f0f0f0f) << 4 | (bits >> 4 & 0x0f0f0f0f));
 }
 
-// In this order the codes of a bucket are adjacent, however many buckets there are.
+// A hash code with its bits reversed. In that order the codes of a bucket are adjacent, however
+// many buckets there are.
 constexpr uint64_t order_code(HashCode code) { return reverse_bits(static_cast<uint32_t>(code)); }
 constexpr HashCode hash_code(uint64_t order_code) {
   return HashCode{reverse_bits(static_cast<uint32_t>(order_code))};
@@ -48,7 +51,7 @@ constexpr HashCode hash_code(uint64_t order_code) {
 class RowIndex {
  public:
   RowIndex(Segment& rows, const KeySource& source, Structure structure = Structure::kTree,
-           Handover handover = {});
+           KeyMoveCallback key_move_callback = {});
   ~RowIndex();
   RowIndex(const RowIndex&) = delete;
   RowIndex& operator=(const RowIndex&) = delete;
@@ -60,16 +63,21 @@ class RowIndex {
   const Bitmap<kMaxKeyColumns>& by_value() const { return by_value_; }
   Segment& rows() const { return rows_; }
   bool is_tree() const { return tree_.has_value(); }
-  // Of the tree, or buckets of the hash table.
+  // The tree's nodes, or the hash table's buckets.
   size_t node_count() const { return tree_ ? tree_->node_count() : hash_->bucket_count(); }
   size_t bytes() const;
 
-  // Whichever it is.
-  TTree& tree() { return *tree_; }
+  TTree& tree() {
+    assert(is_tree());
+    return *tree_;
+  }
   Pivot& pivot() { return pivot_; }
-  LinearHash& hash() { return *hash_; }
+  LinearHash& hash() {
+    assert(!is_tree());
+    return *hash_;
+  }
 
-  // What the entry of a row is to point at. `key` counts only if keys are kept, and the row has
+  // The reference for a row's entry. `key` is used only if the index keeps keys and the row has
   // none yet. Nothing when memory is full.
   std::optional<FieldRef> make_ref(RowId row, std::span<const Value> key);
 
@@ -82,7 +90,7 @@ class RowIndex {
   std::optional<size_t> copy_key(FieldRef ref, size_t count, std::span<std::byte> buffer,
                                  Value* values) const;
 
-  // Stores as many entries as there is room for, a tree's in order. Returns the number of all.
+  // Stores as many entries as fit, in order if the index is a tree. Returns the total number.
   size_t list(std::span<OrderEntry> room);
 
   // Offers every entry to the filter, and erases those it chooses. A hash table does not shrink.
@@ -92,9 +100,9 @@ class RowIndex {
   void erase_dead();
   void erase_dead_near(TNode* node);
   void erase_dead_near(HashCode code, TNode* node);
-  // The same for the rows that predate a batch of the log.
+  // Erases the entries of rows that were inserted before the log batch `sequence`.
   void erase_predating(uint64_t sequence);
-  // No call that began before the last erase_dead ended may still be running.
+  // See LinearHash::release_spares.
   void release_spares();
 
   // Checks the structure. Returns what is wrong, or null.

@@ -1,9 +1,9 @@
-// Where a copy of a table has put each row: Aoki's table for translating TIDs.
+// Maps each row of a table to its place in a rewritten copy: Aoki's table for translating TIDs.
 //
-// A copy that keeps the order of the rows sends those of one page to adjacent slots, in one *run*
-// or a few. So a page needs only the place where its rows begin and, since the copy closes gaps, a
-// mask of its slots if it has any. A page whose rows are scattered has a run for each. A page is
-// the rows whose TIDs share a block number. Belongs to one process.
+// A page here is the rows whose TIDs share a block number. A copy that keeps the order of the rows
+// sends those of one page to adjacent slots, in one *run* or a few. So a page needs only the place
+// where its rows begin and, if it has gaps, which the copy closes, a mask of its copied slots. A
+// page whose rows are scattered has a run for each row. Belongs to one process.
 #pragma once
 
 #include <span>
@@ -20,8 +20,8 @@ class Translation {
 
   explicit Translation(LocalMemory memory) : pages_(memory), masks_(memory), runs_(memory) {}
 
-  // `targets` has the number of the new row for each slot of the page, of which there are at most
-  // 512. Pages may come in any order, but each only once.
+  // `targets` has the number of the new row, or kNotCopied, for each slot of the page. Pages may
+  // come in any order, but each only once.
   void add_page(size_t page, std::span<const uint64_t> targets);
 
   // The number of the new row, or kNotCopied.
@@ -30,8 +30,8 @@ class Translation {
     const Page& found = pages_[page];
     size_t rank = slot;
     if (found.mask != kNoMask) {
-      const Mask mask = masks_[found.mask + slot / kSlotsOfMask];
-      const uint64_t bit = uint64_t{1} << slot % kSlotsOfMask;
+      const Mask mask = masks_[found.mask + slot / kSlotsPerMask];
+      const uint64_t bit = uint64_t{1} << slot % kSlotsPerMask;
       if ((mask.copied & bit) == 0) return kNotCopied;
       rank = mask.before + count_bits(mask.copied & (bit - 1));
     }
@@ -51,15 +51,18 @@ class Translation {
   struct Page {
     uint32_t run = 0;
     uint32_t mask = kNoMask;
-    uint16_t skipped = 0;  // the rows of that run that are earlier pages'
+    uint16_t skipped = 0;  // the rows of that run that belong to earlier pages
    uint16_t slots : 15 = 0;
     uint16_t is_scattered : 1 = 0;
   };
 
-  static constexpr size_t kSlotsOfMask = 55;
+  static constexpr size_t kSlotsPerMask = 55;
+  // Mask::before has to count them.
+  static constexpr size_t kMaxSlotsPerPage = size_t{1} << (64 - kSlotsPerMask);
+
   struct Mask {
-    uint64_t copied : kSlotsOfMask;
-    uint64_t before : 64 - kSlotsOfMask;  // the page's copied rows in earlier masks
+    uint64_t copied : kSlotsPerMask;
+    uint64_t before : 64 - kSlotsPerMask;  // the page's copied rows in earlier masks
   };
 
   struct Run {

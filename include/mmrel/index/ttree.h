@@ -10,7 +10,7 @@
 // readers write nothing. Where prefixes decide, a TTreeGuide usually gives the hint sooner.
 //
 // Invariants:
-// - Only a tree's sole node can be empty, and the first node is first for ever.
+// - Only a tree's sole node can be empty, and the first node always stays first.
 // - A new entry goes into the node of its predecessor. Whoever holds a Position therefore learns
 //   of every insertion at that place from the node's version.
 // - A node's memory stays a node until the tree is destroyed, so a stale pointer is safe to read.
@@ -31,8 +31,8 @@
 namespace mmrel {
 
 inline constexpr size_t kNodeCapacity = 64;
-// Deeper than any balanced tree. A descent that races with rotations could otherwise go round.
-inline constexpr int kDeepestDescent = 64;
+// Deeper than any balanced tree. It ends a descent that concurrent rotations have led into a cycle.
+inline constexpr int kMaxDescentDepth = 64;
 
 struct Entry {
   uint64_t prefix;
@@ -42,9 +42,10 @@ struct Entry {
 // What the host's predicate locks name in place of a page: the keys of a few adjacent nodes.
 enum class LockPage : uint32_t {};
 
-// Tells the host that keys have passed from one page to another. It runs under node latches, so it
-// must not fail, nor wait for anyone who uses the tree.
-struct Handover {
+// Tells the host that keys have moved from one LockPage to another, so that it can copy their
+// predicate locks. It runs under node latches, so it must not fail, nor wait for anyone who uses
+// the tree.
+struct KeyMoveCallback {
   void (*call)(uint64_t context, LockPage from, LockPage to) = nullptr;
   uint64_t context = 0;
 
@@ -56,6 +57,7 @@ struct Handover {
 struct NodeControl;
 struct TNode;
 
+// The tree part of a node. The heads are packed together, apart from the entries.
 struct NodeHead {
   uint64_t least_prefix;
   NodeHead* children[2];
@@ -63,7 +65,7 @@ struct NodeHead {
 };
 
 struct NodeControl {
-  Latch latch;
+  RankedLatch<LockRank::kTreeNode> latch;
   uint32_t count = 0;
   TNode* next = nullptr;
   LockPage page{};
@@ -98,8 +100,8 @@ struct Position {
 
 enum class Side : uint8_t { kBefore, kAfter, kStale };
 
-// A place in key order. Entries with a prefix below `low` are before it. If `ties` is set, those up
-// to `high` are put to side_of. All others are after it.
+// A place in key order. Entries with a prefix below `low` are before it. If `ties` is set, side_of
+// decides for those with a prefix from `low` to `high`. All others are after it.
 class Probe {
  public:
   uint64_t low = 0;
@@ -129,7 +131,7 @@ enum class Insertion : uint8_t { kDone, kStale, kNoMemory };
 
 class TTree {
  public:
-  explicit TTree(Account& account, Handover handover = {});
+  explicit TTree(Account& account, KeyMoveCallback key_move_callback = {});
   ~TTree();
   TTree(const TTree&) = delete;
   TTree& operator=(const TTree&) = delete;
@@ -140,11 +142,11 @@ class TTree {
   // The probe's place, in the node that holds the entry before it, if there is one.
   Position seek(Probe& probe) const;
 
-  // These start to fetch from memory the node that a seek for a prefix, or a step, will want.
+  // These prefetch the node that a seek for the prefix, or a step to the right, will read.
   void prefetch(uint64_t prefix) const;
   static void prefetch_next(const Position& position);
 
-  // To the start of the next node, or to the end of the previous one.
+  // These move to the start of the next node, or to the end of the previous one.
   static Step step_right(Position& position);
   static Step step_left(Position& position);
 
@@ -159,14 +161,16 @@ class TTree {
   Insertion insert(const Position& gate, const Position& at, Entry entry, Urgency urgency);
   // Adds an entry above all others, to a tree that nobody else uses yet. False when memory is full.
   bool append(Entry entry, Urgency urgency);
-  // Makes the entries that were appended or refilled as quick to find as the others.
+  // Brings the guide up to date after a series of calls to append or refill.
   void finish_appending();
 
-  // Replaces the entries of the position's node, unless that has changed since, with these: its own
-  // and more that belong there, in order. New nodes take what does not fit, with no Handover.
+  // Replaces the entries of the position's node, unless the node has changed since. `entries` are
+  // its present ones and the new ones that belong there, in order. New nodes take what does not
+  // fit, and the KeyMoveCallback is not called for them.
   Insertion refill(const Position& at, std::span<const Entry> entries, Urgency urgency);
 
-  // Calls visit(entry) in order, under latches, for at least the entries that stay meanwhile.
+  // Calls visit(entry) in order, under latches, for at least the entries that are not erased
+  // meanwhile.
   template <typename Visit>
   void for_each(Visit visit) {
     first_->latch.lock();
@@ -193,7 +197,7 @@ class TTree {
   struct Chunk;
 
   // Hands out objects of one size from chunks that double in size, up to a frame.
-  struct Supply {
+  struct ChunkPool {
     std::byte* next = nullptr;
     std::byte* end = nullptr;
     size_t chunk_size = 0;
@@ -204,30 +208,31 @@ class TTree {
   Position seek_with_avx512(Probe& probe) const;
   Position seek_from(TNode* node, Probe& probe) const;
   TNode* descend(Probe& probe) const;
-  // The caller holds no latch of the tree.
   void refresh_guide();
   void erase_from(TNode* start, size_t node_budget, EntryFilter& filter);
-  // The caller holds the latches of the nodes that it passes. A new node comes latched.
+  // The caller holds the latch of `left`, unless nobody else uses the tree yet. Returns the new
+  // node latched, or null when memory is full.
   TNode* add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency);
   void choose_page(TNode& left, TNode& right, size_t sharers);
   void merge(TNode& left, TNode& right);
-  void* take(Supply& supply, size_t size, Urgency urgency);
+  void* take(ChunkPool& pool, size_t size, Urgency urgency);
   const char* verify_shape(const NodeHead* head, const TNode*& expected, int& height) const;
 
   Account& account_;
-  Handover handover_;
+  KeyMoveCallback key_move_callback_;
   TNode* first_ = nullptr;
-  // The balancing algorithms hang the root from a node that holds no entries.
+  // Boost's balancing algorithms need a header node, which holds no entries. Its parent is the
+  // root.
   NodeHead anchor_{};
   NodeControl anchor_control_;
   TTreeGuide guide_;
 
-  Latch shape_latch_;
+  RankedLatch<LockRank::kTreeShape> shape_latch_;
   TNode* last_ = nullptr;
   TNode* free_nodes_ = nullptr;
   Chunk* chunks_ = nullptr;
-  Supply heads_;
-  Supply nodes_;
+  ChunkPool heads_;
+  ChunkPool nodes_;
   std::atomic<uint32_t> last_page_{0};
   std::atomic<size_t> node_count_{0};
   std::atomic<size_t> bytes_{0};

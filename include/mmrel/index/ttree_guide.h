@@ -2,8 +2,8 @@
 //
 // The guide is a copy of the nodes' least prefixes, laid out as a virtual tree with a cache line
 // for a node: it needs no links, and its upper levels are small enough to stay cached. It is not
-// kept up to date but copied anew once a share of the nodes has changed, so what it names may be
-// the wrong node, or a free one. Whoever finds that out descends the tree instead.
+// kept up to date but rebuilt once a share of the nodes has changed, so it may return the wrong
+// node, or a free one. A search that detects this descends the tree instead.
 //
 // Thread-safe, except for the destructor. Nobody ever waits for its latch.
 #pragma once
@@ -41,13 +41,14 @@ class TTreeGuide {
     return latch_.unchanged(version) ? node : nullptr;
   }
 
-  // A node has come or gone, or has a new least prefix.
+  // Counts a node that was added or removed, or that has a new least prefix.
   void note_change() { changes_.fetch_add(1, std::memory_order_relaxed); }
-  // Where a node splits that the guide does not know, its answer is too far off to be of use.
+  // Called when a node splits. If the guide does not know that node, its answer for these keys is
+  // by now too far off to be of use, and is cleared.
   void note_split(const TNode& node);
 
   bool outdated(size_t node_count) const;
-  // The tree may change meanwhile. Without memory, the guide stays as it is.
+  // Rebuilds the guide. The tree may change meanwhile. If memory is full, the guide stays as it is.
   void copy(const NodeHead* root, size_t node_count);
 
   size_t bytes() const { return racy_load(bytes_); }
@@ -55,7 +56,7 @@ class TTreeGuide {
  private:
   class Copier;
 
-  // A search looks this far beyond its leaf.
+  // find() reads this many cells beyond its leaf.
   static constexpr size_t kLookAhead = 2;
 
   // Cell n of the inner levels holds the first prefix of line n + 1, which is its child. The leaves
@@ -68,13 +69,13 @@ class TTreeGuide {
     uint64_t* leaves() const { return cells + inner_cells; }
     TNode** nodes() const { return reinterpret_cast<TNode**>(leaves() + leaf_cells); }
 
-    // It stays within the block even if that holds rubbish.
+    // Stays within the block even if a concurrent rebuild has filled that with garbage.
     template <typename Search>
     size_t leaf_of(uint64_t low) const {
       size_t line = 0;
       while (line < inner_cells)
-        line = (line + Search::last_below(cells + line, low) + 1) * kPrefixesOfLine;
-      line = std::min(line - inner_cells, leaf_cells - kPrefixesOfLine);
+        line = (line + Search::last_below(cells + line, low) + 1) * kPrefixesPerLine;
+      line = std::min(line - inner_cells, leaf_cells - kPrefixesPerLine);
       __builtin_prefetch(nodes() + line);
       return line + Search::last_below(leaves() + line, low);
     }
@@ -83,13 +84,13 @@ class TTreeGuide {
   bool covers(uint64_t low) const { return low > racy_load(least_) && low <= racy_load(greatest_); }
 
   Account& account_;
-  Latch latch_;
+  RankedLatch<LockRank::kTreeGuide> latch_;
   View view_;
   // Ascending keys would outdate the guide at once, so it leaves the last node to the tree.
   uint64_t least_ = 0;
   uint64_t greatest_ = 0;
   size_t bytes_ = 0;
-  // Every search reads the above, so what writers change stays off their cache line.
+  // Every search reads the members above, so those that writers change go on another cache line.
   std::byte padding_[64] = {};
   std::atomic<size_t> changes_{0};
 };

@@ -1,6 +1,7 @@
 // What queries pass around: batches of tuple pointers, and columns of the values they point at.
 #pragma once
 
+#include <cassert>
 #include <span>
 
 #include "mmrel/storage/ids.h"
@@ -13,7 +14,7 @@ inline constexpr size_t kBatchSize = kMaxSlots;
 // A value of up to eight bytes, extended by its sign, or the address of a longer one.
 using Word = uint64_t;
 
-// Names a row to whoever can read it. For a table it is a tuple pointer.
+// Identifies a row to the source that produced it. For a table it is a tuple pointer.
 using Handle = uint64_t;
 
 // The row of nulls that an outer join adds.
@@ -30,7 +31,7 @@ struct Column {
 };
 
 // A tuple pointer names one version of a row, and is good for as long as a snapshot holds that
-// version. It is no address, because a reader needs the partition's latch too.
+// version. It is not an address, because a reader needs the partition's latch too.
 namespace tuple_pointer {
 
 inline constexpr int kRowShift = 8;
@@ -47,17 +48,24 @@ constexpr bool share_partition(Handle a, Handle b) {
 
 }  // namespace tuple_pointer
 
-// Some rows of a batch.
+// A list of positions in a batch.
 class RowList {
  public:
   void clear() { size_ = 0; }
-  void add(size_t row) { rows_[size_++] = static_cast<BatchRow>(row); }
-  // Without a branch.
+  void add(size_t row) {
+    assert(row < kBatchSize && size_ < kBatchSize);
+    rows_[size_++] = static_cast<BatchRow>(row);
+  }
+  // Branch-free: always stores the row, which is why the array has a spare element.
   void add_if(bool wanted, size_t row) {
+    assert(row < kBatchSize && (size_ < kBatchSize || !wanted));
     rows_[size_] = static_cast<BatchRow>(row);
     size_ += wanted ? 1 : 0;
   }
-  void truncate(size_t size) { size_ = size; }
+  void truncate(size_t size) {
+    assert(size <= size_);
+    size_ = size;
+  }
   size_t size() const { return size_; }
   std::span<const BatchRow> rows() const { return {rows_, size_}; }
 

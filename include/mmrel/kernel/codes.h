@@ -6,14 +6,14 @@
 
 namespace mmrel {
 
-// One to one, so the code of a single word stands for the word.
+// A bijection, so equal codes of single words mean equal words.
 constexpr Word code_of_word(Word word) {
   constexpr Word kGoldenRatio = 0x9e3779b97f4a7c15;
   word *= kGoldenRatio;
   return word ^ word >> 32;
 }
 
-// The code of no words is 0.
+// Mixes another word into a code. Start with a code of 0.
 constexpr Word extend_code(Word code, Word word) {
   return code_of_word(std::rotl(code, 23) + word);
 }

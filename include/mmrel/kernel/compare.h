@@ -1,14 +1,14 @@
 // Comparing whole columns, with the widest vector instructions that the CPU has.
 //
-// Each clears `keep` for the rows that fail. All arrays have kBatchSize members, and those beyond
-// `count` may be touched.
+// Each keep_by function clears `keep` for the rows that fail. All arrays have kBatchSize elements,
+// and those beyond `count` may be read and written.
 #pragma once
 
 #include "mmrel/kernel/batch.h"
 
 namespace mmrel {
 
-// The outcomes of a comparison that pass.
+// The outcomes of a comparison that pass, as a bit mask: 1 for less, 2 for equal, 4 for greater.
 enum class OutcomeSet : uint8_t {
   kNone = 0,
   kLess = 1,
@@ -24,7 +24,7 @@ constexpr bool passes(OutcomeSet outcomes, int order) {
   return (static_cast<unsigned>(outcomes) >> (1 + (order > 0) - (order < 0)) & 1) != 0;
 }
 
-// For the operands swapped.
+// The same test with its operands swapped.
 constexpr OutcomeSet mirrored(OutcomeSet outcomes) {
   const auto bits = static_cast<unsigned>(outcomes);
   return static_cast<OutcomeSet>((bits & 2) | (bits & 1) << 2 | bits >> 2);

@@ -1,6 +1,7 @@
 // Arithmetic on the decimal numbers that fit in a word, which is nearly all that tables hold.
 #pragma once
 
+#include <cassert>
 #include <optional>
 
 #include "mmrel/kernel/batch.h"
@@ -13,7 +14,7 @@ using WideInteger __attribute__((aligned(8))) = __int128;
 struct Decimal {
   static constexpr int kLargestScale = 18;
 
-  // The number is this many times 10 to the power of -scale.
+  // The number is units * 10^-scale.
   int64_t units;
   // The digits after the point that are shown.
   int scale;
@@ -27,6 +28,7 @@ constexpr int64_t power_of_ten(int exponent) {
     for (int at = 1; at <= Decimal::kLargestScale; at++) powers.of[at] = powers.of[at - 1] * 10;
     return powers;
   }();
+  assert(exponent >= 0 && exponent <= Decimal::kLargestScale);
   return kPowers.of[exponent];
 }
 
@@ -34,11 +36,12 @@ constexpr int64_t power_of_ten(int exponent) {
 // the long form, NaN, the infinities and what does not fit.
 inline std::optional<Decimal> read_decimal(Bytes stored) {
   constexpr unsigned kShortForm = 2;
-  constexpr int kMostDigits = 4;
+  constexpr int kMaxDigits = 4;
+  assert(stored.size() >= sizeof(uint16_t));
   const unsigned head = load_unaligned<uint16_t>(stored.data());
   const int digits = static_cast<int>(stored.size() / 2) - 1;
   const auto scale = static_cast<int>(head >> 7 & 63);
-  if (head >> 14 != kShortForm || digits > kMostDigits || scale > Decimal::kLargestScale) {
+  if (head >> 14 != kShortForm || digits > kMaxDigits || scale > Decimal::kLargestScale) {
     return std::nullopt;
   }
   if (digits == 0) return Decimal{0, scale};
@@ -71,17 +74,17 @@ inline int compare_decimals(Decimal a, Decimal b) {
 // All zero is the empty sum.
 struct DecimalSum {
   // False, with nothing changed, if the result does not fit.
-  bool add(WideInteger more, int its_scale) {
+  bool add(WideInteger more, int more_scale) {
     WideInteger sum = units;
-    if (its_scale != scale) [[unlikely]] {
-      WideInteger& coarser = its_scale < scale ? more : sum;
+    if (more_scale != scale) [[unlikely]] {
+      WideInteger& coarser = more_scale < scale ? more : sum;
       const int64_t factor =
-          power_of_ten(its_scale < scale ? scale - its_scale : its_scale - scale);
+          power_of_ten(more_scale < scale ? scale - more_scale : more_scale - scale);
       if (__builtin_mul_overflow(coarser, factor, &coarser)) return false;
     }
     if (__builtin_add_overflow(sum, more, &sum)) return false;
     units = sum;
-    scale = its_scale > scale ? its_scale : scale;
+    scale = more_scale > scale ? more_scale : scale;
     return true;
   }
 
@@ -89,7 +92,7 @@ struct DecimalSum {
   int scale;
 };
 
-// A column of them. An integer has scale 0, and a null is 0 with scale 0.
+// A column of decimals. An integer has scale 0, and a null is 0 with scale 0.
 struct Decimals {
   int64_t units[kBatchSize];
   uint8_t scales[kBatchSize];
@@ -98,13 +101,13 @@ struct Decimals {
   bool has_fractions;  // if not, `scales` is not filled in
 };
 
-// The last two are for integers.
+// kDivide and kRemainder are only for integers.
 enum class Operation : uint8_t { kAdd, kSubtract, kMultiply, kDivide, kRemainder };
 
 // Leaves the results in `left`. False if one does not fit, or is a division by zero.
 bool apply(Operation operation, Decimals& left, const Decimals& right, size_t count);
 
-// Whether all are signed integers of this many bytes.
+// Whether all the numbers fit in a signed integer of this many bytes.
 bool fit_in(const Decimals& numbers, size_t count, size_t bytes);
 
 }  // namespace mmrel

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <bit>
+#include <cassert>
 
 #include "mmrel/kernel/batch.h"
 #include "mmrel/memory/local.h"
@@ -14,20 +15,21 @@ class GroupTable {
   explicit GroupTable(LocalMemory memory) : cells_(memory) { clear(); }
 
   void clear() {
-    Vector<Cell>(kLeastCells, cells_.get_allocator()).swap(cells_);
-    shift_ = 64 - std::countr_zero(kLeastCells);
+    Vector<Cell>(kMinCells, cells_.get_allocator()).swap(cells_);
+    shift_ = 64 - std::countr_zero(kMinCells);
     size_ = 0;
   }
 
-  // What it will take more, once it has grown.
+  // The additional bytes that the table will take once it has doubled.
   size_t bytes_to_grow() const { return cells_.size() * sizeof(Cell); }
   static constexpr size_t bytes_for(size_t groups) { return 6 * groups * sizeof(Cell); }
 
   // Whether it has outgrown the CPU's nearer caches.
-  bool is_large() const { return cells_.size() > kMostCachedCells; }
+  bool is_large() const { return cells_.size() > kMaxCachedCells; }
   void prefetch(Word code) const { __builtin_prefetch(&cells_[code >> shift_]); }
 
-  // The record with this code for which is_same(record) holds, or else make(), which may be null.
+  // Returns the record with this code for which is_same(record) holds. If there is none, adds and
+  // returns the result of make(), unless that is null.
   template <typename IsSame, typename Make>
   std::byte* find(Word code, IsSame is_same, Make make) {
     const size_t mask = cells_.size() - 1;
@@ -46,13 +48,14 @@ class GroupTable {
     std::byte* record = nullptr;
   };
 
-  static constexpr size_t kLeastCells = 256;
-  static constexpr size_t kMostCachedCells = 4096;
+  static constexpr size_t kMinCells = 256;
+  static constexpr size_t kMaxCachedCells = 4096;
 
-  // A small table is kept sparser, since there a mispredicted branch costs more than a miss.
+  // A small table is kept sparser, since there a mispredicted branch costs more than a cache miss.
   [[gnu::noinline]] void add(size_t place, Cell added) {
+    assert(cells_[place].record == nullptr);
     cells_[place] = added;
-    if (++size_ * (cells_.size() < kMostCachedCells ? 8 : 2) <= cells_.size()) return;
+    if (++size_ * (cells_.size() < kMaxCachedCells ? 8 : 2) <= cells_.size()) return;
     Vector<Cell> cells(2 * cells_.size(), cells_.get_allocator());
     shift_--;
     for (const Cell& cell : cells_) {

@@ -1,4 +1,4 @@
-// The links of one foreign key: for each child row, the row that was its parent when last asked.
+// The links of one foreign key: for each child row, the parent row that was last found for it.
 //
 // A link is a hint. Nothing keeps it up to date, and whoever follows it checks the row that it
 // leads to. So links need no latch and no log. Thread-safe, except for the destructor.
@@ -18,13 +18,13 @@ class Links {
   Links(const Links&) = delete;
   Links& operator=(const Links&) = delete;
 
-  // Stores a pointer without a tag for each child, or kNullRow.
+  // Stores for each child an untagged pointer to its linked parent, or kNullRow if it has no link.
   void follow(std::span<const Handle> children, Handle* parents) const;
 
-  // The child's version must be held. Does nothing if memory is scarce.
+  // The caller's snapshot must keep the child alive. Does nothing if memory is scarce.
   void set(RowId child, RowId parent);
 
-  // Calls visit(child, parent) for each link. The link then leads to what it returns, if anything.
+  // Calls visit(child, parent) for each link, and sets the link to the row returned, or clears it.
   template <typename Visit>
   void redirect(Visit visit) {
     for (size_t number = 0; number < children_.partition_count(); number++) {

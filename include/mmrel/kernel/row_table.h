@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cassert>
 #include <numeric>
 
 #include "mmrel/kernel/batch.h"
@@ -19,8 +20,8 @@ class RowTable {
   using Number = uint32_t;
   static constexpr size_t kMostRows = UINT32_MAX - kBatchSize;
 
-  RowTable(LocalMemory memory, size_t handles_of_row)
-      : stride_(kHeadWords + handles_of_row), words_(memory), buckets_(memory) {}
+  RowTable(LocalMemory memory, size_t handles_per_row)
+      : stride_(kHeadWords + handles_per_row), words_(memory), buckets_(memory) {}
 
   void clear() {
     Vector<Word>(words_.get_allocator()).swap(words_);
@@ -31,15 +32,16 @@ class RowTable {
   size_t size() const { return size_; }
   size_t bytes() const { return bytes_for(size_, stride_ - kHeadWords); }
 
-  // With the room that it takes to grow, to chain or to sort them.
-  static constexpr size_t bytes_for(size_t rows, size_t handles_of_row) {
-    return rows * 2 * sizeof(Word) * (kHeadWords + handles_of_row);
+  // Includes the memory needed to grow, chain or sort the table.
+  static constexpr size_t bytes_for(size_t rows, size_t handles_per_row) {
+    return rows * 2 * sizeof(Word) * (kHeadWords + handles_per_row);
   }
 
   void reserve(size_t rows) { words_.reserve((rows + kBatchSize) * stride_); }
 
-  // Returns the place for its handles.
+  // Adds a row, and returns where the caller must store its handles.
   Handle* add(Word code) {
+    assert(size_ < kMostRows);
     if ((size_ + 1) * stride_ > words_.size()) {
       words_.resize((size_ + kBatchSize) * stride_, boost::container::default_init);
     }
@@ -51,9 +53,9 @@ class RowTable {
   Word code(Number row) const { return at(row)[0]; }
   const Handle* handles(Number row) const { return at(row) + kHeadWords; }
 
-  // Both call pause() now and then, which need not return.
+  // chain() and sort() call pause() now and then, which may raise an error.
 
-  // Chained bucket hashing, for a size that is known by now.
+  // Builds the hash table: chained bucket hashing, sized for the rows that have been added.
   template <typename Pause>
   void chain(Pause pause) {
     shift_ = 64 - std::bit_width(size_ | 1);
@@ -67,6 +69,7 @@ class RowTable {
 
   // Stores the first row that has each code, or 0.
   void find_all(std::span<const Word> codes, Number* firsts) const {
+    assert(buckets_.size() == size_t{1} << (64 - shift_));
     const size_t count = codes.size();
     for (size_t next = 0; next < count + 2 * kAhead; next++) {
       if (next < count) __builtin_prefetch(&buckets_[codes[next] >> shift_]);
@@ -86,7 +89,8 @@ class RowTable {
   // Orders the rows by code. Codes are evenly spread, so one pass of distribution does most of it.
   template <typename Pause>
   void sort(Pause pause) {
-    const int shift = 64 - std::clamp(static_cast<int>(std::bit_width(size_)) - 2, 1, kWidestDigit);
+    const int shift =
+        64 - std::clamp(static_cast<int>(std::bit_width(size_)) - 2, 1, kMaxRadixBits);
     buckets_.assign(size_t{1} << (64 - shift), 0);
     for (Number row = 1; row <= size_; row++) buckets_[code(row) >> shift]++;
     std::exclusive_scan(buckets_.begin(), buckets_.end(), buckets_.begin(), Number{0});
@@ -130,9 +134,12 @@ class RowTable {
   // The code, and the next row of its chain.
   static constexpr size_t kHeadWords = 2;
   static constexpr Number kAhead = 16;
-  static constexpr int kWidestDigit = 14;
+  static constexpr int kMaxRadixBits = 14;
 
-  const Word* at(Number row) const { return &words_[(row - 1) * stride_]; }
+  const Word* at(Number row) const {
+    assert(row > 0 && row <= size_);
+    return &words_[(row - 1) * stride_];
+  }
   Number next_in_chain(Number row) const { return static_cast<Number>(at(row)[1]); }
 
   void step(Number& row, Word wanted) const {

@@ -1,4 +1,4 @@
-// Local memory that is handed out piece by piece, and taken back all at once. Belongs to one
+// A bump allocator in local memory, whose allocations are all freed at once. Belongs to one
 // process.
 #pragma once
 
@@ -27,7 +27,7 @@ class Scratch {
     return copied;
   }
 
-  // Keeps one block for the next use.
+  // Frees all allocations, but keeps one block for reuse.
   void clear() {
     if (blocks_ == nullptr) return;
     release_from(blocks_->earlier);

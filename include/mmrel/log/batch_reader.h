@@ -1,4 +1,4 @@
-// Reads the batches of a log, page after page, and says which of them count.
+// Reads the batches of a log, page after page, and classifies them by their transactions' outcomes.
 #pragma once
 
 #include <optional>
@@ -10,12 +10,12 @@ namespace mmrel {
 enum class Outcome : uint8_t {
   kAborted,
   kOld,     // committed, and every snapshot sees it
-  kRecent,  // running, or committed too lately for some snapshot: older versions are kept
+  kRecent,  // running, or committed too recently for some snapshot: older versions are kept
 };
 
 class OutcomeSource {
  public:
-  // Called with no latch held. Need not return.
+  // Called with no latch held, so it may raise an error.
   virtual Outcome outcome_of(Xid xid) = 0;
 
   virtual Outcome outcome_of_batch(const BatchHead& head) {
@@ -26,11 +26,11 @@ class OutcomeSource {
   ~OutcomeSource() = default;
 };
 
-// Why stored bytes, which are never trusted, could not be used.
+// Why stored bytes could not be used: they are damaged, or memory is full. False if all is well.
 struct Fault {
   const char* damage = nullptr;
   bool out_of_memory = false;
-  // Where known: the record's offset in a bin, and the page if it is another than the one read.
+  // Where known: the record's offset in a bin, and the page, if it is not the one being read.
   size_t offset = 0;
   std::optional<PageNumber> page{};
 
@@ -61,7 +61,7 @@ class BatchReader {
     for (ByteReader reader(batches); !reader.empty();) {
       const Batch batch = Batch::read(reader);
       if (reader.failed()) return {"A batch is cut short."};
-      if (batch.head.kind > BatchKind::kFrozen) return {"A batch is of an unknown kind."};
+      if (!is_known(batch.head.kind)) return {"A batch is of an unknown kind."};
       // The log's first page may begin with batches that are sorted.
       const uint64_t sequence = batch.head.sequence;
       if (started_ ? sequence != next_ : sequence > sorted_) {

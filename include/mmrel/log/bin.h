@@ -14,7 +14,7 @@ class Bin {
  public:
   explicit Bin(LocalMemory memory) : bytes_(memory) {}
 
-  // Returns where the body goes.
+  // Adds a record's head, and returns where the caller must write its body.
   std::byte* add(Xid xid, RecordKind kind, SlotId slot, size_t body_size);
   void clear() {
     bytes_.clear();
@@ -28,7 +28,8 @@ class Bin {
   std::optional<Xid> author_;
 };
 
-// The partition holds only frozen rows, and nobody else uses it.
+// Appends the partition's image. Nobody else may use the partition, and all its rows must be
+// frozen.
 void write_image(Partition& partition, Bin& image, LocalMemory memory);
 
 }  // namespace mmrel

@@ -5,8 +5,8 @@
 
 namespace mmrel {
 
-// Bytes within one page of the file; no kin of the arena's extents. The offset counts from the
-// start of the page's head.
+// A range of bytes within one page of the file, unrelated to the arena's extents. The offset counts
+// from the start of the page's head.
 struct Extent {
   PageNumber page;
   uint16_t offset;
@@ -20,7 +20,8 @@ struct DirectoryEntry {
   explicit DirectoryEntry(LocalMemory memory) : extents(memory) {}
 
   uint64_t stored_bytes() const;
-  // An image has replaced all that the entry described. The caller adds its extents.
+  // Resets the entry for a new image, which replaces the old image and the bin. The caller adds the
+  // new image's extents.
   void set_image(uint64_t bytes, uint64_t row_count);
 
   Vector<Extent> extents;  // the image's, then the bin's
@@ -49,11 +50,12 @@ class Directory {
   auto begin() const { return entries_.begin(); }
   auto end() const { return entries_.end(); }
 
-  // Those that have been declared and not dropped. The keys of any other do not count.
+  // The key sets that have been declared and not dropped. Keys of any other set are ignored.
   const Vector<KeyShape>& key_sets() const { return key_sets_; }
 
-  // Counts in the sorted records, made no earlier than `since`. Their bytes are not stored yet.
-  void count_in(const Sorter& sorter, Seconds since);
+  // Adds the sorter's records, made no earlier than `since`, to the entries' counts and to the key
+  // sets. The caller stores their bytes and adds the extents.
+  void add_sorted(const Sorter& sorter, Seconds since);
 
   // For each page of the file, the bytes that extents use.
   Vector<uint32_t> bytes_by_page(size_t file_pages) const;

@@ -58,7 +58,7 @@ struct RootPage {
   PageHead head;
   // Batches with a lower sequence number are in the bins and images, or were dropped.
   uint64_t sorted_sequence;
-  Xid horizon;           // of the last sort
+  Xid horizon;           // the horizon of the last sort
   PageNumber directory;  // its first page
   uint32_t log_count;
   uint32_t reserved;
@@ -68,6 +68,10 @@ static_assert(sizeof(RootPage) == 112);
 
 // Whether the records of a batch count only if their transaction commits, or always.
 enum class BatchKind : uint8_t { kTransactional = 0, kFrozen = 1 };
+
+constexpr bool is_known(BatchKind kind) {
+  return kind == BatchKind::kTransactional || kind == BatchKind::kFrozen;
+}
 
 inline constexpr int kSequenceBits = 48;
 inline constexpr uint64_t kSequenceMask = (uint64_t{1} << kSequenceBits) - 1;
@@ -101,13 +105,30 @@ constexpr bool is_insertion(RecordKind kind) {
   return kind == RecordKind::kInsert || kind == RecordKind::kCopy;
 }
 
-constexpr bool is_about_table(RecordKind kind) {
+constexpr bool is_table_wide(RecordKind kind) {
   return kind == RecordKind::kKeySet || kind == RecordKind::kDropKeySet ||
          kind == RecordKind::kRestart;
 }
 
-inline constexpr size_t kLongestVarint = 10;
-inline constexpr size_t kLongestRecordHead = 1 + 2 * kLongestVarint;
+// Whether a batch of the log may have this kind of record about a partition or a row.
+constexpr bool is_logged_for_partition(RecordKind kind) {
+  switch (kind) {
+    case RecordKind::kOpen:
+    case RecordKind::kInsert:
+    case RecordKind::kUpdate:
+    case RecordKind::kEnd:
+    case RecordKind::kPiece:
+    case RecordKind::kLock:
+    case RecordKind::kCopy:
+    case RecordKind::kKey:
+      return true;
+    default:
+      return false;
+  }
+}
+
+inline constexpr size_t kMaxVarintSize = 10;
+inline constexpr size_t kMaxRecordHeadSize = 1 + 2 * kMaxVarintSize;
 
 inline std::byte* put_varint(std::byte* out, uint64_t value) {
   for (; value >= 0x80; value >>= 7) *out++ = static_cast<std::byte>(value | 0x80);
@@ -143,7 +164,7 @@ class ByteReader {
  private:
   uint64_t long_varint() {
     uint64_t value = 0;
-    for (size_t used = 0; used < rest_.size() && used < kLongestVarint; used++) {
+    for (size_t used = 0; used < rest_.size() && used < kMaxVarintSize; used++) {
       const auto byte = static_cast<uint64_t>(rest_[used]);
       value |= (byte & 0x7f) << (7 * used);
       if (byte < 0x80) {
@@ -195,7 +216,8 @@ struct Record {
   }
 };
 
-// Partitions are opened nearly in order. This keeps a damaged number from claiming all memory.
+// Partitions are opened nearly in order, so a number far beyond the known ones is damage. Rejecting
+// it keeps it from allocating control blocks until memory is full.
 constexpr bool is_plausible_partition(uint64_t partition, size_t known_count) {
   return partition < std::min(known_count + (size_t{1} << 16), kMaxPartitions);
 }

@@ -14,11 +14,11 @@
 
 namespace mmrel {
 
-// On whose behalf a record is written.
+// The transaction for which a record is written.
 struct Author {
   Xid xid;
   BatchKind kind;
-  // The subtransaction that takes the record with it if it aborts. Later ones have higher numbers.
+  // The subtransaction whose abort discards the record. Later subtransactions have higher numbers.
   uint32_t scope;
 
   bool operator==(const Author&) const = default;
@@ -31,21 +31,21 @@ class LogBuffer {
   void add_open(const Author& author, PartitionId partition, const Layout& layout);
   void add_insert(const Author& author, RowId row, const Layout& layout,
                   std::span<const Value> values);
-  // An insert whose `kept` columns, ascending, are not logged: they are the large values that the
-  // row in `source`, of the same partition, has now.
+  // An insert that does not log its `kept` columns. Replay takes those from the row in slot
+  // `source` of the same partition, where they must be large values.
   void add_copy(const Author& author, RowId row, const Layout& layout,
                 std::span<const Value> values, SlotId source, std::span<const uint16_t> kept);
   void add_update(const Author& author, RowId row, const Layout& layout,
                   std::span<const ColumnValue> changes);
-  // `forward` counts only for a move.
+  // `forward` is ignored unless the cause is a move.
   void add_end(const Author& author, RowId row, EndCause cause, RowId forward);
   void add_lock(const Author& author, RowId row, LockMode mode);
   void add_key(const Author& author, RowId row, KeySetId set, std::span<const Value> key);
 
-  // These count whatever becomes of any transaction.
+  // These records belong to no transaction, so they always take effect.
   void add_key_set(const KeyShape& shape);
   void add_key_set_drop(KeySetId set);
-  // `running` are before `end`, and the newest comes first.
+  // The xids in `running` precede `end`, and the newest comes first.
   void add_restart(Xid end, std::span<const Xid> running);
 
   // Drops the records of this scope and of later ones.
@@ -61,14 +61,14 @@ class LogBuffer {
   };
 
   struct Packed {
-    size_t size = 0;  // 0 if the room is too small to be of use
+    size_t size = 0;  // 0 if nothing fitted
     uint64_t next_sequence;
     Cursor cursor;
   };
 
-  // Writes batches into `room`, numbered from `sequence` on. A record that does not fit is cut,
-  // unless it opens a partition, is about the whole table, or is a key that always counts. But for
-  // such keys, a room of 2 KB is always of use.
+  // Writes batches into `room`, numbered from `sequence` on. A record that does not fit is cut into
+  // pieces, unless it opens a partition, is about the whole table, or is a key in a frozen batch.
+  // Except for such keys, a room of 2 KB always takes something.
   Packed pack(std::span<std::byte> room, uint64_t sequence) const;
   void consume(const Packed& packed);
 

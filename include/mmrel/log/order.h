@@ -10,9 +10,9 @@
 
 namespace mmrel {
 
-inline constexpr size_t kEntriesOfBlock = 128;
+inline constexpr size_t kEntriesPerBlock = 128;
 // Two columns of 64-bit numbers, and their heads.
-inline constexpr size_t kLongestBlock = 2 * (8 * kEntriesOfBlock + 2 * kLongestVarint + 2);
+inline constexpr size_t kMaxBlockSize = 2 * (8 * kEntriesPerBlock + 2 * kMaxVarintSize + 2);
 
 struct OrderPageHead {
   uint32_t magic;
@@ -28,8 +28,9 @@ static_assert(sizeof(OrderPageHead) == 24);
 struct OrderRoot {
   // Every row that a batch before this one inserted has its entry here, unless it has ended.
   uint64_t sequence;
-  // Stands for all that the order and the codes depend on, besides the index's definition.
-  uint64_t circumstances;
+  // A hash of all that the order and the codes depend on besides the index's definition, such as
+  // the versions of collations.
+  uint64_t environment_hash;
   uint64_t entries;
   uint64_t size;  // of the stream
   uint32_t first_page;
@@ -40,13 +41,14 @@ struct OrderRoot {
   // The set in the table's file that has the index's keys or members. Format 2 ends before this.
   KeySetId key_set;
 
-  // A root may be there only to name the key set.
+  // A root without an order exists only to name the key set.
   bool has_order() const { return first_page > 0; }
 
-  uint64_t block_count() const { return (entries + kEntriesOfBlock - 1) / kEntriesOfBlock; }
+  uint64_t block_count() const { return (entries + kEntriesPerBlock - 1) / kEntriesPerBlock; }
 };
 static_assert(sizeof(OrderRoot) == 176);
 
+// Where a block starts in the stream, and its first code.
 struct Fence {
   uint64_t first_code;
   uint64_t offset;
@@ -54,11 +56,11 @@ struct Fence {
 
 bool is_plausible(const OrderRoot& root);
 
-// The codes do not fall.
+// The entries must be sorted by code.
 void encode_order(std::span<const OrderEntry> entries, Vector<std::byte>& stream);
 
-// Fills in as many entries as there is room for, at most a block's. False if the bytes, which are
-// not trusted and may go on after the block, do not hold them.
+// Decodes a block of exactly entries.size() entries. The bytes are not trusted, and may go on after
+// the block. False if they are malformed.
 bool decode_block(Bytes bytes, uint64_t first_code, std::span<OrderEntry> entries);
 
 }  // namespace mmrel

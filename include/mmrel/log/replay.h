@@ -11,10 +11,10 @@
 
 namespace mmrel {
 
-// Brings the partitions into memory that records of the log turn out to need.
+// Loads the absent partitions that records of the log turn out to need.
 class PartitionSource {
  public:
-  // Called with no latch held, for an absent partition. Need not return.
+  // Called with no latch held, for an absent partition. May raise an error.
   virtual void recover(Partition& partition) = 0;
 
  protected:
@@ -27,7 +27,7 @@ class Replay {
       : segment_(segment),
         urgency_(urgency),
         memory_(memory),
-        unfinished_(memory),
+        partial_records_(memory),
         values_(memory),
         changes_(memory) {}
 
@@ -39,20 +39,20 @@ class Replay {
 
   Fault apply_bin(PartitionId partition, Bytes bin);
   Fault apply_batch(const Batch& batch, OutcomeSource& outcomes);
-  // One record of a batch that counts, or may come to.
+  // Applies one record of a batch whose transaction has not aborted.
   Fault apply_record(const BatchHead& head, Outcome outcome, const Record& record);
 
-  // The set that this record has added a member to, if any.
+  // The key set to which the last apply_record added a member, if any.
   const KeySet* joined() const { return joined_; }
   // Forgets the pieces of records whose transactions have aborted.
   void drop_aborted(OutcomeSource& outcomes);
 
   // Whether the last part of a record is yet to come.
-  bool is_inside_record() const { return !unfinished_.empty(); }
+  bool is_inside_record() const { return !partial_records_.empty(); }
 
  private:
   // The pieces of a record whose last part is yet to come.
-  struct Unfinished {
+  struct PartialRecord {
     Xid xid;
     uint64_t row;
     Vector<std::byte> body;
@@ -74,20 +74,20 @@ class Replay {
   Fault update(Partition& partition, SlotId slot, Bytes body);
   Fault end(Partition& partition, SlotId slot, Bytes body);
   Fault lock(Partition& partition, SlotId slot, Bytes body);
-  Fault pass_locks_on(Partition& partition, SlotId slot, RowId forward);
+  Fault copy_locks_to_moved_row(Partition& partition, SlotId slot, RowId forward);
 
   Segment& segment_;
   Urgency urgency_;
   LocalMemory memory_;
-  Vector<Unfinished> unfinished_;
+  Vector<PartialRecord> partial_records_;
   Vector<Value> values_;
   Vector<ColumnValue> changes_;
   std::optional<PartitionId> only_;
   PartitionSource* source_ = nullptr;
 
-  // Of the records at hand.
+  // The transaction of the records being applied.
   Xid xid_ = 0;
-  Certainty certainty_ = Certainty::kUnknown;
+  CommitState commit_state_ = CommitState::kUnknown;
   const KeySet* joined_ = nullptr;
 };
 

@@ -1,7 +1,7 @@
 // Sorts the start of a log into a bin for each partition, in local memory.
 //
 // It drops the batches of aborted transactions, and stops for good at the first batch that is
-// recent. So the bins and the rest of the log, in that order, say what the whole log said.
+// recent. Replaying the bins and then the rest of the log equals replaying the whole log.
 #pragma once
 
 #include "mmrel/log/batch_reader.h"
@@ -16,7 +16,7 @@ class Sorter {
     explicit Sorted(LocalMemory memory) : bin(memory) {}
 
     Bin bin;
-    bool reopened = false;  // so what the partition held before does not count
+    bool reopened = false;  // if so, the old image and bin are obsolete
     bool ends_in_piece = false;
     uint64_t inserts = 0;
     uint64_t copies = 0;
@@ -36,16 +36,16 @@ class Sorter {
         dropped_(memory),
         next_sequence_(sorted) {}
 
-  // Passes over the batches from `end` on.
+  // Sorts the batches of the log's next page. Ignores those with a sequence number from `end` on.
   Fault add_page(Bytes batches, uint64_t end = UINT64_MAX);
 
   // The transaction at whose batch the sort has stopped.
   std::optional<Xid> blocker() const { return blocker_; }
   uint64_t next_sequence() const { return next_sequence_; }
-  // Of the batches before next_sequence, with their heads.
+  // The size of the batches sorted so far, with their heads.
   size_t log_bytes() const { return log_bytes_; }
 
-  // The rows that those batches insert, or else those that they end, if they are more.
+  // The number of rows that those batches insert or the number that they end, whichever is larger.
   uint64_t turnover() const { return std::max(inserted_, ended_); }
 
   // One more than the highest partition that has a record.
@@ -57,18 +57,19 @@ class Sorter {
                : nullptr;
   }
 
-  // What the batches say about key sets.
+  // The key sets that the sorted batches declare and drop.
   const Vector<KeyShape>& declared() const { return declared_; }
   const Vector<KeySetId>& dropped() const { return dropped_; }
 
  private:
   Fault add_records(Xid xid, Bytes records);
-  Fault add_about_table(const Record& record);
+  Fault add_table_wide(const Record& record);
 
   BatchReader batches_;
   OutcomeSource& outcomes_;
   LocalMemory memory_;
-  // The directory's, and one for each opening. Damaged numbers do not raise it, as they do size().
+  // The directory's size, plus one for each open record. Unlike size(), a damaged partition number
+  // cannot inflate it.
   size_t known_partitions_;
   Vector<Sorted> partitions_;
   Vector<KeyShape> declared_;

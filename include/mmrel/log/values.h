@@ -1,6 +1,8 @@
 // How the values of a row are written in a record's body.
 #pragma once
 
+#include <cassert>
+
 #include "mmrel/log/format.h"
 #include "mmrel/storage/layout.h"
 
@@ -13,6 +15,7 @@ inline size_t encoded_size(const Layout::Field& field, const Value& value) {
 
 inline std::byte* put_value(std::byte* out, const Layout::Field& field, const Value& value) {
   if (value.is_null()) return out;
+  assert(field.is_string() || value.size == field.size);
   const size_t size = field.is_string() ? value.size : field.size;
   if (field.is_string()) out = put_varint(out, size);
   copy_field(out, value.data, size);
@@ -41,6 +44,7 @@ inline size_t encoded_size(const Layout& layout, std::span<const Value> values) 
 }
 
 inline void put_row(std::byte* nulls, const Layout& layout, std::span<const Value> values) {
+  assert(values.size() == layout.column_count());
   std::byte* out = nulls + (values.size() + 7) / 8;
   for (size_t column = 0; column < values.size(); column++) {
     if (column % 8 == 0) nulls[column / 8] = std::byte{0};

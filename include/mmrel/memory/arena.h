@@ -2,7 +2,7 @@
 //
 // One process maps the arena and forks the others, so an address means the same in all of them.
 // Thread-safe. Small blocks come from slabs of one frame each, larger ones take whole frames.
-// Freed memory stays mapped: an optimistic reader that follows a stale pointer reads rubbish, and
+// Freed memory stays mapped: an optimistic reader that follows a stale pointer reads garbage, and
 // finds that out when it validates, but it never faults.
 #pragma once
 
@@ -17,10 +17,11 @@
 
 namespace mmrel {
 
+// How close to a limit an allocation may go.
 enum class Urgency : uint8_t {
-  kGrowth,  // new rows stop a little early, so that the rows there are can be changed and indexed
+  kGrowth,  // stops short of the limit, so that existing rows can still be changed and indexed
   kWithinLimit,
-  kEssential,  // what frees memory in the end, such as a delete, has to work at the limit
+  kEssential,  // ignores the limit: work that leads to freeing memory, such as a delete
 };
 
 // How much of a limit a request may fill.
@@ -30,9 +31,10 @@ constexpr size_t usable_part(size_t limit, Urgency urgency) {
   return urgency == Urgency::kGrowth ? limit - limit / kHeadroomShare : limit;
 }
 
-// Objects in the blocks of an allocator, which has allocate() and release() and derives from this.
+// Adds create() and destroy() to an allocator that has allocate() and release() and derives from
+// it.
 template <typename Allocator>
-class ObjectMaker {
+class ObjectFactory {
  public:
   // Null when memory is full.
   template <typename T, typename... Args>
@@ -49,7 +51,7 @@ class ObjectMaker {
   }
 };
 
-class Arena : public ObjectMaker<Arena> {
+class Arena : public ObjectFactory<Arena> {
  public:
   // Reserves address space for `capacity` bytes. Returns null, with errno set, on failure.
   static Arena* map(size_t capacity, size_t limit);
@@ -65,7 +67,7 @@ class Arena : public ObjectMaker<Arena> {
   static size_t block_size(size_t size);
   size_t size_of(const void* block) const;
 
-  // A number that the owner of a frame can find again from any address inside it.
+  // Each frame has a label, which its owner sets and can read back from any address in the frame.
   uint32_t frame_label(const void* address) const { return racy_load(labels_[frame_of(address)]); }
   void set_frame_label(const void* address, uint32_t label) {
     racy_store(labels_[frame_of(address)], label);
@@ -76,12 +78,12 @@ class Arena : public ObjectMaker<Arena> {
   size_t bytes_in_use() const { return frames_.frames_in_use() * kFrameSize; }
   size_t bytes_resident() const { return frames_.resident_extents() * kExtentSize; }
   size_t bytes_in_huge_pages() const { return frames_.huge_extents() * kExtentSize; }
-  // The part of the bytes in use that no block has.
+  // The unused room in slabs, which counts as in use.
   size_t bytes_idle_in_slabs() const;
 
-  // For tests: lets `granted` requests through, and then fails `refused` of them, however urgent.
-  // Returns how many have failed since the last call.
-  uint64_t ration(uint64_t granted, uint64_t refused);
+  // For tests: lets `granted` allocations succeed, and then fails `refused` of them, whatever their
+  // urgency. Returns how many were failed since the last call.
+  uint64_t inject_failures(uint64_t granted, uint64_t refused);
 
  private:
   struct Frame;
@@ -89,7 +91,7 @@ class Arena : public ObjectMaker<Arena> {
 
   // The slabs of one block size that have room.
   struct alignas(64) SlabList {
-    Latch latch;
+    RankedLatch<LockRank::kSlabList> latch;
     Frame* first = nullptr;
     size_t idle_bytes = 0;
   };
@@ -104,7 +106,7 @@ class Arena : public ObjectMaker<Arena> {
     return static_cast<size_t>(static_cast<const std::byte*>(address) - base_) / kFrameSize;
   }
   std::byte* address_of(const Frame& frame) const;
-  bool is_over_ration();
+  bool should_inject_failure();
   Frame* take_frames(size_t count, Urgency urgency);
   void* allocate_from_slab(size_t size_class, Urgency urgency);
   void release_to_slab(Frame& slab, void* block);
@@ -115,9 +117,9 @@ class Arena : public ObjectMaker<Arena> {
   void* mapping_;
   size_t mapping_size_;
   std::atomic<size_t> limit_;
-  std::atomic<uint64_t> ration_granted_{0};
-  std::atomic<uint64_t> ration_refused_{0};
-  std::atomic<uint64_t> rationed_requests_{0};
+  std::atomic<uint64_t> allocations_to_grant_{0};
+  std::atomic<uint64_t> allocations_to_fail_{0};
+  std::atomic<uint64_t> allocations_seen_{0};
   alignas(64) FrameMap frames_;
   SlabList slabs_[kShards * kSizeClasses];
 };

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <bit>
+#include <cassert>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -30,6 +31,7 @@ T* pointer_from_bits(uint64_t bits) {
 }
 
 constexpr size_t align_up(size_t size, size_t alignment) {
+  assert(std::has_single_bit(alignment));
   return (size + alignment - 1) & ~(alignment - 1);
 }
 
@@ -56,8 +58,9 @@ inline void copy_field(std::byte* to, const std::byte* from, size_t size) {
   }
 }
 
-// The same for a multiple of 8 bytes, at least 16.
+// memcpy without the call, for small slots.
 inline void copy_words(std::byte* to, const std::byte* from, size_t size) {
+  assert(size >= 16 && size % 8 == 0);
   if (size > 64) {
     std::memcpy(to, from, size);
     return;
@@ -73,20 +76,29 @@ inline bool same_field(const std::byte* a, const std::byte* b, size_t size) {
   return std::memcmp(a, b, size) == 0;
 }
 
-// Without the instruction, which not every x86 has, std::popcount is a call.
+// Inline population count. std::popcount compiles to a call, since not every x86 CPU has POPCNT.
 constexpr size_t count_bits(uint64_t bits) {
   bits -= bits >> 1 & 0x5555555555555555;
   bits = (bits & 0x3333333333333333) + (bits >> 2 & 0x3333333333333333);
   return ((bits + (bits >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56;
 }
 
-// A fixed set of small numbers. Not thread-safe.
+// A set of numbers below kBits. Not thread-safe.
 template <size_t kBits>
 class Bitmap {
  public:
-  bool test(size_t bit) const { return ((words_[bit / 64] >> (bit % 64)) & 1) != 0; }
-  void set(size_t bit) { words_[bit / 64] |= uint64_t{1} << (bit % 64); }
-  void reset(size_t bit) { words_[bit / 64] &= ~(uint64_t{1} << (bit % 64)); }
+  bool test(size_t bit) const {
+    assert(bit < kBits);
+    return ((words_[bit / 64] >> (bit % 64)) & 1) != 0;
+  }
+  void set(size_t bit) {
+    assert(bit < kBits);
+    words_[bit / 64] |= uint64_t{1} << (bit % 64);
+  }
+  void reset(size_t bit) {
+    assert(bit < kBits);
+    words_[bit / 64] &= ~(uint64_t{1} << (bit % 64));
+  }
   void operator|=(const Bitmap& other) {
     for (size_t word = 0; word < kWords; word++) words_[word] |= other.words_[word];
   }
@@ -102,6 +114,7 @@ class Bitmap {
   }
 
   static Bitmap below(size_t end) {
+    assert(end <= kBits);
     Bitmap all;
     for (size_t word = 0; word < end / 64; word++) all.words_[word] = ~uint64_t{0};
     if (end % 64 != 0) all.words_[end / 64] = (uint64_t{1} << end % 64) - 1;
@@ -115,6 +128,7 @@ class Bitmap {
   }
 
   size_t count_below(size_t bit) const {
+    assert(bit < kBits);
     size_t count = count_bits(words_[bit / 64] & ((uint64_t{1} << bit % 64) - 1));
     for (size_t word = 0; word < bit / 64; word++) count += count_bits(words_[word]);
     return count;

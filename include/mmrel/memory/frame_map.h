@@ -30,8 +30,8 @@ class FrameMap {
   FrameMap(std::byte* base, Extent* extents, size_t extent_count)
       : base_(base), extents_(extents), extent_count_(extent_count) {}
 
-  // Takes `count` adjacent frames, unless more than `most_in_use` would then be in use.
-  std::optional<size_t> take(size_t count, size_t most_in_use);
+  // Takes `count` adjacent frames, unless more than `max_in_use` would then be in use.
+  std::optional<size_t> take(size_t count, size_t max_in_use);
   void give_back(size_t first, size_t count);
 
   size_t frames_in_use() const { return in_use_.load(std::memory_order_relaxed); }
@@ -43,7 +43,7 @@ class FrameMap {
   bool make_resident(size_t extent);
   void release_spares();
 
-  Latch latch_;
+  RankedLatch<LockRank::kFrameMap> latch_;
   std::byte* base_;
   Extent* extents_;
   size_t extent_count_;

@@ -1,26 +1,18 @@
-// A latch between processes, with a version that lets readers do without it.
+// A latch between processes, with a version that lets readers work without taking it.
 //
 // A writer holds the latch exclusively. A reader notes the version, copies what it needs, and
 // trusts the copy only if the version has not changed; it writes to no shared cache line. Until
 // then the copy may be torn, so the reader must not follow a pointer out of it.
 //
-// Latch order, outermost first:
-//   a table's sweep lock
-//   a hash table's resize latch, then its buckets by ascending number
-//   T Tree nodes, left to right
-//   a T Tree's shape latch, or its guide's
-//   a table's relation lock, then a read set
-//   partitions, by ascending address
-//   a partition of a key set
-//   the table registry
-//   a segment, or a table's index list
-//   the list of quotas, then an account
-//   a slab list
-//   the arena's frame map
+// memory/lock_order.h has the order in which latches are taken.
+
 #pragma once
 
 #include <atomic>
+#include <cassert>
 #include <cstdint>
+
+#include "mmrel/memory/lock_order.h"
 
 namespace mmrel {
 
@@ -35,15 +27,17 @@ class Backoff {
   uint32_t rounds_ = 0;
 };
 
+// The caller names the rank. Most latches always have the same rank, and are a RankedLatch.
 class Latch {
  public:
   // Waits until no writer holds the latch.
   LatchVersion read_begin() const {
+    assert(!is_held());
     const uint32_t word = word_.load(std::memory_order_acquire);
     return (word & kHeld) == 0 ? LatchVersion{word} : wait_until_free();
   }
 
-  // Does not wait: while a writer holds the latch, no version counts as unchanged.
+  // Like read_begin, but does not wait. If a writer holds the latch, unchanged() will be false.
   LatchVersion last_version() const {
     return LatchVersion{word_.load(std::memory_order_acquire) & ~kHeld};
   }
@@ -54,33 +48,45 @@ class Latch {
   }
 
   // Takes the latch only if nothing was written since `version`.
-  bool try_lock(LatchVersion version) {
+  bool try_lock(LockRank rank, LatchVersion version) {
     auto expected = static_cast<uint32_t>(version);
     if (!word_.compare_exchange_strong(expected, expected | kHeld, std::memory_order_acq_rel)) {
       return false;
     }
     std::atomic_thread_fence(std::memory_order_release);
+    lock_order::note_acquired(rank, this);
     return true;
   }
 
-  bool try_lock() { return try_lock(LatchVersion{word_.load(std::memory_order_relaxed) & ~kHeld}); }
+  bool try_lock(LockRank rank) {
+    return try_lock(rank, LatchVersion{word_.load(std::memory_order_relaxed) & ~kHeld});
+  }
+
+#ifndef NDEBUG
+  // Whether this thread holds the latch.
+  bool is_held() const { return lock_order::holds(this); }
+#endif
 
   // For the holder: the version that readers saw until it took the latch.
   LatchVersion locked_from() const {
+    assert(is_held());
     return LatchVersion{word_.load(std::memory_order_relaxed) & ~kHeld};
   }
 
-  void lock() {
-    while (!try_lock(read_begin())) {
+  void lock(LockRank rank) {
+    lock_order::check_wait(rank, this);
+    while (!try_lock(rank, read_begin())) {
     }
   }
 
   void unlock() {
+    lock_order::note_released(this);
     word_.store(word_.load(std::memory_order_relaxed) + 1, std::memory_order_release);
   }
 
   // For a holder that wrote nothing: readers that began earlier need not start over.
   void unlock_unchanged() {
+    lock_order::note_released(this);
     word_.store(word_.load(std::memory_order_relaxed) - 1, std::memory_order_release);
   }
 
@@ -90,6 +96,14 @@ class Latch {
   LatchVersion wait_until_free() const;
 
   std::atomic<uint32_t> word_{0};
+};
+
+template <LockRank kRank>
+class RankedLatch : public Latch {
+ public:
+  void lock() { Latch::lock(kRank); }
+  bool try_lock() { return Latch::try_lock(kRank); }
+  bool try_lock(LatchVersion version) { return Latch::try_lock(kRank, version); }
 };
 
 // For a function whose reads race with writers by design, and count only once they are validated.

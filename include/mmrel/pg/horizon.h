@@ -1,4 +1,4 @@
-// Which transactions every snapshot sees, as far as one table is concerned.
+// A table's horizon: every snapshot that can read the table sees the transactions before it.
 #pragma once
 
 #include "mmrel/pg/server.h"
@@ -10,19 +10,20 @@ extern "C" {
 
 namespace mmrel {
 
-// The server takes it that nobody else sees the rows of a relation made by this transaction. The
-// target of a rewrite, though, receives versions that others' snapshots need.
-inline Relation judged_by(Relation table) {
+// The relation to pass when asking the server for a horizon. The server assumes that nobody else
+// sees the rows of a relation that this transaction made. But the target of a rewrite receives
+// versions that other snapshots need, so it uses the global horizon.
+inline Relation horizon_relation(Relation table) {
   return OidIsValid(table->rd_rel->relrewrite) ? nullptr : table;
 }
 
 inline TransactionId horizon_of(Relation table) {
-  return GetOldestNonRemovableTransactionId(judged_by(table));
+  return GetOldestNonRemovableTransactionId(horizon_relation(table));
 }
 
-// Cheaper than horizon_of, as it mostly answers from the last snapshot.
+// Cheaper than horizon_of, because it usually answers from the last snapshot.
 inline bool is_behind_horizon(Relation table, TransactionId xid) {
-  return GlobalVisCheckRemovableXid(judged_by(table), xid);
+  return GlobalVisCheckRemovableXid(horizon_relation(table), xid);
 }
 
 }  // namespace mmrel

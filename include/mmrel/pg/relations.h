@@ -1,4 +1,5 @@
-// Working on a relation on behalf of someone who did not name it.
+// Helpers for relations: listing their indexes, catalog look-ups without locks, and running as
+// their owner.
 #pragma once
 
 #include "mmrel/pg/server.h"
@@ -14,6 +15,7 @@ namespace mmrel {
 // Calls visit(index) for each index that this transaction sees.
 template <typename Visit>
 void for_each_index_of(Relation table, Visit visit) {
+  assert(lock_order::may_take_heavyweight_lock());
   List* indexes = RelationGetIndexList(table);
   for (const Oid oid : Members<Oid>(indexes)) {
     Relation index = index_open(oid, AccessShareLock);
@@ -23,10 +25,11 @@ void for_each_index_of(Relation table, Visit visit) {
   list_free(indexes);
 }
 
-// The same without locking the indexes, so `visit` may read only their definitions. The caller's
-// lock on the table keeps them from being dropped.
+// Like for_each_index_of, but without locking the indexes, so `visit` may read only their
+// definitions. The caller's lock on the table keeps the indexes from being dropped.
 template <typename Visit>
 void for_each_index_definition_of(Relation table, Visit visit) {
+  assert(lock_order::may_take_heavyweight_lock());
   List* indexes = RelationGetIndexList(table);
   for (const Oid oid : Members<Oid>(indexes)) {
     Relation index = RelationIdGetRelation(oid);
@@ -38,20 +41,20 @@ void for_each_index_definition_of(Relation table, Visit visit) {
 }
 
 // These three take no lock and check no permission, so an answer may be out of date at once. For a
-// relation that does not exist it is InvalidOid, or an empty list.
-Oid peek_at(const RangeVar* name);
-List* peek_at_indexes(Oid table);
+// relation that does not exist, the answer is InvalidOid, or an empty list.
+Oid lookup_relation_unlocked(const RangeVar* name);
+List* list_indexes_unlocked(Oid table);
 Oid method_of(Oid relation);
 
-// Whether this transaction has written a row of a catalog.
+// Whether this transaction wrote this row of a catalog.
 inline bool is_uncommitted(HeapTuple tuple) {
   return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(tuple->t_data));
 }
 
-// An index's functions must not run with the rights of whoever happens to need the index. An error
-// restores the user and the settings.
+// Runs `work` as the relation's owner, because an index's functions must not run with the rights of
+// whoever happens to need the index. After an error, the abort restores the user and the settings.
 void with_rights_of_owner(Relation relation, Work work);
-// Nor with that user's search path.
+// Like with_rights_of_owner, and also replaces the calling user's search path.
 void as_owner_of(Relation relation, Work work);
 
 }  // namespace mmrel

@@ -11,6 +11,7 @@
 #include <algorithm>
 #include <atomic>
 #include <bit>
+#include <cassert>
 #include <mutex>
 #include <optional>
 #include <span>
@@ -18,6 +19,7 @@
 #include <utility>
 
 #include "mmrel/memory/local.h"
+#include "mmrel/memory/lock_order.h"
 
 // PostgreSQL 15 does not export its entry points by itself.
 #define PGDLLEXPORT __attribute__((visibility("default")))
@@ -52,7 +54,7 @@ inline LocalMemory memory_in(MemoryContext context) {
           pfree, context};
 }
 
-// For tables that may be large, and are about to be filled.
+// For large arrays and hash tables that are about to be filled.
 LocalMemory bulk_memory_in(MemoryContext context);
 
 // An object that lasts as long as the context. Its destructor never runs.
@@ -61,7 +63,7 @@ T* make_in(MemoryContext context, Args&&... args) {
   return new (MemoryContextAlloc(context, sizeof(T))) T(std::forward<Args>(args)...);
 }
 
-// Uninitialized.
+// The elements are uninitialized.
 template <typename T>
 T* array_in(MemoryContext context, size_t count) {
   // NOLINTNEXTLINE(bugprone-sizeof-expression): T may well be a pointer
@@ -72,8 +74,8 @@ inline MemoryContext new_context(MemoryContext parent, const char* name) {
   return AllocSetContextCreateInternal(parent, name, ALLOCSET_DEFAULT_SIZES);
 }
 
-// A reference to a lambda, for the length of a call. Through it, the lambda's variables stay out of
-// a frame that a longjmp returns to.
+// A non-owning reference to a lambda, valid for the length of a call. It keeps the lambda's
+// variables out of the stack frame that a longjmp returns to, where they could be clobbered.
 class Work {
  public:
   template <typename Function>
@@ -94,7 +96,8 @@ void in_new_context(const char* name, Work work);
 // Runs `work`, and `clean_up` if the work ends in an error or the process exits during it.
 void on_failure(Work work, Work clean_up);
 
-// Unlike std::sort, this answers to cancel, and stays in bounds whatever a user's comparison says.
+// Unlike std::sort, this can be cancelled, and stays in bounds even if a user's comparison function
+// is inconsistent.
 template <typename T, typename Compare>
 void sort_interruptibly(std::span<T> items, Compare compare) {
   qsort_interruptible(
@@ -151,7 +154,7 @@ T* copy_of(const T* node) {
   return static_cast<T*>(copyObjectImpl(node));
 }
 
-// Order of normal transaction ids, without a call.
+// An inline TransactionIdPrecedes, for normal transaction ids only.
 inline bool precedes(TransactionId a, TransactionId b) { return static_cast<int32>(a - b) < 0; }
 
 }  // namespace mmrel

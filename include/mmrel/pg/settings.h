@@ -17,6 +17,6 @@ struct Settings {
 };
 
 const Settings& settings();
-void install_settings();
+void define_settings();
 
 }  // namespace mmrel

@@ -10,12 +10,16 @@ extern "C" {
 
 namespace mmrel {
 
-// For the postmaster, while it preloads. `on_start` runs each time that a new arena is mapped.
-void install_shared_memory(void (*on_start)(Arena&));
+// Called by the postmaster while it preloads the library.
+void define_memory_limit();
 
-// For `on_start`.
+// Called by the postmaster at its start, and again after each crash.
+Arena& map_shared_arena();
+
+// Creates one of the objects that the postmaster puts into a new arena.
 template <typename T>
 T& create_at_start(Arena& arena) {
+  assert(!IsUnderPostmaster);
   T* created = arena.create<T>(Urgency::kEssential);
   if (created == nullptr) {
     ereport(FATAL, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of shared memory for mmrel"));
@@ -27,17 +31,19 @@ T& create_at_start(Arena& arena) {
 Arena& shared_arena();
 inline void require_preload() { shared_arena(); }
 
-// For containers that all processes use, under a lock of their own. It goes past the limit.
+// Shared memory for containers that all processes use, under a lock of their own. Its allocations
+// may exceed the memory limit.
 LocalMemory arena_memory();
 
 void initialize_lock(LWLock& lock);
 
-// For the functions that tests use to do harm.
+// Raises an error unless the user may call the test functions that crash or damage mmrel.
 void require_test_rights();
 
-// At most once a minute.
+// Each process warns at most once a minute.
 void warn_if_nearly_full(const Account& account);
-void warn_of_unloaded(const char* table, const Allowance& allowance);
+// Warns that the table is too large to be loaded in the background.
+void warn_too_large_to_load(const char* table, const LimitUsage& limit_usage);
 
 [[noreturn]] void fail_out_of_memory(const char* table);
 [[noreturn]] inline void fail_out_of_memory(Relation table) {

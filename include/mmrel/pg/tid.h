@@ -1,7 +1,8 @@
 // How rows and their versions appear to the server: as TIDs.
 //
 // A partition spans several TID blocks, so that an untagged offset is one that heap could have had.
-// The version tag sits above it. Indexes and row locks use untagged TIDs, as tag 0 does.
+// The version tag is in the offset's high bits. Indexes and row locks use untagged TIDs, which are
+// the same as those of tag 0.
 #pragma once
 
 #include "mmrel/memory/bytes.h"
@@ -33,9 +34,10 @@ inline RowId row_at(BlockNumber block, size_t offset) {
   return RowId::from_number(uint64_t{block} * kRowsPerBlock + offset - 1);
 }
 
-// The block number is stored in one piece, because it is copied in one: a load that spans two
-// recent stores has to wait for them.
+// Writes the block number with one store, because it is later copied with one load, and a load that
+// spans two recent stores stalls until they complete.
 inline void store_tid(ItemPointerData& tid, VersionId version) {
+  assert(static_cast<size_t>(version.tag) < kVersionTags);
   const size_t offset = version.row.number() % kRowsPerBlock + 1;
   store_unaligned(reinterpret_cast<std::byte*>(&tid.ip_blkid),
                   std::rotl(block_of(version.row), 16));
@@ -52,8 +54,8 @@ inline size_t untagged_offset(const ItemPointerData& tid) {
   return tid.ip_posid % (1 << kTagShift);
 }
 
-// A user can type any TID.
-inline bool names_a_slot(const ItemPointerData& tid) {
+// Whether the offset is one that a slot can have. A user can supply any TID.
+inline bool has_slot_offset(const ItemPointerData& tid) {
   return untagged_offset(tid) - 1 < kRowsPerBlock;
 }
 

@@ -1,7 +1,6 @@
 // What differs between PostgreSQL 15, 16, 17 and 18.
 //
-// Other files test a version only through the MMREL_ macros here, and only where the set of
-// callbacks itself differs.
+// Only this file, pg/version_callbacks.h and the files under shims/ test the version.
 #pragma once
 
 #include "mmrel/pg/server.h"
@@ -50,14 +49,10 @@ extern "C" {
 #error "mmrel needs PostgreSQL 15, 16, 17 or 18"
 #endif
 
-// ANALYZE hands over a stream of blocks, and slots say whether their row is the transaction's own.
-#define MMREL_SINCE_17 (PG_VERSION_NUM >= 170000)
-// A bitmap scan walks the bitmap itself, and the executor accepts ordered indexes other than btree.
-#define MMREL_SINCE_18 (PG_VERSION_NUM >= 180000)
-
 namespace mmrel {
 
-inline constexpr bool kExecutorInsistsOnBtree = !MMREL_SINCE_18;
+// Whether ON CONFLICT, row comparisons and foreign keys refuse any index but a btree.
+inline constexpr bool kExecutorInsistsOnBtree = PG_VERSION_NUM < 180000;
 
 // Files
 
@@ -67,14 +62,12 @@ inline const Locator& locator_of(Relation relation) { return relation->rd_locato
 inline Oid tablespace_of(const Locator& locator) { return locator.spcOid; }
 inline Oid database_of(const Locator& locator) { return locator.dbOid; }
 inline Oid number_of(const Locator& locator) { return locator.relNumber; }
-inline void set_database(RelationData& relation, Oid oid) { relation.rd_locator.dbOid = oid; }
 #else
 using Locator = RelFileNode;
 inline const Locator& locator_of(Relation relation) { return relation->rd_node; }
 inline Oid tablespace_of(const Locator& locator) { return locator.spcNode; }
 inline Oid database_of(const Locator& locator) { return locator.dbNode; }
 inline Oid number_of(const Locator& locator) { return locator.relNode; }
-inline void set_database(RelationData& relation, Oid oid) { relation.rd_node.dbNode = oid; }
 #endif
 
 // Whether the file goes away if this transaction aborts.
@@ -90,16 +83,16 @@ inline bool has_new_file(Relation relation) {
 // For a file that is not temporary.
 inline SMgrRelation open_storage(const Locator& locator) { return smgropen(locator, -1); }
 
-// Of the file's first segment, in the current memory context.
+// The path of the file's first segment, allocated in the current memory context.
 inline char* path_of(const Locator& locator) {
-#if MMREL_SINCE_18
+#if PG_VERSION_NUM >= 180000
   return pstrdup(relpathperm(locator, MAIN_FORKNUM).str);
 #else
   return relpathperm(locator, MAIN_FORKNUM);
 #endif
 }
 
-// A new, locked page at the end of a file that nobody else extends meanwhile.
+// Adds a page to the file, and returns it locked. Nobody else may extend the file meanwhile.
 inline Buffer extend_file(const Locator& locator, ForkNumber fork, bool permanent) {
 #if PG_VERSION_NUM >= 160000
   BufferManagerRelation file = {};
@@ -111,7 +104,7 @@ inline Buffer extend_file(const Locator& locator, ForkNumber fork, bool permanen
 #endif
 }
 
-// After an error. From 16 on, releasing the buffer does this.
+// Ends a buffer's I/O that an error has interrupted. From 16 on, releasing the buffer does this.
 inline void abort_buffer_io() {
 #if PG_VERSION_NUM < 160000
   AbortBufferIO();
@@ -134,7 +127,7 @@ inline void resolve_snapshot_conflict(TransactionId xid, const Locator& locator)
 }
 
 inline ReorderBufferChange* new_change(ReorderBuffer* buffer, const Locator& locator) {
-#if MMREL_SINCE_18
+#if PG_VERSION_NUM >= 180000
   ReorderBufferChange* change = ReorderBufferAllocChange(buffer);
 #else
   ReorderBufferChange* change = ReorderBufferGetChange(buffer);
@@ -149,9 +142,9 @@ inline ReorderBufferChange* new_change(ReorderBuffer* buffer, const Locator& loc
 
 // Gives a change's old or new tuple room for this many bytes after its fixed header.
 inline HeapTuple new_decoded_tuple(ReorderBuffer* buffer, auto*& place, size_t size) {
-#if MMREL_SINCE_18
+#if PG_VERSION_NUM >= 180000
   return place = ReorderBufferAllocTupleBuf(buffer, size);
-#elif MMREL_SINCE_17
+#elif PG_VERSION_NUM >= 170000
   return place = ReorderBufferGetTupleBuf(buffer, size);
 #else
   place = ReorderBufferGetTupleBuf(buffer, size);
@@ -166,21 +159,15 @@ using IndexUpdates = TU_UpdateIndexes;
 inline constexpr IndexUpdates kUpdateNoIndex = TU_None;
 inline constexpr IndexUpdates kUpdateSummaries = TU_Summarizing;
 inline constexpr IndexUpdates kUpdateAllIndexes = TU_All;
-inline auto& new_file_callback(TableAmRoutine& routine) {
-  return routine.relation_set_new_filelocator;
-}
 #else
 using IndexUpdates = bool;
 inline constexpr IndexUpdates kUpdateNoIndex = false;
 inline constexpr IndexUpdates kUpdateSummaries = true;
 inline constexpr IndexUpdates kUpdateAllIndexes = true;
-inline auto& new_file_callback(TableAmRoutine& routine) {
-  return routine.relation_set_new_filenode;
-}
 #endif
 
 inline void identify_parallel_scan(ParallelTableScanDescData& scan, Relation relation) {
-#if MMREL_SINCE_18
+#if PG_VERSION_NUM >= 180000
   scan.phs_locator = locator_of(relation);
 #else
   scan.phs_relid = RelationGetRelid(relation);
@@ -189,36 +176,26 @@ inline void identify_parallel_scan(ParallelTableScanDescData& scan, Relation rel
 
 inline IndexScanDesc begin_index_scan(Relation relation, Relation index, Snapshot snapshot,
                                       int key_count = 0) {
-#if MMREL_SINCE_18
+#if PG_VERSION_NUM >= 180000
   return index_beginscan(relation, index, snapshot, nullptr, key_count, 0);
 #else
   return index_beginscan(relation, index, snapshot, key_count, 0);
 #endif
 }
 
-// For a stock node that has no ordering operators.
-inline IndexScanDesc begin_index_scan(IndexScanState& node) {
-  IndexScanDesc scan = begin_index_scan(node.ss.ss_currentRelation, node.iss_RelationDesc,
-                                        node.ss.ps.state->es_snapshot, node.iss_NumScanKeys);
-#if MMREL_SINCE_18
-  scan->instrument = &node.iss_Instrument;
-#endif
-  return scan;
-}
-
 inline void count_index_search(IndexScanDesc scan) {
   pgstat_count_index_scan(scan->indexRelation);
-#if MMREL_SINCE_18
+#if PG_VERSION_NUM >= 180000
   if (scan->instrument != nullptr) scan->instrument->nsearches++;
 #endif
 }
 
 // Indexes
 
-// Whether an update can add to the summarizing indexes, and to no others.
+// Whether an update can add to the summarizing indexes, without adding to the other indexes.
 inline constexpr bool kUpdatesSummariesAlone = PG_VERSION_NUM >= 160000;
 // Whether btree counts a scan for each element of an IN list.
-inline constexpr bool kCountsEachElement = !MMREL_SINCE_17;
+inline constexpr bool kCountsEachElement = PG_VERSION_NUM < 170000;
 
 inline bool is_summarizing(Relation index) {
 #if PG_VERSION_NUM >= 160000
@@ -239,7 +216,7 @@ inline IndexVacuumInfo vacuum_info([[maybe_unused]] Relation table, Relation ind
 
 inline void rebuild_index(Oid index, char persistence) {
   ReindexParams parameters = {};
-#if MMREL_SINCE_17
+#if PG_VERSION_NUM >= 170000
   reindex_index(nullptr, index, true, persistence, &parameters);
 #else
   reindex_index(index, true, persistence, &parameters);
@@ -279,7 +256,7 @@ inline std::optional<int64> next_sorted(Tuplesortstate* sort) {
 
 // Columns
 
-#if MMREL_SINCE_18
+#if PG_VERSION_NUM >= 180000
 inline const auto& shape_of(TupleDesc descriptor, size_t column) {
   return *TupleDescCompactAttr(descriptor, static_cast<int>(column));
 }
@@ -299,7 +276,7 @@ inline bool orders_by_bytes(Oid collation) { return lc_collate_is_c(collation); 
 
 // Locks
 
-#if MMREL_SINCE_18
+#if PG_VERSION_NUM >= 180000
 inline bool try_lock_tuple(Relation relation, ItemPointer tid, LOCKMODE mode) {
   return ConditionalLockTuple(relation, tid, mode, false);
 }
@@ -329,7 +306,7 @@ inline AclResult may_use_schema(Oid schema, Oid user) {
 #endif
 }
 
-#if MMREL_SINCE_17
+#if PG_VERSION_NUM >= 170000
 inline constexpr RangeVarGetRelidCallback kCheckMayRefresh = RangeVarCallbackMaintainsTable;
 #else
 inline constexpr RangeVarGetRelidCallback kCheckMayRefresh = RangeVarCallbackOwnsTable;
@@ -346,8 +323,10 @@ inline void check_permissions(const PlannedStmt& statement) {
 
 // Statements
 
+inline constexpr bool kHasTransactionTimeout = PG_VERSION_NUM >= 170000;
+
 inline bool are_event_triggers_on() {
-#if MMREL_SINCE_17
+#if PG_VERSION_NUM >= 170000
   return IsUnderPostmaster && event_triggers;
 #else
   return IsUnderPostmaster;
@@ -356,7 +335,7 @@ inline bool are_event_triggers_on() {
 
 // Whether ALTER TABLE makes the column's indexes again, from the text of their definitions.
 inline bool remakes_indexes(AlterTableType command) {
-#if MMREL_SINCE_17
+#if PG_VERSION_NUM >= 170000
   return command == AT_AlterColumnType || command == AT_SetExpression;
 #else
   return command == AT_AlterColumnType;
@@ -369,23 +348,6 @@ inline int count_explained_tables(const ExplainState& output) {
   return output.rtable_size;
 #else
   return list_length(output.rtable);
-#endif
-}
-
-inline void forget_processed_rows(EState& estate) {
-  estate.es_processed = 0;
-#if PG_VERSION_NUM >= 160000
-  estate.es_total_processed = 0;
-#endif
-}
-
-// The row of nulls that RETURNING has for a missing old or new row, if one was needed. It is filled
-// only when it is made.
-inline TupleTableSlot* null_row_of([[maybe_unused]] const ResultRelInfo& result) {
-#if MMREL_SINCE_18
-  return result.ri_AllNullSlot;
-#else
-  return nullptr;
 #endif
 }
 
@@ -429,7 +391,8 @@ inline constexpr Oid kAnyValue = F_ANY_VALUE;
 inline constexpr Oid kAnyValue = InvalidOid;
 #endif
 
-// Without those that other keys or a constant make redundant.
+// The GROUP BY clauses. From 16 on, these omit the keys that other keys or a constant make
+// redundant.
 inline List* group_clauses(PlannerInfo* root) {
 #if PG_VERSION_NUM >= 160000
   return root->processed_groupClause;
@@ -440,7 +403,7 @@ inline List* group_clauses(PlannerInfo* root) {
 
 // Before 18, a disabled node shows in the cost.
 inline int disabled_nodes([[maybe_unused]] const Path& path) {
-#if MMREL_SINCE_18
+#if PG_VERSION_NUM >= 180000
   return path.disabled_nodes;
 #else
   return 0;
@@ -449,7 +412,7 @@ inline int disabled_nodes([[maybe_unused]] const Path& path) {
 
 inline void inherit_disabled_nodes([[maybe_unused]] Path& path,
                                    [[maybe_unused]] const Path& input) {
-#if MMREL_SINCE_18
+#if PG_VERSION_NUM >= 180000
   path.disabled_nodes += input.disabled_nodes;
 #endif
 }
@@ -457,7 +420,7 @@ inline void inherit_disabled_nodes([[maybe_unused]] Path& path,
 // Statistics
 
 inline double count_elements([[maybe_unused]] PlannerInfo* root, Node* array) {
-#if MMREL_SINCE_17
+#if PG_VERSION_NUM >= 170000
   return estimate_array_length(root, array);
 #else
   return estimate_array_length(array);
@@ -472,39 +435,8 @@ inline void count_update(Relation relation, bool in_place, [[maybe_unused]] bool
 #endif
 }
 
-// Null if the relation's statistics are not being counted.
-inline auto* counts_of(Relation relation) {
-  PgStat_TableStatus* status =
-      pgstat_should_count_relation(relation) ? relation->pgstat_info : nullptr;
-#if PG_VERSION_NUM >= 160000
-  return status != nullptr ? &status->counts : nullptr;
-#else
-  return status != nullptr ? &status->t_counts : nullptr;
-#endif
-}
-
-// The scans of a table or an index, the rows or entries that they came by, and the rows fetched.
-inline void count_reads(Relation relation, size_t scans, size_t returned, size_t fetched) {
-  auto* counts = counts_of(relation);
-  if (counts == nullptr) return;
-#if PG_VERSION_NUM >= 160000
-  counts->numscans += static_cast<PgStat_Counter>(scans);
-  counts->tuples_returned += static_cast<PgStat_Counter>(returned);
-  counts->tuples_fetched += static_cast<PgStat_Counter>(fetched);
-#else
-  counts->t_numscans += static_cast<PgStat_Counter>(scans);
-  counts->t_tuples_returned += static_cast<PgStat_Counter>(returned);
-  counts->t_tuples_fetched += static_cast<PgStat_Counter>(fetched);
-#endif
-}
-
-// As a sequential scan that has returned this many rows.
-inline void count_table_scan(Relation relation, double rows) {
-  count_reads(relation, 1, static_cast<size_t>(rows), 0);
-}
-
 inline void report_index_size(Relation index, const IndexBulkDeleteResult& size) {
-#if MMREL_SINCE_18
+#if PG_VERSION_NUM >= 180000
   vac_update_relstats(index, size.num_pages, size.num_index_tuples, 0, 0, false,
                       InvalidTransactionId, InvalidMultiXactId, nullptr, nullptr, false);
 #else
@@ -519,7 +451,7 @@ inline void report_vacuum(Relation relation, double live_rows, double dead_rows,
   const bool indexed = RelationGetIndexList(relation) != NIL;
   const auto live = static_cast<PgStat_Counter>(live_rows);
   const auto dead = static_cast<PgStat_Counter>(dead_rows);
-#if MMREL_SINCE_18
+#if PG_VERSION_NUM >= 180000
   vac_update_relstats(relation, pages, live_rows, 0, 0, indexed, frozen_xid, GetOldestMultiXactId(),
                       nullptr, nullptr, false);
   pgstat_report_vacuum(RelationGetRelid(relation), false, live, dead, start);

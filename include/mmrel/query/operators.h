@@ -1,10 +1,12 @@
-// Which of the server's own operators and aggregates mmrel knows the meaning of, and so can apply
-// to a column at a time. The planner and the executor both ask here.
+// The built-in operators and aggregates whose meaning mmrel knows, and which it can therefore apply
+// a column at a time. The planner and the executor both use these functions, so that they agree.
 #pragma once
 
+#include <cassert>
+
 #include "mmrel/kernel/compare.h"
-#include "mmrel/query/blueprint.h"
-#include "mmrel/query/words.h"
+#include "mmrel/query/datums.h"
+#include "mmrel/query/plan_spec.h"
 
 namespace mmrel {
 
@@ -13,21 +15,31 @@ enum class Domain : uint8_t {
   kInteger,
   kFloat,
   kNumeric,
-  kDateAndTimestamp,  // one of each
-  // These have only equality. They must come last, and kWord first among them.
-  kWord,
+  kDateAndTimestamp,  // a date on one side and a timestamp on the other
+  kWord,              // equal if the words are, as enums and OIDs
   kBytes,
-  kPaddedText,
+  kPaddedText,  // trailing spaces do not count
   kUuid,
 };
+
+// Whether values are compared through equality_bytes.
+constexpr bool is_byte_string(Domain domain) {
+  return domain == Domain::kBytes || domain == Domain::kPaddedText || domain == Domain::kUuid;
+}
+
+// Whether mmrel knows only = and <> for the domain, and not its order.
+constexpr bool has_only_equality(Domain domain) {
+  return domain == Domain::kWord || is_byte_string(domain);
+}
 
 struct Comparison {
   Domain domain;
   OutcomeSet outcomes;
 };
 
-// What decides whether a value of one of the last three domains equals another. May allocate.
-inline Bytes deciding_bytes(Word value, Domain domain) {
+// The bytes that decide whether a value equals another. May allocate.
+inline Bytes equality_bytes(Word value, Domain domain) {
+  assert(is_byte_string(domain));
   if (domain == Domain::kUuid) return {std::bit_cast<const std::byte*>(value), 16};
   const Bytes bytes = payload_of(value);
   return domain == Domain::kPaddedText ? without_padding(bytes) : bytes;
@@ -37,14 +49,16 @@ inline bool same_bytes(Bytes a, Bytes b) {
   return a.size() == b.size() && std::memcmp(a.data(), b.data(), a.size()) == 0;
 }
 
+// Nothing unless the operator is a built-in comparison that mmrel can apply under this collation.
 std::optional<Comparison> comparison_of(Oid comparison, Oid collation);
 
-// Without the casts that change nothing.
-Expr* bare(void* expression);
-// Null unless it is a plain column.
-Var* column_in(void* expression);
+// The expression without its binary-compatible casts.
+Expr* strip_relabeling(void* expression);
+// Null unless the expression is a plain column, apart from binary-compatible casts.
+Var* as_column(void* expression);
 
-// A comparison of a column with another, or with what stays the same during a scan.
+// A comparison of a column with another column, or with an expression that is constant during a
+// scan.
 struct ColumnComparison {
   Comparison comparison;
   Var* column;
@@ -52,11 +66,12 @@ struct ColumnComparison {
 };
 std::optional<ColumnComparison> column_comparison_in(Expr* condition);
 
-// For a short IN list of constants, the OR that means the same. Otherwise the condition itself.
-Expr* without_list(Expr* condition);
+// For a short list of constants, the equivalent OR (for IN and ANY) or AND (for ALL). Otherwise the
+// condition itself.
+Expr* expand_in_list(Expr* condition);
 
-// Whether Filter can test the condition a column at a time. Only an operand that has to be
-// worked out can raise an error.
+// Whether a Predicate can test the condition a column at a time. Such a condition can raise an
+// error only while it evaluates an operand that is the same for all rows.
 bool is_vector_condition(Expr* condition);
 
 // A step of integer or numeric arithmetic. One without an operation is a widening cast.
@@ -65,7 +80,7 @@ struct ArithmeticStep {
   List* operands;
 };
 std::optional<ArithmeticStep> arithmetic_step_in(Expr* expression);
-// Whether it is such steps over columns and small constants.
+// Whether the expression consists only of such steps, columns, and constants that fit in a Decimal.
 bool is_arithmetic(Expr* expression);
 
 enum class AggregateKind : uint8_t {
@@ -83,14 +98,14 @@ struct KnownAggregate {
   Oid function;  // of a fold
 };
 std::optional<KnownAggregate> known_aggregate(const Aggref& aggregate);
-// The type in which a partial result travels.
+// The type of the partial result that a parallel worker sends to the leader.
 Oid partial_type(const Aggref& aggregate, AggregateKind kind);
 
-// These make the stock executor's checks of rights, for what is computed without it: a function,
-// those in an expression that has no subquery, and an aggregate with the functions that it is made
-// of.
+// These make the stock executor's EXECUTE privilege checks for what mmrel computes without it: for
+// a function, for the functions in an expression that has no subquery, and for an aggregate and its
+// support functions.
 void require_execute(Oid function);
 void require_execute_in(Expr* expression);
-void require_aggregate(Oid aggregate, Share share);
+void require_aggregate(Oid aggregate, AggregateMode mode);
 
 }  // namespace mmrel

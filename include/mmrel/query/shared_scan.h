@@ -1,5 +1,5 @@
-// A plan node over an index scan whose order nobody needs, on a table that is not all in memory. It
-// lets the scan go on with the rows that are, while the others are being recovered.
+// A plan node over an index scan whose order is not needed, on a table that is not all in memory.
+// It lets the scan return the rows that are in memory while the others are being loaded.
 #pragma once
 
 #include "mmrel/pg/versions.h"
@@ -13,7 +13,7 @@ namespace mmrel {
 // For the postmaster, so that parallel workers can read the plans.
 void install_shared_scan();
 
-// Puts the node over those of the table's paths that it suits.
+// Wraps each suitable index path of the table in a shared scan.
 void share_index_scans(PlannerInfo* root, RelOptInfo* rel);
 
 }  // namespace mmrel

@@ -1,13 +1,10 @@
-// What the planner is told about an mmrel table: its rows as they are now, and no pages to read.
+// Corrects what the planner has gathered about an mmrel table and its indexes.
 #pragma once
 
 #include "mmrel/pg/versions.h"
 
 namespace mmrel {
 
-void install_table_facts();
-
-void estimate_table_size(Relation relation, int32* widths, BlockNumber* pages, double* rows,
-                         double* all_visible);
+void describe_relation(PlannerInfo* root, Oid oid, bool is_parent, RelOptInfo* info);
 
 }  // namespace mmrel

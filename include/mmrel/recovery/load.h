@@ -8,10 +8,10 @@ namespace mmrel {
 // These recover absent partitions, each from its image, its bin and its share of the unsorted log.
 // The caller holds the load gate.
 //
-// The lowest, for as long as go_on() holds, and at most `count`.
+// Recovers up to `count` partitions, lowest first, for as long as go_on() holds.
 void recover_next(const TableFile& file, StoredTable& table, size_t count,
                   bool (*go_on)(const StoredTable&));
-// Those that statements have asked for. Adjacent pages are read together.
+// Recovers the partitions that statements have requested. Adjacent pages are read together.
 void recover_requested(const TableFile& file, StoredTable& table,
                        std::span<const PartitionId> partitions);
 

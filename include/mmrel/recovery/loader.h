@@ -5,11 +5,11 @@
 
 namespace mmrel {
 
-// A file's directory, and the means to replay what it names. The caller provides a memory context
-// for it.
+// A file's directory, and the means to replay what it names. It allocates in the current memory
+// context.
 class Loader final : public PartitionSource {
  public:
-  // A mirror brings a Replay that outlasts the load.
+  // With a mirror, the loader uses the mirror's Replay, which outlasts the load.
   Loader(const TableFile& file, StoredTable& table, Mirror* mirror = nullptr);
 
   void read_directory() { reader.read_directory(directory, directory_pages); }
@@ -17,8 +17,8 @@ class Loader final : public PartitionSource {
     reader.replay(replay, id, extents, unsorted, bytes_);
   }
 
-  // These make an absent partition present, by its recipe. The caller holds the load gate.
-  // For one that is yet to get records from the log, and so is not sealed.
+  // These load an absent partition by its load plan. The caller holds the load gate. recover does
+  // not seal the partition, because more records from the log are to follow.
   void recover(Partition& partition) override { recover_and(partition, nullptr); }
   void recover_sealed(Partition& partition) { recover_and(partition, finish_replay); }
 

@@ -1,8 +1,8 @@
 // The file of a native index: the name of its key set, and its saved order.
 //
 // A new order goes to pages that the old one does not use, and takes effect when the root is
-// written. Since an order can always be made again, damage is no error: whoever meets it is told,
-// and does without.
+// written. Since an order can always be made again, damage raises no error: the reader reports it,
+// and its caller does without the order.
 #pragma once
 
 #include "mmrel/log/order.h"
@@ -20,7 +20,8 @@ std::optional<SavedOrder> read_order_root(const TableFile& file);
 // Gives the file a root without an order. Nobody else may write the file meanwhile.
 void name_key_set(const TableFile& file, uint64_t file_id, KeySetId set);
 
-// Fills in where the stream is. Nobody else may write the file meanwhile.
+// Writes `stream` as the new order, and then the root, with the stream's place and size filled in.
+// Nobody else may write the file meanwhile.
 void write_order(const TableFile& file, uint64_t file_id, OrderRoot root, Bytes stream);
 
 // Belongs to one process.
@@ -28,18 +29,19 @@ class OrderReader {
  public:
   OrderReader(const TableFile& file, const SavedOrder& order) : file_(file), order_(order) {}
 
-  // The order is damaged, or has been overwritten. What has been read since means nothing.
+  // Whether the order is damaged, or has been overwritten. Entries read since then are meaningless.
   bool failed() const { return failed_; }
 
   size_t size() const { return order_.root.entries; }
 
-  // Good until the next call.
+  // The result is valid until the next call.
   std::span<const OrderEntry> block(size_t number) {
     if (number != block_) read_block(number);
     return {entries_, count_};
   }
   OrderEntry operator[](size_t place) {
-    return block(place / kEntriesOfBlock)[place % kEntriesOfBlock];
+    assert(place < size());
+    return block(place / kEntriesPerBlock)[place % kEntriesPerBlock];
   }
 
   size_t count_below(uint64_t code);
@@ -60,7 +62,7 @@ class OrderReader {
   bool failed_ = false;
   size_t block_ = SIZE_MAX;
   size_t count_ = 0;
-  OrderEntry entries_[kEntriesOfBlock] = {};
+  OrderEntry entries_[kEntriesPerBlock] = {};
   PageCopy fences_;
   PageCopy blocks_;
 };

@@ -1,4 +1,4 @@
-// What became of the transactions that a log names.
+// The outcomes of the transactions that a log names, according to the server.
 #pragma once
 
 #include "mmrel/log/batch_reader.h"

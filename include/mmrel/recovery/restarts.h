@@ -1,4 +1,4 @@
-// Writing the record of a restart, and going by those in a log. log/restart.h says what it is for.
+// Writing restart records, and applying those in a log. log/restart.h says what they are for.
 #pragma once
 
 #include "mmrel/recovery/outcomes.h"
@@ -6,12 +6,12 @@
 
 namespace mmrel {
 
-// For the first writer since the file was opened. The caller holds the sort gate.
+// Called by the first writer since the file was opened. The caller holds the sort gate.
 void log_restart(const TableFile& file, StoredTable& table);
 
-// The server's outcomes, corrected by the restarts that it has been shown. It allocates in the
-// current memory context.
-class ProvenOutcomes final : public ServerOutcomes {
+// The server's outcomes, corrected by the restart records that read_restarts has found. It
+// allocates in the current memory context.
+class RestartAwareOutcomes final : public ServerOutcomes {
  public:
   using ServerOutcomes::ServerOutcomes;
 
@@ -21,12 +21,12 @@ class ProvenOutcomes final : public ServerOutcomes {
   Outcome outcome_of_batch(const BatchHead& head) override;
 
  private:
-  struct Logged {
+  struct LoggedRestart {
     uint64_t sequence;
     Vector<std::byte> body;
   };
 
-  Vector<Logged> restarts_{memory_in(CurrentMemoryContext)};
+  Vector<LoggedRestart> restarts_{memory_in(CurrentMemoryContext)};
 };
 
 }  // namespace mmrel

@@ -6,7 +6,7 @@
 
 namespace mmrel {
 
-// The pages that one pass has taken. They belong to it until keep() or give_back().
+// The pages that one pass has taken. They belong to the pass until keep() or give_back().
 class PassPages {
  public:
   PassPages(const TableFile& file, StoredTable& table, const PageHead& new_root, LocalMemory memory)
@@ -17,10 +17,11 @@ class PassPages {
   // Returns the first page.
   PageNumber write_chain(PageKind kind, Bytes bytes);
 
-  // Frees the pages that were taken, unless the root has come to reach them.
+  // Frees the pages that were taken since the last keep().
   void give_back();
-  // The same, but may lose them until a restart.
+  // Like give_back, but if it cannot get the tail lock, the pages are lost until a restart.
   void give_back_after_error();
+  // Called once the root refers to the pages.
   void keep() { taken_.clear(); }
 
  private:

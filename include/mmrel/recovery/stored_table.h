@@ -2,15 +2,14 @@
 //
 // A table opens in three steps, none of which is taken before it is needed: its file, which is
 // enough to sort the log; its rows, all absent at first; and then each partition.
-//
-// Order: the sort gate, the load gate, the tail lock, buffer locks.
 #pragma once
 
 #include "mmrel/log/checkpoint_policy.h"
+#include "mmrel/log/load_plans.h"
 #include "mmrel/log/log_buffer.h"
-#include "mmrel/log/recipes.h"
 #include "mmrel/log/replay.h"
 #include "mmrel/pg/gate.h"
+#include "mmrel/pg/lightweight_lock.h"
 #include "mmrel/pg/progress.h"
 #include "mmrel/pg/shared_memory.h"
 #include "mmrel/recovery/table_file.h"
@@ -18,13 +17,13 @@
 
 namespace mmrel {
 
-// The pages that the root does not reach.
+// The free pages of a file: those that cannot be reached from the root.
 class FreePages {
  public:
   void release(Account& account);
   size_t size() const { return racy_load(size_); }
 
-  // The lowest.
+  // Takes the lowest page.
   std::optional<PageNumber> take();
   // If memory is too full for the list, the pages are lost until a restart.
   void add(Account& account, std::span<const PageNumber> pages);
@@ -36,16 +35,14 @@ class FreePages {
 
 // Where the log ends.
 struct LogTail {
-  LogTail() { initialize_lock(lock); }
-
-  // Needs no lock, and is then only about right.
+  // Can be called without the lock, and is then approximate.
   size_t free_count() const {
     const size_t first = racy_load(first_unused);
     return free_pages.size() + std::max(racy_load(file_end), first) - first;
   }
 
-  // Guards the rest, and the extension of the file.
-  LWLock lock;
+  // Guards the other members, and the extension of the file.
+  LightweightLock lock{LockRank::kLogTail};
   PageNumber page = PageNumber::kRoot;  // the root, while the log is empty
   uint64_t next_sequence = 0;
   PageHead root{};
@@ -53,70 +50,75 @@ struct LogTail {
   // The pages from this one to the end of the file are free too.
   size_t first_unused = 0;
   size_t file_end = 0;
-  // The WAL is known to give the file this many pages.
+  // Replaying the WAL is known to give the file at least this many pages.
   size_t logged_end = 0;
   // The transactions with a batch in the log that were running when the file was opened, the newest
-  // first. They were prepared, or had copied the file. Under the sort gate, until a restart is
-  // logged.
-  Vector<Xid> inherited{arena_memory()};
+  // first. They were prepared, or had copied the file. Guarded by the sort gate, and emptied when a
+  // restart record is logged.
+  Vector<Xid> running_at_open{arena_memory()};
 };
 
-// What tells when the log is to be sorted next. These are read without a lock.
+// The figures that decide when the log is sorted next. They are read without a lock.
 struct Backlog {
-  // Sorting rewrites the directory, so it waits for a share of the table.
+  // The size of log that is worth a pass. A pass rewrites the directory, so this grows with the
+  // table.
   size_t worth_sorting() const;
-  // What one pass takes on, and so holds in local memory.
+  // The most bytes of log that one pass sorts, and so holds in local memory.
   size_t pass_limit() const;
   // Whether a pass with this horizon would stop where the last one did.
   bool is_blocked(Xid horizon) const {
     const Xid xid = blocker;
     return TransactionIdIsValid(xid) && !precedes(xid, horizon);
   }
-  // Takes over the figures of a directory that is, or has just become, the file's.
+  // Sets the figures from the file's current directory.
   void describe(const Directory& directory);
 
   std::atomic<size_t> log_bytes{0};
   std::atomic<Seconds> log_since{0};
   std::atomic<size_t> sorted_rows{0};
-  // Of all passes since the file was opened. It tells how much of a saved order is out of date.
+  // The sum of Sorter::turnover over all passes since the file was opened. It tells how much of a
+  // saved order is out of date.
   std::atomic<uint64_t> turnover{0};
   std::atomic<size_t> image_bytes{0};
   std::atomic<size_t> bin_bytes{0};
   std::atomic<Seconds> oldest_bin{0};  // 0 if there is none that can age
 
-  // The last pass stopped at this transaction's batch, or left checkpoints for the next.
+  // The transaction at whose batch the last pass stopped, if any.
   std::atomic<Xid> blocker{InvalidTransactionId};
+  // Whether the last pass left checkpoints for the next.
   std::atomic<bool> has_checkpoints_left{false};
-  // Since when the recovery processor has owed the table a pass.
-  std::atomic<Seconds> neglected_since{0};
+  // Since when a pass by the recovery processor has been due.
+  std::atomic<Seconds> pass_due_since{0};
 
   std::atomic<uint64_t> checkpoints[kCheckpointCauses] = {};
 };
 
-// The partitions that are absent.
-struct Demand {
-  Gate load_gate{"MmrelLoad"};
+// The state of loading a table's absent partitions.
+struct LoadState {
+  Gate load_gate{"MmrelLoad", LockRank::kLoadGate};
   // Under the load gate. Null when no partition is absent.
-  Recipes* recipes = nullptr;
-  // While the recipes hold records: where those end in the log, and the horizon that they were old
-  // under.
-  // Under the sort gate.
+  LoadPlans* load_plans = nullptr;
+  // If the load plans hold records from the unsorted log: the sequence number at which those
+  // records end, and the horizon under which they counted as old. Guarded by the sort gate.
   uint64_t unsorted_end = 0;
   Xid unsorted_horizon = InvalidTransactionId;
 
+  // The number of absent partitions, and of their rows.
   std::atomic<size_t> partitions{0};
   std::atomic<size_t> rows{0};
-  std::atomic<size_t> first{0};  // none before this one
-  // How much the table was changed before the restart, and is asked for since.
+  std::atomic<size_t> first{0};  // no partition before this one is absent
+  // The table's priority for loading: how much it was changed before the restart, and how often
+  // statements have waited for it since.
   std::atomic<uint64_t> heat{0};
   // The table has been unloaded on purpose, so only what statements ask for is recovered.
   std::atomic<bool> only_on_request{false};
-  // A statement has begun to open it all the same, and may have been cancelled.
+  // A statement has begun to open the table, and may have been cancelled. The recovery processor
+  // then opens it, even if only_on_request is set.
   std::atomic<bool> is_wanted{false};
 
-  // Where the last partition that was recovered on request begins. Under the load gate.
+  // The first page of the last partition that was recovered on request. Under the load gate.
   PageNumber sweep_position = PageNumber::kRoot;
-  // For requests: a read is of adjacent pages.
+  // Statistics of requests. One read covers a run of adjacent pages.
   std::atomic<uint64_t> requested_partitions{0};
   std::atomic<uint64_t> reads{0};
   std::atomic<uint64_t> pages_read{0};
@@ -130,7 +132,7 @@ struct Mirror {
   Replay replay;
 };
 
-enum class Openness : uint8_t { kClosed, kFile, kRows };
+enum class OpenState : uint8_t { kClosed, kFile, kRows };
 
 struct StoredTable {
   explicit StoredTable(Arena& arena) : account(arena), rows(account) {}
@@ -138,8 +140,8 @@ struct StoredTable {
   StoredTable(const StoredTable&) = delete;
   StoredTable& operator=(const StoredTable&) = delete;
 
-  bool is_loaded() const { return openness == Openness::kRows && demand.partitions == 0; }
-  // For a file that is open.
+  bool is_loaded() const { return open_state == OpenState::kRows && loading.partitions == 0; }
+  // The file must be open.
   uint64_t file_id() const { return racy_load(tail.root.file_id); }
 
   Account account;
@@ -147,25 +149,27 @@ struct StoredTable {
   Progress load_progress;
   LogTail tail;
   Backlog backlog;
-  Demand demand;
+  LoadState loading;
 
-  // Held to open the table, and for a pass. The root changes only under both gates.
-  Gate sort_gate{"MmrelSort"};
-  std::atomic<Openness> openness{Openness::kClosed};
-  // Set under both gates, and until the file is opened after a promotion.
+  // Held to open the table, and for a pass. The root changes only under both this gate and the load
+  // gate.
+  Gate sort_gate{"MmrelSort", LockRank::kSortGate};
+  std::atomic<OpenState> open_state{OpenState::kClosed};
+  // Set under both gates. Cleared when the file is opened after a promotion.
   std::atomic<Mirror*> mirror{nullptr};
-  // False for a temporary file, and for one that its transaction may yet take back.
-  std::atomic<bool> lasting{false};
-  // The table is about to be freed, so a pass had better give up.
-  std::atomic<bool> doomed{false};
+  // False for a temporary file, and for one that its transaction may yet roll back.
+  std::atomic<bool> is_visible_to_all{false};
+  // The table is about to be freed, so a pass should stop.
+  std::atomic<bool> is_being_dropped{false};
 };
 
 Seconds seconds_now();
 
-// The sequence number of the next batch. The file is open.
+// The sequence number of the next batch. The file must be open.
 uint64_t end_of_log(StoredTable& table);
 
-// A page to be written from scratch: a free one, or a new one. The caller holds the tail lock.
+// Allocates a page to be written from scratch: a free page, or a new one. The caller holds the tail
+// lock.
 PageNumber take_page(const TableFile& file, LogTail& tail);
 
 // Gives an open file a page for each block that the TIDs of this many partitions can name, here and
@@ -173,12 +177,12 @@ PageNumber take_page(const TableFile& file, LogTail& tail);
 // TIDs.
 void cover_partitions(const TableFile& file, StoredTable& table, size_t partitions);
 
-// Marks an open file as one of the present format, before it gets records that only this has. The
-// caller holds the sort gate.
+// Marks an open file as having the current format, before it gets records that older formats lack.
+// The caller holds the sort gate.
 void raise_format_version(const TableFile& file, StoredTable& table);
 
 // Empties `records` into the log of an open file. `newest_xid` is the newest of their authors.
-// Returns true if that is a reason to wake the recovery processor.
+// Returns true if the caller should wake the recovery processor.
 bool append_log(const TableFile& file, StoredTable& table, LogBuffer& records, Xid newest_xid);
 
 }  // namespace mmrel

@@ -8,7 +8,7 @@
 
 namespace mmrel {
 
-// What a page holds after the server's header, and after its own head.
+// The room in a page after the server's header, and after mmrel's PageHead too.
 inline constexpr size_t kPageRoom = BLCKSZ - SizeOfPageHeaderData;
 inline constexpr size_t kBodyRoom = kPageRoom - sizeof(PageHead);
 
@@ -25,7 +25,7 @@ struct TableFile {
   }
 
   size_t page_count() const { return smgrnblocks(open_storage(locator), MAIN_FORKNUM); }
-  // Pinned and locked exclusively. A blank page is not read from disk.
+  // These return the page pinned and locked exclusively. A blank page is not read from disk.
   Buffer lock_page(PageNumber number) const;
   Buffer lock_blank_page(PageNumber number) const;
 
@@ -43,17 +43,17 @@ bool is_heap_page(Buffer buffer);
 
 // Gives a file that this transaction has just made, or emptied, its root page.
 void write_root(const TableFile& file);
-// The same for the fork that replaces an unlogged table's file after a crash.
+// Writes a root page into the init fork, which replaces an unlogged table's file after a crash.
 void write_init_fork(const Locator& locator);
 
-// Reads what the root reaches, and raises an error at any page that is not what it should be. The
+// Reads the pages that can be reached from the root, and raises an error at any damaged page. The
 // root must not change meanwhile.
 class FileReader {
  public:
   explicit FileReader(const TableFile& file);
 
   const RootPage& root() const { return root_; }
-  // No page that has been read is beyond this.
+  // The file's size when it was last checked. It covers every page that has been read.
   size_t page_count() const { return page_count_; }
 
   // Calls visit(page, body) for each page of a chain, until it returns false.

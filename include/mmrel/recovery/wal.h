@@ -37,11 +37,12 @@ inline WalKind kind_of(XLogReaderState* record) {
 }
 
 // What a hot standby has to know, beyond the pages, to keep a table in memory.
-enum class News : uint32_t {
-  // The subject is a horizon: what snapshots before it would need is gone, or is about to go.
+enum class NoticeKind : uint32_t {
+  // For the first three kinds, the subject is a horizon: the versions that older snapshots need are
+  // gone, or about to go.
   kPruned = 1,
   kSorted = 2,
-  kSwept = 3,    // and the slots of dead rows will be used again; there may be no horizon
+  kSwept = 3,    // dead rows' slots will also be reused; the horizon may be invalid
   kCrashed = 4,  // from format 2: a transaction that ended without a record of its own
   kIndexGone = 5,
   kFileGone = 6,
@@ -49,7 +50,7 @@ enum class News : uint32_t {
 };
 
 struct Notice {
-  News news;
+  NoticeKind kind;
   Oid tablespace;
   Oid database;
   Oid file;
@@ -59,7 +60,7 @@ struct Notice {
 };
 
 // Does nothing if there can be no standby.
-void log_notice(News news, const Locator& locator, uint32_t subject = 0);
+void log_notice(NoticeKind kind, const Locator& locator, uint32_t subject = 0);
 
 struct WalReaders {
   // For a hot standby's startup process.

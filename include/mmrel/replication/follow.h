@@ -1,9 +1,9 @@
 // What a hot standby's startup process does for the tables that are in its memory.
 //
-// It applies each batch of their logs as it writes the page, so the rows are always as far as
-// replay is, and their memory is bounded whether anyone reads them or not. An absent partition is
-// recovered before its first change. It prunes and sweeps
-// when the primary says that it has. A table that it cannot follow is dropped from memory, after a
+// The process applies each batch of a table's log as it writes the log's page. So the rows always
+// keep up with replay, and their memory is bounded whether or not anyone reads them. An absent
+// partition is loaded before its first change. The process prunes and sweeps when the primary
+// announces that it has done so. A table that cannot be followed is dropped from memory, after a
 // recovery conflict with its users, and the next reader loads it again.
 #pragma once
 

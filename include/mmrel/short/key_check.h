@@ -1,21 +1,26 @@
 // Checking a foreign key between mmrel tables without a query.
 //
-// The server's trigger stays in the catalog, and fires when it always does. But the function that
-// it calls is mmrel's, which searches the parent's index, locks the row and sets the link. That
-// knows only how to succeed. Every other case, and so every wait and every error, is left to the
-// server's.
+// The server's trigger stays in the catalog and fires as usual, but calls mmrel's function, which
+// searches the parent's index, locks the parent row and sets the link. That function handles only
+// the check that succeeds at once. It leaves every other case, and so every wait and every error,
+// to the server's function.
 #pragma once
 
-#include "mmrel/short/era.h"
+#include "mmrel/short/generation.h"
 
 namespace mmrel {
 
-// Redirects the foreign-key triggers that are fired through this result relation.
-void take_over_key_checks(ResultRelInfo& result);
+// For the postmaster. The condition says whether another library, such as one for auditing, checks
+// each query's permissions, and so has to see the server's query.
+void leave_key_checks_to_server_if(bool (*condition)());
 
-// For all the table's inserts from now on, also by COPY, by routing and with deferred checks, until
-// its cache entry is rebuilt. The server knows the triggers of updates by their function, so those
-// have to keep theirs.
-void take_over_insert_checks(Relation table);
+// Redirects the foreign-key triggers that this executor fires for inserts and updates to mmrel's
+// function.
+void redirect_key_checks_at_start(const EState& executor);
+
+// These two redirect the checks of all later inserts into the tables that a statement writes to.
+// That covers COPY, tuple routing and deferred checks too.
+void redirect_key_checks_at_end(const EState& executor);
+void redirect_key_checks_of_copy(const List* range_table);
 
 }  // namespace mmrel

@@ -1,5 +1,8 @@
-// Who made each version of a row, and who ended it: a copy that can be judged without the latch.
+// A copy of which transaction made each version of a row, and which ended the row. It lets a
+// process decide visibility without holding the partition's latch.
 #pragma once
+
+#include <cassert>
 
 #include "mmrel/storage/row.h"
 
@@ -7,24 +10,28 @@ namespace mmrel {
 
 struct Change {
   Stamp stamp;
-  Certainty certainty;
+  CommitState commit_state;
 };
 
-// Who ended a row, without the latch. `header` is a copy that says it is ended, taken no sooner
-// than `version`. Nothing if a writer interfered or the end is not the first note: ask a History
-// then.
-std::optional<Change> glance_at_end(const Partition& partition, const SlotHeader& header,
-                                    LatchVersion version);
+// Reads the end of a row without the latch. `header` is a copy of an ended row's header, taken no
+// earlier than `version`. Returns nothing if a writer interfered or the end is not the first note;
+// use a History then.
+std::optional<Change> read_end_optimistically(const Partition& partition, const SlotHeader& header,
+                                              LatchVersion version);
 
 class History {
  public:
-  // Takes the latch. A slot that holds no live row has no versions.
+  // Takes the partition's latch. A slot that holds no live row has no versions.
   History(Partition& partition, SlotId slot);
 
   // Versions are numbered by age, from 0 for the newest.
   size_t size() const { return size_; }
-  const Change& operator[](size_t age) const { return changes_[age]; }
+  const Change& operator[](size_t age) const {
+    assert(age < size_);
+    return changes_[age];
+  }
   VersionTag tag(size_t age) const {
+    assert(age < size_);
     return static_cast<VersionTag>((static_cast<size_t>(newest_tag_) - age) % kVersionTags);
   }
   std::optional<size_t> age_of(VersionTag tag) const {
@@ -34,7 +41,7 @@ class History {
 
   std::optional<Change> end;
   std::optional<RowId> forward;
-  // The transaction of the latest lock, which may be over.
+  // The transaction that locked the row last. It may have finished.
   std::optional<Xid> locker;
   std::optional<uint32_t> speculation_token;
 

@@ -1,4 +1,4 @@
-// The names of partitions, slots, versions and transactions.
+// The identifiers of partitions, slots, versions and transactions.
 #pragma once
 
 #include <compare>

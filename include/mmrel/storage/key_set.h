@@ -1,10 +1,13 @@
-// The keys that an index's writers have worked out for the rows of a segment.
+// A key set: the keys that have been computed for a segment's rows, for an expression index or a
+// partial index.
 //
 // A row is a member of the set if the index's predicate accepted it. A member has a key, unless
 // the set has no columns. A key never changes, and stays until its row's slot is freed.
 //
 // Thread-safe, except for the destructor. A partition's latch guards which of its rows are members.
 #pragma once
+
+#include <cassert>
 
 #include "mmrel/memory/local.h"
 #include "mmrel/storage/segment.h"
@@ -13,20 +16,22 @@ namespace mmrel {
 
 inline constexpr size_t kMaxKeyColumns = 32;
 
-// Random, since an index's file may name a set that only a discarded copy of the table's file had.
+// Ids are random, not counted, since an index's file may name a set that existed only in a
+// discarded copy of the table's file.
 enum class KeySetId : uint64_t { kNone = 0 };
 
 struct KeyShape {
   KeyShape() = default;
-  KeyShape(KeySetId set, std::span<const Width> widths, uint32_t its_index = 0)
-      : id(set), index(its_index), count_(widths.size()) {
+  KeyShape(KeySetId set, std::span<const Width> widths, uint32_t index_oid = 0)
+      : id(set), index(index_oid), count_(widths.size()) {
+    assert(widths.size() <= kMaxKeyColumns);
     std::ranges::copy(widths, widths_);
   }
 
   std::span<const Width> widths() const { return {widths_, count_}; }
 
   KeySetId id = KeySetId::kNone;
-  uint32_t index = 0;  // the OID of the index that it was made for
+  uint32_t index = 0;  // the OID of the index that the set was made for
 
  private:
   size_t count_ = 0;
@@ -46,7 +51,7 @@ struct KeyList {
 
 class KeySet {
  public:
-  enum class Addition : uint8_t { kAdded, kKnown, kNoMemory };
+  enum class AddResult : uint8_t { kAdded, kKnown, kNoMemory };
 
   KeySet(Segment& rows, const KeyShape& shape);
   ~KeySet();
@@ -59,9 +64,10 @@ class KeySet {
   bool has_keys() const { return !shape_.widths().empty(); }
   size_t bytes() const;
 
-  // The slot is in use. `key` counts only if the set has keys.
-  Addition add(const PartitionGuard& guard, SlotId slot, std::span<const Value> key,
-               Urgency urgency);
+  // Makes the row a member. `key` is ignored if the set has no columns. kKnown means that the row
+  // was a member already, or that the set has been emptied.
+  AddResult add(const PartitionGuard& guard, SlotId slot, std::span<const Value> key,
+                Urgency urgency);
   // Nothing unless the row is a member. The reference is null if the set has no keys.
   std::optional<FieldRef> find(const PartitionGuard& guard, SlotId slot) const;
   std::optional<FieldRef> find(RowId row) const {
@@ -76,25 +82,27 @@ class KeySet {
   // Copies the first `count` columns of a key, as copy_fields does.
   std::optional<size_t> copy(FieldRef ref, size_t count, std::span<std::byte> buffer,
                              Value* values) const;
-  // The same for a whole key that cannot go meanwhile. The buffer grows as needed.
+  // Copies a whole key, which must not be freed meanwhile. The buffer grows as needed.
   std::span<const Value> read(FieldRef ref, Vector<std::byte>& buffer, Value* values) const;
 
-  // For the row's partition, when it frees the slot.
+  // Removes the row from all key sets. Called when its slot is freed.
   static void forget(Partition& partition, SlotId slot);
 
-  // A set that its segment lists is emptied once it is retired and no index holds it. It stays
-  // listed, so that replay does not bring it back. `hold` fails if it has been emptied.
+  // Reference counting. A set in its segment's list is emptied once it is retired and no index
+  // holds it. It stays in the list, so that replay does not create it again. hold() fails if the
+  // set has been emptied.
   bool hold();
-  void let_go();
+  void release_hold();
   void retire();
   bool is_held() const { return users_ > (is_retired_ ? 0U : 1U); }
   bool is_retired() const { return is_retired_; }
   bool is_emptied() const { return users_ == 0; }
 
   KeySet* next = nullptr;  // in the segment's list
-  // Of the index that has used it last. A tool may have given it to another.
+  // The OID of the index that used the set last. It differs from the shape's if a tool has given
+  // the index's file to another index.
   std::atomic<uint32_t> index{0};
-  // Whether the file too says that it is retired.
+  // Whether the table's file also records that the set is retired.
   std::atomic<bool> is_dropped{false};
 
  private:
@@ -106,11 +114,11 @@ class KeySet {
 
   Segment& rows_;
   KeyShape shape_;
-  // The indexes that hold it, and one more until it is retired.
+  // The number of holds, plus one until the set is retired.
   std::atomic<uint32_t> users_{1};
   std::atomic<bool> is_retired_{false};
   std::atomic<size_t> list_bytes_{0};
-  // Each of its rows is a key, after the number of the row that the key is for.
+  // The stored keys. Each row here is the number of a table's row, followed by that row's key.
   std::optional<Segment> keys_;
   const Layout* layout_ = nullptr;
 };

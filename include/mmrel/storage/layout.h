@@ -5,6 +5,7 @@
 // as long as its segment.
 #pragma once
 
+#include <cassert>
 #include <cstdint>
 #include <span>
 
@@ -16,8 +17,8 @@ namespace mmrel {
 inline constexpr size_t kMaxColumns = 1600;
 inline constexpr size_t kSlotHeaderSize = 16;
 
-// The bytes that every value of a column has. Wider types are kept as strings, which guarantees
-// that a slot of kMaxColumns fields fits in a partition.
+// The size in bytes of a column's values: any number up to kWidest, or kVariable. Wider types are
+// kept as strings, which guarantees that a slot of kMaxColumns fields fits in a partition.
 enum class Width : uint8_t { kVariable = 0, kWidest = 16 };
 
 using ColumnSet = Bitmap<kMaxColumns>;
@@ -54,6 +55,7 @@ class Layout {
 
   size_t column_count() const { return column_count_; }
   const Field& field(size_t column) const {
+    assert(column < column_count_);
     return reinterpret_cast<const Field*>(this + 1)[column];
   }
   size_t slot_size() const { return slot_size_; }
@@ -67,9 +69,11 @@ class Layout {
     return (nulls[column / 8] & null_bit(column)) != std::byte{0};
   }
   bool is_null(const std::byte* slot, size_t column) const {
+    assert(column < column_count_);
     return is_null_in(slot + nulls_offset_, column);
   }
   void set_null(std::byte* slot, size_t column, bool null) const {
+    assert(column < column_count_);
     std::byte& bits = slot[nulls_offset_ + column / 8];
     bits = null ? bits | null_bit(column) : bits & ~null_bit(column);
   }

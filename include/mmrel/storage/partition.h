@@ -9,6 +9,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cassert>
 #include <optional>
 #include <span>
 
@@ -30,11 +31,13 @@ using SlotSet = Bitmap<kMaxSlots>;
 
 class alignas(64) Partition {
  public:
-  Partition(Segment& segment, PartitionId id) : id_(id), segment_(&segment) {}
+  Partition(Segment& segment, PartitionId id, LockRank rank)
+      : id_(id), segment_(&segment), rank_(rank) {}
 
   // These need no latch. Without it they may be out of date, and need not agree with each other.
   PartitionId id() const { return id_; }
   Segment& segment() const { return *segment_; }
+  LockRank rank() const { return rank_; }
   Latch& latch() { return latch_; }
   const Latch& latch() const { return latch_; }
   const std::byte* frame() const { return racy_load(frame_); }
@@ -42,7 +45,7 @@ class alignas(64) Partition {
   size_t slot_count() const { return racy_load(slot_count_); }
   size_t used_count() const { return racy_load(used_count_); }
   size_t dead_count() const { return racy_load(dead_count_); }
-  // Live, and not ended by any transaction.
+  // The number of rows that are live and that no transaction has ended.
   size_t current_count() const {
     const size_t gone = dead_count() + racy_load(ended_count_);
     return std::max(used_count(), gone) - gone;
@@ -59,29 +62,36 @@ class alignas(64) Partition {
   bool absent() const { return absent_.load(std::memory_order_acquire); }
   void set_absent(bool absent) { absent_.store(absent, std::memory_order_release); }
 
-  // Whether a row in this slot, if there is one, was inserted by a batch of the log before this
-  // one. The answer only ever changes from true to false.
+  // Whether the row in this slot, if there is one, was inserted by a log batch before `sequence`.
+  // The answer only ever changes from true to false.
   bool predates(SlotId slot, uint64_t sequence) const {
     return inserts_end_ <= sequence && (absent() || !refilled_.test(index_of(slot)));
   }
-  // The slots for which that does not hold.
-  SlotSet slots_since(const PartitionGuard& /*guard*/, uint64_t sequence) const {
+  // The slots for which predates() is false.
+  SlotSet slots_since([[maybe_unused]] const PartitionGuard& guard, uint64_t sequence) const {
+    assert(is_latched_by(guard));
     return inserts_end_ <= sequence ? refilled_ : SlotSet::below(kMaxSlots);
   }
   SlotSet live_slots(const PartitionGuard& guard) const;
-  // For replay. No batch from this one on has put a row in the image or the bin.
+  // For replay: notes that every row of the image and the bin came from a batch before `sequence`.
   void note_inserts_before(uint64_t sequence) { inserts_end_ = std::max(inserts_end_, sequence); }
-  void note_replayed(const PartitionGuard& /*guard*/) { refilled_ = {}; }
-  // From now on the row in this slot predates nothing.
-  void note_refilled(const PartitionGuard& /*guard*/, SlotId slot) {
+  void note_replayed([[maybe_unused]] const PartitionGuard& guard) {
+    assert(is_latched_by(guard));
+    refilled_ = {};
+  }
+  // Makes predates() false for this slot from now on.
+  void note_refilled([[maybe_unused]] const PartitionGuard& guard, SlotId slot) {
+    assert(is_latched_by(guard));
     refilled_.set(index_of(slot));
   }
 
-  // The file does not tell which free slots an on-disk index still names. So a recovered partition
-  // is sealed: it takes no new row, and its free slots go through a sweep as dead rows do.
+  // The table's file does not record which free slots an on-disk index still points at. So a loaded
+  // partition is sealed: it takes no new row until its free slots have gone through a sweep, as
+  // dead rows do.
   bool sealed() const { return racy_load(free_slots_) != SlotState::kFree; }
-  // As a sweep sees it. The slot need not exist.
-  SlotState sweep_state_of(const PartitionGuard& /*guard*/, SlotId slot) const {
+  // The slot's state, where a sealed partition's free slots count as dead. The slot need not exist.
+  SlotState sweep_state_of([[maybe_unused]] const PartitionGuard& guard, SlotId slot) const {
+    assert(is_latched_by(guard));
     const bool used = index_of(slot) < slot_count_ && state_of(slot) != SlotState::kFree;
     return used ? state_of(slot) : free_slots_;
   }
@@ -94,23 +104,26 @@ class alignas(64) Partition {
     return reinterpret_cast<const SlotHeader*>(slot_address(slot))->state;
   }
 
-  // Gives a partition without a frame an empty one.
+  // Allocates an empty frame for a partition that has none. False when memory is full.
   bool open(const PartitionGuard& guard, const Layout& layout, Urgency urgency);
   // Drops every row, and the frame.
   void close(const PartitionGuard& guard);
-  // The same for a damaged partition. What its slots point at is lost until a restart.
+  // Closes a damaged partition without reading its slots. Their notes and outside strings leak
+  // until the server restarts.
   void abandon(const PartitionGuard& guard);
 
-  // A slot for a new row with these values, if the partition should take the row. Rows with large
-  // values are each left a spare slot, because a move within the partition need not log them.
+  // A slot for a new row with these values, or nothing if the row should go elsewhere. One spare
+  // slot is reserved for each row with large values, because a move within the partition need not
+  // log those values.
   std::optional<SlotId> choose_slot(const PartitionGuard& guard, std::span<const Value> values);
-  // Any slot that is left, for such a move.
+  // Any free slot, including the reserved ones, for a move within the partition.
   std::optional<SlotId> choose_spare_slot(const PartitionGuard& guard);
-  // Makes `slot`, which must fit in the frame, exist. False when memory is full.
+  // Extends the slots, with free ones, to include `slot`. False when memory is full.
   bool reach_slot(const PartitionGuard& guard, SlotId slot, Urgency urgency);
 
   // The first slot from `from` on that pruning has to look at, or kMaxSlots.
-  size_t next_pending(const PartitionGuard& /*guard*/, size_t from) const {
+  size_t next_pending([[maybe_unused]] const PartitionGuard& guard, size_t from) const {
+    assert(is_latched_by(guard));
     return pending_.next(from);
   }
 
@@ -122,8 +135,13 @@ class alignas(64) Partition {
   friend class Row;
   friend class Segment;
 
+  bool is_latched_by(const PartitionGuard& guard) const;
   size_t slots_end() const { return size_t{slot_count_} * layout_->slot_size(); }
-  size_t gap() const { return heap_start_ - slots_end(); }
+  // The free bytes between the slots and the string heap.
+  size_t gap() const {
+    assert(slots_end() <= heap_start_);
+    return heap_start_ - slots_end();
+  }
   size_t spare_slots() const;
   std::byte* slot_at(size_t slot) { return frame_ + slot * layout_->slot_size(); }
   SlotHeader& header_at(size_t slot) { return *reinterpret_cast<SlotHeader*>(slot_at(slot)); }
@@ -169,15 +187,16 @@ class alignas(64) Partition {
   uint16_t heap_garbage_ = 0;
   std::atomic<bool> absent_{false};
   bool awaits_pruning_ = false;
-  SlotState free_slots_ = SlotState::kFree;
+  SlotState free_slots_ = SlotState::kFree;  // how far a sweep has got with them, if sealed
+  LockRank rank_;
   size_t note_bytes_ = 0;
   size_t outside_bytes_ = 0;  // of spilled and large strings
 
-  size_t large_count_ = 0;
-  SlotSet holes_;     // free slots below slot_count_
-  SlotSet pending_;   // live slots that have notes or are not frozen
-  SlotSet refilled_;  // slots that have taken a row since the image and the bin were replayed
-  uint64_t inserts_end_ = 0;
+  size_t large_count_ = 0;  // of large values
+  SlotSet holes_;           // free slots below slot_count_
+  SlotSet pending_;         // live slots that have notes or are not frozen
+  SlotSet refilled_;        // slots that have taken a row since the image and the bin were replayed
+  uint64_t inserts_end_ = 0;  // see note_inserts_before
   KeyList* key_lists_ = nullptr;
 
   // The segment's lists, under the segment's latch.
@@ -191,7 +210,7 @@ class alignas(64) Partition {
 class PartitionGuard {
  public:
   explicit PartitionGuard(Partition& partition) : partition_(partition) {
-    partition_.latch().lock();
+    partition_.latch().lock(partition.rank());
   }
   ~PartitionGuard() { partition_.latch().unlock(); }
   PartitionGuard(const PartitionGuard&) = delete;
@@ -203,7 +222,11 @@ class PartitionGuard {
   Partition& partition_;
 };
 
-// Latches two partitions, which may be the same.
+inline bool Partition::is_latched_by(const PartitionGuard& guard) const {
+  return &guard.partition() == this;
+}
+
+// Latches two partitions, which may be the same, in the order of their addresses.
 class PartitionPairGuard {
  public:
   PartitionPairGuard(Partition& a, Partition& b) : lower_(*std::min(&a, &b)) {
@@ -211,7 +234,9 @@ class PartitionPairGuard {
   }
 
   const PartitionGuard& of(const Partition& partition) const {
-    return higher_ && &higher_->partition() == &partition ? *higher_ : lower_;
+    if (higher_ && &higher_->partition() == &partition) return *higher_;
+    assert(&lower_.partition() == &partition);
+    return lower_;
   }
 
  private:

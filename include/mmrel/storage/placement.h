@@ -25,7 +25,8 @@ Placement place_row(Segment& segment, const Layout& layout, std::span<const Valu
   return Placement::kNeedsPartition;
 }
 
-// Offers a partition from take_vacant to new rows, or returns it if memory is full.
+// Opens a partition from take_vacant and lists it as having room. If memory is full, puts it back
+// among the vacant ones and returns false.
 inline bool open_vacant(Partition& partition, const Layout& layout, Urgency urgency) {
   const PartitionGuard guard(partition);
   if (!partition.open(guard, layout, urgency)) {
@@ -36,13 +37,13 @@ inline bool open_vacant(Partition& partition, const Layout& layout, Urgency urge
   return true;
 }
 
-// For a segment without a log or versions. Calls placed(row) under the latch, unless memory is
-// full.
+// Inserts a row into a segment that has no log and no versions, and calls placed(row) under the
+// latch. False when memory is full.
 template <typename Placed>
 bool place_frozen_row(Segment& segment, const Layout& layout, std::span<const Value> values,
                       Urgency urgency, Placed placed) {
   const auto fill = [&](Row& row) {
-    if (!row.fill(values, {}, Certainty::kFrozen, urgency)) return false;
+    if (!row.fill(values, {}, CommitState::kFrozen, urgency)) return false;
     placed(row);
     return true;
   };

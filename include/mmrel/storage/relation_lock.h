@@ -1,22 +1,23 @@
-// The upper level of Lehman's two-level locking, for the modes that share a row.
+// The upper level of Lehman's two-level locking, for the shared lock modes.
 //
-// A transaction takes one lock on the relation, and notes the rows that it means in a read set of
-// its own. The rows stay untouched. That is enough until a writer comes whose mode conflicts: it
-// cannot tell which rows are meant, so it first de-escalates the lock, and turns the read set into
-// row locks.
+// A transaction takes one lock on the relation, and lists the rows that it locks in a read set of
+// its own, without writing to the rows. A writer with a conflicting mode does not search read sets.
+// It first de-escalates the lock, which turns the read set into row locks.
 //
-// A writer asks under its row's partition latch. A holder checks its row after it has the relation
-// lock, and notes it before it lets go of its read set's latch. So one of them notices the other.
-// Thread-safe.
+// A writer checks for relation locks under its row's partition latch. A holder checks its row after
+// it has taken the relation lock, and adds the row to its read set before it releases the read
+// set's latch. So at least one of the two notices the other. Thread-safe.
 #pragma once
 
+#include <cassert>
 #include <mutex>
 
 #include "mmrel/storage/segment.h"
 
 namespace mmrel {
 
-// In the arena. Only its RelationLock can change it.
+// The rows that one transaction has locked under a relation lock, as a hash table. It lives in the
+// arena, and only its RelationLock changes it.
 class ReadSet {
  public:
   ReadSet() = default;
@@ -28,7 +29,8 @@ class ReadSet {
  private:
   friend class RelationLock;
 
-  // Adjacent rows that one subtransaction has locked in one mode. It is empty without rows.
+  // A group of adjacent rows, with a bit for each that one subtransaction has locked in one mode. A
+  // cell with no bit set is empty.
   struct Cell {
     uint64_t group;
     uint64_t rows;
@@ -36,8 +38,8 @@ class ReadSet {
     LockMode mode;
   };
 
-  static constexpr size_t kRowsOfGroup = 64;
-  static constexpr size_t kFirstCells = 4;
+  static constexpr size_t kRowsPerGroup = 64;
+  static constexpr size_t kInlineCells = 4;
 
   Cell& cell_for(uint64_t group, Xid xid, LockMode mode) const;
   bool add(Arena& arena, RowId row, Xid xid, LockMode mode);
@@ -50,12 +52,12 @@ class ReadSet {
   ReadSet* previous_ = nullptr;
   size_t converted_cells_ = 0;
 
-  Latch latch_;
-  // Not once a de-escalation has begun.
-  bool takes_rows_ = false;
+  RankedLatch<LockRank::kReadSet> latch_;
+  // False once a de-escalation has begun.
+  bool accepts_rows_ = false;
   size_t used_cells_ = 0;
-  Cell first_cells_[kFirstCells] = {};
-  std::span<Cell> cells_ = first_cells_;
+  Cell inline_cells_[kInlineCells] = {};
+  std::span<Cell> cells_ = inline_cells_;
 };
 
 class RelationLock {
@@ -68,36 +70,39 @@ class RelationLock {
     uint64_t rows_de_escalated;
   };
 
-  enum class Occasion : uint8_t { kFirstRow, kEscalation };
+  enum class AcquireReason : uint8_t { kFirstRow, kEscalation };
   enum class Progress : uint8_t { kDone, kMore, kNoMemory };
 
   explicit RelationLock(const Segment& rows) : rows_(rows) {}
   RelationLock(const RelationLock&) = delete;
   RelationLock& operator=(const RelationLock&) = delete;
 
-  // For a holder. Does nothing if it is being de-escalated.
-  void acquire(ReadSet& reads, Occasion occasion);
-  // Locks the row if the relation lock is held and is_free() says that nothing on the row is in the
-  // way. That may take the partition's latch.
+  // Takes the relation lock for the read set's owner. Does nothing if the owner has it already,
+  // even if it is being de-escalated.
+  void acquire(ReadSet& reads, AcquireReason occasion);
+  // Adds the row to the read set, if the relation lock is held and is_free() finds no conflict on
+  // the row. is_free() may take the partition's latch. On false the caller needs a row lock.
   template <typename IsFree>
   bool lock(ReadSet& reads, RowId row, Xid xid, LockMode mode, IsFree is_free) {
-    if (mode > reads.strongest_) strengthen(reads);
+    assert(is_shared(mode));
+    if (mode == LockMode::kShare && reads.strongest_ != LockMode::kShare) strengthen(reads);
     const std::lock_guard guard(reads.latch_);
-    return reads.takes_rows_ && is_free() && reads.add(rows_.arena(), row, xid, mode);
+    return reads.accepts_rows_ && is_free() && reads.add(rows_.arena(), row, xid, mode);
   }
   // Gives up the lock and all its rows. The read set can then be destroyed.
   void release(ReadSet& reads);
 
-  // Whether others' read sets may have a row in a mode that conflicts with this one.
-  bool stands_against(LockMode mode, const ReadSet* own) const {
-    if (mode < LockMode::kNoKeyExclusive) return false;
+  // Whether a read set other than `own` may hold a row in a mode that conflicts with `mode`.
+  bool may_conflict_with(LockMode mode, const ReadSet* own) const {
+    if (is_shared(mode)) return false;
     const bool any_mode = mode == LockMode::kExclusive;
     const uint32_t count = (any_mode ? holders_ : sharers_).load();
     if (count != 1 || own == nullptr) return count > 0;
     return !own->is_listed_ || !(any_mode || own->strongest_ == LockMode::kShare);
   }
 
-  // These do a short stretch of the work: for such read sets, or for one's own.
+  // Each call does a bounded part of the de-escalation, of other transactions' read sets that
+  // conflict with `mode` or of the caller's own. Call again while the result is kMore.
   Progress de_escalate_against(LockMode mode, const ReadSet* own);
   Progress de_escalate(ReadSet& reads);
 
@@ -105,7 +110,6 @@ class RelationLock {
 
  private:
   void strengthen(ReadSet& reads);
-  // The caller holds the latch.
   Progress convert_some(ReadSet& reads);
   bool convert(const ReadSet::Cell& cell);
   void unlist(ReadSet& reads);
@@ -114,7 +118,7 @@ class RelationLock {
   std::atomic<uint32_t> holders_{0};
   std::atomic<uint32_t> sharers_{0};  // the holders with rows in LockMode::kShare
 
-  Latch latch_;
+  RankedLatch<LockRank::kRelationLock> latch_;
   ReadSet* first_ = nullptr;
   Counts counts_ = {};
 };

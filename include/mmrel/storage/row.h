@@ -5,6 +5,7 @@
 // full and changed nothing. Taking a change back never allocates.
 #pragma once
 
+#include <cassert>
 #include <span>
 
 #include "mmrel/storage/partition.h"
@@ -13,9 +14,11 @@ namespace mmrel {
 
 class Row {
  public:
-  // The slot must be below the partition's slot count.
+  // The Row must not outlive the guard.
   Row(const PartitionGuard& guard, SlotId slot)
-      : partition_(guard.partition()), slot_(slot), bytes_(partition_.slot_at(index_of(slot))) {}
+      : partition_(guard.partition()), slot_(slot), bytes_(partition_.slot_at(index_of(slot))) {
+    assert(index_of(slot) < partition_.slot_count_);
+  }
 
   RowId id() const { return {partition_.id(), slot_}; }
   const Partition& partition() const { return partition_; }
@@ -38,7 +41,7 @@ class Row {
   bool has_version(VersionTag tag) const {
     return live() && age_of(tag, header().tag()) <= header().undo_count;
   }
-  // Null for the newest version. Needs has_version(tag).
+  // The undo that holds the version with this tag, or null if that is the newest version.
   const UndoNote* undo_of(VersionTag tag) const;
 
   // Calls visit(lock) for each lock. `visit` may drop the lock that it is given.
@@ -51,41 +54,45 @@ class Row {
     }
   }
 
-  // Puts a row in a free slot. There is a value for each column of the layout.
-  bool fill(std::span<const Value> values, Stamp stamp, Certainty certainty, Urgency urgency);
+  // Puts a row in a free slot.
+  bool fill(std::span<const Value> values, Stamp stamp, CommitState commit_state, Urgency urgency);
 
   // Whether the newest version holds exactly these bytes.
   bool holds(size_t column, const Value& value) const;
 
-  // Overwrites fields, and keeps the version they belonged to as undo. Needs has_spare_tag().
+  // Overwrites fields, and keeps their old values as undo.
   bool update(std::span<const ColumnValue> changes, Stamp stamp);
   bool has_spare_tag() const { return header().undo_count < kVersionTags - 1; }
-  // For replay: makes a frozen version, and forgets all others, but no lock. Unlike the rest, it
-  // may leave the row half changed when it fails.
+  // For replay: overwrites fields to make a frozen version, and drops all undo but no lock. Unlike
+  // the other changes, it may leave the row half changed when it fails.
   bool overwrite(std::span<const ColumnValue> changes, Stamp stamp, Urgency urgency);
-  // Makes the newest undo the newest version again.
+  // Takes back the latest update.
   void revert();
   // Forgets the version that `undo` holds and every older one.
   void forget_from(UndoNote& undo);
 
   EndNote* add_end(Stamp stamp, EndCause cause);
   LockNote* add_lock(Xid xid, LockMode mode);
-  // May leave some of them copied when it fails.
+  // Copies the locks of another row. When it fails, some may have been copied.
   bool copy_locks(const Row& from);
   SpeculationNote* add_speculation(Xid xid, uint32_t token);
-  // For any note but undo.
   void drop_note(Note& note);
 
-  // Pruning has nothing more to do here, until the next change.
+  // Makes pruning skip this row until its next change.
   void mark_settled() { partition_.pending_.reset(index_of(slot_)); }
-  // No snapshot sees the row any more.
+  // Marks the row as dead, once no snapshot can see it.
   void kill();
   // Frees the slot.
   void release();
 
+  // Checks the header against the notes. Returns what is wrong, or null.
   const char* verify() const;
 
  private:
+#ifndef NDEBUG
+  bool is_latched() const { return partition_.latch().is_held(); }
+#endif
+
   template <typename T>
   T* add_note(NoteKind kind, Stamp stamp);
   void* allocate_note(size_t size, Urgency urgency);

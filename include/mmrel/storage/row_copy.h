@@ -5,14 +5,15 @@
 // that the caller can allocate with no latch held.
 #pragma once
 
+#include <cassert>
 #include <span>
 
 #include "mmrel/storage/row.h"
 
 namespace mmrel {
 
-// A large value never changes, and lives as long as a version that holds it. A reader who keeps
-// that version alive can point at it instead of copying.
+// A large value never changes, and lives as long as a version that holds it. A reader that keeps
+// such a version alive can point at the value instead of copying.
 enum class LargeValues : uint8_t { kCopy, kBorrow };
 
 struct RowCopy {
@@ -22,7 +23,7 @@ struct RowCopy {
   const Layout* layout = nullptr;
   size_t size = 0;
   bool borrowed = false;
-  // Set while the copy holds only the slot, as the partition had it at this version.
+  // Set while the copy lacks its strings: the latch's version when the slot was copied.
   std::optional<LatchVersion> lacks_strings{};
 
   bool fits() const { return size <= buffer.size(); }
@@ -32,7 +33,7 @@ struct RowCopy {
 // Copies the version that `undo` holds, or the newest one if `undo` is null.
 void copy_version(const Row& row, const UndoNote* undo, RowCopy& copy);
 
-enum class Glance : uint8_t {
+enum class CopyOutcome : uint8_t {
   kCopied,
   kNoRow,       // the slot is free or dead
   kNeedsLatch,  // the slot did not fit, or a writer interfered
@@ -40,29 +41,29 @@ enum class Glance : uint8_t {
 
 // Copies the slot of the newest version without the latch. Its strings are left for
 // complete_copy, because many readers never look at them.
-inline Glance copy_newest(const Partition& partition, SlotId slot, RowCopy& copy) {
+inline CopyOutcome copy_newest(const Partition& partition, SlotId slot, RowCopy& copy) {
   const LatchVersion version = partition.latch().read_begin();
   const std::byte* frame = partition.frame();
   const Layout* layout = partition.layout();
   const size_t slot_count = partition.slot_count();
-  if (!partition.latch().unchanged(version)) return Glance::kNeedsLatch;
-  if (index_of(slot) >= slot_count) return Glance::kNoRow;
+  if (!partition.latch().unchanged(version)) return CopyOutcome::kNeedsLatch;
+  if (index_of(slot) >= slot_count) return CopyOutcome::kNoRow;
 
   const size_t slot_size = layout->slot_size();
-  if (slot_size > copy.buffer.size()) return Glance::kNeedsLatch;
+  if (slot_size > copy.buffer.size()) return CopyOutcome::kNeedsLatch;
   copy_words(copy.buffer.data(), frame + index_of(slot) * slot_size, slot_size);
-  if (!partition.latch().unchanged(version)) return Glance::kNeedsLatch;
-  if (copy.header().state != SlotState::kLive) return Glance::kNoRow;
+  if (!partition.latch().unchanged(version)) return CopyOutcome::kNeedsLatch;
+  if (copy.header().state != SlotState::kLive) return CopyOutcome::kNoRow;
 
   copy.layout = layout;
   copy.size = slot_size;
   copy.borrowed = false;
   copy.lacks_strings = layout->string_count() > 0 ? std::optional(version) : std::nullopt;
-  return Glance::kCopied;
+  return CopyOutcome::kCopied;
 }
 
 // Adds the strings that copy_newest left out, without the latch. False if they do not fit or the
-// partition has changed since; the copy's string fields are then spoilt.
+// partition has changed since; the copy's string fields are then invalid.
 bool complete_copy(const Partition& partition, RowCopy& copy);
 
 // Copies some fields of the newest version, dead or alive, without the latch. `ref` points at the
@@ -72,8 +73,10 @@ std::optional<size_t> copy_fields(const Partition& partition, FieldRef ref,
                                   std::span<const uint16_t> columns, std::span<std::byte> buffer,
                                   Value* values);
 
-// The address of a field, or of the slot if its layout lacks the column. The slot must be in use.
+// The address of a field, or of the slot if the layout lacks the column. Needs no latch if the
+// partition cannot lose its frame meanwhile.
 inline FieldRef field_ref(const Partition& partition, SlotId slot, size_t column) {
+  assert(partition.layout() != nullptr);
   const Layout& layout = *partition.layout();
   const size_t offset = column < layout.column_count() ? layout.field(column).offset : 0;
   return {partition.slot_address(slot) + offset, slot};

@@ -1,6 +1,7 @@
-// A set of a segment's rows, in local memory. Making one latches each partition in turn, so the
-// caller must hold no latch. Belongs to one process.
+// A set of a segment's rows, in local memory. Belongs to one process.
 #pragma once
+
+#include <cassert>
 
 #include "mmrel/memory/local.h"
 #include "mmrel/storage/segment.h"
@@ -9,10 +10,12 @@ namespace mmrel {
 
 class RowSet {
  public:
-  // Has choose(guard) of each partition that is in memory.
+  // Latches each partition that is in memory in turn, and takes the slots that choose(guard)
+  // returns.
   template <typename Choose>
   RowSet(const Segment& rows, LocalMemory memory, Choose choose)
       : slots_(rows.partition_count(), memory) {
+    assert(!lock_order::holds_latch());
     for (size_t id = 0; id < slots_.size(); id++) {
       Partition& partition = rows.partition(static_cast<PartitionId>(id));
       if (!partition.absent()) slots_[id] = choose(PartitionGuard(partition));
@@ -24,8 +27,9 @@ class RowSet {
   RowSet(const RowSet& other, LocalMemory memory)
       : slots_(other.slots_.begin(), other.slots_.end(), memory), size_(other.size_) {}
 
-  // Takes out the rows that the other set, which has at least as many partitions, lacks.
+  // Removes the rows that the other set lacks.
   void intersect(const RowSet& other) {
+    assert(other.partition_count() >= partition_count());
     size_ = 0;
     for (size_t id = 0; id < slots_.size(); id++) {
       slots_[id] &= other.slots_[id];

@@ -6,6 +6,7 @@
 
 #include <atomic>
 #include <bit>
+#include <cassert>
 #include <mutex>
 #include <optional>
 #include <span>
@@ -14,8 +15,8 @@
 
 namespace mmrel {
 
-// A partition's place in a table whose chunk n has 2^n members. Such a table grows without moving
-// any, costs little while it is small, and has few chunks when it is large.
+// A partition's place in a chunked array, whose chunk n has 2^n elements. Such an array grows
+// without moving its elements, costs little while it is small, and has few chunks when it is large.
 struct ChunkPlace {
   static constexpr size_t kChunks = std::bit_width(kMaxPartitions);
 
@@ -32,14 +33,15 @@ enum class KeySetId : uint64_t;
 
 class Segment {
  public:
-  explicit Segment(Account& account) : account_(account), arena_(account.arena()) {}
+  explicit Segment(Account& account, LockRank partition_rank = LockRank::kPartition)
+      : account_(account), arena_(account.arena()), partition_rank_(partition_rank) {}
   ~Segment();
   Segment(const Segment&) = delete;
   Segment& operator=(const Segment&) = delete;
 
   Account& account() const { return account_; }
-  // Notes and read sets come straight from here. Whose transaction keeps them is not up to the
-  // table's owner, and most last only a moment.
+  // Notes and read sets are allocated here and not through the account: the table's owner does not
+  // control the transactions that keep them, and most last only a moment.
   Arena& arena() const { return arena_; }
 
   // The segment's layout for these columns. Null when memory is full.
@@ -50,6 +52,7 @@ class Segment {
   size_t open_count() const { return open_count_.load(std::memory_order_relaxed); }
 
   Partition& partition(PartitionId id) const {
+    assert(index_of(id) < partition_count());
     const ChunkPlace place(id);
     return chunks_[place.chunk].partitions[place.index];
   }
@@ -67,11 +70,12 @@ class Segment {
       visit(partition(static_cast<PartitionId>(id)));
   }
 
-  // The key sets that the table's file has
+  // Key sets that are stored in the table's file
 
-  // Lists the set, unless it is listed. Null when memory is full.
+  // Returns the set with this shape's id, and creates it if there is none. Null when memory is
+  // full.
   KeySet* declare_key_set(const KeyShape& shape);
-  // Null if it is not listed.
+  // Null if there is none.
   KeySet* find_key_set(KeySetId id) const;
   // A set stays in the list for the life of the segment, so this needs no latch.
   KeySet* first_key_set() const { return key_sets_.load(std::memory_order_acquire); }
@@ -80,19 +84,20 @@ class Segment {
 
   // The partition to try first, or null.
   Partition* first_with_room() const { return with_room_.load(std::memory_order_acquire); }
-  // The latched partition has turned a row away.
+  // Reports that the latched partition had no room for a row.
   void note_no_room(const PartitionGuard& guard);
-  // The latched partition is new, or has lost rows. If it lost its last, it gives up its frame.
+  // Reports that the latched partition is new or has lost rows. If it has lost its last row, it may
+  // be closed and become vacant.
   void note_room(const PartitionGuard& guard);
 
-  // A partition without a frame, which nobody else is given until it is returned or opened. Null
-  // when memory is full.
+  // Reserves a partition without a frame, until the caller opens it or returns it. Null when memory
+  // is full.
   Partition* take_vacant();
   void return_vacant(Partition& partition);
   // Makes the control blocks up to `id` exist, without listing them as vacant. For replay.
   Partition* extend_to(PartitionId id, Urgency urgency);
 
-  // For a partition that has been replayed.
+  // Seals a partition after replay; see Partition::sealed.
   void seal(const PartitionGuard& guard);
   bool has_sealed() const { return sealed_count_.load(std::memory_order_relaxed) > 0; }
   // For a table that has no on-disk index, and so need not wait for a sweep.
@@ -100,10 +105,10 @@ class Segment {
 
   // Pruning
 
-  // The caller holds the partition's latch. Pruning is worthwhile once `xid` is old enough.
+  // Queues a latched partition, to be pruned once the horizon has passed `xid`.
   void queue_for_pruning(Partition& partition, Xid xid);
-  // Takes the partition that has waited longest, if due(xid) says that its time has come. The
-  // caller must prune it, and then call finish_pruning.
+  // Dequeues the partition that has waited longest, if due(xid) is true of the xid that it waits
+  // for. The caller must prune it, and then call finish_pruning.
   template <typename Due>
   Partition* take_for_pruning(Due due) {
     const std::lock_guard guard(latch_);
@@ -112,25 +117,25 @@ class Segment {
     racy_store(first_to_prune_, first->next_to_prune_);
     return first;
   }
-  // Queues the partition again if a transaction that changed it is still too young.
+  // Queues the partition again if it still has changes, of `oldest_left` or later, to prune.
   void finish_pruning(const PartitionGuard& guard, std::optional<Xid> oldest_left);
-  // What the first partition in the queue waits for. Takes no latch, so it is only a hint.
+  // The xid that the first partition in the queue waits for. Takes no latch, so it is only a hint.
   std::optional<Xid> next_to_prune() const {
     const Partition* first = racy_load(first_to_prune_);
     return first != nullptr ? std::optional(racy_load(first->prune_after_)) : std::nullopt;
   }
 
-  // What the rows take that died since the last sweep.
+  // The size of the rows that have died since the last sweep.
   size_t dead_bytes() const { return dead_bytes_.load(std::memory_order_relaxed); }
   void add_dead_bytes(size_t bytes) { dead_bytes_.fetch_add(bytes, std::memory_order_relaxed); }
   void reset_dead_bytes() { dead_bytes_.store(0, std::memory_order_relaxed); }
 
-  // Moves every slot in state `from` to the state `to`, or frees it. Returns their number. All the
-  // free slots of a sealed partition count as one.
+  // Moves every slot in state `from` to the state `to`, which frees it if that is kFree. Returns
+  // their number. All the free slots of a sealed partition count as one.
   size_t advance_slots(SlotState from, SlotState to);
 
-  // For a standby, where the primary chooses the slots: frees the condemned ones, and the frames
-  // that this empties, but lists no room.
+  // For a standby: frees the condemned slots, and the frames that become empty. It does not list
+  // partitions as having room, since the primary chooses the slots.
   void release_condemned() const;
 
   struct Usage {
@@ -165,7 +170,8 @@ class Segment {
   std::atomic<size_t> count_{0};
   Chunk chunks_[ChunkPlace::kChunks] = {};
 
-  Latch latch_;
+  RankedLatch<LockRank::kSegment> latch_;
+  LockRank partition_rank_;
   const Layout* layouts_ = nullptr;
   std::atomic<KeySet*> key_sets_{nullptr};
   std::atomic<Partition*> with_room_{nullptr};

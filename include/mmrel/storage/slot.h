@@ -1,10 +1,11 @@
-// What a slot knows about its row besides the values: a header, and a list of notes.
+// A row's bookkeeping: the slot's header, and a list of notes for undo, locks and the row's end.
 //
 // The slot holds the newest version. Notes exist only in memory, and only while a transaction may
 // still care. Locks, a speculation and the end come first in the list; undo follows, newest first.
 // Tags along the undo are distinct, so a tag names at most one version.
 #pragma once
 
+#include <cassert>
 #include <cstdint>
 
 #include "mmrel/memory/bytes.h"
@@ -16,29 +17,46 @@ namespace mmrel {
 // A slot goes through these states in order. From kDead on no snapshot sees the row, but its values
 // stay while an index may still point at them.
 enum class SlotState : uint8_t {
-  kFree,
+  kFree = 0,  // so a zeroed header is a free slot's
   kLive,
   kDead,
   kCondemned,  // a sweep is removing it from the indexes
   kRetired,    // out of the indexes, but a scan may still hold its address
 };
 
+constexpr bool is_dead(SlotState state) {
+  return state == SlotState::kDead || state == SlotState::kCondemned ||
+         state == SlotState::kRetired;
+}
+
+// False only for a damaged header.
+constexpr bool is_known(SlotState state) {
+  return state == SlotState::kFree || state == SlotState::kLive || is_dead(state);
+}
+
 // What is known about the transaction that made a version. Every snapshot sees a frozen one, whose
 // xid may be too old to compare.
-enum class Certainty : uint8_t { kUnknown, kCommitted, kFrozen };
+enum class CommitState : uint8_t { kUnknown, kCommitted, kFrozen };
 
-enum class LockMode : uint8_t { kKeyShare, kShare, kNoKeyExclusive, kExclusive };
+// The numbers matter: a stronger mode compares as greater, conflicts() adds them, and lock records
+// store them.
+enum class LockMode : uint8_t { kKeyShare = 0, kShare = 1, kNoKeyExclusive = 2, kExclusive = 3 };
 
-// The modes are ordered so that two conflict exactly when their ranks add up to the strongest.
+constexpr bool is_shared(LockMode mode) {
+  return mode == LockMode::kKeyShare || mode == LockMode::kShare;
+}
+
+// Two modes conflict exactly when their numbers add up to at least that of the strongest.
 constexpr bool conflicts(LockMode a, LockMode b) {
   return static_cast<int>(a) + static_cast<int>(b) >= static_cast<int>(LockMode::kExclusive);
 }
 
+// End records store these numbers. Replay takes kMovedKeyChange for the highest.
 enum class EndCause : uint8_t {
-  kDeleted,
-  kLeftTable,       // updated into another table of a partitioned one
-  kMoved,           // updated into another slot
-  kMovedKeyChange,  // the same, in LockMode::kExclusive, as a change of a unique key is
+  kDeleted = 0,
+  kLeftTable = 1,       // updated into another table of a partitioned table
+  kMoved = 2,           // updated into another slot
+  kMovedKeyChange = 3,  // moved in LockMode::kExclusive, as when a unique key changes
 };
 
 constexpr bool is_move(EndCause cause) {
@@ -58,10 +76,11 @@ struct LockNote : Note {
   LockMode mode;
 };
 
-// The insertion may still be taken back. The stamp's command is the token to wait for.
+// Marks a speculative insertion, which may still be taken back. The stamp's command is the token to
+// wait for.
 struct SpeculationNote : Note {};
 
-// The stamp deleted or moved the newest version.
+// The stamp's transaction has deleted or moved the row's newest version.
 struct [[gnu::packed]] EndNote : Note {
   EndCause cause;
   bool committed;
@@ -69,6 +88,7 @@ struct [[gnu::packed]] EndNote : Note {
   RowId forward;
 
   void set_forward(RowId row) {
+    assert(is_move(cause));
     forwarded = true;
     forward = row;
   }
@@ -76,7 +96,7 @@ struct [[gnu::packed]] EndNote : Note {
 
 // An older version, made by the stamp: the fields in which it differs from the next newer one.
 struct [[gnu::packed]] UndoNote : Note {
-  Certainty certainty : 2;
+  CommitState commit_state : 2;
   bool replaced_exclusively : 1;  // by a transaction that held the row in LockMode::kExclusive
   VersionTag tag;
   uint16_t delta_size;
@@ -105,7 +125,7 @@ static_assert(sizeof(UndoNote) == UndoNote::kDeltaOffset);
 struct SlotHeader {
   Stamp stamp;
   SlotState state : 3;
-  Certainty certainty : 2;
+  CommitState commit_state : 2;
   bool ended : 1;
   uint64_t tag_bits : 7;
   uint64_t undo_count : 7;
@@ -114,7 +134,10 @@ struct SlotHeader {
   VersionTag tag() const { return static_cast<VersionTag>(tag_bits); }
   void set_tag(VersionTag tag) { tag_bits = static_cast<uint64_t>(tag) % kVersionTags; }
   Note* notes() const { return pointer_from_bits<Note>(uint64_t{note_bits} * 16); }
-  void set_notes(const Note* note) { note_bits = reinterpret_cast<uintptr_t>(note) / 16; }
+  void set_notes(const Note* note) {
+    assert(reinterpret_cast<uintptr_t>(note) % 16 == 0);
+    note_bits = reinterpret_cast<uintptr_t>(note) / 16;
+  }
 };
 static_assert(sizeof(SlotHeader) == kSlotHeaderSize);
 
@@ -123,7 +146,9 @@ class FieldRef {
  public:
   FieldRef() = default;
   FieldRef(const std::byte* field, SlotId slot)
-      : bits_(std::bit_cast<uintptr_t>(field) | uint64_t{index_of(slot)} << kAddressBits) {}
+      : bits_(std::bit_cast<uintptr_t>(field) | uint64_t{index_of(slot)} << kAddressBits) {
+    assert(reinterpret_cast<uintptr_t>(field) <= kAddressMask);
+  }
 
   const std::byte* address() const { return pointer_from_bits<const std::byte>(bits_); }
   SlotId slot() const { return static_cast<SlotId>(bits_ >> kAddressBits); }

@@ -4,6 +4,7 @@
 // and is what a null field holds.
 #pragma once
 
+#include <cassert>
 #include <cstdint>
 
 #include "mmrel/memory/bytes.h"
@@ -13,10 +14,10 @@ namespace mmrel {
 class StringRef {
  public:
   enum class Place : uint8_t {
-    kField,    // in the reference itself
-    kHeap,     // in the partition's string heap
-    kSpilled,  // in an arena block, because the heap had no room
-    kLarge,    // in an arena block that starts with the size, because it is too long for the heap
+    kField = 0,  // in the reference itself
+    kHeap,       // in the partition's string heap
+    kSpilled,    // in an arena block, because the heap had no room
+    kLarge,      // in an arena block that starts with the size, because it is too long for the heap
   };
 
   static constexpr size_t kLongestInField = 7;
@@ -29,6 +30,7 @@ class StringRef {
   void store(std::byte* field) const { store_unaligned(field, bits_); }
 
   static StringRef in_field(Bytes value) {
+    assert(value.size() <= kLongestInField);
     uint64_t bits = 0;
     std::memcpy(&bits, value.data(), value.size());
     return StringRef(bits | uint64_t{value.size()} << kFieldSizeShift);
@@ -42,8 +44,14 @@ class StringRef {
   }
 
   Place place() const { return static_cast<Place>(bits_ >> kPlaceShift); }
-  std::byte* block() const { return pointer_from_bits<std::byte>(bits_); }
-  size_t heap_offset() const { return bits_ & kAddressMask; }
+  std::byte* block() const {
+    assert(place() == Place::kSpilled || place() == Place::kLarge);
+    return pointer_from_bits<std::byte>(bits_);
+  }
+  size_t heap_offset() const {
+    assert(place() == Place::kHeap);
+    return bits_ & kAddressMask;
+  }
 
   size_t size() const {
     switch (place()) {
@@ -83,7 +91,9 @@ class StringRef {
 
   explicit StringRef(uint64_t bits) : bits_(bits) {}
   StringRef(Place place, uint64_t address, uint64_t size)
-      : bits_(static_cast<uint64_t>(place) << kPlaceShift | size << kAddressBits | address) {}
+      : bits_(static_cast<uint64_t>(place) << kPlaceShift | size << kAddressBits | address) {
+    assert(address <= kAddressMask && size <= kLongestInHeap);
+  }
 
   uint64_t bits_ = 0;
 };

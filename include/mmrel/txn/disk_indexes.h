@@ -1,10 +1,11 @@
 // The indexes that the server keeps in files: GIN, GiST, SP-GiST, BRIN and other extensions'.
 //
-// They name rows by untagged TIDs, so a slot cannot be used again until they have dropped it.
+// They name rows by untagged TIDs, so a slot cannot be used again until they have erased its
+// entries.
 #pragma once
 
 #include "mmrel/recovery/stored_table.h"
-#include "mmrel/txn/table.h"
+#include "mmrel/table/table.h"
 
 namespace mmrel {
 
@@ -15,29 +16,32 @@ enum class IndexKind : uint8_t {
 };
 
 IndexKind kind_of(Relation index);
-// A native index has this as its amvacuumcleanup.
-IndexBulkDeleteResult* leave_to_sweeps(IndexVacuumInfo* info, IndexBulkDeleteResult* result);
+// The amvacuumcleanup of native indexes, by which kind_of recognizes them. It does nothing, since
+// sweeps clean those indexes.
+IndexBulkDeleteResult* native_vacuum_cleanup(IndexVacuumInfo* info, IndexBulkDeleteResult* result);
 
+// The order matters: a table has the greatest value that any of its indexes has.
 enum class DiskEntries : uint8_t {
   kNone,
   kErasable,
-  kOutOfReach,  // in a file that this transaction has dropped or replaced, and may bring back
+  kInaccessible,  // in a file that this transaction has dropped or replaced, and may bring back
 };
 
 // Whether any on-disk index may name the table's slots.
 DiskEntries disk_entries_of(Relation table);
 
-// The caller holds the table in ShareUpdateExclusiveLock, as those indexes expect of VACUUM.
+// A table's on-disk indexes, opened for a sweep. The caller holds the table in
+// ShareUpdateExclusiveLock, as those indexes expect of VACUUM.
 class DiskIndexes {
  public:
   DiskIndexes(Relation table, BufferAccessStrategy strategy);
 
   // Erases the entries of condemned slots.
   void erase_condemned(const Segment& rows);
-  // Recycles the pages that have emptied.
-  void tidy();
-  // The same, and whatever else VACUUM does for an index: summaries, pending lists, statistics.
-  // Summaries have to read rows, and so wait until the table is in memory.
+  // Recycles the pages that erase_condemned has emptied.
+  void recycle_pages();
+  // Recycles pages, and does whatever else VACUUM does for an index: summaries, pending lists,
+  // statistics. Summarizing reads rows, so it is skipped until the table is fully loaded.
   void vacuum(const StoredTable& table, double live_rows);
   void close();
 

@@ -16,12 +16,12 @@ class RowBuffer {
   void release();
 
   // Copies the slot of the newest version, without the latch. accept must follow kCopied.
-  Glance glance(Partition& partition, SlotId slot) {
+  CopyOutcome copy_newest_slot(Partition& partition, SlotId slot) {
     partition_ = &partition;
     slot_ = slot;
     return copy_newest(partition, slot, copy_);
   }
-  // Keeps what glance saw. False if that version is gone.
+  // Finishes the copy that copy_newest_slot began. False if that version is gone.
   bool accept(Hold hold) {
     set_hold(hold);
     return hold == Hold::kHeld || complete();
@@ -30,7 +30,7 @@ class RowBuffer {
   // False if there is no such version.
   bool copy(Partition& partition, SlotId slot, VersionTag tag, Hold hold);
 
-  // Makes the strings readable. Pointers to other fields stay good. False if the version is gone.
+  // Makes the strings readable. Pointers to other fields stay valid. False if the version is gone.
   bool complete() {
     return !copy_.lacks_strings || complete_copy(*partition_, copy_) ||
            copy_latched(header().tag());
@@ -55,7 +55,8 @@ class RowBuffer {
   Partition* partition_ = nullptr;
   SlotId slot_{};
   MemoryContext context_;
-  // Each block starts with a pointer to the smaller one before it, which may still be referred to.
+  // The buffer's blocks. Each starts with a pointer to the smaller block before it, which is kept
+  // because callers may still point into it.
   void* blocks_ = nullptr;
 };
 

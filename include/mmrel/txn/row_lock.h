@@ -1,9 +1,9 @@
 // Row locks. They are notes on the row, so they last through updates in place, and are copied when
-// the row moves. Shared ones may be in a read set instead. They reach the log only when their
+// the row moves. Shared locks may be in a read set instead. They reach the log only when their
 // transaction is prepared.
 #pragma once
 
-#include "mmrel/txn/claim.h"
+#include "mmrel/txn/lock_request.h"
 #include "mmrel/txn/writer.h"
 
 namespace mmrel {
@@ -11,9 +11,9 @@ namespace mmrel {
 // What to do about a version that a committed transaction has replaced.
 enum class IfReplaced : uint8_t { kFail, kLockLatest };
 
-// `version` ends up as the one that the result is about.
+// On return, `version` is the version that the result refers to.
 TM_Result lock_row(Relation relation, Writer& writer, VersionId& version, LockMode mode,
-                   const ClaimTerms& terms, IfReplaced if_replaced, TM_FailureData& failure);
+                   const LockOptions& options, IfReplaced if_replaced, TM_FailureData& failure);
 
 // Adds a record for each lock that this transaction holds in the table.
 void log_row_locks(Writer& writer);

@@ -1,11 +1,12 @@
 // One transaction's KEY SHARE and SHARE locks in one table, and the level at which it takes them.
 //
-// It starts with the relation lock, unless writers have lately had to de-escalate that. Once it has
-// taken many row locks it escalates again, and after each de-escalation it waits twice as long.
+// A transaction starts with the relation lock, unless writers have recently had to de-escalate
+// relation locks on this table. It escalates again once it has taken many row locks, and that
+// number doubles each time.
 #pragma once
 
 #include "mmrel/pg/tid.h"
-#include "mmrel/txn/table.h"
+#include "mmrel/table/table.h"
 
 namespace mmrel {
 
@@ -13,12 +14,15 @@ class SharedLocks {
  public:
   explicit SharedLocks(Table& table) : table_(table) {}
 
-  // False if the row has to be claimed and locked itself.
+  // Puts the lock into the read set. False if the caller has to lock the row itself, through a
+  // LockRequest.
   bool try_lock(VersionId version, LockMode mode, CommandId command);
 
-  // For a writer, under its row's latch.
-  bool others_stand_against(LockMode mode) const {
-    return table_.relation_lock.stands_against(mode, reads_);
+  // Whether another transaction's relation lock may conflict with this mode. The caller holds the
+  // latch of the row that it wants.
+  bool others_may_conflict(LockMode mode) const {
+    assert(lock_order::holds_latch());
+    return table_.locks.relation_lock.may_conflict_with(mode, reads_);
   }
   void de_escalate_others(LockMode mode);
 
@@ -26,7 +30,7 @@ class SharedLocks {
   // Afterwards all this transaction's locks are on their rows.
   void de_escalate_own();
 
-  // For when the transaction, or the subtransaction that made this object, has ended.
+  // Called when the transaction, or the subtransaction that made this object, has ended.
   void release();
 
  private:

@@ -5,29 +5,32 @@
 
 namespace mmrel {
 
-void install_transaction_callbacks();
+// Called from the server's transaction and subtransaction callbacks.
+void handle_transaction_event(XactEvent event);
+void handle_subtransaction_abort(SubTransactionId scope);
 
-// Changes whenever a writer of this backend, or one of its locks on a relation, may cease to be.
+// Changes whenever one of this backend's writers may be freed, or one of its relation locks
+// released.
 uint64_t writer_generation();
 Writer& writer_for(Relation relation, Table& table);
 // Null if the transaction has not changed the table.
 Writer* find_writer(const FileKey& file);
-// Whether the commit has begun, so that records can no longer wait for it.
+// Whether the flush before the commit has begun, so that later records must be appended at once.
 bool is_past_last_flush();
 
 // Frees a table at once, with the records that it has not logged.
 void discard_table(const FileKey& file);
 
-enum class Ending : uint8_t { kCommit, kAbort };
+enum class XactEnd : uint8_t { kCommit, kAbort };
 
 // Frees memory if the current subtransaction ends this way.
-void free_table_at(Ending ending, const FileKey& file);
-// Without a serial, whatever has been built under the OID by then.
-void free_index_at(Ending ending, const FileKey& file, Oid index,
+void free_table_at(XactEnd when, const FileKey& file);
+// Without a serial, this frees every index that has been built under the OID by then.
+void free_index_at(XactEnd when, const FileKey& file, Oid index,
                    std::optional<IndexSerial> serial = std::nullopt);
-// A transaction that is prepared leaves the set to VACUUM.
-void retire_key_set_at(Ending ending, const FileKey& file, KeySetId set);
-// Whether the table or one of its indexes is to be freed if the transaction ends in some way.
+// If the transaction is prepared instead, VACUUM retires the set later.
+void retire_key_set_at(XactEnd when, const FileKey& file, KeySetId set);
+// Whether the table, or one of its indexes or key sets, is to be freed at commit or at abort.
 bool has_pending_frees(const FileKey& file);
 
 // Whether the transaction has dropped an index of the table, which an abort would bring back.
@@ -35,7 +38,7 @@ bool has_dropped_index(const FileKey& file);
 
 // Gives a temporary table to another file, and back if the current subtransaction aborts.
 void move_temporary_table(const FileKey& from, const FileKey& to);
-// For a file that is truncated in place.
+// Discards the rows of a file that is truncated in place.
 void empty_table(const FileKey& file);
 
 }  // namespace mmrel

@@ -12,9 +12,9 @@ void cover_temporary_partitions(SMgrRelation file, size_t partitions);
 // What the catalog says about how a table's rows are written.
 struct WriteRules {
   const Layout* layout;
-  ColumnSet indexed;     // a change to one of these moves the row
-  ColumnSet keys;        // and to one of these, needs LockMode::kExclusive
-  ColumnSet summarized;  // and to one of these, only widens a summary such as BRIN's
+  ColumnSet indexed;     // a change to one of these columns moves the row
+  ColumnSet keys;        // a change to one of these needs LockMode::kExclusive
+  ColumnSet summarized;  // a change to one of these only widens a summary such as BRIN's
 };
 
 class Writer {
@@ -24,21 +24,22 @@ class Writer {
   Table& table() const { return table_; }
   // Null for a temporary table.
   LogBuffer* records() { return logged_ ? &records_ : nullptr; }
-  // Signs a record that is about to be added.
+  // Returns the author of a record that is about to be added, and notes its xid.
   Author author(Xid xid, BatchKind kind = BatchKind::kTransactional);
 
   // To be called after each change to a row, with no latch held.
   void finish_change(Relation relation);
   void flush_if_due();
   void flush();
-  // Logs that a partition starts anew. This cannot wait, as others may commit rows in it first.
+  // Logs that a partition starts empty. The record is appended at once, because other transactions
+  // may commit rows in the partition before this one commits.
   void log_open(Relation relation, PartitionId partition, const Layout& layout);
 
   WriteRules rules{};
   SharedLocks shared_locks;
   Vector<std::byte> key_buffer{memory_in(TopTransactionContext)};
-  // If that subtransaction aborts, it may give up the lock that keeps the table.
-  const SubTransactionId made_in = GetCurrentSubTransactionId();
+  // If this subtransaction aborts, it may release the lock that keeps the table from being freed.
+  const SubTransactionId created_in = GetCurrentSubTransactionId();
 
  private:
   Table& table_;

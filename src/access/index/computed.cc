@@ -7,6 +7,10 @@
 #include "mmrel/txn/stored_keys.h"
 #include "mmrel/txn/transaction.h"
 
+extern "C" {
+#include "storage/lmgr.h"
+}
+
 namespace mmrel {
 
 namespace {
@@ -44,38 +48,41 @@ KeySet* find_key_set(Relation index, Table& table) {
 }
 
 void with_new_key_set(Relation relation, Relation index, KeySet*& set, Work fill) {
+  assert(is_computed(index) && !RelationUsesLocalBuffers(relation));
   Width widths[kMaxKeyColumns];
   Table& table = locker_of(relation).table();
   set = &declare_key_set(
       relation, RelationGetRelid(index), table,
       widths_of(key_descriptor(relation, index), count_stored_columns(index), widths));
   on_failure(fill, [&] {
-    table.retire_key_set(set->shape().id);
-    set->let_go();
+    retire_key_set(table, set->shape().id);
+    set->release_hold();
   });
-  set->let_go();
+  set->release_hold();
 }
 
-void store_key_set(Relation relation, Relation index, const KeySet& set, KeysCount count) {
+void store_key_set(Relation relation, Relation index, const KeySet& set, KeySetValidity validity) {
+  assert(is_computed(index) && !RelationUsesLocalBuffers(relation));
   Writer& writer = locker_of(relation);
   Table& table = writer.table();
   const KeySetId id = set.shape().id;
-  if (count == KeysCount::kIfCommitted) retire_key_set_at(Ending::kAbort, table.key, id);
-  const Author author = count == KeysCount::kAlways
+  if (validity == KeySetValidity::kIfCommitted) retire_key_set_at(XactEnd::kAbort, table.key, id);
+  const Author author = validity == KeySetValidity::kAlways
                             ? writer.author(InvalidTransactionId, BatchKind::kFrozen)
                             : writer.author(GetCurrentTransactionId());
-  if (!log_all_keys(writer, author, set)) return table.retire_key_set(id);
+  if (!log_all_keys(writer, author, set)) return retire_key_set(table, id);
   name_key_set(TableFile::of(index), table.file_id(), id);
-  // A standby that kept keys of its own would not add to the set once it is promoted.
-  if (count == KeysCount::kAlways && table.file.permanent) {
-    log_notice(News::kIndexGone, table.file.locator, RelationGetRelid(index));
+  // Make standbys drop their copy of the index. A standby that had computed its own keys would not
+  // add to this set after a promotion.
+  if (validity == KeySetValidity::kAlways && table.file.permanent) {
+    log_notice(NoticeKind::kIndexGone, table.file.locator, RelationGetRelid(index));
   }
 }
 
 void retire_former_key_sets(Table& table, Oid index, const KeySet* successor) {
   for (const KeySet* set = table.rows.first_key_set(); set != nullptr; set = set->next) {
     if (set->index == index && set != successor && !set->is_retired()) {
-      retire_key_set_at(Ending::kCommit, table.key, set->shape().id);
+      retire_key_set_at(XactEnd::kCommit, table.key, set->shape().id);
     }
   }
 }
@@ -89,8 +96,9 @@ void store_key(Relation relation, KeySet& set, TupleDesc descriptor, RowId row, 
   add_key(relation, writer, set, row, values_of(descriptor, count, keys, nulls));
 }
 
-// A set that nobody holds cannot come to be an index's later.
+// Only sets that nobody holds are candidates, since such a set cannot become an index's later.
 void retire_unused_key_sets(Relation relation, Table& table) {
+  assert(CheckRelationLockedByMe(relation, ShareUpdateExclusiveLock, true));
   List* unused = NIL;
   for (KeySet* set = table.rows.first_key_set(); set != nullptr; set = set->next) {
     if (!set->is_retired() && !set->is_held()) unused = lappend(unused, set);

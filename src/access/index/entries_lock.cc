@@ -1,6 +1,7 @@
 #include "mmrel/access/index/entries_lock.h"
 
-#include "mmrel/txn/registry.h"
+#include "mmrel/shims/internals/locks.h"
+#include "mmrel/table/processor_latch.h"
 
 namespace mmrel {
 
@@ -8,10 +9,10 @@ namespace {
 
 bool is_index_loader = false;
 
-// An index has no tuples that the server would lock, and a standby allows this kind of lock.
 void run_locked(Relation index, LockWaitPolicy policy, Work work) {
-  LOCKTAG tag;
-  SET_LOCKTAG_TUPLE(tag, MyDatabaseId, RelationGetRelid(index), InvalidBlockNumber, 0);
+  assert(lock_order::may_take_heavyweight_lock());
+  const LOCKTAG tag =
+      private_lock_tag(PrivateLock::kIndexEntries, MyDatabaseId, RelationGetRelid(index));
   if (LockAcquire(&tag, ExclusiveLock, false, policy == LockWaitSkip) == LOCKACQUIRE_NOT_AVAIL) {
     return;
   }
@@ -22,25 +23,28 @@ void run_locked(Relation index, LockWaitPolicy policy, Work work) {
 }  // namespace
 
 void with_entries_locked(Relation index, Table& table, Work work) {
-  if (is_index_loader) {
-    return table.index_loader_gate.hold([&] { run_locked(index, LockWaitBlock, work); });
-  }
-  table.index_loader_gate.hold([] {});
-  run_locked(index, LockWaitBlock, work);
+  Gate& gate = table.workers.index_loader_gate;
+  const auto run = [&] { run_locked(index, LockWaitBlock, work); };
+  // The index loader comes here again if an index's function reads through another index.
+  if (is_index_loader) return gate.is_held() ? run() : gate.hold(run);
+  // Wait for the index loader at its gate. Waiting for its lock would make the server cancel it.
+  gate.hold([] {});
+  run();
 }
 
-void if_entries_are_free(Relation index, Work work) { run_locked(index, LockWaitSkip, work); }
+void try_with_entries_locked(Relation index, Work work) { run_locked(index, LockWaitSkip, work); }
 
-void or_by_worker(Relation index, Table& table, Work work) {
+void run_or_leave_to_worker(Relation index, Table& table, Work work) {
   const Oid oid = RelationGetRelid(index);
   on_failure(work, [&] {
     if (is_index_loader) return;
-    table.awaits_index_loader = oid;
+    table.workers.awaits_index_loader = oid;
     wake_processor();
   });
 }
 
-// The deadlock detector does not see who waits at the gate.
+// The deadlock detector does not see who waits at the index loader's gate, so a timeout has to end
+// any deadlock.
 void act_as_index_loader() {
   is_index_loader = true;
   SetConfigOption("lock_timeout", "10s", PGC_SUSET, PGC_S_OVERRIDE);

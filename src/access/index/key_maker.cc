@@ -1,7 +1,7 @@
 #include "mmrel/access/index/key_maker.h"
 
 #include "mmrel/access/row_slot.h"
-#include "mmrel/txn/viewer.h"
+#include "mmrel/txn/visibility.h"
 
 namespace mmrel {
 
@@ -20,6 +20,7 @@ void KeyMaker::release() {
 }
 
 bool KeyMaker::make() {
+  assert(lock_order::may_take_heavyweight_lock());
   ExprContext* context = GetPerTupleExprContext(state_);
   ResetExprContext(context);
   if (!ExecQual(predicate_, context)) return false;
@@ -37,17 +38,18 @@ RowKeys::RowKeys(Relation relation, Relation index, RowIndex& entries)
              slot_) {}
 
 bool RowKeys::make(Relation relation, RowId row) {
+  assert(!lock_order::holds_latch());
   RowSlot& into = RowSlot::of(slot_);
-  Viewer viewer(relation, SnapshotAny, ReadLocks::kTableIsLocked);
+  SnapshotReader reader(relation, SnapshotAny, ReadLocks::kTableIsLocked);
   Partition& partition = entries_.rows().partition(row.partition);
-  if (viewer.read(partition, row.slot, into.clear()) != Sight::kVisible) return false;
-  into.show(relation);
+  if (reader.read(partition, row.slot, into.clear()) != Visibility::kVisible) return false;
+  into.store_buffer(relation);
 
   if (const KeySet* stored = entries_.stored()) {
     const std::optional<FieldRef> ref = stored->find(row);
     if (!ref) return false;
     if (stored->has_keys()) {
-      stored_key_.read_steady(entries_, *ref, count_);
+      stored_key_.read_with_retry(entries_, *ref, count_);
       stored_key_.unpack(count_, maker_.keys, maker_.nulls);
       return true;
     }

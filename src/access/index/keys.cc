@@ -10,17 +10,9 @@ extern "C" {
 namespace mmrel {
 
 TupleDesc key_descriptor(Relation relation, Relation index) {
-  if (!is_mmhash(index) && index->rd_rel->relam != HASH_AM_OID) return RelationGetDescr(index);
-  const int count = IndexRelationGetNumberOfKeyAttributes(index);
-  TupleDesc descriptor = CreateTemplateTupleDesc(count);
-  const List* expressions = RelationGetIndexExpressions(index);
-  for (int key = 0, expression = 0; key < count; key++) {
-    const AttrNumber number = index->rd_index->indkey.values[key];
-    const Oid type = number > 0 ? TupleDescAttr(RelationGetDescr(relation), number - 1)->atttypid
-                                : exprType(static_cast<Node*>(list_nth(expressions, expression++)));
-    TupleDescInitEntry(descriptor, static_cast<AttrNumber>(key + 1), nullptr, type, -1, 0);
-  }
-  return descriptor;
+  const NativeMethod* method = native_counterpart_of(index);
+  assert(method != nullptr);
+  return method->key_descriptor(relation, index);
 }
 
 void KeyBuffer::release() {
@@ -28,6 +20,7 @@ void KeyBuffer::release() {
 }
 
 bool KeyBuffer::read(const RowIndex& index, FieldRef ref, size_t count) {
+  assert(count <= kMaxKeyColumns && !lock_order::holds_latch());
   by_value_ = index.by_value();
   for (;;) {
     const std::optional<size_t> size = index.copy_key(ref, count, bytes_, values_);
@@ -37,6 +30,7 @@ bool KeyBuffer::read(const RowIndex& index, FieldRef ref, size_t count) {
 }
 
 void KeyBuffer::assign(const RowIndex& index, std::span<const Value> values) {
+  assert(values.size() <= kMaxKeyColumns && !lock_order::holds_latch());
   by_value_ = index.by_value();
   size_t size = 0;
   for (const Value& value : values) size += align_up(value.size, 8);

@@ -1,23 +1,28 @@
 #include "mmrel/access/index/unique.h"
 
-#include "mmrel/txn/viewer.h"
+#include "mmrel/txn/visibility.h"
 
 namespace mmrel {
 
-Rival judge_rival(Relation relation, const Segment& rows, RowId row, RowId rival,
-                  IndexUniqueCheck check) {
-  if (rival == row) return Rival::kHarmless;
+KeyConflict check_key_conflict(Relation relation, const Segment& rows, RowId row, RowId other,
+                               IndexUniqueCheck check) {
+  assert(lock_order::may_take_heavyweight_lock());
+  assert(check != UNIQUE_CHECK_NO);
+  if (other == row) return KeyConflict::kNone;
   SnapshotData dirty = {};
   InitDirtySnapshot(dirty);
-  const Sight sight = Viewer(relation, &dirty, ReadLocks::kLockRows).look(rows, rival);
-  if (sight != Sight::kVisible) return sight == Sight::kGone ? Rival::kDead : Rival::kHarmless;
-  if (check == UNIQUE_CHECK_PARTIAL) return Rival::kSuspect;
+  const Visibility visibility =
+      SnapshotReader(relation, &dirty, ReadLocks::kLockRows).visibility_of(rows, other);
+  if (visibility != Visibility::kVisible)
+    return visibility == Visibility::kGone ? KeyConflict::kDead : KeyConflict::kNone;
+  if (check == UNIQUE_CHECK_PARTIAL) return KeyConflict::kDeferred;
 
   const Xid running = TransactionIdIsValid(dirty.xmin) ? dirty.xmin : dirty.xmax;
   if (!TransactionIdIsValid(running)) {
     // A concurrent build also offers rows that have been deleted since its snapshot.
-    const Sight own = Viewer(relation, SnapshotSelf, ReadLocks::kLockRows).look(rows, row);
-    return own == Sight::kVisible ? Rival::kDuplicate : Rival::kHarmless;
+    const Visibility own =
+        SnapshotReader(relation, SnapshotSelf, ReadLocks::kLockRows).visibility_of(rows, row);
+    return own == Visibility::kVisible ? KeyConflict::kDuplicate : KeyConflict::kNone;
   }
   if (dirty.speculativeToken != 0) {
     SpeculativeInsertionWait(running, dirty.speculativeToken);
@@ -25,7 +30,7 @@ Rival judge_rival(Relation relation, const Segment& rows, RowId row, RowId rival
     ItemPointerData tid = tid_of({row});
     XactLockTableWait(running, relation, &tid, XLTW_InsertIndex);
   }
-  return Rival::kWaitedFor;
+  return KeyConflict::kWaitedFor;
 }
 
 void fail_duplicate(Relation relation, Relation index, Datum* keys, bool* nulls) {

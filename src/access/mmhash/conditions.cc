@@ -9,12 +9,13 @@ namespace mmrel {
 namespace {
 
 // Beyond this many combinations of several IN lists, reading every entry is likely to be cheaper.
-constexpr size_t kMostCodes = size_t{1} << 20;
+constexpr size_t kMaxCodes = size_t{1} << 20;
 
 bool is_list(const ScanKeyData& key) { return (key.sk_flags & SK_SEARCHARRAY) != 0; }
 bool is_null(const ScanKeyData& key) { return (key.sk_flags & SK_ISNULL) != 0; }
 
-// Equality is strict. Only ON CONFLICT searches for nulls, where they are not distinct.
+// Equality is strict, so a null matches nothing. Only ON CONFLICT searches for nulls, in an index
+// with NULLS NOT DISTINCT.
 bool rules_out_all(const ScanKeyData& key) {
   return is_null(key) && (key.sk_flags & SK_SEARCHNULL) == 0;
 }
@@ -26,6 +27,7 @@ bool is_equal(ScanKeyData& key, Datum value, Datum wanted) {
 }  // namespace
 
 void Conditions::set_keys(std::span<ScanKeyData> keys) {
+  assert(conditions_.empty() || conditions_.size() == keys.size());
   codes_.clear();
   has_codes_ = std::ranges::any_of(keys, rules_out_all);
   if (has_codes_) return;
@@ -41,7 +43,7 @@ void Conditions::set_keys(std::span<ScanKeyData> keys) {
   for (const Condition* condition : std::span(chosen_, reader_.size())) {
     if (condition == nullptr) return;
     if (!is_list(*condition->key)) continue;
-    if (combinations > 1 && combinations * condition->elements.size() > kMostCodes) return;
+    if (combinations > 1 && combinations * condition->elements.size() > kMaxCodes) return;
     combinations *= condition->elements.size();
   }
 
@@ -101,6 +103,7 @@ void Conditions::prepare(std::span<ScanKeyData> keys) {
 }
 
 void Conditions::hash_elements(Condition& condition) {
+  assert(is_list(*condition.key) && lists_context_ != nullptr);
   MemoryContext outer = MemoryContextSwitchTo(lists_context_);
   const std::span<const Datum> values = elements_of(condition.key->sk_argument);
   condition.elements = {array_in<Element>(lists_context_, values.size()), values.size()};
@@ -114,6 +117,7 @@ void Conditions::hash_elements(Condition& condition) {
 }
 
 void Conditions::add_codes(size_t column, CodeBuilder code) {
+  assert(column <= reader_.size());
   for (; column < reader_.size() && !is_list(*chosen_[column]->key); column++) {
     const Condition& condition = *chosen_[column];
     const ScanKeyData& key = *condition.key;

@@ -27,7 +27,8 @@ class HashFiller {
         reader_(index, entries, CurrentMemoryContext),
         own_key_(CurrentMemoryContext) {}
 
-  // The server's hash of a name takes no notice of the collation, as its equality does.
+  // The server's hash function for `name` ignores the collation but its equality does not, so equal
+  // names could get different codes.
   void refuse_if_inconsistent() const {
     for (size_t column = 0; column < reader_.size(); column++) {
       if (reader_.hash_function(column)->fn_oid != F_HASHNAME ||
@@ -63,7 +64,7 @@ class HashFiller {
 
  private:
   void read_key(const BuildItem& item) {
-    own_key_.read_steady(reader_.entries, item.ref, reader_.size());
+    own_key_.read_with_retry(reader_.entries, item.ref, reader_.size());
     own_key_.unpack(reader_.size(), keys_, nulls_);
   }
 
@@ -72,10 +73,10 @@ class HashFiller {
     table_.find(code_of(item), chain);
     if (chain.count == 0) return;
     read_key(item);
-    if (is_exempt(index_, nulls_)) return;
+    if (is_exempt_from_uniqueness(index_, nulls_)) return;
     for_each_batch(table_, chain, [&](const Matches& matches) {
       for (const FieldRef ref : matches.refs()) {
-        reader_.key.read_steady(reader_.entries, ref, reader_.size());
+        reader_.key.read_with_retry(reader_.entries, ref, reader_.size());
         if (reader_.has_key(keys_, nulls_))
           fail_duplicate_in_build(relation_, index_, keys_, nulls_);
       }
@@ -94,37 +95,39 @@ class HashFiller {
 
 }  // namespace
 
-void grow_ahead(LinearHash& table, size_t entries) {
-  for (size_t size = 0; size < entries;) {
+// Grows the table up front. Entries that come in the order of their buckets would otherwise all
+// start out in a few chains.
+void reserve_buckets(RowIndex& entries, size_t count) {
+  for (size_t size = 0; size < count;) {
     CHECK_FOR_INTERRUPTS();
-    size = std::min(size + kItemsBetweenGrowths, entries);
-    table.reserve(size, Urgency::kWithinLimit);
+    size = std::min(size + kItemsBetweenGrowths, count);
+    entries.hash().reserve(size, Urgency::kWithinLimit);
   }
 }
 
-void add_hash_codes(Relation relation, Relation index, RowIndex& entries,
-                    std::span<BuildItem> items) {
-  HashFiller filler(relation, index, entries);
+// Only fill_mmhash looks for duplicates. All other items come from an index that was unique.
+void add_hash_codes(const OpenIndex& open, std::span<BuildItem> items, Uniqueness /*uniqueness*/) {
+  HashFiller filler(open.table, open.index, open.entries);
   for (BuildItem& item : items) filler.add_code(item);
 }
 
-void merge_into_mmhash(Relation relation, Relation index, RowIndex& entries,
-                       std::span<const BuildItem> items) {
-  HashFiller(relation, index, entries).insert(items, Uniqueness::kTrusted);
+void merge_into_mmhash(const OpenIndex& open, std::span<const BuildItem> items) {
+  HashFiller(open.table, open.index, open.entries).insert(items, Uniqueness::kTrusted);
 }
 
-IndexBuildResult fill_mmhash(Relation relation, Relation index, IndexInfo* info,
-                             RowIndex& entries) {
+IndexBuildResult fill_mmhash(const OpenIndex& open, IndexInfo* info) {
+  auto [relation, index, entries] = open;
   HashFiller filler(relation, index, entries);
   if (index->rd_index->indisunique) filler.refuse_if_inconsistent();
   Vector<BuildItem> items(memory_in(CurrentMemoryContext));
   const double rows = list_items(relation, index, info, entries, items);
   for (BuildItem& item : items) filler.add_code(item);
 
-  // Splitting empty buckets is cheap. Keys that may repeat could need far fewer.
-  if (index->rd_index->indisunique) grow_ahead(entries.hash(), items.size());
+  // Grow first, since splitting empty buckets is cheap. A non-unique index could need far fewer
+  // buckets than it has entries.
+  if (index->rd_index->indisunique) reserve_buckets(entries, items.size());
 
-  // Ended rows come last, so that they are in nobody's way.
+  // Ended rows are inserted last, so that the uniqueness check does not take them for duplicates.
   const std::span all(items.data(), items.size());
   const auto ended =
       std::partition(all.begin(), all.end(), [](const BuildItem& item) { return item.current; });

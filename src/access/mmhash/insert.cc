@@ -6,6 +6,7 @@
 #include "mmrel/access/mmhash/method.h"
 #include "mmrel/access/mmhash/reader.h"
 #include "mmrel/access/order/saved_rows.h"
+#include "mmrel/pg/test_points.h"
 #include "mmrel/txn/reclaim.h"
 
 namespace mmrel {
@@ -34,15 +35,16 @@ class NewHashEntry {
         row_(row),
         code_(writer.reader.code_of(keys, nulls)) {}
 
-  // False if the key may be a duplicate, and the check is deferred. `saved` is null unless the
-  // index is partial.
+  // Returns false if the key may be a duplicate and the check is deferred. `saved` is null unless
+  // the index is partly loaded.
   bool run(IndexUniqueCheck check, SavedRows* saved) {
-    const bool checks = check != UNIQUE_CHECK_NO && !is_exempt(index_, nulls_);
+    const bool checks = check != UNIQUE_CHECK_NO && !is_exempt_from_uniqueness(index_, nulls_);
     while (saved != nullptr && checks && !check_saved(*saved, check)) CHECK_FOR_INTERRUPTS();
     const bool unique_among_saved = unique_;
     for (Matches chain;;) {
       if (checks) entries_.hash().find(code_, chain);
-      const bool passed = !checks || check_rivals(chain, check);
+      const bool passed = !checks || check_equal_keys(chain, check);
+      if (checks && passed) reach(TestPoint::kKeyChecked);
       if (passed && (check == UNIQUE_CHECK_EXISTING || add(checks ? &chain : nullptr))) break;
       CHECK_FOR_INTERRUPTS();
     }
@@ -51,18 +53,20 @@ class NewHashEntry {
   }
 
  private:
-  // No row joins the saved ones, so none can slip by. False after a wait.
+  // Checks the key against the saved order. The order gains no rows, so a concurrent insertion
+  // cannot be missed. Returns false after a wait, and must then be repeated.
   [[gnu::noinline]] bool check_saved(SavedRows& saved, IndexUniqueCheck check) {
     HashReader& reader = writer_.reader;
     const bool passed = saved.for_each_with(order_code(code_), [&](RowId other) {
       return !saved.read_key(other, reader.key) || !reader.has_key(keys_, nulls_) ||
              check_against(other, nullptr, check);
     });
-    return saved.gives_up() || passed;
+    return saved.fall_back_if_damaged() || passed;
   }
 
-  // False if it has to start over.
-  bool check_rivals(const Matches& chain, IndexUniqueCheck check) {
+  // Checks the key against the entries in memory. Returns false if the search has to start over.
+  bool check_equal_keys(const Matches& chain, IndexUniqueCheck check) {
+    assert(check != UNIQUE_CHECK_NO && chain.code == code_);
     unique_ = true;
     HashReader& reader = writer_.reader;
     return for_each_batch(entries_.hash(), chain, [&](const Matches& matches) {
@@ -76,10 +80,10 @@ class NewHashEntry {
   }
 
   bool check_against(RowId other, TNode* node, IndexUniqueCheck check) {
-    const Rival rival = judge_rival(relation_, entries_.rows(), row_, other, check);
-    if (rival == Rival::kDead) dead_in_ = node;
-    if (rival == Rival::kSuspect) unique_ = false;
-    if (rival != Rival::kDuplicate) return rival != Rival::kWaitedFor;
+    const KeyConflict conflict = check_key_conflict(relation_, entries_.rows(), row_, other, check);
+    if (conflict == KeyConflict::kDead) dead_in_ = node;
+    if (conflict == KeyConflict::kDeferred) unique_ = false;
+    if (conflict != KeyConflict::kDuplicate) return conflict != KeyConflict::kWaitedFor;
     check_readers_of_key(index_, page_of(code_));
     fail_duplicate(relation_, index_, keys_, nulls_);
   }
@@ -94,7 +98,7 @@ class NewHashEntry {
       }
       if (result == Insertion::kStale) return false;
     }
-    shortage_.relieve(relation_, table_of(relation_));
+    retry_.reclaim_or_fail(relation_, table_of(relation_));
     return false;
   }
 
@@ -109,11 +113,14 @@ class NewHashEntry {
 
   bool unique_ = true;
   std::optional<TNode*> dead_in_;
-  Shortage shortage_;
+  MemoryRetry retry_;
 };
 
-bool insert_entry(Relation index, Datum* keys, bool* nulls, ItemPointer tid, Relation relation,
-                  IndexUniqueCheck check, bool /*key_unchanged*/, IndexInfo* info) {
+}  // namespace
+
+bool insert_into_mmhash(Relation index, Datum* keys, bool* nulls, ItemPointer tid,
+                        Relation relation, IndexUniqueCheck check, bool /*key_unchanged*/,
+                        IndexInfo* info) {
   TableIndex& shared = attach_index(index);
   RowIndex& entries = shared.entries;
   auto* writer = static_cast<HashWriter*>(info->ii_AmCache);
@@ -128,9 +135,5 @@ bool insert_entry(Relation index, Datum* keys, bool* nulls, ItemPointer tid, Rel
     return NewHashEntry(relation, index, *writer, keys, nulls, row).run(check, saved);
   });
 }
-
-}  // namespace
-
-void add_mmhash_insert_callbacks(IndexAmRoutine& routine) { routine.aminsert = insert_entry; }
 
 }  // namespace mmrel

@@ -1,8 +1,13 @@
+// clang-format off
+#include <boost/sort/pdqsort/pdqsort.hpp>
+// clang-format on
+
 #include "mmrel/access/mmhash/method.h"
 
 #include "mmrel/access/attach.h"
+#include "mmrel/access/index/costs.h"
 #include "mmrel/access/index/native.h"
-#include "mmrel/query/costs.h"
+#include "mmrel/pg/version_callbacks.h"
 
 extern "C" {
 #include "access/hash.h"
@@ -11,7 +16,7 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Counts on when its room is used up, since it cannot allocate under a latch.
+// Cannot allocate under a latch, so when its room is full it only counts the remaining entries.
 class EntryLister final : public EntryFilter {
  public:
   EntryLister(const RowIndex& entries, std::span<HashEntry> room)
@@ -32,7 +37,7 @@ class EntryLister final : public EntryFilter {
   std::span<HashEntry> room_;
 };
 
-// Only a concurrent build asks, for the rows that have an entry.
+// The ambulkdelete callback. Only a concurrent build calls it, to learn which rows have an entry.
 IndexBulkDeleteResult* report_rows(IndexVacuumInfo* info, IndexBulkDeleteResult* result,
                                    IndexBulkDeleteCallback report, void* state) {
   for (const HashEntry& entry : list_entries(entries_of(info->index))) {
@@ -43,9 +48,49 @@ IndexBulkDeleteResult* report_rows(IndexVacuumInfo* info, IndexBulkDeleteResult*
   return result;
 }
 
+// A hash index's own descriptor has only the hash codes of its columns.
+TupleDesc describe_hashed_key(Relation relation, Relation index) {
+  const int count = IndexRelationGetNumberOfKeyAttributes(index);
+  TupleDesc descriptor = CreateTemplateTupleDesc(count);
+  const List* expressions = RelationGetIndexExpressions(index);
+  for (int key = 0, expression = 0; key < count; key++) {
+    const AttrNumber number = index->rd_index->indkey.values[key];
+    const Oid type = number > 0 ? TupleDescAttr(RelationGetDescr(relation), number - 1)->atttypid
+                                : exprType(static_cast<Node*>(list_nth(expressions, expression++)));
+    TupleDescInitEntry(descriptor, static_cast<AttrNumber>(key + 1), nullptr, type, -1, 0);
+  }
+  return descriptor;
+}
+
+void sort_by_buckets(std::span<OrderEntry> listed) {
+  boost::sort::pdqsort_branchless(listed.begin(), listed.end(), ByCodeAndRow());
+}
+
 }  // namespace
 
+// Entries can be added in any order.
+constinit const NativeMethod kMmhash = {
+    .name = "mmhash",
+    .stock = HASH_AM_OID,
+    .structure = Structure::kHash,
+    .bytes_per_entry = 27,  // a bucket of 128 bytes has about five
+    .equality = HTEqualStrategyNumber,
+    .insert = insert_into_mmhash,
+    .estimate_cost = estimate_mmhash_cost,
+    .key_descriptor = describe_hashed_key,
+    .fill = fill_mmhash,
+    .reserve = reserve_buckets,
+    .prepare_items = add_hash_codes,
+    .sort_ties = [](const OpenIndex& /*open*/, std::span<BuildItem> /*items*/) {},
+    .merge = merge_into_mmhash,
+    .finish_merging = [](RowIndex& /*entries*/) {},
+    .count_for_reserve = [](RowIndex& entries) { return entries.hash().chained_entries(); },
+    .sort_listed = sort_by_buckets,
+    .find_all_rows = find_all_mmhash_rows,
+};
+
 std::span<HashEntry> list_entries(RowIndex& entries) {
+  assert(!entries.is_tree());
   const Segment::Usage usage = entries.rows().usage();
   for (size_t room = usage.rows() + kMaxSlots;; room *= 2) {
     auto* listed = array_in<HashEntry>(CurrentMemoryContext, room);
@@ -57,21 +102,17 @@ std::span<HashEntry> list_entries(RowIndex& entries) {
 }
 
 MMREL_FUNCTION(mmrel_mmhash_handler) {
-  IndexAmRoutine& routine = *make_in<IndexAmRoutine>(CurrentMemoryContext, native_routine());
+  IndexAmRoutine& routine = *make_in<IndexAmRoutine>(CurrentMemoryContext, native_routine(kMmhash));
   routine.amstrategies = HTMaxStrategyNumber;
   routine.amsupport = HASHNProcs;
   routine.amoptsprocnum = HASHOPTIONS_PROC;
   routine.amkeytype = INT4OID;
-#if MMREL_SINCE_18
-  routine.amcanhash = true;
-  routine.amtranslatestrategy = hashtranslatestrategy;
-  routine.amtranslatecmptype = hashtranslatecmptype;
-#endif
+  declare_hash_strategies(routine);
   routine.amoptions = hashoptions;
   routine.amvalidate = hashvalidate;
-  routine.amcostestimate = estimate_mmhash_cost;
+
   routine.ambulkdelete = report_rows;
-  add_mmhash_insert_callbacks(routine);
+
   add_mmhash_scan_callbacks(routine);
   return PointerGetDatum(&routine);
 }

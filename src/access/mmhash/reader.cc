@@ -14,6 +14,7 @@ HashReader::HashReader(Relation index, RowIndex& of, MemoryContext context)
       context_(context),
       scratch_(new_context(context, "mmhash keys")),
       size_(IndexRelationGetNumberOfKeyAttributes(index)) {
+  assert(!entries.is_tree());
   for (size_t column = 0; column < size_; column++) {
     functions_[column] =
         index_getprocinfo(index, static_cast<AttrNumber>(column + 1), HASHSTANDARD_PROC);
@@ -34,6 +35,7 @@ HashCode HashReader::code_of(const Datum* keys, const bool* nulls) const {
 }
 
 bool HashReader::has_key(const Datum* keys, const bool* nulls) {
+  assert(!lock_order::holds_latch());
   if (equalities_ == nullptr) {
     auto* equalities = array_in<FmgrInfo>(context_, size_);
     for (size_t column = 0; column < size_; column++) {

@@ -1,11 +1,11 @@
 // Hash index scans. A scan takes a batch of matches at a time, and holds nothing between calls. It
 // keeps the rows that it has found, so that a cursor can go back over them.
 #include "mmrel/access/attach.h"
+#include "mmrel/access/index/catch_up.h"
 #include "mmrel/access/index/key_locks.h"
 #include "mmrel/access/mmhash/conditions.h"
 #include "mmrel/access/mmhash/method.h"
 #include "mmrel/access/order/saved_rows.h"
-#include "mmrel/replication/catch_up.h"
 
 extern "C" {
 #include "nodes/tidbitmap.h"
@@ -32,7 +32,8 @@ class HashScan {
   void restart() {
     erase_dead();
     catch_up(scan_->indexRelation, shared_);
-    if (shared_.partial && !try_to_make_whole(scan_->indexRelation, shared_) && saved_ == nullptr) {
+    if (shared_.is_partly_loaded && !try_to_finish_loading(scan_->indexRelation, shared_) &&
+        saved_ == nullptr) {
       saved_ = make_in<SavedRows>(context_, scan_->indexRelation, shared_, context_);
     }
     conditions_.set_keys({scan_->keyData, static_cast<size_t>(scan_->numberOfKeys)});
@@ -47,10 +48,10 @@ class HashScan {
   }
 
   bool needs_recheck() const { return has_read_all_; }
-  // The row that was returned last is dead, so the place of its batch is worth cleaning.
+  // The row that was returned last is dead, so the chain or node of its batch is worth cleaning.
   void note_dead_row() { has_dead_ = !has_read_all_; }
 
-  // These give null if the scan has run out.
+  // `next` and `previous` return null if the scan has run out.
   const RowId* next() {
     while (returned_ >= rows_.size()) {
       if (!find_more()) {
@@ -66,7 +67,7 @@ class HashScan {
     return returned_ > 0 ? &rows_[returned_ - 1] : nullptr;
   }
 
-  // For a scan that will not go back.
+  // Frees the list of rows once all have been returned. Only for a scan that will not go backward.
   void forget_returned() {
     if (returned_ < rows_.size()) return;
     rows_.clear();
@@ -90,7 +91,7 @@ class HashScan {
       if (IsolationIsSerializable()) {
         lock_keys_of(scan_->indexRelation, scan_->xs_snapshot, page_of(code_));
       }
-      has_read_saved_ = shared_.partial && read_saved();
+      has_read_saved_ = shared_.is_partly_loaded && read_saved();
     }
     do {
       CHECK_FOR_INTERRUPTS();
@@ -98,8 +99,10 @@ class HashScan {
     return true;
   }
 
-  // False if the index has had to be made whole instead.
+  // Adds the saved order's matches for code_. Returns false if the order is damaged, and the index
+  // has been loaded fully instead.
   [[gnu::noinline]] bool read_saved() {
+    assert(saved_ != nullptr);
     const size_t before = rows_.size();
     saved_->for_each_with(order_code(code_), [&](RowId row) {
       MemoryContext outer = reader_.enter_scratch();
@@ -108,7 +111,7 @@ class HashScan {
       if (matches) rows_.push_back(row);
       return true;
     });
-    if (!saved_->gives_up()) return true;
+    if (!saved_->fall_back_if_damaged()) return true;
     rows_.resize(before);
     return false;
   }
@@ -135,7 +138,8 @@ class HashScan {
     return true;
   }
 
-  // The planner comes to this only if it has no other way. The executor checks the conditions.
+  // Lists every entry, and leaves the conditions to the executor. The planner chooses such a scan
+  // only as a last resort.
   [[gnu::noinline]] bool read_all() {
     count_index_search(scan_);
     PredicateLockRelation(scan_->indexRelation, scan_->xs_snapshot);
@@ -153,16 +157,16 @@ class HashScan {
   IndexScanDesc scan_;
   MemoryContext context_;
   TableIndex& shared_;
-  SavedRows* saved_ = nullptr;  // if the index was partial
+  SavedRows* saved_ = nullptr;  // set if the index was partly loaded at a rescan
   HashReader reader_;
   Conditions conditions_;
 
   Vector<RowId> rows_;
-  size_t returned_ = 0;  // one more than their number once the scan has run out
+  size_t returned_ = 0;  // rows_.size() + 1 once the scan has run out
   size_t next_code_ = 0;
   bool has_read_all_ = false;
 
-  // Of the last batch.
+  // The state of the last batch.
   HashCode code_{};
   bool has_read_saved_ = false;
   bool in_crowd_ = false;

@@ -1,13 +1,16 @@
 #include "mmrel/access/order/heap_order.h"
 
+#include "mmrel/shims/internals/scans.h"
+
 extern "C" {
 #include "access/heapam.h"
+#include "catalog/pg_am.h"
 }
 
 namespace mmrel {
 namespace {
 
-// The slots of a table that has only been inserted into, in order.
+// Enumerates, in order, the slots of a table that has only been inserted into.
 class SlotCounter {
  public:
   explicit SlotCounter(const Segment& rows) : rows_(rows) {}
@@ -29,6 +32,7 @@ class SlotCounter {
 
 // An index names the root of a chain of updates, and not the version that was copied.
 void translate_heap(Relation heap, const Segment& copy, Translation& translation) {
+  assert(heap->rd_tableam == GetHeapamTableAmRoutine());
   Snapshot snapshot = RegisterSnapshot(GetLatestSnapshot());
   TableScanDesc scan = table_beginscan(heap, snapshot, 0, nullptr);
   SlotCounter slots(copy);
@@ -40,10 +44,7 @@ void translate_heap(Relation heap, const Segment& copy, Translation& translation
       if (block != InvalidBlockNumber) translation.add_page(block, targets);
       block = ItemPointerGetBlockNumber(&tuple->t_self);
       std::ranges::fill(targets, Translation::kNotCopied);
-      const Buffer buffer = reinterpret_cast<HeapScanDesc>(scan)->rs_cbuf;
-      LockBuffer(buffer, BUFFER_LOCK_SHARE);
-      heap_get_root_tuples(BufferGetPage(buffer), roots);
-      LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+      find_chain_roots(scan, roots);
     }
     const uint64_t target = slots.next();
     const OffsetNumber root = roots[ItemPointerGetOffsetNumber(&tuple->t_self) - 1];
@@ -56,6 +57,7 @@ void translate_heap(Relation heap, const Segment& copy, Translation& translation
 
 void list_btree(Relation heap, Relation index, const Translation& translation,
                 Vector<uint64_t>& rows) {
+  assert(index->rd_rel->relam == BTREE_AM_OID);
   IndexScanDesc scan = begin_index_scan(heap, index, SnapshotAny);
   index_rescan(scan, nullptr, 0, nullptr, 0);
   while (index->rd_indam->amgettuple(scan, ForwardScanDirection)) {

@@ -1,21 +1,20 @@
 #include "mmrel/access/order/save.h"
 
-// clang-format off
-#include <boost/sort/pdqsort/pdqsort.hpp>
-// clang-format on
-
 #include "mmrel/access/index/build.h"
+#include "mmrel/access/index/catch_up.h"
 #include "mmrel/access/index/computed.h"
 #include "mmrel/access/index/entries_lock.h"
 #include "mmrel/access/index/native.h"
 #include "mmrel/pg/settings.h"
+#include "mmrel/pg/test_points.h"
 #include "mmrel/recovery/pass.h"
-#include "mmrel/replication/catch_up.h"
-#include "mmrel/txn/registry.h"
+#include "mmrel/table/open.h"
+#include "mmrel/table/registry.h"
 
 extern "C" {
 #include "catalog/pg_collation.h"
 #include "common/hashfn.h"
+#include "storage/lmgr.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 }
@@ -24,9 +23,9 @@ namespace mmrel {
 namespace {
 
 // Raise this with any change to how a key becomes a prefix or a hash code.
-constexpr int kVersionOfCodes = 1;
+constexpr int kKeyCodeVersion = 1;
 
-// What the system's library says now. Empty for a collation that has no versions.
+// The version that the system's library reports now. Empty for a collation that has no versions.
 const char* version_of_collation(Oid collation) {
   const bool is_default = collation == DEFAULT_COLLATION_OID;
   FmgrInfo function;
@@ -39,10 +38,11 @@ const char* version_of_collation(Oid collation) {
   return call->isnull ? "" : TextDatumGetCString(version);
 }
 
-// The server's abbreviated keys may change with its major version.
-uint64_t circumstances_of(Relation index) {
+// Hashes all that the codes and their order depend on. That includes the server's major version,
+// with which its abbreviated keys may change.
+uint64_t environment_hash_of(Relation index) {
   char* text =
-      psprintf("%s %d %d", native_method_of(index)->name, kVersionOfCodes, PG_MAJORVERSION_NUM);
+      psprintf("%s %d %d", native_method_of(index)->name, kKeyCodeVersion, PG_MAJORVERSION_NUM);
   for (const Oid collation :
        std::span(index->rd_indcollation, IndexRelationGetNumberOfKeyAttributes(index))) {
     if (OidIsValid(collation))
@@ -52,54 +52,60 @@ uint64_t circumstances_of(Relation index) {
                              static_cast<int>(strlen(text)), 0);
 }
 
-// The rows of the finished batches all had their entries before the listing began.
+// The order covers the rows of the log batches before `root.sequence`. Their transactions have
+// ended, so those rows all had their entries before the listing began.
 void write_current_order(Relation relation, Relation index, Table& table, RowIndex& entries) {
-  table.start_writing(relation);
+  start_writing(relation, table);
   OrderRoot root = {};
   root.sequence = first_unfinished_batch(TableFile::of(relation), table);
-  root.circumstances = circumstances_of(index);
+  reach(TestPoint::kOrderBegun);
+  root.environment_hash = environment_hash_of(index);
   if (const KeySet* stored = entries.stored()) root.key_set = stored->shape().id;
   const std::span<OrderEntry> listed = list_order(entries);
   root.entries = listed.size();
-  if (!entries.is_tree()) {
-    root.chained_entries =
-        static_cast<uint32_t>(std::min<size_t>(entries.hash().chained_entries(), UINT32_MAX));
-    boost::sort::pdqsort_branchless(listed.begin(), listed.end(), ByCodeAndRow());
-  } else if (const Pivot& pivot = entries.pivot(); pivot.is_chosen()) {
+  const NativeMethod& method = *native_method_of(index);
+  root.chained_entries =
+      static_cast<uint32_t>(std::min<size_t>(method.count_for_reserve(entries), UINT32_MAX));
+  method.sort_listed(listed);
+  if (const Pivot& pivot = entries.pivot(); pivot.is_chosen()) {
     root.has_pivot = 1;
     root.pivot_size = static_cast<uint8_t>(pivot.bytes().size());
     std::ranges::copy(pivot.bytes(), root.pivot);
   }
   Vector<std::byte> stream(bulk_memory_in(CurrentMemoryContext));
   encode_order(listed, stream);
-  // A standby has to be rid of the dead rows that the order lacks.
-  table.announce(News::kSorted);
+  // A standby has to remove the dead rows that the order lacks before it sees the order.
+  table.standbys.announce(NoticeKind::kSorted);
   write_order(TableFile::of(index), table.file_id(), root, {stream.data(), stream.size()});
 }
 
 }  // namespace
 
-// A file that an abort takes back could leave the other with an order of rows that never were.
+// Nothing is saved while the table or the index has a new file. If an abort took that file back,
+// the other file could be left with an order of rows that never existed.
 void save_order(Relation relation, Relation index) {
+  assert(CheckRelationLockedByMe(relation, AccessShareLock, true));
+  assert(CheckRelationLockedByMe(index, AccessShareLock, true));
   Table* table = find_table(FileKey::of(relation));
-  if (table == nullptr || !table->lasting || has_new_file(index) || !index->rd_index->indisvalid)
+  if (table == nullptr || !table->is_visible_to_all || has_new_file(index) ||
+      !index->rd_index->indisvalid)
     return;
-  TableIndex* shared = table->find_built_index(IndexKey::of(index));
-  if (shared == nullptr || shared->partial) return;
-  if (is_computed(index) && shared->entries.stored() == nullptr) return;
+  TableIndex* shared = table->indexes.find_built(IndexKey::of(index));
+  if (shared == nullptr || shared->is_partly_loaded) return;
+  if (is_computed_without_key_set(index, shared->entries.stored())) return;
   catch_up(index, *shared);
 
   with_entries_locked(index, *table, [&] {
-    OrderUpkeep& upkeep = shared->upkeep;
+    SaveSchedule& schedule = shared->save_schedule;
     const uint64_t turnover = table->backlog.turnover;
-    if (!upkeep.is_saved || upkeep.turnover != turnover) {
+    if (!schedule.is_saved || schedule.turnover != turnover) {
       in_new_context("mmrel save",
                      [&] { write_current_order(relation, index, *table, shared->entries); });
-      upkeep.turnover = turnover;
-      upkeep.is_saved = true;
-      upkeep.last_try = seconds_now();
+      schedule.turnover = turnover;
+      schedule.is_saved = true;
+      schedule.last_try = seconds_now();
     }
-    upkeep.failures = 0;
+    schedule.failures = 0;
   });
 }
 
@@ -113,7 +119,7 @@ std::optional<SavedOrder> find_saved_order(Relation relation, Relation index, Ta
       order && order->root.has_order() && order->head.file_id == table.file_id() &&
       (table.mirror == nullptr || order->head.version >= kFirstVersionWithOrdersForStandbys) &&
       order->root.sequence <= end_of_log(table) &&
-      order->root.circumstances == circumstances_of(index);
+      order->root.environment_hash == environment_hash_of(index);
   return fits ? order : std::nullopt;
 }
 

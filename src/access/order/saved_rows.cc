@@ -18,14 +18,16 @@ bool SavedRows::read_any_key(RowId row, KeyBuffer& key) {
   return false;
 }
 
-bool SavedRows::gives_up() {
-  if (order.failed()) make_whole(index_, shared_);
+bool SavedRows::fall_back_if_damaged() {
+  if (order.failed()) finish_loading(index_, shared_);
   return order.failed();
 }
 
-// The reference is null for a key with a column that was added with a default.
+// Returns nothing unless the row is live. The reference is null if the key has to be evaluated,
+// because it has a column that was added with a default.
 std::optional<FieldRef> SavedRows::locate(RowId row) {
-  Partition& partition = table().need(table().rows.partition(row.partition));
+  assert(!lock_order::holds_latch());
+  Partition& partition = ensure_resident(table(), table().rows.partition(row.partition));
   const PartitionGuard guard(partition);
   if (index_of(row.slot) >= partition.slot_count() ||
       partition.state_of(row.slot) != SlotState::kLive) {

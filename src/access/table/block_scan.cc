@@ -1,6 +1,7 @@
 // Scans in which the server chooses the blocks: bitmap scans, TABLESAMPLE and ANALYZE.
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/table/scan.h"
+#include "mmrel/pg/version_callbacks.h"
 
 extern "C" {
 #include "access/tsmapi.h"
@@ -13,8 +14,10 @@ namespace {
 
 // Bitmap scans
 
-// No offsets stand for all of them.
-void enter_block(TableScan& scan, BlockNumber block, std::span<const OffsetNumber> offsets) {
+// An empty `offsets` means a lossy block, all of whose rows are read.
+void enter_block(TableScanDesc base, BlockNumber block, std::span<const OffsetNumber> offsets) {
+  assert(offsets.empty() || offsets.back() <= kRowsPerBlock);
+  TableScan& scan = TableScan::of(base);
   scan.block = block;
   scan.next_offset = 0;
   scan.offset_count = offsets.empty() ? kRowsPerBlock : offsets.size();
@@ -24,7 +27,8 @@ void enter_block(TableScan& scan, BlockNumber block, std::span<const OffsetNumbe
   }
 }
 
-bool next_in_block(TableScan& scan, TupleTableSlot* slot) {
+bool next_in_block(TableScanDesc base, TupleTableSlot* slot) {
+  TableScan& scan = TableScan::of(base);
   while (scan.next_offset < scan.offset_count) {
     if (scan.read(row_at(scan.block, scan.offsets[scan.next_offset++]), slot)) {
       pgstat_count_heap_fetch(scan.base.rs_rd);
@@ -33,25 +37,6 @@ bool next_in_block(TableScan& scan, TupleTableSlot* slot) {
   }
   return false;
 }
-
-#if MMREL_SINCE_18
-bool next_in_bitmap(TableScanDesc base, TupleTableSlot* slot, bool* recheck, uint64* lossy_blocks,
-                    uint64* exact_blocks) {
-  TableScan& scan = TableScan::of(base);
-  while (!next_in_block(scan, slot)) {
-    CHECK_FOR_INTERRUPTS();
-    TBMIterateResult next;
-    if (!tbm_iterate(&base->st.rs_tbmiterator, &next)) return false;
-    const size_t count =
-        next.lossy ? 0 : tbm_extract_page_tuple(&next, scan.offsets, kRowsPerBlock);
-    enter_block(scan, next.blockno, {scan.offsets, count});
-    scan.recheck = next.recheck;
-    ++*(next.lossy ? lossy_blocks : exact_blocks);
-  }
-  *recheck = scan.recheck;
-  return true;
-}
-#endif
 
 // TABLESAMPLE
 
@@ -84,9 +69,10 @@ bool next_sample_row(TableScanDesc base, SampleScanState* state, TupleTableSlot*
   return false;
 }
 
-// ANALYZE samples pages of the file. Each stands for an equal share of the slots in memory.
+// ANALYZE samples pages of the file. Each page stands for an equal share of the slots in memory.
 
-bool enter_share(TableScan& scan, BlockNumber page) {
+bool enter_analyzed_page(TableScanDesc base, BlockNumber page) {
+  TableScan& scan = TableScan::of(base);
   if (page >= scan.file_pages) return false;
   const auto start_of = [&](uint64_t number) {
     return static_cast<uint64_t>(static_cast<uint128>(scan.range.end) * number / scan.file_pages);
@@ -124,34 +110,11 @@ bool next_analyzed_row(TableScanDesc base, TransactionId /*horizon*/, double* li
 }  // namespace
 
 void add_block_scan_callbacks(TableAmRoutine& routine) {
-#if MMREL_SINCE_18
-  routine.scan_bitmap_next_tuple = next_in_bitmap;
-#else
-  routine.scan_bitmap_next_block = [](TableScanDesc scan, TBMIterateResult* next) {
-    enter_block(TableScan::of(scan), next->blockno,
-                {next->offsets, static_cast<size_t>(std::max(next->ntuples, 0))});
-    return true;
-  };
-  routine.scan_bitmap_next_tuple = [](TableScanDesc scan, TBMIterateResult* /*block*/,
-                                      TupleTableSlot* slot) {
-    return next_in_block(TableScan::of(scan), slot);
-  };
-#endif
-
+  set_bitmap_callbacks<enter_block, next_in_block>(routine);
   routine.scan_sample_next_block = next_sample_block;
   routine.scan_sample_next_tuple = next_sample_row;
 
-#if MMREL_SINCE_17
-  routine.scan_analyze_next_block = [](TableScanDesc scan, ReadStream* stream) {
-    BufferAccessStrategy strategy = nullptr;
-    return enter_share(TableScan::of(scan), read_stream_next_block(stream, &strategy));
-  };
-#else
-  routine.scan_analyze_next_block = [](TableScanDesc scan, BlockNumber page,
-                                       BufferAccessStrategy /*strategy*/) {
-    return enter_share(TableScan::of(scan), page);
-  };
-#endif
+  set_analyze_block_callback<enter_analyzed_page>(routine);
   routine.scan_analyze_next_tuple = next_analyzed_row;
 }
 

@@ -2,8 +2,9 @@
 #include "mmrel/access/attach.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/table/scan.h"
+#include "mmrel/table/registry.h"
+#include "mmrel/table/residency.h"
 #include "mmrel/txn/reclaim.h"
-#include "mmrel/txn/registry.h"
 
 extern "C" {
 #include "access/relscan.h"
@@ -15,7 +16,7 @@ namespace {
 struct IndexFetch {
   IndexFetchTableData base;
   Table* table;
-  std::optional<Viewer> viewer;
+  std::optional<SnapshotReader> reader;
 };
 
 IndexFetchTableData* begin_index_fetch(Relation relation) {
@@ -24,49 +25,51 @@ IndexFetchTableData* begin_index_fetch(Relation relation) {
   return &make_in<IndexFetch>(CurrentMemoryContext, IndexFetch{{relation}, &table, {}})->base;
 }
 
-// The TID names a row, whatever its tag. It is given the tag of the version found, because a
-// deferred constraint recognizes its own row by it.
+// The tag in `tid` is ignored, and then set to the tag of the version found, because a deferred
+// constraint recognizes its own row by the TID.
 [[gnu::flatten]] bool fetch_for_index(IndexFetchTableData* base, ItemPointer tid, Snapshot snapshot,
                                       TupleTableSlot* slot, bool* call_again, bool* all_dead) {
   auto& fetch = *reinterpret_cast<IndexFetch*>(base);
-  if (!fetch.viewer || fetch.viewer->snapshot() != snapshot) {
-    fetch.viewer.emplace(base->rel, snapshot, ReadLocks::kLockRows);
+  if (!fetch.reader || fetch.reader->snapshot() != snapshot) {
+    fetch.reader.emplace(base->rel, snapshot, ReadLocks::kLockRows);
   }
   const RowId row = version_at(*tid).row;
   RowSlot& into = RowSlot::of(slot);
   RowBuffer& buffer = into.clear();
   Partition* partition = fetch.table->rows.find(row.partition);
-  const Sight sight = partition != nullptr
-                          ? fetch.viewer->read(fetch.table->need(*partition), row.slot, buffer)
-                          : Sight::kGone;
+  const Visibility visibility =
+      partition != nullptr
+          ? fetch.reader->read(ensure_resident(*fetch.table, *partition), row.slot, buffer)
+          : Visibility::kGone;
 
   *call_again = false;
-  if (all_dead != nullptr) *all_dead = sight == Sight::kGone;
-  if (sight != Sight::kVisible) return false;
-  into.show(base->rel);
+  if (all_dead != nullptr) *all_dead = visibility == Visibility::kGone;
+  if (visibility != Visibility::kVisible) return false;
+  into.store_buffer(base->rel);
   *tid = slot->tts_tid;
   return true;
 }
 
-// A user's TID may name a row that no scan has come by.
-bool reach(Table& table, const ItemPointerData& tid) {
+// Loads the TID's partition, and returns false if there is none. A TID from the user may name a row
+// that no scan has loaded.
+bool load_row_at(Table& table, const ItemPointerData& tid) {
   Partition* partition =
-      names_a_slot(tid) ? table.rows.find(version_at(tid).row.partition) : nullptr;
-  if (partition != nullptr) table.need(*partition);
+      has_slot_offset(tid) ? table.rows.find(version_at(tid).row.partition) : nullptr;
+  if (partition != nullptr) ensure_resident(table, *partition);
   return partition != nullptr;
 }
 
 bool fetch_version(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTableSlot* slot) {
   Table& table = table_of(relation);
   RowSlot& into = RowSlot::of(slot);
-  // The TID may be the slot's own.
+  // `tid` may point into the slot, which is about to be cleared.
   const ItemPointerData wanted = *tid;
   RowBuffer& buffer = into.clear();
-  if (!reach(table, wanted) || !Viewer(relation, snapshot, ReadLocks::kLockRows)
-                                    .read(table.rows, version_at(wanted), buffer)) {
+  if (!load_row_at(table, wanted) || !SnapshotReader(relation, snapshot, ReadLocks::kLockRows)
+                                          .read(table.rows, version_at(wanted), buffer)) {
     return false;
   }
-  into.show(relation);
+  into.store_buffer(relation);
   return true;
 }
 
@@ -77,18 +80,21 @@ bool is_valid_tid(TableScanDesc scan, ItemPointer tid) {
 
 void find_latest_tid(TableScanDesc base, ItemPointer tid) {
   TableScan& scan = TableScan::of(base);
-  if (reach(scan.table, *tid)) *tid = tid_of(scan.viewer.latest(scan.rows, version_at(*tid)));
+  if (load_row_at(scan.table, *tid)) *tid = tid_of(scan.reader.latest(scan.rows, version_at(*tid)));
 }
 
 bool satisfies_snapshot(Relation relation, TupleTableSlot* slot, Snapshot snapshot) {
   Table& table = table_of(relation);
-  return reach(table, slot->tts_tid) && Viewer(relation, snapshot, ReadLocks::kLockRows)
-                                            .sees(table.rows, version_at(slot->tts_tid));
+  return load_row_at(table, slot->tts_tid) &&
+         SnapshotReader(relation, snapshot, ReadLocks::kLockRows)
+             .sees(table.rows, version_at(slot->tts_tid));
 }
 
-// An on-disk index asks which of its entries it may drop. Those that it knows to be dead will do.
+// An on-disk index asks which of its entries it may delete. It gets only the entries that it
+// already knows to be dead.
 TransactionId choose_dead_entries(Relation relation, TM_IndexDeleteOp* request) {
-  if (Table* table = find_table(FileKey::of(relation))) table->announce(News::kPruned);
+  if (Table* table = find_table(FileKey::of(relation)))
+    table->standbys.announce(NoticeKind::kPruned);
   if (request->bottomup) request->ndeltids = 0;
   return InvalidTransactionId;
 }

@@ -1,29 +1,32 @@
-// Making, emptying and copying a table's file, and what that means for its memory.
+// Creating, emptying and copying a table's file, and the effects on the table's memory.
 #include "mmrel/access/attach.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/pg/relations.h"
 #include "mmrel/pg/tid.h"
+#include "mmrel/pg/version_callbacks.h"
+#include "mmrel/table/open.h"
+#include "mmrel/table/registry.h"
 #include "mmrel/txn/disk_indexes.h"
-#include "mmrel/txn/registry.h"
 #include "mmrel/txn/transaction.h"
 
 extern "C" {
 #include "catalog/storage_xlog.h"
+#include "storage/lmgr.h"
 #include "storage/predicate.h"
 }
 
 namespace mmrel {
 namespace {
 
-// The relation has this file if the transaction commits, and its present one if not.
+// The relation has the new file if the transaction commits, and its current file otherwise.
 void switch_to_file(Relation relation, const Locator& locator) {
   const FileKey old_file = FileKey::of(relation);
   const FileKey new_file = FileKey::of(relation, locator);
   discard_table(new_file);
-  // An index that keeps its own file must still let go of the old table.
+  // An index that keeps its own file must still drop its cached pointer into the old table.
   advance_epoch();
-  free_table_at(Ending::kAbort, new_file);
-  if (old_file != new_file) free_table_at(Ending::kCommit, old_file);
+  free_table_at(XactEnd::kAbort, new_file);
+  if (old_file != new_file) free_table_at(XactEnd::kCommit, old_file);
 }
 
 void create_init_fork(const Locator& locator) {
@@ -53,6 +56,7 @@ void create_file(Relation relation, const Locator* locator, char persistence,
 
 // The file is temporary, or was made by this subtransaction.
 void empty_file(Relation relation) {
+  assert(RelationUsesLocalBuffers(relation) || has_new_file(relation));
   empty_table(FileKey::of(relation));
   if (RelationUsesLocalBuffers(relation)) {
     if (RelationGetNumberOfBlocks(relation) > 1) RelationTruncate(relation, 1);
@@ -62,8 +66,8 @@ void empty_file(Relation relation) {
   write_root(TableFile::of(relation));
 }
 
-// If the transaction went on to add rows or to truncate, and then aborted, an index that had kept
-// its file would not fit the table's old one.
+// Gives the on-disk indexes new files too. If the transaction went on to add rows or to truncate,
+// and then aborted, an index that had kept its file would not match the table's old file.
 void renew_disk_indexes(Relation relation) {
   List* renewed = NIL;
   for_each_index_definition_of(relation, [&](Relation index) {
@@ -79,20 +83,23 @@ void renew_disk_indexes(Relation relation) {
 
 // The copy is loaded like any other file, this transaction's changes included.
 void copy_file(Relation relation, const Locator* locator) {
+  assert(CheckRelationLockedByMe(relation, AccessExclusiveLock, true));
   renew_disk_indexes(relation);
   if (RelationUsesLocalBuffers(relation)) {
     create_temporary_file(*locator, table_of(relation).rows.partition_count());
     move_temporary_table(FileKey::of(relation), FileKey::of(relation, *locator));
     return RelationDropStorage(relation);
   }
-  // Locks on the copy's versions and keys would mean nothing after a rollback to a savepoint.
+  // Lock the whole table: predicate locks on the copy's versions and keys would mean nothing after
+  // a rollback to a savepoint.
   if (IsolationIsSerializable()) PredicateLockRelation(relation, GetTransactionSnapshot());
   if (Writer* writer = find_writer(FileKey::of(relation))) writer->flush();
   switch_to_file(relation, *locator);
 
   const char persistence = relation->rd_rel->relpersistence;
   RelationCreateStorage(*locator, persistence, true);
-  // The recovery processor takes no notice of the relation's lock.
+  // The recovery processor ignores the relation's lock, so the gate has to keep it out during the
+  // copy.
   register_table(relation).sort_gate.hold([&] {
     FlushRelationBuffers(relation);
     RelationCopyStorage(RelationGetSmgr(relation), open_storage(*locator), MAIN_FORKNUM,
@@ -105,8 +112,8 @@ void copy_file(Relation relation, const Locator* locator) {
   RelationDropStorage(relation);
 }
 
-// A file from before format 3 covers its TIDs only once the primary has opened it. BRIN would miss
-// the rows beyond its end.
+// A file from before format 3 is extended to cover its TIDs only when the primary opens it. A
+// standby reports the extended size, or BRIN would miss the rows beyond the file's end.
 uint64 size_of_fork(Relation relation, ForkNumber fork) {
   const uint64 size = table_block_relation_size(relation, fork);
   if (fork != MAIN_FORKNUM || RelationUsesLocalBuffers(relation)) return size;

@@ -1,8 +1,10 @@
-// Feeding a table's rows to an index that is being built.
+// Passing a table's rows to an index that is being built.
 #include "mmrel/access/attach.h"
 #include "mmrel/access/index/key_maker.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/table/scan.h"
+#include "mmrel/shims/internals/statistics.h"
+#include "mmrel/table/residency.h"
 #include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/transaction.h"
 
@@ -14,7 +16,7 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Makes an index's keys of the rows of a scan, which it ends.
+// Computes an index's keys for the rows of a scan. for_each_row ends the scan.
 class KeyScan {
  public:
   KeyScan(TableScanDesc scan, IndexInfo* info)
@@ -25,15 +27,17 @@ class KeyScan {
   }
 
   void restrict_to(BlockNumber first, BlockNumber count) {
+    assert(count != InvalidBlockNumber);
     const uint64_t begin = uint64_t{first} * kRowsPerBlock;
     scan_.rest = {begin, std::min(scan_.range.end, begin + uint64_t{count} * kRowsPerBlock)};
   }
 
-  // Calls visit(row) for each row that the snapshot sees. Returns the number of current ones.
+  // Calls visit(row) for each row that the snapshot sees. Returns the number of current rows.
   template <typename Visit>
   double for_each_row(Visit visit) {
     double rows = 0;
-    while (scan_.base.rs_parallel != nullptr ? scan_.read_share(slot_) : scan_.read_next(slot_)) {
+    while (scan_.base.rs_parallel != nullptr ? scan_.read_next_parallel(slot_)
+                                             : scan_.read_next(slot_)) {
       rows += is_current() ? 1 : 0;
       visit(RowSlot::of(slot_).buffer().row());
     }
@@ -43,7 +47,7 @@ class KeyScan {
     return rows;
   }
 
-  // Calls visit() with each version of the row in turn as the one at hand.
+  // Puts each version of the row in the slot in turn, and calls visit().
   template <typename Visit>
   void for_each_version(RowId row, Visit visit) {
     Partition& partition = scan_.rows.partition(row.partition);
@@ -51,19 +55,19 @@ class KeyScan {
     RowSlot& into = RowSlot::of(slot_);
     for (size_t age = 0; age < history.size(); age++) {
       if (!into.clear().copy(partition, row.slot, history.tag(age), Hold::kNone)) continue;
-      into.show(scan_.base.rs_rd);
+      into.store_buffer(scan_.base.rs_rd);
       visit();
     }
   }
 
   bool has_older_versions() const { return RowSlot::of(slot_).buffer().header().undo_count > 0; }
 
-  // Not ended, as far as the snapshot knows.
+  // Whether the version in the slot has not been ended, as far as the snapshot knows.
   bool is_current() const {
     return scan_.base.rs_snapshot != SnapshotAny || !RowSlot::of(slot_).buffer().header().ended;
   }
 
-  // For the version at hand.
+  // Computes the keys of the version in the slot.
   KeyMaker& maker() { return maker_; }
 
  private:
@@ -72,7 +76,7 @@ class KeyScan {
   KeyMaker maker_;
 };
 
-// The statistics do not count it, since it may only be loading an index.
+// Begins a scan that the statistics do not count, since it may only be loading an index.
 TableScanDesc begin_uncounted(Relation relation, Snapshot snapshot) {
   const uint32 flags = snapshot != SnapshotAny ? SO_TEMP_SNAPSHOT : 0;
   return relation->rd_tableam->scan_begin(
@@ -97,8 +101,8 @@ bool has_other_keys(Segment& rows, const ColumnSet& columns) {
   return found;
 }
 
-// A row has one entry for all its versions, made from the newest. A summary covers every version
-// instead, since updates in place go on to change what it summarizes.
+// A row has one entry for all its versions, made from the newest. A summarizing index (BRIN) gets
+// every version instead, since updates in place go on changing the columns that it summarizes.
 double scan_for_build(Relation relation, Relation index, IndexInfo* info, bool /*allow_sync*/,
                       bool amid_writers, bool reports, BlockNumber first_block, BlockNumber blocks,
                       IndexBuildCallback callback, void* callback_state,
@@ -115,7 +119,7 @@ double scan_for_build(Relation relation, Relation index, IndexInfo* info, bool /
   const size_t total = reports ? table_of(relation).rows.usage().rows() : 0;
   size_t done = 0;
   const double rows = scan.for_each_row([&](RowId row) {
-    if (reports) report_progress_now_and_then(Activity::kReadingRows, done++, total);
+    if (reports) report_progress_periodically(Activity::kReadingRows, done++, total);
     const auto offer = [&] {
       ItemPointerData tid = tid_of({row});
       if (!scan.maker().make()) return;
@@ -145,7 +149,8 @@ void scan_for_validation(Relation relation, Relation index, IndexInfo* info, Sna
     index_insert(index, scan.maker().keys, scan.maker().nulls, &tid, relation, check, false, info);
     state->tups_inserted++;
   });
-  // The keys have to be in the log before the snapshot lets go of their rows' slots.
+  // The keys have to be in the log before the snapshot is released, which lets their rows' slots be
+  // reused.
   if (Writer* writer = find_writer(FileKey::of(relation))) writer->flush();
   count_table_scan(relation, state->htups);
 }
@@ -153,12 +158,14 @@ void scan_for_validation(Relation relation, Relation index, IndexInfo* info, Sna
 }  // namespace
 
 void prepare_for_build(Relation relation, Relation index, IndexInfo* info) {
+  assert(lock_order::may_take_heavyweight_lock());
   Table& table = table_of(relation);
-  table.recover_all();
+  load_all_partitions(table);
   prune_all(relation, table);
-  // A standby may still have versions with other keys. An index that is only loaded is not new to
-  // it.
-  if (!index->rd_index->indisready || has_new_file(index)) table.announce(News::kPruned);
+  // A standby may still have versions with other keys, and has to prune them before it uses a new
+  // index. That is not needed if an existing index is only being loaded.
+  if (!index->rd_index->indisready || has_new_file(index))
+    table.standbys.announce(NoticeKind::kPruned);
   if (has_other_keys(table.rows, columns_of(index))) info->ii_BrokenHotChain = true;
 }
 

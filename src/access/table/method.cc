@@ -1,7 +1,6 @@
 #include "mmrel/access/table/method.h"
 
 #include "mmrel/access/row_slot.h"
-#include "mmrel/query/table_facts.h"
 
 extern "C" {
 #include "access/table.h"
@@ -15,13 +14,14 @@ const TableAmRoutine kRoutine = [] {
   routine.type = T_TableAmRoutine;
   routine.slot_callbacks = [](Relation /*relation*/) { return &kRowSlotOps; };
   routine.relation_needs_toast_table = [](Relation /*relation*/) { return false; };
-  routine.relation_estimate_size = estimate_table_size;
+  add_estimate_callbacks(routine);
   add_scan_callbacks(routine);
   add_block_scan_callbacks(routine);
   add_fetch_callbacks(routine);
   add_modify_callbacks(routine);
   add_file_callbacks(routine);
   add_vacuum_callbacks(routine);
+  add_rewrite_callbacks(routine);
   add_index_build_callbacks(routine);
   return routine;
 }();

@@ -14,7 +14,7 @@ namespace mmrel {
 namespace {
 
 constexpr uint32 kReadsWholeTable = SO_TYPE_SEQSCAN | SO_TYPE_SAMPLESCAN | SO_TYPE_TIDRANGESCAN;
-constexpr uint64_t kRowsPerShare = 4 * kMaxSlots;
+constexpr uint64_t kRowsPerChunk = 4 * kMaxSlots;
 
 struct ParallelScan {
   ParallelTableScanDescData base;
@@ -65,6 +65,7 @@ bool step_forward(TableScan& scan, TupleTableSlot* slot) {
 
 // As in a forward scan, `rest` starts right after the row that was returned last.
 bool step_backward(TableScan& scan, TupleTableSlot* slot) {
+  assert(scan.base.rs_parallel == nullptr);
   for (uint64_t after = scan.started ? scan.rest.begin - 1 : scan.range.end;
        after > scan.range.begin;) {
     const RowId row = RowId::from_number(after - 1);
@@ -82,10 +83,11 @@ bool step_backward(TableScan& scan, TupleTableSlot* slot) {
   return false;
 }
 
-// A scan that has run out starts again from the end that its next direction calls for.
+// A scan that has run out starts again: from the first row if it next goes forward, and from the
+// last if backward.
 bool step(TableScan& scan, ScanDirection direction, TupleTableSlot* slot) {
   if (scan.base.rs_parallel != nullptr) {
-    scan.started = scan.read_share(slot);
+    scan.started = scan.read_next_parallel(slot);
   } else {
     scan.started =
         ScanDirectionIsBackward(direction) ? step_backward(scan, slot) : step_forward(scan, slot);
@@ -146,7 +148,7 @@ Size initialize_parallel(Relation relation, ParallelTableScanDesc parallel) {
 TableScan::TableScan(Relation relation, Snapshot snapshot, uint32 flags)
     : table(table_of(relation)),
       rows(table.rows),
-      viewer(relation, snapshot,
+      reader(relation, snapshot,
              (flags & kReadsWholeTable) != 0 ? ReadLocks::kTableIsLocked : ReadLocks::kLockRows) {
   base.rs_rd = relation;
   base.rs_snapshot = snapshot;
@@ -169,12 +171,13 @@ bool TableScan::read_next(TupleTableSlot* slot) {
   return false;
 }
 
-bool TableScan::read_share(TupleTableSlot* slot) {
+bool TableScan::read_next_parallel(TupleTableSlot* slot) {
+  assert(base.rs_parallel != nullptr);
   while (!read_next(slot)) {
     const uint64_t first =
-        reinterpret_cast<ParallelScan*>(base.rs_parallel)->next_row.fetch_add(kRowsPerShare);
+        reinterpret_cast<ParallelScan*>(base.rs_parallel)->next_row.fetch_add(kRowsPerChunk);
     if (first >= range.end) return false;
-    rest = {first, std::min(first + kRowsPerShare, range.end)};
+    rest = {first, std::min(first + kRowsPerChunk, range.end)};
   }
   return true;
 }

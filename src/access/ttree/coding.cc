@@ -48,6 +48,7 @@ auto with_bytes_of(Datum datum, Coding coding, Use use) {
 }
 
 [[gnu::noinline]] std::optional<Code> code_of_string(const Coder& coder, Datum datum, Coding as) {
+  assert(is_string(as));
   if (coder.pivot != nullptr && !coder.pivot->is_chosen()) return std::nullopt;
   const Pivot& pivot = coder.pivot != nullptr ? *coder.pivot : kEmptyPivot;
   return with_bytes_of(datum, as, [&](Bytes bytes) {
@@ -111,33 +112,13 @@ Coding coding_of(Oid function, Oid collation) {
   }
 }
 
-// The support function's own cache is free for this, since only an index's method calls it.
-QuickOrder* QuickOrder::of(Relation index, size_t column) {
-  const auto number = static_cast<AttrNumber>(column + 1);
-  if (!OidIsValid(index_getprocid(index, number, BTSORTSUPPORT_PROC))) return nullptr;
-  FmgrInfo* function = index_getprocinfo(index, number, BTSORTSUPPORT_PROC);
-  auto* order = static_cast<QuickOrder*>(function->fn_extra);
-  if (order == nullptr || order->in_call_) {
-    order = make_in<QuickOrder>(function->fn_mcxt);
-    SortSupportData& support = order->support_;
-    support.ssup_cxt = function->fn_mcxt;
-    support.ssup_collation = index->rd_indcollation[column];
-    support.abbreviate = true;
-    OidFunctionCall1(function->fn_oid, PointerGetDatum(&support));
-    order->compare_ =
-        support.abbrev_converter != nullptr ? support.abbrev_full_comparator : support.comparator;
-    function->fn_extra = order;
-  }
-  return order->compare_ != nullptr ? order : nullptr;
-}
-
-Coding QuickOrder::coding(Oid function) const {
-  if (support_.abbrev_converter == nullptr) return Coding::kNone;
-  if (support_.comparator == ssup_datum_unsigned_cmp) return Coding::kAbbreviated;
-  return function == F_NUMERIC_CMP ? Coding::kNumeric : Coding::kNone;
+Coding coding_of(const ColumnSortSupport& quick, Oid function) {
+  if (quick.has_unsigned_abbreviations()) return Coding::kAbbreviated;
+  return quick.has_abbreviations() && function == F_NUMERIC_CMP ? Coding::kNumeric : Coding::kNone;
 }
 
 std::optional<Code> Coder::code_of(Datum datum, Coding as) const {
+  assert(is_safe_under_latch(as) || !lock_order::holds_latch());
   using enum Precision;
   switch (as) {
     case Coding::kNone:
@@ -160,16 +141,18 @@ std::optional<Code> Coder::code_of(Datum datum, Coding as) const {
       return Code{code_of_bytes(std::as_bytes(std::span(DatumGetUUIDP(datum)->data))), 64,
                   kPartial};
     case Coding::kAbbreviated:
+      assert(quick != nullptr);
       return Code{quick->abbreviate(datum), 64, kPartial};
     case Coding::kNumeric:
-      // Its abbreviation is a signed integer that falls as the number rises.
-      return Code{~code_of_signed(DatumGetInt64(quick->abbreviate(datum)), 64), 64, kPartial};
+      assert(quick != nullptr);
+      return Code{quick->abbreviate_numeric(datum), 64, kPartial};
     default:
       return code_of_string(*this, datum, as);
   }
 }
 
 void Coder::offer_as_pivot(Datum datum) const {
+  assert(is_string(coding) && pivot != nullptr);
   with_bytes_of(datum, coding, [&](Bytes bytes) {
     pivot->choose(bytes);
     return true;

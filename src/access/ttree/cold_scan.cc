@@ -7,12 +7,13 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-constexpr size_t kGrowthOfWindow = 8;
+constexpr size_t kWindowGrowthFactor = 8;
 
 }  // namespace
 
 size_t seek_saved(SavedRows& saved, IndexReader& reader, const Place& place, size_t least,
                   size_t most) {
+  assert(least <= most && most <= saved.order.size());
   OrderReader& order = saved.order;
   size_t begin = std::clamp(order.count_below(place.low), least, most);
   if (!place.ties) return begin;
@@ -41,50 +42,55 @@ size_t seek_saved(SavedRows& saved, IndexReader& reader, const Place& place, siz
   return begin;
 }
 
-ColdScan::ColdScan(IndexScanDesc scan, IndexReader& reader, TableIndex& shared, Stretch& stretch,
-                   MemoryContext context)
+ColdScan::ColdScan(IndexScanDesc scan, IndexReader& reader, TableIndex& shared,
+                   RemainingRange& remaining, MemoryContext context)
     : scan_(scan),
       reader_(reader),
       shared_(shared),
-      stretch_(stretch),
+      remaining_(remaining),
       saved_(scan->indexRelation, shared, context),
       next_key_(context->parent),
       rows_(memory_in(context)),
       passed_(memory_in(context)) {}
 
 std::optional<std::span<const RowId>> ColdScan::take(bool forward, RowOrder order, size_t most) {
+  assert(most > 0);
+  assert(taken_ <= resident_ && resident_ <= rows_.size());
   while (taken_ == rows_.size()) {
     if (!has_more_) return std::span<const RowId>();
     note_last_passed();
-    if (!shared_.partial || saved_.gives_up()) return std::nullopt;
+    if (!shared_.is_partly_loaded || saved_.fall_back_if_damaged()) return std::nullopt;
     list_window(forward);
   }
   const std::span rest(rows_.data() + taken_, rows_.size() - taken_);
-  if (taken_ == resident_) resident_ += saved_.table().await(rest, order);
+  if (taken_ == resident_) resident_ += await_rows(saved_.table(), rest, order);
   const size_t count = std::min(resident_ - taken_, most);
   taken_ += count;
   return rest.first(count);
 }
 
 void ColdScan::resume_from(RowId row) {
-  if (!saved_.read_any_key(row, stretch_.last_key))
+  if (!saved_.read_any_key(row, remaining_.last_key))
     elog(ERROR, "an mmrel row was reclaimed while in use");
 }
 
-// Their partitions have all been recovered by now. A row that has died since does not come again.
+// Moves the start of the remaining range past the last live row of passed_. The partitions of those
+// rows are all loaded by now. A row that has died since cannot be returned again.
 void ColdScan::note_last_passed() {
   for (; !passed_.empty(); passed_.pop_back()) {
     if (!saved_.read_key(passed_.back(), next_key_)) continue;
-    std::swap(next_key_, stretch_.last_key);
-    stretch_.last_row = passed_.back();
+    std::swap(next_key_, remaining_.last_key);
+    remaining_.last_row = passed_.back();
     passed_.clear();
     return;
   }
 }
 
-// An entry of the tree whose row is covered has been merged in meanwhile. It still marks a place.
-// What is listed before the order turns out to be damaged is good.
+// A tree entry whose row the order covers has been merged in meanwhile. Its row is listed from the
+// order, but the entry still marks a place. Rows that are listed before the order turns out to be
+// damaged are valid.
 void ColdScan::list_window(bool forward) {
+  assert(taken_ == rows_.size() && passed_.empty());
   PredicateLockRelation(scan_->indexRelation, scan_->xs_snapshot);
   rows_.clear();
   taken_ = resident_ = 0;
@@ -92,9 +98,9 @@ void ColdScan::list_window(bool forward) {
     return seek_saved(saved_, reader_, place, std::min(place_, goal_), std::max(place_, goal_));
   };
   if (!std::exchange(is_placed_, true)) {
-    place_ = seek_saved(saved_, reader_, stretch_.origin(forward), 0, saved_.order.size());
+    place_ = seek_saved(saved_, reader_, remaining_.origin(forward), 0, saved_.order.size());
     goal_ = forward ? saved_.order.size() : 0;
-    goal_ = seek_ahead(forward ? stretch_.end : stretch_.start);
+    goal_ = seek_ahead(forward ? remaining_.end : remaining_.start);
   }
 
   for (Place place(reader_); rows_.size() < window_;) {
@@ -111,15 +117,15 @@ void ColdScan::list_window(bool forward) {
     has_more_ = next || is_cut_short;
     if (is_cut_short || !next) break;
     if (!is_covered) rows_.push_back(*next);
-    std::swap(next_key_, stretch_.last_key);
-    stretch_.last_row = next;
+    std::swap(next_key_, remaining_.last_key);
+    remaining_.last_row = next;
     passed_.clear();
   }
-  window_ = std::min(window_ * kGrowthOfWindow, SavedRows::kMostAwaited);
+  window_ = std::min(window_ * kWindowGrowthFactor, SavedRows::kMaxRowsPerRequest);
 }
 
-// A row that takes the slot later is too new for an MVCC snapshot. Any other would take it for the
-// row that the order names.
+// A row that reuses a listed slot later is too new for an MVCC snapshot. Any other snapshot would
+// mistake it for the row that the order names, so for those the row is loaded and checked now.
 void ColdScan::list_saved(bool forward, size_t limit) {
   const bool is_mvcc = IsMVCCSnapshot(scan_->xs_snapshot);
   while (place_ != limit && rows_.size() < window_ && !saved_.order.failed()) {
@@ -130,17 +136,17 @@ void ColdScan::list_saved(bool forward, size_t limit) {
   }
 }
 
-// Leaves the entry's key in next_key_.
+// Returns the row of the range's next entry in the tree, and leaves its key in next_key_.
 std::optional<RowId> ColdScan::next_in_tree(bool forward, bool& is_covered) {
   RowIndex& entries = *reader_.entries;
   for (;;) {
     CHECK_FOR_INTERRUPTS();
-    Position at = entries.tree().seek(stretch_.origin(forward));
+    Position at = entries.tree().seek(remaining_.origin(forward));
     const Step step = forward && at.index == at.count ? TTree::step_right(at) : Step::kMoved;
     if (step == Step::kAtEnd) return std::nullopt;
     if (step == Step::kStale) continue;
     const std::optional<uint32_t> stop =
-        forward ? TTree::reach_right(at, stretch_.end) : TTree::reach_left(at, stretch_.start);
+        forward ? TTree::reach_right(at, remaining_.end) : TTree::reach_left(at, remaining_.start);
     if (!stop) continue;
     if (*stop == at.index) return std::nullopt;
 

@@ -43,7 +43,7 @@ class Filler {
     sorter_.sort({items_.data(), items_.size()});
     for (size_t done = 0; const Item& item : items_) {
       CHECK_FOR_INTERRUPTS();
-      report_progress_now_and_then(Activity::kAddingEntries, done++, items_.size());
+      report_progress_periodically(Activity::kAddingEntries, done++, items_.size());
       append(item);
     }
     return {rows, static_cast<double>(items_.size())};
@@ -72,12 +72,13 @@ class Filler {
   bool can_read_fields() const {
     for (size_t column = 0; column < reader_.order.size(); column++) {
       const Coding coding = reader_.order.term(column, 0, true).comparer.coding;
-      if (!reader_.entries->by_value().test(column) || coding >= Coding::kAbbreviated) return false;
+      if (!reader_.entries->by_value().test(column) || !is_safe_under_latch(coding)) return false;
     }
     return reads_fields(*reader_.entries, info_);
   }
 
   [[gnu::flatten]] size_t read_fields(Partition& partition, Item* items) const {
+    assert(can_read_fields());
     const PartitionGuard guard(partition);
     const std::span numbers(index_->rd_index->indkey.values, reader_.order.size());
     Datum keys[kMaxKeyColumns];
@@ -100,7 +101,8 @@ class Filler {
     return count;
   }
 
-  // Until `visit` returns false. Returns whether it never did.
+  // Calls visit(items) with the items of each partition. Stops and returns false if `visit` returns
+  // false.
   template <typename Visit>
   bool for_each_partition_of_items(Visit visit) const {
     const Segment& rows = reader_.entries->rows();
@@ -117,7 +119,7 @@ class Filler {
   }
 
   // Rows are often stored in the order of their key, and then need neither a list nor a sort. If
-  // these are not, the tree is left empty.
+  // they are not in order, this returns nothing and leaves the tree empty.
   std::optional<IndexBuildResult> append_ascending() const {
     IndexBuildResult result = {};
     std::optional<uint64_t> last;
@@ -146,9 +148,9 @@ class Filler {
 
 }  // namespace
 
-IndexBuildResult fill_ttree(Relation relation, Relation index, IndexInfo* info, RowIndex& entries) {
-  const IndexBuildResult result = Filler(relation, index, info, entries).run();
-  entries.tree().finish_appending();
+IndexBuildResult fill_ttree(const OpenIndex& open, IndexInfo* info) {
+  const IndexBuildResult result = Filler(open.table, open.index, info, open.entries).run();
+  open.entries.tree().finish_appending();
   return result;
 }
 

@@ -7,6 +7,7 @@
 #include "mmrel/access/ttree/cold_scan.h"
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/access/ttree/place.h"
+#include "mmrel/pg/test_points.h"
 #include "mmrel/txn/reclaim.h"
 
 extern "C" {
@@ -30,10 +31,10 @@ class NewEntry {
         terms_(reader.order.terms_of(keys, nulls, term_storage_)),
         prefix_(reader.order.prefix_of_entry(terms_)) {}
 
-  // False if the key may be a duplicate, and the check is deferred. `saved` is null unless the
-  // index is partial.
+  // Returns false if the key may be a duplicate and the check is deferred. `saved` is null unless
+  // the index is partly loaded.
   bool run(IndexUniqueCheck check, SavedRows* saved) {
-    const bool exempt = is_exempt(index_, nulls_);
+    const bool exempt = is_exempt_from_uniqueness(index_, nulls_);
     if (exempt && check == UNIQUE_CHECK_EXISTING) return true;
     check_ = exempt ? UNIQUE_CHECK_NO : check;
     while (saved != nullptr && check_ != UNIQUE_CHECK_NO && !check_saved(*saved))
@@ -47,7 +48,8 @@ class NewEntry {
  private:
   enum class Equals : uint8_t { kNone, kSome, kStale };
 
-  // No row joins the saved ones, so they need no gate. False after a wait.
+  // Checks the key against the saved order. The order gains no rows, so a concurrent insertion
+  // cannot be missed. Returns false after a wait, and must then be repeated.
   [[gnu::noinline]] bool check_saved(SavedRows& saved) {
     OrderReader& order = saved.order;
     Place place(reader_);
@@ -60,12 +62,13 @@ class NewEntry {
       if (!order.failed() && saved.has(other) && !check_against(other, {})) return false;
     }
     // If the order is damaged, the tree now gets all the entries, and is checked next.
-    saved.gives_up();
+    saved.fall_back_if_damaged();
     return true;
   }
 
-  // False if it has to start over. The gate is the place before all equal keys. Every insertion
-  // that checks this key changes its node, so of two that race, one finds the gate stale.
+  // Returns false if the insertion has to start over. `gate` is the position before all equal keys.
+  // Every insertion that checks this key changes the gate's node, so if two race, one of them finds
+  // its gate stale.
   bool attempt() {
     TTree& tree = entries_.tree();
     Place place(reader_);
@@ -76,6 +79,7 @@ class NewEntry {
       equals = check_equals(gate, place.set(terms_, prefix_, Edge::kAfter));
       if (equals == Equals::kStale) return false;
       if (check_ == UNIQUE_CHECK_EXISTING) return true;
+      reach(TestPoint::kKeyChecked);
     }
     if (equals == Equals::kNone) return add(gate, gate);
 
@@ -109,18 +113,20 @@ class NewEntry {
     }
   }
 
-  // False after a wait. A saved row's position has no node.
+  // Returns false after a wait. For a row of the saved order, `position` has no node.
   bool check_against(RowId other, const Position& position) {
-    const Rival rival = judge_rival(relation_, entries_.rows(), row_, other, check_);
-    if (rival == Rival::kDead) dead_in_ = position.node;
-    if (rival == Rival::kSuspect) unique_ = false;
-    if (rival != Rival::kDuplicate) return rival != Rival::kWaitedFor;
-    // A serialization failure, if one is due, tells the client more: that it should try again.
+    const KeyConflict conflict =
+        check_key_conflict(relation_, entries_.rows(), row_, other, check_);
+    if (conflict == KeyConflict::kDead) dead_in_ = position.node;
+    if (conflict == KeyConflict::kDeferred) unique_ = false;
+    if (conflict != KeyConflict::kDuplicate) return conflict != KeyConflict::kWaitedFor;
+    // Raise a serialization failure first if one is due, since it tells the client to try again.
     check_readers_of_key(index_, prefix_, position.node != nullptr ? position.page() : LockPage{});
     fail_duplicate(relation_, index_, keys_, nulls_);
   }
 
   bool add(const Position& gate, const Position& at) {
+    assert(check_ != UNIQUE_CHECK_EXISTING);
     if (const std::optional<FieldRef> ref =
             make_ref(entries_, RelationGetDescr(index_), terms_.size(), row_, keys_, nulls_)) {
       const LockPage page = at.page();
@@ -132,7 +138,7 @@ class NewEntry {
       }
       if (result == Insertion::kStale) return false;
     }
-    shortage_.relieve(relation_, table_of(relation_));
+    retry_.reclaim_or_fail(relation_, table_of(relation_));
     return false;
   }
 
@@ -150,11 +156,13 @@ class NewEntry {
   IndexUniqueCheck check_ = UNIQUE_CHECK_NO;
   bool unique_ = true;
   TNode* dead_in_ = nullptr;
-  Shortage shortage_;
+  MemoryRetry retry_;
 };
 
-bool insert(Relation index, Datum* keys, bool* nulls, ItemPointer tid, Relation relation,
-            IndexUniqueCheck check, bool /*key_unchanged*/, IndexInfo* info) {
+}  // namespace
+
+bool insert_into_ttree(Relation index, Datum* keys, bool* nulls, ItemPointer tid, Relation relation,
+                       IndexUniqueCheck check, bool /*key_unchanged*/, IndexInfo* info) {
   TableIndex& shared = attach_index(index);
   RowIndex& entries = shared.entries;
   auto* reader = static_cast<IndexReader*>(info->ii_AmCache);
@@ -168,9 +176,5 @@ bool insert(Relation index, Datum* keys, bool* nulls, ItemPointer tid, Relation 
     return NewEntry(relation, index, *reader, keys, nulls, row).run(check, saved);
   });
 }
-
-}  // namespace
-
-void add_ttree_insert_callbacks(IndexAmRoutine& routine) { routine.aminsert = insert; }
 
 }  // namespace mmrel

@@ -8,6 +8,7 @@ namespace mmrel {
 
 KeyOrder::KeyOrder(Relation index, RowIndex& entries)
     : size_(IndexRelationGetNumberOfKeyAttributes(index)) {
+  assert(entries.is_tree());
   for (size_t number = 0; number < size_; number++) {
     Column& column = columns_[number];
     const int16 options = index->rd_indoption[number];
@@ -25,14 +26,15 @@ KeyOrder::KeyOrder(Relation index, RowIndex& entries)
       coder.pivot = &entries.pivot();
     }
     if (coder.coding != Coding::kNone && !is_string(coder.coding)) continue;
-    coder.quick = QuickOrder::of(index, number);
+    coder.quick = ColumnSortSupport::of(index, number);
     if (coder.quick != nullptr && coder.coding == Coding::kNone) {
-      coder.coding = coder.quick->coding(column.function->fn_oid);
+      coder.coding = coding_of(*coder.quick, column.function->fn_oid);
     }
   }
 }
 
 Comparer KeyOrder::comparer(size_t column, FmgrInfo* function) const {
+  assert(column < size_);
   const Column& own = columns_[column];
   if (function->fn_oid == own.function->fn_oid) return {own.function, own.coder.coding};
   const bool coded = coding_of(own.function->fn_oid, own.collation) != Coding::kNone;
@@ -54,6 +56,7 @@ Terms KeyOrder::terms_of(const KeyBuffer& key, Term* terms) const {
 }
 
 PrefixBuilder KeyOrder::prefix_of(Terms terms) const {
+  assert(terms.size() <= size_);
   PrefixBuilder prefix;
   for (size_t number = 0; number < terms.size(); number++) {
     const Column& column = columns_[number];
@@ -74,6 +77,7 @@ PrefixBuilder KeyOrder::prefix_of(Terms terms) const {
 }
 
 PrefixBuilder KeyOrder::prefix_of_entry(Terms terms) const {
+  assert(terms.size() == size_);
   if (pivot_column_) {
     const Coder& coder = columns_[*pivot_column_].coder;
     const Term& term = terms[*pivot_column_];
@@ -83,6 +87,7 @@ PrefixBuilder KeyOrder::prefix_of_entry(Terms terms) const {
 }
 
 int KeyOrder::compare(size_t column, Datum value, bool is_null, const Term& term) const {
+  assert(column < size_ && !lock_order::holds_latch());
   if (is_null || term.is_null) {
     const int order = static_cast<int>(is_null) - static_cast<int>(term.is_null);
     return has_nulls_first(column) ? -order : order;

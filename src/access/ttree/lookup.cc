@@ -3,7 +3,8 @@
 namespace mmrel {
 namespace {
 
-// The caller checks the position afterwards.
+// Like TTree::reach_right, but searches linearly if it can. The caller must validate the position
+// afterwards.
 std::optional<uint32_t> reach_nearby(const Position& position, Probe& probe) {
   if (probe.ties) return TTree::reach_right(position, probe);
   uint32_t index = position.index;
@@ -43,7 +44,8 @@ std::optional<Candidates> KeyLookup::find(std::span<Handle> room) {
   }
 }
 
-// The place is right once an entry before it has been seen, in whatever order the keys come.
+// Moves last_ forward to the key, or returns false if a full search is needed. The new position is
+// trusted only if an entry before the key has been seen, so keys may come in any order.
 bool KeyLookup::advance_finger() {
   if (last_.node == nullptr) return false;
   last_.index -= last_.index > 0 ? 1 : 0;

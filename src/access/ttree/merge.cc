@@ -6,7 +6,7 @@ namespace mmrel {
 namespace {
 
 // The nodes that one step adds are all latched at once.
-constexpr size_t kMostItemsOfStep = 4096;
+constexpr size_t kMaxItemsPerStep = 4096;
 
 class Merger {
  public:
@@ -15,12 +15,13 @@ class Merger {
         entries_(entries),
         reader_(index, entries, CurrentMemoryContext),
         key_(CurrentMemoryContext),
-        merged_(array_in<Entry>(CurrentMemoryContext, kMostItemsOfStep + kNodeCapacity)) {}
+        merged_(array_in<Entry>(CurrentMemoryContext, kMaxItemsPerStep + kNodeCapacity)) {}
 
-  // Adds the items that belong in the node of the first. Returns their number, which is 0 if a
-  // writer got in the way.
+  // Adds the leading items that belong in the same node as the first item. Returns their number,
+  // which is 0 if a writer interfered.
   size_t step(std::span<const BuildItem> items) {
-    key_.read_steady(entries_, items[0].ref, reader_.order.size());
+    assert(!items.empty() && items.size() <= kMaxItemsPerStep);
+    key_.read_with_retry(entries_, items[0].ref, reader_.order.size());
     const Position at = entries_.tree().seek(place_of(RowId::from_number(items[0].row)));
     Position next = at;
     const Step moved = TTree::step_right(next);
@@ -50,7 +51,7 @@ class Merger {
  private:
   Place& place_of(RowId row) { return place_.set(key_, terms_, row, Edge::kBefore); }
 
-  // The items that precede an entry of the tree. Nothing if the position is stale.
+  // Counts the items that precede an entry of the tree. Returns nothing if the position is stale.
   std::optional<size_t> count_before(const Position& position, size_t index,
                                      std::span<const BuildItem> items) {
     const Entry entry = position.entry(index);
@@ -64,7 +65,7 @@ class Merger {
     const Place& place = place_of(row);
     const auto precedes_entry = [&](const BuildItem& item) {
       if (item.code != entry.prefix) return false;
-      if (place.needs_key()) reader_.key.read_steady(entries_, item.ref, reader_.order.size());
+      if (place.needs_key()) reader_.key.read_with_retry(entries_, item.ref, reader_.order.size());
       return place.side_of(item.row) == Side::kBefore;
     };
     return std::partition_point(tie, items.end(), precedes_entry) - items.begin();
@@ -81,11 +82,10 @@ class Merger {
 
 }  // namespace
 
-void merge_into_ttree(Relation relation, Relation index, RowIndex& entries,
-                      std::span<const BuildItem> items) {
-  for (Merger merger(relation, index, entries); !items.empty();) {
+void merge_into_ttree(const OpenIndex& open, std::span<const BuildItem> items) {
+  for (Merger merger(open.table, open.index, open.entries); !items.empty();) {
     CHECK_FOR_INTERRUPTS();
-    items = items.subspan(merger.step(items.first(std::min(items.size(), kMostItemsOfStep))));
+    items = items.subspan(merger.step(items.first(std::min(items.size(), kMaxItemsPerStep))));
   }
 }
 

@@ -1,7 +1,9 @@
 #include "mmrel/access/ttree/method.h"
 
+#include "mmrel/access/index/costs.h"
 #include "mmrel/access/index/native.h"
-#include "mmrel/query/costs.h"
+#include "mmrel/access/ttree/sort.h"
+#include "mmrel/pg/version_callbacks.h"
 
 extern "C" {
 #include "access/nbtree.h"
@@ -9,26 +11,59 @@ extern "C" {
 
 namespace mmrel {
 
+namespace {
+
+void sort_by_keys(const OpenIndex& open, std::span<BuildItem> items, Uniqueness uniqueness) {
+  ItemSorter sorter(open.table, open.index, open.entries, uniqueness);
+  sorter.add_prefixes(items);
+  sorter.sort(items);
+}
+
+void sort_equal_prefixes(const OpenIndex& open, std::span<BuildItem> items) {
+  in_new_context("mmrel ties", [&] {
+    ItemSorter(open.table, open.index, open.entries, Uniqueness::kTrusted).sort(items);
+  });
+}
+
+}  // namespace
+
+// A tree grows a node at a time, and lists its entries in order.
+constinit const NativeMethod kTtree = {
+    .name = "ttree",
+    .stock = BTREE_AM_OID,
+    .structure = Structure::kTree,
+    .bytes_per_entry = 17.5,  // in full nodes
+    .equality = BTEqualStrategyNumber,
+    .insert = insert_into_ttree,
+    .estimate_cost = estimate_ttree_cost,
+    .key_descriptor = [](Relation /*table*/, Relation index) { return RelationGetDescr(index); },
+    .fill = fill_ttree,
+    .reserve = [](RowIndex& /*entries*/, size_t /*count*/) {},
+    .prepare_items = sort_by_keys,
+    .sort_ties = sort_equal_prefixes,
+    .merge = merge_into_ttree,
+    .finish_merging = [](RowIndex& entries) { entries.tree().finish_appending(); },
+    .count_for_reserve = [](RowIndex& /*entries*/) { return size_t{0}; },
+    .sort_listed = [](std::span<OrderEntry> /*listed*/) {},
+    .find_all_rows = find_all_ttree_rows,
+};
+
 MMREL_FUNCTION(mmrel_ttree_handler) {
-  IndexAmRoutine& routine = *make_in<IndexAmRoutine>(CurrentMemoryContext, native_routine());
+  IndexAmRoutine& routine = *make_in<IndexAmRoutine>(CurrentMemoryContext, native_routine(kTtree));
   routine.amstrategies = BTMaxStrategyNumber;
   routine.amsupport = BTNProcs;
   routine.amoptsprocnum = BTOPTIONS_PROC;
   routine.amcanorder = routine.amoptionalkey = routine.amsearchnulls = true;
   routine.amclusterable = routine.amcaninclude = true;
-#if MMREL_SINCE_18
-  routine.amconsistentordering = true;
-  routine.amtranslatestrategy = bttranslatestrategy;
-  routine.amtranslatecmptype = bttranslatecmptype;
-#endif
+  declare_btree_strategies(routine);
   routine.amoptions = btoptions;
   routine.amvalidate = btvalidate;
-  routine.amcostestimate = estimate_ttree_cost;
-  // Only a concurrent build calls this, to learn which rows have an entry. Told of none, it inserts
-  // them all, and inserting an entry that is there does nothing.
+
+  // Only a concurrent build calls this, to learn which rows have an entry. No row is reported, so
+  // the build inserts them all, and inserting an existing entry does nothing.
   routine.ambulkdelete = [](IndexVacuumInfo* /*info*/, IndexBulkDeleteResult* result,
                             auto... /*callback*/) { return result; };
-  add_ttree_insert_callbacks(routine);
+
   add_ttree_scan_callbacks(routine);
   return PointerGetDatum(&routine);
 }

@@ -9,7 +9,7 @@ namespace mmrel {
 namespace {
 
 // Beyond this many combinations of IN lists, reading the rows is cheaper than probing for each.
-constexpr size_t kMostCombinations = 100000;
+constexpr size_t kMaxCombinations = 100000;
 
 bool has(const ScanKeyData& key, int flags) { return (key.sk_flags & flags) != 0; }
 size_t column_of(const ScanKeyData& key) { return key.sk_attno - 1; }
@@ -56,6 +56,7 @@ void Ranges::set_keys(std::span<const ScanKeyData> keys) {
 }
 
 PrefixBuilder Ranges::select(size_t number, Place& start, Place& end) {
+  assert(number < size_);
   for (size_t list = list_count_; list-- > 0;) {
     const auto& [column, elements] = lists_[list];
     start_.terms[column].value = end_.terms[column].value = elements[number % elements.size()];
@@ -111,7 +112,7 @@ bool Ranges::add_equality(std::span<const ScanKeyData> keys, size_t column) {
   KeyState& state = states_[chosen - keys.data()];
   if (has(*chosen, SK_SEARCHARRAY)) {
     const std::span<const Datum> elements = sorted_elements(*chosen, state);
-    if (size_ > 1 && size_ * elements.size() > kMostCombinations) return false;
+    if (size_ > 1 && size_ * elements.size() > kMaxCombinations) return false;
     lists_[list_count_++] = {column, elements};
     size_ *= elements.size();
   }
@@ -121,6 +122,7 @@ bool Ranges::add_equality(std::span<const ScanKeyData> keys, size_t column) {
 }
 
 std::span<const Datum> Ranges::sorted_elements(const ScanKeyData& key, KeyState& state) {
+  assert(has(key, SK_SEARCHARRAY) && is_equality(key));
   if (lists_context_ == nullptr) lists_context_ = new_context(context_, "ttree IN lists");
   MemoryContext outer = MemoryContextSwitchTo(lists_context_);
   const std::span<Datum> elements = elements_of(key.sk_argument);
@@ -153,7 +155,7 @@ size_t Ranges::add_bounds(std::span<const ScanKeyData> keys, size_t column) {
     }
   }
 
-  // No such key matches a null.
+  // None of these keys matches a null, so the range excludes the nulls.
   Bound& null_side = order_.has_nulls_first(column) ? start_ : end_;
   if (used > 0 && null_side.size == column) {
     tighten(null_side, column, order_.term(column, 0, true),
@@ -162,8 +164,10 @@ size_t Ranges::add_bounds(std::span<const ScanKeyData> keys, size_t column) {
   return used;
 }
 
-// Of several bounds any one is correct, as all are rechecked. Codes tell which is the best.
+// If a column has several bounds on one side, any of them is correct, since all are rechecked.
+// Their codes tell which is the tightest.
 void Ranges::tighten(Bound& bound, size_t column, const Term& term, Edge edge) const {
+  assert(bound.size >= column);
   if (bound.size > column) {
     const std::optional<Code> present = order_.code_of(column, bound.terms[column]);
     const std::optional<Code> offered = order_.code_of(column, term);
@@ -175,8 +179,10 @@ void Ranges::tighten(Bound& bound, size_t column, const Term& term, Edge edge) c
   bound.edge = edge;
 }
 
-// Takes the members that follow the index's columns and their direction.
+// Uses the leading members of a row comparison, as far as they match consecutive index columns of
+// the same direction.
 void Ranges::add_row_bound(const ScanKeyData& header, size_t column) {
+  assert(has(header, SK_ROW_HEADER));
   needs_recheck_ = true;
   Bound& bound = bound_for(column, header.sk_strategy);
   bound.size = column;
@@ -193,6 +199,7 @@ void Ranges::add_row_bound(const ScanKeyData& header, size_t column) {
 }
 
 Ranges::Bound& Ranges::bound_for(size_t column, StrategyNumber strategy) {
+  assert(strategy != BTEqualStrategyNumber);
   return (strategy > BTEqualStrategyNumber) != order_.is_descending(column) ? start_ : end_;
 }
 

@@ -1,13 +1,14 @@
-// Index scans. A scan copies the rows that one node names, and holds nothing between calls. If the
-// node has changed by the time it wants more, it seeks the last entry's key again.
+// Index scans. A scan copies the rows of one node's entries at a time, and holds nothing between
+// calls. If the node has changed when the scan needs more, it seeks the last entry's key again.
 #include "mmrel/access/attach.h"
+#include "mmrel/access/index/catch_up.h"
 #include "mmrel/access/index/key_locks.h"
 #include "mmrel/access/order/restore.h"
 #include "mmrel/access/ttree/cold_scan.h"
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/access/ttree/ranges.h"
 #include "mmrel/pg/tid.h"
-#include "mmrel/replication/catch_up.h"
+#include "mmrel/shims/internals/scans.h"
 
 extern "C" {
 #include "nodes/tidbitmap.h"
@@ -26,14 +27,14 @@ class IndexScan {
         shared_(attach_index(scan->indexRelation)),
         reader_(scan->indexRelation, shared_.entries, context),
         ranges_(scan->indexRelation, reader_.order, context),
-        stretch_(reader_, context) {}
+        remaining_(reader_, context) {}
   static IndexScan& of(IndexScanDesc scan) { return *static_cast<IndexScan*>(scan->opaque); }
 
   void restart(std::span<const ScanKeyData> keys) {
     erase_dead();
     catch_up(scan_->indexRelation, shared_);
-    if (shared_.partial || cold_ != nullptr) [[unlikely]]
-      choose_way();
+    if (shared_.is_partly_loaded || cold_ != nullptr) [[unlikely]]
+      prepare_cold_scan();
     ranges_.set_keys(keys);
     at_ = {};
     next_ = count_ = 0;
@@ -43,7 +44,7 @@ class IndexScan {
     erase_dead();
     ranges_.release();
     reader_.key.release();
-    stretch_.last_key.release();
+    remaining_.last_key.release();
     drop_cold_scan();
   }
 
@@ -53,8 +54,8 @@ class IndexScan {
   // The row that was returned last is dead, so its node is worth cleaning.
   void note_dead_row() { dead_in_ = batch_node_; }
 
-  // Null if the scan has run out. It then starts again from the end that its next direction calls
-  // for.
+  // Returns null if the scan has run out. It then starts again: from the first entry if it next
+  // goes forward, and from the last if backward.
   const RowId* next(bool forward) {
     if ((next_ == count_ || forward != at_.forward) && !find_more(forward)) return nullptr;
     if (next_ + kPrefetchDistance < count_) prefetch(batch_[next_ + kPrefetchDistance]);
@@ -64,6 +65,7 @@ class IndexScan {
   }
 
   size_t take(std::span<Handle> rows) {
+    assert(at_.forward);
     size_t taken = 0;
     while (taken < rows.size() && (next_ < count_ || find_more(true))) {
       const size_t count = std::min(count_ - next_, rows.size() - taken);
@@ -109,11 +111,12 @@ class IndexScan {
     Item current{};
   };
 
-  [[gnu::noinline]] void choose_way() {
-    if (try_to_make_whole(scan_->indexRelation, shared_)) return drop_cold_scan();
+  // Sets up a cold scan if the index has to stay partly loaded, and drops it otherwise.
+  [[gnu::noinline]] void prepare_cold_scan() {
+    if (try_to_finish_loading(scan_->indexRelation, shared_)) return drop_cold_scan();
     if (cold_ == nullptr) {
       MemoryContext context = new_context(GetMemoryChunkContext(this), "ttree cold scan");
-      cold_ = make_in<ColdScan>(context, scan_, reader_, shared_, stretch_, context);
+      cold_ = make_in<ColdScan>(context, scan_, reader_, shared_, remaining_, context);
     }
     cold_->shrink_window();
   }
@@ -124,7 +127,7 @@ class IndexScan {
     MemoryContextDelete(GetMemoryChunkContext(std::exchange(cold_, nullptr)));
   }
 
-  // Leaves an entry in the batch, unless there is none.
+  // Refills the batch so that it has an unread entry. Returns false if the scan has run out.
   [[gnu::noinline]] bool find_more(bool forward) {
     if (!at_.started) {
       if (ranges_.size() == 0) return false;
@@ -163,7 +166,7 @@ class IndexScan {
   }
 
   void select_range() {
-    const PrefixBuilder start = ranges_.select(at_.range, stretch_.start, stretch_.end);
+    const PrefixBuilder start = ranges_.select(at_.range, remaining_.start, remaining_.end);
     locks_nodes_ = IsolationIsSerializable() &&
                    !(ranges_.are_single_keys() &&
                      lock_single_key(scan_->indexRelation, scan_->xs_snapshot, start));
@@ -172,23 +175,26 @@ class IndexScan {
   void enter_range(size_t range) {
     at_.range = range;
     select_range();
-    stretch_.last_row.reset();
+    remaining_.last_row.reset();
     drop_batch();
   }
 
-  // The executor stops only at rows that it sees, so the entry is still in the tree.
+  // Continues from the row that was returned last. The executor stops only at rows that it sees, so
+  // that row's entry is still in the index.
   void resume_from_current() {
     if (at_.current.ref.address() == nullptr) {
+      assert(cold_ != nullptr);
       cold_->resume_from(at_.current.row);
     } else {
-      stretch_.last_key.read_steady(*reader_.entries, at_.current.ref, reader_.order.size());
+      remaining_.last_key.read_with_retry(*reader_.entries, at_.current.ref, reader_.order.size());
     }
-    stretch_.last_row = at_.current.row;
+    remaining_.last_row = at_.current.row;
     drop_batch();
   }
 
-  // False once the tree has to take over.
+  // Returns false once the index is fully loaded, and the scan has to continue in the tree.
   [[gnu::noinline]] bool fill_cold_batch() {
+    assert(cold_ != nullptr && count_ == 0);
     const auto rows = cold_->take(at_.forward, order_, kNodeCapacity);
     is_cold_ = rows.has_value();
     if (!rows) return false;
@@ -198,7 +204,7 @@ class IndexScan {
     return true;
   }
 
-  // Takes the entries of the next node. There may be none.
+  // Fills the batch from the next node. The batch may end up empty.
   void fill_batch() {
     erase_dead();
     next_ = count_ = 0;
@@ -211,7 +217,7 @@ class IndexScan {
       if (step == Step::kAtEnd || (step == Step::kMoved && copy_entries())) return;
     }
     do {
-      position_ = reader_.entries->tree().seek(stretch_.origin(at_.forward));
+      position_ = reader_.entries->tree().seek(remaining_.origin(at_.forward));
     } while (!copy_entries());
   }
 
@@ -219,8 +225,8 @@ class IndexScan {
   bool copy_entries() {
     if (locks_nodes_) lock_keys_of(scan_->indexRelation, scan_->xs_snapshot, position_.page());
     const bool forward = at_.forward;
-    const std::optional<uint32_t> stop = forward ? TTree::reach_right(position_, stretch_.end)
-                                                 : TTree::reach_left(position_, stretch_.start);
+    const std::optional<uint32_t> stop = forward ? TTree::reach_right(position_, remaining_.end)
+                                                 : TTree::reach_left(position_, remaining_.start);
     if (!stop) return false;
 
     const size_t count = forward ? *stop - position_.index : position_.index - *stop;
@@ -244,8 +250,8 @@ class IndexScan {
     }
     if (!position_.valid()) return false;
     if (may_resume) {
-      std::swap(reader_.key, stretch_.last_key);
-      stretch_.last_row = batch_[count - 1].row;
+      std::swap(reader_.key, remaining_.last_key);
+      remaining_.last_row = batch_[count - 1].row;
     }
     more_in_range_ = more;
     batch_node_ = position_.node;
@@ -267,8 +273,9 @@ class IndexScan {
   TableIndex& shared_;
   IndexReader reader_;
   Ranges ranges_;
-  Stretch stretch_;
-  // Only while the index is partial. It may be whole before the scan ends.
+  RemainingRange remaining_;
+  // Set if the index was partly loaded at the last rescan. The index may become fully loaded
+  // before the scan ends.
   ColdScan* cold_ = nullptr;
   bool is_cold_ = false;
   RowOrder order_ = RowOrder::kKept;
@@ -278,7 +285,8 @@ class IndexScan {
   Progress mark_;
   size_t marked_next_ = 0;
 
-  // In the node that the batch came from. Without a node, the next batch needs a seek.
+  // A position in the node that the batch came from. If it has no node, the next batch needs a
+  // seek.
   Position position_;
   bool more_in_range_ = false;
 
@@ -301,23 +309,9 @@ void restart(IndexScanDesc scan, ScanKey keys, int /*key_count*/, ScanKey /*orde
   IndexScan::of(scan).restart({scan->keyData, static_cast<size_t>(scan->numberOfKeys)});
 }
 
-// A ttree returns no columns. An index-only scan is planned on it when it needs none, and then any
-// tuple will do. The planner, which wants a real one to refine an estimate, can do without.
-bool offer_tuple(IndexScanDesc scan) {
-  if (scan->xs_snapshot->snapshot_type == SNAPSHOT_NON_VACUUMABLE) return false;
-  if (scan->xs_itup == nullptr) {
-    Datum values[INDEX_MAX_KEYS] = {};
-    bool nulls[INDEX_MAX_KEYS];
-    std::ranges::fill(nulls, true);
-    scan->xs_itupdesc = RelationGetDescr(scan->indexRelation);
-    scan->xs_itup =
-        index_form_tuple_context(scan->xs_itupdesc, values, nulls, GetMemoryChunkContext(scan));
-  }
-  return true;
-}
-
 bool next_tid(IndexScanDesc scan, ScanDirection direction) {
-  if (scan->xs_want_itup && !offer_tuple(scan)) return false;
+  // A ttree returns no columns.
+  if (scan->xs_want_itup && !offer_null_tuple(scan)) return false;
   IndexScan& state = IndexScan::of(scan);
   if (scan->kill_prior_tuple) state.note_dead_row();
 
@@ -341,9 +335,13 @@ int64 fill_bitmap(IndexScanDesc scan, TIDBitmap* bitmap) {
 
 }  // namespace
 
-void give_up_order(IndexScanDesc scan) { IndexScan::of(scan).give_up_order(); }
+void give_up_order(IndexScanDesc scan) {
+  assert(is_ttree(scan->indexRelation));
+  IndexScan::of(scan).give_up_order();
+}
 
 size_t take_ttree_rows(IndexScanDesc scan, std::span<Handle> rows) {
+  assert(is_ttree(scan->indexRelation));
   return IndexScan::of(scan).take(rows);
 }
 

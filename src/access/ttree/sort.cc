@@ -11,13 +11,13 @@ namespace {
 
 constexpr size_t kPivotSamples = 15;
 // A sort of this many takes a fraction of a second.
-constexpr size_t kMostItemsUninterrupted = size_t{2} << 20;
+constexpr size_t kMaxItemsUninterrupted = size_t{2} << 20;
 // Keys are fetched from memory this far ahead.
 constexpr size_t kKeysAheadOfSort = 16;
 
 void sort_by_prefix(std::span<BuildItem> items) {
   CHECK_FOR_INTERRUPTS();
-  if (items.size() <= kMostItemsUninterrupted) {
+  if (items.size() <= kMaxItemsUninterrupted) {
     return boost::sort::pdqsort_branchless(items.begin(), items.end(), ByCodeAndRow());
   }
   const size_t half = items.size() / 2;
@@ -57,7 +57,7 @@ void ItemSorter::sort(std::span<BuildItem> items) {
     for (end = first + 1; end < items.size() && items[end].code == items[first].code;) end++;
     const std::span<BuildItem> ties = items.subspan(first, end - first);
     if (ties.size() == 1) continue;
-    // An item of an earlier order does not know whether its prefix is decisive.
+    // An item that comes from an earlier order does not record whether its prefix is decisive.
     if (!ties[0].decisive) add_prefix(ties[0]);
     if (uniqueness_ == Uniqueness::kChecked || !ties[0].decisive) {
       sort_ties(ties);
@@ -69,7 +69,7 @@ void ItemSorter::sort(std::span<BuildItem> items) {
 
 void ItemSorter::add_prefix(BuildItem& item) {
   CHECK_FOR_INTERRUPTS();
-  reader_.key.read_steady(*reader_.entries, item.ref, reader_.order.size());
+  reader_.key.read_with_retry(*reader_.entries, item.ref, reader_.order.size());
   Term terms[kMaxKeyColumns];
   const PrefixBuilder prefix =
       reader_.order.prefix_of_entry(reader_.order.terms_of(reader_.key, terms));
@@ -77,8 +77,10 @@ void ItemSorter::add_prefix(BuildItem& item) {
   item.decisive = prefix.decisive();
 }
 
-// The median of a sample is likely to begin as most keys do.
+// The median of a sample is likely to share its beginning with most keys, and so makes a good
+// pivot.
 void ItemSorter::choose_pivot(std::span<const BuildItem> items) {
+  assert(!items.empty());
   Tie samples[kPivotSamples];
   for (size_t number = 0; number < kPivotSamples; number++) {
     samples[number] = read_key(items[number * items.size() / kPivotSamples]);
@@ -90,7 +92,7 @@ void ItemSorter::choose_pivot(std::span<const BuildItem> items) {
 
 ItemSorter::Tie ItemSorter::read_key(const BuildItem& item) {
   const size_t count = reader_.order.size();
-  reader_.key.read_steady(*reader_.entries, item.ref, count);
+  reader_.key.read_with_retry(*reader_.entries, item.ref, count);
   auto* keys = static_cast<Datum*>(palloc(count * (sizeof(Datum) + sizeof(bool))));
   const Tie tie = {item, keys, reinterpret_cast<bool*>(keys + count)};
   reader_.key.unpack(count, tie.keys, tie.nulls);
@@ -113,6 +115,7 @@ int ItemSorter::compare_keys(const Tie& a, const Tie& b) const {
 }
 
 void ItemSorter::sort_ties(std::span<BuildItem> items) {
+  assert(items.size() > 1);
   MemoryContext outer = MemoryContextSwitchTo(ties_context_);
   const std::span ties(array_in<Tie>(ties_context_, items.size()), items.size());
   for (size_t number = 0; number < items.size(); number++) {
@@ -148,9 +151,11 @@ bool ItemSorter::sort_equal_keys(std::span<Tie> ties) const {
 }
 
 void ItemSorter::check_unique(std::span<const Tie> equals) const {
+  assert(uniqueness_ == Uniqueness::kChecked);
   const auto is_current = [](const Tie& tie) { return tie.item.current != 0; };
   const auto first = std::ranges::find_if(equals, is_current);
-  if (std::count_if(first, equals.end(), is_current) > 1 && !is_exempt(index_, first->nulls)) {
+  if (std::count_if(first, equals.end(), is_current) > 1 &&
+      !is_exempt_from_uniqueness(index_, first->nulls)) {
     fail_duplicate_in_build(relation_, index_, first->keys, first->nulls);
   }
 }

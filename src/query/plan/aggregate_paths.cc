@@ -1,3 +1,6 @@
+// Paths for mmrel's Aggregate node: aggregates, GROUP BY and DISTINCT, serial and parallel.
+#include <cassert>
+
 #include "mmrel/kernel/group_table.h"
 #include "mmrel/query/operators.h"
 #include "mmrel/query/plan/paths.h"
@@ -14,7 +17,8 @@ namespace {
 constexpr int kColumnsAndAggregates =
     PVC_INCLUDE_AGGREGATES | PVC_RECURSE_WINDOWFUNCS | PVC_RECURSE_PLACEHOLDERS;
 
-// The aggregates ignore nulls, so a row that fails a FILTER can give one.
+// The aggregate's argument, with a FILTER turned into a CASE that gives null for a row that fails
+// it. All the aggregates that mmrel computes ignore nulls.
 Expr* argument_of(const Aggref& aggregate) {
   Expr* argument =
       aggregate.args != NIL ? linitial_node(TargetEntry, aggregate.args)->expr : nullptr;
@@ -37,7 +41,7 @@ class AggregatePlanner {
   AggregatePlanner(PlannerInfo* root, RelOptInfo* rel, PathTarget* target, List* having)
       : root_(root), rel_(rel), target_(target), having_(having) {}
 
-  // False if mmrel's node cannot do it.
+  // Collects the keys and aggregates. False if mmrel's node cannot compute them.
   bool analyze(List* clauses, List* target_list) {
     if (clauses != NIL && (!enable_hashagg || !grouping_is_hashable(clauses))) return false;
     for (SortGroupClause* clause : Members<SortGroupClause*>(clauses)) {
@@ -54,7 +58,8 @@ class AggregatePlanner {
         aggregates_ = list_append_unique(aggregates_, use);
       }
     }
-    // Keys are computed again for the results, and arguments a column at a time.
+    // Volatile functions and subqueries could tell that keys are evaluated again for the results,
+    // and that arguments are evaluated a column at a time.
     Node* computed = as_node(list_concat_copy(keys_, aggregates_));
     return !contain_volatile_functions(computed) && !contain_subplans(computed);
   }
@@ -69,22 +74,23 @@ class AggregatePlanner {
     for (const Aggref* aggregate : Members<Aggref*>(aggregates_)) {
       arguments = lappend(arguments, argument_of(*aggregate));
     }
-    make_path(Share::kWhole, input, aggregates_, arguments).offer();
+    make_path(AggregateMode::kWhole, input, aggregates_, arguments).offer();
 
-    Path* shared = cheapest_input(input_rel.partial_pathlist, Inputs::kBatches);
-    if (shared == nullptr || !rel_->consider_parallel) return;
+    Path* partial_input = cheapest_input(input_rel.partial_pathlist, InputKind::kBatches);
+    if (partial_input == nullptr || !rel_->consider_parallel) return;
     List* partials = NIL;
     for (const Aggref* aggregate : Members<Aggref*>(aggregates_))
       partials = lappend(partials, partial_of(*aggregate));
-    Path* partial = &make_path(Share::kPartial, shared, partials, arguments).path();
+    Path* partial = &make_path(AggregateMode::kPartial, partial_input, partials, arguments).path();
     double rows = partial->rows * partial->parallel_workers;
     GatherPath* gather =
         create_gather_path(root_, rel_, partial, partial->pathtarget, nullptr, &rows);
-    make_path(Share::kFinal, &gather->path, aggregates_, partials).offer();
+    make_path(AggregateMode::kFinal, &gather->path, aggregates_, partials).offer();
   }
 
  private:
-  // Only mmrel's nodes read it. To the planner it is an expression that the input gives.
+  // The Aggref for a partial result. Only mmrel's final aggregate reads it; to the planner it is
+  // just an expression in the input's target list.
   static Aggref* partial_of(const Aggref& aggregate) {
     Aggref* partial = copy_of(&aggregate);
     partial->aggsplit = AGGSPLIT_INITIAL_SERIAL;
@@ -100,25 +106,26 @@ class AggregatePlanner {
       work += work::kColumn;
       if (expression == nullptr || IsA(expression, Aggref)) continue;
       work += get_typbyval(exprType(as_node(expression))) ? work::kColumn : 4 * work::kColumn;
-      if (column_in(expression) != nullptr) continue;
-      // A stock node would pay no less, and counts only the operators.
+      if (as_column(expression) != nullptr) continue;
+      // Charge half: a stock node does no less work, but its cost counts only the operators.
       const Evaluation how = is_arithmetic(expression) ? Evaluation::kVector : Evaluation::kStock;
       work += evaluation_work(root_, expression, how) / 2;
     }
     return work;
   }
 
-  BatchPath& make_path(Share share, Path* input, List* aggregates, List* arguments) const {
+  BatchPath& make_path(AggregateMode mode, Path* input, List* aggregates, List* arguments) const {
+    assert(list_length(arguments) == list_length(aggregates));
     constexpr Nanoseconds kNewGroup = 12;
     constexpr double kBytesOfState = 24;
-    const bool is_partial = share == Share::kPartial;
+    const bool is_partial = mode == AggregateMode::kPartial;
     BatchPath& made =
         BatchPath::create(Method::kAggregate, rel_, is_partial ? input->parallel_workers : 0);
-    made.blueprint.keys = keys_;
-    made.blueprint.operators = operators_;
-    made.blueprint.arguments = arguments;
-    made.blueprint.share = share;
-    made.blueprint.has_one_group = has_one_group_;
+    made.spec.keys = keys_;
+    made.spec.operators = operators_;
+    made.spec.arguments = arguments;
+    made.spec.mode = mode;
+    made.spec.has_one_group = has_one_group_;
     made.columns = aggregates;
     made.having = is_partial ? NIL : having_;
     made.add_input(input);
@@ -142,7 +149,7 @@ class AggregatePlanner {
     const double kept = std::min(1.0, static_cast<double>(get_hash_memory_limit()) / bytes);
     const Nanoseconds per_row = reading_work(keys_) + reading_work(arguments) +
                                 (keys_ != NIL ? work::access(kept * bytes) : 0) +
-                                (1 - kept) * work::kSettingAside;
+                                (1 - kept) * work::kSpilling;
     made.add_work(input->rows * per_row + groups * kNewGroup, 0);
     return made;
   }
@@ -166,7 +173,7 @@ class AggregatePlanner {
 void add_aggregate_paths(PlannerInfo* root, RelOptInfo* input, RelOptInfo* rel,
                          GroupPathExtraData* details) {
   const Query& query = *root->parse;
-  Path* batches = cheapest_input(input->pathlist, Inputs::kBatches);
+  Path* batches = cheapest_input(input->pathlist, InputKind::kBatches);
   if (batches == nullptr || rel->pathlist == NIL || query.groupingSets != NIL ||
       (query.groupClause == NIL && !query.hasAggs)) {
     return;
@@ -179,7 +186,7 @@ void add_aggregate_paths(PlannerInfo* root, RelOptInfo* input, RelOptInfo* rel,
 
 void add_distinct_paths(PlannerInfo* root, RelOptInfo* input, RelOptInfo* rel) {
   const Query& query = *root->parse;
-  Path* batches = cheapest_input(input->pathlist, Inputs::kBatches);
+  Path* batches = cheapest_input(input->pathlist, InputKind::kBatches);
   if (batches == nullptr || rel->pathlist == NIL || query.hasDistinctOn) return;
   AggregatePlanner planner(root, rel, input->cheapest_total_path->pathtarget, NIL);
   if (planner.analyze(query.distinctClause, root->processed_tlist))

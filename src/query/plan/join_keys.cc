@@ -1,7 +1,9 @@
 #include "mmrel/query/plan/join_keys.h"
 
+#include <cassert>
+
+#include "mmrel/access/index/costs.h"
 #include "mmrel/pg/relations.h"
-#include "mmrel/query/costs.h"
 #include "mmrel/query/operators.h"
 
 extern "C" {
@@ -15,8 +17,8 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// The condition as a comparison of something of the inner relation with something that needs only
-// the outer one. Null if it is none.
+// The condition as a comparison whose first operand uses only the inner relation, and whose second
+// uses at most the outer one. Null if it has no such form.
 OpExpr* inner_first(const RestrictInfo& condition, const RelOptInfo& outer,
                     const RelOptInfo& inner) {
   auto* comparison = node_if<OpExpr>(condition.clause, T_OpExpr);
@@ -41,23 +43,24 @@ void add_key(JoinKeys& keys, RestrictInfo* condition, OpExpr* comparison) {
   keys.comparisons = lappend(keys.comparisons, comparison);
 }
 
-enum class Role : uint8_t { kNone, kEquality, kLowerBound, kUpperBound };
+enum class KeyRole : uint8_t { kNone, kEquality, kLowerBound, kUpperBound };
 
-Role role_of(const OpExpr& comparison, IndexOptInfo& index, int column) {
+KeyRole role_of(const OpExpr& comparison, IndexOptInfo& index, int column) {
   const Oid collation = index.indexcollations[column];
   if ((OidIsValid(collation) && collation != comparison.inputcollid) ||
       !match_index_to_operand(static_cast<Node*>(linitial(comparison.args)), column, &index)) {
-    return Role::kNone;
+    return KeyRole::kNone;
   }
   const int strategy = get_op_opfamily_strategy(comparison.opno, index.opfamily[column]);
-  if (strategy == InvalidStrategy) return Role::kNone;
+  if (strategy == InvalidStrategy) return KeyRole::kNone;
   if (structure_of(index) == IndexStructure::kHash || strategy == BTEqualStrategyNumber) {
-    return Role::kEquality;
+    return KeyRole::kEquality;
   }
-  return strategy < BTEqualStrategyNumber ? Role::kUpperBound : Role::kLowerBound;
+  const bool is_less = strategy == BTLessStrategyNumber || strategy == BTLessEqualStrategyNumber;
+  return is_less ? KeyRole::kUpperBound : KeyRole::kLowerBound;
 }
 
-// Its links would stay behind if the transaction were rolled back.
+// An uncommitted constraint gets no links, because a rollback would leave them behind.
 bool may_be_rolled_back(Oid constraint) {
   HeapTuple tuple = SearchSysCache1(CONSTROID, ObjectIdGetDatum(constraint));
   if (tuple == nullptr) return true;
@@ -66,11 +69,13 @@ bool may_be_rolled_back(Oid constraint) {
   return found;
 }
 
+// Whether the keys compare exactly the foreign key's columns in `child` with the columns that they
+// reference.
 bool follows(const ForeignKeyCacheInfo& foreign_key, const JoinKeys& keys, Index child) {
   if (foreign_key.nkeys != list_length(keys.comparisons)) return false;
   for (const OpExpr* comparison : Members<OpExpr*>(keys.comparisons)) {
-    const Var* to = column_in(linitial(comparison->args));
-    const Var* from = column_in(lsecond(comparison->args));
+    const Var* to = as_column(linitial(comparison->args));
+    const Var* from = as_column(lsecond(comparison->args));
     if (to == nullptr || from == nullptr || static_cast<Index>(from->varno) != child) return false;
     const AttrNumber* end = foreign_key.confkey + foreign_key.nkeys;
     const AttrNumber* place = std::find(foreign_key.confkey, end, to->varattno);
@@ -103,9 +108,10 @@ IndexStructure structure_of(const IndexOptInfo& index) {
 }
 
 JoinKeys index_keys(const List* conditions, const RelOptInfo& outer, IndexOptInfo& index) {
+  assert(structure_of(index) != IndexStructure::kOther);
   JoinKeys keys;
   bool has_join_key = false;
-  const auto add_from = [&](const List* candidates, int column, Role role) {
+  const auto add_from = [&](const List* candidates, int column, KeyRole role) {
     for (RestrictInfo* condition : Members<RestrictInfo*>(candidates)) {
       OpExpr* comparison = inner_first(*condition, outer, *index.rel);
       if (comparison == nullptr || role_of(*comparison, index, column) != role ||
@@ -121,29 +127,30 @@ JoinKeys index_keys(const List* conditions, const RelOptInfo& outer, IndexOptInf
     }
     return false;
   };
-  const auto add = [&](Role role) {
+  const auto add = [&](KeyRole role) {
     return add_from(conditions, keys.equalities, role) ||
            add_from(index.rel->baserestrictinfo, keys.equalities, role);
   };
 
-  while (keys.equalities < index.nkeycolumns && add(Role::kEquality)) keys.equalities++;
+  while (keys.equalities < index.nkeycolumns && add(KeyRole::kEquality)) keys.equalities++;
   if (keys.equalities < index.nkeycolumns) {
     if (structure_of(index) == IndexStructure::kHash) return {};
-    add(Role::kLowerBound);
-    add(Role::kUpperBound);
+    add(KeyRole::kLowerBound);
+    add(KeyRole::kUpperBound);
   }
   return has_join_key ? keys : JoinKeys{};
 }
 
 std::optional<ForeignKey> foreign_key_of(PlannerInfo* root, const JoinKeys& keys,
                                          const IndexOptInfo& index) {
-  // A link may lead to any row of the table, so no second one may have an equal key. The
+  assert(keys.comparisons != NIL);
+  // A link may lead to any row of the table, so the key must be unique among all its rows. The
   // constraint's own index does not prove that: the join may compare under another collation or
   // operator family.
   if (!index.unique || !index.immediate || index.indpred != NIL ||
       keys.equalities != index.nkeycolumns)
     return std::nullopt;
-  const Var* first = column_in(lsecond(linitial_node(OpExpr, keys.comparisons)->args));
+  const Var* first = as_column(lsecond(linitial_node(OpExpr, keys.comparisons)->args));
   if (first == nullptr) return std::nullopt;
   const auto child = static_cast<Index>(first->varno);
   const RangeTblEntry* entry = planner_rt_fetch(child, root);

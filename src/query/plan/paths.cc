@@ -1,5 +1,7 @@
 #include "mmrel/query/plan/paths.h"
 
+#include <cassert>
+
 #include "mmrel/query/operators.h"
 
 extern "C" {
@@ -9,9 +11,9 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// As the server would test them: by security level and then by cost, and otherwise as they come. A
-// cheap condition that leaks nothing is on the first level. Takes RestrictInfos or expressions.
-List* in_order(PlannerInfo* root, const List* conditions) {
+// Sorts conditions as the server does: by security level, then by cost, and otherwise as given. A
+// cheap leakproof condition counts as level 0. Takes RestrictInfos or expressions.
+List* in_execution_order(PlannerInfo* root, const List* conditions) {
   constexpr double kOperatorsOfCheapCondition = 10;
   const auto rank = [&](void* condition) {
     QualCost cost;
@@ -32,7 +34,7 @@ List* in_order(PlannerInfo* root, const List* conditions) {
 }
 
 List* clauses_in_order(PlannerInfo* root, const List* conditions) {
-  return extract_actual_clauses(in_order(root, conditions), false);
+  return extract_actual_clauses(in_execution_order(root, conditions), false);
 }
 
 Var* find_column(const List* columns, const Var& wanted) {
@@ -45,9 +47,10 @@ Var* find_column(const List* columns, const Var& wanted) {
   return nullptr;
 }
 
-// From 16 on, a column says which outer joins may have made it null, and the planner insists that
-// all its uses in one scan tuple agree. Returns a copy whose columns are those of `model`.
-List* conformed(const List* expressions, const List* model) {
+// From PostgreSQL 16 on, a Var records the outer joins that may have made it null, and the planner
+// requires all uses of a column in one scan tuple to agree on that. Returns a copy of the
+// expressions with each Var replaced by its counterpart in `model`.
+List* with_columns_of(const List* expressions, const List* model) {
   List* copy = copy_of(expressions);
   for (Var* column : Members<Var*>(pull_var_clause(as_node(copy), PVC_RECURSE_PLACEHOLDERS))) {
     if (const Var* found = find_column(model, *column)) *column = *found;
@@ -65,17 +68,17 @@ Plan* make_plan(PlannerInfo* root, RelOptInfo* rel, CustomPath* chosen, List* re
   }
   tuple = list_concat(tuple, path.columns);
 
-  Blueprint blueprint = path.blueprint;
-  blueprint.join_filter = list_concat(clauses_in_order(root, path.table_filter),
-                                      clauses_in_order(root, path.join_filter));
+  PlanSpec spec = path.spec;
+  spec.join_filter = list_concat(clauses_in_order(root, path.table_filter),
+                                 clauses_in_order(root, path.join_filter));
   const auto [early, late] =
-      split_conditions(clauses_in_order(root, path.result_filter), reading_of(*root));
-  blueprint.vector_filter = early;
-  List* qual = list_concat(late, in_order(root, path.having));
+      split_conditions(clauses_in_order(root, path.result_filter), consumption_of(*root));
+  spec.vector_filter = early;
+  List* qual = list_concat(late, in_execution_order(root, path.having));
   if (IS_JOIN_REL(rel)) {
-    tuple = conformed(tuple, path.outputs);
-    for (List** list : {&qual, &blueprint.vector_filter, &blueprint.keys, &blueprint.join_filter}) {
-      *list = conformed(*list, tuple);
+    tuple = with_columns_of(tuple, path.outputs);
+    for (List** list : {&qual, &spec.vector_filter, &spec.keys, &spec.join_filter}) {
+      *list = with_columns_of(*list, tuple);
     }
   }
 
@@ -90,13 +93,14 @@ Plan* make_plan(PlannerInfo* root, RelOptInfo* rel, CustomPath* chosen, List* re
     plan->custom_scan_tlist =
         lappend(plan->custom_scan_tlist, makeTargetEntry(copy_of(column), number, nullptr, false));
   }
-  blueprint.store(*plan);
+  spec.store(*plan);
   return &plan->scan.plan;
 }
 
 constexpr CustomPathMethods kPathMethods = {"mmrel", make_plan, nullptr};
 
-// The leader helps less as it has more workers to listen to.
+// The number of processes that share the rows. The leader contributes less with each worker that it
+// has to serve.
 double process_count(int workers) {
   return workers +
          (parallel_leader_participation || workers == 0 ? std::max(1 - 0.3 * workers, 0.0) : 0);
@@ -114,7 +118,7 @@ BatchPath& BatchPath::create(Method method, RelOptInfo* rel, int workers) {
   BatchPath& made = *make_in<BatchPath>(CurrentMemoryContext);
   made.base.flags = CUSTOMPATH_SUPPORT_PROJECTION;
   made.base.methods = &kPathMethods;
-  made.blueprint.method = method;
+  made.spec.method = method;
   made.outputs = rel->reltarget->exprs;
 
   Path& path = made.path();
@@ -129,6 +133,7 @@ BatchPath& BatchPath::create(Method method, RelOptInfo* rel, int workers) {
 }
 
 void BatchPath::add_input(Path* input) {
+  assert(input->param_info == nullptr);
   base.custom_paths = lappend(base.custom_paths, input);
   path().parallel_safe &= input->parallel_safe;
   path().startup_cost += input->startup_cost;
@@ -140,13 +145,15 @@ void BatchPath::add_input(Path* input) {
 
 void BatchPath::add_work(Nanoseconds before, Nanoseconds after) {
   const PathTarget& target = *path().pathtarget;
-  forming = cost_of(path().rows * (work::kForming + work::kColumn * list_length(target.exprs)));
+  forming_cost =
+      cost_of(path().rows * (work::kForming + work::kColumn * list_length(target.exprs)));
   const Cost start = cost_of(work::kStart + before) + target.cost.startup;
   path().startup_cost += start;
-  path().total_cost += start + cost_of(after) + forming + path().rows * target.cost.per_tuple;
+  path().total_cost += start + cost_of(after) + forming_cost + path().rows * target.cost.per_tuple;
 }
 
 void BatchPath::offer() {
+  assert(path().parallel_workers == 0 || path().parallel_safe);
   (path().parallel_workers > 0 ? add_partial_path : add_path)(path().parent, &path());
 }
 
@@ -159,27 +166,28 @@ bool gives_only_columns(const PathTarget& target) {
 
 BatchPath* batches_of(Path* path) {
   BatchPath* found = BatchPath::of(path);
-  if (found == nullptr || found->blueprint.method == Method::kAggregate) return nullptr;
+  if (found == nullptr || found->spec.method == Method::kAggregate) return nullptr;
   return gives_only_columns(*path->pathtarget) ? found : nullptr;
 }
 
 Cost cost_as_input(Path* path) {
   const BatchPath* batches = batches_of(path);
   return path->total_cost +
-         (batches != nullptr ? -batches->forming : cost_of(path->rows * work::kPacking));
+         (batches != nullptr ? -batches->forming_cost : cost_of(path->rows * work::kPacking));
 }
 
-Path* cheapest_input(const List* paths, Inputs wanted, Index pointers) {
+Path* cheapest_input(const List* paths, InputKind wanted, Index pointers) {
   Path* cheapest = nullptr;
   for (Path* path : Members<Path*>(paths)) {
     if (auto* projection = node_if<ProjectionPath>(path, T_ProjectionPath);
-        projection != nullptr && wanted == Inputs::kBatches) {
+        projection != nullptr && wanted == InputKind::kBatches) {
       path = projection->subpath;
     }
     const BatchPath* batches = batches_of(path);
     const bool fits =
-        path->param_info == nullptr && (wanted != Inputs::kParallelSafe || path->parallel_safe) &&
-        (wanted != Inputs::kBatches || batches != nullptr) &&
+        path->param_info == nullptr &&
+        (wanted != InputKind::kParallelSafe || path->parallel_safe) &&
+        (wanted != InputKind::kBatches || batches != nullptr) &&
         (pointers == 0 ||
          (batches != nullptr && bms_is_member(static_cast<int>(pointers), batches->pointers)));
     if (fits && (cheapest == nullptr ||
@@ -199,30 +207,32 @@ Nanoseconds evaluation_work(PlannerInfo* root, void* expression, Evaluation how)
                                     : work::kStockEvaluation + operators * work::kOperator;
 }
 
-// mmrel's nodes give rows in no order, so a sort or a grouping above them reads them all.
-Reading reading_of(const PlannerInfo& root) {
+// mmrel's paths claim no order, so a sort or a grouping above them reads all their rows.
+Consumption consumption_of(const PlannerInfo& root) {
   for (const PlannerInfo* level = &root; level != nullptr; level = level->parent_root) {
     const Query& query = *level->parse;
     if (query.hasAggs || level->query_pathkeys != NIL) break;
-    if (level->tuple_fraction > 0 || query.limitCount != nullptr) return Reading::kMayStop;
+    if (level->tuple_fraction > 0 || query.limitCount != nullptr) return Consumption::kMayStop;
   }
-  return Reading::kToEnd;
+  return Consumption::kToEnd;
 }
 
-// The planner has left its estimate of the share that passes in most conditions.
+// Stock conditions are charged only for the rows that pass the vector conditions. The planner has
+// cached the selectivity of most conditions in norm_selec.
 Nanoseconds filter_work(PlannerInfo* root, const List* conditions) {
-  const auto [early, late] = split_conditions(in_order(root, conditions), reading_of(*root));
-  Nanoseconds tests = 0;
-  Nanoseconds rest = 0;
+  const auto [early, late] =
+      split_conditions(in_execution_order(root, conditions), consumption_of(*root));
+  Nanoseconds vector_work = 0;
+  Nanoseconds stock_work = 0;
   double passing = 1;
   for (RestrictInfo* condition : Members<RestrictInfo*>(list_concat_copy(early, late))) {
-    const bool is_test =
+    const bool is_vector =
         list_member_ptr(early, condition) && is_vector_condition(condition->clause);
-    (is_test ? tests : rest) +=
-        evaluation_work(root, condition, is_test ? Evaluation::kVector : Evaluation::kStock);
-    if (is_test && condition->norm_selec >= 0) passing *= std::min(condition->norm_selec, 1.0);
+    (is_vector ? vector_work : stock_work) +=
+        evaluation_work(root, condition, is_vector ? Evaluation::kVector : Evaluation::kStock);
+    if (is_vector && condition->norm_selec >= 0) passing *= std::min(condition->norm_selec, 1.0);
   }
-  return tests + passing * rest;
+  return vector_work + passing * stock_work;
 }
 
 }  // namespace mmrel

@@ -10,14 +10,14 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-struct Switch {
+struct MethodSetting {
   Method method;
   const char* name;
   const char* description;
   bool is_on = true;
 };
 
-Switch switches[] = {
+MethodSetting method_settings[] = {
     {Method::kScan, "mmrel.enable_batch_scan",
      "Enables scans of mmrel tables a partition at a time."},
     {Method::kLinkJoin, "mmrel.enable_link_join", "Enables joins along the links of foreign keys."},
@@ -32,18 +32,15 @@ Switch switches[] = {
 
 double cost_scale = 1;
 
-set_rel_pathlist_hook_type next_scan_hook = nullptr;
-set_join_pathlist_hook_type next_join_hook = nullptr;
-create_upper_paths_hook_type next_upper_hook = nullptr;
-
-// A query that locks or changes rows has to recheck them after a wait, which is the stock nodes'
-// job.
+// A query that locks or changes rows has to recheck them after a wait (EvalPlanQual), which only
+// the stock nodes can do.
 bool only_reads(const PlannerInfo& root) {
   const CmdType command = root.parse->commandType;
   return (command == CMD_SELECT || command == CMD_INSERT) && root.rowMarks == NIL;
 }
 
-// EXPLAIN names the fields of such a column only through a stock node, and asserts as much.
+// EXPLAIN can name the fields of a column of type record only through a stock node, and the server
+// asserts that.
 bool has_anonymous_record(const RelOptInfo& rel) {
   const int everywhere =
       PVC_RECURSE_AGGREGATES | PVC_RECURSE_WINDOWFUNCS | PVC_RECURSE_PLACEHOLDERS;
@@ -52,34 +49,6 @@ bool has_anonymous_record(const RelOptInfo& rel) {
     if (column->vartype == RECORDOID && column->varattno > 0) return true;
   }
   return false;
-}
-
-void on_scan(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblEntry* entry) {
-  if (next_scan_hook != nullptr) next_scan_hook(root, rel, number, entry);
-  if (!only_reads(*root)) return;
-  add_scan_paths(root, rel);
-  share_index_scans(root, rel);
-}
-
-void on_join(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
-             JoinType type, JoinPathExtraData* details) {
-  if (next_join_hook != nullptr) next_join_hook(root, rel, outer, inner, type, details);
-  if (only_reads(*root) && !has_anonymous_record(*outer) && !has_anonymous_record(*inner)) {
-    add_join_paths(root, rel, outer, inner, type, details);
-  }
-}
-
-void on_upper(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* input, RelOptInfo* rel,
-              void* details) {
-  if (next_upper_hook != nullptr) next_upper_hook(root, stage, input, rel, details);
-  if ((stage != UPPERREL_GROUP_AGG && stage != UPPERREL_DISTINCT) ||
-      !is_enabled(Method::kAggregate) || has_anonymous_record(*input))
-    return;
-  if (stage == UPPERREL_GROUP_AGG) {
-    add_aggregate_paths(root, input, rel, static_cast<GroupPathExtraData*>(details));
-  } else {
-    add_distinct_paths(root, input, rel);
-  }
 }
 
 bool server_enables(Method method) {
@@ -101,14 +70,43 @@ bool server_enables(Method method) {
 
 }  // namespace
 
+void offer_scan_paths(PlannerInfo* root, RelOptInfo* rel) {
+  if (!only_reads(*root)) return;
+  add_scan_paths(root, rel);
+  share_index_scans(root, rel);
+}
+
+void offer_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
+                      JoinType type, JoinPathExtraData* details) {
+  if (only_reads(*root) && !has_anonymous_record(*outer) && !has_anonymous_record(*inner)) {
+    add_join_paths(root, rel, outer, inner, type, details);
+  }
+}
+
+void offer_upper_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* input,
+                       RelOptInfo* rel, void* details) {
+  if ((stage != UPPERREL_GROUP_AGG && stage != UPPERREL_DISTINCT) ||
+      !is_enabled(Method::kAggregate) || has_anonymous_record(*input))
+    return;
+  if (stage == UPPERREL_GROUP_AGG) {
+    assert(details != nullptr);
+    add_aggregate_paths(root, input, rel, static_cast<GroupPathExtraData*>(details));
+  } else {
+    add_distinct_paths(root, input, rel);
+  }
+}
+
 bool is_enabled(Method method) {
-  return server_enables(method) && std::ranges::find(switches, method, &Switch::method)->is_on;
+  assert(std::ranges::count(method_settings, method, &MethodSetting::method) == 1);
+  return server_enables(method) &&
+         std::ranges::find(method_settings, method, &MethodSetting::method)->is_on;
 }
 
 Cost cost_of(Nanoseconds work) { return work / work::kOperator * cpu_operator_cost * cost_scale; }
 
 void install_query_provider() {
-  for (Switch& setting : switches) {
+  assert(process_shared_preload_libraries_in_progress);
+  for (MethodSetting& setting : method_settings) {
     DefineCustomBoolVariable(setting.name, setting.description, nullptr, &setting.is_on, true,
                              PGC_USERSET, GUC_EXPLAIN, nullptr, nullptr, nullptr);
   }
@@ -117,9 +115,6 @@ void install_query_provider() {
                            nullptr, &cost_scale, cost_scale, 0, 1e6, PGC_USERSET, GUC_EXPLAIN,
                            nullptr, nullptr, nullptr);
   register_plan_nodes();
-  next_scan_hook = std::exchange(set_rel_pathlist_hook, on_scan);
-  next_join_hook = std::exchange(set_join_pathlist_hook, on_join);
-  next_upper_hook = std::exchange(create_upper_paths_hook, on_upper);
 }
 
 }  // namespace mmrel

@@ -1,3 +1,6 @@
+// Paths for mmrel's Scan and Tree Scan nodes.
+#include <cassert>
+
 #include "mmrel/access/table/method.h"
 #include "mmrel/query/plan/paths.h"
 
@@ -9,7 +12,7 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Each takes 9 kB in each node that reads it.
+// Each column takes 9 kB in each node that reads it.
 constexpr int kMostColumns = 128;
 
 bool is_plain_mmrel_table(const RangeTblEntry& entry) {
@@ -27,7 +30,7 @@ BatchPath& whole_table_path(Method method, RelOptInfo* rel, List* columns, int w
   return path;
 }
 
-// A parallel path has its share of the rows.
+// A partial path is charged only for one process's share of the table.
 void add_work_per_row(BatchPath& path, Nanoseconds per_row) {
   const RelOptInfo& rel = *path.path().parent;
   const double rows = rel.tuples * path.path().rows / std::max(rel.rows, 1.0);
@@ -58,7 +61,8 @@ std::optional<List*> readable_columns(PlannerInfo* root, RelOptInfo* rel) {
 
 void add_scan_paths(PlannerInfo* root, RelOptInfo* rel) {
   if (!is_enabled(Method::kScan) || rel->pathlist == NIL) return;
-  // This spares the planning of a lookup by key.
+  // Save planning time if an existing path, such as a lookup by key, is cheaper than any scan could
+  // be.
   const Path* cheapest = static_cast<Path*>(linitial(rel->pathlist));
   if (cheapest->param_info == nullptr && disabled_nodes(*cheapest) == 0 &&
       cheapest->total_cost < cost_of(work::kStart + rel->tuples * work::kListing)) {
@@ -68,28 +72,29 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel) {
   if (!columns) return;
 
   const Nanoseconds per_row = work::kListing + filter_work(root, rel->baserestrictinfo);
-  BatchPath& alone = whole_table_path(Method::kScan, rel, *columns, 0);
-  alone.base.flags |= CUSTOMPATH_SUPPORT_BACKWARD_SCAN;
-  add_work_per_row(alone, per_row);
-  alone.offer();
+  BatchPath& serial = whole_table_path(Method::kScan, rel, *columns, 0);
+  serial.base.flags |= CUSTOMPATH_SUPPORT_BACKWARD_SCAN;
+  add_work_per_row(serial, per_row);
+  serial.offer();
 
   const int workers =
       rel->consider_parallel
           ? compute_parallel_worker(rel, rel->pages, -1, max_parallel_workers_per_gather)
           : 0;
   if (workers <= 0) return;
-  BatchPath& shared = whole_table_path(Method::kScan, rel, *columns, workers);
-  shared.path().parallel_aware = true;
-  add_work_per_row(shared, per_row);
-  shared.offer();
+  BatchPath& parallel = whole_table_path(Method::kScan, rel, *columns, workers);
+  parallel.path().parallel_aware = true;
+  add_work_per_row(parallel, per_row);
+  parallel.offer();
 }
 
 BatchPath& tree_scan_path(PlannerInfo* root, RelOptInfo* rel, List* columns,
                           const IndexOptInfo& index) {
+  assert(index.rel == rel);
   constexpr Nanoseconds kEntry = 12;
   BatchPath& path = whole_table_path(Method::kTreeScan, rel, columns, 0);
-  path.blueprint.index = index.indexoid;
-  add_work_per_row(path, kEntry + work::access(rel->tuples * work::kBytesOfRow) +
+  path.spec.index = index.indexoid;
+  add_work_per_row(path, kEntry + work::access(rel->tuples * work::kBytesPerRow) +
                              filter_work(root, rel->baserestrictinfo));
   return path;
 }

@@ -1,8 +1,10 @@
-// The aggregate node, which also does DISTINCT. Once its memory is full, the rows of further groups
-// are set aside for later passes.
+// The aggregate node, which also does DISTINCT. Once its memory is full, rows that would start a
+// new group are spilled to temporary files for later passes.
+#include <cassert>
+
 #include "mmrel/query/run/aggregator.h"
-#include "mmrel/query/run/feed.h"
 #include "mmrel/query/run/groups.h"
+#include "mmrel/query/run/spillable_input.h"
 
 namespace mmrel {
 namespace {
@@ -13,14 +15,14 @@ class AggregateNode final : public QueryNode {
       : QueryNode(state),
         input_(state, evaluator_, 0, flags & ~EXEC_FLAG_REWIND),
         keys_(evaluator_, AfterNull::kGoOn),
-        feed_(input_, keys_, context()),
+        spillable_(input_, keys_, context()),
         memory_(new_context(context(), "mmrel groups")),
         carried_(memory_in(context())),
         others_(memory_in(context())),
         aggregates_(memory_in(context())),
         records_(new_words(context())) {
-    for (Expr* key : Members<Expr*>(blueprint_.keys)) {
-      const Oid equality = list_nth_oid(blueprint_.operators, static_cast<int>(keys_.size()));
+    for (Expr* key : Members<Expr*>(spec_.keys)) {
+      const Oid equality = list_nth_oid(spec_.operators, static_cast<int>(keys_.size()));
       keys_.add(key, equality, exprCollation(as_node(key)), Operand::kLeft);
     }
     for (const Attribute attribute :
@@ -29,21 +31,21 @@ class AggregateNode final : public QueryNode {
     }
     groups_ = make_in<Groups>(context(), evaluator_, keys_,
                               std::span(others_.data(), others_.size()), memory_);
-    for (Expr* argument : Members<Expr*>(blueprint_.arguments)) {
+    for (Expr* argument : Members<Expr*>(spec_.arguments)) {
       const auto* entry = list_nth_node(TargetEntry, plan().custom_scan_tlist,
                                         static_cast<int>(input_.end() + aggregates_.size()));
       Aggregator* aggregator = Aggregator::create(evaluator_, *castNode(Aggref, entry->expr),
-                                                  argument, blueprint_.share, memory_);
+                                                  argument, spec_.mode, memory_);
       aggregates_.push_back({aggregator, groups_->add_state(aggregator->state_size())});
     }
-    input_.rows().set_companion(records_);
+    input_.rows().set_side_array(records_);
   }
 
   TupleTableSlot* next_row() override {
     if (!std::exchange(has_started_, true)) make_pass();
     for (;;) {
       while (next_group_ == groups_->size()) {
-        if (!feed_.start_next_part()) return ExecClearTuple(evaluator_.slot());
+        if (!spillable_.start_next_part()) return ExecClearTuple(evaluator_.slot());
         make_pass();
       }
       ExprContext* row = evaluator_.start_row();
@@ -53,28 +55,29 @@ class AggregateNode final : public QueryNode {
     }
   }
 
-  // The groups are kept if they are all there, and would be the same again.
+  // Reuse the groups if none were spilled and no parameter has changed.
   void rescan() override {
     QueryNode::rescan();
     next_group_ = 0;
-    const bool has_changed = input_.note_parameters() || state_.ss.ps.chgParam != nullptr;
+    const bool has_changed = input_.propagate_parameters() || state_.ss.ps.chgParam != nullptr;
     if (has_started_ && !has_changed && !has_split_) return;
-    feed_.reset();
+    spillable_.reset();
     input_.restart();
     has_started_ = has_split_ = false;
   }
 
-  void end() override { feed_.reset(); }
+  void end() override { spillable_.reset(); }
 
   void explain(const Explainer& explainer) const override {
-    if (blueprint_.share != Share::kWhole) {
-      explainer.text("Partial Mode", blueprint_.share == Share::kPartial ? "Partial" : "Finalize");
+    if (spec_.mode != AggregateMode::kWhole) {
+      explainer.text("Partial Mode",
+                     spec_.mode == AggregateMode::kPartial ? "Partial" : "Finalize");
     }
-    explainer.expressions("Group Key", blueprint_.keys);
-    if (blueprint_.keys == NIL) return;
+    explainer.expressions("Group Key", spec_.keys);
+    if (spec_.keys == NIL) return;
     explainer.count("Groups", kWorkDone);
     explainer.memory("Memory Usage", most_bytes_);
-    explainer.memory("Disk Usage", feed_.bytes_set_aside());
+    explainer.memory("Disk Usage", spillable_.bytes_spilled());
   }
 
  private:
@@ -90,9 +93,10 @@ class AggregateNode final : public QueryNode {
   };
 
   void carry(Attribute attribute) {
+    assert(groups_ == nullptr);  // Groups keeps a span of others_
     size_t value = 0;
-    for (Expr* key : Members<Expr*>(blueprint_.keys)) {
-      const Var* column = column_in(key);
+    for (Expr* key : Members<Expr*>(spec_.keys)) {
+      const Var* column = as_column(key);
       if (column != nullptr && attribute_of(*column) == attribute) break;
       value++;
     }
@@ -103,19 +107,20 @@ class AggregateNode final : public QueryNode {
     carried_.push_back({attribute, value});
   }
 
-  // Reads the input, or a part that was set aside.
+  // Aggregates the input, or one spilled part of it.
   void make_pass() {
     groups_->clear();
     next_group_ = 0;
-    bool has_set_aside = false;
+    bool has_spilled = false;
     NewGroups policy = NewGroups::kAdd;
-    while (feed_.next()) {
-      Rows& rows = feed_.rows();
-      if (feed_.depth() > 0) keys_.read(rows);
-      const Records records = {records_, keys_.size() == 0};
-      groups_->find(rows, feed_.codes(), records.all_same ? 1 : rows.size(), policy, records_);
+    while (spillable_.next()) {
+      Rows& rows = spillable_.rows();
+      // Spilled rows bring their codes, but their keys have to be evaluated again.
+      if (spillable_.depth() > 0) keys_.read(rows);
+      const GroupRecords records = {records_, keys_.size() == 0};
+      groups_->find(rows, spillable_.codes(), records.all_same ? 1 : rows.size(), policy, records_);
       if (policy == NewGroups::kRefuse && !records.all_same)
-        has_set_aside |= set_aside_strangers(rows);
+        has_spilled |= spill_ungrouped_rows(rows);
       for (const Aggregate& aggregate : aggregates_) {
         if (rows.size() > 0) aggregate.aggregator->add(rows, records, aggregate.offset);
       }
@@ -123,20 +128,21 @@ class AggregateNode final : public QueryNode {
       most_bytes_ = std::max(most_bytes_, bytes);
       if (bytes > get_hash_memory_limit()) policy = NewGroups::kRefuse;
     }
-    if (has_set_aside) feed_.finish_split();
-    has_split_ |= has_set_aside;
-    if (blueprint_.has_one_group && groups_->size() == 0) groups_->add_empty();
+    if (has_spilled) spillable_.finish_split();
+    has_split_ |= has_spilled;
+    if (spec_.has_one_group && groups_->size() == 0) groups_->add_empty();
     add_count(state_.ss.ps, kWorkDone, groups_->size());
   }
 
-  // Returns whether there were rows without a group.
-  bool set_aside_strangers(Rows& rows) {
+  // Spills the rows that have no group, and drops them from the batch. Returns whether there were
+  // any.
+  bool spill_ungrouped_rows(Rows& rows) {
     const size_t count = rows.size();
-    Flags keep;
+    RowFlags keep;
     keep.set_all();
     for (size_t row = 0; row < count; row++) {
       keep.of[row] = records_[row] != 0;
-      if (!keep.of[row]) feed_.set_aside(row);
+      if (!keep.of[row]) spillable_.spill(row);
     }
     rows.keep(keep);
     return rows.size() < count;
@@ -160,7 +166,7 @@ class AggregateNode final : public QueryNode {
 
   Input input_;
   Keys keys_;
-  Feed feed_;
+  SpillableInput spillable_;
   MemoryContext memory_;
   Vector<Carried> carried_;
   Vector<Attribute> others_;  // the carried columns that are not keys

@@ -1,5 +1,6 @@
 #include "mmrel/query/run/aggregator.h"
 
+#include <cassert>
 #include <cmath>
 
 extern "C" {
@@ -13,20 +14,20 @@ namespace {
 
 constexpr NullableDatum kNull = {0, true};
 
-// What all aggregators are made from.
-struct Recipe {
+// The constructor arguments that all aggregators share.
+struct AggregatorSpec {
   Evaluator& evaluator;
   const Aggref& aggregate;
   KnownAggregate known;
   Expression* argument;
-  Share share;
+  AggregateMode mode;
   MemoryContext memory;
 };
 
 template <typename State>
 class AggregatorOf : public Aggregator {
  public:
-  explicit AggregatorOf(const Recipe& recipe) : recipe_(recipe) {}
+  explicit AggregatorOf(const AggregatorSpec& spec) : spec_(spec) {}
 
   size_t state_size() const final { return align_up(sizeof(State), 8); }
   NullableDatum result(const std::byte* state) const final {
@@ -38,10 +39,13 @@ class AggregatorOf : public Aggregator {
 
   virtual NullableDatum result_of(const State& state) const = 0;
 
-  // Calls step(state, row) for each row that is not null. One group's state stays in registers.
+  // Calls step(state, row) for each row that is not null. If all rows are in one group, its state
+  // is copied to a local variable so that it can stay in registers.
   template <typename Step>
-  static void for_each_row(size_t count, const bool* nulls, Records records, size_t offset,
+  static void for_each_row(size_t count, const bool* nulls, GroupRecords records, size_t offset,
                            Step step) {
+    assert(count > 0 && records.of[0] != 0);
+    assert(offset % alignof(State) == 0);
     const auto run = [&](auto state_of) {
       if (nulls == nullptr) {
         for (size_t row = 0; row < count; row++) step(state_of(row), row);
@@ -60,15 +64,15 @@ class AggregatorOf : public Aggregator {
     stored(0) = state;
   }
 
-  // The same with step(state, value), for the argument.
+  // Calls step(state, value) for each value of the argument that is not null.
   template <typename Step>
-  void for_each_value(Rows& rows, Records records, size_t offset, Step step) const {
-    const Column& column = recipe_.argument->evaluate(rows);
+  void for_each_value(Rows& rows, GroupRecords records, size_t offset, Step step) const {
+    const Column& column = spec_.argument->evaluate(rows);
     for_each_row(rows.size(), column.has_nulls ? column.nulls : nullptr, records, offset,
                  [&](State& state, size_t row) { step(state, column.values[row]); });
   }
 
-  Recipe recipe_;
+  AggregatorSpec spec_;
 };
 
 Datum bytea_of(Bytes head, Bytes rest = {}) {
@@ -83,10 +87,10 @@ class Count final : public AggregatorOf<int64_t> {
  public:
   using AggregatorOf::AggregatorOf;
 
-  void add(Rows& rows, Records records, size_t offset) override {
-    if (recipe_.share == Share::kFinal) {
+  void add(Rows& rows, GroupRecords records, size_t offset) override {
+    if (spec_.mode == AggregateMode::kFinal) {
       for_each_value(rows, records, offset, [](int64_t& count, Word more) { count += more; });
-    } else if (recipe_.argument != nullptr) {
+    } else if (spec_.argument != nullptr) {
       for_each_value(rows, records, offset, [](int64_t& count, Word /*value*/) { count++; });
     } else {
       for_each_row(rows.size(), nullptr, records, offset, [](int64_t& count, size_t) { count++; });
@@ -100,10 +104,13 @@ class Count final : public AggregatorOf<int64_t> {
 };
 
 Datum numeric_of(const DecimalSum& sum) {
+  assert(sum.scale >= 0 && sum.scale <= Decimal::kLargestScale);
   if (const auto units = static_cast<int64_t>(sum.units); units == sum.units) {
     return NumericGetDatum(sum.scale == 0 ? int64_to_numeric(units)
                                           : int64_div_fast_to_numeric(units, sum.scale));
   }
+  // Beyond 64 bits, go through text. There are more digits than the scale, so the loop always
+  // places the point.
   char digits[48] = {};
   char* first = std::end(digits) - 1;
   int place = 0;
@@ -118,7 +125,7 @@ Datum numeric_of(const DecimalSum& sum) {
 struct SumState {
   DecimalSum small;
   int64_t count;
-  // A numeric for what did not fit, or 0.
+  // A numeric that holds the part of the sum that did not fit in `small`, or 0.
   Datum large;
 };
 
@@ -127,16 +134,16 @@ class Sum final : public AggregatorOf<SumState> {
  public:
   using AggregatorOf::AggregatorOf;
 
-  void add(Rows& rows, Records records, size_t offset) override {
-    if (recipe_.share == Share::kFinal) {
+  void add(Rows& rows, GroupRecords records, size_t offset) override {
+    if (spec_.mode == AggregateMode::kFinal) {
       for_each_value(rows, records, offset,
                      [&](SumState& state, Word partial) { merge(state, partial); });
-    } else if (recipe_.argument->shape().by_value) {
+    } else if (spec_.argument->shape().by_value) {
       for_each_value(rows, records, offset, [](SumState& state, Word integer) {
         state.small.units += static_cast<int64_t>(integer);
         state.count++;
       });
-    } else if (const Decimals* numbers = recipe_.argument->evaluate_as_decimals(rows)) {
+    } else if (const Decimals* numbers = spec_.argument->evaluate_as_decimals(rows)) {
       for_each_row(rows.size(), numbers->has_nulls ? numbers->nulls : nullptr, records, offset,
                    [&](SumState& state, size_t row) {
                      add_small(state, {numbers->units[row],
@@ -163,10 +170,10 @@ class Sum final : public AggregatorOf<SumState> {
 
   template <typename Make>
   [[gnu::noinline]] void add_large(Datum& large, Make make_numeric) const {
-    const Datum sum = recipe_.evaluator.with_row_memory([&] {
+    const Datum sum = spec_.evaluator.with_row_memory([&] {
       const Datum more = make_numeric();
       const Datum made = large != 0 ? DirectFunctionCall2(numeric_add, large, more) : more;
-      MemoryContextSwitchTo(recipe_.memory);
+      MemoryContextSwitchTo(spec_.memory);
       return PointerGetDatum(PG_DETOAST_DATUM_COPY(made));
     });
     if (large != 0) pfree(DatumGetPointer(large));
@@ -175,6 +182,7 @@ class Sum final : public AggregatorOf<SumState> {
 
   void merge(SumState& state, Word partial) const {
     const Bytes bytes = payload_of(partial);
+    assert(bytes.size() >= sizeof(SumState));
     const auto other = load_unaligned<SumState>(bytes.data());
     state.count += other.count;
     if (!state.small.add(other.small.units, other.small.scale)) {
@@ -189,37 +197,39 @@ class Sum final : public AggregatorOf<SumState> {
 
   NullableDatum result_of(const SumState& state) const override {
     if (state.count == 0) return kNull;
-    if (recipe_.share == Share::kPartial) {
+    if (spec_.mode == AggregateMode::kPartial) {
       const auto* large = std::bit_cast<const std::byte*>(state.large);
       return {bytea_of(std::as_bytes(std::span(&state, 1)),
                        {large, large != nullptr ? VARSIZE(varlena_at(state.large)) : 0}),
               false};
     }
-    if (recipe_.aggregate.aggtype == INT8OID) {
+    if (spec_.aggregate.aggtype == INT8OID) {
+      assert(state.large == 0);
       return {Int64GetDatum(static_cast<int64_t>(state.small.units)), false};
     }
     Datum sum = numeric_of(state.small);
     if (state.large != 0) sum = DirectFunctionCall2(numeric_add, sum, state.large);
-    if (recipe_.known.kind == AggregateKind::kSum) return {sum, false};
+    if (spec_.known.kind == AggregateKind::kSum) return {sum, false};
     return {DirectFunctionCall2(numeric_div, sum, NumericGetDatum(int64_to_numeric(state.count))),
             false};
   }
 };
 
-// The spread is not needed for an average, but the server keeps it, and fails if it overflows.
+// An average does not need squared_deviations, but the server computes it and raises an error if it
+// overflows, so mmrel does too.
 struct FloatState {
   double count;
   double sum;
-  double spread;
+  double squared_deviations;
 };
 
 class FloatAverage final : public AggregatorOf<FloatState> {
  public:
   using AggregatorOf::AggregatorOf;
 
-  void add(Rows& rows, Records records, size_t offset) override {
-    if (recipe_.share == Share::kFinal) return for_each_value(rows, records, offset, merge);
-    const bool is_narrow = recipe_.argument->shape().length == sizeof(float);
+  void add(Rows& rows, GroupRecords records, size_t offset) override {
+    if (spec_.mode == AggregateMode::kFinal) return for_each_value(rows, records, offset, merge);
+    const bool is_narrow = spec_.argument->shape().length == sizeof(float);
     for_each_value(rows, records, offset, [&](FloatState& state, Word word) {
       step(state, is_narrow ? DatumGetFloat4(word) : DatumGetFloat8(word));
     });
@@ -231,14 +241,14 @@ class FloatAverage final : public AggregatorOf<FloatState> {
     state.count += 1;
     state.sum += value;
     if (before.count == 0) {
-      if (!std::isfinite(value)) state.spread = NAN;
+      if (!std::isfinite(value)) state.squared_deviations = NAN;
       return;
     }
     const double deviation = value * state.count - state.sum;
-    state.spread += deviation * deviation / (state.count * before.count);
-    if (!std::isinf(state.sum) && !std::isinf(state.spread)) return;
+    state.squared_deviations += deviation * deviation / (state.count * before.count);
+    if (!std::isinf(state.sum) && !std::isinf(state.squared_deviations)) return;
     if (!std::isinf(before.sum) && !std::isinf(value)) float_overflow_error();
-    state.spread = NAN;
+    state.squared_deviations = NAN;
   }
 
   static void merge(FloatState& state, Word partial) {
@@ -248,14 +258,15 @@ class FloatAverage final : public AggregatorOf<FloatState> {
     state.count += before.count;
     state.sum = float8_pl(before.sum, other.sum);
     const double gap = before.sum / before.count - other.sum / other.count;
-    state.spread += before.spread + before.count * other.count * gap * gap / state.count;
-    if (std::isinf(state.spread)) float_overflow_error();
+    state.squared_deviations +=
+        before.squared_deviations + before.count * other.count * gap * gap / state.count;
+    if (std::isinf(state.squared_deviations)) float_overflow_error();
   }
 
   NullableDatum result_of(const FloatState& state) const override {
     if (state.count == 0) return kNull;
-    return {recipe_.share == Share::kPartial ? bytea_of(std::as_bytes(std::span(&state, 1)))
-                                             : Float8GetDatum(state.sum / state.count),
+    return {spec_.mode == AggregateMode::kPartial ? bytea_of(std::as_bytes(std::span(&state, 1)))
+                                                  : Float8GetDatum(state.sum / state.count),
             false};
   }
 };
@@ -265,15 +276,16 @@ struct FoldState {
   bool has_value;
 };
 
-// Its partial results are values like any other.
+// min, max and the other folds. A partial result is an ordinary value, so the final aggregate needs
+// no separate merge step.
 class Fold final : public AggregatorOf<FoldState> {
  public:
-  explicit Fold(const Recipe& recipe) : AggregatorOf(recipe) {
-    if (recipe.known.kind != AggregateKind::kFold) return;
-    fmgr_info_cxt(recipe.known.function, &function_, recipe.evaluator.context());
+  explicit Fold(const AggregatorSpec& spec) : AggregatorOf(spec) {
+    if (spec.known.kind != AggregateKind::kFold) return;
+    fmgr_info_cxt(spec.known.function, &function_, spec.evaluator.context());
   }
 
-  void add(Rows& rows, Records records, size_t offset) override {
+  void add(Rows& rows, GroupRecords records, size_t offset) override {
     const auto keep_best = [&](auto is_better) {
       for_each_value(rows, records, offset, [&](FoldState& state, Word value) {
         const bool replaces = !state.has_value || is_better(static_cast<int64_t>(value),
@@ -281,21 +293,21 @@ class Fold final : public AggregatorOf<FoldState> {
         state = {replaces ? value : state.value, true};
       });
     };
-    if (recipe_.known.kind == AggregateKind::kLeastInteger) return keep_best(std::less{});
-    if (recipe_.known.kind == AggregateKind::kGreatestInteger) return keep_best(std::greater{});
+    if (spec_.known.kind == AggregateKind::kLeastInteger) return keep_best(std::less{});
+    if (spec_.known.kind == AggregateKind::kGreatestInteger) return keep_best(std::greater{});
     for_each_value(rows, records, offset,
                    [&](FoldState& state, Word value) { step(state, value); });
   }
 
  private:
   void step(FoldState& state, Word value) {
-    const TypeShape& shape = recipe_.argument->shape();
-    const Word folded = recipe_.evaluator.with_row_memory([&] {
+    const TypeShape& shape = spec_.argument->shape();
+    const Word folded = spec_.evaluator.with_row_memory([&] {
       if (state.has_value) {
-        value = FunctionCall2Coll(&function_, recipe_.aggregate.inputcollid, state.value, value);
+        value = FunctionCall2Coll(&function_, spec_.aggregate.inputcollid, state.value, value);
       }
       if (shape.by_value || value == state.value) return value;
-      MemoryContextSwitchTo(recipe_.memory);
+      MemoryContextSwitchTo(spec_.memory);
       return datumCopy(value, false, shape.length);
     });
     if (!shape.by_value && state.has_value && folded != state.value) pfree(varlena_at(state.value));
@@ -312,24 +324,26 @@ class Fold final : public AggregatorOf<FoldState> {
 }  // namespace
 
 Aggregator* Aggregator::create(Evaluator& evaluator, const Aggref& aggregate, Expr* argument,
-                               Share share, MemoryContext memory) {
+                               AggregateMode mode, MemoryContext memory) {
   const std::optional<KnownAggregate> known = known_aggregate(aggregate);
   if (!known) elog(ERROR, "aggregate %u is not one that mmrel computes", aggregate.aggfnoid);
-  require_aggregate(aggregate.aggfnoid, share);
+  assert(argument != nullptr ||
+         (known->kind == AggregateKind::kCount && mode != AggregateMode::kFinal));
+  require_aggregate(aggregate.aggfnoid, mode);
   MemoryContext context = evaluator.context();
   Expression* values =
       argument != nullptr ? make_in<Expression>(context, evaluator, argument) : nullptr;
-  const Recipe recipe = {evaluator, aggregate, *known, values, share, memory};
+  const AggregatorSpec spec = {evaluator, aggregate, *known, values, mode, memory};
   switch (known->kind) {
     case AggregateKind::kCount:
-      return make_in<Count>(context, recipe);
+      return make_in<Count>(context, spec);
     case AggregateKind::kSum:
     case AggregateKind::kAverage:
-      return make_in<Sum>(context, recipe);
+      return make_in<Sum>(context, spec);
     case AggregateKind::kFloatAverage:
-      return make_in<FloatAverage>(context, recipe);
+      return make_in<FloatAverage>(context, spec);
     default:
-      return make_in<Fold>(context, recipe);
+      return make_in<Fold>(context, spec);
   }
 }
 

@@ -1,10 +1,14 @@
-// The joins that need no index. Both keep the inner rows as handles beside the codes of their keys.
+// The joins that need no index. Both keep the inner rows as handles beside the hash codes of their
+// keys.
 //
-// The hash join chains them in buckets. The sort merge sorts them by code, and the outer rows too,
-// as many at a time as memory allows. Duplicates then lie together, and are read from the cache.
+// The hash join chains the inner rows in buckets. The sort merge sorts them by code, and sorts the
+// outer rows too, as many at a time as memory allows. Duplicates then lie together, and are read
+// from the cache.
+#include <cassert>
+
 #include "mmrel/kernel/row_table.h"
-#include "mmrel/query/run/feed.h"
 #include "mmrel/query/run/matcher.h"
+#include "mmrel/query/run/spillable_input.h"
 
 extern "C" {
 #include "optimizer/clauses.h"
@@ -20,7 +24,7 @@ struct KeptRows {
   KeptRows(size_t words_of_row, MemoryContext context)
       : table(bulk_memory_in(context), words_of_row), packed(memory_in(context)) {}
 
-  // Returns the place after its handles.
+  // Returns the address after the row's handles, for any extra word.
   Word* add(const Rows& rows, size_t row, Word code) {
     Handle* handles = table.add(code);
     for (const Rows::Lane& lane : rows.lanes()) *handles++ = retain(lane, row, packed);
@@ -39,12 +43,12 @@ struct KeptRows {
 };
 
 Keys& keys_of(const JoinParts& parts, Operand operand) {
-  const JoinType type = parts.blueprint.join_type;
+  const JoinType type = parts.spec.join_type;
   const bool keeps_unmatched =
       operand == Operand::kLeft ? type == JOIN_RIGHT : type == JOIN_LEFT || type == JOIN_ANTI;
   Keys& keys = *make_in<Keys>(parts.evaluator.context(), parts.evaluator,
                               keeps_unmatched ? AfterNull::kGoOn : AfterNull::kStop);
-  for (const OpExpr* key : Members<OpExpr*>(parts.blueprint.keys)) {
+  for (const OpExpr* key : Members<OpExpr*>(parts.spec.keys)) {
     keys.add(static_cast<Expr*>(list_nth(key->args, operand == Operand::kLeft ? 0 : 1)), key->opno,
              key->inputcollid, operand);
   }
@@ -55,8 +59,8 @@ class CodeMatcher final : public Matcher {
  public:
   CodeMatcher(const JoinParts& parts, Input& inner)
       : parts_(parts),
-        sorts_(parts.blueprint.method == Method::kSortMerge),
-        keeps_leftovers_(parts.blueprint.join_type == JOIN_RIGHT),
+        sorts_(parts.spec.method == Method::kSortMerge),
+        is_right_join_(parts.spec.join_type == JOIN_RIGHT),
         inner_input_(inner),
         inner_keys_(keys_of(parts, Operand::kLeft)),
         inner_(inner, inner_keys_, context()),
@@ -64,66 +68,71 @@ class CodeMatcher final : public Matcher {
         kept_(inner.rows().lanes().size(), context()),
         is_matched_(memory_in(context())),
         sorted_outer_(parts.outer.rows().lanes().size() + 1, context()) {
-    if (!inner_keys_.are_exact() || keeps_leftovers_)
-      recheck_.emplace(parts.evaluator, parts.blueprint.keys);
+    assert(sorts_ || parts.spec.method == Method::kHashJoin);
+    if (!inner_keys_.are_exact() || is_right_join_)
+      recheck_.emplace(parts.evaluator, parts.spec.keys);
     for (const Rows::Lane& lane : inner.rows().lanes()) {
-      if (TableSource* table = lane.source->as_table()) table->expect_scatter();
+      if (TableSource* table = lane.source->as_table()) table->expect_random_access();
     }
   }
 
   bool next_outer() override {
-    const JoinType type = parts_.blueprint.join_type;
+    const JoinType type = parts_.spec.join_type;
     const bool is_starting = !is_loaded_ && inner_.depth() == 0;
-    if (is_starting && parts_.blueprint.starts_with_outer && !parts_.outer.has_next()) return false;
+    if (is_starting && parts_.spec.starts_with_outer && !parts_.outer.has_next()) return false;
     for (;;) {
       is_loaded_ = is_loaded_ || load_inner();
       const bool needs_outer = kept_.table.size() > 0 || type == JOIN_LEFT || type == JOIN_ANTI;
       if (is_loaded_ && needs_outer && (sorts_ ? merge_outer() : hash_outer())) return true;
-      if ((is_loaded_ && has_leftovers()) || !inner_.start_next_part()) return false;
+      if ((is_loaded_ && has_unchecked_inner()) || !inner_.start_next_part()) return false;
       outer_.start_next_part();
+      assert(outer_.depth() == inner_.depth());
       is_loaded_ = false;
     }
   }
 
-  void start(std::span<const BatchRow> rows, Reach reach) override {
+  void start(std::span<const BatchRow> rows, MatchMode mode) override {
+    assert(is_loaded_);
     wanted_ = rows;
-    reach_ = reach;
+    mode_ = mode;
     current_ = 0;
   }
 
   bool find() override {
     if (wanted_.empty()) return false;
     Pairs& pairs = parts_.pairs;
-    const size_t count = reach_ == Reach::kFirst ? list_firsts() : list_all();
+    const size_t count = mode_ == MatchMode::kFirst ? list_firsts() : list_all();
     copy_found(count);
     pairs.finish(count);
-    // From here on the pairs have to remember their inner rows instead of their outer ones.
-    if (keeps_leftovers_) std::copy_n(found_, count, pairs.outer_rows());
+    // A right join tracks matches by inner row, so replace each pair's outer row with its inner
+    // row's number.
+    if (is_right_join_) std::copy_n(found_, count, pairs.outer_rows());
     if (recheck_ && (!inner_keys_.are_exact() || has_kept_null_)) recheck_->apply(pairs.joined());
     return true;
   }
 
   void note_matches() override {
+    assert(is_right_join_);
     const Pairs& pairs = parts_.pairs;
     for (const Word row : std::span(pairs.outer_rows(), pairs.joined().size()))
       is_matched_[row] = 1;
   }
 
-  bool find_leftovers() override {
-    if (!is_loaded_ || !has_leftovers()) return false;
+  bool find_unmatched_inner() override {
+    if (!is_loaded_ || !has_unchecked_inner()) return false;
     size_t count = 0;
-    for (; count < kBatchSize && has_leftovers(); next_leftover_++) {
-      found_[count] = next_leftover_;
-      count += is_matched_[next_leftover_] == 0 ? 1 : 0;
+    for (; count < kBatchSize && has_unchecked_inner(); next_unchecked_++) {
+      found_[count] = next_unchecked_;
+      count += is_matched_[next_unchecked_] == 0 ? 1 : 0;
     }
     copy_found(count);
-    parts_.pairs.finish_alone(count);
+    parts_.pairs.finish_without_outer(count);
     return true;
   }
 
-  // The inner rows are kept if they are all there, and would be the same again.
+  // Reuse the inner rows if none were spilled and no parameter that affects them has changed.
   void rescan() override {
-    const bool has_changed = inner_input_.note_parameters() ||
+    const bool has_changed = inner_input_.propagate_parameters() ||
                              (parts_.state.ss.ps.chgParam != nullptr && keys_have_parameters());
     if (has_changed || !is_loaded_ || inner_.depth() > 0) {
       inner_.reset();
@@ -144,21 +153,23 @@ class CodeMatcher final : public Matcher {
   void explain(const Explainer& explainer) const override {
     explainer.count(sorts_ ? "Inner Rows Sorted" : "Rows Hashed", kWorkDone);
     explainer.memory("Memory Usage", most_bytes_);
-    explainer.memory("Disk Usage", inner_.bytes_set_aside() + outer_.bytes_set_aside());
+    explainer.memory("Disk Usage", inner_.bytes_spilled() + outer_.bytes_spilled());
   }
 
  private:
   MemoryContext context() const { return parts_.evaluator.context(); }
 
   bool keys_have_parameters() const {
-    return pull_paramids(reinterpret_cast<Expr*>(parts_.blueprint.keys)) != nullptr;
+    return pull_paramids(reinterpret_cast<Expr*>(parts_.spec.keys)) != nullptr;
   }
 
-  bool has_leftovers() const { return keeps_leftovers_ && next_leftover_ <= kept_.table.size(); }
+  bool has_unchecked_inner() const {
+    return is_right_join_ && next_unchecked_ <= kept_.table.size();
+  }
 
   void forget_matches() {
-    if (keeps_leftovers_) is_matched_.assign(kept_.table.size() + 1, 0);
-    next_leftover_ = 1;
+    if (is_right_join_) is_matched_.assign(kept_.table.size() + 1, 0);
+    next_unchecked_ = 1;
   }
 
   void copy_found(size_t count) const {
@@ -170,7 +181,8 @@ class CodeMatcher final : public Matcher {
     }
   }
 
-  // False if they did not fit, and both sides have been split into parts instead.
+  // Reads the inner rows into kept_. False if they did not fit in memory, and both sides have been
+  // split into parts instead.
   bool load_inner() {
     const size_t limit = get_hash_memory_limit() / (sorts_ ? 2 : 1);
     kept_.clear();
@@ -179,13 +191,13 @@ class CodeMatcher final : public Matcher {
       kept_.table.reserve(static_cast<size_t>(
           std::min(1.05 * inner_input_.expected_rows(), static_cast<double>(fitting))));
     }
-    // No split would part rows of one code.
+    // Stays 0 while all rows have the same code, in which case splitting cannot help.
     Word differences = 0;
     while (inner_.next()) {
       const Codes& codes = inner_.codes();
-      has_kept_null_ |= keeps_leftovers_ && codes.any_null;
+      has_kept_null_ |= is_right_join_ && codes.any_null;
       for (size_t row = 0; row < inner_.rows().size(); row++) {
-        if (codes.has_null[row] && !keeps_leftovers_) continue;
+        if (codes.has_null[row] && !is_right_join_) continue;
         kept_.add(inner_.rows(), row, codes.values[row]);
         differences |= codes.values[row] ^ kept_.table.code(1);
       }
@@ -211,19 +223,19 @@ class CodeMatcher final : public Matcher {
   }
 
   void split() {
+    assert(inner_.depth() == outer_.depth());
     for (RowTable::Number row = 1; row <= kept_.table.size(); row++) {
       CHECK_FOR_INTERRUPTS();
-      inner_.set_aside(kept_.table.code(row), false, kept_.table.handles(row));
+      inner_.spill(kept_.table.code(row), false, kept_.table.handles(row));
     }
     kept_.clear();
-    for (Feed* feed : {&inner_, &outer_}) {
-      while (feed->next()) {
-        for (size_t row = 0; row < feed->rows().size(); row++) {
-          if (feed == &outer_ || keeps_leftovers_ || !feed->codes().has_null[row])
-            feed->set_aside(row);
+    for (SpillableInput* side : {&inner_, &outer_}) {
+      while (side->next()) {
+        for (size_t row = 0; row < side->rows().size(); row++) {
+          if (side == &outer_ || is_right_join_ || !side->codes().has_null[row]) side->spill(row);
         }
       }
-      feed->finish_split();
+      side->finish_split();
     }
   }
 
@@ -288,7 +300,7 @@ class CodeMatcher final : public Matcher {
   size_t list_all() {
     const Pairs& pairs = parts_.pairs;
     Word* outer_rows = pairs.outer_rows();
-    const size_t room = pairs.room;
+    const size_t room = pairs.capacity;
     size_t count = 0;
     RowTable::Number current = current_;
     while (!wanted_.empty() && count < room) {
@@ -307,32 +319,34 @@ class CodeMatcher final : public Matcher {
 
   JoinParts parts_;
   bool sorts_;
-  bool keeps_leftovers_;
+  bool is_right_join_;
   Input& inner_input_;
   Keys& inner_keys_;
-  Feed inner_;
-  Feed outer_;
+  SpillableInput inner_;
+  SpillableInput outer_;
   std::optional<Filter> recheck_;
 
   KeptRows kept_;
   bool is_loaded_ = false;
   size_t most_bytes_ = 0;
 
-  // For a right join. It keeps rows with null keys too, whose codes a key may have.
+  // For a right join, which also keeps inner rows with null keys. A real key may have the same code
+  // as a null, so pairs then need a recheck.
   bool has_kept_null_ = false;
   Vector<uint8_t> is_matched_;
-  RowTable::Number next_leftover_ = 1;
+  RowTable::Number next_unchecked_ = 1;
 
-  // For a sort merge. After a row's handles comes whether it has a null key.
+  // For a sort merge. After each row's handles comes a word that says whether it has a null key.
   KeptRows sorted_outer_;
   RowTable::Number next_sorted_ = 1;
   RowTable::Number cursor_ = 1;
 
-  // For the outer batch.
+  // For the current outer batch. firsts_ has the first inner row with each outer row's code, or 0.
   RowTable::Number firsts_[kBatchSize];
   std::span<const BatchRow> wanted_;
-  Reach reach_ = Reach::kAll;
-  RowTable::Number current_ = 0;  // the next candidate of the first wanted row, once it has begun
+  MatchMode mode_ = MatchMode::kAll;
+  // The next candidate for wanted_.front(), or 0 if that row has not been started.
+  RowTable::Number current_ = 0;
   RowTable::Number found_[kBatchSize];
 };
 

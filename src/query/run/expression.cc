@@ -1,5 +1,7 @@
 #include "mmrel/query/run/expression.h"
 
+#include <cassert>
+
 namespace mmrel {
 
 Evaluator::Evaluator(ScanState& state) : state_(state) {
@@ -8,9 +10,15 @@ Evaluator::Evaluator(ScanState& state) : state_(state) {
 }
 
 Arithmetic::Arithmetic(Expr* expression, MemoryContext context)
-    : expression_(bare(expression)), context_(context), shape_(exprType(as_node(expression))) {
+    : expression_(strip_relabeling(expression)),
+      context_(context),
+      shape_(exprType(as_node(expression))) {
   const std::optional<ArithmeticStep> step = arithmetic_step_in(expression_);
-  if (!step) return;
+  if (!step) {
+    assert(IsA(expression_, Var) || IsA(expression_, Const));
+    return;
+  }
+  assert(list_length(step->operands) == (step->operation ? 2 : 1));
   operation_ = step->operation;
   Arithmetic** next = operands_;
   for (Expr* operand : Members<Expr*>(step->operands)) {
@@ -31,7 +39,7 @@ Decimals* Arithmetic::evaluate(Rows& rows) {
 
   if (result_ == nullptr) result_ = array_in<Decimals>(context_, 1);
   result_->has_fractions = !shape_.by_value;
-  if (const Var* column = column_in(expression_)) {
+  if (const Var* column = as_column(expression_)) {
     return read_column(rows.column(attribute_of(*column)), count) ? result_ : nullptr;
   }
   const Word word = shape_.word_of(castNode(Const, expression_)->constvalue);
@@ -67,7 +75,7 @@ bool Arithmetic::read_column(const Column& column, size_t count) {
 }
 
 Expression::Expression(Evaluator& evaluator, Expr* expression)
-    : evaluator_(evaluator), shape_(exprType(as_node(expression))), column_(column_in(expression)) {
+    : evaluator_(evaluator), shape_(exprType(as_node(expression))), column_(as_column(expression)) {
   if (is_arithmetic(expression)) {
     arithmetic_ = make_in<Arithmetic>(evaluator.context(), expression, evaluator.context());
   }
@@ -76,7 +84,7 @@ Expression::Expression(Evaluator& evaluator, Expr* expression)
   attributes_ = attributes_in(expression);
 }
 
-const Column& Expression::compute(Rows& rows, const Flags* wanted) {
+const Column& Expression::compute(Rows& rows, const RowFlags* wanted) {
   if (result_ == nullptr) result_ = &new_column(evaluator_.context());
   Column& result = *result_;
   if (const Decimals* integers = shape_.by_value ? evaluate_as_decimals(rows) : nullptr) {

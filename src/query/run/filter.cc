@@ -1,5 +1,7 @@
 #include "mmrel/query/run/filter.h"
 
+#include <cassert>
+
 extern "C" {
 #include "nodes/makefuncs.h"
 }
@@ -7,36 +9,39 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// An early condition that is no vector condition. It guards the operand of a later one.
-class StockTest final : public Test {
+// An early condition that needs the stock evaluator. It is early because it guards the operand of a
+// later vector condition.
+class StockPredicate final : public Predicate {
  public:
-  StockTest(Evaluator& evaluator, List* conditions)
+  StockPredicate(Evaluator& evaluator, List* conditions)
       : filter_(evaluator, ExecInitQual(conditions, &evaluator.state()), conditions) {}
 
-  void apply(Rows& rows, Flags& keep) override {
+  void apply(Rows& rows, RowFlags& keep) override {
     for (size_t row = 0; row < rows.size(); row++)
       keep.of[row] = keep.of[row] && filter_.passes(rows, row);
   }
-  Effort effort() const override { return Effort::kStockEvaluator; }
+  PredicateCost cost() const override { return PredicateCost::kStockEvaluator; }
 
  private:
   Filter filter_;
 };
 
-// Those on words share one pass of dropping rows.
-void apply_cheapest_first(std::span<Test* const> tests, Rows& rows) {
-  if (tests.empty() || rows.size() == 0) return;
-  Flags keep;
+// The kWords predicates share one compaction of the batch. Each costlier one gets a compacted
+// batch.
+void apply_cheapest_first(std::span<Predicate* const> predicates, Rows& rows) {
+  if (predicates.empty() || rows.size() == 0) return;
+  RowFlags keep;
   keep.set_all();
-  for (Test* test : tests) {
-    if (test->effort() == Effort::kWords && keep.any(rows.size())) test->apply(rows, keep);
+  for (Predicate* predicate : predicates) {
+    if (predicate->cost() == PredicateCost::kWords && keep.any(rows.size()))
+      predicate->apply(rows, keep);
   }
   rows.keep(keep);
-  for (const Effort effort : {Effort::kValues, Effort::kStockEvaluator}) {
-    for (Test* test : tests) {
-      if (test->effort() != effort || rows.size() == 0) continue;
+  for (const PredicateCost cost : {PredicateCost::kValues, PredicateCost::kStockEvaluator}) {
+    for (Predicate* predicate : predicates) {
+      if (predicate->cost() != cost || rows.size() == 0) continue;
       keep.set_all();
-      test->apply(rows, keep);
+      predicate->apply(rows, keep);
       rows.keep(keep);
     }
   }
@@ -44,32 +49,35 @@ void apply_cheapest_first(std::span<Test* const> tests, Rows& rows) {
 
 }  // namespace
 
-Filter::Filter(Evaluator& evaluator, List* conditions, Reading reading)
-    : evaluator_(evaluator), tests_(memory_in(evaluator.context())) {
-  const auto [early, late] = split_conditions(conditions, reading);
+Filter::Filter(Evaluator& evaluator, List* conditions, Consumption consumption)
+    : evaluator_(evaluator), predicates_(memory_in(evaluator.context())) {
+  const auto [early, late] = split_conditions(conditions, consumption);
   for (Expr* condition : Members<Expr*>(early)) {
     if (is_vector_condition(condition)) {
       require_execute_in(condition);
-      tests_.push_back(Test::create(evaluator, condition));
+      predicates_.push_back(Predicate::create(evaluator, condition));
     } else {
-      tests_.push_back(
-          make_in<StockTest>(evaluator.context(), evaluator, make_ands_implicit(condition)));
+      predicates_.push_back(
+          make_in<StockPredicate>(evaluator.context(), evaluator, make_ands_implicit(condition)));
     }
   }
   late_ = ExecInitQual(late, &evaluator.state());
   attributes_ = attributes_in(late);
 }
 
-Filter::Filter(Evaluator& evaluator, ExprState* late, List* its_conditions)
+Filter::Filter(Evaluator& evaluator, ExprState* late, List* late_conditions)
     : evaluator_(evaluator),
-      tests_(memory_in(evaluator.context())),
+      predicates_(memory_in(evaluator.context())),
       late_(late),
-      attributes_(attributes_in(its_conditions)) {}
+      attributes_(attributes_in(late_conditions)) {
+  assert((late == nullptr) == (late_conditions == NIL));
+}
 
+// Reorders only within a run of predicates that cannot fail. A predicate that may fail runs alone.
 size_t Filter::apply_early(Rows& rows) {
   const size_t before = rows.size();
-  for (std::span<Test* const> rest(tests_.data(), tests_.size()); !rest.empty();) {
-    const auto safe = std::ranges::find_if(rest, &Test::may_fail) - rest.begin();
+  for (std::span<Predicate* const> rest(predicates_.data(), predicates_.size()); !rest.empty();) {
+    const auto safe = std::ranges::find_if(rest, &Predicate::may_fail) - rest.begin();
     const size_t count = std::max<size_t>(safe, 1);
     apply_cheapest_first(rest.first(count), rows);
     rest = rest.subspan(count);
@@ -81,7 +89,7 @@ size_t Filter::apply(Rows& rows) {
   const size_t before = rows.size();
   apply_early(rows);
   if (has_late()) {
-    Flags keep;
+    RowFlags keep;
     keep.set_all();
     for (size_t row = 0; row < rows.size(); row++) keep.of[row] = passes(rows, row);
     rows.keep(keep);

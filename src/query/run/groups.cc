@@ -1,8 +1,11 @@
 #include "mmrel/query/run/groups.h"
 
+#include <cassert>
+
 namespace mmrel {
 namespace {
 
+// The prefetch distance, in rows.
 constexpr size_t kGroupsAhead = 16;
 
 }  // namespace
@@ -65,13 +68,13 @@ template <typename IsSame>
 void Groups::find_each(Rows& rows, const Codes& codes, size_t count, NewGroups policy,
                        Word* records, IsSame is_same) {
   GroupTable& table = contents_->table;
-  const bool parts_nulls = codes.any_null && keys_.are_exact();
+  const bool separates_nulls = codes.any_null && keys_.are_exact();
   const bool prefetches = table.is_large();
   for (size_t row = 0; row < count; row++) {
     const auto make = [&] { return policy == NewGroups::kAdd ? add_group(rows, row) : nullptr; };
     if (prefetches && row + kGroupsAhead < count) table.prefetch(codes.values[row + kGroupsAhead]);
     std::byte* record = nullptr;
-    if (parts_nulls && codes.has_null[row]) {
+    if (separates_nulls && codes.has_null[row]) {
       if (contents_->null_group == nullptr) contents_->null_group = make();
       record = contents_->null_group;
     } else {
@@ -83,6 +86,7 @@ void Groups::find_each(Rows& rows, const Codes& codes, size_t count, NewGroups p
 }
 
 void Groups::find(Rows& rows, const Codes& codes, size_t count, NewGroups policy, Word* records) {
+  assert(contents_ != nullptr && count <= rows.size());
   if (keys_.are_exact()) {
     find_each(rows, codes, count, policy, records, [](const std::byte*, size_t) { return true; });
   } else {

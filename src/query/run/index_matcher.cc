@@ -1,14 +1,15 @@
 // Joins through an index of the inner table: the tree join, the tree merge and the hash index join.
 //
-// Most keys are looked up straight in the structure. Whatever that short way does not cover is left
-// to an ordinary index scan: a long run of duplicates, a writer in the way, an inequality, a
-// partial index, and the predicate locks of SERIALIZABLE.
+// Most keys are looked up directly in the index's structure. An ordinary index scan handles what a
+// direct lookup cannot: a long run of duplicates, a concurrent writer, an inequality, a partly
+// loaded index, and the predicate locks of SERIALIZABLE.
 #include "mmrel/access/attach.h"
 #include "mmrel/access/index/native.h"
 #include "mmrel/access/mmhash/reader.h"
 #include "mmrel/access/ttree/lookup.h"
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/query/run/matcher.h"
+#include "mmrel/shims/internals/statistics.h"
 
 extern "C" {
 #include "access/hash.h"
@@ -19,7 +20,7 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Nodes and buckets are fetched from memory this many keys ahead.
+// Nodes and buckets are prefetched this many keys ahead.
 constexpr size_t kKeysAhead = 8;
 
 struct SearchKey {
@@ -31,12 +32,13 @@ struct SearchKey {
   FmgrInfo function = {};
 };
 
-// The short way.
+// A direct lookup in the index's structure, without an index scan.
 class Lookup {
  public:
-  // Is told of each row some time before it is looked up.
-  virtual void announce(size_t row) = 0;
-  // Stores candidates for a row without null keys, as far as there is room. Nothing if it gives up.
+  // Must be called for each row before find, and early enough for a prefetch to help.
+  virtual void prefetch(size_t row) = 0;
+  // Stores as many candidates as fit, for a row without null keys. Returns nothing if the caller
+  // has to use an index scan.
   virtual std::optional<Candidates> find(size_t row, std::span<Handle> room) = 0;
 
  protected:
@@ -47,10 +49,11 @@ class TreeLookup final : public Lookup {
  public:
   TreeLookup(Relation index, std::span<SearchKey* const> keys, Finger finger, MemoryContext context)
       : lookup_(index, entries_of(index), finger, context), keys_(keys), finger_(finger) {
+    assert(keys.size() <= kMaxKeyColumns);
     for (SearchKey* key : keys) lookup_.add_column(&key->function);
   }
 
-  void announce(size_t row) override {
+  void prefetch(size_t row) override {
     if (finger_ == Finger::kNone) with_key_of(row).prefetch();
   }
 
@@ -76,7 +79,8 @@ class HashLookup final : public Lookup {
   HashLookup(Relation index, std::span<SearchKey* const> keys, MemoryContext context)
       : reader_(index, entries_of(index), context), keys_(keys) {}
 
-  void announce(size_t row) override {
+  void prefetch(size_t row) override {
+    assert(row < kBatchSize);
     CodeBuilder builder;
     for (size_t column = 0; column < keys_.size(); column++) {
       builder.add(
@@ -107,21 +111,21 @@ class IndexMatcher final : public Matcher {
   IndexMatcher(const JoinParts& parts, TableSource& inner)
       : parts_(parts),
         inner_(inner),
-        index_(open_index_of(parts.state, parts.blueprint.index)),
+        index_(open_index_of(parts.state, parts.spec.index)),
         is_hash_(is_mmhash(index_)),
         keys_(memory_in(context())),
         scan_keys_(memory_in(context())) {
-    for (OpExpr* condition : Members<OpExpr*>(parts.blueprint.keys)) add_key(*condition);
-    if (is_hash_ || !are_equalities_) recheck_.emplace(parts.evaluator, parts.blueprint.keys);
+    for (OpExpr* condition : Members<OpExpr*>(parts.spec.keys)) add_key(*condition);
+    if (is_hash_ || !are_equalities_) recheck_.emplace(parts.evaluator, parts.spec.keys);
   }
 
   bool next_outer() override { return parts_.outer.next(); }
 
-  void start(std::span<const BatchRow> rows, Reach reach) override {
+  void start(std::span<const BatchRow> rows, MatchMode mode) override {
     wanted_.clear();
-    next_ = announced_ = 0;
+    next_ = prefetched_ = 0;
     is_scanning_ = false;
-    reach_ = reach;
+    mode_ = mode;
     if (rows.empty()) return;
     for (SearchKey* key : keys_) key->values = &key->expression.evaluate(parts_.outer.rows());
     for (const size_t row : rows) {
@@ -135,7 +139,7 @@ class IndexMatcher final : public Matcher {
     if (next_ == wanted_.size()) return false;
     const size_t count = parts_.evaluator.with_row_memory([&] { return find_candidates(); });
     const size_t visible = parts_.pairs.finish_with_visible(count, inner_);
-    count_reads(index_, std::exchange(short_searches_, 0), count, visible);
+    count_reads(index_, std::exchange(direct_searches_, 0), count, visible);
     if (recheck_) recheck_->apply(parts_.pairs.joined());
     return true;
   }
@@ -158,7 +162,7 @@ class IndexMatcher final : public Matcher {
   void add_key(OpExpr& condition) {
     require_execute_in(&condition.xpr);
     const auto number = static_cast<int>(keys_.size());
-    const Oid family = list_nth_oid(parts_.blueprint.families, number);
+    const Oid family = list_nth_oid(parts_.spec.families, number);
     int strategy = 0;
     Oid left = InvalidOid;
     Oid right = InvalidOid;
@@ -176,27 +180,27 @@ class IndexMatcher final : public Matcher {
               errhint("Add it to the index's operator family with ALTER OPERATOR FAMILY."));
     }
     fmgr_info_cxt(function, &key.function, context());
-    const auto column =
-        static_cast<AttrNumber>(list_nth_int(parts_.blueprint.index_columns, number));
+    const auto column = static_cast<AttrNumber>(list_nth_int(parts_.spec.index_columns, number));
     ScanKeyEntryInitialize(&scan_keys_.emplace_back(), 0, column, strategy, right,
                            condition.inputcollid, get_opcode(condition.opno), 0);
   }
 
   void open() {
+    assert(lookup_ == nullptr);
     MemoryContext outer = MemoryContextSwitchTo(context());
     if (scan_ == nullptr) {
       scan_ = begin_index_scan(inner_.relation(), index_, parts_.state.ss.ps.state->es_snapshot,
                                static_cast<int>(keys_.size()));
     }
     const std::span keys(keys_.data(), keys_.size());
-    if (!are_equalities_ || IsolationIsSerializable() || attach_index(index_).partial) {
+    if (!are_equalities_ || IsolationIsSerializable() || attach_index(index_).is_partly_loaded) {
       lookup_ = nullptr;
     } else if (is_hash_) {
       lookup_ = make_in<HashLookup>(context(), index_, keys, context());
     } else {
       lookup_ = make_in<TreeLookup>(
           context(), index_, keys,
-          parts_.blueprint.method == Method::kTreeMerge ? Finger::kKept : Finger::kNone, context());
+          parts_.spec.method == Method::kTreeMerge ? Finger::kKept : Finger::kNone, context());
     }
     MemoryContextSwitchTo(outer);
   }
@@ -208,20 +212,21 @@ class IndexMatcher final : public Matcher {
     Word* const outer_rows = pairs.outer_rows();
     size_t count = 0;
     size_t searches = 0;
-    while (next_ < rows.size() && count < pairs.room) {
+    while (next_ < rows.size() && count < pairs.capacity) {
       const size_t row = rows[next_];
-      for (; lookup_ != nullptr && announced_ < std::min(next_ + kKeysAhead, rows.size());
-           announced_++) {
-        lookup_->announce(rows[announced_]);
+      for (; lookup_ != nullptr && prefetched_ < std::min(next_ + kKeysAhead, rows.size());
+           prefetched_++) {
+        lookup_->prefetch(rows[prefetched_]);
       }
       Candidates found = {0, true};
       if (!pairs.settled.of[row]) {
         searches += is_scanning_ ? 0 : 1;
-        found = search(row, {pointers + count, reach_ == Reach::kFirst ? 1 : pairs.room - count});
+        found = search(row,
+                       {pointers + count, mode_ == MatchMode::kFirst ? 1 : pairs.capacity - count});
       }
       for (size_t end = count + found.count; count < end; count++) outer_rows[count] = row;
-      pairs.may_have_more.of[row] = !found.are_all;
-      if (found.are_all || reach_ == Reach::kFirst) {
+      pairs.may_have_more.of[row] = !found.is_complete;
+      if (found.is_complete || mode_ == MatchMode::kFirst) {
         is_scanning_ = false;
         next_++;
       }
@@ -230,12 +235,13 @@ class IndexMatcher final : public Matcher {
     return count;
   }
 
-  // A row's candidates come either all by the short way, or all from the scan.
+  // A row's candidates come either all from the direct lookup, or all from the index scan.
   Candidates search(size_t row, std::span<Handle> room) {
+    assert(!room.empty() && (lookup_ == nullptr || next_ < prefetched_));
     if (!is_scanning_ && lookup_ != nullptr) {
       const std::optional<Candidates> found = lookup_->find(row, room);
-      if (found && (found->are_all || reach_ == Reach::kFirst)) {
-        short_searches_++;
+      if (found && (found->is_complete || mode_ == MatchMode::kFirst)) {
+        direct_searches_++;
         return *found;
       }
     }
@@ -243,6 +249,7 @@ class IndexMatcher final : public Matcher {
   }
 
   [[gnu::noinline]] Candidates scan(size_t row, std::span<Handle> room) {
+    assert(scan_ != nullptr);
     if (!std::exchange(is_scanning_, true)) {
       for (size_t key = 0; key < keys_.size(); key++) {
         scan_keys_[key].sk_argument = keys_[key]->values->values[row];
@@ -268,12 +275,12 @@ class IndexMatcher final : public Matcher {
 
   IndexScanDesc scan_ = nullptr;
   Lookup* lookup_ = nullptr;
-  size_t short_searches_ = 0;
+  size_t direct_searches_ = 0;
 
   RowList wanted_;
-  Reach reach_ = Reach::kAll;
+  MatchMode mode_ = MatchMode::kAll;
   size_t next_ = 0;
-  size_t announced_ = 0;
+  size_t prefetched_ = 0;
   // Whether the scan is in the middle of the next row's candidates.
   bool is_scanning_ = false;
 };

@@ -1,10 +1,13 @@
 #include "mmrel/query/run/input.h"
 
+#include <cassert>
+
 namespace mmrel {
 namespace {
 
 PlanState* begin_next_child(CustomScanState& parent, int flags) {
   const List* plans = castNode(CustomScan, parent.ss.ps.plan)->custom_plans;
+  assert(list_length(parent.custom_ps) < list_length(plans));
   PlanState* child =
       ExecInitNode(static_cast<Plan*>(list_nth(plans, list_length(parent.custom_ps))),
                    parent.ss.ps.state, flags & ~(EXEC_FLAG_BACKWARD | EXEC_FLAG_MARK));
@@ -12,7 +15,7 @@ PlanState* begin_next_child(CustomScanState& parent, int flags) {
   return child;
 }
 
-// Null unless the node's result is columns of its batches.
+// Null unless the node is a BatchNode whose target list has only plain columns.
 BatchNode* batches_of(PlanState* state) {
   QueryNode* node = QueryNode::of(state);
   if (node == nullptr) return nullptr;
@@ -50,12 +53,12 @@ Input::Input(CustomScanState& parent, Evaluator& evaluator, Attribute first, int
 
 bool Input::has_next() {
   const bool found = next();
-  is_ahead_ = true;
+  has_peeked_ = true;
   return found;
 }
 
 bool Input::next() {
-  if (std::exchange(is_ahead_, false)) return rows_.size() > 0;
+  if (std::exchange(has_peeked_, false)) return rows_.size() > 0;
   if (batches_ == nullptr) {
     rows_.start(pack_rows());
   } else {
@@ -65,7 +68,7 @@ bool Input::next() {
   return rows_.size() > 0;
 }
 
-// Batches start small, so that a LIMIT has not paid for many rows that it does not want.
+// Batches start at one row and double, so that little is read in vain under a LIMIT.
 size_t Input::pack_rows() {
   packed_.clear();
   const size_t most_bytes = packed_.bytes() + kMostPackedBytes;
@@ -81,7 +84,7 @@ size_t Input::pack_rows() {
   return count;
 }
 
-bool Input::note_parameters() {
+bool Input::propagate_parameters() {
   if (parent_.chgParam != nullptr) UpdateChangedParamSet(state_, parent_.chgParam);
   return state_->chgParam != nullptr;
 }
@@ -91,7 +94,7 @@ void Input::restart() {
   if (state_->chgParam == nullptr) ExecReScan(state_);
   rows_.start(0);
   rows_to_pack_ = 1;
-  has_ended_ = is_ahead_ = false;
+  has_ended_ = has_peeked_ = false;
 }
 
 }  // namespace mmrel

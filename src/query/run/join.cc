@@ -1,5 +1,6 @@
 // The join node: inner, left, right, semi and anti joins over any Matcher.
 #include <array>
+#include <cassert>
 #include <numeric>
 
 #include "mmrel/query/run/matcher.h"
@@ -7,8 +8,9 @@
 namespace mmrel {
 namespace {
 
-// While an outer row's first match is sought among duplicates, few are tried at a time.
-constexpr size_t kRoomForFirstMatch = 64;
+// When only the first match counts, try few duplicates at a time, so that the search stops soon
+// after it.
+constexpr size_t kMostPairsForFirstMatch = 64;
 
 constexpr auto kEveryRow = [] {
   std::array<BatchRow, kBatchSize> rows = {};
@@ -20,6 +22,7 @@ const char* name_of(JoinType type) {
   if (type == JOIN_INNER) return "Inner";
   if (type == JOIN_LEFT) return "Left";
   if (type == JOIN_RIGHT) return "Right";
+  assert(type == JOIN_SEMI || type == JOIN_ANTI);
   return type == JOIN_SEMI ? "Semi" : "Anti";
 }
 
@@ -29,10 +32,12 @@ class JoinNode final : public BatchNode {
       : BatchNode(state),
         outer_(state, evaluator_, 0, flags),
         pairs_(outer_.rows(), rows_, context()),
-        join_filter_(evaluator_, blueprint_.join_filter,
-                     blueprint_.stops_at_first ? Reading::kMayStop : Reading::kToEnd) {
+        join_filter_(evaluator_, spec_.join_filter,
+                     spec_.stops_at_first ? Consumption::kMayStop : Consumption::kToEnd) {
+    assert(spec_.stops_at_first || (spec_.join_type != JOIN_SEMI && spec_.join_type != JOIN_ANTI));
+    assert(!spec_.stops_at_first || spec_.join_type != JOIN_RIGHT);
     add_input(outer_);
-    const JoinParts parts = {state, evaluator_, blueprint_, outer_, pairs_};
+    const JoinParts parts = {state, evaluator_, spec_, outer_, pairs_};
     if (list_length(plan().custom_plans) > 1) {
       auto* inner =
           make_in<Input>(context(), state, evaluator_, outer_.end(), flags & ~EXEC_FLAG_REWIND);
@@ -40,32 +45,34 @@ class JoinNode final : public BatchNode {
       matcher_ = match_by_codes(parts, *inner);
       return;
     }
-    // WHERE CURRENT OF must not take the node for a scan of that table.
+    assert(spec_.join_type != JOIN_RIGHT);  // an index cannot list the unmatched inner rows
+    // Clear ss_currentRelation, so that WHERE CURRENT OF does not take the join for a scan of the
+    // inner table.
     Relation relation = std::exchange(state.ss.ss_currentRelation, nullptr);
     auto* inner = make_in<TableSource>(context(), relation, state.ss.ps.state->es_snapshot,
                                        ReadLocks::kLockRows, context());
     add_table(*inner, outer_.end());
-    matcher_ = blueprint_.method == Method::kLinkJoin ? match_by_links(parts, *inner)
-                                                      : match_by_index(parts, *inner);
+    matcher_ = spec_.method == Method::kLinkJoin ? match_by_links(parts, *inner)
+                                                 : match_by_index(parts, *inner);
   }
 
   void rescan() override {
     BatchNode::rescan();
     matcher_->rescan();
-    outer_.note_parameters();
+    outer_.propagate_parameters();
     outer_.restart();
-    reach_.reset();
+    mode_.reset();
   }
 
   void end() override { matcher_->end(); }
 
   void explain(const Explainer& explainer) const override {
-    explainer.text("Join Type", name_of(blueprint_.join_type));
-    explainer.conditions("Join Cond", blueprint_.keys);
-    explainer.conditions("Join Filter", blueprint_.join_filter);
-    explainer.conditions("Vector Filter", blueprint_.vector_filter);
-    if (blueprint_.join_filter != NIL || blueprint_.vector_filter != NIL) {
-      explainer.count("Pairs Removed", kRemovedOtherwise);
+    explainer.text("Join Type", name_of(spec_.join_type));
+    explainer.conditions("Join Cond", spec_.keys);
+    explainer.conditions("Join Filter", spec_.join_filter);
+    explainer.conditions("Vector Filter", spec_.vector_filter);
+    if (spec_.join_filter != NIL || spec_.vector_filter != NIL) {
+      explainer.count("Pairs Removed", kRemovedByFilter);
     }
     matcher_->explain(explainer);
   }
@@ -81,38 +88,40 @@ class JoinNode final : public BatchNode {
   }
 
   bool produce() override {
-    if (!reach_) {
-      if (!matcher_->next_outer()) return matcher_->find_leftovers();
+    if (!mode_) {
+      if (!matcher_->next_outer()) return matcher_->find_unmatched_inner();
+      assert(outer_.rows().size() > 0);
       matched_ = pairs_.settled = pairs_.may_have_more = {};
       start(std::span(kEveryRow).first(outer_.rows().size()),
-            blueprint_.stops_at_first ? Reach::kFirst : Reach::kAll);
+            spec_.stops_at_first ? MatchMode::kFirst : MatchMode::kAll);
     }
     if (matcher_->find()) {
       take_matches();
-    } else if (reach_ == Reach::kFirst && list_unmatched(&pairs_.may_have_more) > 0) {
-      start(listed_.rows(), Reach::kAll);
+    } else if (mode_ == MatchMode::kFirst && list_unmatched(&pairs_.may_have_more) > 0) {
+      start(listed_.rows(), MatchMode::kAll);
       rows_.start(0);
     } else {
       take_unmatched();
-      reach_.reset();
+      mode_.reset();
     }
     return true;
   }
 
-  void start(std::span<const BatchRow> rows, Reach reach) {
-    pairs_.room =
-        blueprint_.stops_at_first && reach == Reach::kAll ? kRoomForFirstMatch : kBatchSize;
-    reach_ = reach;
-    matcher_->start(rows, reach);
+  void start(std::span<const BatchRow> rows, MatchMode mode) {
+    pairs_.capacity =
+        spec_.stops_at_first && mode == MatchMode::kAll ? kMostPairsForFirstMatch : kBatchSize;
+    mode_ = mode;
+    matcher_->start(rows, mode);
   }
 
-  // Returns the number that fail. Where the first match is enough, the conditions that can raise an
-  // error do not see the pairs after it.
+  // Applies the join filter, and returns the number of pairs that fail it. Where the first match is
+  // enough, the late conditions, which may raise an error, are not tested on an outer row's later
+  // pairs.
   size_t filter_pairs() {
-    if (!blueprint_.stops_at_first || !join_filter_.has_late()) return join_filter_.apply(rows_);
+    if (!spec_.stops_at_first || !join_filter_.has_late()) return join_filter_.apply(rows_);
     size_t failed = join_filter_.apply_early(rows_);
-    Flags found = matched_;
-    Flags keep = {};
+    RowFlags found = matched_;
+    RowFlags keep = {};
     for (size_t pair = 0; pair < rows_.size(); pair++) {
       bool& has_match = found.of[pairs_.outer_rows()[pair]];
       if (has_match) continue;
@@ -124,23 +133,23 @@ class JoinNode final : public BatchNode {
   }
 
   void take_matches() {
-    add_count(state_.ss.ps, kRemovedOtherwise, filter_pairs());
-    if (blueprint_.join_type == JOIN_RIGHT) return matcher_->note_matches();
-    if (blueprint_.join_type == JOIN_INNER && !blueprint_.stops_at_first) return;
-    Flags is_first;
+    add_count(state_.ss.ps, kRemovedByFilter, filter_pairs());
+    if (spec_.join_type == JOIN_RIGHT) return matcher_->note_matches();
+    if (spec_.join_type == JOIN_INNER && !spec_.stops_at_first) return;
+    RowFlags is_first;
     is_first.set_all();
     const Word* outer_rows = pairs_.outer_rows();
     for (size_t pair = 0, count = rows_.size(); pair < count; pair++) {
       is_first.of[pair] = !std::exchange(matched_.of[outer_rows[pair]], true);
     }
-    if (blueprint_.stops_at_first) {
+    if (spec_.stops_at_first) {
       pairs_.settled = matched_;
       rows_.keep(is_first);
     }
-    if (blueprint_.join_type == JOIN_ANTI) rows_.start(0);
+    if (spec_.join_type == JOIN_ANTI) rows_.start(0);
   }
 
-  size_t list_unmatched(const Flags* among) {
+  size_t list_unmatched(const RowFlags* among) {
     listed_.clear();
     const size_t count = outer_.rows().size();
     if (std::memchr(matched_.of, 0, count) == nullptr) return 0;
@@ -151,7 +160,7 @@ class JoinNode final : public BatchNode {
   }
 
   void take_unmatched() {
-    const bool wanted = blueprint_.join_type == JOIN_LEFT || blueprint_.join_type == JOIN_ANTI;
+    const bool wanted = spec_.join_type == JOIN_LEFT || spec_.join_type == JOIN_ANTI;
     const size_t count = wanted ? list_unmatched(nullptr) : 0;
     std::copy_n(listed_.rows().begin(), count, pairs_.outer_rows());
     for (const Rows::Lane& lane : rows_.lanes().subspan(outer_.rows().lanes().size())) {
@@ -165,9 +174,9 @@ class JoinNode final : public BatchNode {
   Filter join_filter_;
   Matcher* matcher_ = nullptr;
 
-  // While an outer batch is being matched.
-  std::optional<Reach> reach_;
-  Flags matched_;
+  // The state of the current outer batch. mode_ is empty between batches.
+  std::optional<MatchMode> mode_;
+  RowFlags matched_;
   RowList listed_;
 };
 
@@ -175,10 +184,12 @@ class JoinNode final : public BatchNode {
 
 Pairs::Pairs(Rows& outer, Rows& joined, MemoryContext context)
     : outer_(outer), joined_(joined), outer_rows_(new_words(context)) {
-  joined.set_companion(outer_rows_);
+  joined.set_side_array(outer_rows_);
 }
 
 void Pairs::finish(size_t count) {
+  assert(
+      std::all_of(outer_rows_, outer_rows_ + count, [&](Word row) { return row < outer_.size(); }));
   for (size_t lane = 0; lane < outer_.lanes().size(); lane++) {
     const Handle* from = outer_.lanes()[lane].handles;
     Handle* to = joined_.lanes()[lane].handles;
@@ -187,7 +198,7 @@ void Pairs::finish(size_t count) {
   joined_.start(count);
 }
 
-void Pairs::finish_alone(size_t count) {
+void Pairs::finish_without_outer(size_t count) {
   for (const Rows::Lane& lane : joined_.lanes().first(outer_.lanes().size())) {
     std::fill_n(lane.handles, count, kNullRow);
   }

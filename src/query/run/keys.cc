@@ -1,11 +1,14 @@
 #include "mmrel/query/run/keys.h"
 
+#include <cassert>
+
 #include "mmrel/kernel/codes.h"
 
 namespace mmrel {
 namespace {
 
-// Equal numerics have the same digits, whatever their form and scale.
+// Hashes the digits and the weight, which equal numerics share whatever their stored form and
+// display scale.
 Word hash_of_numeric(Word value) {
   constexpr unsigned kShortOrSpecial = 0x8000;
   const Bytes stored = payload_of(value);
@@ -25,7 +28,7 @@ void Keys::add(Expr* expression, Oid equality, Oid collation, Operand operand) {
   const Oid function = get_opcode(equality);
   require_execute(function);
   const std::optional<Comparison> known = comparison_of(equality, collation);
-  if (known && (known->domain == Domain::kInteger || known->domain >= Domain::kWord)) {
+  if (known && (known->domain == Domain::kInteger || has_only_equality(known->domain))) {
     key.domain = known->domain;
     return;
   }
@@ -42,7 +45,7 @@ void Keys::add(Expr* expression, Oid equality, Oid collation, Operand operand) {
 }
 
 void Keys::read(Rows& rows) {
-  Flags wanted;
+  RowFlags wanted;
   wanted.set_all();
   for (Key* key : keys_) {
     key->values = &key->expression.evaluate(rows, &wanted);
@@ -52,11 +55,13 @@ void Keys::read(Rows& rows) {
 }
 
 void Keys::encode(size_t count, Codes& codes) const {
+  assert(count <= kBatchSize);
   constexpr Word kHashOfNull = 0x6e756c6c;
   std::fill_n(codes.values, count, 0);
   std::fill_n(codes.has_null, count, false);
   codes.any_null = false;
   for (Key* key : keys_) {
+    assert(key->values != nullptr);
     const Column& column = *key->values;
     if (key->is_word() && !column.has_nulls) {
       for (size_t at = 0; at < count; at++) {
@@ -76,20 +81,20 @@ void Keys::encode(size_t count, Codes& codes) const {
 Word Keys::hash_of(Key& key, Word value) const {
   if (key.is_word()) return value;
   return evaluator_.with_row_memory([&]() -> Word {
-    if (key.domain) return hash_of_bytes(deciding_bytes(value, *key.domain));
+    if (key.domain) return hash_of_bytes(equality_bytes(value, *key.domain));
     if (key.is_numeric) return hash_of_numeric(value);
     return DatumGetUInt32(FunctionCall1Coll(&key.hash, key.collation, value));
   });
 }
 
-bool Keys::same_by_reading(Key& key, Word a, Word b) const {
+bool Keys::same_contents(Key& key, Word a, Word b) const {
   if (key.is_numeric && !is_toasted(a) && !is_toasted(b) &&
       same_bytes(payload_of(a), payload_of(b))) {
     return true;
   }
   return evaluator_.with_row_memory([&] {
     if (key.domain)
-      return same_bytes(deciding_bytes(a, *key.domain), deciding_bytes(b, *key.domain));
+      return same_bytes(equality_bytes(a, *key.domain), equality_bytes(b, *key.domain));
     return DatumGetBool(FunctionCall2Coll(&key.equality, key.collation, a, b));
   });
 }

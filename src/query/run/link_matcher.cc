@@ -1,8 +1,11 @@
-// The link join. A child whose link leads to a visible row with the right key has its parent. The
-// others are looked up in the parent's unique index, and their links are mended.
+// The link join. If a child row's link leads to a visible row with the right key, that row is its
+// parent. The other children are looked up in the parent's unique index, and their links are
+// repaired.
+#include <cassert>
 #include <numeric>
 
 #include "mmrel/query/run/matcher.h"
+#include "mmrel/shims/internals/statistics.h"
 
 namespace mmrel {
 namespace {
@@ -13,20 +16,23 @@ class LinkMatcher final : public Matcher {
       : parts_(parts),
         parents_(parents),
         index_(*match_by_index(parts, parents)),
-        key_check_(parts.evaluator, parts.blueprint.keys) {
-    const OpExpr* key = linitial_node(OpExpr, parts.blueprint.keys);
+        key_check_(parts.evaluator, parts.spec.keys) {
+    const OpExpr* key = linitial_node(OpExpr, parts.spec.keys);
     const Rows& outer = parts.outer.rows();
-    child_lane_ = outer.field(attribute_of(*column_in(lsecond(key->args)))).lane;
-    // A stock node may have come between, such as one that tests a constant condition.
+    child_lane_ = outer.field(attribute_of(*as_column(lsecond(key->args)))).lane;
+    // Null if a stock node lies in between, such as a Result that tests a constant condition. The
+    // child rows then have no tuple pointers, and so no links.
     children_ = outer.lanes()[child_lane_].source->as_table();
   }
 
   bool next_outer() override { return parts_.outer.next(); }
 
-  // The first round is always for all rows. A child has one parent, so there is no second.
-  void start(std::span<const BatchRow> rows, Reach /*reach*/) override {
+  // A child has at most one parent, so no row is left with may_have_more, and the join node calls
+  // this only once for each outer batch.
+  void start(std::span<const BatchRow> rows, MatchMode /*mode*/) override {
+    assert(rows.size() == parts_.outer.rows().size());
     follows_next_ = links() != nullptr;
-    if (!follows_next_) index_.start(rows, Reach::kAll);
+    if (!follows_next_) index_.start(rows, MatchMode::kAll);
   }
 
   bool find() override {
@@ -35,7 +41,7 @@ class LinkMatcher final : public Matcher {
       return true;
     }
     if (!index_.find()) return false;
-    mend();
+    repair_links();
     return true;
   }
 
@@ -43,16 +49,17 @@ class LinkMatcher final : public Matcher {
   void end() override { index_.end(); }
 
   void explain(const Explainer& explainer) const override {
-    explainer.name("Link", get_constraint_name(parts_.blueprint.constraint));
+    explainer.name("Link", get_constraint_name(parts_.spec.constraint));
     index_.explain(explainer);
   }
 
  private:
-  // Not kept between calls, since the constraint may be dropped under an open cursor. A
-  // serializable transaction goes through the index, which takes its predicate locks.
+  // Null if links cannot be used. Looked up on each call, since the constraint may be dropped under
+  // an open cursor. A serializable transaction has to go through the index, which takes its
+  // predicate locks.
   Links* links() const {
     if (children_ == nullptr || IsolationIsSerializable()) return nullptr;
-    return children_->table().find_or_add_links(parts_.blueprint.constraint);
+    return children_->table().links.find_or_add(parts_.spec.constraint);
   }
 
   void follow() {
@@ -69,17 +76,18 @@ class LinkMatcher final : public Matcher {
     key_check_.apply(pairs.joined());
     count_reads(parents_.relation(), 0, 0, pairs.joined().size());
 
-    orphans_.clear();
+    unlinked_.clear();
     const std::span<const Word> linked(pairs.outer_rows(), pairs.joined().size());
+    assert(std::ranges::is_sorted(linked));
     for (size_t row = 0, next = 0; linked.size() < count && row < count; row++) {
       const bool is_linked = next < linked.size() && linked[next] == row;
       next += is_linked ? 1 : 0;
-      orphans_.add_if(!is_linked, row);
+      unlinked_.add_if(!is_linked, row);
     }
-    index_.start(orphans_.rows(), Reach::kAll);
+    index_.start(unlinked_.rows(), MatchMode::kAll);
   }
 
-  void mend() const {
+  void repair_links() const {
     Links* known = links();
     const Rows& joined = parts_.pairs.joined();
     for (size_t pair = 0; known != nullptr && pair < joined.size(); pair++) {
@@ -96,7 +104,7 @@ class LinkMatcher final : public Matcher {
   TableSource* children_ = nullptr;
 
   bool follows_next_ = false;
-  RowList orphans_;
+  RowList unlinked_;
 };
 
 }  // namespace

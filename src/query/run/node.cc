@@ -1,5 +1,7 @@
 #include "mmrel/query/run/node.h"
 
+#include <cassert>
+
 namespace mmrel {
 namespace {
 
@@ -11,7 +13,7 @@ struct NodeState {
 QueryNode*& node_in(CustomScanState* state) { return reinterpret_cast<NodeState*>(state)->node; }
 
 QueryNode* begin_node(CustomScanState& state, int flags) {
-  switch (Blueprint::of(*castNode(CustomScan, state.ss.ps.plan)).method) {
+  switch (PlanSpec::of(*castNode(CustomScan, state.ss.ps.plan)).method) {
     case Method::kScan:
       return begin_scan(state);
     case Method::kTreeScan:
@@ -24,7 +26,7 @@ QueryNode* begin_node(CustomScanState& state, int flags) {
 }
 
 void start_parallel_scan(CustomScanState* state, ParallelContext* /*workers*/, void* shared) {
-  node_in(state)->share(*new (shared) std::atomic<size_t>(0));
+  node_in(state)->set_parallel_counter(*new (shared) std::atomic<size_t>(0));
 }
 
 constinit const CustomExecMethods kExecMethods = [] {
@@ -45,7 +47,7 @@ constinit const CustomExecMethods kExecMethods = [] {
   methods.InitializeDSMCustomScan = start_parallel_scan;
   methods.ReInitializeDSMCustomScan = start_parallel_scan;
   methods.InitializeWorkerCustomScan = [](CustomScanState* state, shm_toc* /*keys*/, void* shared) {
-    node_in(state)->share(*static_cast<std::atomic<size_t>*>(shared));
+    node_in(state)->set_parallel_counter(*static_cast<std::atomic<size_t>*>(shared));
   };
   methods.ExplainCustomScan = [](CustomScanState* state, List* ancestors, ExplainState* output) {
     node_in(state)->explain({state->ss.ps, ancestors, output});
@@ -64,6 +66,7 @@ Node* create_node_state(CustomScan* /*plan*/) {
 
 Relation open_index_of(const CustomScanState& state, Oid index) {
   const Index table = reinterpret_cast<const Scan*>(state.ss.ps.plan)->scanrelid;
+  assert(table != 0);
   return index_open(index, exec_rt_fetch(table, state.ss.ps.state)->rellockmode);
 }
 
@@ -73,12 +76,12 @@ QueryNode* QueryNode::of(PlanState* state) {
 }
 
 QueryNode::QueryNode(CustomScanState& state)
-    : state_(state), blueprint_(Blueprint::of(plan())), evaluator_(state.ss) {}
+    : state_(state), spec_(PlanSpec::of(plan())), evaluator_(state.ss) {}
 
 BatchNode::BatchNode(CustomScanState& state)
     : QueryNode(state),
       rows_(context(), evaluator_.attribute_count()),
-      vector_filter_(evaluator_, blueprint_.vector_filter),
+      vector_filter_(evaluator_, spec_.vector_filter),
       qual_(evaluator_, state.ss.ps.qual, plan().scan.plan.qual),
       results_(attributes_in(plan().scan.plan.targetlist)) {}
 
@@ -91,14 +94,14 @@ void BatchNode::add_table(TableSource& table, Attribute first) {
   }
 }
 
-bool BatchNode::produce_and_test() {
+bool BatchNode::produce_and_filter() {
   do {
     CHECK_FOR_INTERRUPTS();
     if (!produce()) {
       rows_.start(0);
       return false;
     }
-    add_count(state_.ss.ps, kRemovedOtherwise, vector_filter_.apply(rows_));
+    add_count(state_.ss.ps, kRemovedByFilter, vector_filter_.apply(rows_));
   } while (rows_.size() == 0);
   return true;
 }
@@ -108,7 +111,7 @@ bool BatchNode::next_batch() {
   check_stack_depth();
   if (state.chgParam != nullptr) ExecReScan(&state);
   if (state.instrument != nullptr) InstrStartNode(state.instrument);
-  while (produce_and_test()) {
+  while (produce_and_filter()) {
     add_count(state, kRemovedByQual, qual_.apply(rows_));
     if (rows_.size() > 0) break;
   }
@@ -117,22 +120,22 @@ bool BatchNode::next_batch() {
   return rows_.size() > 0;
 }
 
-// The qual is tested row by row, so that a LIMIT keeps it from the rows that it would on heap.
+// The qual is tested row by row, so that under a LIMIT it sees no more rows than it would on heap.
 TupleTableSlot* BatchNode::next_row() {
   const bool backward = ScanDirectionIsBackward(state_.ss.ps.state->es_direction);
   TupleTableSlot* slot = evaluator_.slot();
   for (;;) {
-    place_ += backward ? -1 : 1;
-    if (place_ < 0 || static_cast<size_t>(place_) >= rows_.size()) {
-      if (!produce_and_test()) return ExecClearTuple(slot);
-      place_ = backward ? static_cast<ptrdiff_t>(rows_.size()) - 1 : 0;
+    position_ += backward ? -1 : 1;
+    if (position_ < 0 || static_cast<size_t>(position_) >= rows_.size()) {
+      if (!produce_and_filter()) return ExecClearTuple(slot);
+      position_ = backward ? static_cast<ptrdiff_t>(rows_.size()) - 1 : 0;
     }
-    if (qual_.passes(rows_, place_)) break;
+    if (qual_.passes(rows_, position_)) break;
     add_count(state_.ss.ps, kRemovedByQual, 1);
   }
-  rows_.load(place_, results_, slot);
+  rows_.load(position_, results_, slot);
   if (cursor_pointers_ != nullptr) {
-    const Handle pointer = cursor_pointers_[place_];
+    const Handle pointer = cursor_pointers_[position_];
     store_tid(slot->tts_tid, {tuple_pointer::row(pointer), tuple_pointer::tag(pointer)});
   }
   return project();

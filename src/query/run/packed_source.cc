@@ -1,3 +1,5 @@
+#include <cassert>
+
 #include "mmrel/query/run/source.h"
 
 namespace mmrel {
@@ -17,6 +19,7 @@ PackedSource::PackedSource(TupleDesc descriptor, MemoryContext context)
 
 Handle PackedSource::pack(TupleTableSlot* slot, Scratch& into) {
   slot_getallattrs(slot);
+  assert(static_cast<size_t>(slot->tts_nvalid) >= shapes_.size());
   const size_t count = shapes_.size();
   const size_t head_size = offset_of_value(count) + align_up(count, 8);
   uint64_t size = head_size;
@@ -44,6 +47,7 @@ Handle PackedSource::pack(TupleTableSlot* slot, Scratch& into) {
 
 void PackedSource::gather(std::span<const Handle> rows, size_t column, Column& into,
                           Scratch& /*scratch*/) {
+  assert(rows.size() <= kBatchSize && column < shapes_.size());
   const size_t null_offset = offset_of_value(shapes_.size()) + column;
   const bool by_value = shapes_[column].by_value;
   into.has_nulls = false;

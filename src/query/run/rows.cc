@@ -1,5 +1,7 @@
 #include "mmrel/query/run/rows.h"
 
+#include <cassert>
+
 #include "mmrel/kernel/compare.h"
 
 extern "C" {
@@ -24,20 +26,22 @@ Rows::Rows(MemoryContext context, size_t attribute_count)
       scratch_(memory_in(context)) {}
 
 size_t Rows::add_lane(Source& source, Handle* handles) {
+  assert(batch_ == 1);  // no batch has started
   lanes_.push_back({&source, handles != nullptr ? handles : new_words(context_)});
   return lanes_.size() - 1;
 }
 
 void Rows::start(size_t count) {
+  assert(count <= kBatchSize);
   size_ = count;
   batch_++;
   scratch_.clear();
   for (Lane& lane : lanes_) lane.is_prepared = false;
 }
 
-void Rows::keep(const Flags& flags) {
+void Rows::keep(const RowFlags& flags) {
   if (std::memchr(flags.of, 0, size_) == nullptr) return;
-  if (companion_ != nullptr) compact(companion_, size_, flags.of);
+  if (side_array_ != nullptr) compact(side_array_, size_, flags.of);
   size_t kept = 0;
   for (const Lane& lane : lanes_) kept = compact(lane.handles, size_, flags.of);
   size_ = kept;

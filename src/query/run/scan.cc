@@ -1,6 +1,9 @@
 // The nodes that read a whole table: a partition at a time, or in the order of a T Tree.
+#include <cassert>
+
 #include "mmrel/access/ttree/method.h"
 #include "mmrel/query/run/node.h"
+#include "mmrel/shims/internals/statistics.h"
 #include "mmrel/txn/reclaim.h"
 
 extern "C" {
@@ -10,8 +13,8 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// What a process of a parallel scan takes at a time.
-constexpr size_t kPartitionsOfShare = 16;
+// The number of partitions that a process of a parallel scan claims at a time.
+constexpr size_t kPartitionsPerChunk = 16;
 
 class WholeTableNode : public BatchNode {
  public:
@@ -21,9 +24,9 @@ class WholeTableNode : public BatchNode {
   }
 
   void explain(const Explainer& explainer) const override {
-    if (blueprint_.vector_filter == NIL) return;
-    explainer.conditions("Vector Filter", blueprint_.vector_filter);
-    explainer.count("Rows Removed by Vector Filter", kRemovedOtherwise);
+    if (spec_.vector_filter == NIL) return;
+    explainer.conditions("Vector Filter", spec_.vector_filter);
+    explainer.count("Rows Removed by Vector Filter", kRemovedByFilter);
   }
 
  protected:
@@ -39,8 +42,9 @@ class WholeTableNode : public BatchNode {
 
   Handle* pointers() const { return rows_.lanes()[0].handles; }
 
-  // True once for each pass over the table.
-  bool starts_now() {
+  // On the first call of each pass over the table, takes the predicate lock, prunes, and returns
+  // true.
+  bool start_pass_once() {
     if (std::exchange(has_started_, true)) return false;
     PredicateLockRelation(source_.relation(), state_.ss.ps.state->es_snapshot);
     prune_due(source_.relation(), source_.table());
@@ -57,22 +61,23 @@ class ScanNode final : public WholeTableNode {
  public:
   explicit ScanNode(CustomScanState& state) : WholeTableNode(state) {}
 
-  void share(std::atomic<size_t>& next) override { shared_next_ = &next; }
+  void set_parallel_counter(std::atomic<size_t>& next) override { shared_next_ = &next; }
 
  private:
   bool produce() override {
-    if (starts_now()) {
+    if (start_pass_once()) {
       // A partition added later holds no row that the snapshot sees.
       count_ = static_cast<ptrdiff_t>(source_.table().rows.partition_count());
       current_ = -1;
-      share_end_ = 0;
+      chunk_end_ = 0;
       count_reads(source_.relation(), 1, 0, 0);
     }
     const bool backward = ScanDirectionIsBackward(state_.ss.ps.state->es_direction);
+    assert(!backward || shared_next_ == nullptr);
     current_ = std::clamp<ptrdiff_t>(current_ + (backward ? -1 : 1), -1, count_);
-    if (shared_next_ != nullptr && current_ >= share_end_) {
-      current_ = static_cast<ptrdiff_t>(shared_next_->fetch_add(kPartitionsOfShare));
-      share_end_ = current_ + static_cast<ptrdiff_t>(kPartitionsOfShare);
+    if (shared_next_ != nullptr && current_ >= chunk_end_) {
+      current_ = static_cast<ptrdiff_t>(shared_next_->fetch_add(kPartitionsPerChunk));
+      chunk_end_ = current_ + static_cast<ptrdiff_t>(kPartitionsPerChunk);
     }
     if (current_ < 0 || current_ >= count_) return false;
     rows_.start(source_.list(static_cast<PartitionId>(current_), pointers()));
@@ -83,13 +88,13 @@ class ScanNode final : public WholeTableNode {
   ptrdiff_t count_ = 0;
   ptrdiff_t current_ = -1;
   std::atomic<size_t>* shared_next_ = nullptr;
-  ptrdiff_t share_end_ = 0;
+  ptrdiff_t chunk_end_ = 0;
 };
 
 class TreeScanNode final : public WholeTableNode {
  public:
   explicit TreeScanNode(CustomScanState& state)
-      : WholeTableNode(state), index_(open_index_of(state, blueprint_.index)) {}
+      : WholeTableNode(state), index_(open_index_of(state, spec_.index)) {}
 
   void end() override {
     if (scan_ != nullptr) index_endscan(scan_);
@@ -103,7 +108,7 @@ class TreeScanNode final : public WholeTableNode {
 
  private:
   bool produce() override {
-    if (starts_now()) {
+    if (start_pass_once()) {
       MemoryContext outer = MemoryContextSwitchTo(context());
       if (scan_ == nullptr) {
         scan_ = begin_index_scan(source_.relation(), index_, state_.ss.ps.state->es_snapshot);

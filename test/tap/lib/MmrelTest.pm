@@ -96,11 +96,13 @@ sub answers_match {
     return is_deeply($lines{in_memory}, $lines{on_heap}, $name);
 }
 
-# Creates the extensions, if the server has them all.
+# Creates the extensions, if the server has them all. The runner reports a note of "skip ...".
 sub has_extensions {
     my ($node, @names) = @_;
     my $available = $node->safe_psql('postgres', 'SELECT name FROM pg_available_extensions');
-    return 0 if grep { $available !~ /^$_$/m } @names;
+    my @missing = grep { $available !~ /^$_$/m } @names;
+    note("skip $_ is not installed") for @missing;
+    return 0 if @missing;
     $node->safe_psql('postgres', join q{}, map {"CREATE EXTENSION $_;"} @names);
     return 1;
 }

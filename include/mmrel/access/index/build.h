@@ -2,40 +2,17 @@
 #pragma once
 
 #include "mmrel/access/index/keys.h"
+#include "mmrel/access/index/native.h"
 #include "mmrel/pg/relations.h"
 #include "mmrel/pg/tid.h"
-#include "mmrel/txn/table.h"
+#include "mmrel/table/table.h"
 
 namespace mmrel {
 
 IndexBuildResult* build_native(Relation relation, Relation index, IndexInfo* info);
-// Builds the index if it is not in memory. From a saved order, that leaves it partial.
+// Builds the index if it is not in memory. If it is built from a saved order, it is left partly
+// loaded.
 TableIndex& load_index(Relation relation, Relation index);
-
-// An entry on its way into an index. No slot is freed during a build, so the reference stays good.
-struct BuildItem {
-  uint64_t code;  // as in an OrderEntry
-  uint64_t row : 62;
-  uint64_t current : 1;   // not ended, so it counts for uniqueness
-  uint64_t decisive : 1;  // no other key has this prefix
-  FieldRef ref;
-};
-
-// For BuildItems and OrderEntries. It has no branch, which a sort would mispredict.
-struct ByCodeAndRow {
-  template <typename T>
-  bool operator()(const T& a, const T& b) const {
-    return (static_cast<uint128>(a.code) << 64 | a.row) <
-           (static_cast<uint128>(b.code) << 64 | b.row);
-  }
-};
-
-// Whether a build looks for duplicate keys.
-enum class Uniqueness : uint8_t { kTrusted, kChecked };
-
-inline Uniqueness uniqueness_of(const IndexInfo* info) {
-  return info->ii_Unique ? Uniqueness::kChecked : Uniqueness::kTrusted;
-}
 
 // Whether the entries can be made straight from the slots, with no expression evaluated.
 inline bool reads_fields(const RowIndex& entries, const IndexInfo* info) {
@@ -43,8 +20,8 @@ inline bool reads_fields(const RowIndex& entries, const IndexInfo* info) {
          !info->ii_Concurrent;
 }
 
-// Adds an item without a code for each row that belongs in the index. Returns the number of the
-// table's current rows.
+// Appends an item, without a code, for each row that belongs in the index. Returns the number of
+// the table's current rows.
 double list_items(Relation relation, Relation index, IndexInfo* info, RowIndex& entries,
                   Vector<BuildItem>& items);
 
@@ -56,6 +33,20 @@ double for_each_indexed_row(Relation relation, Relation index, IndexInfo* info, 
     (*static_cast<Visit*>(function))(version_at(*tid).row, keys, nulls, current);
   };
   return table_index_build_scan(relation, index, info, false, true, callback, &visit, nullptr);
+}
+
+// For NativeMethod::find_all_rows. has_entry(row, keys, nulls) searches the index.
+template <typename HasEntry>
+std::optional<size_t> count_rows_with_entries(const OpenIndex& open, HasEntry has_entry) {
+  size_t rows = 0;
+  bool has_all = true;
+  for_each_indexed_row(open.table, open.index, BuildIndexInfo(open.index),
+                       [&](RowId row, const Datum* keys, const bool* nulls, bool current) {
+                         if (!current) return;
+                         has_all = has_all && has_entry(row, keys, nulls);
+                         rows++;
+                       });
+  return has_all ? std::optional(rows) : std::nullopt;
 }
 
 }  // namespace mmrel

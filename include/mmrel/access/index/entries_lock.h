@@ -1,22 +1,23 @@
-// The lock under which one process works on an index for all: loads it, makes it whole, lets it
-// catch up on a standby, or saves its order.
+// The lock under which one process works on an index on behalf of all: to build it, finish loading
+// it, catch it up on a standby, or save its order.
 //
-// It only saves work, since the members of a parallel query do not wait for each other.
+// The lock only avoids duplicate work. It does not give mutual exclusion, since the members of a
+// parallel query do not wait for each other's locks.
 #pragma once
 
-#include "mmrel/txn/table.h"
+#include "mmrel/table/table.h"
 
 namespace mmrel {
 
 void with_entries_locked(Relation index, Table& table, Work work);
 // Does nothing if another process has the lock.
-void if_entries_are_free(Relation index, Work work);
+void try_with_entries_locked(Relation index, Work work);
 
-// For work that statements cannot do without. If this one is cancelled or fails, the index loader
+// Runs work that statements depend on. If this statement is cancelled or fails, the index loader
 // takes the work over.
-void or_by_worker(Relation index, Table& table, Work work);
+void run_or_leave_to_worker(Relation index, Table& table, Work work);
 
-// For that worker.
+// Marks this process as the index loader.
 void act_as_index_loader();
 
 }  // namespace mmrel

@@ -1,8 +1,8 @@
 // Predicate locks on the keys of a native index, for SERIALIZABLE.
 //
-// The server locks pages, so an index has virtual ones. A range of keys is locked by the pages of
-// the nodes that it passes. A single key that fits in its prefix has a page to itself, and so has
-// each code of a hash index.
+// The server locks pages, so a native index has virtual pages. A range of keys is locked through
+// the pages of the nodes that it covers. A single key that fits in its prefix has a page to itself,
+// and so has each code of a hash index.
 //
 // A reader locks a page and then checks that the node has not changed; a writer adds its entry and
 // then looks for locks. So at least one of them notices the other.
@@ -14,14 +14,16 @@
 
 namespace mmrel {
 
-// Copies locks when keys pass between pages.
-Handover handover_of(Relation index);
+// Returns the callback that copies predicate locks when keys move between pages.
+KeyMoveCallback key_move_callback_of(Relation index);
 
-// `key` is the prefix of a whole key. False if the reader has to lock pages of nodes instead.
+// `key` is the prefix of a whole key. Returns false if the reader has to lock the pages of nodes
+// instead.
 bool lock_single_key(Relation index, Snapshot snapshot, const PrefixBuilder& key);
 void lock_keys_of(Relation index, Snapshot snapshot, LockPage page);
 
-// For the writer of a key, whose place is on this page.
+// Checks for conflicts with the readers of a key that is being written. `page` covers the key's
+// position.
 void check_readers_of_key(Relation index, const PrefixBuilder& key, LockPage page);
 void check_readers_of_key(Relation index, LockPage page);
 

@@ -1,11 +1,11 @@
-// Making an index's keys of a row, with the index's expressions and its predicate.
+// Computing an index's keys for a row, by evaluating the index's expressions and its predicate.
 #pragma once
 
 #include "mmrel/access/index/keys.h"
 
 namespace mmrel {
 
-// For the row that is in a slot.
+// Computes the keys of the row in an executor slot.
 class KeyMaker {
  public:
   KeyMaker(IndexInfo* info, TupleTableSlot* slot);
@@ -24,18 +24,18 @@ class KeyMaker {
   ExprState* predicate_;
 };
 
-// For any row in memory. Only an index without a key set has its expressions and its predicate
-// evaluated. It holds nothing but memory, in the current context.
+// Gets the keys of any row in memory. Expressions and the predicate are evaluated only if the index
+// has no key set. It owns nothing but memory in the current context, so it needs no release.
 class RowKeys {
  public:
   RowKeys(Relation relation, Relation index, RowIndex& entries);
 
-  // False if the row is dead, or has no place in the index. Its slot cannot be freed meanwhile,
-  // unless the key is of plain columns.
+  // False if the row is dead, or does not belong in the index. The row's slot must not be freed
+  // meanwhile, unless the key consists of plain columns.
   bool make(Relation relation, RowId row);
 
-  KeyMaker& made() { return maker_; }
-  // Of that row. They are good until the next call of values_of.
+  KeyMaker& maker() { return maker_; }
+  // The keys from the last call of `make`. They are valid until the next call of values_of.
   std::span<const Value> values() const {
     return values_of(descriptor_, count_, maker_.keys, maker_.nulls);
   }

@@ -8,13 +8,15 @@ namespace mmrel {
 
 static_assert(INDEX_MAX_KEYS <= kMaxKeyColumns);
 
-// The types of the key's columns. A hash index's own descriptor has only their hash codes.
+// The types of the key's columns. The index must be native, or have a native counterpart.
 TupleDesc key_descriptor(Relation relation, Relation index);
 
-// `descriptor` is needed only if the index keeps its keys.
+// Returns the reference for a row's entry, or nothing when memory is full. `descriptor` is needed
+// only if the index keeps its keys.
 inline std::optional<FieldRef> make_ref(RowIndex& entries, TupleDesc descriptor, size_t count,
                                         RowId row, const Datum* keys, const bool* nulls) {
   if (!entries.keeps_keys()) return entries.make_ref(row, {});
+  assert(descriptor != nullptr);
   return entries.make_ref(row, values_of(descriptor, count, keys, nulls));
 }
 
@@ -27,8 +29,8 @@ class KeyBuffer {
   // False if a writer interfered, or the reference is stale.
   bool read(const RowIndex& index, FieldRef ref, size_t count);
   void assign(const RowIndex& index, std::span<const Value> values);
-  // For a reference that cannot go stale.
-  void read_steady(const RowIndex& index, FieldRef ref, size_t count) {
+  // Retries until no writer interferes. The reference must be unable to go stale.
+  void read_with_retry(const RowIndex& index, FieldRef ref, size_t count) {
     while (!read(index, ref, count)) CHECK_FOR_INTERRUPTS();
   }
 
@@ -53,7 +55,7 @@ class KeyBuffer {
   Value values_[kMaxKeyColumns];
 };
 
-// The elements of an IN list that are not null, in the current memory context.
+// The non-null elements of an IN list, in the current memory context.
 std::span<Datum> elements_of(Datum array);
 
 }  // namespace mmrel

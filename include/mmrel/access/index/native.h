@@ -1,30 +1,81 @@
 // The index access methods whose entries are in memory: `ttree` and `mmhash`.
 //
-// Each stands in for one of the server's, btree or hash, and has that one's operator classes and
-// options. Its file stays empty, and sweeps do the work of VACUUM.
+// Each replaces one of the server's methods, btree or hash, and uses that method's operator classes
+// and options. A native index's file holds no entries, only a saved order and the id of a key set
+// (recovery/order_file.h). Sweeps do the work of VACUUM.
 #pragma once
 
-#include "mmrel/pg/versions.h"
+#include "mmrel/access/index/build_item.h"
 
 namespace mmrel {
 
+// The index that an operation works on.
+struct OpenIndex {
+  Relation table;
+  Relation index;
+  RowIndex& entries;
+};
+
+// What differs between the methods, for the code that builds, saves, restores and checks any native
+// index. Scans go through the server's IndexAmRoutine.
 struct NativeMethod {
   const char* name;
   Oid stock;
+  Structure structure;
+  // Measured on an index that has just been built.
+  double bytes_per_entry;
+  // The strategy number of equality in its operator classes.
+  StrategyNumber equality;
+
+  // Each method has its own insert function, so this also identifies an index's method.
+  aminsert_function insert;
+  amcostestimate_function estimate_cost;
+
+  // The types of the key's columns. The index may also use the stock method.
+  TupleDesc (*key_descriptor)(Relation table, Relation index);
+  // Fills an empty index with the entries of the table's rows.
+  IndexBuildResult (*fill)(const OpenIndex& open, IndexInfo* info);
+
+  // The next five add entries in bulk to an index that others may be using. They are called in the
+  // order of their declaration.
+
+  // Prepares for as many entries as count_for_reserve gave for an earlier index.
+  void (*reserve)(RowIndex& entries, size_t count);
+  // Gives items their codes, and puts them in the order that `merge` needs.
+  void (*prepare_items)(const OpenIndex& open, std::span<BuildItem> items, Uniqueness uniqueness);
+  // Replaces prepare_items for items that already have codes, and are sorted by them.
+  void (*sort_ties)(const OpenIndex& open, std::span<BuildItem> items);
+  void (*merge)(const OpenIndex& open, std::span<const BuildItem> items);
+  void (*finish_merging)(RowIndex& entries);
+
+  // The next two are for saving the order of an index.
+
+  size_t (*count_for_reserve)(RowIndex& entries);
+  // Puts the result of RowIndex::list in the order of its codes.
+  void (*sort_listed)(std::span<OrderEntry> listed);
+
+  // For mmrel.verify: searches for each current row that belongs in the index, and counts the rows.
+  // Returns nothing if a row is not found.
+  std::optional<size_t> (*find_all_rows)(const OpenIndex& open);
 };
 
-inline constexpr NativeMethod kTtree = {"ttree", BTREE_AM_OID};
-inline constexpr NativeMethod kMmhash = {"mmhash", HASH_AM_OID};
+extern const NativeMethod kTtree;
+extern const NativeMethod kMmhash;
 inline constexpr const NativeMethod* kNativeMethods[] = {&kTtree, &kMmhash};
 
 // Null for any other index. A mask makes no difference.
 const NativeMethod* native_method_of(Relation index);
-// The same, or the method that stands in for the index's own on an mmrel table.
+
+// The index's native method, or else the native method that would replace its stock method on an
+// mmrel table.
 const NativeMethod* native_counterpart_of(Relation index);
+
+// For features that only one of the methods has.
 inline bool is_ttree(Relation index) { return native_method_of(index) == &kTtree; }
 inline bool is_mmhash(Relation index) { return native_method_of(index) == &kMmhash; }
 
-// What the two have in common.
-IndexAmRoutine native_routine();
+// Fills in the parts of an IndexAmRoutine that all native methods share, or that NativeMethod
+// gives.
+IndexAmRoutine native_routine(const NativeMethod& method);
 
 }  // namespace mmrel

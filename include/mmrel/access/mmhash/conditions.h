@@ -14,10 +14,11 @@ class Conditions {
   Conditions(Relation index, HashReader& reader, MemoryContext context)
       : index_(index), reader_(reader), context_(context), codes_(memory_in(context)) {}
 
-  // The keys' operators must be the same each time, and the keys outlive their use.
+  // The keys' operators must be the same in each call, and the keys must outlive their use here.
   void set_keys(std::span<ScanKeyData> keys);
 
-  // Nothing if a column has no condition, or the IN lists have too many combinations.
+  // The codes to search for. Nothing if a column has no condition, or the IN lists have too many
+  // combinations.
   std::optional<std::span<const HashCode>> codes() const {
     if (!has_codes_) return std::nullopt;
     return std::span(codes_.data(), codes_.size());
@@ -35,7 +36,7 @@ class Conditions {
     ScanKeyData* key;
     FmgrInfo* hash_function;
     FmgrInfo across_types;
-    std::span<Element> elements;  // of an IN list, by hash
+    std::span<Element> elements;  // of an IN list, sorted by hash
   };
 
   void prepare(std::span<ScanKeyData> keys);
@@ -47,7 +48,7 @@ class Conditions {
   MemoryContext context_;
   MemoryContext lists_context_ = nullptr;
   std::span<Condition> conditions_;
-  // The condition of each column that gives the codes.
+  // For each column, the condition that the codes are computed from.
   Condition* chosen_[kMaxKeyColumns] = {};
 
   bool has_codes_ = false;

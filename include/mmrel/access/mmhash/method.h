@@ -1,35 +1,30 @@
 // The `mmhash` index access method. Each group of callbacks has a file of its own.
 //
-// Every row has an entry, also one whose key has nulls.
+// Every row has an entry, even if its key has nulls.
 #pragma once
 
 #include "mmrel/access/index/build.h"
 
 namespace mmrel {
 
-// Fills an empty index with the entries of the table's rows.
-IndexBuildResult fill_mmhash(Relation relation, Relation index, IndexInfo* info, RowIndex& entries);
-
-// Makes the buckets for this many entries. Those that come in the order of their buckets would
-// otherwise all start out in a few chains.
-void grow_ahead(LinearHash& table, size_t entries);
-
-// Sets each item's code from its key.
-void add_hash_codes(Relation relation, Relation index, RowIndex& entries,
-                    std::span<BuildItem> items);
-// Adds items that have codes to an index that others may be using.
-void merge_into_mmhash(Relation relation, Relation index, RowIndex& entries,
-                       std::span<const BuildItem> items);
+// The larger operations of kMmhash, which NativeMethod describes.
+bool insert_into_mmhash(Relation index, Datum* keys, bool* nulls, ItemPointer tid,
+                        Relation relation, IndexUniqueCheck check, bool key_unchanged,
+                        IndexInfo* info);
+IndexBuildResult fill_mmhash(const OpenIndex& open, IndexInfo* info);
+void reserve_buckets(RowIndex& entries, size_t count);
+void add_hash_codes(const OpenIndex& open, std::span<BuildItem> items, Uniqueness uniqueness);
+void merge_into_mmhash(const OpenIndex& open, std::span<const BuildItem> items);
+std::optional<size_t> find_all_mmhash_rows(const OpenIndex& open);
 
 struct HashEntry {
   RowId row;
   FieldRef ref;
 };
 
-// In the current memory context.
+// Lists all entries, in the current memory context.
 std::span<HashEntry> list_entries(RowIndex& entries);
 
-void add_mmhash_insert_callbacks(IndexAmRoutine& routine);
 void add_mmhash_scan_callbacks(IndexAmRoutine& routine);
 
 }  // namespace mmrel

@@ -9,7 +9,7 @@ extern "C" {
 
 namespace mmrel {
 
-// Joins the hashes of a key's columns. A null's is 0.
+// Combines the hashes of a key's columns. The hash of a null is 0.
 class CodeBuilder {
  public:
   void add(uint32_t hash) { state_ = hash_combine(state_, hash); }
@@ -22,33 +22,37 @@ class CodeBuilder {
 
 inline LockPage page_of(HashCode code) { return LockPage{static_cast<uint32_t>(code)}; }
 
-// All that one backend needs to search an index. Good for as long as the index is open.
+// All that one backend needs to search an index. Valid while the index is open.
 class HashReader {
  public:
   HashReader(Relation index, RowIndex& of, MemoryContext context);
 
   size_t size() const { return size_; }
-  // A mask may have changed the one in the relation.
+  // Reads the operator family from the catalog, since a mask may have changed it in the relation.
   Oid family(size_t column) const;
 
-  FmgrInfo* hash_function(size_t column) const { return functions_[column]; }
+  FmgrInfo* hash_function(size_t column) const {
+    assert(column < size_);
+    return functions_[column];
+  }
   uint32_t hash(size_t column, FmgrInfo* function, Datum value) const {
+    assert(column < size_ && !lock_order::holds_latch());
     return DatumGetUInt32(FunctionCall1Coll(function, index_->rd_indcollation[column], value));
   }
   HashCode code_of(const Datum* keys, const bool* nulls) const;
 
-  // Whether `key` is equal to these, with nulls equal to each other.
+  // Whether the member `key` equals the given key. Nulls count as equal.
   bool has_key(const Datum* keys, const bool* nulls);
 
-  // Hash and equality functions need not free what they allocate. Returns the context to go back
-  // to.
+  // Switches to an emptied scratch context, since hash and equality functions need not free what
+  // they allocate. Returns the previous context.
   MemoryContext enter_scratch() {
     if (!scratch_->isReset) MemoryContextReset(scratch_);
     return MemoryContextSwitchTo(scratch_);
   }
 
-  // Stores the rows of the matches for which accepts() holds, with their key in `key`. Returns
-  // their number, or nothing if the matches have gone stale.
+  // Reads each match's key into `key`, and stores its row in `rows` if accepts() holds. Returns the
+  // number of rows stored, or nothing if the matches have gone stale.
   template <typename Accepts>
   std::optional<size_t> select(const Matches& matches, RowId* rows, Accepts accepts) {
     for (const FieldRef ref : matches.refs()) __builtin_prefetch(ref.address());
@@ -80,8 +84,8 @@ class HashReader {
   FmgrInfo* equalities_ = nullptr;  // looked up on first use
 };
 
-// Calls visit(matches) for the chain's entries of a code and then for its crowd, until it returns
-// false. Returns whether it never did.
+// Calls visit(matches) for a code's entries in the chain, and then for each batch of its crowd.
+// Stops and returns false if `visit` returns false.
 template <typename Visit>
 bool for_each_batch(const LinearHash& table, const Matches& chain, Visit visit) {
   if (!visit(chain)) return false;

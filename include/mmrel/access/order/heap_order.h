@@ -1,4 +1,4 @@
-// The order of a heap's btrees, for the mmrel table that it has been copied to.
+// Reading the order of a heap's btrees, for the mmrel table that the heap has been copied to.
 #pragma once
 
 #include "mmrel/index/translation.h"
@@ -7,9 +7,9 @@
 
 namespace mmrel {
 
-// ALTER TABLE does not say where a row came from, but it copies them in the order of a scan. So
-// this makes the same scan. The result is only a guess, which may cost a sort but not a wrong
-// order.
+// Works out where each heap row was copied to. ALTER TABLE does not report that, but it copies rows
+// in the order of a scan, so this repeats the scan. The result is only a guess: a wrong guess costs
+// a sort, but never gives a wrong order.
 void translate_heap(Relation heap, const Segment& copy, Translation& translation);
 
 // Adds the RowId::number of the copy of each row that the index names, in the index's order.

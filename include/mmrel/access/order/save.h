@@ -1,18 +1,19 @@
-// Saving the order of a native index, and judging whether a saved one can be trusted.
+// Saving the order of a native index, and checking whether a saved order is still usable.
 #pragma once
 
-#include "mmrel/txn/table.h"
+#include "mmrel/table/table.h"
 
 namespace mmrel {
 
-// Does nothing unless the index is whole and in memory, and has changed since its order was saved.
-// The caller has locked both relations.
+// Does nothing unless the index is fully loaded, and has changed since its order was saved. The
+// caller must have locked both relations.
 void save_order(Relation relation, Relation index);
 
-// Nothing if there is none, or it is of another file or of other circumstances.
+// Returns nothing if there is no saved order, or if it was saved for another table file or under
+// another server or collation version.
 std::optional<SavedOrder> find_saved_order(Relation relation, Relation index, Table& table);
 
-// In the current memory context.
+// Lists the index's entries, in the current memory context.
 std::span<OrderEntry> list_order(RowIndex& entries);
 
 }  // namespace mmrel

@@ -1,16 +1,17 @@
-// The part of a partial index that is in its saved order.
+// The part of a partly loaded index that is in its saved order.
 //
-// An entry there counts only if its row predates the order and is live. The others are *holes*:
-// their codes are still in order, but their keys are gone.
+// An entry of the order is valid only if its row predates the order and is live. The other entries
+// are *holes*: their codes are still in order, but their keys are gone.
 #pragma once
 
 #include "mmrel/access/index/key_maker.h"
 #include "mmrel/access/order/restore.h"
-#include "mmrel/txn/table.h"
+#include "mmrel/table/residency.h"
+#include "mmrel/table/table.h"
 
 namespace mmrel {
 
-// Belongs to one process, and holds nothing but memory.
+// Belongs to one process. It owns nothing but memory, so it needs no release.
 class SavedRows {
  public:
   SavedRows(Relation index, TableIndex& shared, MemoryContext context)
@@ -21,41 +22,42 @@ class SavedRows {
 
   Table& table() const { return shared_.table; }
 
-  // Whether the order answers for this slot, and not the entries in memory. It loads nothing.
+  // Whether this slot's entry is to be taken from the order, and not from the entries in memory.
+  // This loads nothing.
   bool covers(RowId row) const {
     const Partition* partition = table().rows.find(row.partition);
     return partition != nullptr && partition->predates(row.slot, shared_.order.root.sequence);
   }
 
-  // These recover the row's partition, and are false for a hole.
-  // A slot that is still covered afterwards has had the same row all along.
+  // These two load the row's partition, and return false for a hole. They test `covers` again
+  // afterwards: a slot that is still covered has held the same row all along.
   bool has(RowId row) { return covers(row) && locate(row) && covers(row); }
   bool read_key(RowId row, KeyBuffer& key) {
     return covers(row) && read_any_key(row, key) && has(row);
   }
-  // Of whatever live row has the slot.
+  // Reads the key of the live row in the slot, whether or not the order covers it.
   bool read_any_key(RowId row, KeyBuffer& key);
 
-  // Calls visit(row) for each row with this code that the order covers, once its partition is in
-  // memory, until it returns false. Returns whether it never did.
+  // Calls visit(row) for each row with this code that the order covers, once the row's partition is
+  // in memory. Stops and returns false if `visit` returns false.
   template <typename Visit>
   bool for_each_with(uint64_t code, Visit visit) {
     list_rows_with(code);
     for (std::span rest(listed_.data(), listed_.size()); !rest.empty();) {
-      const size_t count =
-          table().await(rest.first(std::min(rest.size(), kMostAwaited)), RowOrder::kAny);
+      const size_t count = await_rows(
+          table(), rest.first(std::min(rest.size(), kMaxRowsPerRequest)), RowOrder::kAny);
       if (!std::ranges::all_of(rest.first(count), visit)) return false;
       rest = rest.subspan(count);
     }
     return true;
   }
 
-  // True if the order could not be read. This then makes the index whole, and the caller has to
-  // start over in memory.
-  bool gives_up();
+  // If the order could not be read, loads the index fully and returns true. The caller then has to
+  // repeat its search in memory.
+  bool fall_back_if_damaged();
 
   // The most rows that are worth requesting at once.
-  static constexpr size_t kMostAwaited = 16384;
+  static constexpr size_t kMaxRowsPerRequest = 16384;
 
   OrderReader order;
 
@@ -71,12 +73,12 @@ class SavedRows {
   Vector<RowId> listed_{memory_in(context_)};
 };
 
-// Returns use(saved rows), which are null unless the index has to stay partial.
+// Returns use(saved). `saved` is null unless the index has to stay partly loaded.
 template <typename Use>
 bool with_saved_rows(Relation index, TableIndex& shared, Use use) {
   MemoryContext context = nullptr;
   SavedRows* saved = nullptr;
-  if (shared.partial && !try_to_make_whole(index, shared)) [[unlikely]] {
+  if (shared.is_partly_loaded && !try_to_finish_loading(index, shared)) [[unlikely]] {
     context = new_context(CurrentMemoryContext, "mmrel saved rows");
     saved = make_in<SavedRows>(context, index, shared, context);
   }

@@ -2,8 +2,9 @@
 #pragma once
 
 #include "mmrel/access/row_slot.h"
-#include "mmrel/txn/table.h"
-#include "mmrel/txn/viewer.h"
+#include "mmrel/table/residency.h"
+#include "mmrel/table/table.h"
+#include "mmrel/txn/visibility.h"
 
 namespace mmrel {
 
@@ -19,29 +20,29 @@ struct TableScan {
   // Puts a row in the slot, if it exists and the snapshot sees it.
   bool read(RowId row, TupleTableSlot* slot) {
     Partition* partition = rows.find(row.partition);
-    return partition != nullptr && read(table.need(*partition), row.slot, slot);
+    return partition != nullptr && read(ensure_resident(table, *partition), row.slot, slot);
   }
   bool read(Partition& partition, SlotId from, TupleTableSlot* slot) {
     RowSlot& into = RowSlot::of(slot);
-    if (viewer.read(partition, from, into.clear()) != Sight::kVisible) return false;
-    into.show(base.rs_rd);
+    if (reader.read(partition, from, into.clear()) != Visibility::kVisible) return false;
+    into.store_buffer(base.rs_rd);
     return true;
   }
-  Partition& partition(PartitionId id) { return table.need(rows.partition(id)); }
+  Partition& partition(PartitionId id) { return ensure_resident(table, rows.partition(id)); }
   // Reads the first visible row of `rest`, which then starts after it.
   bool read_next(TupleTableSlot* slot);
-  // The same in a parallel scan, where `rest` is this process's present share.
-  bool read_share(TupleTableSlot* slot);
+  // Like read_next, for a parallel scan. `rest` is then this process's current chunk.
+  bool read_next_parallel(TupleTableSlot* slot);
 
   TableScanDescData base{};
   Table& table;
   Segment& rows;
-  Viewer viewer;
+  SnapshotReader reader;
 
-  // All that the scan covers, and what is left of the part that it is working on.
+  // All rows that the scan covers, and the unread rows of the part that it is working on.
   RowRange range;
   RowRange rest;
-  Partition* current = nullptr;  // where read_next was last
+  Partition* current = nullptr;  // the partition that read_next last read
   bool started = false;
   ItemPointerData lowest_tid{};
   ItemPointerData highest_tid{};
@@ -51,7 +52,7 @@ struct TableScan {
   BlockNumber block = InvalidBlockNumber;
   size_t offset_count = 0;
   size_t next_offset = 0;
-  bool recheck = false;
+
   OffsetNumber offsets[kRowsPerBlock];
 };
 

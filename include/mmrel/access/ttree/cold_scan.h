@@ -1,17 +1,18 @@
-// Scanning a partial ttree: the rows of its saved order, merged with the entries in memory.
+// Scanning a partly loaded ttree: the rows of its saved order, merged with the entries in memory.
 #pragma once
 
 #include "mmrel/access/order/saved_rows.h"
 #include "mmrel/access/ttree/place.h"
+#include "mmrel/table/residency.h"
 
 namespace mmrel {
 
 // What is left of one range of a scan.
-struct Stretch {
-  Stretch(IndexReader& reader, MemoryContext context)
+struct RemainingRange {
+  RemainingRange(IndexReader& reader, MemoryContext context)
       : start(reader), end(reader), last_key(context), resumption_(reader) {}
 
-  // Good until the next call, or until last_key changes.
+  // The place from which the scan continues. Valid until the next call, or until last_key changes.
   Place& origin(bool forward) {
     if (!last_row) return forward ? start : end;
     return resumption_.set(last_key, terms_, *last_row, forward ? Edge::kAfter : Edge::kBefore);
@@ -19,7 +20,7 @@ struct Stretch {
 
   Place start;
   Place end;
-  // Of the last entry that the scan has passed, if any.
+  // The key and the row of the last entry that the scan has passed, if any.
   KeyBuffer last_key;
   std::optional<RowId> last_row;
 
@@ -28,22 +29,23 @@ struct Stretch {
   Term terms_[kMaxKeyColumns];
 };
 
-// The number of saved entries before a place, given that it is from `least` to `most`. It recovers
-// the partitions of the rows that it has to compare.
+// Returns the number of saved entries before a place, which is known to be from `least` to `most`.
+// Loads the partitions of the rows that it has to compare.
 size_t seek_saved(SavedRows& saved, IndexReader& reader, const Place& place, size_t least,
                   size_t most);
 
-// It lists a window of rows at a time, which grows as the scan goes on, and requests their
-// partitions together.
+// Lists a window of rows at a time, and requests their partitions together. The window grows as the
+// scan goes on.
 class ColdScan {
  public:
-  ColdScan(IndexScanDesc scan, IndexReader& reader, TableIndex& shared, Stretch& stretch,
+  ColdScan(IndexScanDesc scan, IndexReader& reader, TableIndex& shared, RemainingRange& remaining,
            MemoryContext context);
 
-  // The context has a parent that lasts as long as the stretch, for the keys that the two swap.
+  // next_key_ is swapped with RemainingRange::last_key, so it is allocated in the parent of the
+  // context. That parent must last as long as the RemainingRange.
   void release() { next_key_.release(); }
 
-  // The stretch has been set anew.
+  // Called after the RemainingRange has been reset.
   void restart() {
     rows_.clear();
     passed_.clear();
@@ -53,11 +55,11 @@ class ColdScan {
   }
   void shrink_window() { window_ = kFirstWindow; }
 
-  // The next rows, whose partitions are in memory. None at the end of the stretch. Nothing if the
-  // index is whole by now, and the tree has all of what is left.
+  // Returns the next rows, whose partitions are in memory: an empty span at the end of the range.
+  // Returns nothing if the index is fully loaded by now, so that the tree has all remaining rows.
   std::optional<std::span<const RowId>> take(bool forward, RowOrder order, size_t most);
 
-  // For a row that the scan's snapshot sees.
+  // Reads a row's key into RemainingRange::last_key. The scan's snapshot must see the row.
   void resume_from(RowId row);
 
  private:
@@ -71,7 +73,7 @@ class ColdScan {
   IndexScanDesc scan_;
   IndexReader& reader_;
   TableIndex& shared_;
-  Stretch& stretch_;
+  RemainingRange& remaining_;
   SavedRows saved_;
   KeyBuffer next_key_;
 
@@ -79,10 +81,10 @@ class ColdScan {
   Vector<RowId> rows_;
   size_t taken_ = 0;
   size_t resident_ = 0;
-  // The saved rows that the window has after the stretch's last entry, in order.
+  // The window's saved rows that come after RemainingRange::last_row, in order.
   Vector<RowId> passed_;
   bool has_more_ = false;
-  // The places in the saved order that the scan is at, and is bound for.
+  // The scan's current position in the saved order, and the position at which the range ends.
   bool is_placed_ = false;
   size_t place_ = 0;
   size_t goal_ = 0;

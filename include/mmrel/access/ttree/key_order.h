@@ -1,5 +1,5 @@
-// How the keys of a ttree index are ordered: by btree's operator classes, and ahead of that by a
-// prefix.
+// How the keys of a ttree are ordered: by btree's operator classes, with a prefix that decides most
+// comparisons first.
 #pragma once
 
 #include "mmrel/access/index/keys.h"
@@ -23,13 +23,14 @@ struct Term {
 // Terms for the leading columns of a key.
 using Terms = std::span<const Term>;
 
-// Good for as long as the index is open.
+// Valid while the index is open.
 class KeyOrder {
  public:
   KeyOrder(Relation index, RowIndex& entries);
 
   size_t size() const { return size_; }
   bool is_descending(size_t column) const {
+    assert(column < size_);
     return columns_[column].direction == SortDirection::kDescending;
   }
   bool has_nulls_first(size_t column) const { return columns_[column].nulls == NullsOrder::kFirst; }
@@ -37,6 +38,7 @@ class KeyOrder {
   // `function` is a comparison function of the column's operator family.
   Comparer comparer(size_t column, FmgrInfo* function) const;
   Term term(size_t column, Datum value, bool is_null) const {
+    assert(column < size_);
     return {value, is_null, {columns_[column].function, columns_[column].coder.coding}};
   }
   // These fill in a term for every column.
@@ -44,10 +46,12 @@ class KeyOrder {
   Terms terms_of(const KeyBuffer& key, Term* terms) const;
 
   PrefixBuilder prefix_of(Terms terms) const;
-  // The same for a key that is to have an entry. The first of these may become the pivot.
+  // Like prefix_of, for a whole key that is about to get an entry. The first such key may become
+  // the pivot.
   PrefixBuilder prefix_of_entry(Terms terms) const;
   // The term's part of a prefix, if it has one.
   std::optional<Code> code_of(size_t column, const Term& term) const {
+    assert(column < size_);
     return columns_[column].coder.code_of(term.value, term.comparer.coding);
   }
 

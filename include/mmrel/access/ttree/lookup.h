@@ -1,4 +1,4 @@
-// Looking keys up straight in a ttree, without an index scan. It takes no predicate locks.
+// Looking up keys directly in a ttree, without an index scan. A lookup takes no predicate locks.
 #pragma once
 
 #include "mmrel/access/ttree/place.h"
@@ -9,10 +9,11 @@ namespace mmrel {
 // The rows that an index names for a key, whether visible or not.
 struct Candidates {
   size_t count;
-  bool are_all;
+  bool is_complete;
 };
 
-// Turns references into tuple pointers. They are safe to follow only after a check of their own.
+// Turns references into tuple pointers. Returns false if `holder`, which the references were read
+// from, has gone stale. The pointers still need a check of their own before they are followed.
 template <typename Holder>
 bool point_at_rows(const RowIndex& entries, std::span<const FieldRef> refs, const Holder& holder,
                    Handle* pointers) {
@@ -21,7 +22,7 @@ bool point_at_rows(const RowIndex& entries, std::span<const FieldRef> refs, cons
   return holder.valid();
 }
 
-// With a finger, a search goes on from where the last one was, for as long as the keys rise.
+// With a finger, a search continues from the position of the previous search while the keys ascend.
 enum class Finger : uint8_t { kNone, kKept };
 
 class KeyLookup {
@@ -29,17 +30,22 @@ class KeyLookup {
   KeyLookup(Relation index, RowIndex& entries, Finger finger, MemoryContext context)
       : reader_(index, entries, context), finger_(finger), start_(reader_), end_(reader_) {}
 
-  // Adds the next of the index's columns. The function compares it with the values that will come.
+  // Adds the index's next column to the key. `function` compares that column with the values that
+  // `set` will give.
   void add_column(FmgrInfo* function) {
+    assert(size_ < reader_.order.size());
     terms_[size_] = {0, false, reader_.order.comparer(size_, function)};
     size_++;
   }
 
-  // The value is not null.
-  void set(size_t column, Datum value) { terms_[column].value = value; }
-  // Starts to fetch from memory what a search for the key will want.
+  // The value must not be null.
+  void set(size_t column, Datum value) {
+    assert(column < size_);
+    terms_[column].value = value;
+  }
+  // Prefetches the memory that a search for the key will read.
   void prefetch() const;
-  // Stores as many as there is room for. Nothing if a writer got in the way.
+  // Stores pointers to as many of the key's rows as fit. Returns nothing if a writer interfered.
   std::optional<Candidates> find(std::span<Handle> room);
 
  private:

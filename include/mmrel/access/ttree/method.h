@@ -6,21 +6,20 @@
 
 namespace mmrel {
 
-// Fills an empty index with the entries of the table's rows.
-IndexBuildResult fill_ttree(Relation relation, Relation index, IndexInfo* info, RowIndex& entries);
-
-// Adds items that are in order to a tree that others may be using.
-void merge_into_ttree(Relation relation, Relation index, RowIndex& entries,
-                      std::span<const BuildItem> items);
+// The larger operations of kTtree, which NativeMethod describes.
+bool insert_into_ttree(Relation index, Datum* keys, bool* nulls, ItemPointer tid, Relation relation,
+                       IndexUniqueCheck check, bool key_unchanged, IndexInfo* info);
+IndexBuildResult fill_ttree(const OpenIndex& open, IndexInfo* info);
+void merge_into_ttree(const OpenIndex& open, std::span<const BuildItem> items);
+std::optional<size_t> find_all_ttree_rows(const OpenIndex& open);
 
 // From now on the scan may return rows out of order, rather than wait for their partitions.
 void give_up_order(IndexScanDesc scan);
 
-// The next rows of a forward scan, without the executor. Fewer than asked for means that the scan
-// has run out.
+// Returns the next rows of a forward scan, bypassing the executor. Fewer rows than fit means that
+// the scan has run out.
 size_t take_ttree_rows(IndexScanDesc scan, std::span<Handle> rows);
 
-void add_ttree_insert_callbacks(IndexAmRoutine& routine);
 void add_ttree_scan_callbacks(IndexAmRoutine& routine);
 
 }  // namespace mmrel

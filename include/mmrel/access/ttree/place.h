@@ -21,7 +21,8 @@ class Place final : public Probe {
  public:
   explicit Place(IndexReader& reader) : reader_(&reader) {}
 
-  // At one edge of the entries that are equal to the terms, which must outlive the place.
+  // Sets the place to one edge of the entries that equal the terms. The terms must outlive the
+  // place.
   Place& set(Terms terms, const PrefixBuilder& prefix, Edge edge) {
     terms_ = terms;
     decisive_ = prefix.decisive();
@@ -29,13 +30,14 @@ class Place final : public Probe {
     row_.reset();
     ties = !decisive_ && (!terms.empty() || edge == Edge::kAfter);
     high = prefix.high();
-    // A decisive prefix is never the greatest.
+    // A decisive prefix is never the greatest value, so high + 1 cannot overflow.
     low = decisive_ && edge == Edge::kAfter ? high + 1 : prefix.low();
     return *this;
   }
 
-  // At one edge of a row's entry. The terms are the row's whole key.
+  // Sets the place to one edge of a row's entry. The terms are the row's whole key.
   Place& set(Terms terms, const PrefixBuilder& prefix, RowId row, Edge edge) {
+    assert(terms.size() == reader_->order.size());
     set(terms, prefix, Edge::kBefore);
     ties = true;
     row_ = row;
@@ -43,13 +45,14 @@ class Place final : public Probe {
     return *this;
   }
 
-  // The same for a key in a buffer, which must outlive the place, as must the room for the terms.
+  // The same for a key in a buffer. The buffer and `room`, which gets the terms, must outlive the
+  // place.
   Place& set(const KeyBuffer& key, Term* room, RowId row, Edge edge) {
     const Terms terms = reader_->order.terms_of(key, room);
     return set(terms, reader_->order.prefix_of(terms), row, edge);
   }
 
-  // Whether it takes the key to place an entry whose prefix ties.
+  // Whether an entry with a tied prefix has to be compared by its key.
   bool needs_key() const { return !decisive_ && !terms_.empty(); }
 
   Side side_of(Entry entry, const Position& source) override {
@@ -59,7 +62,8 @@ class Place final : public Probe {
     return copied && source.valid() ? side_of(row) : Side::kStale;
   }
 
-  // For such an entry of this row. If its key is needed, the reader has it.
+  // The side of an entry with a tied prefix, given its row. If needs_key(), the entry's key must be
+  // in the reader's buffer.
   Side side_of(uint64_t row) const {
     int order = needs_key() ? reader_->order.compare(reader_->key, terms_) : 0;
     if (order == 0 && row_ && row != row_->number()) order = row < row_->number() ? -1 : 1;

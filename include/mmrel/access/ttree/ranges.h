@@ -19,14 +19,15 @@ class Ranges {
       : index_(index), order_(order), context_(context) {}
   void release();
 
-  // The keys' operators must be the same each time, and their datums outlive the ranges.
+  // The keys' operators must be the same in each call, and their datums must outlive the ranges.
   void set_keys(std::span<const ScanKeyData> keys);
 
   size_t size() const { return size_; }
   bool needs_recheck() const { return needs_recheck_; }
   // Whether each range is one whole key.
   bool are_single_keys() const { return equal_columns_ == order_.size(); }
-  // The places are good until the next call. Returns the prefix of the start.
+  // Sets `start` and `end` to the bounds of one range, and returns the prefix of the start. The
+  // places are valid until the next call.
   PrefixBuilder select(size_t number, Place& start, Place& end);
 
  private:
@@ -42,7 +43,7 @@ class Ranges {
     std::span<const Datum> elements;
   };
 
-  // One end of the ranges. It starts with the terms for equality.
+  // The lower or upper bound of the ranges. Its first terms are those of the equality conditions.
   struct Bound {
     Term terms[kMaxKeyColumns];
     size_t size;

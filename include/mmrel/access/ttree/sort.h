@@ -1,5 +1,5 @@
-// Sorting the entries of a tree that is being built: by prefix, and only those that tie by their
-// keys. Entries that come in order take one pass.
+// Sorting the entries of a tree that is being built: by prefix, and by key only where prefixes tie.
+// Entries that are in order already take one pass.
 #pragma once
 
 #include "mmrel/access/index/build.h"
@@ -7,13 +7,13 @@
 
 namespace mmrel {
 
-// It allocates in the current memory context.
+// Allocates in the current memory context.
 class ItemSorter {
  public:
   ItemSorter(Relation relation, Relation index, RowIndex& entries, Uniqueness uniqueness);
 
   void add_prefixes(std::span<BuildItem> items);
-  // The items have prefixes.
+  // The items must have their prefixes.
   void sort(std::span<BuildItem> items);
 
  private:

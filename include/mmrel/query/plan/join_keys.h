@@ -1,4 +1,4 @@
-// Which of a join's conditions a method can find pairs by.
+// Chooses the conditions of a join that a join method can use as keys to find matching rows.
 #pragma once
 
 #include "mmrel/query/plan/paths.h"
@@ -6,11 +6,11 @@
 namespace mmrel {
 
 struct JoinKeys {
-  // The RestrictInfos, and the same as operators with the inner operand first.
+  // The RestrictInfos, and for each an OpExpr with the inner operand first.
   List* conditions = NIL;
   List* comparisons = NIL;
 
-  // For an index, as a Blueprint has them.
+  // Only for an index: the two lists of PlanSpec, and how many of the leading keys are equalities.
   List* index_columns = NIL;
   List* families = NIL;
   int equalities = 0;
@@ -19,11 +19,13 @@ struct JoinKeys {
 JoinKeys hash_keys(const List* conditions, const RelOptInfo& outer, const RelOptInfo& inner);
 
 enum class IndexStructure : uint8_t { kOther, kTree, kHash };
-// kOther too for an index that lacks rows which the query needs.
+// Also kOther for a hypothetical index, and for a partial index that lacks rows which the query
+// needs.
 IndexStructure structure_of(const IndexOptInfo& index);
 
-// Equalities on the index's first columns, and then bounds on the next column of a tree. The
-// table's own conditions can fill gaps. There are none unless one is of the join.
+// Equalities on the index's leading columns, and then, for a tree, bounds on the next column. The
+// table's own conditions can supply columns that the join does not. Empty unless at least one key
+// is a join condition.
 JoinKeys index_keys(const List* conditions, const RelOptInfo& outer, IndexOptInfo& index);
 
 struct ForeignKey {
@@ -31,7 +33,8 @@ struct ForeignKey {
   Index child;
 };
 
-// The foreign key that these keys of a unique index follow from an outer table, if any.
+// The foreign key, if any, from an outer table whose columns are exactly these keys of a unique
+// index.
 std::optional<ForeignKey> foreign_key_of(PlannerInfo* root, const JoinKeys& keys,
                                          const IndexOptInfo& index);
 

@@ -1,9 +1,9 @@
-// The paths of mmrel's plan nodes, and what the files that make them share.
+// The planner paths of mmrel's plan nodes, and the helpers that scans, joins and aggregates share.
 #pragma once
 
-#include "mmrel/query/blueprint.h"
+#include "mmrel/access/cost_model.h"
 #include "mmrel/query/conditions.h"
-#include "mmrel/query/plan/work.h"
+#include "mmrel/query/plan_spec.h"
 
 extern "C" {
 #include "optimizer/cost.h"
@@ -15,69 +15,71 @@ extern "C" {
 
 namespace mmrel {
 
-// By mmrel's setting for it, and by the server's for its kind of node. Not for kTreeScan, which has
-// no setting.
+// Whether both mmrel's setting for the method and the server's setting for that kind of node are
+// on. Not for kTreeScan, which has no setting.
 bool is_enabled(Method method);
 Cost cost_of(Nanoseconds work);
 
 struct BatchPath {
   // Null for any other path.
   static BatchPath* of(Path* path);
-  // For all rows of `rel`, or for one process's share of them.
+  // A path for all rows of `rel`, or, with workers, a partial path for one process's share.
   static BatchPath& create(Method method, RelOptInfo* rel, int workers = 0);
 
   Path& path() { return base.path; }
-  // The node has all of the input's cost, and its tuple pointers if it takes whole batches.
+  // Adds a child path and its cost. If the child delivers batches, this node inherits its tuple
+  // pointers.
   void add_input(Path* input);
   // Adds the node's own work: what comes before its first row, and the rest.
   void add_work(Nanoseconds before, Nanoseconds after);
-  // Hands it to the planner, which may free it.
+  // Adds the path to its relation. The planner may free it at once.
   void offer();
 
   CustomPath base;
-  Blueprint blueprint;
+  PlanSpec spec;
   // The table that the node reads itself, if any.
   Index table = 0;
   // What the scan tuple has after the inputs' columns.
   List* columns = NIL;
-  // RestrictInfos. Those of the table go before those of the join.
+  // Lists of RestrictInfos. table_filter and then join_filter decide whether a pair of rows is a
+  // match; result_filter applies to the node's result.
   List* table_filter = NIL;
   List* join_filter = NIL;
   List* result_filter = NIL;
   // Plain expressions.
   List* having = NIL;
 
-  // The expressions that the relation gave when the path was made.
+  // The relation's target expressions at the time when the path was made.
   List* outputs = NIL;
-  // The tables whose rows its batches point at.
+  // The tables for which the node's batches have tuple pointers.
   Relids pointers = nullptr;
-  // The part of the cost that is saved if its parent takes whole batches.
-  Cost forming = 0;
+  // The cost of forming tuples, which is saved if the parent takes whole batches.
+  Cost forming_cost = 0;
 };
 
 bool gives_only_columns(const PathTarget& target);
 
-// Null unless a parent can take its batches whole.
+// Null unless a parent node can take the path's result as whole batches.
 BatchPath* batches_of(Path* path);
-// What it costs to read it as batches.
+// The path's total cost as an input of one of mmrel's nodes, which reads it in batches.
 Cost cost_as_input(Path* path);
 
-// For batches, a projection on top of a path is left off.
-enum class Inputs : uint8_t { kAny, kParallelSafe, kBatches };
-// The path without parameters that costs least as an input, or null. `pointers` is a table that its
-// batches must point at, if any.
-Path* cheapest_input(const List* paths, Inputs wanted, Index pointers = 0);
+// kBatches asks for a path that delivers batches, and looks beneath a ProjectionPath for it.
+enum class InputKind : uint8_t { kAny, kParallelSafe, kBatches };
+// The unparameterized path that costs least as an input, or null. Unless `pointers` is 0, the
+// path's batches must have tuple pointers for that table.
+Path* cheapest_input(const List* paths, InputKind wanted, Index pointers = 0);
 
-// The columns of a table that mmrel's nodes can read, and that the rest of the query and its own
-// conditions need. Nothing if it is not such a table.
+// The columns of `rel` that its own conditions and the rest of the query need. Nothing if mmrel's
+// nodes cannot read the relation.
 std::optional<List*> readable_columns(PlannerInfo* root, RelOptInfo* rel);
 
-// How the rows of this query's scans and joins are read, as far as the planner knows.
-Reading reading_of(const PlannerInfo& root);
+// Whether this query's scans and joins are read to the end, as far as the planner knows.
+Consumption consumption_of(const PlannerInfo& root);
 
 // A column at a time, or row by row in the stock evaluator.
 enum class Evaluation : uint8_t { kVector, kStock };
-// The work for one row.
+// The work of evaluating the expression for one row.
 Nanoseconds evaluation_work(PlannerInfo* root, void* expression, Evaluation how);
 // The work of testing a row. The conditions are RestrictInfos.
 Nanoseconds filter_work(PlannerInfo* root, const List* conditions);

@@ -1,15 +1,16 @@
-// The aggregate functions that work on batches. Each gives exactly what the server's own does.
+// The aggregate functions that work on batches. Each gives exactly the result of the server's
+// function.
 #pragma once
 
-#include "mmrel/query/blueprint.h"
+#include "mmrel/query/plan_spec.h"
 #include "mmrel/query/run/expression.h"
 
 namespace mmrel {
 
-// The groups of a batch's rows: for each, the address of a record that holds the states.
-struct Records {
+// For each row of a batch, the address of its group's record, which holds the aggregate states.
+struct GroupRecords {
   const Word* of;
-  // Then only the first is filled in.
+  // Whether all rows are in one group. If so, only of[0] is filled in.
   bool all_same;
 };
 
@@ -17,13 +18,13 @@ class Aggregator {
  public:
   // In a final aggregate the argument is a partial result. States may own memory in `memory`.
   static Aggregator* create(Evaluator& evaluator, const Aggref& aggregate, Expr* argument,
-                            Share share, MemoryContext memory);
+                            AggregateMode mode, MemoryContext memory);
 
   // A multiple of 8. A state starts as all zero.
   virtual size_t state_size() const = 0;
-  // The states are at `offset` in their records.
-  virtual void add(Rows& rows, Records records, size_t offset) = 0;
-  // Allocates in the current memory context. A partial aggregate's is its partial result.
+  // Adds a batch, which must not be empty. This aggregate's state is at `offset` in each record.
+  virtual void add(Rows& rows, GroupRecords records, size_t offset) = 0;
+  // Allocates in the current memory context. In kPartial mode it returns the partial result.
   virtual NullableDatum result(const std::byte* state) const = 0;
 
  protected:

@@ -20,11 +20,12 @@ class Evaluator {
   TupleTableSlot* slot() const { return state_.ss_ScanTupleSlot; }
   size_t attribute_count() const { return slot()->tts_tupleDescriptor->natts; }
 
-  // Changes when the node's parameters may have.
+  // Advances at each rescan, when the node's parameters may have changed.
   uint64_t generation() const { return generation_; }
   void advance_generation() { generation_++; }
 
-  // Frees what the last row needed. The caller then fills in the attributes that it will use.
+  // Frees the previous row's memory and marks the scan slot as filled. The caller then stores the
+  // attributes that it will use.
   ExprContext* start_row() const {
     ExprContext* row = state_.ps.ps_ExprContext;
     CHECK_FOR_INTERRUPTS();
@@ -35,7 +36,7 @@ class Evaluator {
     return row;
   }
 
-  // Returns work(), which may leave rubbish in the current memory context.
+  // Resets the per-row memory context, and returns work(), run in that context.
   template <typename Function>
   auto with_row_memory(Function work) const {
     MemoryContext memory = state_.ps.ps_ExprContext->ecxt_per_tuple_memory;
@@ -51,7 +52,7 @@ class Evaluator {
   uint64_t generation_ = 1;
 };
 
-// For an expression of which is_arithmetic holds.
+// Evaluates an expression for which is_arithmetic is true, a column at a time.
 class Arithmetic {
  public:
   Arithmetic(Expr* expression, MemoryContext context);
@@ -67,29 +68,30 @@ class Arithmetic {
   TypeShape shape_;
   std::optional<Operation> operation_;
   Arithmetic* operands_[2] = {};
-  Decimals* result_ = nullptr;  // of a column or a constant; a step works in its first operand's
+  // Only for a column or a constant. An operation overwrites the result of its first operand.
+  Decimals* result_ = nullptr;
 };
 
-// A column is just gathered, arithmetic is done a column at a time, and all else is put to the
-// stock evaluator row by row.
+// Any expression, evaluated for a batch. A column is gathered, arithmetic is done a column at a
+// time, and everything else goes to the stock evaluator row by row.
 class Expression {
  public:
   Expression(Evaluator& evaluator, Expr* expression);
 
   const TypeShape& shape() const { return shape_; }
 
-  // The values are flat, and last as long as the batch. A row that is not wanted raises no error,
-  // and may get a null.
-  const Column& evaluate(Rows& rows, const Flags* wanted = nullptr) {
+  // The values are flattened (TypeShape::flatten), and last as long as the batch. A row that is not
+  // in `wanted` raises no error, and its value may be null.
+  const Column& evaluate(Rows& rows, const RowFlags* wanted = nullptr) {
     return column_ != nullptr ? rows.column(attribute_of(*column_)) : compute(rows, wanted);
   }
-  // Null if that is not possible for this batch.
+  // Null if the expression is not arithmetic, or if this batch needs the stock evaluator.
   const Decimals* evaluate_as_decimals(Rows& rows) {
     return arithmetic_ != nullptr ? arithmetic_->evaluate(rows) : nullptr;
   }
 
  private:
-  const Column& compute(Rows& rows, const Flags* wanted);
+  const Column& compute(Rows& rows, const RowFlags* wanted);
 
   Evaluator& evaluator_;
   TypeShape shape_;

@@ -4,6 +4,8 @@
 // states of its aggregates. The kept values are the keys, and any other columns that results need.
 #pragma once
 
+#include <cassert>
+
 #include "mmrel/kernel/group_table.h"
 #include "mmrel/query/run/keys.h"
 
@@ -13,24 +15,37 @@ enum class NewGroups : uint8_t { kAdd, kRefuse };
 
 class Groups {
  public:
-  // clear resets `memory`.
+  // `others` are the kept columns that are not keys. `memory` must be for the groups alone, since
+  // clear() resets it.
   Groups(const Evaluator& evaluator, const Keys& keys, std::span<const Attribute> others,
          MemoryContext memory);
 
-  // Comes before the first clear, and that before all else. Returns the state's offset in a record.
-  size_t add_state(size_t size) { return std::exchange(record_size_, record_size_ + size); }
+  // Reserves room for an aggregate's state in each record, and returns its offset.
+  size_t add_state(size_t size) {
+    assert(contents_ == nullptr && size % 8 == 0);
+    return std::exchange(record_size_, record_size_ + size);
+  }
+  // Must be called after the last add_state, and before any function below.
   void clear();
 
-  // Stores the record of each of the first `count` rows, or 0 if it has none. The keys have been
-  // read.
+  // Stores the address of the group's record for each of the first `count` rows, or 0 if the row
+  // would need a new group and the policy refuses it. Keys::read must have been called for the
+  // batch.
   void find(Rows& rows, const Codes& codes, size_t count, NewGroups policy, Word* records);
-  // A group that keeps no values.
-  void add_empty() { new_record(); }
+  // Adds the one group of an aggregate without GROUP BY whose input was empty.
+  void add_empty() {
+    assert(keys_.size() == 0 && size() == 0);
+    new_record();
+  }
 
   size_t size() const { return contents_->records.size(); }
   size_t bytes() const;
-  const std::byte* record(size_t number) const { return contents_->records[number]; }
+  const std::byte* record(size_t number) const {
+    assert(number < size());
+    return contents_->records[number];
+  }
   NullableDatum kept(const std::byte* record, size_t value) const {
+    assert(value < keys_.size() + others_.size());
     return {load_unaligned<Word>(record + value * sizeof(Word)),
             record[nulls_offset_ + value] != std::byte{0}};
   }
@@ -43,7 +58,8 @@ class Groups {
     GroupTable table;
     Vector<std::byte*> records;
     Scratch memory;
-    // With exact keys, the table holds no group whose key is null.
+    // If Keys::are_exact, the group of the null key is kept here, because a real key could have the
+    // same code.
     std::byte* null_group = nullptr;
   };
 

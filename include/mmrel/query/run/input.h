@@ -7,7 +7,8 @@ namespace mmrel {
 
 class Input {
  public:
-  // Starts the node's next child plan. Its columns are the attributes from `first` on.
+  // Initializes the parent's next child plan. The child's columns are the parent's attributes from
+  // `first` on.
   Input(CustomScanState& parent, Evaluator& evaluator, Attribute first, int flags);
 
   Attribute first() const { return first_; }
@@ -17,12 +18,13 @@ class Input {
 
   // Leaves the next batch, which is not empty, in rows(). False at the end.
   bool next();
-  // Whether next() will return true. It takes the batch that next() then leaves.
+  // Whether next() will return true. It reads ahead the batch that next() will then deliver.
   bool has_next();
   Rows& rows() { return rows_; }
 
-  // When the parent is rescanned. Returns whether the rows may now be other ones.
-  bool note_parameters();
+  // Passes the parent's changed parameters on to the child, at a rescan. Returns whether the
+  // child's rows may have changed.
+  bool propagate_parameters();
   void restart();
 
  private:
@@ -34,16 +36,17 @@ class Input {
   PlanState* state_;
   Rows rows_;
   BatchNode* batches_ = nullptr;
-  bool is_ahead_ = false;
+  bool has_peeked_ = false;
 
-  // For any other child.
+  // For a child that returns tuples instead of batches.
   PackedSource* packer_ = nullptr;
   Scratch packed_;
   size_t rows_to_pack_ = 1;
   bool has_ended_ = false;
 };
 
-// Makes a handle last longer than its batch.
+// Returns a handle that outlives the batch. A packed row is copied to `into`; a tuple pointer needs
+// no copy.
 inline Handle retain(const Rows::Lane& lane, size_t row, Scratch& into) {
   const Handle handle = lane.handles[row];
   if (lane.source->as_table() != nullptr || handle == kNullRow) return handle;
@@ -51,7 +54,7 @@ inline Handle retain(const Rows::Lane& lane, size_t row, Scratch& into) {
   return std::bit_cast<Handle>(into.copy(bytes.data(), bytes.size()));
 }
 
-// Packed rows end a batch early once they take this much.
+// A batch of packed rows ends early once it takes this many bytes.
 inline constexpr size_t kMostPackedBytes = size_t{256} * 1024;
 
 }  // namespace mmrel

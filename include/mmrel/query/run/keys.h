@@ -1,21 +1,25 @@
-// What a join or an aggregate hashes its rows by.
+// The keys by which a join or an aggregate hashes and compares its rows.
 #pragma once
+
+#include <cassert>
 
 #include "mmrel/query/run/expression.h"
 
 namespace mmrel {
 
-// The codes of a batch's keys.
+// The hash code of the keys of each row in a batch.
 struct Codes {
   Word values[kBatchSize];
   bool has_null[kBatchSize];  // in any of the row's keys
   bool any_null;
 };
 
-// Which operand of its equality a key is.
+// Which operand of its equality operator a key is. A cross-type operator has a hash function for
+// each.
 enum class Operand : uint8_t { kLeft, kRight };
 
-// The stock hash join drops a row at its first null key, and does not work out the others.
+// Whether a row's later keys are evaluated after a null one. The stock hash join drops the row at
+// its first null key, so the later keys must then raise no error.
 enum class AfterNull : uint8_t { kGoOn, kStop };
 
 class Keys {
@@ -25,18 +29,21 @@ class Keys {
   void add(Expr* expression, Oid equality, Oid collation, Operand operand);
 
   size_t size() const { return keys_.size(); }
-  // Whether rows without nulls that have the same code have the same keys.
+  // Whether equal codes imply equal keys, for rows without nulls.
   bool are_exact() const { return keys_.empty() || (size() == 1 && keys_[0]->is_word()); }
 
-  // Evaluates the keys for a batch. The rest is about that batch.
+  // Evaluates the keys for a batch. encode and column refer to the batch that was read last.
   void read(Rows& rows);
   void encode(size_t count, Codes& codes) const;
-  const Column& column(size_t key) const { return *keys_[key]->values; }
+  const Column& column(size_t key) const {
+    assert(keys_[key]->values != nullptr);
+    return *keys_[key]->values;
+  }
   const TypeShape& shape(size_t key) const { return keys_[key]->expression.shape(); }
 
-  // For values of one type, neither of which is null.
+  // Whether two values of a key are equal. They must be of the same type, and not null.
   bool same(size_t key, Word a, Word b) const {
-    return a == b || (!keys_[key]->is_word() && same_by_reading(*keys_[key], a, b));
+    return a == b || (!keys_[key]->is_word() && same_contents(*keys_[key], a, b));
   }
 
  private:
@@ -46,7 +53,8 @@ class Keys {
 
     Expression expression;
     const Column* values = nullptr;
-    // Without one, the operator's own functions are called.
+    // Set if mmrel hashes and compares the values itself. Otherwise `equality` is called, and
+    // `hash` too unless the key is numeric.
     std::optional<Domain> domain;
     bool is_numeric = false;
     Oid collation = InvalidOid;
@@ -55,7 +63,7 @@ class Keys {
   };
 
   Word hash_of(Key& key, Word value) const;
-  bool same_by_reading(Key& key, Word a, Word b) const;
+  bool same_contents(Key& key, Word a, Word b) const;
 
   Evaluator& evaluator_;
   AfterNull after_null_;

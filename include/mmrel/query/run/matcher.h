@@ -11,25 +11,28 @@ class Pairs {
  public:
   Pairs(Rows& outer, Rows& joined, MemoryContext context);
 
-  // A matcher stores these for each pair, and then calls finish.
+  // For each pair, a matcher stores the outer row's position in its batch and the inner row's
+  // handles. Then it calls finish.
   Word* outer_rows() const { return outer_rows_; }
   Handle* inner(size_t lane = 0) const {
     return joined_.lanes()[outer_.lanes().size() + lane].handles;
   }
   void finish(size_t count);
-  // For a table's rows, which were given without their versions. Returns the number that are seen.
+  // Like finish, for inner tuple pointers that name no version yet. Drops the pairs whose inner row
+  // is not visible, and returns the number left.
   size_t finish_with_visible(size_t count, TableSource& table);
 
-  // For inner rows that have no outer one.
-  void finish_alone(size_t count);
+  // Like finish, for the unmatched inner rows of a right join. The outer lanes get kNullRow.
+  void finish_without_outer(size_t count);
 
   Rows& joined() const { return joined_; }
 
-  // How many pairs are wanted at a time.
-  size_t room = kBatchSize;
-  // By outer row: that it needs no more pairs, and that Reach::kFirst may have left some out.
-  Flags settled;
-  Flags may_have_more;
+  // The most pairs that the join node wants in one batch.
+  size_t capacity = kBatchSize;
+  // The outer rows that need no more pairs.
+  RowFlags settled;
+  // The outer rows for which MatchMode::kFirst may have left candidates out.
+  RowFlags may_have_more;
 
  private:
   Rows& outer_;
@@ -37,14 +40,16 @@ class Pairs {
   Word* outer_rows_;
 };
 
-// Where one match is enough, the first candidate usually is one, however many duplicates it has.
-enum class Reach : uint8_t { kFirst, kAll };
+// Whether to find only the first candidate of each outer row, or all. A join that needs one match
+// tries kFirst before kAll, since the first candidate usually passes, however many duplicates
+// follow.
+enum class MatchMode : uint8_t { kFirst, kAll };
 
 // What the join node gives its Matcher to work with.
 struct JoinParts {
   CustomScanState& state;
   Evaluator& evaluator;
-  const Blueprint& blueprint;
+  const PlanSpec& spec;
   Input& outer;
   Pairs& pairs;
 };
@@ -53,16 +58,18 @@ class Matcher {
  public:
   // Leaves the next batch of outer rows, which is not empty, in the outer input. False at the end.
   virtual bool next_outer() = 0;
-  // For some of those rows. The list must last until find returns false.
-  virtual void start(std::span<const BatchRow> rows, Reach reach) = 0;
+  // Starts to match these rows of the outer batch. The list must last until find returns false.
+  virtual void start(std::span<const BatchRow> rows, MatchMode mode) = 0;
   // Finishes the next batch of pairs, which may be empty. False if there are no more.
   virtual bool find() = 0;
 
-  // For a right join: the pairs that are left of the last batch are matches.
+  // For a right join: marks the inner rows of the pairs that passed the join's conditions as
+  // matched.
   virtual void note_matches() {}
-  // When next_outer has returned false, makes a batch of the inner rows that have no match. It may
-  // be empty, and more outer rows may follow. False at the very end.
-  virtual bool find_leftovers() { return false; }
+  // For a right join, after next_outer has returned false: makes a batch of the inner rows that
+  // have no match. The batch may be empty, and more outer rows may follow from a spilled part.
+  // False when the join is complete.
+  virtual bool find_unmatched_inner() { return false; }
 
   virtual void rescan() = 0;
   virtual void end() = 0;

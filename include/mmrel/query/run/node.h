@@ -1,9 +1,10 @@
 // mmrel's plan nodes in the executor.
 //
-// They and all their parts live in the query's memory context, and no destructor runs.
+// The nodes and all their parts live in the query's memory context, and no destructor runs. Each
+// belongs to one process; the processes of a parallel scan share only an atomic counter.
 #pragma once
 
-#include "mmrel/query/blueprint.h"
+#include "mmrel/query/plan_spec.h"
 #include "mmrel/query/run/filter.h"
 
 namespace mmrel {
@@ -44,7 +45,7 @@ class QueryNode {
   virtual void explain(const Explainer& explainer) const = 0;
   virtual BatchNode* as_batch_node() { return nullptr; }
   // For a parallel scan: the number of the next partition, in memory that the processes share.
-  virtual void share(std::atomic<size_t>& /*next*/) {}
+  virtual void set_parallel_counter(std::atomic<size_t>& /*next*/) {}
 
  protected:
   explicit QueryNode(CustomScanState& state);
@@ -52,28 +53,29 @@ class QueryNode {
 
   const CustomScan& plan() const { return *reinterpret_cast<CustomScan*>(state_.ss.ps.plan); }
   MemoryContext context() const { return evaluator_.context(); }
-  // The node's result for the scan tuple.
+  // Projects the scan tuple to the node's result.
   TupleTableSlot* project() const {
     ProjectionInfo* projection = state_.ss.ps.ps_ProjInfo;
     return projection != nullptr ? ExecProject(projection) : evaluator_.slot();
   }
 
   CustomScanState& state_;
-  Blueprint blueprint_;
+  PlanSpec spec_;
   Evaluator evaluator_;
 };
 
-// These are the counters that the server adds up over parallel workers.
+// mmrel's counts use these fields of Instrumentation, because the server sums them over parallel
+// workers.
 inline constexpr auto kRemovedByQual = &Instrumentation::nfiltered1;
-inline constexpr auto kRemovedOtherwise = &Instrumentation::nfiltered2;
+inline constexpr auto kRemovedByFilter = &Instrumentation::nfiltered2;
 inline constexpr auto kWorkDone = &Instrumentation::ntuples2;
 
 inline void add_count(PlanState& state, double Instrumentation::*counter, size_t count) {
   if (state.instrument != nullptr) state.instrument->*counter += static_cast<double>(count);
 }
 
-// A node whose result is batches. Another of mmrel's nodes takes them whole. For a stock node they
-// are turned into rows.
+// A node whose result is batches. A parent that is one of mmrel's nodes takes them whole with
+// next_batch; a stock parent gets tuples from next_row.
 class BatchNode : public QueryNode {
  public:
   Rows& rows() { return rows_; }
@@ -90,21 +92,21 @@ class BatchNode : public QueryNode {
 
   // Starts the next batch in rows_, which may be empty. False at the end.
   virtual bool produce() = 0;
-  // Makes the attributes from `first` on columns of this table.
+  // Adds a lane for the table, and maps the attributes from `first` on to its columns.
   void add_table(TableSource& table, Attribute first);
 
   Rows rows_;
-  // For WHERE CURRENT OF.
+  // A scan's tuple pointers, from which next_row sets the slot's TID for WHERE CURRENT OF.
   const Handle* cursor_pointers_ = nullptr;
 
  private:
-  bool produce_and_test();
+  bool produce_and_filter();
 
   Filter vector_filter_;
   Filter qual_;
   std::span<const Attribute> results_;
-  // Of the row that was returned last.
-  ptrdiff_t place_ = 0;
+  // The position in rows_ of the row that next_row returned last.
+  ptrdiff_t position_ = 0;
 };
 
 Node* create_node_state(CustomScan* plan);
@@ -114,7 +116,7 @@ QueryNode* begin_tree_scan(CustomScanState& state);
 QueryNode* begin_join(CustomScanState& state, int flags);
 QueryNode* begin_aggregate(CustomScanState& state, int flags);
 
-// Opens one of the node's table's indexes, under the table's kind of lock.
+// Opens an index of the node's table, in the lock mode that the query uses for the table.
 Relation open_index_of(const CustomScanState& state, Oid index);
 
 }  // namespace mmrel

@@ -1,10 +1,11 @@
-// Where the values of a batch's rows are. A batch has a handle for each of its sources and rows.
+// The sources from which a batch's column values are gathered. For each row, a batch has one handle
+// into each of its sources.
 #pragma once
 
 #include "mmrel/kernel/gather.h"
-#include "mmrel/query/words.h"
-#include "mmrel/txn/table.h"
-#include "mmrel/txn/viewer.h"
+#include "mmrel/query/datums.h"
+#include "mmrel/table/table.h"
+#include "mmrel/txn/visibility.h"
 
 namespace mmrel {
 
@@ -12,7 +13,8 @@ class TableSource;
 
 class Source {
  public:
-  // Values by reference last as long as both the scratch and the handles.
+  // Reads one column of the rows. By-reference values are valid while both the scratch and the
+  // handles are.
   virtual void gather(std::span<const Handle> handles, size_t column, Column& into,
                       Scratch& scratch) = 0;
   // Called before the first gather of a batch.
@@ -25,23 +27,25 @@ class Source {
   ~Source() = default;
 };
 
-// Its handles are tuple pointers, which the query's snapshot keeps good.
+// An mmrel table. Its handles are tuple pointers, which the query's snapshot keeps valid.
 class TableSource final : public Source {
  public:
   TableSource(Relation relation, Snapshot snapshot, ReadLocks locks, MemoryContext context);
 
   Relation relation() const { return relation_; }
-  // Opens it on first use, which EXPLAIN never comes to.
+  // Opens the table on first use, so that a plain EXPLAIN does not open it.
   Table& table();
-  bool locks_rows() const { return viewer_.locks_rows(); }
+  bool locks_rows() const { return reader_.locks_rows(); }
 
   // Stores pointers to the visible rows of a partition, and returns their number.
   size_t list(PartitionId id, Handle* pointers);
-  // Makes each point at the visible version of its row, or kNullRow. Returns how many are visible.
+  // Changes each pointer to the visible version of its row, or to kNullRow. Returns how many are
+  // visible.
   size_t resolve(std::span<Handle> pointers);
 
-  // Its rows will come in no order, from a reader that has not just touched them.
-  void expect_scatter() { is_scattered_ = true; }
+  // Turns on prefetching, for rows that will be read in random order and are unlikely to be in the
+  // cache.
+  void expect_random_access() { is_random_access_ = true; }
 
   void gather(std::span<const Handle> pointers, size_t column, Column& into,
               Scratch& scratch) override;
@@ -55,14 +59,15 @@ class TableSource final : public Source {
 
   Relation relation_;
   Table* table_ = nullptr;
-  Viewer viewer_;
+  SnapshotReader reader_;
   RowBuffer buffer_;
-  bool is_scattered_ = false;
+  bool is_random_access_ = false;
   RowList unsure_;
 };
 
 // The rows of a stock plan node. A handle is the address of a packed row: its size, a word for each
-// column, their null flags, and the longer values. It can be moved as it is.
+// column, their null flags, and the by-reference values. A packed row holds offsets and no
+// addresses, so it can be copied or spilled as it is.
 class PackedSource final : public Source {
  public:
   PackedSource(TupleDesc descriptor, MemoryContext context);

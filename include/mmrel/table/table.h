@@ -1,0 +1,86 @@
+// What all backends share of one table: its file and its rows (StoredTable), and one member for
+// each other part of mmrel that keeps state about it.
+//
+// A table belongs to a file, not to a relation: TRUNCATE and rewrites give a relation another file
+// and may be rolled back. A lock on the relation keeps the Table from being freed, and a lock on an
+// index keeps its TableIndex.
+#pragma once
+
+#include <boost/intrusive/set_hook.hpp>
+
+#include "mmrel/recovery/stored_table.h"
+#include "mmrel/storage/relation_lock.h"
+#include "mmrel/table/index_list.h"
+#include "mmrel/table/link_list.h"
+#include "mmrel/table/standby_notices.h"
+
+namespace mmrel {
+
+// For txn/shared_locks.h and SERIALIZABLE.
+struct LockState {
+  explicit LockState(Segment& rows) : relation_lock(rows) {}
+
+  RelationLock relation_lock;
+  // Transactions before this one start with row locks, because a writer has just had to de-escalate
+  // a relation lock.
+  std::atomic<Xid> row_locks_until{InvalidTransactionId};
+  // Whether predicate locks may remain from before the table was loaded. They name versions by
+  // their tags, which files before format 3 do not keep, so open_table widens them to the whole
+  // table.
+  std::atomic<bool> may_have_stale_read_locks{true};
+};
+
+// For txn/reclaim.h.
+struct SweepState {
+  // Held to sweep the native indexes and to free slots.
+  LightweightLock lock{LockRank::kSweep};
+  // The next xid at the time of the last sweep. Invalid once the slots that it retired are free.
+  std::atomic<Xid> retired_at{InvalidTransactionId};
+  // Reclaimed versions that have yet to be taken off n_dead_tup.
+  std::atomic<size_t> uncounted_reclaims{0};
+};
+
+// Work that statements leave to the background workers, and the workers' own notes.
+struct WorkerState {
+  // The OID of the table's relation, while its writers want it swept. The sweeper does that, or the
+  // commit if the table is temporary.
+  std::atomic<Oid> awaits_sweeper{InvalidOid};
+  // An index that a statement has failed to load, or to bring up to date.
+  std::atomic<Oid> awaits_index_loader{InvalidOid};
+  // The index loader holds this while it has an index's entries locked. Other backends wait here
+  // and not for that lock, since the server would cancel the worker on their behalf. The worker
+  // runs with a lock_timeout, which ends any deadlock that goes through this gate.
+  Gate index_loader_gate{"MmrelIndexLoad", LockRank::kIndexGate};
+
+  // Used only by the recovery processor.
+  Seconds retry_at = 0;
+  bool is_known_not_to_fit = false;
+};
+
+class Table : public StoredTable,
+              public boost::intrusive::set_base_hook<
+                  boost::intrusive::link_mode<boost::intrusive::normal_link>> {
+ public:
+  Table(Arena& arena, Relation relation);
+  ~Table();
+  Table(const Table&) = delete;
+  Table& operator=(const Table&) = delete;
+
+  FileKey key;  // changes only for a temporary table
+  // For code that has no open relation. The table's name and OID may be out of date.
+  TableFile file;
+  Oid relation_oid;
+  // Processes that use the table without a lock on its relation (table/registry.h).
+  std::atomic<uint32_t> pins{0};
+  // Whether start_writing has done its work.
+  std::atomic<bool> is_ready_for_writes{false};
+
+  LockState locks{rows};
+  SweepState sweep;
+  WorkerState workers;
+  StandbyNotices standbys{*this, file};
+  LinkList links{account, rows};
+  IndexList indexes{account, sweep.lock};
+};
+
+}  // namespace mmrel

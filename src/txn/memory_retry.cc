@@ -1,0 +1,61 @@
+#include "mmrel/table/registry.h"
+#include "mmrel/txn/reclaim.h"
+
+extern "C" {
+#include "access/relation.h"
+#include "access/xlog.h"
+}
+
+namespace mmrel {
+namespace {
+
+void reclaim_all(Relation relation, Table& table) {
+  prune_all(relation, table);
+  sweep(relation, table);
+}
+
+// The table's relation, or InvalidOid if the table has nothing to reclaim.
+Oid relation_if_reclaimable(const FileKey& key) {
+  Table* table = key.database == MyDatabaseId ? pin_table(key) : nullptr;
+  if (table == nullptr) return InvalidOid;
+  const bool is_reclaimable = table->open_state == OpenState::kRows &&
+                              (table->rows.next_to_prune() || table->rows.dead_bytes() > 0 ||
+                               TransactionIdIsValid(table->sweep.retired_at));
+  const Oid relation = is_reclaimable ? table->relation_oid : InvalidOid;
+  unpin_table(*table);
+  return relation;
+}
+
+// Skips a table that cannot be locked at once, or that this backend is reading or altering.
+void reclaim_as_a_writer(const FileKey& key, Oid oid) {
+  if (!ConditionalLockRelationOid(oid, RowExclusiveLock)) return;
+  if (Relation relation = try_relation_open(oid, NoLock)) {
+    Table* table = FileKey::of(relation) == key ? find_table(key) : nullptr;
+    if (table != nullptr && table->open_state == OpenState::kRows && relation->rd_refcnt == 1 &&
+        !CheckRelationLockedByMe(relation, ShareUpdateExclusiveLock, true)) {
+      reclaim_all(relation, *table);
+    }
+    relation_close(relation, NoLock);
+  }
+  UnlockRelationOid(oid, RowExclusiveLock);
+}
+
+void reclaim_in_database() {
+  for (std::optional<FileKey> key; (key = next_table(key));) {
+    CHECK_FOR_INTERRUPTS();
+    if (const Oid oid = relation_if_reclaimable(*key); OidIsValid(oid))
+      reclaim_as_a_writer(*key, oid);
+  }
+}
+
+}  // namespace
+
+void MemoryRetry::reclaim_or_fail(Relation relation, Table& table) {
+  assert(lock_order::may_take_heavyweight_lock());
+  const int earlier = tries_++;
+  if (earlier == 0) return reclaim_all(relation, table);
+  if (earlier == 1 && !RecoveryInProgress()) return reclaim_in_database();
+  fail_out_of_memory(relation);
+}
+
+}  // namespace mmrel
