@@ -11,6 +11,7 @@
 
 extern "C" {
 #include "access/hash.h"
+#include "utils/lsyscache.h"
 }
 
 namespace mmrel {
@@ -66,6 +67,10 @@ void sort_by_buckets(std::span<OrderEntry> listed) {
   boost::sort::pdqsort_branchless(listed.begin(), listed.end(), ByCodeAndRow());
 }
 
+Oid hash_function_for(Oid family, Oid /*column_type*/, Oid value_type) {
+  return get_opfamily_proc(family, value_type, value_type, HASHSTANDARD_PROC);
+}
+
 }  // namespace
 
 // Entries can be added in any order.
@@ -75,6 +80,7 @@ constinit const NativeMethod kMmhash = {
     .structure = Structure::kHash,
     .bytes_per_entry = 27,  // a bucket of 128 bytes has about five
     .equality = HTEqualStrategyNumber,
+    .is_lookup_lossy = true,
     .insert = insert_into_mmhash,
     .estimate_cost = estimate_mmhash_cost,
     .key_descriptor = describe_hashed_key,
@@ -86,6 +92,8 @@ constinit const NativeMethod kMmhash = {
     .finish_merging = [](RowIndex& /*entries*/) {},
     .count_for_reserve = [](RowIndex& entries) { return entries.hash().chained_entries(); },
     .sort_listed = sort_by_buckets,
+    .lookup_function = hash_function_for,
+    .take_rows = take_mmhash_rows,
     .find_all_rows = find_all_mmhash_rows,
 };
 

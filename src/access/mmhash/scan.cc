@@ -3,6 +3,7 @@
 #include "mmrel/access/attach.h"
 #include "mmrel/access/index/catch_up.h"
 #include "mmrel/access/index/key_locks.h"
+#include "mmrel/access/index/native.h"
 #include "mmrel/access/mmhash/conditions.h"
 #include "mmrel/access/mmhash/method.h"
 #include "mmrel/access/order/saved_rows.h"
@@ -210,6 +211,18 @@ int64 fill_hashed_bitmap(IndexScanDesc scan, TIDBitmap* bitmap) {
 }
 
 }  // namespace
+
+size_t take_mmhash_rows(IndexScanDesc scan, std::span<Handle> rows) {
+  assert(is_mmhash(scan->indexRelation));
+  HashScan& state = HashScan::of(scan);
+  size_t count = 0;
+  while (count < rows.size()) {
+    const RowId* row = state.next();
+    if (row == nullptr) break;
+    rows[count++] = tuple_pointer::to(*row);
+  }
+  return count;
+}
 
 void add_mmhash_scan_callbacks(IndexAmRoutine& routine) {
   routine.ambeginscan = begin_hash_scan;

@@ -7,6 +7,7 @@
 
 extern "C" {
 #include "access/nbtree.h"
+#include "utils/lsyscache.h"
 }
 
 namespace mmrel {
@@ -25,6 +26,10 @@ void sort_equal_prefixes(const OpenIndex& open, std::span<BuildItem> items) {
   });
 }
 
+Oid order_function_for(Oid family, Oid column_type, Oid value_type) {
+  return get_opfamily_proc(family, column_type, value_type, BTORDER_PROC);
+}
+
 }  // namespace
 
 // A tree grows a node at a time, and lists its entries in order.
@@ -34,6 +39,7 @@ constinit const NativeMethod kTtree = {
     .structure = Structure::kTree,
     .bytes_per_entry = 17.5,  // in full nodes
     .equality = BTEqualStrategyNumber,
+    .is_lookup_lossy = false,
     .insert = insert_into_ttree,
     .estimate_cost = estimate_ttree_cost,
     .key_descriptor = [](Relation /*table*/, Relation index) { return RelationGetDescr(index); },
@@ -45,6 +51,8 @@ constinit const NativeMethod kTtree = {
     .finish_merging = [](RowIndex& entries) { entries.tree().finish_appending(); },
     .count_for_reserve = [](RowIndex& /*entries*/) { return size_t{0}; },
     .sort_listed = [](std::span<OrderEntry> /*listed*/) {},
+    .lookup_function = order_function_for,
+    .take_rows = take_ttree_rows,
     .find_all_rows = find_all_ttree_rows,
 };
 

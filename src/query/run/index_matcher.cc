@@ -7,13 +7,10 @@
 #include "mmrel/access/index/native.h"
 #include "mmrel/access/mmhash/reader.h"
 #include "mmrel/access/ttree/lookup.h"
-#include "mmrel/access/ttree/method.h"
 #include "mmrel/query/run/matcher.h"
 #include "mmrel/shims/internals/statistics.h"
 
 extern "C" {
-#include "access/hash.h"
-#include "access/nbtree.h"
 #include "utils/builtins.h"
 }
 
@@ -112,11 +109,12 @@ class IndexMatcher final : public Matcher {
       : parts_(parts),
         inner_(inner),
         index_(open_index_of(parts.state, parts.spec.index)),
-        is_hash_(is_mmhash(index_)),
+        method_(*native_method_of(index_)),
         keys_(memory_in(context())),
         scan_keys_(memory_in(context())) {
     for (OpExpr* condition : Members<OpExpr*>(parts.spec.keys)) add_key(*condition);
-    if (is_hash_ || !are_equalities_) recheck_.emplace(parts.evaluator, parts.spec.keys);
+    if (method_.is_lookup_lossy || !are_equalities_)
+      recheck_.emplace(parts.evaluator, parts.spec.keys);
   }
 
   bool next_outer() override { return parts_.outer.next(); }
@@ -167,12 +165,11 @@ class IndexMatcher final : public Matcher {
     Oid left = InvalidOid;
     Oid right = InvalidOid;
     get_op_opfamily_properties(condition.opno, family, false, &strategy, &left, &right);
-    are_equalities_ &= is_hash_ || strategy == BTEqualStrategyNumber;
+    are_equalities_ &= strategy == method_.equality;
 
     SearchKey& key = *keys_.emplace_back(make_in<SearchKey>(
         context(), parts_.evaluator, static_cast<Expr*>(lsecond(condition.args))));
-    const Oid function = is_hash_ ? get_opfamily_proc(family, right, right, HASHSTANDARD_PROC)
-                                  : get_opfamily_proc(family, left, right, BTORDER_PROC);
+    const Oid function = method_.lookup_function(family, left, right);
     if (!OidIsValid(function)) {
       ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
               errmsg("missing support function for types %s and %s in index \"%s\"",
@@ -195,7 +192,7 @@ class IndexMatcher final : public Matcher {
     const std::span keys(keys_.data(), keys_.size());
     if (!are_equalities_ || IsolationIsSerializable() || attach_index(index_).is_partly_loaded) {
       lookup_ = nullptr;
-    } else if (is_hash_) {
+    } else if (method_.structure == Structure::kHash) {
       lookup_ = make_in<HashLookup>(context(), index_, keys, context());
     } else {
       lookup_ = make_in<TreeLookup>(
@@ -256,18 +253,14 @@ class IndexMatcher final : public Matcher {
       }
       index_rescan(scan_, scan_keys_.data(), static_cast<int>(keys_.size()), nullptr, 0);
     }
-    size_t count = is_hash_ ? 0 : take_ttree_rows(scan_, room);
-    while (is_hash_ && count < room.size() &&
-           index_->rd_indam->amgettuple(scan_, ForwardScanDirection)) {
-      room[count++] = tuple_pointer::to(version_at(scan_->xs_heaptid).row);
-    }
+    const size_t count = method_.take_rows(scan_, room);
     return {count, count < room.size()};
   }
 
   JoinParts parts_;
   TableSource& inner_;
   Relation index_;
-  bool is_hash_;
+  const NativeMethod& method_;
   bool are_equalities_ = true;
   Vector<SearchKey*> keys_;
   Vector<ScanKeyData> scan_keys_;

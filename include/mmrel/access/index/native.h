@@ -6,6 +6,7 @@
 #pragma once
 
 #include "mmrel/access/index/build_item.h"
+#include "mmrel/kernel/batch.h"
 
 namespace mmrel {
 
@@ -16,8 +17,8 @@ struct OpenIndex {
   RowIndex& entries;
 };
 
-// What differs between the methods, for the code that builds, saves, restores and checks any native
-// index. Scans go through the server's IndexAmRoutine.
+// What differs between the methods, for the code that builds, saves, restores, checks and joins
+// through any native index. Other scans go through the server's IndexAmRoutine.
 struct NativeMethod {
   const char* name;
   Oid stock;
@@ -26,6 +27,8 @@ struct NativeMethod {
   double bytes_per_entry;
   // The strategy number of equality in its operator classes.
   StrategyNumber equality;
+  // Whether a direct lookup may also find rows with other keys, which the caller must reject.
+  bool is_lookup_lossy;
 
   // Each method has its own insert function, so this also identifies an index's method.
   aminsert_function insert;
@@ -53,6 +56,14 @@ struct NativeMethod {
   size_t (*count_for_reserve)(RowIndex& entries);
   // Puts the result of RowIndex::list in the order of its codes.
   void (*sort_listed)(std::span<OrderEntry> listed);
+
+  // The next two are for joins.
+
+  // The support function that a lookup applies to a value: a comparison with the column, or a hash.
+  Oid (*lookup_function)(Oid family, Oid column_type, Oid value_type);
+  // Returns the next rows of a forward scan, bypassing the executor. Fewer rows than fit means that
+  // the scan has run out.
+  size_t (*take_rows)(IndexScanDesc scan, std::span<Handle> rows);
 
   // For mmrel.verify: searches for each current row that belongs in the index, and counts the rows.
   // Returns nothing if a row is not found.

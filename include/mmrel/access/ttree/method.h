@@ -11,14 +11,11 @@ bool insert_into_ttree(Relation index, Datum* keys, bool* nulls, ItemPointer tid
                        IndexUniqueCheck check, bool key_unchanged, IndexInfo* info);
 IndexBuildResult fill_ttree(const OpenIndex& open, IndexInfo* info);
 void merge_into_ttree(const OpenIndex& open, std::span<const BuildItem> items);
+size_t take_ttree_rows(IndexScanDesc scan, std::span<Handle> rows);
 std::optional<size_t> find_all_ttree_rows(const OpenIndex& open);
 
 // From now on the scan may return rows out of order, rather than wait for their partitions.
 void give_up_order(IndexScanDesc scan);
-
-// Returns the next rows of a forward scan, bypassing the executor. Fewer rows than fit means that
-// the scan has run out.
-size_t take_ttree_rows(IndexScanDesc scan, std::span<Handle> rows);
 
 void add_ttree_scan_callbacks(IndexAmRoutine& routine);
 
