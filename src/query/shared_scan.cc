@@ -47,9 +47,7 @@ TupleTableSlot* next_shared_row(CustomScanState* state) {
   std::copy_n(from->tts_values, from->tts_nvalid, slot->tts_values);
   std::copy_n(from->tts_isnull, from->tts_nvalid, slot->tts_isnull);
   ExecStoreVirtualTuple(slot);
-  // For WHERE CURRENT OF.
-  slot->tts_tid = input->ss.ss_ScanTupleSlot->tts_tid;
-  slot->tts_tableOid = input->ss.ss_ScanTupleSlot->tts_tableOid;
+  copy_current_row_id(input->ss, state->ss);
   ProjectionInfo* projection = state->ss.ps.ps_ProjInfo;
   if (projection == nullptr) return slot;
   ResetExprContext(state->ss.ps.ps_ExprContext);

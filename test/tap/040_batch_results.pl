@@ -3,6 +3,7 @@
 use strict;
 use warnings;
 
+use MmrelScripts qw(scripts_agree);
 use MmrelTest qw(answers_match has_extensions on_both start_node);
 use Test::More;
 
@@ -229,6 +230,20 @@ answers_match($node, <<~'SQL', 'cursors');
     COMMIT;
     FETCH ALL pairs
     SQL
+
+my $by_index = 'SET enable_hashjoin = off; SET enable_mergejoin = off;' . only('tree_join');
+my $joined   = 'DECLARE joined CURSOR FOR SELECT box.id FROM figure JOIN box ON id = i';
+like(
+    sql("SET search_path = in_memory; $by_index; EXPLAIN $joined"),
+    qr/mmrel Tree Join\) on box/,
+    'a cursor over a join through an index');
+like(
+    scripts_agree(
+        $node,
+        'is no scan of the inner table',
+        "$by_index; BEGIN; $joined; MOVE joined; DELETE FROM box WHERE CURRENT OF joined; ROLLBACK"),
+    qr/not a simply updatable scan/,
+    'so WHERE CURRENT OF fails');
 
 answers_match($node, <<~'SQL', 'generic plans, and subqueries that are run for each row');
     SET plan_cache_mode = force_generic_plan;

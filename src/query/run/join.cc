@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "mmrel/query/run/matcher.h"
+#include "mmrel/shims/internals/scans.h"
 
 namespace mmrel {
 namespace {
@@ -46,9 +47,7 @@ class JoinNode final : public BatchNode {
       return;
     }
     assert(spec_.join_type != JOIN_RIGHT);  // an index cannot list the unmatched inner rows
-    // Clear ss_currentRelation, so that WHERE CURRENT OF does not take the join for a scan of the
-    // inner table.
-    Relation relation = std::exchange(state.ss.ss_currentRelation, nullptr);
+    Relation relation = take_scan_relation(state.ss);
     auto* inner = make_in<TableSource>(context(), relation, state.ss.ps.state->es_snapshot,
                                        ReadLocks::kLockRows, context());
     add_table(*inner, outer_.end());
