@@ -31,6 +31,9 @@ FNR == 1 {
 
 { sub(/\/\/.*/, "") }
 
+# The next two rules see only quoted names. A header of the server compiles only after postgres.h.
+/^#include <(mmrel\/|postgres\.h)/ { complain("include mmrel's and the server's headers in quotes") }
+
 /^#include "mmrel\// {
   header = $2
   gsub(/^"mmrel\/|"$/, "", header)
