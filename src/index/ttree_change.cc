@@ -290,8 +290,7 @@ TNode* TTree::add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency
     std::fill_n(node->prefixes, kNodeCapacity, UINT64_MAX);
   }
 
-  // The one wait against the lock order, so it avoids lock(), which checks that. It cannot
-  // deadlock: a process that has latched a free node releases it without taking another latch.
+  // This wait is the exception in memory/lock_order.h, so it avoids lock(), which checks the order.
   while (!node->latch.try_lock(node->latch.read_begin())) {
   }
   assert(!node->in_use && node->count == 0);

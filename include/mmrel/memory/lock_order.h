@@ -4,6 +4,9 @@
 // A process may wait for a lock only if that ranks after every lock that the process holds. An
 // attempt that does not wait may come in any order. Test builds check this for each thread, and in
 // release builds the functions here do nothing.
+//
+// The one exception is the latch of a free tree node, which TTree::add_node_after waits for under
+// kTreeShape. Whoever holds that latch releases it without taking another.
 #pragma once
 
 #include <cstdint>

@@ -16,8 +16,7 @@ class Table;
 // Unlike an address or an OID, a serial is never used for a second index.
 enum class IndexSerial : uint64_t {};
 
-// What an index's entries were last built from. The order matters: the numbers index the names that
-// mmrel.indexes shows.
+// What an index's entries were last built from.
 enum class BuildSource : uint8_t { kRows, kSavedOrder, kRecycled };
 
 // What decides when an index's order is saved next.
