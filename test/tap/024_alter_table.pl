@@ -4,10 +4,9 @@
 use strict;
 use warnings;
 
-use MmrelTest qw(answers_match crash memory_used on_both start_node stay_on_one_cpu twins_match);
+use MmrelTest qw(answers_match crash on_both start_node twins_match);
 use Test::More;
 
-stay_on_one_cpu();
 my $node = start_node('alter', settings => [ 'autovacuum = off', 'mmrel.recovery_processor = off' ]);
 sub sql { return $node->safe_psql('postgres', shift) }
 my $version = sql('SHOW server_version_num') / 10_000;
@@ -153,13 +152,15 @@ twins_match($node, 'after all forms');
 
 $node->safe_psql('template1', 'CREATE DATABASE copied TEMPLATE postgres');
 
-# What a second round leaks is still there when its tables have gone.
+# What a second round leaks is still there when its tables have gone. Free room does not count,
+# since the number of empty slabs that the arena keeps can differ between runs.
+my $ALLOCATED = q{SELECT sum(bytes) FROM mmrel.memory_use WHERE kind <> 'free'};
 sql('DROP SCHEMA in_memory CASCADE');
-my $at_rest = memory_used($node);
+my $at_rest = sql($ALLOCATED);
 my $as_mmrel = 'SET default_table_access_method = mmrel;';
 sql(join $as_mmrel, 'CREATE SCHEMA in_memory; SET search_path = in_memory, public;',
     "$COMPANIONS;", (map { script_of($_) } @forms), 'DROP SCHEMA in_memory CASCADE');
-is(memory_used($node), $at_rest, 'no memory is left behind');
+is(sql($ALLOCATED), $at_rest, 'no memory is left behind');
 
 crash($node);
 twins_match($node, 'recovered from the files', 'copied');

@@ -153,7 +153,8 @@ sub memory_used {
 }
 
 # The arena keeps a frame for each CPU and size of block that it has served. On one CPU, memory_used
-# can be compared exactly once the same work has been done before. Binds servers started afterwards.
+# varies by only a frame or so once the same work has been done before. Binds servers started
+# afterwards.
 sub stay_on_one_cpu {
     my ($cpu) = slurp_file('/proc/self/status') =~ /^Cpus_allowed_list:\s*(\d+)/m;
     system_or_bail('taskset', '--cpu-list', '--pid', $cpu, $$);
