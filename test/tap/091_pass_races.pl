@@ -4,12 +4,11 @@
 use strict;
 use warnings;
 
-use Carp qw(croak);
 use MmrelRaces qw(
     arm await_pause await_wait crash_with_sessions create_items new_items observe release session
     start_race_node
 );
-use MmrelTest qw(on_both processor_pid twins_match);
+use MmrelTest qw(change_settings on_both processor_pid twins_match);
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
@@ -27,25 +26,15 @@ my $CHANGES = <<~'SQL';
 my $node = start_race_node('passes', settings => ['mmrel.checkpoint_updates = 100']);
 sub figure { return observe($node, "SELECT @_ $RECOVERY") }
 
-# A new connection that has the setting proves that the postmaster has signalled the processor.
-sub switch_processor {
-    my ($state) = @_;
-    observe($node, "ALTER SYSTEM SET mmrel.recovery_processor = $state; SELECT pg_reload_conf()");
-    return if $state eq 'on';
-    $node->poll_query_until('postgres', 'SHOW mmrel.recovery_processor', $state)
-        or croak 'the server did not reload';
-    return;
-}
-
 # The processor is on only for the round in which it pauses. Returns a function that ends the pause,
 # and waits for the end of that round.
 sub pause_processor_at {
     my ($step) = @_;
     my $pid = processor_pid($node);
     arm($node, $step, $pid);
-    switch_processor('on');
+    change_settings($node, recovery_processor => 'on');
     await_pause($node, $step, $pid);
-    switch_processor('off');
+    change_settings($node, recovery_processor => 'off');
     return sub {
         release($node, $step, $pid);
         await_wait($node, 'MmrelProcessorMain', $pid);

@@ -4,10 +4,9 @@
 use strict;
 use warnings;
 
-use MmrelLoad qw(start_standby);
+use MmrelLoad qw(replay start_standby);
 use MmrelRaces qw(
-    await await_wait create_items new_items observe read_items session start_race_node
-    stop_with_sessions
+    await_wait create_items new_items observe read_items session start_race_node stop_with_sessions
 );
 use MmrelTest qw(twins_match);
 use PostgreSQL::Test::Utils qw(slurp_file);
@@ -27,16 +26,12 @@ my $BEGIN = 'BEGIN ISOLATION LEVEL REPEATABLE READ';
 my $CHECKPOINT = q{SELECT mmrel.checkpoint('item')};
 my $SPARSE_UPDATE = 'UPDATE item SET n = n + 1 WHERE id % 100 = 0';
 
-# The commit flushes the WAL.
-sub flush { return observe($primary, q{SELECT pg_logical_emit_message(true, 'flush', '')}) }
-sub replay { return await($standby, sprintf q{pg_last_wal_replay_lsn() > '%s'}, flush()) }
-
 sub finish_reading {
     my ($name) = @_;
     local $Test::Builder::Level = $Test::Builder::Level + 1;
     is($reader->resume, $reader->run(read_items('on_heap') . '; COMMIT'),
         "$name: the paused query reads its snapshot");
-    replay();
+    replay($primary, $standby);
     $other->reads_match("$name: the next one reads what was replayed");
     return;
 }
@@ -45,7 +40,7 @@ sub finish_reading {
 create_items($primary, 3000);
 $writer->run($CHECKPOINT);
 $writer->change($SPARSE_UPDATE);
-replay();
+replay($primary, $standby);
 $reader->pause_at('log-measured', "$BEGIN;" . read_items('in_memory'));
 $writer->change('UPDATE item SET n = n + 1, grade = 1 WHERE id <= 200;' . new_items(3001, 3500));
 await_wait($standby, 'MmrelLoad', $startup);
@@ -59,7 +54,7 @@ for my $case ([ 'a sort', 'SELECT' ], [ 'a table checkpoint', 'VACUUM item' ]) {
     $writer->run($CHECKPOINT);
     $writer->change($SPARSE_UPDATE);
     $writer->run($preparation);
-    replay();
+    replay($primary, $standby);
     $reader->pause_at('log-measured', 'SELECT id FROM item LIMIT 1');
     $writer->run($CHECKPOINT);
     await_wait($standby, 'MmrelSort', $startup);
@@ -70,7 +65,7 @@ for my $case ([ 'a sort', 'SELECT' ], [ 'a table checkpoint', 'VACUUM item' ]) {
         $writer->change('UPDATE item SET note = repeat(md5(note), 10) WHERE id <= 300');
         $writer->run($CHECKPOINT);
     }
-    replay();
+    replay($primary, $standby);
     cmp_ok(observe($standby, 'SELECT partitions_absent FROM mmrel.recovery'),
         '>', 0, "$name: partitions are still absent");
     $other->reads_match("$name: they are loaded from the new directory");
@@ -82,25 +77,25 @@ for my $case ([ 'its rows', 'SELECT' ], [ 'a saved order', $CHECKPOINT ]) {
     create_items($primary, 3000);
     $writer->run($preparation);
     $writer->change(new_items(3001, 3100));
-    replay();
+    replay($primary, $standby);
     $reader->pause_at('members-listed', "$BEGIN;" . read_items('in_memory'));
     $writer->change('UPDATE item SET grade = 1 WHERE id <= 100;' . new_items(4001, 4500));
-    replay();
+    replay($primary, $standby);
 
     # The second index.
     $reader->pause_at('members-listed');
     $writer->change(new_items(5001, 5500));
-    replay();
+    replay($primary, $standby);
     finish_reading("inserts amid a build from $source");
 }
 
 # An older snapshot keeps the deleted rows alive until the build has listed them. Replay must not
 # free their slots, which the primary gives to new rows.
 create_items($primary, 3000);
-replay();
+replay($primary, $standby);
 $other->run("$BEGIN; SELECT count(n) FROM item");
 $writer->change('DELETE FROM item WHERE id % 20 = 0');
-replay();
+replay($primary, $standby);
 $reader->pause_at('members-listed', "$BEGIN;" . read_items('in_memory'));
 $other->run('COMMIT');
 $writer->run('VACUUM item');
@@ -125,17 +120,17 @@ $writer->run(<<~'SQL');
     CREATE INDEX ON ranked (rank reentering_ops)
     SQL
 my $search = 'SELECT count(*) FROM ranked WHERE rank > 90';
-replay();
+replay($primary, $standby);
 is($reader->run($search), 10, 'an index with a comparison in PL/pgSQL');
 $writer->run('INSERT INTO ranked SELECT generate_series(101, 110)');
-replay();
+replay($primary, $standby);
 is($reader->attempt("SET test.reenters = on; $search"),
     'ERROR 40P01', 'which fails if it searches that index');
 is($other->run($search), 20, 'the gate is open again, and no row is lost');
 $writer->run('DROP TABLE ranked');
 
 unlike(slurp_file($standby->logfile), qr/dropping mmrel table/, 'the standby never lost track');
-replay();
+replay($primary, $standby);
 $standby->promote;
 twins_match($standby, 'the promoted standby');
 

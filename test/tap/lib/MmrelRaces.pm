@@ -14,7 +14,7 @@ use MmrelTest qw(crash on_both start_node);
 use Test::More;
 
 our @EXPORT_OK = qw(
-    arm await await_pause await_wait crash_with_sessions create_items new_items observe read_items
+    arm await_pause await_wait crash_with_sessions create_items new_items observe read_items
     release session start_race_node stop_with_sessions
 );
 
