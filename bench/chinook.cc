@@ -1,9 +1,8 @@
 // Ordinary reports on the Chinook sample database. It is so small that planning counts.
 
 #include <cstdlib>
-#include <fstream>
-#include <sstream>
 
+#include "process.h"
 #include "workload.h"
 
 namespace mmrel::bench {
@@ -16,12 +15,11 @@ const char* script_path() { return std::getenv("CHINOOK_SQL"); }
 // The script begins by making a database of its own, which is left out.
 void load_chinook(Contest& contest) {
   if (!contest.first_use("chinook")) return;
-  std::ostringstream script;
-  script << std::ifstream(script_path()).rdbuf();
-  const size_t start = script.str().find("CREATE TABLE");
+  const std::string script = read_file(script_path());
+  const size_t start = script.find("CREATE TABLE");
   if (start == std::string::npos)
     throw std::runtime_error("CHINOOK_SQL names no script that makes tables");
-  contest.run_on_both(script.str().substr(start));
+  contest.run_on_both(script.substr(start));
   contest.settle({"album", "artist", "customer", "employee", "genre", "invoice", "invoice_line",
                   "media_type", "playlist", "playlist_track", "track"});
 }

@@ -25,8 +25,8 @@ constexpr auto kSettings = std::to_array<std::pair<const char*, const char*>>({
 
 }  // namespace
 
-Side::Side(const std::string& conninfo, const std::string& method, const std::string& schema)
-    : Connection(conninfo), method_(method) {
+Side::Side(const Options& options, const std::string& method, const std::string& schema)
+    : Connection(options.conninfo), method_(method) {
   const auto set = [this](const std::string& name, const std::string& value) {
     run(cat({"SELECT set_config('", name, "', '", value, "', false)"}));
     client_options_ += cat({" -c ", name, "=", value});
@@ -36,6 +36,7 @@ Side::Side(const std::string& conninfo, const std::string& method, const std::st
   }
   set("search_path", schema + ",bench_input,public");
   set("default_table_access_method", method);
+  if (options.defaults) return;
   for (const auto& [name, value] : kSettings) set(name, value);
 }
 
@@ -49,15 +50,15 @@ void Side::refresh(const std::vector<std::string>& tables) {
 }
 
 Contest::Contest(const Options& options)
-    : options_(options), heap_(options.conninfo, "heap"), mmrel_(options.conninfo, "mmrel") {
+    : options_(options), heap_(options, "heap"), mmrel_(options, "mmrel") {
   for (const char* schema : {"bench_heap", "bench_mmrel", "bench_input"}) {
     heap_.run(cat({"DROP SCHEMA IF EXISTS ", schema, " CASCADE; CREATE SCHEMA ", schema}));
   }
 }
 
 void Contest::reconnect() {
-  heap_ = Side(options_.conninfo, "heap");
-  mmrel_ = Side(options_.conninfo, "mmrel");
+  heap_ = Side(options_, "heap");
+  mmrel_ = Side(options_, "mmrel");
 }
 
 void Contest::run_on_both(const std::string& sql) {

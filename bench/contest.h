@@ -16,9 +16,9 @@ namespace mmrel::bench {
 // A connection in which a plain table name means one access method's table.
 class Side : public client::Connection {
  public:
-  Side(const std::string& conninfo, const std::string& method)
-      : Side(conninfo, method, "bench_" + method) {}
-  Side(const std::string& conninfo, const std::string& method, const std::string& schema);
+  Side(const Options& options, const std::string& method)
+      : Side(options, method, "bench_" + method) {}
+  Side(const Options& options, const std::string& method, const std::string& schema);
 
   double number(const std::string& sql) { return std::stod(run(sql).text()); }
   // Another seed at each call, and the same series on every side.

@@ -31,6 +31,8 @@ std::vector<Workload> choose_workloads(const Options& options) {
   add(contention_workloads());
   add(locking_workloads());
   add(warehouse_workloads());
+  add(application_workloads());
+  add(tpch_workloads());
   add(chinook_workloads());
   add(sysbench_workloads());
   add(context_workloads());
@@ -52,6 +54,9 @@ std::vector<Workload> choose_workloads(const Options& options) {
     if (options.only.empty()) return workload.runs == Runs::kWhenNamed && !options.list;
     return !options.selects(workload.name);
   });
+  for (Workload& workload : workloads) {
+    if (options.defaults && workload.family != nullptr) workload.target = kAtMostATenthSlower;
+  }
   return workloads;
 }
 
@@ -69,12 +74,18 @@ void run(const Options& options) {
   if (!options.join_plot.empty()) return run_join_study(contest);
   print_heading(contest);
   std::vector<Bar> bars;
+  std::vector<Figures> members;
   for (const Workload& workload : workloads) {
     try {
       const Figures figures = workload.run(contest);
       print_figures(workload, figures);
-      if (figures.unit == Unit::kSeconds)
+      if (const Family* family = workload.family) {
+        members.push_back(figures);
+        if (&workload != &workloads.back() && (&workload + 1)->family == family) continue;
+        bars.push_back({family->title, print_family(*family, std::exchange(members, {}), options)});
+      } else if (figures.unit == Unit::kSeconds) {
         bars.push_back({workload.title, figures.costs.heap / figures.costs.mmrel});
+      }
     } catch (const std::runtime_error& error) {
       throw std::runtime_error(workload.name + ": " + error.what());
     }

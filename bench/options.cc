@@ -8,6 +8,7 @@ namespace mmrel::bench {
 const char* const kUsage = R"(usage: bench CONNINFO [option]...
   --scale X            1 is a million parents and three million children (1)
   --variant            text keys, numeric and timestamp columns, and nulls
+  --defaults           the server's own work_mem, parallel workers, JIT and page costs
   --only NAME,...      run the workloads whose names start so; some run only when named
   --list               print the workloads' names
   --plot FILE          also draw the ratios of times in FILE, as SVG
@@ -17,8 +18,9 @@ const char* const kUsage = R"(usage: bench CONNINFO [option]...
                        turn mmrel.recovery_processor off by ALTER SYSTEM while they run
   --standby CMD INFO   makes and starts a standby, and reaches it; the workloads "standby" need it
   --sqlite-peer FILE   the program built from bench/peers/sqlite.cc, which "context" needs
-It replaces the schemas bench_heap, bench_mmrel, bench_input and bench_context_*. Run it in the top
-folder of the source, with pgbench on PATH, and sysbench and tarantool for their workloads.
+It replaces the schemas bench_heap, bench_mmrel, bench_input, bench_context_* and bench_tpch_*. Run it
+in the top folder of the source, with pgbench on PATH, and sysbench and tarantool for their workloads.
+TPCH_DBGEN names the folder of the TPC-H kit's programs, and adds the workloads "tpch".
 )";
 
 bool Options::selects(const std::string& workload) const {
@@ -37,6 +39,8 @@ Options parse_options(client::Arguments arguments) {
       options.scale = arguments.next_number(0.01);
     } else if (option == "--variant") {
       options.variant = true;
+    } else if (option == "--defaults") {
+      options.defaults = true;
     } else if (option == "--only") {
       std::istringstream names(arguments.next());
       for (std::string name; std::getline(names, name, ',');) options.only.push_back(name);

@@ -13,6 +13,7 @@ struct Options {
   double scale = 1;
   int rounds = 5;
   bool variant = false;
+  bool defaults = false;
   bool list = false;
   std::vector<std::string> only;
   std::string crash_command;

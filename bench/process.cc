@@ -2,6 +2,8 @@
 
 #include <cstdio>
 #include <cstdlib>
+#include <fstream>
+#include <sstream>
 #include <stdexcept>
 
 #include "client/text.h"
@@ -18,6 +20,14 @@ std::string run_shell(const std::string& command) {
   for (int byte = fgetc(pipe); byte != EOF; byte = fgetc(pipe)) output += static_cast<char>(byte);
   if (pclose(pipe) != 0) throw std::runtime_error(cat({command, " failed:\n", output}));
   return output;
+}
+
+std::string read_file(const std::string& path) {
+  const std::ifstream file(path);
+  if (!file) throw std::runtime_error("cannot read " + path);
+  std::ostringstream text;
+  text << file.rdbuf();
+  return text.str();
 }
 
 std::string shell_quote(const std::string& text) {

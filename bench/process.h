@@ -1,4 +1,4 @@
-// Runs other programs.
+// Runs other programs, and reads files.
 #pragma once
 
 #include <filesystem>
@@ -8,6 +8,9 @@ namespace mmrel::bench {
 
 // Returns what the shell command printed. Throws if it fails.
 std::string run_shell(const std::string& command);
+
+// Throws if the file cannot be read.
+std::string read_file(const std::string& path);
 
 // Makes one word of the shell out of any text.
 std::string shell_quote(const std::string& text);

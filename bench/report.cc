@@ -1,5 +1,7 @@
 #include "report.h"
 
+#include <algorithm>
+#include <cmath>
 #include <iomanip>
 #include <iostream>
 #include <sstream>
@@ -48,7 +50,9 @@ void print_heading(Contest& contest) {
   const Options& options = contest.options();
   std::cout << "PostgreSQL " << contest.heap().run("SHOW server_version").text() << ", "
             << scaled(contest, kParents) << " parents, " << scaled(contest, kChildren)
-            << " children" << (options.variant ? ", text keys and nulls" : "") << "\nMedians of "
+            << " children" << (options.variant ? ", text keys and nulls" : "") << ", "
+            << contest.heap().run("SELECT datcollate FROM pg_database WHERE datname = current_database()").text()
+            << (options.defaults ? ", default settings" : "") << "\nMedians of "
             << options.rounds
             << " interleaved rounds, answers compared; heap is cached and vacuumed,\n"
                "and mmrel's worker has finished before each timing\n\n";
@@ -67,8 +71,37 @@ void print_figures(const Workload& workload, const Figures& figures) {
              compared ? fixed(score, 2, "x") : "",
              has_target ? format(workload.target, compared ? Unit::kFactor : unit) : "",
              has_target && met ? "  met" : "");
+  if (figures.rival)
+    std::cout << "  " << figures.rival->first << ": " << format(figures.rival->second, unit) << "\n";
   std::istringstream note(figures.note);
   for (std::string line; std::getline(note, line);) std::cout << "  " << line << std::endl;
+}
+
+double print_family(const Family& family, const std::vector<Figures>& members,
+                    const Options& options) {
+  const auto print = [&](const std::string& title, double target, auto cost_of_peer) {
+    double logarithms = 0;
+    double worst = HUGE_VAL;
+    for (const Figures& member : members) {
+      const double ratio = cost_of_peer(member) / member.costs.mmrel;
+      logarithms += std::log(ratio);
+      worst = std::min(worst, ratio);
+    }
+    const double mean = std::exp(logarithms / static_cast<double>(members.size()));
+    const bool has_target = target != kNoTarget;
+    print_line(title, "", "", fixed(mean, 2, "x"), has_target ? fixed(target, 1, "x") : "",
+               has_target && mean >= target ? "  met" : "");
+    std::cout << "  geometric mean of " << members.size() << "; the worst is " << fixed(worst, 2, "x")
+              << std::endl;
+    return mean;
+  };
+  const double mean = print(family.title, options.defaults ? kNoTarget : family.target,
+                            [](const Figures& member) { return member.costs.heap; });
+  if (const auto& rival = members.front().rival) {
+    print(family.title + (" against " + rival->first), kNoTarget,
+          [](const Figures& member) { return member.rival->second; });
+  }
+  return mean;
 }
 
 }  // namespace mmrel::bench

@@ -71,7 +71,7 @@ Burst run_burst(Contest& contest, const std::vector<std::string>& queries, const
   make_cold(contest);
   std::vector<Side> sides;
   for (size_t count = 0; count < queries.size(); ++count) {
-    sides.emplace_back(contest.options().conninfo, "mmrel")
+    sides.emplace_back(contest.options(), "mmrel")
         .run(cat({"SET mmrel.shared_scans = ", sharing,
                   "; SELECT sum(qty) FROM shipment WHERE due = -1"}));
   }

@@ -12,13 +12,18 @@ namespace {
 
 using client::cat;
 
+Options on_standby(Options options) {
+  options.conninfo = options.standby_conninfo;
+  return options;
+}
+
 // It has parent and child in memory, with their indexes.
 class Standby {
  public:
   explicit Standby(Contest& contest)
       : contest_(with_standby(contest)),
-        heap_(contest.options().standby_conninfo, "heap"),
-        mmrel_(contest.options().standby_conninfo, "mmrel") {
+        heap_(on_standby(contest.options()), "heap"),
+        mmrel_(on_standby(contest.options()), "mmrel") {
     await("pg_last_wal_replay_lsn");
     mmrel_.run("SELECT mmrel.load('parent'), mmrel.load('child')");
     heap_.run(

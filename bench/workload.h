@@ -2,7 +2,9 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "contest.h"
@@ -19,6 +21,14 @@ struct Figures {
   Costs costs;
   Unit unit = Unit::kSeconds;
   std::string note{};
+  // Another engine's name and seconds for the same work.
+  std::optional<std::pair<std::string, double>> rival{};
+};
+
+// Workloads that are judged together, by the geometric mean of their ratios and by the worst.
+struct Family {
+  const char* title;
+  double target;
 };
 
 // A workload that is long, or needs other software, runs only when --only names it.
@@ -32,6 +42,7 @@ struct Workload {
   double target;
   std::function<Figures(Contest&)> run;
   Runs runs = Runs::kByDefault;
+  const Family* family = nullptr;
 };
 
 // In the order of running: what changes the tables comes after what reads them.
@@ -53,6 +64,9 @@ std::vector<Workload> context_workloads();
 std::vector<Workload> endurance_workloads();
 std::vector<Workload> scale_workloads();
 std::vector<Workload> warehouse_workloads();
+std::vector<Workload> application_workloads();
+// None unless TPCH_DBGEN names the folder of the TPC-H kit's programs.
+std::vector<Workload> tpch_workloads();
 // None unless CHINOOK_SQL names the script of the Chinook sample database.
 std::vector<Workload> chinook_workloads();
 

@@ -2,7 +2,7 @@
 
 CLIENT_OBJECTS := $(call objects_of,$(wildcard bench/client/*.cc),$(BUILD))
 TWIN_OBJECTS := $(call objects_of,$(wildcard test/stress/*.cc test/stress/*/*.cc),$(BUILD))
-BENCH_OBJECTS := $(call objects_of,$(wildcard bench/*.cc bench/oltp/*.cc),$(BUILD))
+BENCH_OBJECTS := $(call objects_of,$(wildcard bench/*.cc bench/oltp/*.cc bench/reports/*.cc),$(BUILD))
 DRIVER_OBJECTS := $(CLIENT_OBJECTS) $(TWIN_OBJECTS) $(BENCH_OBJECTS)
 
 # The work that counts happens in the server, so these are compiled for a short build.

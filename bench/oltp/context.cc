@@ -29,7 +29,7 @@ enum class Logging { kLogged, kUnlogged };
 Side load_context_side(Contest& contest, const std::string& method, Logging logging) {
   const bool unlogged = logging == Logging::kUnlogged;
   const std::string schema = "bench_context_" + (unlogged ? "unlogged" : method);
-  Side side(contest.options().conninfo, method, schema);
+  Side side(contest.options(), method, schema);
   side.run(cat({"DROP SCHEMA IF EXISTS ", schema, " CASCADE; CREATE SCHEMA ", schema}));
   create_pgbench_tables(contest, side, unlogged ? "--unlogged-tables" : "");
   side.run(

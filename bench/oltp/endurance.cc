@@ -79,7 +79,7 @@ class HeapVacuum {
  public:
   HeapVacuum(const Contest& contest, double minute)
       : done_(std::async(std::launch::async, [this, &contest, minute] {
-          Side side(contest.options().conninfo, "heap");
+          Side side(contest.options(), "heap");
           while (!stopping_) {
             std::this_thread::sleep_for(std::chrono::duration<double>(minute / 12));
             side.run("VACUUM (INDEX_CLEANUP on) job_queue, hit_counter");
@@ -191,7 +191,7 @@ Endurance run_endurance(Contest& contest) {
   std::vector<Lane> lanes;
   for (const Chore& chore : {kQueue, kCounter}) {
     for (const char* method : {"heap", "mmrel"}) {
-      lanes.push_back({chore, Side(contest.options().conninfo, method)});
+      lanes.push_back({chore, Side(contest.options(), method)});
     }
   }
   for (Lane& lane : lanes) {

@@ -140,8 +140,8 @@ Figures compare_locking(Contest& contest, const LockTrial& trial) {
   contest.run_on_both(reader_procedure("lock_rows", trial.rows, "", "FOR " + trial.strength));
   contest.mmrel().run(
       reader_procedure("lock_table", trial.rows, "LOCK TABLE locked IN SHARE MODE; ", ""));
-  Side heap_writer(contest.options().conninfo, "heap");
-  Side mmrel_writer(contest.options().conninfo, "mmrel");
+  Side heap_writer(contest.options(), "heap");
+  Side mmrel_writer(contest.options(), "mmrel");
   for (Side* writer : {&heap_writer, &mmrel_writer}) writer->run("SET synchronous_commit = off");
 
   std::array methods{LockMethod{"heap", contest.heap(), "lock_rows", "on"},

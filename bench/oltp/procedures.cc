@@ -1,19 +1,12 @@
 #include "oltp/procedures.h"
 
-#include <fstream>
 #include <random>
-#include <sstream>
+
+#include "process.h"
 
 namespace mmrel::bench {
 
-std::string read_sql(const std::string& name) {
-  const std::string path = "bench/oltp/" + name;
-  const std::ifstream file(path);
-  if (!file) throw std::runtime_error("cannot read " + path + "; run this in the top folder");
-  std::ostringstream text;
-  text << file.rdbuf();
-  return text.str();
-}
+std::string read_sql(const std::string& name) { return read_file("bench/oltp/" + name); }
 
 Sample time_call(Side& side, const std::string& call) {
   side.run("SET synchronous_commit = off");

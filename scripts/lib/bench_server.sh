@@ -9,6 +9,7 @@ source scripts/lib/server.sh
 start_bench_server() {
   need_compiler
   need_postgres
+  need_locales
   install_missing_packages
   say building
   build library bench-driver
@@ -18,7 +19,8 @@ start_bench_server() {
   say "starting a throw-away server"
   stage_server
   stage_extension
-  local memory_kb
+  provide_locales en_US
+  local memory_kb CLUSTER_LOCALE=en_US.UTF-8
   memory_kb=$(awk '/^MemTotal:/ { print $2 }' /proc/meminfo)
   create_cluster "shared_buffers = ${1:-$((memory_kb / 3))kB}" 'max_wal_size = 32GB' \
     'min_wal_size = 32GB' 'checkpoint_timeout = 1d' 'max_connections = 220' \

@@ -60,6 +60,8 @@ need_linters() {
   need_python_module flake8 python3-flake8
 }
 
+need_locales() { [[ -f /usr/share/i18n/locales/en_US ]] || missing_packages+=(locales); }
+
 need_prove() {
   need_command prove perl
   need_perl_module IPC::Run libipc-run-perl
@@ -144,6 +146,7 @@ install_all_test_packages() {
   need_fuzzer
   need_linters
   need_postgres
+  need_locales
   need_prove
   install_missing_packages
   # These ask the server for its version and folders.

@@ -101,10 +101,20 @@ stage_extension() {
   install -m 644 mmrel.control sql/mmrel--*.sql "$STAGE$("$PG_CONFIG" --sharedir)/extension"
 }
 
-# Each argument is a line for postgresql.conf.
+# Compiles libc's UTF-8 locales of these names, such as en_US, for the servers that start afterwards.
+# The system's own locales stay as they are.
+provide_locales() {
+  local name
+  export LOCPATH=$SCRATCH/locales
+  mkdir -p "$LOCPATH"
+  for name in "$@"; do localedef -i "$name" -f UTF-8 "$LOCPATH/$name.UTF-8"; done
+  give_to_server_user "$LOCPATH"
+}
+
+# Each argument is a line for postgresql.conf. CLUSTER_LOCALE defaults to C.
 create_cluster() {
-  as_server_user initdb --no-sync --auth=trust --username="$PGUSER" --encoding=UTF8 --locale=C \
-    >/dev/null
+  as_server_user initdb --no-sync --auth=trust --username="$PGUSER" --encoding=UTF8 \
+    --locale="${CLUSTER_LOCALE:-C}" >/dev/null
   printf '%s\n' "listen_addresses = ''" "unix_socket_directories = '$PGHOST'" "port = $PGPORT" \
     "shared_preload_libraries = 'mmrel'" "$@" | cat "$TEMP_CONFIG" - >>"$PGDATA/postgresql.conf"
 }

@@ -116,6 +116,7 @@ run_tap() {
   local work=$SCRATCH/tap name status logs assertions
   copy_inputs "$work" test/tap/* test/upstream test/clients examples/shards README.md \
     docs/operation.md "$(find_tap_modules)" "$(make_variable BUILD)/bin/twin"
+  provide_locales en_US tr_TR
   local settings=(
     -u PGUSER -u PGDATA "PG_REGRESS=$STAGED_PGXS/test/regress/pg_regress" "MMREL_TWIN=$work/twin"
     "TESTDIR=$work" "TESTDATADIR=$work/tmp_check" "TESTLOGDIR=$work/tmp_check/log"
