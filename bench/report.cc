@@ -51,9 +51,10 @@ void print_heading(Contest& contest) {
   std::cout << "PostgreSQL " << contest.heap().run("SHOW server_version").text() << ", "
             << scaled(contest, kParents) << " parents, " << scaled(contest, kChildren)
             << " children" << (options.variant ? ", text keys and nulls" : "") << ", "
-            << contest.heap().run("SELECT datcollate FROM pg_database WHERE datname = current_database()").text()
-            << (options.defaults ? ", default settings" : "") << "\nMedians of "
-            << options.rounds
+            << contest.heap()
+                   .run("SELECT datcollate FROM pg_database WHERE datname = current_database()")
+                   .text()
+            << (options.defaults ? ", default settings" : "") << "\nMedians of " << options.rounds
             << " interleaved rounds, answers compared; heap is cached and vacuumed,\n"
                "and mmrel's worker has finished before each timing\n\n";
   print_line("", "heap", "mmrel", "heap/mmrel", "target", "");
@@ -72,7 +73,8 @@ void print_figures(const Workload& workload, const Figures& figures) {
              has_target ? format(workload.target, compared ? Unit::kFactor : unit) : "",
              has_target && met ? "  met" : "");
   if (figures.rival)
-    std::cout << "  " << figures.rival->first << ": " << format(figures.rival->second, unit) << "\n";
+    std::cout << "  " << figures.rival->first << ": " << format(figures.rival->second, unit)
+              << "\n";
   std::istringstream note(figures.note);
   for (std::string line; std::getline(note, line);) std::cout << "  " << line << std::endl;
 }
@@ -91,8 +93,8 @@ double print_family(const Family& family, const std::vector<Figures>& members,
     const bool has_target = target != kNoTarget;
     print_line(title, "", "", fixed(mean, 2, "x"), has_target ? fixed(target, 1, "x") : "",
                has_target && mean >= target ? "  met" : "");
-    std::cout << "  geometric mean of " << members.size() << "; the worst is " << fixed(worst, 2, "x")
-              << std::endl;
+    std::cout << "  geometric mean of " << members.size() << "; the worst is "
+              << fixed(worst, 2, "x") << std::endl;
     return mean;
   };
   const double mean = print(family.title, options.defaults ? kNoTarget : family.target,

@@ -12,6 +12,7 @@ std::string format_rate(double per_second);
 void print_heading(Contest& contest);
 void print_figures(const Workload& workload, const Figures& figures);
 // Returns the geometric mean of the ratios.
-double print_family(const Family& family, const std::vector<Figures>& members, const Options& options);
+double print_family(const Family& family, const std::vector<Figures>& members,
+                    const Options& options);
 
 }  // namespace mmrel::bench

@@ -8,6 +8,7 @@
 #include "mmrel/pg/settings.h"
 #include "mmrel/pg/test_points.h"
 #include "mmrel/query/plan/provider.h"
+#include "mmrel/query/stock_report.h"
 #include "mmrel/query/table_facts.h"
 #include "mmrel/recovery/requests.h"
 #include "mmrel/shims/statements/alias.h"
@@ -42,6 +43,7 @@ struct PreviousHooks {
   set_rel_pathlist_hook_type scan_paths;
   set_join_pathlist_hook_type join_paths;
   create_upper_paths_hook_type upper_paths;
+  ExplainOneQuery_hook_type explain;
   ExecutorCheckPerms_hook_type permission_check;
   ExecutorStart_hook_type executor_start;
   ExecutorRun_hook_type executor_run;
@@ -83,15 +85,17 @@ void on_shared_memory_startup() {
 // 2. Masks are hidden, or the planner would read the root page of what it takes for a btree.
 // 3. The previous hook, which has to see every query. If there is none, a plan template or the
 //    planner.
+// 4. EXPLAIN VERBOSE learns which plan is its own.
 PlannedStmt* on_plan(Query* query, const char* text, int options, ParamListInfo parameters) {
   assert(lock_order::may_take_heavyweight_lock());
-  query = reflect_stock_methods(query);
+  const Query* given = std::exchange(query, reflect_stock_methods(query));
   PlannedStmt* plan = nullptr;
   without_masks([&] {
     if (previous.planner == nullptr) plan = plan_from_template(query, text, options, parameters);
     if (plan == nullptr)
       plan = next(previous.planner, standard_planner)(query, text, options, parameters);
   });
+  note_plan_to_explain(given, plan);
   return plan;
 }
 
@@ -118,6 +122,15 @@ void on_upper_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* inpu
                     void* details) {
   if (previous.upper_paths != nullptr) previous.upper_paths(root, stage, input, rel, details);
   offer_upper_paths(root, stage, input, rel, details);
+}
+
+// Around the previous hook, the planner's reasons for stock nodes are collected.
+void on_explain(Query* query, int options, IntoClause* into, ExplainState* output, const char* text,
+                ParamListInfo parameters, QueryEnvironment* environment) {
+  explain_with_stock_report(query, *output, [&] {
+    next(previous.explain, kExplainOneQuery)(query, options, into, output, text, parameters,
+                                             environment);
+  });
 }
 
 // Execution. A parameter pack stands for the arguments that differ between versions.
@@ -169,9 +182,11 @@ void on_executor_finish(QueryDesc* query) {
       query, [&] { next(previous.executor_finish, standard_ExecutorFinish)(query); });
 }
 
-// 1. Later inserts' foreign-key checks are redirected. 2. The executor is parked, or else ended.
+// 1. EXPLAIN VERBOSE gets its report of stock nodes. 2. Later inserts' foreign-key checks are
+// redirected. 3. The executor is parked, or else ended.
 void on_executor_end(QueryDesc* query) {
   assert(query->estate != nullptr);
+  report_stock_nodes(*query);
   redirect_key_checks_at_end(*query->estate);
   if (!park_executor(*query)) next(previous.executor_end, standard_ExecutorEnd)(query);
 }
@@ -282,6 +297,7 @@ void install_hooks() {
   set_hook(set_rel_pathlist_hook, previous.scan_paths, on_scan_paths);
   set_hook(set_join_pathlist_hook, previous.join_paths, on_join_paths);
   set_hook(create_upper_paths_hook, previous.upper_paths, on_upper_paths);
+  set_hook(ExplainOneQuery_hook, previous.explain, on_explain);
   set_hook(ExecutorCheckPerms_hook, previous.permission_check, on_permission_check);
   set_hook(ExecutorStart_hook, previous.executor_start, on_executor_start);
   set_hook(ExecutorRun_hook, previous.executor_run, on_executor_run);

@@ -22,7 +22,8 @@ void load_application(Contest& contest) {
   if (!contest.first_use("application")) return;
   contest.run_on_both(with_sizes(contest, read_file("bench/reports/application_tables.sql")));
   std::vector<std::string> tables = {"users", "events"};
-  for (int month = 1; month <= 12; month++) tables.push_back(client::cat({"monthly_events_", month}));
+  for (int month = 1; month <= 12; month++)
+    tables.push_back(client::cat({"monthly_events_", month}));
   contest.run_on_both("ANALYZE monthly_events");
   contest.settle(tables);
 }

@@ -2,288 +2,288 @@
 
 #include <cassert>
 
+#include "mmrel/kernel/decimal.h"
+#include "mmrel/kernel/slot_flags.h"
+
 namespace mmrel {
 namespace {
 
-// The prefetch distance: enough outstanding cache misses to keep the memory busy.
-constexpr size_t kRowsAhead = 24;
-constexpr int kAttemptsPerPartition = 3;
+// It is never written; as a constant it would take room in the library's file.
+alignas(kFrameSize) std::byte blank_slot[kFrameSize];
 
-// The second half of a slot's header, which is tested and picked apart as one word.
-class Flags {
- public:
-  explicit Flags(const std::byte* slot) : bits_(load_unaligned<uint64_t>(slot + sizeof(Stamp))) {}
-
-  bool is_live() const { return (bits_ & kState) == kLive; }
-  bool is_settled() const {
-    return (bits_ & (kState | kCommitState | kEnded)) == (kLive | kFrozen);
-  }
-  bool is_current() const { return (bits_ & (kState | kEnded)) == kLive; }
-  uint64_t tag() const { return (bits_ >> kTagShift) % kVersionTags; }
-
- private:
-  static constexpr uint64_t kState = 7;
-  static constexpr uint64_t kCommitState = 3 << 3;
-  static constexpr uint64_t kEnded = 1 << 5;
-  static constexpr int kTagShift = 6;
-  static constexpr auto kLive = static_cast<uint64_t>(SlotState::kLive);
-  static constexpr auto kFrozen = static_cast<uint64_t>(CommitState::kFrozen) << 3;
-
-  uint64_t bits_;
-};
-
-bool is_plain(const std::byte* slot, Flags flags, Xid seen) {
-  return flags.is_settled() || (flags.is_current() && load_unaligned<Xid>(slot) == seen);
+const std::byte* frame_around(const std::byte* slot) {
+  return std::bit_cast<const std::byte*>(std::bit_cast<uintptr_t>(slot) & ~(kFrameSize - 1));
 }
 
-// A partition's slots at one version of its latch.
-struct Slots {
-  explicit Slots(const Partition& partition)
-      : version(partition.latch().last_version()),
-        frame(partition.frame()),
-        layout(partition.layout()),
-        count(partition.slot_count()) {}
-
-  LatchVersion version;
-  const std::byte* frame;
-  const Layout* layout;
-  size_t count;
-};
-
-void prefetch_row(const Segment& rows, size_t partition_count, Handle pointer) {
-  const RowId row = tuple_pointer::row(pointer);
-  if (pointer == kNullRow || index_of(row.partition) >= partition_count) return;
-  const Partition& partition = rows.partition(row.partition);
-  const Layout* layout = partition.layout();
-  if (layout == nullptr) return;
-  const size_t size = layout->slot_size();
-  const std::byte* frame = partition.frame();
-  if (frame == nullptr) return;
-  const std::byte* slot = frame + index_of(row.slot) * size;
-  __builtin_prefetch(slot);
-  __builtin_prefetch(slot + size - 1);
+StringRef string_in(const Word& cell) {
+  return StringRef::at(reinterpret_cast<const std::byte*>(&cell));
 }
 
-// Where one layout keeps the field.
-struct FieldPlace {
-  FieldPlace() = default;
-  FieldPlace(const Layout& of, size_t column)
-      : layout(&of),
-        exists(column < of.column_count()),
-        slot_size(of.slot_size()),
-        offset(exists ? of.field(column).offset : 0),
-        null_offset(of.nulls_offset() + column / 8) {}
+// `cell` is a copy of the field.
+Word copy_string(const Word& cell, const std::byte* frame, Scratch& scratch) {
+  const StringRef string = string_in(cell);
+  switch (string.place()) {
+    case StringRef::Place::kField:
+      return std::bit_cast<Word>(&cell);
+    case StringRef::Place::kLarge:
+      return std::bit_cast<Word>(string.data(frame));
+    default:
+      return std::bit_cast<Word>(scratch.copy(string.data(frame), string.size()));
+  }
+}
 
-  const Layout* layout = nullptr;
-  bool exists = false;
-  size_t slot_size = 0;
-  size_t offset = 0;
-  size_t null_offset = 0;
-};
+// Copies the part of a partition's heap that has the strings, in one piece. False if they are too
+// far apart for that to pay, or if one is outside the partition.
+bool copy_heap(std::span<const Word> cells, const std::byte* frame, Word* values,
+               Scratch& scratch) {
+  constexpr size_t kFewestStrings = 4;
+  constexpr size_t kMostBytesPerString = 192;
+  if (cells.size() < kFewestStrings) return false;
+  size_t begin = kFrameSize;
+  size_t end = 0;
+  bool any_outside = false;
+  for (const Word& cell : cells) {
+    const StringRef string = string_in(cell);
+    const size_t in_heap = -static_cast<size_t>(string.is_in_heap());
+    any_outside |= string.is_outside();
+    begin = std::min(begin, string.offset_if_in_heap() | ~in_heap);
+    end = std::max(end, (string.offset_if_in_heap() + string.size_if_in_heap()) & in_heap);
+  }
+  begin = std::min(begin, end);
+  if (any_outside || end - begin > kMostBytesPerString * cells.size()) return false;
 
-// Works through runs of rows that share a partition, and validates once for each run.
-class Gatherer {
- public:
-  Gatherer(std::span<const Handle> pointers, const FieldSpec& field, Column& column,
-           Scratch& scratch, RowList& missed)
-      : pointers_(pointers), field_(field), column_(column), scratch_(scratch), missed_(missed) {}
+  const Word heap = std::bit_cast<Word>(scratch.copy(frame + begin, end - begin)) - begin;
+  for (const Word& cell : cells) {
+    const StringRef string = string_in(cell);
+    const Word in_heap = -static_cast<Word>(string.is_in_heap());
+    *values++ =
+        ((heap + string.offset_if_in_heap()) & in_heap) | (std::bit_cast<Word>(&cell) & ~in_heap);
+  }
+  return true;
+}
 
-  // Unless kByValue, the main loop loads only a StringRef or a dummy, and finish_run copies the
-  // value.
-  template <typename Stored, bool kByValue>
-  void run(const Segment& rows) {
-    const Handle* const pointers = pointers_.data();
-    const size_t count = pointers_.size();
-    const unsigned null_bit = 1U << field_.column % 8;
-    Word* const values = column_.values;
-    bool* const nulls = column_.nulls;
-    unsigned any_null = 0;
-    FieldPlace place;
-    for (size_t at = 0; at < count;) {
-      const size_t begin = at;
-      const Handle first = pointers[at];
-      if (first == kNullRow) {
-        any_null |= set(at++, 0, true);
-        continue;
-      }
-      const Partition& partition = rows.partition(tuple_pointer::row(first).partition);
-      const Slots slots(partition);
-      assert(slots.layout != nullptr);
-      if (slots.layout != place.layout) place = FieldPlace(*slots.layout, field_.column);
-      if (!place.exists) {
-        any_null |= set(at++, field_.missing, field_.missing_is_null);
-        continue;
-      }
-
-      uint64_t other_tags = 0;
-      Handle pointer = first;
-      do {
-        const std::byte* slot = slots.frame + tuple_pointer::slot(pointer) * place.slot_size;
-        const unsigned null = static_cast<unsigned>(slot[place.null_offset]) & null_bit;
-        other_tags |= Flags(slot).tag() ^ pointer;
-        values[at] = static_cast<Word>(int64_t{load_unaligned<Stored>(slot + place.offset)});
-        nulls[at] = null != 0;
-        any_null |= null;
-      } while (++at < count && tuple_pointer::share_partition(pointer = pointers[at], first));
-
-      const bool all_newest = other_tags % kVersionTags == 0;
-      if (!kByValue || !all_newest || !partition.latch().unchanged(slots.version)) {
-        finish_run(partition, slots.version, begin, at, all_newest);
-      }
-    }
-    column_.has_nulls = any_null != 0;
+// Reads a numeric with a header of one byte, without a branch. The digits are loaded from the
+// value's end, since only what lies before a value is sure to be in its frame.
+struct StoredNumeric {
+  StoredNumeric(const std::byte* slot, size_t offset) {
+    constexpr size_t kHeadSize = 3;
+    constexpr size_t kLongest = kHeadSize + 2 * ShortNumeric::kMostDigits;
+    const StringRef string = StringRef::at(slot + offset);
+    const size_t in_heap = -static_cast<size_t>(string.is_in_heap());
+    const size_t size =
+        (string.size_if_in_heap() & in_heap) | (string.size_if_in_field() & ~in_heap);
+    const auto* start = std::bit_cast<const std::byte*>(
+        (std::bit_cast<uintptr_t>(frame_around(slot) + string.offset_if_in_heap()) & in_heap) |
+        (std::bit_cast<uintptr_t>(slot + offset) & ~in_heap));
+    const auto first = load_unaligned<uint32_t>(start);
+    is_readable = (size - kHeadSize <= kLongest - kHeadSize) & ((first & 1) != 0);
+    const size_t read_size = is_readable ? size : kHeadSize;
+    const size_t half_shift = 4 * (kLongest - read_size);
+    numeric = {first >> 8 & UINT16_MAX,
+               load_unaligned<uint64_t>(start + read_size - 8) >> half_shift >> half_shift};
   }
 
- private:
-  unsigned set(size_t at, Word value, bool is_null) {
-    column_.values[at] = value;
-    column_.nulls[at] = is_null;
-    return is_null ? 1 : 0;
-  }
-
-  [[gnu::noinline]] void finish_run(const Partition& partition, LatchVersion version, size_t begin,
-                                    size_t end, bool all_newest) {
-    const std::byte* frame = partition.frame();
-    const Layout& layout = *partition.layout();
-    const auto slot_at = [&](size_t at) {
-      return frame + tuple_pointer::slot(pointers_[at]) * layout.slot_size();
-    };
-    const size_t missed_before = missed_.size();
-    for (size_t at = begin; at < end && !all_newest; at++) {
-      missed_.add_if(Flags(slot_at(at)).tag() != pointers_[at] % kVersionTags, at);
-    }
-    // A torn reference must not be followed.
-    if (field_.width == 0 && partition.latch().unchanged(version)) {
-      const Layout::Field field = layout.field(field_.column);
-      for (size_t at = begin; at < end; at++) {
-        if (column_.nulls[at]) continue;
-        column_.values[at] = std::bit_cast<Word>(
-            field.is_string() ? copy_string(column_.values[at], frame)
-                              : scratch_.copy(slot_at(at) + field.offset, field.size));
-      }
-    }
-    if (partition.latch().unchanged(version)) return;
-    missed_.truncate(missed_before);
-    for (size_t at = begin; at < end; at++) missed_.add(at);
-  }
-
-  const std::byte* copy_string(Word reference, const std::byte* frame) {
-    const StringRef string = StringRef::at(reinterpret_cast<const std::byte*>(&reference));
-    switch (string.place()) {
-      case StringRef::Place::kField:
-        return scratch_.copy(&reference, sizeof reference);
-      case StringRef::Place::kLarge:
-        return string.data(frame);
-      default:
-        return scratch_.copy(string.data(frame), string.size());
-    }
-  }
-
-  std::span<const Handle> pointers_;
-  const FieldSpec& field_;
-  Column& column_;
-  Scratch& scratch_;
-  RowList& missed_;
+  ShortNumeric numeric;
+  bool is_readable;
 };
 
 }  // namespace
 
-size_t list_rows(const Partition& partition, const Partition* next, Xid seen, Handle* pointers,
-                 RowList& undecided) {
-  const Handle first = tuple_pointer::to({partition.id(), SlotId{0}});
-  const std::byte* ahead = next != nullptr ? next->frame() : nullptr;
-  for (int attempt = 0; attempt < kAttemptsPerPartition; attempt++) {
-    undecided.clear();
-    partition.latch().read_begin();
-    const Slots slots(partition);
-    if (!partition.latch().unchanged(slots.version)) continue;
-    if (slots.count == 0) return 0;
-    if (ahead == nullptr) ahead = slots.frame;
-
-    const size_t slot_size = slots.layout->slot_size();
-    const size_t end = slots.count * slot_size;
-    size_t count = 0;
-    Handle pointer = first;
-    for (size_t offset = 0; offset < end; offset += slot_size) {
-      __builtin_prefetch(ahead + offset, 0, 2);
-      const Flags flags(slots.frame + offset);
-      if (is_plain(slots.frame + offset, flags, seen)) [[likely]] {
-        pointers[count++] = pointer | flags.tag();
-      } else if (flags.is_live()) {
-        undecided.add(count);
-        pointers[count++] = pointer;
-      }
-      pointer += Handle{1} << tuple_pointer::kRowShift;
-    }
-    if (partition.latch().unchanged(slots.version)) return count;
-  }
-
-  undecided.clear();
-  const size_t count = partition.slot_count();
-  for (size_t slot = 0; slot < count; slot++) {
-    undecided.add(slot);
-    pointers[slot] = tuple_pointer::to({partition.id(), static_cast<SlotId>(slot)});
-  }
-  return count;
-}
-
-void check_rows(const Segment& rows, Xid seen, std::span<Handle> pointers, RowList& undecided) {
+void Gatherer::locate(const Segment& rows, std::span<const Handle> pointers) {
   assert(pointers.size() <= kBatchSize);
-  undecided.clear();
-  const size_t partition_count = rows.partition_count();
-  for (size_t at = 0; at < std::min(kRowsAhead, pointers.size()); at++) {
-    prefetch_row(rows, partition_count, pointers[at]);
-  }
-  for (size_t at = 0; at < pointers.size(); at++) {
-    if (at + kRowsAhead < pointers.size()) {
-      prefetch_row(rows, partition_count, pointers[at + kRowsAhead]);
-    }
-    const RowId row = tuple_pointer::row(pointers[at]);
-    if (pointers[at] == kNullRow || index_of(row.partition) >= partition_count) {
-      pointers[at] = kNullRow;
+  pointers_ = pointers;
+  has_blank_slots_ = false;
+  has_one_layout_ = true;
+  null_columns_ = 0;
+  const Layout* last_layout = nullptr;
+  Run* run = runs_;
+  for (size_t at = 0; at < pointers.size();) {
+    const Handle first = pointers[at];
+    if (first == kNullRow) {
+      has_blank_slots_ = true;
+      slots_[at++] = blank_slot;
       continue;
     }
-    const Partition& partition = rows.partition(row.partition);
-    const Slots slots(partition);
-    if (index_of(row.slot) < slots.count && !partition.absent() &&
-        partition.latch().unchanged(slots.version)) [[likely]] {
-      const std::byte* slot = slots.frame + index_of(row.slot) * slots.layout->slot_size();
-      const Flags flags(slot);
-      const bool plain = is_plain(slot, flags, seen);
-      if ((plain || !flags.is_live()) && partition.latch().unchanged(slots.version)) [[likely]] {
-        pointers[at] = plain ? tuple_pointer::to(row) | flags.tag() : kNullRow;
-        continue;
-      }
+    const Partition& partition = rows.partition(tuple_pointer::row(first).partition);
+    const std::byte* frame = partition.frame();
+    const Layout* layout = partition.layout();
+    assert(layout != nullptr);
+    const size_t slot_size = layout->slot_size();
+    has_one_layout_ &= last_layout == nullptr || layout == last_layout;
+    last_layout = layout;
+
+    const size_t begin = at;
+    do {
+      slots_[at] = frame + tuple_pointer::slot(pointers[at]) * slot_size;
+    } while (++at < pointers.size() && tuple_pointer::share_partition(pointers[at], first));
+    __builtin_prefetch(slots_[begin], 0, 2);
+    __builtin_prefetch(slots_[begin] + slot_size - 1, 0, 2);
+    *run++ = {&partition, {}, static_cast<BatchRow>(begin), static_cast<BatchRow>(at)};
+  }
+  run_count_ = static_cast<size_t>(run - runs_);
+  inspect({runs_, run_count_});
+}
+
+// Notes the latches' versions, and then which rows have the wanted version and which have nulls.
+void Gatherer::inspect(Runs runs) {
+  for (Run& run : runs) {
+    run.version = run.partition->latch().last_version();
+    const Layout& layout = *run.partition->layout();
+    const size_t nulls_offset = std::min(layout.nulls_offset(), layout.slot_size() - sizeof(Word));
+    uint64_t nulls = 0;
+    uint64_t other_tags = 0;
+    for (size_t at = run.begin; at < run.end; at++) {
+      nulls |= load_unaligned<uint64_t>(slots_[at] + nulls_offset);
+      other_tags |= SlotFlags(slots_[at]).tag() ^ pointers_[at];
     }
-    undecided.add(at);
+    const size_t before_nulls = layout.nulls_offset() - nulls_offset;
+    null_columns_ |= before_nulls < sizeof(Word) ? nulls >> 8 * before_nulls : 0;
+    if (other_tags % kVersionTags == 0) [[likely]]
+      continue;
+    has_blank_slots_ = true;
+    for (size_t at = run.begin; at < run.end; at++) {
+      if (SlotFlags(slots_[at]).tag() != pointers_[at] % kVersionTags) slots_[at] = blank_slot;
+    }
   }
 }
 
-void gather_field(const Segment& rows, std::span<const Handle> pointers, const FieldSpec& field,
-                  Column& column, Scratch& scratch, RowList& missed) {
-  assert(pointers.size() <= kBatchSize);
-  assert(field.width <= sizeof(Word) && (field.width == 0 || std::has_single_bit(field.width)));
+// Calls read(runs, place) for runs that have the field in the same place.
+template <typename Read>
+void Gatherer::read_validated(const FieldSpec& field, Column& column, RowList& missed, Read read) {
+  const auto read_runs = [&](Runs runs) {
+    const Layout& layout = *runs.front().partition->layout();
+    if (field.column < layout.column_count()) {
+      read_nulls(runs, field, column);
+      return read(runs, layout.field(field.column));
+    }
+    for (size_t at = runs.front().begin; at < runs.back().end; at++) {
+      column.values[at] = field.missing;
+      if (field.missing_is_null) column.set_null(at);
+    }
+  };
+
+  const Runs all(runs_, run_count_);
+  for (size_t begin = 0, end = 0; begin < all.size(); begin = end) {
+    end = has_one_layout_ ? all.size() : begin + 1;
+    while (end < all.size() && all[end].partition->layout() == all[begin].partition->layout())
+      end++;
+    read_runs(all.subspan(begin, end - begin));
+  }
+
   missed.clear();
-  Gatherer gatherer(pointers, field, column, scratch, missed);
-  switch (field.width) {
-    case 1:
-      return gatherer.run<int8_t, true>(rows);
-    case 2:
-      return gatherer.run<int16_t, true>(rows);
-    case 4:
-      return gatherer.run<int32_t, true>(rows);
-    case 8:
-      return gatherer.run<int64_t, true>(rows);
-    default:
-      return field.is_string ? gatherer.run<int64_t, false>(rows)
-                             : gatherer.run<int8_t, false>(rows);
+  for (Run& run : all) {
+    if (run.is_unchanged()) [[likely]]
+      continue;
+    inspect({&run, 1});
+    read_runs({&run, 1});
+    if (run.is_unchanged()) continue;
+    for (size_t at = run.begin; at < run.end; at++) {
+      if (slots_[at] != blank_slot) missed.add(at);
+    }
+  }
+  for (size_t at = 0; has_blank_slots_ && at < pointers_.size(); at++) {
+    if (slots_[at] == blank_slot) pointers_[at] == kNullRow ? column.set_null(at) : missed.add(at);
   }
 }
 
-void prefetch_rows(const Segment& rows, std::span<const Handle> pointers) {
-  if (pointers.empty() || tuple_pointer::share_partition(pointers.front(), pointers.back())) return;
-  const size_t partition_count = rows.partition_count();
-  for (const Handle pointer : pointers) prefetch_row(rows, partition_count, pointer);
+template <typename Stored>
+void Gatherer::read_words(Runs runs, size_t offset, Word* into) const {
+  for (size_t at = runs.front().begin, end = runs.back().end; at < end; at++)
+    into[at] = static_cast<Word>(int64_t{load_unaligned<Stored>(slots_[at] + offset)});
+}
+
+void Gatherer::read_nulls(Runs runs, const FieldSpec& field, Column& column) const {
+  if (field.column < 64 && (null_columns_ >> field.column & 1) == 0 && !column.has_nulls) return;
+  column.allow_nulls();
+  const size_t offset = runs.front().partition->layout()->nulls_offset() + field.column / 8;
+  const unsigned bit = field.column % 8;
+  bool* const nulls = column.nulls;
+  for (size_t at = runs.front().begin, end = runs.back().end; at < end; at++)
+    nulls[at] = (static_cast<unsigned>(slots_[at][offset]) >> bit & 1) != 0;
+}
+
+void Gatherer::read_fixed(Runs runs, Layout::Field place, Column& column, Scratch& scratch) const {
+  constexpr auto kWidest = static_cast<size_t>(Width::kWidest);
+  std::byte* copy = scratch.take((runs.back().end - runs.front().begin) * kWidest);
+  for (size_t at = runs.front().begin; at < runs.back().end; at++, copy += kWidest) {
+    const std::byte* field = slots_[at] + place.offset;
+    place.size == kWidest ? std::memcpy(copy, field, kWidest)
+                          : std::memcpy(copy, field, place.size);
+    column.values[at] = std::bit_cast<Word>(copy);
+  }
+}
+
+void Gatherer::read_strings(Runs runs, size_t offset, Column& column, Scratch& scratch) const {
+  const size_t begin = runs.front().begin;
+  const size_t end = runs.back().end;
+  Word* const cells = reinterpret_cast<Word*>(scratch.take((end - begin) * sizeof(Word))) - begin;
+  Word any = 0;
+  for (size_t at = begin; at < end; at++) {
+    any |= cells[at] = load_unaligned<Word>(slots_[at] + offset);
+    column.values[at] = std::bit_cast<Word>(&cells[at]);
+  }
+  if (string_in(any).place() == StringRef::Place::kField) return;
+
+  if (2 * runs.size() > (end - begin) / 8) {
+    for (size_t at = begin; at < end; at++) {
+      const StringRef string = string_in(cells[at]);
+      if (string.is_in_heap()) __builtin_prefetch(string.data(frame_around(slots_[at])), 0, 2);
+    }
+  }
+  for (const Run& run : runs) {
+    // A torn reference must not be followed.
+    if (!run.is_unchanged()) continue;
+    const std::byte* frame = run.partition->frame();
+    if (copy_heap({cells + run.begin, cells + run.end}, frame, column.values + run.begin, scratch))
+      continue;
+    for (size_t at = run.begin; at < run.end; at++)
+      column.values[at] = copy_string(cells[at], frame, scratch);
+  }
+}
+
+void Gatherer::read(const FieldSpec& field, Column& column, Scratch& scratch, RowList& missed) {
+  assert(field.width <= sizeof(Word) && (field.width == 0 || std::has_single_bit(field.width)));
+  column.start();
+  read_validated(field, column, missed, [&](Runs runs, Layout::Field place) {
+    switch (field.width) {
+      case 1:
+        return read_words<int8_t>(runs, place.offset, column.values);
+      case 2:
+        return read_words<int16_t>(runs, place.offset, column.values);
+      case 4:
+        return read_words<int32_t>(runs, place.offset, column.values);
+      case 8:
+        return read_words<int64_t>(runs, place.offset, column.values);
+      default:
+        return field.is_string ? read_strings(runs, place.offset, column, scratch)
+                               : read_fixed(runs, place, column, scratch);
+    }
+  });
+}
+
+bool Gatherer::read_decimals(const FieldSpec& field, Column& column) {
+  if (!field.missing_is_null) return false;
+  column.start(Form::kDecimals);
+  bool all_fit = true;
+  uint64_t scales = 0;  // a bit for each
+  RowList missed;
+  read_validated(field, column, missed, [&](Runs runs, Layout::Field place) {
+    bool fit = true;
+    uint64_t seen = 0;
+    for (size_t at = runs.front().begin, end = runs.back().end; at < end; at++) {
+      const StoredNumeric stored(slots_[at], place.offset);
+      // A null's field is empty, and so is that of a blank slot.
+      const bool is_empty = load_unaligned<Word>(slots_[at] + place.offset) == 0;
+      int64_t units = 0;
+      fit &= (stored.numeric.to_units(units) & stored.is_readable) | is_empty;
+      seen |= static_cast<uint64_t>(!is_empty) << stored.numeric.scale();
+      column.values[at] = static_cast<Word>(units);
+    }
+    all_fit &= fit;
+    scales |= seen;
+  });
+  column.scale = static_cast<uint8_t>(scales != 0 ? std::countr_zero(scales) : 0);
+  return all_fit && missed.size() == 0 && (scales & (scales - 1)) == 0;
 }
 
 }  // namespace mmrel

@@ -2,9 +2,11 @@
 
 #include <cassert>
 
+#include "mmrel/query/expr/analysis.h"
 #include "mmrel/query/operators.h"
 
 extern "C" {
+#include "nodes/makefuncs.h"
 #include "nodes/pathnodes.h"
 #include "utils/fmgroids.h"
 }
@@ -42,8 +44,28 @@ bool has_safe_collation(const List* arguments, Oid collation) {
   return arguments == NIL || !type_is_collatable(exprType(as_node(linitial(arguments))));
 }
 
+// Numerics of declared precisions are far too small for a sum or a product to overflow.
+bool are_bounded_numerics(const List* operands) {
+  for (void* member : Members<void*>(operands)) {
+    Expr* operand = strip_relabeling(member);
+    const auto* constant = node_if<Const>(operand, T_Const);
+    const bool is_small =
+        constant != nullptr &&
+        (constant->constisnull || read_wide_decimal(payload_of(constant->constvalue)));
+    if (!is_small && exprTypmod(as_node(operand)) < 0) return false;
+  }
+  return true;
+}
+
 bool is_safe_call(Oid function, const List* arguments, Oid collation) {
-  if (function >= FirstGenbkiObjectId || !has_safe_collation(arguments, collation)) return false;
+  if (function >= FirstGenbkiObjectId) return false;
+  const Kernel* kernel = kernel_of(function);
+  const bool never_fails = kernel != nullptr && kernel->has(Kernel::kNeverFails);
+  if (never_fails && !kernel->has(Kernel::kNeedsDeterministicCollation)) return true;
+  if (!has_safe_collation(arguments, collation)) return false;
+  if (never_fails) return true;
+  if (is_among(function, {F_NUMERIC_ADD, F_NUMERIC_SUB, F_NUMERIC_MUL}))
+    return are_bounded_numerics(arguments);
   if (is_among(function, {F_TEXTLIKE, F_TEXTNLIKE, F_TEXTICLIKE, F_TEXTICNLIKE, F_BPCHARLIKE,
                           F_BPCHARNLIKE, F_BPCHARICLIKE, F_BPCHARICNLIKE})) {
     return is_safe_pattern(second_constant(arguments));
@@ -57,22 +79,24 @@ bool is_safe_call(Oid function, const List* arguments, Oid collation) {
     return is_among(exprType(as_node(linitial(arguments))),
                     {INT4ARRAYOID, INT8ARRAYOID, TEXTARRAYOID, VARCHARARRAYOID, UUIDARRAYOID});
   }
-  return is_among(function, {F_NOW, F_LOWER_TEXT, F_UPPER_TEXT, F_LENGTH_TEXT, F_TEXT_BPCHAR,
-                             F_JSONB_OBJECT_FIELD, F_JSONB_OBJECT_FIELD_TEXT, F_JSONB_CONTAINS,
-                             F_JSONB_EXISTS}) ||
-         get_func_leakproof(function);
+  return is_among(function, {F_NOW, F_LOWER_TEXT, F_UPPER_TEXT}) || get_func_leakproof(function);
 }
 
 bool is_safe_operator(Oid oid, const List* arguments, Oid collation) {
-  return comparison_of(oid, collation) || is_safe_call(get_opcode(oid), arguments, collation);
+  return is_safe_call(get_opcode(oid), arguments, collation);
 }
 
-bool can_fail_walker(Node* node, void* context) {
+// `skips_constants` points at a bool.
+bool can_fail_walker(Node* node, void* skips_constants) {
   if (node == nullptr) return false;
+  if (*static_cast<bool*>(skips_constants) && !IsA(node, RestrictInfo) && !IsA(node, List) &&
+      is_constant_expression(node)) {
+    return false;
+  }
   bool is_safe = false;
   switch (nodeTag(node)) {
     case T_RestrictInfo:
-      return can_fail_walker(as_node(castNode(RestrictInfo, node)->clause), context);
+      return can_fail_walker(as_node(castNode(RestrictInfo, node)->clause), skips_constants);
     // Any other kind of parameter may be the result of a subquery, which runs on first use.
     case T_Param:
       return castNode(Param, node)->paramkind != PARAM_EXTERN;
@@ -96,6 +120,13 @@ bool can_fail_walker(Node* node, void* context) {
     case T_ArrayExpr:
       is_safe = !castNode(ArrayExpr, node)->multidims;
       break;
+    case T_MinMaxExpr:
+      is_safe = get_typbyval(exprType(node)) || exprType(node) == NUMERICOID;
+      break;
+    // Where these stand in a condition, a node below has worked them out.
+    case T_Aggref:
+    case T_WindowFunc:
+      return false;
     case T_BoolExpr:
     case T_BooleanTest:
     case T_CaseExpr:
@@ -113,44 +144,52 @@ bool can_fail_walker(Node* node, void* context) {
     default:
       break;
   }
-  return !is_safe || walk_expression(node, can_fail_walker, context);
-}
-
-// For a vector condition that can fail: whether a batch evaluates its operands only when the server
-// would. A plain comparison always needs its operand. A row can pass an OR without a later operand,
-// and be the last row that the reader wants. The server's nested AND goes on after a null, whereas
-// a batch's stops.
-bool evaluates_operands_like_stock(Expr* condition, Consumption consumption) {
-  const auto* logic = node_if<BoolExpr>(condition, T_BoolExpr);
-  if (logic == nullptr) return true;
-  if (logic->boolop != OR_EXPR || consumption == Consumption::kMayStop) return false;
-  for (Expr* part : Members<Expr*>(logic->args)) {
-    if (IsA(part, BoolExpr) && can_fail(part)) return false;
-  }
-  return true;
+  return !is_safe || walk_expression(node, can_fail_walker, skips_constants);
 }
 
 }  // namespace
 
-bool can_fail(void* expression) { return can_fail_walker(as_node(expression), nullptr); }
+bool can_fail(void* expression) {
+  bool skips_constants = false;
+  return can_fail_walker(as_node(expression), &skips_constants);
+}
 
-SplitConditions split_conditions(const List* conditions, Consumption consumption) {
+bool can_fail_for_rows(void* expression) {
+  bool skips_constants = true;
+  return can_fail_walker(as_node(expression), &skips_constants);
+}
+
+bool call_can_fail(Oid function, const List* arguments, Oid collation) {
+  return !is_safe_call(function, arguments, collation);
+}
+
+Expr* null_unless(Expr* condition, Expr* value) {
+  CaseWhen* when = makeNode(CaseWhen);
+  when->expr = condition;
+  when->result = value;
+  CaseExpr* choice = makeNode(CaseExpr);
+  choice->casetype = exprType(as_node(value));
+  choice->casecollid = exprCollation(as_node(value));
+  choice->args = lappend(NIL, when);
+  choice->defresult = &makeNullConst(choice->casetype, -1, choice->casecollid)->xpr;
+  when->location = choice->location = -1;
+  return &choice->xpr;
+}
+
+SplitConditions split_conditions(const List* conditions) {
   SplitConditions split;
   // Set once a condition that can fail is late, since nothing may move ahead of that one.
   bool must_be_late = false;
-  for (Expr* member : Members<Expr*>(conditions)) {
-    const auto* wrapper = node_if<RestrictInfo>(member, T_RestrictInfo);
-    Expr* condition = wrapper != nullptr ? wrapper->clause : member;
+  for (Expr* condition : Members<Expr*>(conditions)) {
     const bool fails = must_be_late || can_fail(condition);
-    if (must_be_late || !is_vector_condition(condition) ||
-        (fails && !evaluates_operands_like_stock(condition, consumption))) {
-      split.late = lappend(split.late, member);
+    if (must_be_late || !is_vector_expression(condition)) {
+      split.late = lappend(split.late, condition);
       must_be_late = fails;
       continue;
     }
     // The late conditions so far may guard this one, so they have to run before it.
     if (fails) split.early = list_concat(split.early, std::exchange(split.late, NIL));
-    split.early = lappend(split.early, member);
+    split.early = lappend(split.early, condition);
   }
   return split;
 }

@@ -102,8 +102,11 @@ constexpr CustomPathMethods kSharedPathMethods = {kSharedScanName, make_shared_p
 
 // A path has no pathkeys if its order is of no use to the query.
 bool is_unordered_range(const Path& path) {
+  for (const Expr* output : Members<Expr*>(path.pathtarget->exprs)) {
+    if (!IsA(output, Var)) return false;
+  }
   return path.pathtype == T_IndexScan && path.pathkeys == NIL && path.param_info == nullptr &&
-         path.rows >= kMinSharedRows && gives_only_columns(*path.pathtarget);
+         path.rows >= kMinSharedRows;
 }
 
 bool is_cold_ttree(Oid table, Oid oid) {
@@ -119,8 +122,9 @@ bool is_cold_ttree(Oid table, Oid oid) {
 
 void install_shared_scan() { RegisterCustomScanMethods(&kSharedScanMethods); }
 
-void share_index_scans(PlannerInfo* root, RelOptInfo* rel) {
-  if (!settings().shared_scans || root->hasPseudoConstantQuals) return;
+bool share_index_scans(PlannerInfo* root, RelOptInfo* rel) {
+  if (!settings().shared_scans || root->hasPseudoConstantQuals) return false;
+  bool has_shared = false;
   for (Path* path : Members<Path*>(rel->pathlist)) {
     if (!is_unordered_range(*path)) continue;
     const IndexOptInfo& index = *castNode(IndexPath, path)->indexinfo;
@@ -135,7 +139,9 @@ void share_index_scans(PlannerInfo* root, RelOptInfo* rel) {
     shared->custom_paths = lappend(NIL, path);
     shared->methods = &kSharedPathMethods;
     replace_path(*rel, path, &shared->path);
+    has_shared = true;
   }
+  return has_shared;
 }
 
 }  // namespace mmrel

@@ -7,7 +7,7 @@
 #include "mmrel/access/index/native.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/ttree/lookup.h"
-#include "mmrel/kernel/gather.h"
+#include "mmrel/kernel/listing.h"
 #include "mmrel/pg/relations.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/shims/internals/snapshots.h"

@@ -10,7 +10,10 @@ use PostgreSQL::Test::Utils qw(slurp_file);
 use File::Basename qw(dirname);
 use Test::More;
 
-my $node = start_node('twin_queries', settings => ['max_parallel_workers_per_gather = 2']);
+my $node = start_node(
+    'twin_queries',
+    extra    => [ '--encoding=UTF8', '--locale=en_US.UTF-8' ],
+    settings => [ 'max_parallel_workers_per_gather = 2', q{timezone = 'America/New_York'} ]);
 $node->safe_psql('postgres', slurp_file(dirname(__FILE__) . '/data/outcomes.sql'));
 
 my %uses;
@@ -26,7 +29,7 @@ sub queries_agree {
 }
 
 my $first = $ENV{SEED} // 1;
-for my $seed ($first .. $first + ($ENV{ROUNDS} // 2) - 1) {
+for my $seed ($first .. $first + ($ENV{ROUNDS} // 3) - 1) {
     srand $seed;
     $node->safe_psql('postgres', on_both(random_tables()));
     queries_agree("seed $seed: as loaded", q{}, q{});
@@ -36,12 +39,13 @@ for my $seed ($first .. $first + ($ENV{ROUNDS} // 2) - 1) {
     crash($node) if $seed == $first;
     queries_agree("seed $seed: serializable", 'BEGIN ISOLATION LEVEL SERIALIZABLE', 'COMMIT');
     queries_agree("seed $seed: after changes", q{}, q{});
-    $node->safe_psql('postgres', on_both('DROP TABLE t0, t1, t2, t3'));
+    $node->safe_psql('postgres', on_both('DROP TABLE t0, t1, t2, t3, t4'));
 }
 
 cmp_ok($uses{$_}, '>', 0, "plans had: $_")
     for 'Scan', 'Link Join', 'Tree Merge', 'Tree Join', 'Hash Index Join', 'Hash Join', 'Sort Merge',
-    qw(Aggregate Partial Inner Left Right Semi Anti);
+    'Index Scan', 'Nested Loop', 'Right Semi', 'Right Anti',
+    qw(Aggregate Partial Sort Unique Window Inner Left Right Full Semi Anti);
 
 $node->stop;
 done_testing();

@@ -5,10 +5,6 @@
 // model's choices with measurements.
 #pragma once
 
-#include <algorithm>
-
-#include "mmrel/kernel/batch.h"
-
 namespace mmrel {
 
 using Nanoseconds = double;
@@ -18,8 +14,16 @@ namespace work {
 // The time that a stock node takes for each cpu_operator_cost of its estimate.
 inline constexpr Nanoseconds kOperator = 16;
 
+// The time that a stock node takes for a cost, given the setting cpu_operator_cost.
+inline Nanoseconds time_of(double cost, double operator_cost) {
+  return operator_cost > 0 ? cost / operator_cost * kOperator : 0;
+}
+
 // Setting up a node and its batches.
-inline constexpr Nanoseconds kStart = 2500;
+inline constexpr Nanoseconds kStart = 4000;
+// Starting it again, in a subquery or a join that runs it for each row. The stock nodes' costs are
+// high for a row and nothing for a start, so this has a margin.
+inline constexpr Nanoseconds kRestart = 800;
 
 // For each row.
 inline constexpr Nanoseconds kListing = 2;
@@ -42,9 +46,6 @@ inline Nanoseconds access(double bytes) {
 
 // An access whose address comes from the previous access, so that the two cannot overlap.
 inline Nanoseconds chase(double bytes) { return 5 * access(bytes); }
-
-// The share of a node's work on these rows that comes before its first result.
-inline double first_batch(double rows) { return std::min(1.0, kBatchSize / std::max(rows, 1.0)); }
 
 }  // namespace work
 }  // namespace mmrel

@@ -21,21 +21,20 @@ constexpr Word extend_code(Word code, Word word) {
 inline Word hash_of_bytes(Bytes bytes) {
   const std::byte* data = bytes.data();
   const size_t size = bytes.size();
-  Word code = code_of_word(size);
+  // Each step takes two words, which one wide multiplication mixes.
+  const auto mix = [&](Word code, size_t first, size_t second) {
+    const auto product =
+        static_cast<unsigned __int128>(load_unaligned<Word>(data + first) ^ 0xd6e8feb86659fd93) *
+        (load_unaligned<Word>(data + second) ^ 0xa3b195354a39b70d);
+    return extend_code(code, static_cast<Word>(product) ^ static_cast<Word>(product >> 64));
+  };
+  Word code = size;
   if (size >= 8) {
-    for (size_t at = 0; at + 8 < size; at += 8) {
-      code = extend_code(code, load_unaligned<Word>(data + at));
-    }
-    return extend_code(code, load_unaligned<Word>(data + size - 8));
+    for (size_t at = 0; at + 16 < size; at += 16) code = mix(code, at, at + 8);
+    return mix(code, size >= 16 ? size - 16 : 0, size - 8);
   }
-  Word word = 0;
-  if (size >= 4) {
-    word = Word{load_unaligned<uint32_t>(data)} << 32 | load_unaligned<uint32_t>(data + size - 4);
-  } else if (size > 0) {
-    word = static_cast<Word>(data[0]) << 16 | static_cast<Word>(data[size / 2]) << 8 |
-           static_cast<Word>(data[size - 1]);
-  }
-  return extend_code(code, word);
+  for (const std::byte byte : bytes) code = code << 8 | static_cast<Word>(byte);
+  return code_of_word(code);
 }
 
 }  // namespace mmrel

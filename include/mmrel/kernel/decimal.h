@@ -1,4 +1,8 @@
-// Arithmetic on the decimal numbers that fit in a word, which is nearly all that tables hold.
+// SQL's numerics as scaled integers, which nearly all numerics in tables can be.
+//
+// A numeric is stored as a 16-bit head and digits to the base 10,000. In the short form the head
+// has the sign, the digits to show after the point, and the weight, which is the first digit's
+// exponent. The long form has the weight in a second word. NaN and the infinities have only a head.
 #pragma once
 
 #include <cassert>
@@ -9,105 +13,139 @@
 
 namespace mmrel {
 
+// For memory from the server, which is aligned to only eight bytes.
 using WideInteger __attribute__((aligned(8))) = __int128;
 
-struct Decimal {
-  static constexpr int kLargestScale = 18;
+// The number is units * 10^-scale, and shows `scale` digits after the point.
+template <typename Integer, int kLargest>
+struct Scaled {
+  static constexpr int kLargestScale = kLargest;
 
-  // The number is units * 10^-scale.
-  int64_t units;
-  // The digits after the point that are shown.
+  Integer units;
   int scale;
 };
+using Decimal = Scaled<int64_t, 18>;
+using WideDecimal = Scaled<__int128, 38>;
+
+inline constexpr auto kPowersOfTen = [] {
+  std::array<__int128, WideDecimal::kLargestScale + 1> powers = {1};
+  for (size_t at = 1; at < powers.size(); at++) powers[at] = powers[at - 1] * 10;
+  return powers;
+}();
 
 constexpr int64_t power_of_ten(int exponent) {
-  constexpr auto kPowers = [] {
-    struct {
-      int64_t of[Decimal::kLargestScale + 1] = {1};
-    } powers;
-    for (int at = 1; at <= Decimal::kLargestScale; at++) powers.of[at] = powers.of[at - 1] * 10;
-    return powers;
-  }();
   assert(exponent >= 0 && exponent <= Decimal::kLargestScale);
-  return kPowers.of[exponent];
+  return static_cast<int64_t>(kPowersOfTen[exponent]);
 }
 
-// Reads the stored form of SQL's numeric: a 16-bit head, and digits to the base 10,000. Nothing for
-// the long form, NaN, the infinities and what does not fit.
-inline std::optional<Decimal> read_decimal(Bytes stored) {
-  constexpr unsigned kShortForm = 2;
-  constexpr int kMaxDigits = 4;
-  assert(stored.size() >= sizeof(uint16_t));
-  const unsigned head = load_unaligned<uint16_t>(stored.data());
-  const int digits = static_cast<int>(stored.size() / 2) - 1;
-  const auto scale = static_cast<int>(head >> 7 & 63);
-  if (head >> 14 != kShortForm || digits > kMaxDigits || scale > Decimal::kLargestScale) {
-    return std::nullopt;
-  }
-  if (digits == 0) return Decimal{0, scale};
+// The short form of a numeric with up to four digits, which are in `digits` from the lowest bits
+// up.
+struct ShortNumeric {
+  static constexpr size_t kMostDigits = 4;
 
-  int64_t units = 0;
-  for (int digit = 1; digit <= digits; digit++) {
-    units = units * 10'000 + load_unaligned<uint16_t>(stored.data() + 2 * digit);
-  }
-  const int weight = static_cast<int>(head & 63) - static_cast<int>(head & 64);
-  // The last digit may reach beyond the scale, with zeros.
-  const int shift = 4 * (weight - digits + 1) + scale;
-  if (shift == -2) {
-    units /= 100;
-  } else if (shift == -1 || shift == -3) {
-    units = shift == -1 ? units / 10 : units / 1000;
-  } else if (shift < 0 || shift > Decimal::kLargestScale ||
-             __builtin_mul_overflow(units, power_of_ten(shift), &units)) {
-    return std::nullopt;
-  }
-  return Decimal{(head >> 13 & 1) != 0 ? -units : units, scale};
-}
+  bool is_short() const { return head >> 14 == 2; }
+  bool is_negative() const { return (head >> 13 & 1) != 0; }
+  int scale() const { return static_cast<int>(head >> 7 & 63); }
+  int weight() const { return static_cast<int>(head & 63) - static_cast<int>(head & 64); }
 
-inline int compare_decimals(Decimal a, Decimal b) {
-  if (a.scale == b.scale) return (a.units > b.units) - (a.units < b.units);
-  const WideInteger left = WideInteger{a.units} * power_of_ten(b.scale);
-  const WideInteger right = WideInteger{b.units} * power_of_ten(a.scale);
-  return (left > right) - (left < right);
-}
+  // The four digits as one integer, which is below 10^16.
+  uint64_t mantissa() const {
+    constexpr uint64_t kEven = 0x0000'ffff'0000'ffff;
+    const uint64_t pairs = (digits & kEven) * 10'000 + (digits >> 16 & kEven);
+    return (pairs & UINT32_MAX) * 100'000'000 + (pairs >> 32);
+  }
 
-// All zero is the empty sum.
-struct DecimalSum {
-  // False, with nothing changed, if the result does not fit.
-  bool add(WideInteger more, int more_scale) {
-    WideInteger sum = units;
-    if (more_scale != scale) [[unlikely]] {
-      WideInteger& coarser = more_scale < scale ? more : sum;
-      const int64_t factor =
-          power_of_ten(more_scale < scale ? scale - more_scale : more_scale - scale);
-      if (__builtin_mul_overflow(coarser, factor, &coarser)) return false;
+  // Has no branch, since the weights of a column's values are as good as random. False if the
+  // number does not fit in a Decimal.
+  bool to_units(int64_t& units) const {
+    const auto step = static_cast<unsigned>(4 * (weight() - 3) + scale() - kLeastExponent);
+    const Rescaling rescaling = kRescalings[step % kRescalings.size()];
+    const uint64_t magnitude = (mantissa() >> rescaling.shift) * rescaling.factor;
+    units = static_cast<int64_t>(is_negative() ? -magnitude : magnitude);
+    return is_short() & (step <= kGreatestExponent - kLeastExponent) &
+           (scale() <= Decimal::kLargestScale);
+  }
+
+  unsigned head;
+  uint64_t digits;
+
+ private:
+  static constexpr int kLeastExponent = -15;
+  static constexpr int kGreatestExponent = 2;
+
+  // Multiplies by a power of ten. A division that leaves no remainder is a shift, and then a
+  // multiplication by the inverse of a power of five modulo 2^64.
+  struct Rescaling {
+    uint64_t factor;
+    int shift;
+  };
+  static constexpr auto kRescalings = [] {
+    constexpr uint64_t kInverseOfFive = 0xcccc'cccc'cccc'cccd;
+    std::array<Rescaling, 32> rescalings = {};
+    for (int exponent = kLeastExponent; exponent <= kGreatestExponent; exponent++) {
+      Rescaling& rescaling = rescalings[exponent - kLeastExponent] = {1, 0};
+      for (int step = 0; step < exponent; step++) rescaling.factor *= 10;
+      for (; rescaling.shift < -exponent; rescaling.shift++) rescaling.factor *= kInverseOfFive;
     }
-    if (__builtin_add_overflow(sum, more, &sum)) return false;
-    units = sum;
-    scale = more_scale > scale ? more_scale : scale;
-    return true;
-  }
-
-  WideInteger units;
-  int scale;
+    return rescalings;
+  }();
 };
 
-// A column of decimals. An integer has scale 0, and a null is 0 with scale 0.
-struct Decimals {
-  int64_t units[kBatchSize];
-  uint8_t scales[kBatchSize];
-  bool nulls[kBatchSize];
-  bool has_nulls;
-  bool has_fractions;  // if not, `scales` is not filled in
-};
+// Takes the head and the first four digits. Reads up to eight bytes beyond the numeric.
+inline ShortNumeric short_numeric_in(Bytes stored) {
+  assert(stored.size() >= sizeof(uint16_t));
+  const size_t half_bits = 4 * std::min(stored.size() - 2, sizeof(uint64_t));
+  return {load_unaligned<uint16_t>(stored.data()),
+          load_unaligned<uint64_t>(stored.data() + 2) & ~(UINT64_MAX << half_bits << half_bits)};
+}
 
-// kDivide and kRemainder are only for integers.
-enum class Operation : uint8_t { kAdd, kSubtract, kMultiply, kDivide, kRemainder };
+// These give nothing for the long form, NaN, the infinities and what does not fit.
+inline std::optional<Decimal> read_decimal(Bytes stored) {
+  const ShortNumeric numeric = short_numeric_in(stored);
+  int64_t units = 0;
+  const bool fits = numeric.to_units(units) && stored.size() <= 2 + 2 * ShortNumeric::kMostDigits;
+  return fits ? std::optional(Decimal{units, numeric.scale()}) : std::nullopt;
+}
+std::optional<WideDecimal> read_wide_decimal(Bytes stored);
 
-// Leaves the results in `left`. False if one does not fit, or is a division by zero.
-bool apply(Operation operation, Decimals& left, const Decimals& right, size_t count);
+// Writes the stored form, and returns its size.
+inline constexpr size_t kLongestDecimal = 24;
+size_t write_decimal(WideDecimal number, std::byte* into);
 
-// Whether all the numbers fit in a signed integer of this many bytes.
-bool fit_in(const Decimals& numbers, size_t count, size_t bytes);
+// A code below 2^63 that orders as the numeric does. Numerics with the same even code are equal;
+// those with the same odd code have more digits than the code tells.
+Word order_code_of_rare_numeric(Bytes stored);
+inline Word order_code_of(bool is_negative, int weight, uint64_t mantissa, bool has_more) {
+  constexpr int kFarthestWeight = 62;
+  const bool is_far = weight < -kFarthestWeight || weight > kFarthestWeight;
+  const auto exponent = static_cast<Word>(std::clamp(weight + kFarthestWeight + 1, 0, 126));
+  const Word rest = is_far ? 1 : mantissa << 1 | static_cast<Word>(has_more);
+  const Word magnitude = mantissa == 0 ? 0 : exponent << 55 | rest;
+  return (Word{1} << 62) + (is_negative ? -magnitude : magnitude);
+}
+inline Word order_code_of_numeric(Bytes stored) {
+  const ShortNumeric numeric = short_numeric_in(stored);
+  if (!numeric.is_short()) [[unlikely]]
+    return order_code_of_rare_numeric(stored);
+  return order_code_of(numeric.is_negative(), numeric.weight(), numeric.mantissa(),
+                       stored.size() > 2 + 2 * ShortNumeric::kMostDigits);
+}
+// The same for numerics that are equal.
+Word hash_of_numeric(Bytes stored);
+
+// The number with another scale, rounded half away from zero. Nothing if that does not fit.
+std::optional<WideDecimal> rescale(WideDecimal number, int scale);
+
+// The quotient with the digits that the server gives it. Nothing for a division by zero, or if a
+// step does not fit.
+std::optional<WideDecimal> divide(WideDecimal dividend, WideDecimal divisor);
+
+// Row `row` of a column of decimals, with the scale that it shows.
+inline Decimal decimal_at(const Column& column, size_t row) {
+  assert(column.form == Form::kDecimals);
+  const auto units = static_cast<int64_t>(column.values[row]);
+  const int shown = column.shown_scale(row);
+  return {shown == column.scale ? units : units / power_of_ten(column.scale - shown), shown};
+}
 
 }  // namespace mmrel

@@ -1,7 +1,8 @@
-// Reading many rows at once, without latches.
+// Reading the fields of many rows at once, without latches. Belongs to one process.
 //
-// These functions handle the common case. They list the rows that they cannot decide, for the
-// caller to read one by one.
+// The rows are located once for a batch. Each field is then read for all of them, and trusted only
+// where the partition's latch has not changed since. The caller's snapshot keeps the versions
+// alive, so their slots stay where they are.
 #pragma once
 
 #include "mmrel/kernel/batch.h"
@@ -9,18 +10,6 @@
 #include "mmrel/storage/segment.h"
 
 namespace mmrel {
-
-// A row is *plain* if no transaction has ended it, and its newest version is frozen or was made by
-// `seen`, a transaction that the caller's snapshot sees. list_rows and check_rows point at the
-// newest version of each plain row, and list in `undecided` any other row that may be live.
-
-// Stores a pointer for each live row, in order, and returns their number. `next` is the partition
-// to fetch from memory meanwhile, if any.
-size_t list_rows(const Partition& partition, const Partition* next, Xid seen, Handle* pointers,
-                 RowList& undecided);
-
-// The pointers may name any row at all. Those that name no live one become kNullRow.
-void check_rows(const Segment& rows, Xid seen, std::span<Handle> pointers, RowList& undecided);
 
 struct FieldSpec {
   uint16_t column;
@@ -31,13 +20,48 @@ struct FieldSpec {
   Word missing;
 };
 
-// Reads a field of versions that the caller's snapshot keeps alive. A value that is passed by
-// reference is copied to the scratch, unless it is large. `missed` lists the rows that are left
-// unread: those whose version is not the newest, and those where a writer interfered.
-void gather_field(const Segment& rows, std::span<const Handle> pointers, const FieldSpec& field,
-                  Column& column, Scratch& scratch, RowList& missed);
+class Gatherer {
+ public:
+  // The pointers must last for as long as fields are read.
+  void locate(const Segment& rows, std::span<const Handle> pointers);
 
-// Starts to fetch the slots from memory, unless they seem to be neighbours.
-void prefetch_rows(const Segment& rows, std::span<const Handle> pointers);
+  // A value that is passed by reference is copied to the scratch, unless it is large. `missed`
+  // lists the rows that are left unread: those whose version is not the newest, and those where a
+  // writer kept interfering.
+  void read(const FieldSpec& field, Column& column, Scratch& scratch, RowList& missed);
+  // Reads numerics as decimals. False unless all rows can be read, fit, and have one scale.
+  bool read_decimals(const FieldSpec& field, Column& column);
+
+ private:
+  // Rows that follow each other in the batch, and share a partition.
+  struct Run {
+    const Partition* partition;
+    LatchVersion version;
+    BatchRow begin;
+    BatchRow end;
+
+    bool is_unchanged() const { return partition->latch().unchanged(version); }
+  };
+  using Runs = std::span<Run>;
+
+  void inspect(Runs runs);
+  template <typename Read>
+  void read_validated(const FieldSpec& field, Column& column, RowList& missed, Read read);
+  template <typename Stored>
+  void read_words(Runs runs, size_t offset, Word* into) const;
+  void read_nulls(Runs runs, const FieldSpec& field, Column& column) const;
+  void read_fixed(Runs runs, Layout::Field place, Column& column, Scratch& scratch) const;
+  void read_strings(Runs runs, size_t offset, Column& column, Scratch& scratch) const;
+
+  std::span<const Handle> pointers_;
+  // A row of nulls, or one whose version is not the newest, gets a slot of zeros.
+  const std::byte* slots_[kBatchSize];
+  bool has_blank_slots_;
+  Run runs_[kBatchSize];
+  size_t run_count_;
+  bool has_one_layout_;
+  // Of the first 64 columns, those that are null in some row.
+  uint64_t null_columns_;
+};
 
 }  // namespace mmrel

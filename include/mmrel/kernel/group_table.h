@@ -15,18 +15,28 @@ class GroupTable {
   explicit GroupTable(LocalMemory memory) : cells_(memory) { clear(); }
 
   void clear() {
+    if (size_ == 0 && !cells_.empty()) return;
     Vector<Cell>(kMinCells, cells_.get_allocator()).swap(cells_);
     shift_ = 64 - std::countr_zero(kMinCells);
     size_ = 0;
   }
 
-  // The additional bytes that the table will take once it has doubled.
-  size_t bytes_to_grow() const { return cells_.size() * sizeof(Cell); }
+  // Includes the room to double.
+  size_t bytes() const { return 2 * cells_.size() * sizeof(Cell); }
   static constexpr size_t bytes_for(size_t groups) { return 6 * groups * sizeof(Cell); }
 
   // Whether it has outgrown the CPU's nearer caches.
   bool is_large() const { return cells_.size() > kMaxCachedCells; }
   void prefetch(Word code) const { __builtin_prefetch(&cells_[code >> shift_]); }
+
+  // The first record with this code, or null.
+  std::byte* find_first(Word code) const {
+    size_t at = code >> shift_;
+    while (cells_[at].code != code && cells_[at].record != nullptr) {
+      at = (at + 1) & (cells_.size() - 1);
+    }
+    return cells_[at].record;
+  }
 
   // Returns the record with this code for which is_same(record) holds. If there is none, adds and
   // returns the result of make(), unless that is null.

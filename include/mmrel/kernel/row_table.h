@@ -1,4 +1,5 @@
-// The rows of one side of a join, each as a code and its handles, found by hashing or by sorting.
+// The rows of one side of a join, each as a code and a record of words, found by hashing or by
+// sorting.
 //
 // All rows are added first. Then chain() allows find_all, or sort() renumbers them and allows
 // skip_below; next_equal works after either. Belongs to one process.
@@ -20,8 +21,8 @@ class RowTable {
   using Number = uint32_t;
   static constexpr size_t kMostRows = UINT32_MAX - kBatchSize;
 
-  RowTable(LocalMemory memory, size_t handles_per_row)
-      : stride_(kHeadWords + handles_per_row), words_(memory), buckets_(memory) {}
+  RowTable(LocalMemory memory, size_t record_words)
+      : stride_(kHeadWords + record_words), words_(memory), buckets_(memory) {}
 
   void clear() {
     Vector<Word>(words_.get_allocator()).swap(words_);
@@ -33,32 +34,34 @@ class RowTable {
   size_t bytes() const { return bytes_for(size_, stride_ - kHeadWords); }
 
   // Includes the memory needed to grow, chain or sort the table.
-  static constexpr size_t bytes_for(size_t rows, size_t handles_per_row) {
-    return rows * 2 * sizeof(Word) * (kHeadWords + handles_per_row);
+  static constexpr size_t bytes_for(size_t rows, size_t record_words) {
+    return rows * 2 * sizeof(Word) * (kHeadWords + record_words);
   }
 
   void reserve(size_t rows) { words_.reserve((rows + kBatchSize) * stride_); }
 
-  // Adds a row, and returns where the caller must store its handles.
-  Handle* add(Word code) {
+  // Adds some rows of a batch. Stores for each where the caller must put its record.
+  void add(Selection rows, const Word* codes, Word** records) {
     assert(size_ < kMostRows);
-    if ((size_ + 1) * stride_ > words_.size()) {
-      words_.resize((size_ + kBatchSize) * stride_, boost::container::default_init);
+    words_.resize((size_ + rows.size()) * stride_, boost::container::default_init);
+    for (const size_t row : rows) {
+      Word* added = &words_[size_++ * stride_];
+      added[0] = codes[row];
+      records[row] = added + kHeadWords;
     }
-    Word* row = &words_[size_++ * stride_];
-    row[0] = code;
-    return row + kHeadWords;
   }
 
   Word code(Number row) const { return at(row)[0]; }
-  const Handle* handles(Number row) const { return at(row) + kHeadWords; }
+  const Word* record(Number row) const { return at(row) + kHeadWords; }
 
   // chain() and sort() call pause() now and then, which may raise an error.
 
   // Builds the hash table: chained bucket hashing, sized for the rows that have been added.
   template <typename Pause>
   void chain(Pause pause) {
-    shift_ = 64 - std::bit_width(size_ | 1);
+    // A small table is kept sparser, since there a mispredicted branch costs more than a cache
+    // miss.
+    shift_ = 64 - std::bit_width(size_ | 1) - (size_ < kMostCachedRows ? 3 : 0);
     buckets_.assign(size_t{1} << (64 - shift_), 0);
     for (auto row = static_cast<Number>(size_); row > 0; row--) {
       if (row % kBatchSize == 0) pause();
@@ -67,24 +70,34 @@ class RowTable {
     }
   }
 
-  // Stores the first row that has each code, or 0.
-  void find_all(std::span<const Word> codes, Number* firsts) const {
+  // Stores for some rows of a batch the first row here that has the same code, or 0.
+  void find_all(Selection rows, const Word* codes, Number* firsts) const {
     assert(buckets_.size() == size_t{1} << (64 - shift_));
-    const size_t count = codes.size();
+    const size_t count = rows.size();
     for (size_t next = 0; next < count + 2 * kAhead; next++) {
-      if (next < count) __builtin_prefetch(&buckets_[codes[next] >> shift_]);
-      if (const size_t row = next - kAhead; row < count) {
-        firsts[row] = buckets_[codes[row] >> shift_];
-        if (firsts[row] != 0) __builtin_prefetch(at(firsts[row]));
+      if (next < count) __builtin_prefetch(&buckets_[codes[rows[next]] >> shift_]);
+      if (const size_t at_bucket = next - kAhead; at_bucket < count) {
+        const Number first = firsts[rows[at_bucket]] = buckets_[codes[rows[at_bucket]] >> shift_];
+        if (first != 0) __builtin_prefetch(at(first));
       }
       // A chain's later rows are fetched together, in the loop below.
-      if (const size_t row = next - 2 * kAhead; row < count) step(firsts[row], codes[row]);
+      if (const size_t at_row = next - 2 * kAhead; at_row < count) {
+        step(firsts[rows[at_row]], codes[rows[at_row]]);
+      }
     }
-    for (size_t row = 0; row < count; row++) firsts[row] = skip_others(firsts[row], codes[row]);
+    for (const size_t row : rows) firsts[row] = skip_others(firsts[row], codes[row]);
   }
 
   // The next row with the same code, or 0.
   Number next_equal(Number row) const { return skip_others(next_in_chain(row), code(row)); }
+
+  // Takes the rows that follow this one out of its chain, for as long as is_done(row) holds.
+  template <typename IsDone>
+  void unlink_after(Number row, IsDone is_done) {
+    Number next = next_in_chain(row);
+    while (next != 0 && is_done(next)) next = next_in_chain(next);
+    words_[(row - 1) * stride_ + 1] = next;
+  }
 
   // Orders the rows by code. Codes are evenly spread, so one pass of distribution does most of it.
   template <typename Pause>
@@ -134,6 +147,7 @@ class RowTable {
   // The code, and the next row of its chain.
   static constexpr size_t kHeadWords = 2;
   static constexpr Number kAhead = 16;
+  static constexpr size_t kMostCachedRows = 8192;
   static constexpr int kMaxRadixBits = 14;
 
   const Word* at(Number row) const {

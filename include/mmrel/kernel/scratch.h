@@ -12,6 +12,9 @@ namespace mmrel {
 
 class Scratch {
  public:
+  // This many bytes after any allocation can be read.
+  static constexpr size_t kPadding = 64;
+
   explicit Scratch(LocalMemory memory) : memory_(memory) {}
 
   // Aligned to 8 bytes.
@@ -27,12 +30,13 @@ class Scratch {
     return copied;
   }
 
-  // Frees all allocations, but keeps one block for reuse.
+  // Frees all allocations, but keeps one block for reuse, unless it was made for a large value.
   void clear() {
     if (blocks_ == nullptr) return;
     release_from(blocks_->earlier);
     next_ = reinterpret_cast<std::byte*>(blocks_ + 1);
     bytes_ = static_cast<size_t>(end_ - next_);
+    if (bytes_ > kLargestBlock) release();
   }
 
   void release() {
@@ -41,7 +45,8 @@ class Scratch {
     bytes_ = 0;
   }
 
-  size_t bytes() const { return bytes_; }
+  // What has been taken since the last clear, with the ends of blocks that were left unused.
+  size_t bytes() const { return bytes_ - static_cast<size_t>(end_ - next_); }
 
  private:
   struct Block {
@@ -57,7 +62,8 @@ class Scratch {
 
   [[gnu::noinline]] void grow(size_t least) {
     const size_t size = std::max(least, std::clamp(bytes_, kLeastBlock, kLargestBlock));
-    auto* block = static_cast<Block*>(memory_.allocate(memory_.context, sizeof(Block) + size));
+    auto* block =
+        static_cast<Block*>(memory_.allocate(memory_.context, sizeof(Block) + size + kPadding));
     block->earlier = std::exchange(blocks_, block);
     next_ = reinterpret_cast<std::byte*>(block + 1);
     end_ = next_ + size;

@@ -7,6 +7,7 @@
 #pragma once
 
 #include <atomic>
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <new>
@@ -71,6 +72,10 @@ class Arena : public ObjectFactory<Arena> {
   uint32_t frame_label(const void* address) const { return racy_load(labels_[frame_of(address)]); }
   void set_frame_label(const void* address, uint32_t label) {
     racy_store(labels_[frame_of(address)], label);
+  }
+
+  bool contains(const void* address) const {
+    return std::bit_cast<uintptr_t>(address) - std::bit_cast<uintptr_t>(mapping_) < mapping_size_;
   }
 
   size_t limit() const { return limit_.load(std::memory_order_relaxed); }

@@ -35,6 +35,7 @@ extern "C" {
 #include "storage/lmgr.h"
 #include "storage/smgr.h"
 #include "storage/standby.h"
+#include "tcop/tcopprot.h"
 #include "utils/acl.h"
 #include "utils/fmgroids.h"
 #include "utils/guc.h"
@@ -359,6 +360,14 @@ inline bool walk_expression(Node* node, bool (*visit)(Node*, void*), void* conte
 #endif
 }
 
+inline bool walk_query(Query* query, bool (*visit)(Node*, void*), void* context) {
+#if PG_VERSION_NUM >= 160000
+  return query_tree_walker_impl(query, visit, context, 0);
+#else
+  return query_tree_walker(query, std::bit_cast<bool (*)()>(visit), context, 0);
+#endif
+}
+
 inline Node* mutate_expression(Node* node, Node* (*change)(Node*, void*), void* context) {
 #if PG_VERSION_NUM >= 160000
   return expression_tree_mutator_impl(node, change, context);
@@ -385,10 +394,35 @@ inline bool walk_plan_states(PlanState* state, bool (*visit)(PlanState*, void*),
 
 // Planning
 
-#if PG_VERSION_NUM >= 160000
-inline constexpr Oid kAnyValue = F_ANY_VALUE;
+// The conditions on a window's functions that fail for all later rows of a partition once they
+// fail.
+inline List* run_conditions_of(const WindowAggPath& window) {
+#if PG_VERSION_NUM >= 170000
+  return window.runCondition;
 #else
-inline constexpr Oid kAnyValue = InvalidOid;
+  return window.winclause->runCondition;
+#endif
+}
+
+// What EXPLAIN does with a query if no library has its hook.
+#if PG_VERSION_NUM >= 170000
+inline constexpr ExplainOneQuery_hook_type kExplainOneQuery = standard_ExplainOneQuery;
+#else
+inline constexpr ExplainOneQuery_hook_type kExplainOneQuery =
+    [](Query* query, int options, IntoClause* into, ExplainState* output, const char* text,
+       ParamListInfo parameters, QueryEnvironment* environment) {
+      const BufferUsage buffers_before = pgBufferUsage;
+      instr_time before;
+      instr_time planning;
+      INSTR_TIME_SET_CURRENT(before);
+      PlannedStmt* plan = pg_plan_query(query, text, options, parameters);
+      INSTR_TIME_SET_CURRENT(planning);
+      INSTR_TIME_SUBTRACT(planning, before);
+      BufferUsage buffers = {};
+      BufferUsageAccumDiff(&buffers, &pgBufferUsage, &buffers_before);
+      ExplainOnePlan(plan, into, output, text, parameters, environment, &planning,
+                     output->buffers ? &buffers : nullptr);
+    };
 #endif
 
 // The GROUP BY clauses. From 16 on, these omit the keys that other keys or a constant make
@@ -407,6 +441,12 @@ inline int disabled_nodes([[maybe_unused]] const Path& path) {
   return path.disabled_nodes;
 #else
   return 0;
+#endif
+}
+
+inline void forget_disabled_nodes([[maybe_unused]] Path& path) {
+#if PG_VERSION_NUM >= 180000
+  path.disabled_nodes = 0;
 #endif
 }
 

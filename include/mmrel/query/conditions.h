@@ -13,20 +13,22 @@ namespace mmrel {
 // False only if the expression is known to raise no error and to have no side effect on any row.
 // Takes an expression, a RestrictInfo, or a list of either.
 bool can_fail(void* expression);
+// The same, but leaves out the subtrees that are the same for all rows.
+bool can_fail_for_rows(void* expression);
+// Whether the function itself can fail with such arguments.
+bool call_can_fail(Oid function, const List* arguments, Oid collation);
 
-// Whether a node's rows are read to the end, or its reader may stop early, as under a LIMIT.
-enum class Consumption : uint8_t { kToEnd, kMayStop };
+// CASE WHEN condition THEN value END, which keeps the value from the rows that fail the condition.
+Expr* null_unless(Expr* condition, Expr* value);
 
 struct SplitConditions {
-  // Conditions that can be tested for a whole batch before its first row is wanted. One of these
-  // can fail only in an operand that is the same for all rows, and the conditions that guard that
-  // operand precede it in the list.
+  // The conditions that have kernels, and those that guard one of them.
   List* early = NIL;
-  // Conditions that the stock evaluator tests afterwards, row by row.
+  // The rest. For a reader that may stop early, the stock evaluator tests these row by row.
   List* late = NIL;
 };
 
-// Takes expressions or RestrictInfos, in the server's order.
-SplitConditions split_conditions(const List* conditions, Consumption consumption);
+// Takes expressions in the server's order.
+SplitConditions split_conditions(const List* conditions);
 
 }  // namespace mmrel

@@ -13,7 +13,7 @@ namespace mmrel {
 // For the postmaster, so that parallel workers can read the plans.
 void install_shared_scan();
 
-// Wraps each suitable index path of the table in a shared scan.
-void share_index_scans(PlannerInfo* root, RelOptInfo* rel);
+// Wraps each suitable index path of the table in a shared scan. Returns whether there is any.
+bool share_index_scans(PlannerInfo* root, RelOptInfo* rel);
 
 }  // namespace mmrel

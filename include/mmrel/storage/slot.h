@@ -121,7 +121,7 @@ struct [[gnu::packed]] UndoNote : Note {
 
 static_assert(sizeof(UndoNote) == UndoNote::kDeltaOffset);
 
-// kernel/gather.cc reads the bit-fields as one word, and depends on their order and widths.
+// kernel/slot_flags.h reads the bit-fields as one word, and depends on their order and widths.
 struct SlotHeader {
   Stamp stamp;
   SlotState state : 3;

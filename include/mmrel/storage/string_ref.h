@@ -53,6 +53,13 @@ class StringRef {
     return bits_ & kAddressMask;
   }
 
+  // For loops that must not branch on the place, which is kField or kHeap unless is_outside().
+  bool is_outside() const { return (bits_ >> kPlaceShift) > 1; }
+  bool is_in_heap() const { return place() == Place::kHeap; }
+  size_t offset_if_in_heap() const { return static_cast<uint16_t>(bits_); }
+  size_t size_if_in_heap() const { return (bits_ >> kAddressBits) & kSizeMask; }
+  size_t size_if_in_field() const { return bits_ >> kFieldSizeShift; }
+
   size_t size() const {
     switch (place()) {
       case Place::kField:

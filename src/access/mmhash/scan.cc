@@ -212,7 +212,7 @@ int64 fill_hashed_bitmap(IndexScanDesc scan, TIDBitmap* bitmap) {
 
 }  // namespace
 
-size_t take_mmhash_rows(IndexScanDesc scan, std::span<Handle> rows) {
+size_t take_mmhash_rows(IndexScanDesc scan, ScanDirection /*direction*/, std::span<Handle> rows) {
   assert(is_mmhash(scan->indexRelation));
   HashScan& state = HashScan::of(scan);
   size_t count = 0;
@@ -221,6 +221,7 @@ size_t take_mmhash_rows(IndexScanDesc scan, std::span<Handle> rows) {
     if (row == nullptr) break;
     rows[count++] = tuple_pointer::to(*row);
   }
+  scan->xs_recheck = state.needs_recheck();
   return count;
 }
 

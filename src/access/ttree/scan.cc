@@ -64,10 +64,10 @@ class IndexScan {
     return &item.row;
   }
 
-  size_t take(std::span<Handle> rows) {
-    assert(at_.forward);
+  size_t take(bool forward, std::span<Handle> rows) {
+    assert(!at_.started || at_.forward == forward);
     size_t taken = 0;
-    while (taken < rows.size() && (next_ < count_ || find_more(true))) {
+    while (taken < rows.size() && (next_ < count_ || find_more(forward))) {
       const size_t count = std::min(count_ - next_, rows.size() - taken);
       for (const Item& item : std::span(batch_ + next_, count)) {
         rows[taken++] = tuple_pointer::to(item.row);
@@ -340,9 +340,12 @@ void give_up_order(IndexScanDesc scan) {
   IndexScan::of(scan).give_up_order();
 }
 
-size_t take_ttree_rows(IndexScanDesc scan, std::span<Handle> rows) {
+size_t take_ttree_rows(IndexScanDesc scan, ScanDirection direction, std::span<Handle> rows) {
   assert(is_ttree(scan->indexRelation));
-  return IndexScan::of(scan).take(rows);
+  IndexScan& state = IndexScan::of(scan);
+  const size_t count = state.take(!ScanDirectionIsBackward(direction), rows);
+  scan->xs_recheck = state.needs_recheck();
+  return count;
 }
 
 void add_ttree_scan_callbacks(IndexAmRoutine& routine) {

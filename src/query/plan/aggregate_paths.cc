@@ -1,169 +1,247 @@
-// Paths for mmrel's Aggregate node: aggregates, GROUP BY and DISTINCT, serial and parallel.
+// Paths for mmrel's Aggregate node: aggregates, GROUP BY, grouping sets and DISTINCT, serial and
+// parallel.
 #include <cassert>
 
 #include "mmrel/kernel/group_table.h"
-#include "mmrel/query/operators.h"
-#include "mmrel/query/plan/paths.h"
+#include "mmrel/query/plan/inputs.h"
 
 extern "C" {
-#include "nodes/makefuncs.h"
 #include "optimizer/clauses.h"
+#include "optimizer/plancat.h"
 #include "optimizer/tlist.h"
 }
 
 namespace mmrel {
 namespace {
 
-constexpr int kColumnsAndAggregates =
-    PVC_INCLUDE_AGGREGATES | PVC_RECURSE_WINDOWFUNCS | PVC_RECURSE_PLACEHOLDERS;
+// Each has a hash table, and takes a pass over each batch.
+constexpr int kMostGroupingSets = 64;
 
-// The aggregate's argument, with a FILTER turned into a CASE that gives null for a row that fails
-// it. All the aggregates that mmrel computes ignore nulls.
-Expr* argument_of(const Aggref& aggregate) {
-  Expr* argument =
-      aggregate.args != NIL ? linitial_node(TargetEntry, aggregate.args)->expr : nullptr;
-  if (aggregate.aggfilter == nullptr) return argument;
-  CaseWhen* when = makeNode(CaseWhen);
-  when->expr = aggregate.aggfilter;
-  when->result =
-      argument != nullptr ? argument : reinterpret_cast<Expr*>(makeBoolConst(true, false));
-  CaseExpr* choice = makeNode(CaseExpr);
-  choice->casetype = exprType(as_node(when->result));
-  choice->casecollid = exprCollation(as_node(when->result));
-  choice->args = lappend(NIL, when);
-  choice->defresult = &makeNullConst(choice->casetype, -1, choice->casecollid)->xpr;
-  when->location = choice->location = -1;
-  return &choice->xpr;
+List* first_positions(int count) {
+  List* positions = NIL;
+  for (int position = 0; position < count; position++) positions = lappend_int(positions, position);
+  return positions;
 }
+
+List* arguments_of(const Aggref& aggregate) { return get_tlist_exprs(aggregate.args, true); }
 
 class AggregatePlanner {
  public:
-  AggregatePlanner(PlannerInfo* root, RelOptInfo* rel, PathTarget* target, List* having)
-      : root_(root), rel_(rel), target_(target), having_(having) {}
+  AggregatePlanner(PlannerInfo* root, RelOptInfo* rel, const RelOptInfo& input, PathTarget* target,
+                   List* having)
+      : root_(root), rel_(rel), input_(input), target_(target), having_(having) {}
 
-  // Collects the keys and aggregates. False if mmrel's node cannot compute them.
-  bool analyze(List* clauses, List* target_list) {
-    if (clauses != NIL && (!enable_hashagg || !grouping_is_hashable(clauses))) return false;
+  // Collects the keys and the aggregates, and adds the paths unless mmrel's node cannot compute
+  // them. `sets` has the sortgrouprefs of each grouping set, if there are any.
+  void add_paths(List* clauses, List* target_list, const List* sets, bool can_be_partial) {
+    if (clauses != NIL && !enable_hashagg) return;
+    clauses_ = clauses;
     for (SortGroupClause* clause : Members<SortGroupClause*>(clauses)) {
-      keys_ = lappend(keys_, get_sortgroupclause_expr(clause, target_list));
-      operators_ = lappend_oid(operators_, clause->eqop);
+      spec_.keys.expressions =
+          lappend(spec_.keys.expressions, get_sortgroupclause_expr(clause, target_list));
+      spec_.keys.equalities = lappend_oid(spec_.keys.equalities, clause->eqop);
     }
-    List* uses = list_concat(list_concat_copy(keys_, target_->exprs), having_);
-    for (Node* use : Members<Node*>(pull_var_clause(as_node(uses), kColumnsAndAggregates))) {
-      if (IsA(use, Var)) {
-        carried_ = list_append_unique(carried_, use);
-      } else if (!IsA(use, Aggref) || !known_aggregate(*castNode(Aggref, use))) {
-        return false;
-      } else {
-        aggregates_ = list_append_unique(aggregates_, use);
-      }
-    }
-    // Volatile functions and subqueries could tell that keys are evaluated again for the results,
-    // and that arguments are evaluated a column at a time.
-    Node* computed = as_node(list_concat_copy(keys_, aggregates_));
-    return !contain_volatile_functions(computed) && !contain_subplans(computed);
-  }
+    for (const List* set : Members<List*>(sets))
+      spec_.sets = lappend(spec_.sets, positions_of(set));
+    if (sets == NIL) spec_.sets = lappend(NIL, first_positions(list_length(clauses)));
+    has_sets_ = sets != NIL;
+    spec_.has_one_group =
+        has_sets_ || (root_->parse->groupClause == NIL && target_ == rel_->reltarget);
+    if (target_ == rel_->reltarget) collect_aggregates();
+    if (const char* refusal = why_not()) return note_refusal(Operation::kAggregate, refusal);
 
-  void add_paths(Path* input, const RelOptInfo& input_rel, bool has_one_group) {
-    has_one_group_ = has_one_group;
+    Path* whole = cheapest_input(input_.pathlist);
+    if (whole == nullptr) return;
     rows_ = static_cast<Path*>(linitial(rel_->pathlist))->rows;
-    groups_ = having_ == NIL || keys_ == NIL
-                  ? rows_
-                  : estimate_num_groups(root_, keys_, input->rows, nullptr, nullptr);
-    List* arguments = NIL;
-    for (const Aggref* aggregate : Members<Aggref*>(aggregates_)) {
-      arguments = lappend(arguments, argument_of(*aggregate));
-    }
-    make_path(AggregateMode::kWhole, input, aggregates_, arguments).offer();
-
-    Path* partial_input = cheapest_input(input_rel.partial_pathlist, InputKind::kBatches);
-    if (partial_input == nullptr || !rel_->consider_parallel) return;
-    List* partials = NIL;
-    for (const Aggref* aggregate : Members<Aggref*>(aggregates_))
-      partials = lappend(partials, partial_of(*aggregate));
-    Path* partial = &make_path(AggregateMode::kPartial, partial_input, partials, arguments).path();
-    double rows = partial->rows * partial->parallel_workers;
-    GatherPath* gather =
-        create_gather_path(root_, rel_, partial, partial->pathtarget, nullptr, &rows);
-    make_path(AggregateMode::kFinal, &gather->path, aggregates_, partials).offer();
+    groups_ = having_ == NIL || clauses == NIL ? rows_
+                                               : estimate_num_groups(root_, spec_.keys.expressions,
+                                                                     whole->rows, nullptr, nullptr);
+    add_path(rel_, &make_path(spec_, whole, aggregates_).path());
+    if (can_be_partial && rel_->consider_parallel) add_parallel_path();
   }
 
  private:
-  // The Aggref for a partial result. Only mmrel's final aggregate reads it; to the planner it is
-  // just an expression in the input's target list.
-  static Aggref* partial_of(const Aggref& aggregate) {
-    Aggref* partial = copy_of(&aggregate);
-    partial->aggsplit = AGGSPLIT_INITIAL_SERIAL;
-    if (const std::optional<KnownAggregate> known = known_aggregate(aggregate)) {
-      partial->aggtype = partial_type(aggregate, known->kind);
+  List* positions_of(const List* references) const {
+    List* positions = NIL;
+    for (int at = 0; at < list_length(references); at++) {
+      int position = 0;
+      while (
+          static_cast<int>(list_nth_node(SortGroupClause, clauses_, position)->tleSortGroupRef) !=
+          list_nth_int(references, at))
+        position++;
+      positions = lappend_int(positions, position);
     }
-    return partial;
+    return positions;
   }
 
-  Nanoseconds reading_work(const List* expressions) const {
+  void collect_aggregates() {
+    constexpr int kColumnsAndAggregates =
+        PVC_INCLUDE_AGGREGATES | PVC_RECURSE_WINDOWFUNCS | PVC_RECURSE_PLACEHOLDERS;
+    for (Node* use : Members<Node*>(pull_var_clause(
+             as_node(list_concat_copy(target_->exprs, having_)), kColumnsAndAggregates))) {
+      if (IsA(use, Var) || list_member(aggregates_, use) || list_member(groupings_, use)) continue;
+      if (const auto* grouping = node_if<GroupingFunc>(use, T_GroupingFunc)) {
+        groupings_ = lappend(groupings_, use);
+        spec_.groupings = lappend(spec_.groupings, has_sets_ ? positions_of(grouping->refs) : NIL);
+        continue;
+      }
+      const auto* aggregate = castNode(Aggref, use);
+      aggregates_ = lappend(aggregates_, use);
+      spec_.arguments = lappend(spec_.arguments, arguments_of(*aggregate));
+      spec_.direct_arguments = lappend(spec_.direct_arguments, aggregate->aggdirectargs);
+      spec_.filters = lappend(spec_.filters, aggregate->aggfilter);
+    }
+  }
+
+  const char* why_not() const {
+    if (!grouping_is_hashable(clauses_)) return "a key cannot be hashed";
+    if (list_length(spec_.sets) > kMostGroupingSets) return "it has more than 64 grouping sets";
+    if (list_length(aggregates_) > 2 * kMostColumns) return "it has more than 256 aggregates";
+    // A key is found in the scan tuple by its expression, so that it can be made null there.
+    List* seen = NIL;
+    for (Node* key : Members<Node*>(has_sets_ ? spec_.keys.expressions : NIL)) {
+      if (list_member(seen, key) || pull_var_clause(key, PVC_RECURSE_PLACEHOLDERS) == NIL)
+        return "a key of its grouping sets is constant, or the same as another";
+      seen = lappend(seen, key);
+    }
+    // Volatile functions could tell that arguments are evaluated a column at a time.
+    if (has_side_effects(root_, spec_.arguments) || has_side_effects(root_, spec_.filters))
+      return "an argument is volatile";
+    for (List* direct : Members<List*>(spec_.direct_arguments)) {
+      for (Node* argument : Members<Node*>(direct)) {
+        if (!IsA(argument, Const) && (!is_constant_expression(argument) || has_constant_column()))
+          return "a direct argument differs between groups";
+      }
+    }
+    return nullptr;
+  }
+
+  // The planner would take such a column for any expression that equals it.
+  bool has_constant_column() const {
+    for (Node* column : Members<Node*>(input_.cheapest_total_path->pathtarget->exprs)) {
+      if (is_constant_expression(column)) return true;
+    }
+    return false;
+  }
+
+  // The workers pass on the input's columns that the results read, and their aggregates' partial
+  // results. To the planner those are just expressions in a target list.
+  void add_parallel_path() {
+    Path* input = cheapest_input(input_.partial_pathlist);
+    if (input == nullptr || !is_parallel_safe(root_, as_node(aggregates_))) return;
+    PathTarget* target = create_empty_pathtarget();
+    add_new_columns_to_pathtarget(target, spec_.keys.expressions);
+    constexpr int kColumns =
+        PVC_INCLUDE_AGGREGATES | PVC_RECURSE_WINDOWFUNCS | PVC_INCLUDE_PLACEHOLDERS;
+    List* results =
+        list_difference(list_concat_copy(target_->exprs, having_), spec_.keys.expressions);
+    for (Expr* column : Members<Expr*>(pull_var_clause(as_node(results), kColumns))) {
+      if (list_member(input->pathtarget->exprs, column))
+        add_new_column_to_pathtarget(target, column);
+    }
+
+    AggregateSpec partial = spec_;
+    AggregateSpec merging = spec_;
+    partial.mode = AggregateMode::kPartial;
+    partial.groupings = merging.arguments = merging.filters = NIL;
+    merging.mode = AggregateMode::kFinal;
+    List* partials = NIL;
+    for (const Aggref* aggregate : Members<Aggref*>(aggregates_)) {
+      Aggref* share = copy_of(aggregate);
+      share->aggsplit = AGGSPLIT_INITIAL_SERIAL;
+      share->aggtype = AggregateDefinition(aggregate->aggfnoid).partial_type(*aggregate);
+      partials = lappend(partials, share);
+      merging.arguments = lappend(merging.arguments, lappend(NIL, share));
+      merging.filters = lappend(merging.filters, nullptr);
+    }
+    add_new_columns_to_pathtarget(target, partials);
+    set_pathtarget_cost_width(root_, target);
+
+    Path* shares = &make_path(partial, input, partials, target).path();
+    double rows =
+        shares->rows * (shares->parallel_workers + (parallel_leader_participation ? 1 : 0));
+    GatherPath* gather = create_gather_path(root_, rel_, shares, target, nullptr, &rows);
+    add_path(rel_, &make_path(merging, &gather->path, aggregates_).path());
+  }
+
+  // For each input row, and each set.
+  Nanoseconds transition_work() const {
+    constexpr Nanoseconds kOrdering = 25;
     Nanoseconds work = 0;
-    for (Expr* expression : Members<Expr*>(expressions)) {
-      work += work::kColumn;
-      if (expression == nullptr || IsA(expression, Aggref)) continue;
-      work += get_typbyval(exprType(as_node(expression))) ? work::kColumn : 4 * work::kColumn;
-      if (as_column(expression) != nullptr) continue;
-      // Charge half: a stock node does no less work, but its cost counts only the operators.
-      const Evaluation how = is_arithmetic(expression) ? Evaluation::kVector : Evaluation::kStock;
-      work += evaluation_work(root_, expression, how) / 2;
+    for (const Aggref* aggregate : Members<Aggref*>(aggregates_)) {
+      const AggregateDefinition definition(aggregate->aggfnoid);
+      QualCost cost = {};
+      if (definition.family == AggregateFamily::kOther)
+        add_function_cost(root_, definition.row.aggtransfn, nullptr, &cost);
+      work += work::kColumn + work::time_of(cost.per_tuple, cpu_operator_cost) / 2;
+      if (aggregate->aggorder != NIL || aggregate->aggdistinct != NIL) work += kOrdering;
     }
     return work;
   }
 
-  BatchPath& make_path(AggregateMode mode, Path* input, List* aggregates, List* arguments) const {
-    assert(list_length(arguments) == list_length(aggregates));
-    constexpr Nanoseconds kNewGroup = 12;
-    constexpr double kBytesOfState = 24;
-    const bool is_partial = mode == AggregateMode::kPartial;
-    BatchPath& made =
-        BatchPath::create(Method::kAggregate, rel_, is_partial ? input->parallel_workers : 0);
-    made.spec.keys = keys_;
-    made.spec.operators = operators_;
-    made.spec.arguments = arguments;
-    made.spec.mode = mode;
-    made.spec.has_one_group = has_one_group_;
-    made.columns = aggregates;
-    made.having = is_partial ? NIL : having_;
-    made.add_input(input);
+  // From 18 on, the results name the keys of grouping sets as columns that may be null, and the
+  // input does not.
+  void name_keys_as_results_do(BatchPath& path, AggregateSpec& spec,
+                               const PathTarget& input) const {
+    path.input_columns = list_copy(input.exprs);
+    for (int at = 0; at < list_length(input.exprs); at++) {
+      const Index reference = get_pathtarget_sortgroupref(&input, at);
+      if (SortGroupClause* clause =
+              reference != 0 ? get_sortgroupref_clause_noerr(reference, clauses_) : nullptr)
+        lfirst(list_nth_cell(path.input_columns, at)) =
+            get_sortgroupclause_expr(clause, root_->processed_tlist);
+    }
+    spec.arguments = with_columns_of(spec.arguments, path.input_columns);
+    spec.filters = with_columns_of(spec.filters, path.input_columns);
+  }
+
+  BatchPath& make_path(AggregateSpec spec, Path* input, List* aggregates,
+                       PathTarget* partial_target = nullptr) const {
+    constexpr Nanoseconds kNewGroup = 15;
+    constexpr double kBytesOfState = 32;
+    const bool is_partial = spec.mode == AggregateMode::kPartial;
+    BatchPath& made = BatchPath::over(root_, Method::kAggregate, rel_, input);
+    if (has_sets_) name_keys_as_results_do(made, spec, *input->pathtarget);
+    made.spec = StoredSpec(spec);
+    made.columns = list_concat_copy(aggregates, is_partial ? NIL : groupings_);
+    made.conditions = is_partial ? NIL : in_execution_order(root_, having_);
 
     Path& path = made.path();
-    const double groups = std::min(groups_, input->rows);
+    const double groups = std::min(groups_, input->rows * list_length(spec.sets));
     path.rows = is_partial ? groups : rows_;
-    path.pathtarget = target_;
-    if (is_partial) {
-      path.pathtarget = create_empty_pathtarget();
-      add_new_columns_to_pathtarget(path.pathtarget, list_concat_copy(carried_, aggregates));
-      set_pathtarget_cost_width(root_, path.pathtarget);
-    }
+    path.pathtarget = is_partial ? partial_target : target_;
     QualCost having;
-    cost_qual_eval(&having, made.having, root_);
-    path.startup_cost = path.total_cost + having.startup;
-    path.total_cost = path.startup_cost + groups * having.per_tuple;
+    cost_qual_eval(&having, made.conditions, root_);
+    path.total_cost += having.startup;
+    made.start_after_input();
 
     const double bytes = groups * (static_cast<double>(GroupTable::bytes_for(1)) + target_->width +
                                    kBytesOfState * list_length(aggregates));
     const double kept = std::min(1.0, static_cast<double>(get_hash_memory_limit()) / bytes);
-    const Nanoseconds per_row = reading_work(keys_) + reading_work(arguments) +
-                                (keys_ != NIL ? work::access(kept * bytes) : 0) +
+    const Nanoseconds finding =
+        clauses_ != NIL ? 2 * work::kColumn * list_length(clauses_) + 2 * work::access(kept * bytes)
+                        : 0;
+    // A stock node does no less work for what has no kernel, but its cost counts only the
+    // operators.
+    const Nanoseconds reading = (vector_work(spec.arguments) + vector_work(spec.filters)) / 2;
+    const Nanoseconds per_row = reading + list_length(spec.sets) * (finding + transition_work()) +
                                 (1 - kept) * work::kSpilling;
-    made.add_work(input->rows * per_row + groups * kNewGroup, 0);
+    made.add_work(input->rows * per_row + groups * kNewGroup,
+                  groups * (filter_work(made.conditions) + vector_work(aggregates)));
     return made;
   }
 
   PlannerInfo* root_;
   RelOptInfo* rel_;
+  const RelOptInfo& input_;
   PathTarget* target_;
   List* having_;
 
-  List* keys_ = NIL;
-  List* operators_ = NIL;
+  List* clauses_ = NIL;
+  bool has_sets_ = false;
+  AggregateSpec spec_;
   List* aggregates_ = NIL;
-  List* carried_ = NIL;  // the columns that are used outside aggregates
-  bool has_one_group_ = false;
+  List* groupings_ = NIL;
   double rows_ = 0;
   double groups_ = 0;
 };
@@ -173,24 +251,18 @@ class AggregatePlanner {
 void add_aggregate_paths(PlannerInfo* root, RelOptInfo* input, RelOptInfo* rel,
                          GroupPathExtraData* details) {
   const Query& query = *root->parse;
-  Path* batches = cheapest_input(input->pathlist, InputKind::kBatches);
-  if (batches == nullptr || rel->pathlist == NIL || query.groupingSets != NIL ||
-      (query.groupClause == NIL && !query.hasAggs)) {
-    return;
-  }
-  AggregatePlanner planner(root, rel, rel->reltarget, reinterpret_cast<List*>(details->havingQual));
-  if (planner.analyze(group_clauses(root), details->targetList)) {
-    planner.add_paths(batches, *input, query.groupClause == NIL);
-  }
+  if (query.groupClause == NIL && query.groupingSets == NIL && !query.hasAggs) return;
+  AggregatePlanner(root, rel, *input, rel->reltarget, reinterpret_cast<List*>(details->havingQual))
+      .add_paths(query.groupingSets != NIL ? query.groupClause : group_clauses(root),
+                 details->targetList, query.groupingSets,
+                 (details->flags & GROUPING_CAN_PARTIAL_AGG) != 0);
 }
 
-void add_distinct_paths(PlannerInfo* root, RelOptInfo* input, RelOptInfo* rel) {
-  const Query& query = *root->parse;
-  Path* batches = cheapest_input(input->pathlist, InputKind::kBatches);
-  if (batches == nullptr || rel->pathlist == NIL || query.hasDistinctOn) return;
-  AggregatePlanner planner(root, rel, input->cheapest_total_path->pathtarget, NIL);
-  if (planner.analyze(query.distinctClause, root->processed_tlist))
-    planner.add_paths(batches, *input, false);
+// The input's aggregates are columns by now.
+void add_hashed_distinct_paths(PlannerInfo* root, RelOptInfo* input, RelOptInfo* rel) {
+  if (root->parse->hasDistinctOn) return;
+  AggregatePlanner(root, rel, *input, input->cheapest_total_path->pathtarget, NIL)
+      .add_paths(root->parse->distinctClause, root->processed_tlist, NIL, true);
 }
 
 }  // namespace mmrel

@@ -1,120 +1,62 @@
-// Paths for mmrel's joins, with the cost of each method, and the checks that reading a batch ahead
-// cannot change a query's effects or errors.
+// Paths for mmrel's joins, with the cost of each method.
 #include <cassert>
 
 #include "mmrel/index/linear_hash_node.h"
 #include "mmrel/kernel/row_table.h"
-#include "mmrel/query/operators.h"
+#include "mmrel/query/plan/inputs.h"
 #include "mmrel/query/plan/join_keys.h"
+#include "mmrel/query/plan/scan_paths.h"
 
 namespace mmrel {
 namespace {
 
-// The work of putting one pair of rows together, apart from copying its handles.
+// The work of putting one pair of rows together.
 constexpr Nanoseconds kPair = 2;
-
-// Whether the predicate holds for all of the relation's tables and subqueries.
-template <typename Predicate>
-bool holds_for_members(PlannerInfo* root, const RelOptInfo& rel, Predicate holds) {
-  for (int member = -1; (member = bms_next_member(rel.relids, member)) >= 0;) {
-    const RelOptInfo* base = root->simple_rel_array[member];
-    if (base != nullptr && !holds(*base, *root->simple_rte_array[member])) return false;
-  }
-  return true;
-}
-
-// The function calls of a lateral FROM item, which run again for each row of another relation. A
-// function that is not lateral runs to its end before its first row is read.
-Node* lateral_calls(const RelOptInfo& base, const RangeTblEntry& entry) {
-  if (bms_is_empty(base.lateral_relids)) return nullptr;
-  return entry.rtekind == RTE_TABLEFUNC ? as_node(entry.tablefunc) : as_node(entry.functions);
-}
-
-// Includes foreign tables that are partitions or inheritance children of the relation's tables.
-bool has_foreign_table(PlannerInfo* root, const RelOptInfo& rel) {
-  return std::ranges::any_of(std::span(root->simple_rel_array, root->simple_rel_array_size),
-                             [&](const RelOptInfo* table) {
-                               return table != nullptr && table->fdwroutine != nullptr &&
-                                      (bms_overlap(table->relids, rel.relids) ||
-                                       bms_overlap(table->top_parent_relids, rel.relids));
-                             });
-}
-
-// The outer side is read a batch ahead, which must have no effect that a user could notice.
-bool can_read_ahead(PlannerInfo* root, const RelOptInfo& rel) {
-  constexpr RTEKind kKinds[] = {RTE_RELATION, RTE_FUNCTION,        RTE_TABLEFUNC,
-                                RTE_VALUES,   RTE_NAMEDTUPLESTORE, RTE_RESULT};
-  return holds_for_members(root, rel, [&](const RelOptInfo& base, const RangeTblEntry& entry) {
-    return std::ranges::count(kKinds, entry.rtekind) > 0 &&
-           !contain_volatile_functions(as_node(entry.values_lists)) &&
-           !contain_volatile_functions(lateral_calls(base, entry)) &&
-           !contain_volatile_functions(as_node(base.baserestrictinfo)) &&
-           !contain_volatile_functions(as_node(base.joininfo));
-  });
-}
-
-// Join equalities are not in joininfo: the planner keeps them in equivalence classes.
-bool equalities_can_fail(PlannerInfo* root, const RelOptInfo& rel) {
-  const Bitmapset* tables = IS_OTHER_REL(&rel) ? rel.top_parent_relids : rel.relids;
-  for (const EquivalenceClass* equals : Members<EquivalenceClass*>(root->eq_classes)) {
-    if (equals->ec_has_const || equals->ec_sources == NIL) continue;
-    if (bms_overlap(equals->ec_relids, tables) && can_fail(equals->ec_sources)) return true;
-  }
-  return false;
-}
-
-// Whether the relation could raise an error on a row beyond the last one that its reader wants.
-bool later_rows_can_fail(PlannerInfo* root, const RelOptInfo& rel) {
-  return equalities_can_fail(root, rel) || has_foreign_table(root, rel) ||
-         !holds_for_members(root, rel, [](const RelOptInfo& base, const RangeTblEntry& entry) {
-           for (RestrictInfo* condition : Members<RestrictInfo*>(base.baserestrictinfo)) {
-             // A column comparison can fail only in its operand, which is evaluated before any row
-             // passes.
-             if (!column_comparison_in(condition->clause) && can_fail(condition)) return false;
-           }
-           return !can_fail(base.joininfo) && !can_fail(entry.values_lists) &&
-                  lateral_calls(base, entry) == nullptr;
-         });
-}
-
-bool any_row_can_fail(PlannerInfo* root, const RelOptInfo& rel) {
-  return equalities_can_fail(root, rel) || has_foreign_table(root, rel) ||
-         !holds_for_members(root, rel, [](const RelOptInfo& base, const RangeTblEntry& entry) {
-           return entry.rtekind == RTE_RELATION && !can_fail(base.baserestrictinfo) &&
-                  !can_fail(base.joininfo);
-         });
-}
 
 // The work of hashing one row's keys. By-value types cost next to nothing.
 Nanoseconds hashing_work(const JoinKeys& keys) {
   Nanoseconds work = 0;
   for (const OpExpr* key : Members<OpExpr*>(keys.comparisons)) {
-    work += get_typbyval(exprType(static_cast<Node*>(linitial(key->args)))) ? 2 : 12;
+    work += get_typbyval(exprType(static_cast<Node*>(linitial(key->args)))) ? 2 : 8;
   }
   return work;
 }
 
+// One side of a join. A semi join that has become an inner join has only the path that makes it
+// distinct.
+struct JoinInput {
+  Path* cheapest(InputWanted wanted = {}) const {
+    return cheapest_input(distinct != nullptr ? lappend(NIL, distinct) : rel->pathlist, wanted);
+  }
+
+  RelOptInfo* rel;
+  Path* distinct = nullptr;
+};
+
 class JoinPlanner {
  public:
-  JoinPlanner(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
-              JoinType type, const JoinPathExtraData& details)
+  JoinPlanner(PlannerInfo* root, RelOptInfo* rel, JoinInput outer, JoinInput inner, JoinKind kind,
+              const JoinPathExtraData& details)
       : root_(root),
         rel_(rel),
-        outer_(outer),
-        inner_(inner),
-        type_(type),
-        stops_at_first_(type == JOIN_SEMI || type == JOIN_ANTI ||
-                        (details.inner_unique && type != JOIN_RIGHT)) {
+        outer_side_(outer),
+        inner_side_(inner),
+        outer_(outer.rel),
+        inner_(inner.rel),
+        kind_(kind),
+        details_(details),
+        stops_at_first_(kind == JoinKind::kSemi || kind == JoinKind::kAnti ||
+                        (details.inner_unique && !tracks_inner(kind))) {
+    const bool is_outer_join = keeps_unmatched_outer(kind) || keeps_unmatched_inner(kind);
     for (RestrictInfo* condition : Members<RestrictInfo*>(details.restrictlist)) {
-      const bool filters_result =
-          IS_OUTER_JOIN(type) && RINFO_IS_PUSHED_DOWN(condition, rel->relids);
+      const bool filters_result = is_outer_join && RINFO_IS_PUSHED_DOWN(condition, rel->relids);
       List*& list = filters_result ? result_conditions_ : match_conditions_;
       list = lappend(list, condition);
     }
   }
 
   void add_index_paths(List* columns) {
-    assert(type_ != JOIN_RIGHT);
+    assert(!tracks_inner(kind_));
     for (const RestrictInfo* condition : Members<RestrictInfo*>(inner_->baserestrictinfo)) {
       if (condition->pseudoconstant) return;
     }
@@ -126,25 +68,33 @@ class JoinPlanner {
     }
   }
 
-  // The hash join and the sort merge, which match rows by the hash codes of their keys.
-  void add_code_paths() {
-    Path* outer = cheapest_input(outer_->pathlist, InputKind::kAny);
-    Path* inner = cheapest_input(inner_->pathlist, InputKind::kAny);
-    if (outer == nullptr || inner == nullptr ||
-        (batches_of(outer) == nullptr && batches_of(inner) == nullptr)) {
+  // The joins that keep their inner rows: the hash join and the sort merge, or without keys the
+  // nested loop.
+  void add_paths_without_index() {
+    Path* outer = outer_side_.cheapest();
+    Path* inner = inner_side_.cheapest();
+    if (outer == nullptr || inner == nullptr) return;
+    const JoinKeys keys = hash_keys(match_conditions_, *outer_, *inner_);
+    const bool inner_can_fail = any_row_can_fail(root_, *inner_);
+    // These two kinds test an inner row's later pairs too, and a nested loop reads its inner side
+    // ahead.
+    if ((kind_ >= JoinKind::kRightSemi &&
+         can_fail(list_difference_ptr(match_conditions_, keys.conditions))) ||
+        (keys.conditions == NIL && (tracks_inner(kind_) || (stops_at_first_ && inner_can_fail) ||
+                                    !can_read_ahead(root_, *inner_)))) {
       return;
     }
-    const JoinKeys keys = hash_keys(match_conditions_, *outer_, *inner_);
-    if (keys.conditions == NIL) return;
-    Path* partial = partial_outer(0);
-    Path* safe = cheapest_input(inner_->pathlist, InputKind::kParallelSafe);
-    const bool starts_with_outer = type_ != JOIN_RIGHT && any_row_can_fail(root_, *inner_);
-    for (const Method method : {Method::kHashJoin, Method::kSortMerge}) {
-      if (!is_enabled(method)) continue;
-      add_code_path(method, keys, outer, inner, starts_with_outer);
-      // In a parallel join, each process reads the whole inner side.
-      if (partial != nullptr && safe != nullptr)
-        add_code_path(method, keys, partial, safe, starts_with_outer);
+    // In a parallel join, each process reads the whole inner side.
+    const std::pair<Path*, Path*> sides[] = {
+        {outer, inner}, {partial_outer(0), inner_side_.cheapest({.must_be_parallel_safe = true})}};
+    for (const auto& [first, second] : sides) {
+      if (first == nullptr || second == nullptr) continue;
+      if (keys.conditions == NIL && is_enabled(Method::kNestedLoop)) add_loop_path(first, second);
+      for (const Method method : {Method::kHashJoin, Method::kSortMerge}) {
+        if (keys.conditions != NIL && is_enabled(method))
+          add_code_path(method, keys, first, second,
+                        inner_can_fail && !keeps_unmatched_inner(kind_));
+      }
     }
   }
 
@@ -157,39 +107,57 @@ class JoinPlanner {
     double candidates;
   };
 
+  // A path that is being made, with its description and the work of its conditions for a pair.
+  struct Draft {
+    BatchPath& path;
+    JoinSpec spec;
+    Nanoseconds per_pair;
+  };
+
+  // No single process would know which inner rows have no match.
   Path* partial_outer(Index pointers) const {
-    // A right join cannot be parallel: no single process would know which inner rows have no match.
-    return rel_->consider_parallel && type_ != JOIN_RIGHT
-               ? cheapest_input(outer_->partial_pathlist, InputKind::kAny, pointers)
+    return rel_->consider_parallel && !tracks_inner(kind_) && outer_side_.distinct == nullptr
+               ? cheapest_input(outer_->partial_pathlist, {.pointers = pointers})
                : nullptr;
   }
 
-  BatchPath& start_path(Method method, const JoinKeys& keys, Path* outer) const {
-    assert(keys.comparisons != NIL);
+  // `of_table` are the conditions of an inner table that the join reads itself.
+  Draft start_path(Method method, const JoinKeys& keys, Path* outer,
+                   const List* of_table = NIL) const {
     const bool is_partial = list_member_ptr(outer_->partial_pathlist, outer);
-    BatchPath& path = BatchPath::create(method, rel_, is_partial ? outer->parallel_workers : 0);
+    BatchPath& path =
+        BatchPath::create(root_, method, rel_, is_partial ? outer->parallel_workers : 0);
     path.add_input(outer);
-    path.spec.keys = keys.comparisons;
-    path.spec.join_type = type_;
-    path.spec.stops_at_first = stops_at_first_;
-    path.result_filter = result_conditions_;
-    List*& others = type_ == JOIN_INNER && !stops_at_first_ ? path.result_filter : path.join_filter;
-    others = list_difference_ptr(match_conditions_, keys.conditions);
-    return path;
+    const List* others = list_difference_ptr(match_conditions_, keys.conditions);
+    const bool is_plain = kind_ == JoinKind::kInner && !stops_at_first_;
+    path.conditions = in_execution_order(root_, is_plain ? others : result_conditions_);
+    return {
+        path,
+        {.kind = kind_,
+         .keys = keys.comparisons,
+         .join_filter = list_concat(in_execution_order(root_, of_table),
+                                    in_execution_order(root_, is_plain ? NIL : others)),
+         .stops_at_first = stops_at_first_},
+        kPair + filter_work(list_concat(list_concat_copy(of_table, others), result_conditions_))};
   }
 
   // Adds the work that depends on the outer rows, and offers the path.
-  void finish_path(BatchPath& path, Nanoseconds before, Nanoseconds per_outer,
-                   double pairs_per_outer, Nanoseconds per_pair) const {
-    Path* outer = static_cast<Path*>(linitial(path.base.custom_paths));
-    per_pair += kPair + work::kColumn * bms_num_members(outer_->relids);
-    for (const List* filter : {path.table_filter, path.join_filter, path.result_filter}) {
-      per_pair += filter_work(root_, filter);
-    }
-    const Nanoseconds all = outer->rows * (per_outer + pairs_per_outer * per_pair);
-    const double first = work::first_batch(outer->rows * std::max(pairs_per_outer, 1.0));
-    path.add_work(before + first * all, (1 - first) * all);
-    path.offer();
+  static void finish_path(Draft& draft, Nanoseconds before, Nanoseconds per_outer,
+                          double pairs_per_outer, Nanoseconds per_pair) {
+    const Path& outer = *static_cast<Path*>(linitial(draft.path.base.custom_paths));
+    const Nanoseconds all =
+        outer.rows * (per_outer + pairs_per_outer * (per_pair + draft.per_pair));
+    // A join that gives only inner rows has none until it has read all outer ones.
+    const bool gives_last = draft.spec.kind >= JoinKind::kRightSemi;
+    if (gives_last) draft.path.start_after_input();
+    draft.path.spec = StoredSpec(draft.spec);
+    draft.path.add_work(before + (gives_last ? all : 0), gives_last ? 0 : all);
+    draft.path.offer();
+  }
+
+  double outer_rows() const {
+    return std::max(outer_side_.distinct != nullptr ? outer_side_.distinct->rows : outer_->rows,
+                    1.0);
   }
 
   double candidates_of(const JoinKeys& keys, const IndexOptInfo& index) const {
@@ -202,28 +170,28 @@ class JoinPlanner {
   void add_index_path(Method method, const IndexChoice& choice, Path* outer, Nanoseconds per_search,
                       Oid constraint = InvalidOid) const {
     if (outer == nullptr) return;
-    BatchPath& path = start_path(method, choice.keys, outer);
-    path.table = inner_->relid;
-    path.columns = choice.columns;
-    path.table_filter = list_difference_ptr(inner_->baserestrictinfo, choice.keys.conditions);
-    path.pointers = bms_add_member(path.pointers, static_cast<int>(inner_->relid));
-    path.spec.index = choice.index.indexoid;
-    path.spec.index_columns = choice.keys.index_columns;
-    path.spec.families = choice.keys.families;
-    path.spec.constraint = constraint;
+    Draft draft = start_path(method, choice.keys, outer,
+                             list_difference_ptr(inner_->baserestrictinfo, choice.keys.conditions));
+    draft.path.table = inner_->relid;
+    draft.path.columns = choice.columns;
+    draft.path.pointers = bms_add_member(draft.path.pointers, static_cast<int>(inner_->relid));
+    draft.spec.index = choice.index.indexoid;
+    draft.spec.index_columns = choice.keys.index_columns;
+    draft.spec.families = choice.keys.families;
+    draft.spec.constraint = constraint;
 
     // Where the first match is enough, rows are tried until one passes the table's conditions.
     // Otherwise the join's own estimate knows of keys that are common on both sides.
     const double pairs =
         stops_at_first_ ? std::min(choice.candidates, inner_->tuples / std::max(inner_->rows, 1.0))
-                        : std::max(choice.candidates, rel_->rows / std::max(outer_->rows, 1.0));
+                        : std::max(choice.candidates, rel_->rows / outer_rows());
     constexpr Nanoseconds kVisibility = 4;
     // An mmhash returns the entries of a key with many duplicates only through an index scan, one
     // by one.
     constexpr Nanoseconds kFromCrowd = 45;
     const bool has_crowds = method == Method::kHashIndexJoin && pairs > kMaxEqualCodes;
-    finish_path(path, 0, per_search, std::max(pairs, 1.0),
-                kVisibility + work::access(inner_->tuples * work::kBytesPerRow) +
+    finish_path(draft, 0, per_search, std::max(pairs, 1.0),
+                kVisibility + 2 * work::access(inner_->tuples * work::kBytesPerRow) +
                     (has_crowds ? kFromCrowd : 0));
   }
 
@@ -243,7 +211,7 @@ class JoinPlanner {
       const Nanoseconds search =
           is_hash ? kBucket + 2 * access + 2 * keys
                   : kDescent + kLinesOfNode * access + 4 * keys + (has_bounds ? kRange : 0);
-      add_index_path(method, choice, cheapest_input(outer_->pathlist, InputKind::kAny), search);
+      add_index_path(method, choice, outer_side_.cheapest(), search);
       add_index_path(method, choice, partial_outer(0), search);
     }
     if (!is_hash && !has_bounds && is_enabled(Method::kTreeMerge)) add_tree_merge(choice, keys);
@@ -252,8 +220,8 @@ class JoinPlanner {
                                                ? foreign_key_of(root_, choice.keys, choice.index)
                                                : std::nullopt;
     if (!link) return;
-    for (Path* outer : {cheapest_input(outer_->pathlist, InputKind::kAny, link->child),
-                        partial_outer(link->child)}) {
+    for (Path* outer :
+         {outer_side_.cheapest({.pointers = link->child}), partial_outer(link->child)}) {
       add_index_path(Method::kLinkJoin, choice, outer, kLink + keys, link->constraint);
     }
   }
@@ -264,7 +232,7 @@ class JoinPlanner {
     assert(structure_of(choice.index) == IndexStructure::kTree);
     assert(choice.keys.equalities == list_length(choice.keys.conditions));
     constexpr Nanoseconds kStep = 30;
-    if (!IS_SIMPLE_REL(outer_)) return;
+    if (!IS_SIMPLE_REL(outer_) || outer_side_.distinct != nullptr) return;
     // Skip leading keys that compare with constants, to find the first key that uses the outer
     // table.
     int column = 0;
@@ -289,85 +257,185 @@ class JoinPlanner {
     }
   }
 
+  // Adds the inner side, and returns the bytes that the join keeps of each of its rows. Rows that
+  // are read many times are copied, if they are narrow and fit in memory.
+  static double add_inner(Draft& draft, Path* inner, double reads) {
+    constexpr int kWidestCopy = 128;
+    const int columns = list_length(inner->pathtarget->exprs);
+    const double of_values =
+        static_cast<double>(RowTable::bytes_for(1, columns + 1)) + inner->pathtarget->width;
+    const BatchPath* own = BatchPath::of(inner);
+    draft.spec.copies_inner =
+        reads > 2 * inner->rows && inner->pathtarget->width <= kWidestCopy &&
+        inner->rows * of_values < static_cast<double>(get_hash_memory_limit()) / 2;
+    Relids of_outer = bms_copy(draft.path.pointers);
+    draft.path.add_input(inner);
+    if (draft.spec.copies_inner) draft.path.pointers = of_outer;
+    return draft.spec.copies_inner || own == nullptr || bms_is_empty(own->pointers)
+               ? of_values
+               : static_cast<double>(RowTable::bytes_for(1, bms_num_members(own->pointers)));
+  }
+
   void add_code_path(Method method, const JoinKeys& keys, Path* outer, Path* inner,
                      bool starts_with_outer) const {
-    constexpr Nanoseconds kKeeping = 6;
+    constexpr Nanoseconds kKeeping = 8;
     constexpr Nanoseconds kSorting = 65;
-    BatchPath& path = start_path(method, keys, outer);
-    path.add_input(inner);
-    path.spec.starts_with_outer = starts_with_outer;
-    path.path().startup_cost += cost_as_input(inner) - inner->startup_cost;
+    const double matches =
+        kind_ >= JoinKind::kRightSemi
+            ? std::min(1.0, clauselist_selectivity(root_, keys.conditions, 0, JOIN_INNER,
+                                                   &as_inner_join()) *
+                                inner->rows)
+            : rel_->rows / outer_rows();
+    const double pairs = stops_at_first_ ? std::min(matches, 1.0) : matches;
+    Draft draft = start_path(method, keys, outer);
+    draft.spec.starts_with_outer = starts_with_outer;
+    const double bytes = inner->rows * add_inner(draft, inner, outer->rows * pairs);
+    draft.path.path().startup_cost += std::max(cost_as_input(inner) - inner->startup_cost, 0.0);
 
     const bool sorts = method == Method::kSortMerge;
-    const double bytes_of_row =
-        static_cast<double>(RowTable::bytes_for(1, bms_num_members(inner_->relids))) +
-        (batches_of(inner) != nullptr ? 0 : 2 * sizeof(Word) + 2 * inner->pathtarget->width);
     const double limit = static_cast<double>(get_hash_memory_limit()) / (sorts ? 2 : 1);
-    const double bytes = inner->rows * bytes_of_row;
     const Nanoseconds access = work::access(std::min(bytes, limit) / 2);
     const Nanoseconds per_row = hashing_work(keys) + (bytes > limit ? work::kSpilling : 0);
+    const int columns = list_length(inner->pathtarget->exprs);
+    const Nanoseconds per_inner =
+        per_row + kKeeping + (draft.spec.copies_inner ? 3 * work::kColumn * columns : 0);
 
-    const double matches = rel_->rows / std::max(outer_->rows, 1.0);
-    const double pairs = stops_at_first_ ? std::min(matches, 1.0) : matches;
     // The inner rows' columns are fetched in random order, but a sort merge revisits the same rows
     // while they are cached.
     const double fetches =
         sorts ? std::min(1.0, inner->rows / std::max(outer->rows * pairs, 1.0)) : 1;
     const Nanoseconds fetch =
-        work::kColumn * 2 + fetches * work::access(inner->rows * work::kBytesPerRow);
+        work::kColumn * columns +
+        (draft.spec.copies_inner ? 0
+                                 : 2 * fetches * work::access(inner->rows * work::kBytesPerRow));
     if (sorts) {
       const Nanoseconds scattered = work::access(outer_->rows * work::kBytesPerRow);
-      finish_path(path, inner->rows * (per_row + kKeeping + kSorting),
-                  per_row + kKeeping + kSorting + scattered, pairs, fetch);
-    } else {
-      // All but the first of a key's rows are found along a chain.
-      const Nanoseconds chain =
-          pairs > 1 ? work::chase(std::min(bytes, limit) / 2) * (pairs - 1) / pairs : 0;
-      finish_path(path, inner->rows * (per_row + kKeeping + access), per_row + 2 * access, pairs,
-                  fetch + chain);
+      return finish_path(draft, inner->rows * (per_inner + kSorting),
+                         per_row + kKeeping + kSorting + scattered, pairs, fetch);
     }
+    // All but the first of a key's rows are found along a chain. Most outer rows without a match
+    // are stopped by the filter of keys.
+    const Nanoseconds chain =
+        pairs > 1 ? work::chase(std::min(bytes, limit) / 2) * (pairs - 1) / pairs : 0;
+    const double probes = keeps_unmatched_outer(kind_) || bytes > limit ? 1 : std::min(pairs, 1.0);
+    finish_path(draft, inner->rows * (per_inner + access), per_row + probes * (2 + 2 * access),
+                pairs, fetch + chain);
+  }
+
+  // The planner's estimates need to be told of the join.
+  SpecialJoinInfo& as_inner_join() const {
+    SpecialJoinInfo* join = makeNode(SpecialJoinInfo);
+    join->min_lefthand = join->syn_lefthand = outer_->relids;
+    join->min_righthand = join->syn_righthand = inner_->relids;
+    join->jointype = JOIN_INNER;
+    return *join;
+  }
+
+  // As in the stock planner, an outer row that has several matches is taken to find its first
+  // early.
+  void add_loop_path(Path* outer, Path* inner) const {
+    const double matching = details_.semifactors.outer_match_frac;
+    const double share =
+        stops_at_first_
+            ? 1 - matching + matching * std::min(2 / (details_.semifactors.match_count + 1), 1.0)
+            : 1;
+    Draft draft = start_path(Method::kNestedLoop, {}, outer);
+    const double bytes =
+        inner->rows * add_inner(draft, inner, outer->rows * inner->rows * share) / 2;
+    const Nanoseconds keeping = work::kPacking + (bytes > 1024.0 * work_mem ? work::kSpilling : 0);
+    finish_path(draft, 0, inner->rows * keeping / std::min<double>(outer->rows, kBatchSize),
+                inner->rows * share, 0);
   }
 
   PlannerInfo* root_;
   RelOptInfo* rel_;
+  JoinInput outer_side_;
+  JoinInput inner_side_;
   RelOptInfo* outer_;
   RelOptInfo* inner_;
-  JoinType type_;
+  JoinKind kind_;
+  const JoinPathExtraData& details_;
   bool stops_at_first_;
   // The conditions that decide what a match is, and those that an outer join's result must pass.
   List* match_conditions_ = NIL;
   List* result_conditions_ = NIL;
 };
 
-bool has_batches(const RelOptInfo& rel) {
-  return cheapest_input(rel.pathlist, InputKind::kBatches) != nullptr;
+// The planner's own right semi and anti joins, which only some versions have, are left out. mmrel
+// makes those from the semi and anti joins.
+std::optional<JoinKind> kind_of_join(JoinType type) {
+  constexpr std::pair<JoinType, JoinKind> kKinds[] = {
+      {JOIN_INNER, JoinKind::kInner},        {JOIN_UNIQUE_OUTER, JoinKind::kInner},
+      {JOIN_UNIQUE_INNER, JoinKind::kInner}, {JOIN_LEFT, JoinKind::kLeft},
+      {JOIN_RIGHT, JoinKind::kRight},        {JOIN_FULL, JoinKind::kFull},
+      {JOIN_SEMI, JoinKind::kSemi},          {JOIN_ANTI, JoinKind::kAnti}};
+  const auto* found = std::ranges::find(kKinds, type, &std::pair<JoinType, JoinKind>::first);
+  return found != std::end(kKinds) ? std::optional(found->second) : std::nullopt;
+}
+
+bool has_batches(PlannerInfo* root, const RelOptInfo& rel) {
+  for (Path* path : Members<Path*>(rel.pathlist)) {
+    if (path->param_info == nullptr && gives_batches(path)) return true;
+  }
+  return is_cte_over_mmrel(root, rel);
+}
+
+const char* why_not_join(PlannerInfo* root, const RelOptInfo& rel, const RelOptInfo& outer,
+                         const RelOptInfo& inner, const List* conditions) {
+  if (!bms_is_empty(rel.lateral_relids) || !bms_is_empty(outer.lateral_relids) ||
+      !bms_is_empty(inner.lateral_relids))
+    return "it has a lateral reference";
+  for (const RestrictInfo* condition : Members<RestrictInfo*>(conditions)) {
+    if (condition->pseudoconstant) return "a condition reads neither of its sides";
+  }
+  for (const RelOptInfo* each : {&rel, &outer, &inner}) {
+    for (const Expr* column : Members<Expr*>(each->reltarget->exprs)) {
+      if (!IsA(column, Var) && !IsA(column, PlaceHolderVar))
+        return "it converts a partition's whole row";
+    }
+    if (const char* refusal = why_not_scan_tuple(*each->reltarget)) return refusal;
+  }
+  if (has_side_effects(root, const_cast<List*>(conditions)) ||
+      has_side_effects(root, rel.reltarget->exprs))
+    return "a condition or a result is volatile";
+  if (!can_read_ahead(root, outer)) return "reading its outer side ahead would have side effects";
+  if (may_stop_early(*root, InputOrder::kNone) &&
+      (later_rows_can_fail(root, rel) || has_subquery(root, outer)))
+    return "a row that is read ahead could raise an error";
+  return nullptr;
 }
 
 }  // namespace
 
 void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
                     JoinType type, JoinPathExtraData* details) {
-  constexpr JoinType kTypes[] = {JOIN_INNER, JOIN_LEFT, JOIN_RIGHT, JOIN_SEMI, JOIN_ANTI};
-  if (std::ranges::count(kTypes, type) == 0 || !bms_is_empty(rel->lateral_relids) ||
-      details->restrictlist == NIL) {
-    return;
-  }
-  const std::optional<List*> columns =
-      inner->indexlist != NIL && type != JOIN_RIGHT ? readable_columns(root, inner) : std::nullopt;
-  if (!columns && !has_batches(*outer) && !has_batches(*inner)) return;
-  for (const RestrictInfo* condition : Members<RestrictInfo*>(details->restrictlist)) {
-    if (condition->pseudoconstant) return;
-  }
-  if (!gives_only_columns(*rel->reltarget) || !gives_only_columns(*outer->reltarget) ||
-      !gives_only_columns(*inner->reltarget) ||
-      contain_volatile_functions(as_node(details->restrictlist)) || !can_read_ahead(root, *outer) ||
-      (consumption_of(*root) == Consumption::kMayStop && later_rows_can_fail(root, *rel))) {
-    return;
-  }
+  const std::optional<JoinKind> kind = kind_of_join(type);
+  if (!kind) return;
+  const bool can_search =
+      inner->indexlist != NIL && !tracks_inner(*kind) && type != JOIN_UNIQUE_INNER;
+  const std::optional<List*> columns = can_search ? readable_columns(root, inner) : std::nullopt;
+  const bool any_batches = has_batches(root, *outer) || has_batches(root, *inner);
+  if (!columns && !any_batches) return;
+  if (const char* refusal = why_not_join(root, *rel, *outer, *inner, details->restrictlist))
+    return note_refusal(Operation::kJoin, refusal);
 
-  JoinPlanner planner(root, rel, outer, inner, type, *details);
+  const auto side = [&](RelOptInfo* of, JoinType distinct_type) {
+    UniquePath* distinct =
+        type == distinct_type
+            ? create_unique_path(root, of, of->cheapest_total_path, details->sjinfo)
+            : nullptr;
+    return JoinInput{of, distinct != nullptr ? &distinct->path : nullptr};
+  };
+  JoinPlanner planner(root, rel, side(outer, JOIN_UNIQUE_OUTER), side(inner, JOIN_UNIQUE_INNER),
+                      *kind, *details);
   if (columns) planner.add_index_paths(*columns);
-  planner.add_code_paths();
+  if (!any_batches) return;
+  planner.add_paths_without_index();
+  if ((type == JOIN_SEMI || type == JOIN_ANTI) && can_read_ahead(root, *inner)) {
+    JoinPlanner(root, rel, {inner}, {outer},
+                type == JOIN_SEMI ? JoinKind::kRightSemi : JoinKind::kRightAnti, *details)
+        .add_paths_without_index();
+  }
 }
 
 }  // namespace mmrel

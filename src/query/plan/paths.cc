@@ -2,7 +2,7 @@
 
 #include <cassert>
 
-#include "mmrel/query/operators.h"
+#include "mmrel/query/plan/inputs.h"
 
 extern "C" {
 #include "nodes/makefuncs.h"
@@ -11,8 +11,142 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Sorts conditions as the server does: by security level, then by cost, and otherwise as given. A
-// cheap leakproof condition counts as level 0. Takes RestrictInfos or expressions.
+// A Var or a PlaceHolderVar in the list that stands for the same column, or null.
+Node* find_column(const List* columns, Node* wanted) {
+  for (Node* column : Members<Node*>(columns)) {
+    if (nodeTag(column) != nodeTag(wanted)) continue;
+    const auto* variable = node_if<Var>(column, T_Var);
+    if (variable != nullptr
+            ? variable->varno == castNode(Var, wanted)->varno &&
+                  variable->varattno == castNode(Var, wanted)->varattno
+            : castNode(PlaceHolderVar, column)->phid == castNode(PlaceHolderVar, wanted)->phid) {
+      return column;
+    }
+  }
+  return nullptr;
+}
+
+Node* replace_columns(Node* node, void* model) {
+  if (node == nullptr) return nullptr;
+  const bool is_column = IsA(node, Var) || IsA(node, PlaceHolderVar);
+  const Node* found = is_column ? find_column(static_cast<List*>(model), node) : nullptr;
+  return found != nullptr ? copy_of(found) : mutate_expression(node, replace_columns, model);
+}
+
+Plan* make_plan(PlannerInfo* /*root*/, RelOptInfo* rel, CustomPath* chosen, List* results,
+                List* /*conditions*/, List* inputs) {
+  const BatchPath& path = *BatchPath::of(&chosen->path);
+  List* tuple = list_copy(path.input_columns);
+  for (const Plan* input : Members<Plan*>(path.input_columns == NIL ? inputs : NIL)) {
+    for (TargetEntry* entry : Members<TargetEntry*>(input->targetlist))
+      tuple = lappend(tuple, entry->expr);
+  }
+  tuple = list_concat(tuple, path.columns);
+
+  CustomScan* plan = makeNode(CustomScan);
+  const auto [early, late] = split_conditions(path.conditions);
+  path.spec.store(*plan, path.method, early);
+  plan->scan.plan.targetlist = results;
+  plan->scan.plan.qual = late;
+  plan->scan.scanrelid = path.table;
+  plan->flags = chosen->flags;
+  plan->custom_plans = inputs;
+  if (IS_JOIN_REL(rel)) {
+    tuple = with_columns_of(tuple, path.outputs);
+    plan->scan.plan.qual = with_columns_of(late, tuple);
+    plan->custom_exprs = with_columns_of(plan->custom_exprs, tuple);
+  }
+  for (Expr* column : Members<Expr*>(tuple)) {
+    const auto number = static_cast<AttrNumber>(list_length(plan->custom_scan_tlist) + 1);
+    plan->custom_scan_tlist =
+        lappend(plan->custom_scan_tlist, makeTargetEntry(copy_of(column), number, nullptr, false));
+  }
+  return &plan->scan.plan;
+}
+
+constexpr CustomPathMethods kPathMethods = {"mmrel", make_plan, nullptr};
+
+// Whether the query refers to columns of an outer one.
+bool is_correlated(const PlannerInfo& root) {
+  for (const PlannerInfo* outer = root.parent_root; outer != nullptr; outer = outer->parent_root) {
+    if (outer->plan_params != NIL) return true;
+  }
+  return false;
+}
+
+}  // namespace
+
+// The leader contributes less with each worker that it has to serve.
+double share_of_process(int workers) {
+  return 1 /
+         (workers +
+          (parallel_leader_participation || workers == 0 ? std::max(1 - 0.3 * workers, 0.0) : 0));
+}
+
+BatchPath* BatchPath::of(Path* path) {
+  const auto* custom = node_if<CustomPath>(path, T_CustomPath);
+  return custom != nullptr && custom->methods == &kPathMethods ? reinterpret_cast<BatchPath*>(path)
+                                                               : nullptr;
+}
+
+BatchPath& BatchPath::create(PlannerInfo* root, Method method, RelOptInfo* rel, int workers) {
+  BatchPath& made = *make_in<BatchPath>(CurrentMemoryContext);
+  made.base.flags = CUSTOMPATH_SUPPORT_PROJECTION;
+  made.base.methods = &kPathMethods;
+  made.method = method;
+  made.is_repeated = is_correlated(*root);
+  made.outputs = rel->reltarget->exprs;
+
+  Path& path = made.path();
+  path.type = T_CustomPath;
+  path.pathtype = T_CustomScan;
+  path.parent = rel;
+  path.pathtarget = rel->reltarget;
+  path.parallel_safe = rel->consider_parallel;
+  path.parallel_workers = workers;
+  path.rows = clamp_row_est(rel->rows * share_of_process(workers));
+  return made;
+}
+
+BatchPath& BatchPath::over(PlannerInfo* root, Method method, RelOptInfo* rel, Path* input) {
+  BatchPath& made = create(root, method, rel, input->parallel_workers);
+  made.add_input(input);
+  made.path().pathtarget = input->pathtarget;
+  made.path().rows = input->rows;
+  return made;
+}
+
+void BatchPath::add_input(Path* input) {
+  assert(input->param_info == nullptr);
+  base.custom_paths = lappend(base.custom_paths, input);
+  path().parallel_safe &= input->parallel_safe;
+  const Cost total = cost_as_input(input);
+  path().startup_cost += std::min(input->startup_cost, total);
+  path().total_cost += total;
+  inherit_disabled_nodes(path(), *input);
+  if (const BatchPath* batches = of(input)) pointers = bms_add_members(pointers, batches->pointers);
+}
+
+void BatchPath::add_work(Nanoseconds before, Nanoseconds after) {
+  const PathTarget& target = *path().pathtarget;
+  forming_cost =
+      cost_of(path().rows * (work::kForming + work::kColumn * list_length(target.exprs)));
+  // Only a scan or a join works out its relation's target. Any other node passes its input's
+  // columns on.
+  const QualCost computing = IS_UPPER_REL(path().parent) ? QualCost{} : target.cost;
+  const Cost start =
+      cost_of((is_repeated ? work::kRestart : work::kStart) + before) + computing.startup;
+  path().startup_cost += start;
+  path().total_cost += start + cost_of(after) + forming_cost + path().rows * computing.per_tuple;
+}
+
+void BatchPath::offer() {
+  assert(path().parallel_workers == 0 || path().parallel_safe);
+  (path().parallel_workers > 0 ? add_partial_path : add_path)(path().parent, &path());
+}
+
+// By security level, then by cost, and otherwise as given. A cheap leakproof condition counts as
+// level 0.
 List* in_execution_order(PlannerInfo* root, const List* conditions) {
   constexpr double kOperatorsOfCheapCondition = 10;
   const auto rank = [&](void* condition) {
@@ -30,209 +164,37 @@ List* in_execution_order(PlannerInfo* root, const List* conditions) {
     while (place > 0 && rank(condition) < rank(list_nth(ordered, place - 1))) place--;
     ordered = list_insert_nth(ordered, place, condition);
   }
-  return ordered;
+  return ordered != NIL && IsA(linitial(ordered), RestrictInfo)
+             ? extract_actual_clauses(ordered, false)
+             : ordered;
 }
 
-List* clauses_in_order(PlannerInfo* root, const List* conditions) {
-  return extract_actual_clauses(in_execution_order(root, conditions), false);
-}
-
-Var* find_column(const List* columns, const Var& wanted) {
-  for (Expr* expression : Members<Expr*>(columns)) {
-    Var* column = node_if<Var>(expression, T_Var);
-    if (column != nullptr && column->varno == wanted.varno && column->varattno == wanted.varattno) {
-      return column;
-    }
-  }
-  return nullptr;
-}
-
-// From PostgreSQL 16 on, a Var records the outer joins that may have made it null, and the planner
-// requires all uses of a column in one scan tuple to agree on that. Returns a copy of the
-// expressions with each Var replaced by its counterpart in `model`.
-List* with_columns_of(const List* expressions, const List* model) {
-  List* copy = copy_of(expressions);
-  for (Var* column : Members<Var*>(pull_var_clause(as_node(copy), PVC_RECURSE_PLACEHOLDERS))) {
-    if (const Var* found = find_column(model, *column)) *column = *found;
-  }
-  return copy;
-}
-
-Plan* make_plan(PlannerInfo* root, RelOptInfo* rel, CustomPath* chosen, List* results,
-                List* /*conditions*/, List* inputs) {
-  const BatchPath& path = *BatchPath::of(&chosen->path);
-  List* tuple = NIL;
-  for (const Plan* input : Members<Plan*>(inputs)) {
-    for (TargetEntry* entry : Members<TargetEntry*>(input->targetlist))
-      tuple = lappend(tuple, entry->expr);
-  }
-  tuple = list_concat(tuple, path.columns);
-
-  PlanSpec spec = path.spec;
-  spec.join_filter = list_concat(clauses_in_order(root, path.table_filter),
-                                 clauses_in_order(root, path.join_filter));
-  const auto [early, late] =
-      split_conditions(clauses_in_order(root, path.result_filter), consumption_of(*root));
-  spec.vector_filter = early;
-  List* qual = list_concat(late, in_execution_order(root, path.having));
-  if (IS_JOIN_REL(rel)) {
-    tuple = with_columns_of(tuple, path.outputs);
-    for (List** list : {&qual, &spec.vector_filter, &spec.keys, &spec.join_filter}) {
-      *list = with_columns_of(*list, tuple);
-    }
-  }
-
-  CustomScan* plan = makeNode(CustomScan);
-  plan->scan.plan.targetlist = results;
-  plan->scan.plan.qual = qual;
-  plan->scan.scanrelid = path.table;
-  plan->flags = chosen->flags;
-  plan->custom_plans = inputs;
-  for (Expr* column : Members<Expr*>(tuple)) {
-    const auto number = static_cast<AttrNumber>(list_length(plan->custom_scan_tlist) + 1);
-    plan->custom_scan_tlist =
-        lappend(plan->custom_scan_tlist, makeTargetEntry(copy_of(column), number, nullptr, false));
-  }
-  spec.store(*plan);
-  return &plan->scan.plan;
-}
-
-constexpr CustomPathMethods kPathMethods = {"mmrel", make_plan, nullptr};
-
-// The number of processes that share the rows. The leader contributes less with each worker that it
-// has to serve.
-double process_count(int workers) {
-  return workers +
-         (parallel_leader_participation || workers == 0 ? std::max(1 - 0.3 * workers, 0.0) : 0);
-}
-
-}  // namespace
-
-BatchPath* BatchPath::of(Path* path) {
-  const auto* custom = node_if<CustomPath>(path, T_CustomPath);
-  return custom != nullptr && custom->methods == &kPathMethods ? reinterpret_cast<BatchPath*>(path)
-                                                               : nullptr;
-}
-
-BatchPath& BatchPath::create(Method method, RelOptInfo* rel, int workers) {
-  BatchPath& made = *make_in<BatchPath>(CurrentMemoryContext);
-  made.base.flags = CUSTOMPATH_SUPPORT_PROJECTION;
-  made.base.methods = &kPathMethods;
-  made.spec.method = method;
-  made.outputs = rel->reltarget->exprs;
-
-  Path& path = made.path();
-  path.type = T_CustomPath;
-  path.pathtype = T_CustomScan;
-  path.parent = rel;
-  path.pathtarget = rel->reltarget;
-  path.parallel_safe = rel->consider_parallel;
-  path.parallel_workers = workers;
-  path.rows = clamp_row_est(rel->rows / process_count(workers));
-  return made;
-}
-
-void BatchPath::add_input(Path* input) {
-  assert(input->param_info == nullptr);
-  base.custom_paths = lappend(base.custom_paths, input);
-  path().parallel_safe &= input->parallel_safe;
-  path().startup_cost += input->startup_cost;
-  path().total_cost += cost_as_input(input);
-  inherit_disabled_nodes(path(), *input);
-  if (const BatchPath* batches = batches_of(input))
-    pointers = bms_add_members(pointers, batches->pointers);
-}
-
-void BatchPath::add_work(Nanoseconds before, Nanoseconds after) {
-  const PathTarget& target = *path().pathtarget;
-  forming_cost =
-      cost_of(path().rows * (work::kForming + work::kColumn * list_length(target.exprs)));
-  const Cost start = cost_of(work::kStart + before) + target.cost.startup;
-  path().startup_cost += start;
-  path().total_cost += start + cost_of(after) + forming_cost + path().rows * target.cost.per_tuple;
-}
-
-void BatchPath::offer() {
-  assert(path().parallel_workers == 0 || path().parallel_safe);
-  (path().parallel_workers > 0 ? add_partial_path : add_path)(path().parent, &path());
-}
-
-bool gives_only_columns(const PathTarget& target) {
-  for (const Expr* output : Members<Expr*>(target.exprs)) {
-    if (!IsA(output, Var)) return false;
-  }
-  return true;
-}
-
-BatchPath* batches_of(Path* path) {
-  BatchPath* found = BatchPath::of(path);
-  if (found == nullptr || found->spec.method == Method::kAggregate) return nullptr;
-  return gives_only_columns(*path->pathtarget) ? found : nullptr;
-}
-
-Cost cost_as_input(Path* path) {
-  const BatchPath* batches = batches_of(path);
-  return path->total_cost +
-         (batches != nullptr ? -batches->forming_cost : cost_of(path->rows * work::kPacking));
-}
-
-Path* cheapest_input(const List* paths, InputKind wanted, Index pointers) {
-  Path* cheapest = nullptr;
-  for (Path* path : Members<Path*>(paths)) {
-    if (auto* projection = node_if<ProjectionPath>(path, T_ProjectionPath);
-        projection != nullptr && wanted == InputKind::kBatches) {
-      path = projection->subpath;
-    }
-    const BatchPath* batches = batches_of(path);
-    const bool fits =
-        path->param_info == nullptr &&
-        (wanted != InputKind::kParallelSafe || path->parallel_safe) &&
-        (wanted != InputKind::kBatches || batches != nullptr) &&
-        (pointers == 0 ||
-         (batches != nullptr && bms_is_member(static_cast<int>(pointers), batches->pointers)));
-    if (fits && (cheapest == nullptr ||
-                 std::pair(disabled_nodes(*path), cost_as_input(path)) <
-                     std::pair(disabled_nodes(*cheapest), cost_as_input(cheapest)))) {
-      cheapest = path;
-    }
-  }
-  return cheapest;
-}
-
-Nanoseconds evaluation_work(PlannerInfo* root, void* expression, Evaluation how) {
-  QualCost cost;
-  cost_qual_eval_node(&cost, as_node(expression), root);
-  const double operators = cpu_operator_cost > 0 ? cost.per_tuple / cpu_operator_cost : 1;
-  return how == Evaluation::kVector ? work::kColumn * (1 + operators)
-                                    : work::kStockEvaluation + operators * work::kOperator;
-}
-
-// mmrel's paths claim no order, so a sort or a grouping above them reads all their rows.
-Consumption consumption_of(const PlannerInfo& root) {
-  for (const PlannerInfo* level = &root; level != nullptr; level = level->parent_root) {
-    const Query& query = *level->parse;
-    if (query.hasAggs || level->query_pathkeys != NIL) break;
-    if (level->tuple_fraction > 0 || query.limitCount != nullptr) return Consumption::kMayStop;
-  }
-  return Consumption::kToEnd;
-}
-
-// Stock conditions are charged only for the rows that pass the vector conditions. The planner has
+// The cheapest are charged first, and each later one for the rows that are left. The planner has
 // cached the selectivity of most conditions in norm_selec.
-Nanoseconds filter_work(PlannerInfo* root, const List* conditions) {
-  const auto [early, late] =
-      split_conditions(in_execution_order(root, conditions), consumption_of(*root));
-  Nanoseconds vector_work = 0;
-  Nanoseconds stock_work = 0;
-  double passing = 1;
-  for (RestrictInfo* condition : Members<RestrictInfo*>(list_concat_copy(early, late))) {
-    const bool is_vector =
-        list_member_ptr(early, condition) && is_vector_condition(condition->clause);
-    (is_vector ? vector_work : stock_work) +=
-        evaluation_work(root, condition, is_vector ? Evaluation::kVector : Evaluation::kStock);
-    if (is_vector && condition->norm_selec >= 0) passing *= std::min(condition->norm_selec, 1.0);
+Nanoseconds filter_work(const List* conditions) {
+  const std::span ranked(
+      array_in<std::pair<Nanoseconds, double>>(CurrentMemoryContext, list_length(conditions)),
+      list_length(conditions));
+  for (int at = 0; at < list_length(conditions); at++) {
+    const auto* wrapper = node_if<RestrictInfo>(list_nth(conditions, at), T_RestrictInfo);
+    const bool is_known = wrapper != nullptr && wrapper->norm_selec >= 0;
+    ranked[at] = {vector_work(wrapper != nullptr ? wrapper->clause : list_nth(conditions, at)),
+                  is_known ? std::min(wrapper->norm_selec, 1.0) : 1};
   }
-  return vector_work + passing * stock_work;
+  std::ranges::sort(ranked);
+  Nanoseconds total = 0;
+  double passing = 1;
+  for (const auto& [work, selectivity] : ranked)
+    total += work * std::exchange(passing, passing * selectivity);
+  return total;
+}
+
+List* with_columns_of(const List* expressions, const List* model) {
+  List* columns = NIL;
+  for (Node* column : Members<Node*>(model)) {
+    if (IsA(column, Var) || IsA(column, PlaceHolderVar)) columns = lappend(columns, column);
+  }
+  return reinterpret_cast<List*>(replace_columns(as_node(const_cast<List*>(expressions)), columns));
 }
 
 }  // namespace mmrel

@@ -1,6 +1,6 @@
 #include "mmrel/query/plan/provider.h"
 
-#include "mmrel/query/plan/paths.h"
+#include "mmrel/query/plan/inputs.h"
 #include "mmrel/query/shared_scan.h"
 
 extern "C" {
@@ -20,6 +20,7 @@ struct MethodSetting {
 MethodSetting method_settings[] = {
     {Method::kScan, "mmrel.enable_batch_scan",
      "Enables scans of mmrel tables a partition at a time."},
+    {Method::kIndexScan, "mmrel.enable_index_scan", "Enables index scans that give batches."},
     {Method::kLinkJoin, "mmrel.enable_link_join", "Enables joins along the links of foreign keys."},
     {Method::kTreeMerge, "mmrel.enable_tree_merge", "Enables joins that merge two T Trees."},
     {Method::kTreeJoin, "mmrel.enable_tree_join", "Enables joins that search a T Tree."},
@@ -27,28 +28,23 @@ MethodSetting method_settings[] = {
      "Enables joins that search an mmhash index."},
     {Method::kHashJoin, "mmrel.enable_hash_join", "Enables hash joins on tuple pointers."},
     {Method::kSortMerge, "mmrel.enable_sort_merge", "Enables sort merges on tuple pointers."},
+    {Method::kNestedLoop, "mmrel.enable_nested_loop", "Enables joins without keys on batches."},
     {Method::kAggregate, "mmrel.enable_aggregate", "Enables aggregates and DISTINCT on batches."},
+    {Method::kSort, "mmrel.enable_sort", "Enables sorts of batches."},
+    {Method::kWindow, "mmrel.enable_window", "Enables window functions on batches."},
 };
 
 double cost_scale = 1;
 
-// A query that locks or changes rows has to recheck them after a wait (EvalPlanQual), which only
-// the stock nodes can do.
+// A shared scan cannot recheck a row that another transaction has changed.
 bool only_reads(const PlannerInfo& root) {
   const CmdType command = root.parse->commandType;
   return (command == CMD_SELECT || command == CMD_INSERT) && root.rowMarks == NIL;
 }
 
-// EXPLAIN can name the fields of a column of type record only through a stock node, and the server
-// asserts that.
-bool has_anonymous_record(const RelOptInfo& rel) {
-  const int everywhere =
-      PVC_RECURSE_AGGREGATES | PVC_RECURSE_WINDOWFUNCS | PVC_RECURSE_PLACEHOLDERS;
-  for (const Var* column :
-       Members<Var*>(pull_var_clause(as_node(rel.reltarget->exprs), everywhere))) {
-    if (column->vartype == RECORDOID && column->varattno > 0) return true;
-  }
-  return false;
+Operation operation_at(UpperRelationKind stage) {
+  if (stage == UPPERREL_WINDOW) return Operation::kWindow;
+  return stage == UPPERREL_ORDERED ? Operation::kSort : Operation::kAggregate;
 }
 
 bool server_enables(Method method) {
@@ -61,7 +57,14 @@ bool server_enables(Method method) {
       return enable_hashjoin;
     case Method::kSortMerge:
       return enable_mergejoin && enable_sort;
+    case Method::kIndexScan:
+      return enable_indexscan;
+    case Method::kNestedLoop:
+      return enable_nestloop;
+    case Method::kSort:
+      return enable_sort;
     case Method::kAggregate:
+    case Method::kWindow:
       return true;
     default:
       return enable_nestloop && enable_indexscan;
@@ -71,29 +74,35 @@ bool server_enables(Method method) {
 }  // namespace
 
 void offer_scan_paths(PlannerInfo* root, RelOptInfo* rel) {
-  if (!only_reads(*root)) return;
+  if (!only_reads(*root) || !share_index_scans(root, rel)) add_index_scan_paths(root, rel);
   add_scan_paths(root, rel);
-  share_index_scans(root, rel);
 }
 
 void offer_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
                       JoinType type, JoinPathExtraData* details) {
-  if (only_reads(*root) && !has_anonymous_record(*outer) && !has_anonymous_record(*inner)) {
-    add_join_paths(root, rel, outer, inner, type, details);
-  }
+  add_join_paths(root, rel, outer, inner, type, details);
 }
 
 void offer_upper_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* input,
                        RelOptInfo* rel, void* details) {
-  if ((stage != UPPERREL_GROUP_AGG && stage != UPPERREL_DISTINCT) ||
-      !is_enabled(Method::kAggregate) || has_anonymous_record(*input))
+  constexpr UpperRelationKind kStages[] = {UPPERREL_GROUP_AGG, UPPERREL_WINDOW, UPPERREL_DISTINCT,
+                                           UPPERREL_ORDERED};
+  if (std::ranges::count(kStages, stage) == 0 || rel->pathlist == NIL) return;
+  // Save planning time on a statement that is over sooner than a node could start.
+  const Path& cheapest = *static_cast<Path*>(linitial(rel->pathlist));
+  if ((disabled_nodes(cheapest) == 0 && cheapest.total_cost < cost_of(work::kRestart)) ||
+      !reads_mmrel(root))
     return;
-  if (stage == UPPERREL_GROUP_AGG) {
-    assert(details != nullptr);
-    add_aggregate_paths(root, input, rel, static_cast<GroupPathExtraData*>(details));
-  } else {
-    add_distinct_paths(root, input, rel);
-  }
+  if (const char* refusal = why_not_scan_tuple(*input->cheapest_total_path->pathtarget))
+    return note_refusal(operation_at(stage), refusal);
+
+  if (stage == UPPERREL_ORDERED) return add_order_paths(root, input, rel);
+  if (stage == UPPERREL_WINDOW) return add_window_paths(root, input, rel);
+  if (!is_enabled(Method::kAggregate)) return;
+  if (stage == UPPERREL_GROUP_AGG)
+    return add_aggregate_paths(root, input, rel, static_cast<GroupPathExtraData*>(details));
+  add_hashed_distinct_paths(root, input, rel);
+  add_sorted_distinct_paths(root, input, rel);
 }
 
 bool is_enabled(Method method) {

@@ -1,62 +1,146 @@
-// Paths for mmrel's Scan and Tree Scan nodes.
+// Paths for mmrel's Scan and Index Scan nodes.
+#include "mmrel/query/plan/scan_paths.h"
+
 #include <cassert>
 
 #include "mmrel/access/table/method.h"
-#include "mmrel/query/plan/paths.h"
+#include "mmrel/query/plan/join_keys.h"
+#include "mmrel/query/rows/source.h"
 
 extern "C" {
-#include "access/table.h"
+#include "catalog/pg_statistic.h"
+#include "optimizer/clauses.h"
 #include "parser/parsetree.h"
 }
 
 namespace mmrel {
 namespace {
 
-// Each column takes 9 kB in each node that reads it.
-constexpr int kMostColumns = 128;
-
-bool is_plain_mmrel_table(const RangeTblEntry& entry) {
-  return entry.rtekind == RTE_RELATION && !entry.inh && entry.tablesample == nullptr &&
-         is_mmrel(entry.relid);
+const char* why_unreadable(const RelOptInfo& rel, const RangeTblEntry& entry) {
+  if (entry.tablesample != nullptr) return "it has TABLESAMPLE";
+  if (!bms_is_empty(rel.lateral_relids)) return "it has a lateral reference";
+  if (contain_volatile_functions(as_node(rel.baserestrictinfo))) return "a condition is volatile";
+  for (const RestrictInfo* condition : Members<RestrictInfo*>(rel.baserestrictinfo)) {
+    if (IsA(condition->clause, CurrentOfExpr)) return "it has WHERE CURRENT OF";
+  }
+  return nullptr;
 }
 
-BatchPath& whole_table_path(Method method, RelOptInfo* rel, List* columns, int workers) {
-  BatchPath& path = BatchPath::create(method, rel, workers);
+// The conditions are RestrictInfos.
+BatchPath& table_path(PlannerInfo* root, Method method, RelOptInfo* rel, List* columns,
+                      const List* conditions, int workers = 0) {
+  BatchPath& path = BatchPath::create(root, method, rel, workers);
   path.table = rel->relid;
   path.columns = columns;
-  path.result_filter = rel->baserestrictinfo;
+  path.conditions = in_execution_order(root, conditions);
   path.pointers = bms_make_singleton(static_cast<int>(rel->relid));
   path.path().startup_cost = path.path().total_cost = rel->baserestrictcost.startup;
   return path;
 }
 
-// A partial path is charged only for one process's share of the table.
-void add_work_per_row(BatchPath& path, Nanoseconds per_row) {
-  const RelOptInfo& rel = *path.path().parent;
-  const double rows = rel.tuples * path.path().rows / std::max(rel.rows, 1.0);
-  const double first = work::first_batch(rows);
-  path.add_work(first * rows * per_row, (1 - first) * rows * per_row);
+// From 0 to 1: how far the index's order is that of the rows in memory.
+double clustering_of(PlannerInfo* root, const IndexOptInfo& index) {
+  if (index.sortopfamily == nullptr) return 0;
+  VariableStatData column;
+  examine_variable(root, as_node(linitial_node(TargetEntry, index.indextlist)->expr), 0, &column);
+  double correlation = 0;
+  if (AttStatsSlot slot; column.statsTuple != nullptr &&
+                         get_attstatsslot(&slot, column.statsTuple, STATISTIC_KIND_CORRELATION,
+                                          InvalidOid, ATTSTATSSLOT_NUMBERS)) {
+    correlation = slot.numbers[0];
+    free_attstatsslot(&slot);
+  }
+  ReleaseVariableStats(column);
+  return correlation * correlation;
+}
+
+// The work for each entry that an index scan reads.
+Nanoseconds entry_work(PlannerInfo* root, const IndexOptInfo& index, const List* conditions) {
+  constexpr Nanoseconds kEntry = 5;
+  const Nanoseconds scattered = 2 * work::access(index.rel->tuples * work::kBytesPerRow);
+  return kEntry + (1 - clustering_of(root, index)) * scattered + filter_work(conditions);
+}
+
+// Nothing for a comparison of rows.
+std::optional<IndexScanSpec> spec_of_index_path(const IndexPath& stock) {
+  IndexScanSpec spec = {stock.indexinfo->indexoid, ScanDirectionIsBackward(stock.indexscandir)
+                                                       ? BackwardScanDirection
+                                                       : ForwardScanDirection};
+  for (const IndexClause* clause : Members<IndexClause*>(stock.indexclauses)) {
+    for (const RestrictInfo* condition : Members<RestrictInfo*>(clause->indexquals)) {
+      if (IsA(condition->clause, RowCompareExpr)) return std::nullopt;
+      spec.conditions = lappend(spec.conditions, condition->clause);
+      spec.index_columns = lappend_int(spec.index_columns, clause->indexcol + 1);
+    }
+  }
+  return spec;
+}
+
+// `stock` is an index scan, or a bitmap scan of one index.
+void add_index_scan_path(PlannerInfo* root, RelOptInfo* rel, const Path& stock,
+                         const IndexPath& scan) {
+  const IndexOptInfo& index = *scan.indexinfo;
+  const Nanoseconds start =
+      stock.param_info != nullptr || root->parent_root != nullptr ? work::kRestart : work::kStart;
+  if (structure_of(index) == IndexStructure::kOther || stock.total_cost < cost_of(start)) return;
+  const std::optional<IndexScanSpec> spec = spec_of_index_path(scan);
+  List* of_join = stock.param_info != nullptr ? stock.param_info->ppi_clauses : NIL;
+  const std::optional<List*> columns = spec ? readable_columns(root, rel, of_join) : std::nullopt;
+  if (!columns || contain_volatile_functions(as_node(of_join)) ||
+      contain_subplans(as_node(spec->conditions)))
+    return;
+
+  List* others = NIL;
+  for (RestrictInfo* condition :
+       Members<RestrictInfo*>(list_concat_copy(index.indrestrictinfo, of_join))) {
+    if (!is_redundant_with_indexclauses(condition, scan.indexclauses))
+      others = lappend(others, condition);
+  }
+  BatchPath& path = table_path(root, Method::kIndexScan, rel, *columns, others);
+  path.spec = StoredSpec(*spec);
+  path.base.flags |= index.sortopfamily != nullptr ? CUSTOMPATH_SUPPORT_BACKWARD_SCAN : 0;
+  path.is_repeated |= stock.param_info != nullptr;
+  path.path().param_info = stock.param_info;
+  path.path().pathkeys = stock.pathkeys;
+  path.path().parallel_safe = stock.parallel_safe;
+  path.path().rows = stock.rows;
+  path.path().total_cost = path.path().startup_cost += scan.path.startup_cost;
+  constexpr Nanoseconds kSearch = 150;
+  double searches = 1;
+  for (Node* condition : Members<Node*>(spec->conditions)) {
+    if (const auto* list = node_if<ScalarArrayOpExpr>(condition, T_ScalarArrayOpExpr))
+      searches *= count_elements(root, static_cast<Node*>(lsecond(list->args)));
+  }
+  path.add_work(0, searches * kSearch +
+                       scan.indexselectivity * rel->tuples * entry_work(root, index, others));
+  path.offer();
 }
 
 }  // namespace
 
-std::optional<List*> readable_columns(PlannerInfo* root, RelOptInfo* rel) {
-  if (!IS_SIMPLE_REL(rel) || IS_DUMMY_REL(rel) || !bms_is_empty(rel->lateral_relids) ||
-      !is_plain_mmrel_table(*planner_rt_fetch(rel->relid, root)) ||
-      contain_volatile_functions(as_node(rel->baserestrictinfo))) {
-    return std::nullopt;
-  }
+std::optional<List*> readable_columns(PlannerInfo* root, RelOptInfo* rel, const List* others) {
+  if (!IS_SIMPLE_REL(rel) || IS_DUMMY_REL(rel)) return std::nullopt;
+  const RangeTblEntry& entry = *planner_rt_fetch(rel->relid, root);
+  if (entry.rtekind != RTE_RELATION || entry.inh || !is_mmrel(entry.relid)) return std::nullopt;
+
+  const char* refusal = why_unreadable(*rel, entry);
   List* uses =
-      list_concat(extract_actual_clauses(rel->baserestrictinfo, false), rel->reltarget->exprs);
+      list_concat(extract_actual_clauses(list_concat_copy(rel->baserestrictinfo, others), false),
+                  rel->reltarget->exprs);
   List* columns = NIL;
   Bitmapset* seen = nullptr;
   for (Var* column : Members<Var*>(pull_var_clause(as_node(uses), PVC_RECURSE_PLACEHOLDERS))) {
-    if (column->varattno <= 0 || static_cast<Index>(column->varno) != rel->relid)
-      return std::nullopt;
-    if (!bms_is_member(column->varattno, seen)) columns = lappend(columns, column);
-    seen = bms_add_member(seen, column->varattno);
+    const int number = column->varattno - FirstLowInvalidHeapAttributeNumber;
+    if (static_cast<Index>(column->varno) != rel->relid || bms_is_member(number, seen)) continue;
+    if (!TableSource::has_column(column->varattno))
+      refusal = "it reads a whole row, or a system column other than ctid and tableoid";
+    columns = lappend(columns, column);
+    seen = bms_add_member(seen, number);
   }
-  return list_length(columns) <= kMostColumns ? std::optional(columns) : std::nullopt;
+  if (list_length(columns) > kMostColumns) refusal = "it reads more than 128 columns";
+  if (refusal == nullptr) return columns;
+  note_refusal(Operation::kScan, refusal, entry.relid);
+  return std::nullopt;
 }
 
 void add_scan_paths(PlannerInfo* root, RelOptInfo* rel) {
@@ -65,37 +149,50 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel) {
   // be.
   const Path* cheapest = static_cast<Path*>(linitial(rel->pathlist));
   if (cheapest->param_info == nullptr && disabled_nodes(*cheapest) == 0 &&
-      cheapest->total_cost < cost_of(work::kStart + rel->tuples * work::kListing)) {
+      cheapest->total_cost < cost_of(work::kRestart + rel->tuples * work::kListing)) {
     return;
   }
   const std::optional<List*> columns = readable_columns(root, rel);
   if (!columns) return;
 
-  const Nanoseconds per_row = work::kListing + filter_work(root, rel->baserestrictinfo);
-  BatchPath& serial = whole_table_path(Method::kScan, rel, *columns, 0);
-  serial.base.flags |= CUSTOMPATH_SUPPORT_BACKWARD_SCAN;
-  add_work_per_row(serial, per_row);
-  serial.offer();
-
+  const Nanoseconds per_row = work::kListing + filter_work(rel->baserestrictinfo);
+  const auto add_path_for = [&](int workers) {
+    BatchPath& path =
+        table_path(root, Method::kScan, rel, *columns, rel->baserestrictinfo, workers);
+    path.base.flags |= workers == 0 ? CUSTOMPATH_SUPPORT_BACKWARD_SCAN : 0;
+    path.path().parallel_aware = workers > 0;
+    // A partial path is charged only for one process's share of the table.
+    path.add_work(0, rel->tuples * share_of_process(workers) * per_row);
+    path.offer();
+  };
+  add_path_for(0);
   const int workers =
       rel->consider_parallel
           ? compute_parallel_worker(rel, rel->pages, -1, max_parallel_workers_per_gather)
           : 0;
-  if (workers <= 0) return;
-  BatchPath& parallel = whole_table_path(Method::kScan, rel, *columns, workers);
-  parallel.path().parallel_aware = true;
-  add_work_per_row(parallel, per_row);
-  parallel.offer();
+  if (workers > 0) add_path_for(workers);
 }
 
-BatchPath& tree_scan_path(PlannerInfo* root, RelOptInfo* rel, List* columns,
-                          const IndexOptInfo& index) {
+void add_index_scan_paths(PlannerInfo* root, RelOptInfo* rel) {
+  if (!is_enabled(Method::kIndexScan)) return;
+  // Copies, because adding a path may free others.
+  List* scans = NIL;
+  for (Path* path : Members<Path*>(rel->pathlist)) {
+    const auto* bitmap = node_if<BitmapHeapPath>(path, T_BitmapHeapPath);
+    if (const auto* scan =
+            node_if<IndexPath>(bitmap != nullptr ? bitmap->bitmapqual : path, T_IndexPath))
+      scans = lappend(
+          scans, make_in<std::pair<Path, const IndexPath*>>(CurrentMemoryContext, *path, scan));
+  }
+  for (const auto* scan : Members<std::pair<Path, const IndexPath*>*>(scans))
+    add_index_scan_path(root, rel, scan->first, *scan->second);
+}
+
+BatchPath& tree_scan_path(PlannerInfo* root, RelOptInfo* rel, List* columns, IndexOptInfo& index) {
   assert(index.rel == rel);
-  constexpr Nanoseconds kEntry = 12;
-  BatchPath& path = whole_table_path(Method::kTreeScan, rel, columns, 0);
-  path.spec.index = index.indexoid;
-  add_work_per_row(path, kEntry + work::access(rel->tuples * work::kBytesPerRow) +
-                             filter_work(root, rel->baserestrictinfo));
+  BatchPath& path = table_path(root, Method::kIndexScan, rel, columns, rel->baserestrictinfo);
+  path.spec = StoredSpec(IndexScanSpec{index.indexoid});
+  path.add_work(0, index.tuples * entry_work(root, index, rel->baserestrictinfo));
   return path;
 }
 

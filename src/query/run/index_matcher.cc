@@ -8,6 +8,7 @@
 #include "mmrel/access/mmhash/reader.h"
 #include "mmrel/access/ttree/lookup.h"
 #include "mmrel/query/run/matcher.h"
+#include "mmrel/query/run/node.h"
 #include "mmrel/shims/internals/statistics.h"
 
 extern "C" {
@@ -21,9 +22,7 @@ namespace {
 constexpr size_t kKeysAhead = 8;
 
 struct SearchKey {
-  SearchKey(Evaluator& evaluator, Expr* outer) : expression(evaluator, outer) {}
-
-  Expression expression;
+  Attribute attribute;
   const Column* values = nullptr;
   // Compares the index's column with a value, or hashes a value.
   FmgrInfo function = {};
@@ -105,44 +104,46 @@ class HashLookup final : public Lookup {
 
 class IndexMatcher final : public Matcher {
  public:
-  IndexMatcher(const JoinParts& parts, TableSource& inner)
+  IndexMatcher(const JoinParts& parts, InnerTable inner)
       : parts_(parts),
         inner_(inner),
         index_(open_index_of(parts.state, parts.spec.index)),
         method_(*native_method_of(index_)),
         keys_(memory_in(context())),
-        scan_keys_(memory_in(context())) {
+        scan_keys_(memory_in(context())),
+        key_check_(parts.evaluator) {
     for (OpExpr* condition : Members<OpExpr*>(parts.spec.keys)) add_key(*condition);
-    if (method_.is_lookup_lossy || !are_equalities_)
-      recheck_.emplace(parts.evaluator, parts.spec.keys);
+    key_check_.add(parts.spec.keys);
   }
 
-  bool next_outer() override { return parts_.outer.next(); }
+  Rows* next_outer() override { return parts_.outer.next() ? &parts_.outer.rows() : nullptr; }
 
-  void start(std::span<const BatchRow> rows, MatchMode mode) override {
-    wanted_.clear();
+  void start(Selection rows, MatchMode mode) override {
+    wanted_ = rows;
     next_ = prefetched_ = 0;
     is_scanning_ = false;
     mode_ = mode;
     if (rows.empty()) return;
-    for (SearchKey* key : keys_) key->values = &key->expression.evaluate(parts_.outer.rows());
-    for (const size_t row : rows) {
-      const auto is_null = [&](const SearchKey* key) { return key->values->nulls[row]; };
-      wanted_.add_if(std::ranges::none_of(keys_, is_null), row);
+    for (SearchKey* key : keys_) {
+      key->values = &parts_.outer.rows().column(key->attribute);
+      wanted_ = wanted_.without_nulls(*key->values, present_);
     }
     if (lookup_ == nullptr) open();
   }
 
   bool find() override {
     if (next_ == wanted_.size()) return false;
-    const size_t count = parts_.evaluator.with_row_memory([&] { return find_candidates(); });
-    const size_t visible = parts_.pairs.finish_with_visible(count, inner_);
+    const size_t count =
+        in_fresh_memory(parts_.evaluator.row_memory(), [&] { return find_candidates(); });
+    const size_t visible = parts_.pairs.finish_with_visible(count, inner_.source, inner_.lane);
     count_reads(index_, std::exchange(direct_searches_, 0), count, visible);
-    if (recheck_) recheck_->apply(parts_.pairs.joined());
+    if (method_.is_lookup_lossy || !are_equalities_) key_check_.apply(parts_.pairs.joined());
     return true;
   }
 
-  void rescan() override {}
+  void store_null_rows(size_t count) override {
+    std::fill_n(parts_.pairs.joined().handles(inner_.lane), count, kNullRow);
+  }
 
   void end() override {
     if (scan_ != nullptr) index_endscan(scan_);
@@ -158,7 +159,6 @@ class IndexMatcher final : public Matcher {
   MemoryContext context() const { return parts_.evaluator.context(); }
 
   void add_key(OpExpr& condition) {
-    require_execute_in(&condition.xpr);
     const auto number = static_cast<int>(keys_.size());
     const Oid family = list_nth_oid(parts_.spec.families, number);
     int strategy = 0;
@@ -168,7 +168,8 @@ class IndexMatcher final : public Matcher {
     are_equalities_ &= strategy == method_.equality;
 
     SearchKey& key = *keys_.emplace_back(make_in<SearchKey>(
-        context(), parts_.evaluator, static_cast<Expr*>(lsecond(condition.args))));
+        context(),
+        parts_.outer.attribute_for(static_cast<Expr*>(lsecond(condition.args))).attribute));
     const Oid function = method_.lookup_function(family, left, right);
     if (!OidIsValid(function)) {
       ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
@@ -186,8 +187,9 @@ class IndexMatcher final : public Matcher {
     assert(lookup_ == nullptr);
     MemoryContext outer = MemoryContextSwitchTo(context());
     if (scan_ == nullptr) {
-      scan_ = begin_index_scan(inner_.relation(), index_, parts_.state.ss.ps.state->es_snapshot,
-                               static_cast<int>(keys_.size()));
+      scan_ =
+          begin_index_scan(inner_.source.relation(), index_, parts_.state.ss.ps.state->es_snapshot,
+                           static_cast<int>(keys_.size()));
     }
     const std::span keys(keys_.data(), keys_.size());
     if (!are_equalities_ || IsolationIsSerializable() || attach_index(index_).is_partly_loaded) {
@@ -197,20 +199,20 @@ class IndexMatcher final : public Matcher {
     } else {
       lookup_ = make_in<TreeLookup>(
           context(), index_, keys,
-          parts_.spec.method == Method::kTreeMerge ? Finger::kKept : Finger::kNone, context());
+          parts_.method == Method::kTreeMerge ? Finger::kKept : Finger::kNone, context());
     }
     MemoryContextSwitchTo(outer);
   }
 
   size_t find_candidates() {
     Pairs& pairs = parts_.pairs;
-    const std::span<const BatchRow> rows = wanted_.rows();
-    Handle* const pointers = pairs.inner();
-    Word* const outer_rows = pairs.outer_rows();
+    const Selection rows = wanted_;
+    Handle* const pointers = pairs.joined().handles(inner_.lane);
+    BatchRow* const outer_rows = pairs.outer_rows();
     size_t count = 0;
     size_t searches = 0;
     while (next_ < rows.size() && count < pairs.capacity) {
-      const size_t row = rows[next_];
+      const BatchRow row = rows[next_];
       for (; lookup_ != nullptr && prefetched_ < std::min(next_ + kKeysAhead, rows.size());
            prefetched_++) {
         lookup_->prefetch(rows[prefetched_]);
@@ -253,24 +255,25 @@ class IndexMatcher final : public Matcher {
       }
       index_rescan(scan_, scan_keys_.data(), static_cast<int>(keys_.size()), nullptr, 0);
     }
-    const size_t count = method_.take_rows(scan_, room);
+    const size_t count = method_.take_rows(scan_, ForwardScanDirection, room);
     return {count, count < room.size()};
   }
 
   JoinParts parts_;
-  TableSource& inner_;
+  InnerTable inner_;
   Relation index_;
   const NativeMethod& method_;
   bool are_equalities_ = true;
   Vector<SearchKey*> keys_;
   Vector<ScanKeyData> scan_keys_;
-  std::optional<Filter> recheck_;
+  Filter key_check_;
 
   IndexScanDesc scan_ = nullptr;
   Lookup* lookup_ = nullptr;
   size_t direct_searches_ = 0;
 
-  RowList wanted_;
+  Selection wanted_;
+  BatchRow present_[kBatchSize];
   MatchMode mode_ = MatchMode::kAll;
   size_t next_ = 0;
   size_t prefetched_ = 0;
@@ -280,7 +283,7 @@ class IndexMatcher final : public Matcher {
 
 }  // namespace
 
-Matcher* match_by_index(const JoinParts& parts, TableSource& inner) {
+Matcher* match_by_index(const JoinParts& parts, InnerTable inner) {
   return make_in<IndexMatcher>(parts.evaluator.context(), parts, inner);
 }
 

@@ -1,9 +1,9 @@
-// The join node: inner, left, right, semi and anti joins over any Matcher.
-#include <array>
+// The join node: every kind of join, over any Matcher.
 #include <cassert>
-#include <numeric>
 
 #include "mmrel/query/run/matcher.h"
+#include "mmrel/query/run/node.h"
+#include "mmrel/shims/internals/nodes.h"
 #include "mmrel/shims/internals/scans.h"
 
 namespace mmrel {
@@ -13,50 +13,45 @@ namespace {
 // after it.
 constexpr size_t kMostPairsForFirstMatch = 64;
 
-constexpr auto kEveryRow = [] {
-  std::array<BatchRow, kBatchSize> rows = {};
-  std::iota(rows.begin(), rows.end(), 0);
-  return rows;
-}();
-
-const char* name_of(JoinType type) {
-  if (type == JOIN_INNER) return "Inner";
-  if (type == JOIN_LEFT) return "Left";
-  if (type == JOIN_RIGHT) return "Right";
-  assert(type == JOIN_SEMI || type == JOIN_ANTI);
-  return type == JOIN_SEMI ? "Semi" : "Anti";
+const char* name_of(JoinKind kind) {
+  constexpr const char* kNames[] = {"Inner", "Left", "Right",      "Full",
+                                    "Semi",  "Anti", "Right Semi", "Right Anti"};
+  return kNames[static_cast<size_t>(kind)];
 }
 
-class JoinNode final : public BatchNode {
+class JoinNode final : public QueryNode {
  public:
   JoinNode(CustomScanState& state, int flags)
-      : BatchNode(state),
+      : QueryNode(state),
+        spec_(spec_of<JoinSpec>(plan())),
         outer_(state, evaluator_, 0, flags),
-        pairs_(outer_.rows(), rows_, context()),
-        join_filter_(evaluator_, spec_.join_filter,
-                     spec_.stops_at_first ? Consumption::kMayStop : Consumption::kToEnd) {
-    assert(spec_.stops_at_first || (spec_.join_type != JOIN_SEMI && spec_.join_type != JOIN_ANTI));
-    assert(!spec_.stops_at_first || spec_.join_type != JOIN_RIGHT);
-    add_input(outer_);
-    const JoinParts parts = {state, evaluator_, spec_, outer_, pairs_};
+        pairs_(rows_),
+        join_filter_(evaluator_) {
+    assert(spec_.stops_at_first ||
+           (spec_.kind != JoinKind::kSemi && spec_.kind != JoinKind::kAnti));
+    assert(!spec_.stops_at_first || !tracks_inner(spec_.kind));
+    join_filter_.add(spec_.join_filter, kRemovedByFilter);
+    outer_.pass_columns_to(rows_);
+    const JoinParts parts = {state, evaluator_, method_of(plan()), spec_, outer_, pairs_};
     if (list_length(plan().custom_plans) > 1) {
-      auto* inner =
-          make_in<Input>(context(), state, evaluator_, outer_.end(), flags & ~EXEC_FLAG_REWIND);
-      add_input(*inner);
-      matcher_ = match_by_codes(parts, *inner);
+      auto& inner =
+          *make_in<Input>(context(), state, evaluator_, outer_.end(), flags & ~EXEC_FLAG_REWIND);
+      matcher_ = parts.method == Method::kNestedLoop ? match_by_looping(parts, inner)
+                                                     : match_by_codes(parts, inner);
       return;
     }
-    assert(spec_.join_type != JOIN_RIGHT);  // an index cannot list the unmatched inner rows
-    Relation relation = take_scan_relation(state.ss);
-    auto* inner = make_in<TableSource>(context(), relation, state.ss.ps.state->es_snapshot,
-                                       ReadLocks::kLockRows, context());
-    add_table(*inner, outer_.end());
-    matcher_ = spec_.method == Method::kLinkJoin ? match_by_links(parts, *inner)
-                                                 : match_by_index(parts, *inner);
+    assert(!tracks_inner(spec_.kind));  // an index cannot list the unmatched inner rows
+    auto& table =
+        *make_in<TableSource>(context(), take_scan_relation(state.ss),
+                              state.ss.ps.state->es_snapshot, ReadLocks::kLockRows, context());
+    const InnerTable inner = {table, add_table(table, outer_.end())};
+    matcher_ = parts.method == Method::kLinkJoin ? match_by_links(parts, inner)
+                                                 : match_by_index(parts, inner);
+    if (Recheck::is_under_way(state.ss.ps)) matcher_ = match_in_recheck(parts, inner, *matcher_);
   }
 
   void rescan() override {
-    BatchNode::rescan();
+    QueryNode::rescan();
     matcher_->rescan();
     outer_.propagate_parameters();
     outer_.restart();
@@ -65,109 +60,104 @@ class JoinNode final : public BatchNode {
 
   void end() override { matcher_->end(); }
 
-  void explain(const Explainer& explainer) const override {
-    explainer.text("Join Type", name_of(spec_.join_type));
-    explainer.conditions("Join Cond", spec_.keys);
-    explainer.conditions("Join Filter", spec_.join_filter);
-    explainer.conditions("Vector Filter", spec_.vector_filter);
-    if (spec_.join_filter != NIL || spec_.vector_filter != NIL) {
-      explainer.count("Pairs Removed", kRemovedByFilter);
-    }
-    matcher_->explain(explainer);
+  void expect_whole_read() override {
+    QueryNode::expect_whole_read();
+    outer_.expect_whole_read();
   }
 
  private:
-  void add_input(Input& input) {
-    const size_t first_lane = rows_.lanes().size();
-    for (const Rows::Lane& lane : input.rows().lanes()) rows_.add_lane(*lane.source);
-    for (Attribute attribute = input.first(); attribute < input.end(); attribute++) {
-      const Rows::Field field = input.rows().field(attribute);
-      rows_.set_field(attribute, {first_lane + field.lane, field.column});
-    }
+  void explain_method(const Explainer& explainer) const override {
+    explainer.text("Join Type", name_of(spec_.kind));
+    explainer.conditions("Join Cond", spec_.keys);
+    explainer.conditions("Join Filter", spec_.join_filter);
+  }
+
+  void explain_filter(const Explainer& explainer) const override {
+    explainer.conditions("Vector Filter", vector_filter_of(plan()));
+    if (spec_.join_filter != NIL || vector_filter_of(plan()) != NIL)
+      explainer.count("Pairs Removed", kRemovedByFilter);
+  }
+
+  void explain_work(const Explainer& explainer) const override { matcher_->explain(explainer); }
+
+  // An outer row that is dropped early could have been an inner row's only match.
+  bool push_filter_down(KeyFilter& filter, Attributes keys) override {
+    return !tracks_inner(spec_.kind) && !join_filter_.can_fail() &&
+           outer_.push_filter(filter, keys);
   }
 
   bool produce() override {
     if (!mode_) {
-      if (!matcher_->next_outer()) return matcher_->find_unmatched_inner();
-      assert(outer_.rows().size() > 0);
-      matched_ = pairs_.settled = pairs_.may_have_more = {};
-      start(std::span(kEveryRow).first(outer_.rows().size()),
-            spec_.stops_at_first ? MatchMode::kFirst : MatchMode::kAll);
+      pairs_.outer = matcher_->next_outer();
+      if (pairs_.outer == nullptr) return matcher_->find_remaining_inner();
+      for (RowFlags* flags : {&matched_, &pairs_.settled, &pairs_.may_have_more})
+        std::fill_n(flags->of, pairs_.outer->size(), false);
+      start(pairs_.outer->all(), spec_.stops_at_first ? MatchMode::kFirst : MatchMode::kAll);
     }
+    const bool wants_few = spec_.stops_at_first && mode_ == MatchMode::kAll;
+    pairs_.capacity =
+        wants_few ? kMostPairsForFirstMatch : std::max(sizes_.next(), pairs_.outer->size());
     if (matcher_->find()) {
       take_matches();
-    } else if (mode_ == MatchMode::kFirst && list_unmatched(&pairs_.may_have_more) > 0) {
-      start(listed_.rows(), MatchMode::kAll);
-      rows_.start(0);
-    } else {
-      take_unmatched();
-      mode_.reset();
+      return true;
     }
+    if (mode_ == MatchMode::kFirst) {
+      const Selection more = pairs_.outer->all().where(
+          listed_, [&](size_t row) { return !matched_.of[row] & pairs_.may_have_more.of[row]; });
+      if (!more.empty()) {
+        start(more, MatchMode::kAll);
+        rows_.clear();
+        return true;
+      }
+    }
+    take_unmatched();
+    mode_.reset();
     return true;
   }
 
-  void start(std::span<const BatchRow> rows, MatchMode mode) {
-    pairs_.capacity =
-        spec_.stops_at_first && mode == MatchMode::kAll ? kMostPairsForFirstMatch : kBatchSize;
+  void start(Selection rows, MatchMode mode) {
     mode_ = mode;
     matcher_->start(rows, mode);
   }
 
-  // Applies the join filter, and returns the number of pairs that fail it. Where the first match is
-  // enough, the late conditions, which may raise an error, are not tested on an outer row's later
-  // pairs.
-  size_t filter_pairs() {
-    if (!spec_.stops_at_first || !join_filter_.has_late()) return join_filter_.apply(rows_);
-    size_t failed = join_filter_.apply_early(rows_);
-    RowFlags found = matched_;
-    RowFlags keep = {};
-    for (size_t pair = 0; pair < rows_.size(); pair++) {
-      bool& has_match = found.of[pairs_.outer_rows()[pair]];
-      if (has_match) continue;
-      keep.of[pair] = has_match = join_filter_.passes(rows_, pair);
-      failed += has_match ? 0 : 1;
-    }
-    rows_.keep(keep);
-    return failed;
+  // Where the first match is enough, a condition must raise no error on an outer row's later pairs.
+  void take_first_matches() {
+    const bool is_filtered = join_filter_.apply(rows_, Caution::kRaiseNoError);
+    const BatchRow* outer_rows = rows_.positions();
+    BatchRow storage[kBatchSize];
+    rows_.keep(rows_.all().where(storage, [&](size_t pair) {
+      const size_t row = outer_rows[pair];
+      const bool is_first =
+          !matched_.of[row] && (is_filtered || join_filter_.passes_pending(rows_, pair));
+      if (is_first) matched_.of[row] = pairs_.settled.of[row] = true;
+      return is_first;
+    }));
   }
 
   void take_matches() {
-    add_count(state_.ss.ps, kRemovedByFilter, filter_pairs());
-    if (spec_.join_type == JOIN_RIGHT) return matcher_->note_matches();
-    if (spec_.join_type == JOIN_INNER && !spec_.stops_at_first) return;
-    RowFlags is_first;
-    is_first.set_all();
-    const Word* outer_rows = pairs_.outer_rows();
-    for (size_t pair = 0, count = rows_.size(); pair < count; pair++) {
-      is_first.of[pair] = !std::exchange(matched_.of[outer_rows[pair]], true);
-    }
     if (spec_.stops_at_first) {
-      pairs_.settled = matched_;
-      rows_.keep(is_first);
+      take_first_matches();
+    } else {
+      join_filter_.apply(rows_);
+      if (keeps_unmatched_outer(spec_.kind)) {
+        for (const size_t row : std::span(rows_.positions(), rows_.size())) matched_.of[row] = true;
+      }
+      if (tracks_inner(spec_.kind)) matcher_->note_matches();
     }
-    if (spec_.join_type == JOIN_ANTI) rows_.start(0);
-  }
-
-  size_t list_unmatched(const RowFlags* among) {
-    listed_.clear();
-    const size_t count = outer_.rows().size();
-    if (std::memchr(matched_.of, 0, count) == nullptr) return 0;
-    for (size_t row = 0; row < count; row++) {
-      listed_.add_if(!matched_.of[row] && (among == nullptr || among->of[row]), row);
-    }
-    return listed_.size();
+    if (spec_.kind >= JoinKind::kAnti) rows_.clear();
   }
 
   void take_unmatched() {
-    const bool wanted = spec_.join_type == JOIN_LEFT || spec_.join_type == JOIN_ANTI;
-    const size_t count = wanted ? list_unmatched(nullptr) : 0;
-    std::copy_n(listed_.rows().begin(), count, pairs_.outer_rows());
-    for (const Rows::Lane& lane : rows_.lanes().subspan(outer_.rows().lanes().size())) {
-      std::fill_n(lane.handles, count, kNullRow);
-    }
+    if (!keeps_unmatched_outer(spec_.kind)) return rows_.clear();
+    const size_t count =
+        pairs_.outer->all()
+            .where(pairs_.outer_rows(), [&](size_t row) { return !matched_.of[row]; })
+            .size();
+    matcher_->store_null_rows(count);
     pairs_.finish(count);
   }
 
+  JoinSpec spec_;
   Input outer_;
   Pairs pairs_;
   Filter join_filter_;
@@ -176,44 +166,40 @@ class JoinNode final : public BatchNode {
   // The state of the current outer batch. mode_ is empty between batches.
   std::optional<MatchMode> mode_;
   RowFlags matched_;
-  RowList listed_;
+  BatchRow listed_[kBatchSize];
 };
 
 }  // namespace
 
-Pairs::Pairs(Rows& outer, Rows& joined, MemoryContext context)
-    : outer_(outer), joined_(joined), outer_rows_(new_words(context)) {
-  joined.set_side_array(outer_rows_);
-}
-
-void Pairs::finish(size_t count) {
-  assert(
-      std::all_of(outer_rows_, outer_rows_ + count, [&](Word row) { return row < outer_.size(); }));
-  for (size_t lane = 0; lane < outer_.lanes().size(); lane++) {
-    const Handle* from = outer_.lanes()[lane].handles;
-    Handle* to = joined_.lanes()[lane].handles;
-    for (size_t pair = 0; pair < count; pair++) to[pair] = from[outer_rows_[pair]];
+// If each outer row has one pair, its columns serve as they are.
+void Pairs::finish(size_t count) const {
+  assert(std::all_of(outer_rows(), outer_rows() + count,
+                     [&](size_t row) { return row < outer->size(); }));
+  if (count == outer->size() && std::equal(outer_rows(), outer_rows() + count, kEveryRow.begin())) {
+    joined_.start(count, outer);
+  } else {
+    joined_.start_at_positions(count, outer);
   }
-  joined_.start(count);
 }
 
-void Pairs::finish_without_outer(size_t count) {
-  for (const Rows::Lane& lane : joined_.lanes().first(outer_.lanes().size())) {
-    std::fill_n(lane.handles, count, kNullRow);
-  }
-  joined_.start(count);
-}
-
-size_t Pairs::finish_with_visible(size_t count, TableSource& table) {
-  Handle* pointers = inner();
+size_t Pairs::finish_with_visible(size_t count, TableSource& table, size_t lane) const {
+  Handle* pointers = joined_.handles(lane);
+  BatchRow* positions = outer_rows();
   const size_t visible = table.resolve({pointers, count});
   for (size_t pair = 0, kept = 0; visible < count && pair < count; pair++) {
     pointers[kept] = pointers[pair];
-    outer_rows_[kept] = outer_rows_[pair];
+    positions[kept] = positions[pair];
     kept += pointers[pair] != kNullRow ? 1 : 0;
   }
   finish(visible);
   return visible;
+}
+
+RecordLayout& layout_of_inner(const JoinParts& parts, Input& inner) {
+  MemoryContext context = parts.evaluator.context();
+  return *make_in<RecordLayout>(
+      context, inner.rows(), inner.columns_among(attributes_from(inner.first(), inner.end())),
+      parts.spec.copies_inner ? Retention::kValues : Retention::kPointers, context);
 }
 
 QueryNode* begin_join(CustomScanState& state, int flags) {

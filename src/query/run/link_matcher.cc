@@ -2,8 +2,8 @@
 // parent. The other children are looked up in the parent's unique index, and their links are
 // repaired.
 #include <cassert>
-#include <numeric>
 
+#include "mmrel/query/operators.h"
 #include "mmrel/query/run/matcher.h"
 #include "mmrel/shims/internals/statistics.h"
 
@@ -12,24 +12,25 @@ namespace {
 
 class LinkMatcher final : public Matcher {
  public:
-  LinkMatcher(const JoinParts& parts, TableSource& parents)
+  LinkMatcher(const JoinParts& parts, InnerTable parents)
       : parts_(parts),
         parents_(parents),
         index_(*match_by_index(parts, parents)),
-        key_check_(parts.evaluator, parts.spec.keys) {
-    const OpExpr* key = linitial_node(OpExpr, parts.spec.keys);
-    const Rows& outer = parts.outer.rows();
-    child_lane_ = outer.field(attribute_of(*as_column(lsecond(key->args)))).lane;
-    // Null if a stock node lies in between, such as a Result that tests a constant condition. The
-    // child rows then have no tuple pointers, and so no links.
-    children_ = outer.lanes()[child_lane_].source->as_table();
+        key_check_(parts.evaluator),
+        child_key_(
+            attribute_of(*as_column(lsecond(linitial_node(OpExpr, parts.spec.keys)->args)))) {
+    key_check_.add(parts.spec.keys);
+    // The child rows have no tuple pointers, and so no links, if they have been through a stock
+    // node.
+    const std::optional<Rows::TableColumn> column = parts.outer.rows().table_column(child_key_);
+    children_ = column ? column->table : nullptr;
   }
 
-  bool next_outer() override { return parts_.outer.next(); }
+  Rows* next_outer() override { return index_.next_outer(); }
 
   // A child has at most one parent, so no row is left with may_have_more, and the join node calls
   // this only once for each outer batch.
-  void start(std::span<const BatchRow> rows, MatchMode /*mode*/) override {
+  void start(Selection rows, MatchMode /*mode*/) override {
     assert(rows.size() == parts_.outer.rows().size());
     follows_next_ = links() != nullptr;
     if (!follows_next_) index_.start(rows, MatchMode::kAll);
@@ -45,7 +46,7 @@ class LinkMatcher final : public Matcher {
     return true;
   }
 
-  void rescan() override { index_.rescan(); }
+  void store_null_rows(size_t count) override { index_.store_null_rows(count); }
   void end() override { index_.end(); }
 
   void explain(const Explainer& explainer) const override {
@@ -64,52 +65,48 @@ class LinkMatcher final : public Matcher {
 
   void follow() {
     Pairs& pairs = parts_.pairs;
-    const Rows& outer = parts_.outer.rows();
-    const size_t count = outer.size();
+    Rows& outer = parts_.outer.rows();
+    Rows& joined = pairs.joined();
     if (const Links* known = links()) {
-      known->follow({outer.lanes()[child_lane_].handles, count}, pairs.inner());
+      known->follow({outer.pointers(child_key_), outer.size()}, joined.handles(parents_.lane));
     } else {
-      std::fill_n(pairs.inner(), count, kNullRow);
+      store_null_rows(outer.size());
     }
-    std::iota(pairs.outer_rows(), pairs.outer_rows() + count, 0);
-    pairs.finish_with_visible(count, parents_);
-    key_check_.apply(pairs.joined());
-    count_reads(parents_.relation(), 0, 0, pairs.joined().size());
+    std::ranges::copy(outer.all(), pairs.outer_rows());
+    pairs.finish_with_visible(outer.size(), parents_.source, parents_.lane);
+    key_check_.apply(joined);
+    count_reads(parents_.source.relation(), 0, 0, joined.size());
 
-    unlinked_.clear();
-    const std::span<const Word> linked(pairs.outer_rows(), pairs.joined().size());
+    const Selection linked(joined.positions(), joined.size());
     assert(std::ranges::is_sorted(linked));
-    for (size_t row = 0, next = 0; linked.size() < count && row < count; row++) {
-      const bool is_linked = next < linked.size() && linked[next] == row;
-      next += is_linked ? 1 : 0;
-      unlinked_.add_if(!is_linked, row);
-    }
-    index_.start(unlinked_.rows(), MatchMode::kAll);
+    index_.start(
+        linked.size() < outer.size() ? outer.all().without(linked, unlinked_) : Selection(),
+        MatchMode::kAll);
   }
 
   void repair_links() const {
     Links* known = links();
-    const Rows& joined = parts_.pairs.joined();
+    Rows& joined = parts_.pairs.joined();
     for (size_t pair = 0; known != nullptr && pair < joined.size(); pair++) {
-      known->set(tuple_pointer::row(joined.lanes()[child_lane_].handles[pair]),
-                 tuple_pointer::row(parts_.pairs.inner()[pair]));
+      known->set(tuple_pointer::row(joined.pointers(child_key_)[pair]),
+                 tuple_pointer::row(joined.handles(parents_.lane)[pair]));
     }
   }
 
   JoinParts parts_;
-  TableSource& parents_;
+  InnerTable parents_;
   Matcher& index_;
   Filter key_check_;
-  size_t child_lane_ = 0;
+  Attribute child_key_;
   TableSource* children_ = nullptr;
 
   bool follows_next_ = false;
-  RowList unlinked_;
+  BatchRow unlinked_[kBatchSize];
 };
 
 }  // namespace
 
-Matcher* match_by_links(const JoinParts& parts, TableSource& inner) {
+Matcher* match_by_links(const JoinParts& parts, InnerTable inner) {
   return make_in<LinkMatcher>(parts.evaluator.context(), parts, inner);
 }
 

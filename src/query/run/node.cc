@@ -2,6 +2,13 @@
 
 #include <cassert>
 
+#include "mmrel/query/expr/analysis.h"
+#include "mmrel/query/operators.h"
+
+extern "C" {
+#include "optimizer/optimizer.h"
+}
+
 namespace mmrel {
 namespace {
 
@@ -13,13 +20,19 @@ struct NodeState {
 QueryNode*& node_in(CustomScanState* state) { return reinterpret_cast<NodeState*>(state)->node; }
 
 QueryNode* begin_node(CustomScanState& state, int flags) {
-  switch (PlanSpec::of(*castNode(CustomScan, state.ss.ps.plan)).method) {
+  switch (method_of(*castNode(CustomScan, state.ss.ps.plan))) {
     case Method::kScan:
-      return begin_scan(state);
-    case Method::kTreeScan:
-      return begin_tree_scan(state);
+      return begin_scan(state, flags);
+    case Method::kIndexScan:
+      return begin_index_scan_node(state, flags);
     case Method::kAggregate:
       return begin_aggregate(state, flags);
+    case Method::kSort:
+      return begin_sort(state, flags);
+    case Method::kUnique:
+      return begin_unique(state, flags);
+    case Method::kWindow:
+      return begin_window(state, flags);
     default:
       return begin_join(state, flags);
   }
@@ -70,81 +83,154 @@ Relation open_index_of(const CustomScanState& state, Oid index) {
   return index_open(index, exec_rt_fetch(table, state.ss.ps.state)->rellockmode);
 }
 
-QueryNode* QueryNode::of(PlanState* state) {
-  auto* custom = node_if<CustomScanState>(state, T_CustomScanState);
+QueryNode* QueryNode::of(PlanState& state) {
+  auto* custom = node_if<CustomScanState>(&state, T_CustomScanState);
   return custom != nullptr && custom->methods == &kExecMethods ? node_in(custom) : nullptr;
 }
 
 QueryNode::QueryNode(CustomScanState& state)
-    : state_(state), spec_(PlanSpec::of(plan())), evaluator_(state.ss) {}
+    : ProjectingStream(state.ss.ps, state.ss.ss_ScanTupleSlot), state_(state) {
+  filter_.add(vector_filter_of(plan()), kRemovedByFilter);
+}
 
-BatchNode::BatchNode(CustomScanState& state)
-    : QueryNode(state),
-      rows_(context(), evaluator_.attribute_count()),
-      vector_filter_(evaluator_, spec_.vector_filter),
-      qual_(evaluator_, state.ss.ps.qual, plan().scan.plan.qual),
-      results_(attributes_in(plan().scan.plan.targetlist)) {}
+Attributes QueryNode::result_attributes() const {
+  const Plan& own = plan().scan.plan;
+  return attributes_in(
+      list_concat(list_concat_copy(own.targetlist, own.qual), vector_filter_of(plan())));
+}
 
-void BatchNode::add_table(TableSource& table, Attribute first) {
+size_t QueryNode::add_table(TableSource& table, Attribute first) {
   const size_t lane = rows_.add_lane(table);
   for (auto attribute = static_cast<int>(first); attribute < list_length(plan().custom_scan_tlist);
        attribute++) {
     const auto* entry = list_nth_node(TargetEntry, plan().custom_scan_tlist, attribute);
-    rows_.set_field(attribute, {lane, attribute_of(*castNode(Var, entry->expr))});
+    rows_.define_in_lane(attribute, lane, castNode(Var, entry->expr)->varattno);
   }
+  return lane;
 }
 
-bool BatchNode::produce_and_filter() {
+void QueryNode::rescan() {
+  forget_batch();
+  sizes_.restart();
+  ExecClearTuple(evaluator_.slot());
+}
+
+// A stock reader may stop at any row, and must meet no error from a later one. So a batch is
+// filtered and projected only as far as that is safe. The rest is done for each row as it is asked
+// for.
+struct QueryNode::TupleOutput {
+  TupleOutput(const Plan& plan, MemoryContext context)
+      : for_qual(attributes_in(plan.qual), context),
+        for_targets(attributes_in(plan.targetlist), context),
+        results(attributes_from(0, list_length(plan.targetlist)), context) {}
+
+  SlotLoader for_qual;
+  SlotLoader for_targets;
+  SlotLoader results;
+
+  // For the current batch.
+  bool is_filtered = false;
+  bool is_projected = false;
+  bool has_targets = false;
+};
+
+bool QueryNode::start_tuples() {
+  const Plan& own = plan().scan.plan;
+  if (output_ == nullptr) {
+    MemoryContext outer = MemoryContextSwitchTo(context());
+    output_ = make_in<TupleOutput>(context(), own, context());
+    if (projects_tuples_in_batches()) make_projection();
+    MemoryContextSwitchTo(outer);
+  }
   do {
     CHECK_FOR_INTERRUPTS();
     if (!produce()) {
-      rows_.start(0);
+      rows_.clear();
       return false;
     }
-    add_count(state_.ss.ps, kRemovedByFilter, vector_filter_.apply(rows_));
+    output_->is_filtered = filter_.apply(rows_, Caution::kRaiseNoError);
   } while (rows_.size() == 0);
+
+  output_->for_qual.fetch(rows_);
+  output_->has_targets = false;
+  output_->is_projected = projection_ != nullptr && projection_->try_whole_batch();
+  if (output_->is_projected) output_->results.fetch(projection_->rows());
   return true;
 }
 
-bool BatchNode::next_batch() {
-  PlanState& state = state_.ss.ps;
-  check_stack_depth();
-  if (state.chgParam != nullptr) ExecReScan(&state);
-  if (state.instrument != nullptr) InstrStartNode(state.instrument);
-  while (produce_and_filter()) {
-    add_count(state, kRemovedByQual, qual_.apply(rows_));
-    if (rows_.size() > 0) break;
+// A qual may leave few of the rows, for which alone the target list is then worked out.
+bool QueryNode::projects_tuples_in_batches() const {
+  const Plan& own = plan().scan.plan;
+  List* targets = NIL;
+  for (TargetEntry* entry : Members<TargetEntry*>(own.targetlist)) {
+    if (own.qual != NIL && as_column(entry->expr) == nullptr) return false;
+    targets = lappend(targets, entry->expr);
   }
-  if (state.instrument != nullptr)
-    InstrStopNode(state.instrument, static_cast<double>(rows_.size()));
-  return rows_.size() > 0;
+  return state_.ss.ps.ps_ProjInfo != nullptr && (targets == NIL || is_vector_expression(targets));
 }
 
-// The qual is tested row by row, so that under a LIMIT it sees no more rows than it would on heap.
-TupleTableSlot* BatchNode::next_row() {
-  const bool backward = ScanDirectionIsBackward(state_.ss.ps.state->es_direction);
+TupleTableSlot* QueryNode::next_row() {
+  assert(!is_streaming());
+  PlanState& state = state_.ss.ps;
   TupleTableSlot* slot = evaluator_.slot();
-  for (;;) {
+  for (const bool backward = is_going_backward();;) {
     position_ += backward ? -1 : 1;
     if (position_ < 0 || static_cast<size_t>(position_) >= rows_.size()) {
-      if (!produce_and_filter()) return ExecClearTuple(slot);
+      if (!start_tuples()) return ExecClearTuple(slot);
       position_ = backward ? static_cast<ptrdiff_t>(rows_.size()) - 1 : 0;
     }
-    if (qual_.passes(rows_, position_)) break;
-    add_count(state_.ss.ps, kRemovedByQual, 1);
+    if (!output_->is_filtered && !filter_.passes_pending(rows_, position_)) continue;
+    ExprContext* row = evaluator_.start_row();
+    if (state.qual == nullptr) break;
+    output_->for_qual.load(position_, slot);
+    if (ExecQual(state.qual, row)) break;
+    add_count(state, kRemovedByQual, 1);
   }
-  rows_.load(position_, results_, slot);
-  if (cursor_pointers_ != nullptr) {
-    const Handle pointer = cursor_pointers_[position_];
+
+  if (cursor_lane_) {
+    const Handle pointer = rows_.handles(*cursor_lane_)[position_];
     store_tid(slot->tts_tid, {tuple_pointer::row(pointer), tuple_pointer::tag(pointer)});
   }
-  return project();
+  if (output_->is_projected) {
+    TupleTableSlot* result = ExecClearTuple(state.ps_ResultTupleSlot);
+    output_->results.load(position_, result);
+    return ExecStoreVirtualTuple(result);
+  }
+  if (!std::exchange(output_->has_targets, true)) output_->for_targets.fetch(rows_);
+  output_->for_targets.load(position_, slot);
+  return state.ps_ProjInfo != nullptr ? ExecProject(state.ps_ProjInfo) : slot;
 }
 
-void BatchNode::rescan() {
-  QueryNode::rescan();
-  rows_.start(0);
-  ExecClearTuple(evaluator_.slot());
+void QueryNode::explain(const Explainer& explainer) const {
+  explain_method(explainer);
+  explain_filter(explainer);
+  explain_work(explainer);
+  if (explainer.is_verbose()) explain_fallbacks(explainer);
+}
+
+void QueryNode::explain_filter(const Explainer& explainer) const {
+  if (vector_filter_of(plan()) == NIL) return;
+  explainer.conditions("Vector Filter", vector_filter_of(plan()));
+  explainer.count("Rows Removed by Vector Filter", kRemovedByFilter);
+}
+
+void QueryNode::explain_fallbacks(const Explainer& explainer) const {
+  List* fallbacks = NIL;
+  const auto add = [&](const Fallback& fallback) {
+    fallbacks = lappend(
+        fallbacks, psprintf("%s: %s", explainer.deparse(fallback.expression), fallback.reason));
+  };
+  for (const Fallback& fallback : evaluator_.fallbacks) add(fallback);
+  List* for_stock = is_streaming() ? NIL : list_copy(plan().scan.plan.qual);
+  for (TargetEntry* entry :
+       Members<TargetEntry*>(is_streaming() ? NIL : plan().scan.plan.targetlist))
+    for_stock = lappend(for_stock, entry->expr);
+  for (Expr* expression : Members<Expr*>(for_stock)) {
+    const std::optional<Fallback> found = first_fallback_in(expression);
+    if (found || list_member_ptr(plan().scan.plan.qual, expression))
+      add(found.value_or(Fallback{expression, "it follows a condition that can fail"}));
+  }
+  explainer.lines("Row by Row", fallbacks);
 }
 
 }  // namespace mmrel

@@ -1,6 +1,6 @@
 -- Runs a query on each twin and under several settings, and compares the outcomes.
 
--- A digest of the rows or the error's code, and the plan. The settings last only for the call.
+-- A digest of the rows or the error's code, and the plan. Settings and changes last only for the call.
 CREATE FUNCTION public.outcome(query text, settings text[], OUT answer text, OUT plan text)
 LANGUAGE plpgsql AS $$
 DECLARE
@@ -8,8 +8,8 @@ DECLARE
 BEGIN
   PERFORM set_config(split_part(setting, '=', 1), split_part(setting, '=', 2), true)
   FROM unnest(settings) setting;
-  query := format('SELECT count(*) || '' rows '' || coalesce(sum(hashtext(q::text)), 0)'
-                  ' FROM (%s OFFSET 0) q', query);
+  query := format('WITH q AS %s (%s) SELECT count(*) || '' rows '' || coalesce(sum(hashtext(q::text)), 0) FROM q',
+                  CASE WHEN query LIKE 'SELECT%' THEN 'MATERIALIZED' END, query);
   FOR line IN EXECUTE 'EXPLAIN (COSTS off) ' || query LOOP
     plan := concat(plan, line, E'\n');
   END LOOP;
@@ -17,7 +17,7 @@ BEGIN
   RAISE SQLSTATE 'U0001';
 EXCEPTION
   WHEN SQLSTATE 'U0001' THEN NULL;
-  WHEN numeric_value_out_of_range THEN answer := SQLSTATE;
+  WHEN numeric_value_out_of_range OR foreign_key_violation THEN answer := SQLSTATE;
 END $$;
 
 -- Gives a line for each of mmrel's nodes that was used, and a report of each wrong answer.

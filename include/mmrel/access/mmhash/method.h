@@ -16,7 +16,7 @@ IndexBuildResult fill_mmhash(const OpenIndex& open, IndexInfo* info);
 void reserve_buckets(RowIndex& entries, size_t count);
 void add_hash_codes(const OpenIndex& open, std::span<BuildItem> items, Uniqueness uniqueness);
 void merge_into_mmhash(const OpenIndex& open, std::span<const BuildItem> items);
-size_t take_mmhash_rows(IndexScanDesc scan, std::span<Handle> rows);
+size_t take_mmhash_rows(IndexScanDesc scan, ScanDirection direction, std::span<Handle> rows);
 std::optional<size_t> find_all_mmhash_rows(const OpenIndex& open);
 
 struct HashEntry {

@@ -11,7 +11,7 @@ bool insert_into_ttree(Relation index, Datum* keys, bool* nulls, ItemPointer tid
                        IndexUniqueCheck check, bool key_unchanged, IndexInfo* info);
 IndexBuildResult fill_ttree(const OpenIndex& open, IndexInfo* info);
 void merge_into_ttree(const OpenIndex& open, std::span<const BuildItem> items);
-size_t take_ttree_rows(IndexScanDesc scan, std::span<Handle> rows);
+size_t take_ttree_rows(IndexScanDesc scan, ScanDirection direction, std::span<Handle> rows);
 std::optional<size_t> find_all_ttree_rows(const OpenIndex& open);
 
 // From now on the scan may return rows out of order, rather than wait for their partitions.

@@ -1,0 +1,126 @@
+#include "mmrel/kernel/listing.h"
+
+#include <cassert>
+
+#include "mmrel/kernel/slot_flags.h"
+
+namespace mmrel {
+namespace {
+
+// The prefetch distance: enough outstanding cache misses to keep the memory busy.
+constexpr size_t kRowsAhead = 24;
+constexpr int kAttemptsPerPartition = 3;
+
+bool is_plain(const std::byte* slot, SlotFlags flags, Xid seen) {
+  return flags.is_settled() || (flags.is_current() && load_unaligned<Xid>(slot) == seen);
+}
+
+// A partition's slots at one version of its latch.
+struct Slots {
+  explicit Slots(const Partition& partition)
+      : version(partition.latch().last_version()),
+        frame(partition.frame()),
+        layout(partition.layout()),
+        count(partition.slot_count()) {}
+
+  LatchVersion version;
+  const std::byte* frame;
+  const Layout* layout;
+  size_t count;
+};
+
+void prefetch_row(const Segment& rows, size_t partition_count, Handle pointer) {
+  const RowId row = tuple_pointer::row(pointer);
+  if (pointer == kNullRow || index_of(row.partition) >= partition_count) return;
+  const Partition& partition = rows.partition(row.partition);
+  const Layout* layout = partition.layout();
+  if (layout == nullptr) return;
+  const size_t size = layout->slot_size();
+  const std::byte* frame = partition.frame();
+  if (frame == nullptr) return;
+  const std::byte* slot = frame + index_of(row.slot) * size;
+  __builtin_prefetch(slot);
+  __builtin_prefetch(slot + size - 1);
+}
+
+}  // namespace
+
+size_t list_rows(const Partition& partition, SlotRange range, const Partition* next, Xid seen,
+                 Handle* pointers, RowList& undecided) {
+  assert(range.begin < range.end && range.end <= kMaxSlots);
+  const Handle first = tuple_pointer::to({partition.id(), static_cast<SlotId>(range.begin)});
+  const std::byte* ahead = next != nullptr ? next->frame() : nullptr;
+  for (int attempt = 0; attempt < kAttemptsPerPartition; attempt++) {
+    undecided.clear();
+    partition.latch().read_begin();
+    const Slots slots(partition);
+    if (!partition.latch().unchanged(slots.version)) continue;
+    if (slots.count == 0) return 0;
+    if (ahead == nullptr) ahead = slots.frame;
+
+    const size_t slot_size = slots.layout->slot_size();
+    const size_t end = std::min(slots.count, range.end) * slot_size;
+    size_t count = 0;
+    Handle pointer = first;
+    for (size_t offset = range.begin * slot_size; offset < end; offset += slot_size) {
+      __builtin_prefetch(ahead + offset, 0, 2);
+      const SlotFlags flags(slots.frame + offset);
+      if (is_plain(slots.frame + offset, flags, seen)) [[likely]] {
+        pointers[count++] = pointer | flags.tag();
+      } else if (flags.is_live()) {
+        undecided.add(count);
+        pointers[count++] = pointer;
+      }
+      pointer += Handle{1} << tuple_pointer::kRowShift;
+    }
+    if (partition.latch().unchanged(slots.version)) return count;
+  }
+
+  undecided.clear();
+  size_t count = 0;
+  for (size_t slot = range.begin; slot < std::min(partition.slot_count(), range.end); slot++) {
+    undecided.add(count);
+    pointers[count++] = tuple_pointer::to({partition.id(), static_cast<SlotId>(slot)});
+  }
+  return count;
+}
+
+void check_rows(const Segment& rows, Xid seen, std::span<Handle> pointers, RowList& undecided) {
+  assert(pointers.size() <= kBatchSize);
+  undecided.clear();
+  const size_t partition_count = rows.partition_count();
+  for (size_t at = 0; at < std::min(kRowsAhead, pointers.size()); at++) {
+    prefetch_row(rows, partition_count, pointers[at]);
+  }
+  for (size_t at = 0; at < pointers.size(); at++) {
+    if (at + kRowsAhead < pointers.size()) {
+      prefetch_row(rows, partition_count, pointers[at + kRowsAhead]);
+    }
+    const RowId row = tuple_pointer::row(pointers[at]);
+    if (pointers[at] == kNullRow || index_of(row.partition) >= partition_count) {
+      pointers[at] = kNullRow;
+      continue;
+    }
+    const Partition& partition = rows.partition(row.partition);
+    const Slots slots(partition);
+    if (index_of(row.slot) < slots.count && !partition.absent() &&
+        partition.latch().unchanged(slots.version)) [[likely]] {
+      const std::byte* slot = slots.frame + index_of(row.slot) * slots.layout->slot_size();
+      const SlotFlags flags(slot);
+      const bool plain = is_plain(slot, flags, seen);
+      if ((plain || !flags.is_live()) && partition.latch().unchanged(slots.version)) [[likely]] {
+        pointers[at] = plain ? tuple_pointer::to(row) | flags.tag() : kNullRow;
+        continue;
+      }
+    }
+    undecided.add(at);
+  }
+}
+
+void prefetch_rows(const Segment& rows, std::span<const Handle> pointers) {
+  if (pointers.empty() || tuple_pointer::share_partition(pointers.front(), pointers.back())) return;
+  const size_t partition_count = rows.partition_count();
+  for (const Handle pointer : pointers) prefetch_row(rows, partition_count, pointer);
+}
+
+}  // namespace mmrel
