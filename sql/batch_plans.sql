@@ -29,6 +29,7 @@ END $$;
 SELECT run($$SELECT id FROM shop WHERE opened < '2021-01-01' AND code LIKE '%7' AND region IN (8, 18)$$);
 SELECT run('SELECT kind, avg(amount) FROM sale GROUP BY kind HAVING max(id) > 19995');
 SELECT run('SELECT DISTINCT shop % 7 FROM sale');
+SELECT run('SELECT sum(amount) FROM sale WHERE id BETWEEN 100 AND 300');
 
 -- The first join makes the links, the second only follows them, and the third mends a few.
 SELECT constraint_name, child_table, parent_table, bytes > 0 FROM mmrel.links ORDER BY 1;
@@ -77,14 +78,27 @@ SET work_mem = '64kB';
 SET enable_sort = off;
 SELECT run('SELECT count(*) FROM sale a JOIN sale b ON a.id + 0 = b.id + 1 GROUP BY a.id');
 
--- Rows that are locked or changed, system columns and volatile conditions are left to stock nodes.
+RESET enable_sort;
+SELECT run('SELECT id FROM sale ORDER BY amount, id');
+RESET work_mem;
+
+SELECT run('SELECT id FROM sale ORDER BY amount, id LIMIT 3');
+SELECT run('SELECT DISTINCT ON (kind) kind, id FROM sale ORDER BY kind, amount DESC, id');
+SELECT run('SELECT kind, shop % 3, count(*) FROM sale GROUP BY ROLLUP (1, 2)');
+SELECT methods('SELECT rank() OVER (PARTITION BY kind ORDER BY amount) FROM sale');
+SELECT methods('SELECT count(*) FROM audit FULL JOIN shop USING (code)');
+
+-- Rows that are locked or changed are found by the same nodes.
 EXPLAIN (COSTS off) SELECT id FROM sale WHERE kind = 1 FOR UPDATE;
 EXPLAIN (COSTS off) DELETE FROM sale WHERE kind = 1;
-EXPLAIN (COSTS off) SELECT xmin FROM sale;
-EXPLAIN (COSTS off) SELECT id FROM sale WHERE kind < random();
-EXPLAIN (COSTS off, VERBOSE) SELECT sum(amount + 1) FROM sale JOIN shop ON shop.id = shop WHERE kind = region;
 
--- So is a join that passes on a record of no named type, whose fields EXPLAIN could not trace.
+-- VERBOSE tells what runs row by row, what is left to stock nodes, and why.
+EXPLAIN (COSTS off, VERBOSE) SELECT sum(amount + 1) FROM sale JOIN shop ON shop.id = shop WHERE kind < region;
+EXPLAIN (COSTS off, VERBOSE) SELECT count(*) FROM shop WHERE md5(code) LIKE 'a%';
+EXPLAIN (COSTS off, VERBOSE) SELECT xmin FROM sale;
+EXPLAIN (COSTS off, VERBOSE) SELECT id FROM sale WHERE kind < random();
+
+-- A join that passes on a record of no named type is a stock one: EXPLAIN could not trace its fields.
 CREATE FUNCTION verbose_plan(query text) RETURNS SETOF text LANGUAGE plpgsql AS
 $$ BEGIN RETURN QUERY EXECUTE 'EXPLAIN (COSTS off, VERBOSE) ' || query; END $$;
 SELECT bool_or(line ~ 'mmrel.*(Join|Merge)'), bool_or(line LIKE '%.place)."*DEPTH*"%')

@@ -27,7 +27,7 @@ BEGIN
   RETURN format('%s rows%s: %s', coalesce(cardinality(got), 0),
     CASE WHEN got IS DISTINCT FROM wanted THEN ', NOT AS ON HEAP' END,
     (SELECT string_agg(DISTINCT m[1] COLLATE "C", ', ' ORDER BY m[1] COLLATE "C") FROM regexp_matches(
-       plan, '"(by_\w+|Seq Scan|Sort|Filter|Backward|Bitmap(?:Or|And)|Merge Join)"', 'g') m));
+       plan, '"(?:Vector |mmrel )?(by_\w+|Seq Scan|Sort|Filter|Backward|Bitmap(?:Or|And)|Merge Join)"', 'g') m));
 END $$;
 SET enable_seqscan = off;
 SET enable_bitmapscan = off;

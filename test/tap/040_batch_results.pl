@@ -267,7 +267,7 @@ sql(on_both(<<~'SQL'));
     INSERT INTO sale SELECT i, i % 20, i * 0.5 FROM generate_series(1, 2000) i;
     ANALYZE sale
     SQL
-agree('(?s)Append.*mmrel Aggregate.*mmrel Hash Join',
+agree('(?s)mmrel Aggregate.*mmrel Hash Join.*early.*mmrel Hash Join.*late',
     'SELECT a.day, sum(b.amount) FROM sale a JOIN sale b USING (day, id) WHERE a.id > 7 GROUP BY 1',
     'SET enable_partitionwise_join = on; SET enable_partitionwise_aggregate = on');
 

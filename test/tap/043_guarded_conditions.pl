@@ -59,7 +59,7 @@ agree(qr/mmrel Scan/, qr/must not end with escape/, qq{$count name LIKE 'p\\' AN
 agree(qr/mmrel Scan/, $passes, 'SELECT id FROM part WHERE sign = 1 OR sign = 1 / (SELECT 0) LIMIT 3');
 
 # What cannot fail holds nothing back.
-agree(qr/Vector Filter: \(sign = ANY/, $passes, "$count $_ AND sign IN (0, 1, 2, 3, 4, 5, 6, 7)")
+agree(qr/Vector Filter: .*\(sign = ANY/, $passes, "$count $_ AND sign IN (0, 1, 2, 3, 4, 5, 6, 7)")
     for q{name LIKE '%7'}, 'id % 7 = 0', q{lower(name) = 'p5'};
 
 agree(qr/Vector Filter/, qr/^0\n.*$fails/ms, 'EXECUTE named(\'none\'); EXECUTE named(\'p1\')', <<~'SQL');

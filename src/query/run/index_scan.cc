@@ -46,7 +46,7 @@ class IndexScanNode final : public TableNode {
 
  private:
   void explain_method(const Explainer& explainer) const override {
-    explainer.name("Index", RelationGetRelationName(index_));
+    explainer.name("Index Name", RelationGetRelationName(index_));
     if (ScanDirectionIsBackward(spec_.direction)) explainer.text("Scan Direction", "Backward");
     explainer.conditions("Index Cond", spec_.conditions);
   }
