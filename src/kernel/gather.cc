@@ -19,6 +19,13 @@ StringRef string_in(const Word& cell) {
   return StringRef::at(reinterpret_cast<const std::byte*>(&cell));
 }
 
+// Has no branch. For a string that is not in the heap it names the frame's start.
+void prefetch_string(const Word& cell, const std::byte* slot) {
+  const StringRef string = string_in(cell);
+  const size_t offset = string.offset_if_in_heap() & -static_cast<size_t>(string.is_in_heap());
+  __builtin_prefetch(frame_around(slot) + offset, 0, 2);
+}
+
 // `cell` is a copy of the field.
 Word copy_string(const Word& cell, const std::byte* frame, Scratch& scratch) {
   const StringRef string = string_in(cell);
@@ -65,16 +72,22 @@ bool copy_heap(std::span<const Word> cells, const std::byte* frame, Word* values
 // Reads a numeric with a header of one byte, without a branch. The digits are loaded from the
 // value's end, since only what lies before a value is sure to be in its frame.
 struct StoredNumeric {
-  StoredNumeric(const std::byte* slot, size_t offset) {
-    constexpr size_t kHeadSize = 3;
+  static constexpr size_t kHeadSize = 3;
+
+  // For a value that lies in its field, whose other bytes are zero.
+  explicit StoredNumeric(Word cell)
+      : numeric{static_cast<uint16_t>(cell >> 8), cell >> 8 * kHeadSize & UINT32_MAX},
+        is_readable((cell & 1) != 0) {}
+
+  StoredNumeric(const Word& cell, const std::byte* field) {
     constexpr size_t kLongest = kHeadSize + 2 * ShortNumeric::kMostDigits;
-    const StringRef string = StringRef::at(slot + offset);
+    const StringRef string = string_in(cell);
     const size_t in_heap = -static_cast<size_t>(string.is_in_heap());
     const size_t size =
         (string.size_if_in_heap() & in_heap) | (string.size_if_in_field() & ~in_heap);
     const auto* start = std::bit_cast<const std::byte*>(
-        (std::bit_cast<uintptr_t>(frame_around(slot) + string.offset_if_in_heap()) & in_heap) |
-        (std::bit_cast<uintptr_t>(slot + offset) & ~in_heap));
+        (std::bit_cast<uintptr_t>(frame_around(field) + string.offset_if_in_heap()) & in_heap) |
+        (std::bit_cast<uintptr_t>(field) & ~in_heap));
     const auto first = load_unaligned<uint32_t>(start);
     is_readable = (size - kHeadSize <= kLongest - kHeadSize) & ((first & 1) != 0);
     const size_t read_size = is_readable ? size : kHeadSize;
@@ -224,12 +237,7 @@ void Gatherer::read_strings(Runs runs, size_t offset, Column& column, Scratch& s
   }
   if (string_in(any).place() == StringRef::Place::kField) return;
 
-  if (2 * runs.size() > (end - begin) / 8) {
-    for (size_t at = begin; at < end; at++) {
-      const StringRef string = string_in(cells[at]);
-      if (string.is_in_heap()) __builtin_prefetch(string.data(frame_around(slots_[at])), 0, 2);
-    }
-  }
+  for (size_t at = begin; at < end; at++) prefetch_string(cells[at], slots_[at]);
   for (const Run& run : runs) {
     // A torn reference must not be followed.
     if (!run.is_unchanged()) continue;
@@ -268,19 +276,31 @@ bool Gatherer::read_decimals(const FieldSpec& field, Column& column) {
   uint64_t scales = 0;  // a bit for each
   RowList missed;
   read_validated(field, column, missed, [&](Runs runs, Layout::Field place) {
-    bool fit = true;
-    uint64_t seen = 0;
-    for (size_t at = runs.front().begin, end = runs.back().end; at < end; at++) {
-      const StoredNumeric stored(slots_[at], place.offset);
-      // A null's field is empty, and so is that of a blank slot.
-      const bool is_empty = load_unaligned<Word>(slots_[at] + place.offset) == 0;
-      int64_t units = 0;
-      fit &= (stored.numeric.to_units(units) & stored.is_readable) | is_empty;
-      seen |= static_cast<uint64_t>(!is_empty) << stored.numeric.scale();
-      column.values[at] = static_cast<Word>(units);
-    }
-    all_fit &= fit;
-    scales |= seen;
+    const size_t begin = runs.front().begin;
+    const size_t end = runs.back().end;
+    Word* const values = column.values;
+    Word any = 0;
+    for (size_t at = begin; at < end; at++)
+      any |= values[at] = load_unaligned<Word>(slots_[at] + place.offset);
+    const auto decode = [&](auto numeric_at) {
+      bool fit = true;
+      uint64_t seen = 0;
+      for (size_t at = begin; at < end; at++) {
+        // A null's field is empty, and so is that of a blank slot.
+        const bool is_empty = values[at] == 0;
+        const StoredNumeric stored = numeric_at(at);
+        int64_t units = 0;
+        fit &= (stored.numeric.to_units(units) & stored.is_readable) | is_empty;
+        seen |= static_cast<uint64_t>(!is_empty) << stored.numeric.scale();
+        values[at] = static_cast<Word>(units);
+      }
+      all_fit &= fit;
+      scales |= seen;
+    };
+    if (string_in(any).place() == StringRef::Place::kField)
+      return decode([&](size_t at) { return StoredNumeric(values[at]); });
+    for (size_t at = begin; at < end; at++) prefetch_string(values[at], slots_[at]);
+    decode([&](size_t at) { return StoredNumeric(values[at], slots_[at] + place.offset); });
   });
   column.scale = static_cast<uint8_t>(scales != 0 ? std::countr_zero(scales) : 0);
   return all_fit && missed.size() == 0 && (scales & (scales - 1)) == 0;

@@ -84,7 +84,9 @@ inline constexpr auto kEveryRow = [] {
 // Some rows of a batch, in rising order. It does not own them.
 class Selection : public std::span<const BatchRow> {
  public:
-  using span::span;
+  Selection() = default;
+  Selection(const BatchRow* rows, size_t count) : span(rows, count) {}
+  Selection(const BatchRow* first, const BatchRow* last) : span(first, last) {}
   Selection(span rows) : span(rows) {}  // NOLINT(google-explicit-constructor)
   static Selection all(size_t count) { return {kEveryRow.data(), count}; }
 

@@ -9,6 +9,7 @@
 #include <bit>
 #include <cassert>
 #include <numeric>
+#include <utility>
 
 #include "mmrel/kernel/batch.h"
 #include "mmrel/memory/local.h"

@@ -61,7 +61,7 @@ enum class LetterCase : char { kLower = 'a', kUpper = 'A' };
 
 // Copies an ASCII string with its letters in one case. Writes at least eight bytes.
 inline void copy_in_case(Bytes text, LetterCase wanted, std::byte* into) {
-  const Word first = wanted == LetterCase::kLower ? 'A' : 'a';
+  const Word first = wanted == LetterCase::kLower ? Word{'A'} : Word{'a'};
   for (size_t next = 0; next < text.size(); next += sizeof(Word)) {
     const size_t at = text.size() > sizeof(Word) ? std::min(next, text.size() - sizeof(Word)) : 0;
     const Word word = load_unaligned<Word>(&text[at]) & kEachByte * 0x7f;

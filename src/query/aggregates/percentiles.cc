@@ -102,7 +102,8 @@ class Percentiles final : public Aggregator {
       }
     }
     std::ranges::sort(picked_, {}, &Picked::row);
-    picked_.erase(std::ranges::unique(picked_, {}, &Picked::row).begin(), picked_.end());
+    const auto is_same = [](const Picked& a, const Picked& b) { return a.row == b.row; };
+    picked_.erase(std::unique(picked_.begin(), picked_.end(), is_same), picked_.end());
 
     RowSorter& sorted = sorter_.sorted();
     size_t next = 0;

@@ -38,7 +38,7 @@ template <typename Text>
 void test_equality(KernelCall& call) {
   const bool wanted = outcomes_of(call) == OutcomeSet::kEqual;
   if (call.arguments[1]->is_constant && is_small_varlena(call.constant(1))) {
-    const Bytes constant = kernel_loops::read<Text>(call.constant(1));
+    const auto constant = kernel_loops::read<Text>(call.constant(1));
     return for_each_row(call, [=](Text a) { return same_text(constant, a) == wanted; });
   }
   for_each_row(call, [=](Text a, Text b) { return same_text(a, b) == wanted; });

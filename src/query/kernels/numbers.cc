@@ -118,6 +118,7 @@ std::optional<To> round_to_integer(From a) {
 }  // namespace
 
 // clang-format off
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are types.
 #define MMREL_INTEGER_KERNELS(PREFIX, RESULT)     \
   {PREFIX##PL, each<add_integers<RESULT>>},       \
   {PREFIX##MI, each<subtract_integers<RESULT>>},  \
@@ -128,6 +129,7 @@ std::optional<To> round_to_integer(From a) {
   {PREFIX##MI, each<subtract_floats<LEFT, RIGHT>>},  \
   {PREFIX##MUL, each<multiply_floats<LEFT, RIGHT>>}, \
   {PREFIX##DIV, each<divide_floats<LEFT, RIGHT>>}
+// NOLINTEND(bugprone-macro-parentheses)
 // clang-format on
 
 std::span<const Kernel> number_kernels() {

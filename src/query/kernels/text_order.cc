@@ -21,12 +21,12 @@ std::string_view libc_locale_of(Oid collation) {
   HeapTuple row = SearchSysCache1(cache, ObjectIdGetDatum(is_default ? MyDatabaseId : collation));
   if (row == nullptr) return {};
   bool is_null = false;
-  const Datum provider = SysCacheGetAttr(
-      cache, row, is_default ? Anum_pg_database_datlocprovider : Anum_pg_collation_collprovider,
-      &is_null);
-  const Datum name = SysCacheGetAttr(
-      cache, row, is_default ? Anum_pg_database_datcollate : Anum_pg_collation_collcollate,
-      &is_null);
+  using Attributes = std::pair<AttrNumber, AttrNumber>;
+  const auto [provider_attribute, name_attribute] =
+      is_default ? Attributes(Anum_pg_database_datlocprovider, Anum_pg_database_datcollate)
+                 : Attributes(Anum_pg_collation_collprovider, Anum_pg_collation_collcollate);
+  const Datum provider = SysCacheGetAttr(cache, row, provider_attribute, &is_null);
+  const Datum name = SysCacheGetAttr(cache, row, name_attribute, &is_null);
   const char* locale =
       is_null || DatumGetChar(provider) != COLLPROVIDER_LIBC ? "" : TextDatumGetCString(name);
   ReleaseSysCache(row);

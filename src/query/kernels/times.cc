@@ -104,12 +104,13 @@ MaybeTime convert_time(TimeZone& zone, int64_t value) {
   if constexpr (kFrom == kTo) return value;
   if constexpr (kFrom == kZonedTimestamp) {
     const MaybeTime local = zone.to_local(value);
-    return local && kTo == kDate ? day_of(*local) : local;
+    if (!local) return std::nullopt;
+    return kTo == kDate ? day_of(*local) : *local;
   }
-  const MaybeTime local =
-      kFrom == kDate ? start_of_day(value) : only_if(is_plain_time(value), value);
-  if (!local || kTo == kPlainTimestamp) return local;
-  return kTo == kDate ? day_of(*local) : zone.to_utc(*local);
+  if (kFrom == kDate ? !is_plain_day(value) : !is_plain_time(value)) return std::nullopt;
+  const Timestamp local = kFrom == kDate ? value * USECS_PER_DAY : value;
+  if constexpr (kTo == kZonedTimestamp) return zone.to_utc(local);
+  return kTo == kDate ? day_of(local) : local;
 }
 
 template <TimeType kFrom, TimeType kTo>

@@ -7,6 +7,8 @@ namespace {
 
 // The prefetch distance, in rows.
 constexpr size_t kGroupsAhead = 24;
+constexpr size_t kCacheLineSize = 64;
+constexpr size_t kMostBytesAhead = 3 * kCacheLineSize;
 
 }  // namespace
 
@@ -83,14 +85,16 @@ Selection Groups::guess(Selection rows, Record* records, BatchRow* unsure) {
   const Word* codes = keys_.codes();
   size_t missing = 0;
   if (table_.is_large()) {
+    // A record's long keys lie right behind it.
+    const size_t reach = std::min(memory_.bytes() / size(), kMostBytesAhead);
     for (size_t at = 0; at < std::min(kGroupsAhead, rows.size()); at++)
       table_.prefetch(codes[rows[at]]);
     for (size_t at = 0; at < rows.size(); at++) {
       if (at + kGroupsAhead < rows.size()) table_.prefetch(codes[rows[at + kGroupsAhead]]);
       const std::byte* record = records[rows[at]] = table_.find_first(codes[rows[at]]);
-      __builtin_prefetch(record, 1, 2);
-      __builtin_prefetch(std::bit_cast<const void*>(std::bit_cast<Word>(record) + record_size_), 1,
-                         2);
+      for (size_t offset = 0; offset < reach; offset += kCacheLineSize)
+        __builtin_prefetch(std::bit_cast<const void*>(std::bit_cast<Word>(record) + offset), 1, 2);
+      __builtin_prefetch(std::bit_cast<const void*>(std::bit_cast<Word>(record) + reach - 1), 1, 2);
       missing += record == nullptr ? 1 : 0;
     }
   } else {

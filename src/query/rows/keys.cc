@@ -193,14 +193,15 @@ Selection KeyChanges::find(Rows& batch, BatchRow* into) {
   BatchRow unchanged[kBatchSize];
   Selection alike = batch.all().subspan(1);
   bool starts_alike = has_previous_;
-  for (auto key = keys_.rbegin(); key != keys_.rend(); ++key) {
-    const Column& column = batch.column(key->attribute);
-    KeyType& type = *key->type;
+  for (size_t left = keys_.size(); left > 0; left--) {
+    const Key& key = keys_[left - 1];
+    const Column& column = batch.column(key.attribute);
+    KeyType& type = *key.type;
     const auto is_same = [&](size_t row, NullableDatum other) {
       if (column.is_null(row) || other.isnull) return column.is_null(row) && other.isnull;
       return type.same(other.value, column.values[row]);
     };
-    starts_alike = starts_alike && is_same(0, key->previous);
+    starts_alike = starts_alike && is_same(0, key.previous);
     if (type.is_word() && !column.has_nulls) {
       alike = alike.where(unchanged,
                           [&](size_t row) { return column.values[row] == column.values[row - 1]; });

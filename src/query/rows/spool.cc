@@ -146,7 +146,7 @@ void Spool::release_before(int64_t row) {
   }
   if (first_page_ == before) return;
   loaded_.erase(
-      std::ranges::remove_if(loaded_, [&](size_t page) { return page < first_page_; }).begin(),
+      std::remove_if(loaded_.begin(), loaded_.end(), [&](size_t page) { return page < first_page_; }),
       loaded_.end());
   if (2 * first_page_ < pages_.size()) return;
   pages_.erase(pages_.begin(), pages_.begin() + static_cast<ptrdiff_t>(first_page_));

@@ -64,10 +64,10 @@ struct Fallback {
 // For kStock.
 const char* why_stock(Expr* expression);
 // Takes an expression, or a list of them.
-std::optional<Fallback> first_fallback_in(void* expression);
+std::optional<Fallback> first_fallback_in(void* node);
 inline bool is_vector_expression(void* expression) { return !first_fallback_in(expression); }
 
 // The time to evaluate an expression, or a list of them, for one row of a batch.
-Nanoseconds vector_work(void* expression);
+Nanoseconds vector_work(void* node);
 
 }  // namespace mmrel

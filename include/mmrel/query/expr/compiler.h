@@ -8,12 +8,14 @@ namespace mmrel {
 
 // The value that a simple CASE compares, which its conditions read through a placeholder.
 struct Binding {
+  explicit Binding(Expression* bound) : expression(bound) {}
+
   Expression* expression;
   const Column* values = nullptr;
 };
 
 struct Compiler {
-  Expression* compile(void* expression) const;
+  Expression* compile(void* node) const;
   std::span<Expression*> compile_all(const List* expressions) const;
   Compiler with(Binding& inner) const { return {evaluator, &inner}; }
 

@@ -108,25 +108,28 @@ template <typename Result, typename... Parameters, typename Function, size_t... 
   const bool is_utf8 =
       (std::is_same_v<Parameters, Characters> || ...) && GetDatabaseEncoding() == PG_UTF8;
   BatchRow* declined = call.declined_storage;
-  const auto outcome_of = [&](size_t row) {
-    Outcome outcome;
-    if ((accepts<Parameters>(arguments[kArguments][row], is_utf8) && ...)) [[likely]]
-      outcome = function(read<Parameters>(arguments[kArguments][row])...);
-    if (!outcome) [[unlikely]]
-      *declined++ = static_cast<BatchRow>(row);
-    return outcome;
+  // The outcome is never copied: GCC copies an optional through memory, which stalls the loop.
+  const auto with_value = [&](size_t row, auto use) {
+    if ((accepts<Parameters>(arguments[kArguments][row], is_utf8) && ...)) [[likely]] {
+      const Outcome outcome = function(read<Parameters>(arguments[kArguments][row])...);
+      if (outcome) [[likely]]
+        return use(*outcome);
+    }
+    *declined++ = static_cast<BatchRow>(row);
   };
 
   if constexpr (std::is_same_v<Outcome, std::optional<bool>>) {
     if (call.selected_storage != nullptr) {
-      call.selected = call.rows.where(call.selected_storage,
-                                      [&](size_t row) { return outcome_of(row).value_or(false); });
+      call.selected = call.rows.where(call.selected_storage, [&](size_t row) {
+        bool holds = false;
+        with_value(row, [&](bool value) { holds = value; });
+        return holds;
+      });
     }
   }
   // One loop serves any selection, since a kernel's code is better small than a little faster.
-  for (const size_t row : call.selected ? Selection() : call.rows) {
-    if (const Outcome outcome = outcome_of(row)) store(call, row, *outcome);
-  }
+  for (const size_t row : call.selected ? Selection() : call.rows)
+    with_value(row, [&](const auto& value) { store(call, row, value); });
   call.declined = {call.declined_storage, declined};
 }
 
@@ -159,7 +162,8 @@ void each(KernelCall& call) {
 
 template <typename T>
 constexpr std::optional<T> only_if(bool condition, T value) {
-  return condition ? std::optional(value) : std::nullopt;
+  if (condition) return value;
+  return std::nullopt;
 }
 
 // The six comparisons of a type, whose functions are named PREFIX, EQ, SUFFIX and so on. The kernel

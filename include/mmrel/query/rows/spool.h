@@ -58,7 +58,7 @@ class Spool {
   size_t page_of(int64_t row);
   size_t bytes_of(const Page& page) const;
   void seek(Place place);
-  Page& use(size_t page);
+  Page& use(size_t number);
   void allocate(Page& page, size_t rows);
   void write(Page& page);
   void unload(Page& page);
