@@ -4,6 +4,7 @@
 #include <random>
 #include <set>
 
+#include "mmrel/kernel/code_filter.h"
 #include "mmrel/kernel/codes.h"
 #include "mmrel/kernel/group_table.h"
 #include "mmrel/kernel/row_table.h"
@@ -22,7 +23,7 @@ Word some_code(std::mt19937_64& random, size_t keys) {
 
 std::multiset<Handle> rows_from(const RowTable& table, RowTable::Number row) {
   std::multiset<Handle> rows;
-  for (; row != 0; row = table.next_equal(row)) rows.insert(table.handles(row)[1]);
+  for (; row != 0; row = table.next_equal(row)) rows.insert(table.record(row)[1]);
   return rows;
 }
 
@@ -31,7 +32,9 @@ RowsByCode fill_rows(RowTable& table, size_t rows, size_t keys) {
   RowsByCode model;
   for (Handle row = 0; row < rows; row++) {
     const Word code = some_code(random, keys);
-    table.add(code)[1] = row;
+    Word* record = nullptr;
+    table.add(Selection::all(1), &code, &record);
+    record[1] = row;
     model[code].insert(row);
   }
   model[code_of_word(keys)];
@@ -49,10 +52,21 @@ TEST(RowTableTest, ChainsFindEveryRowOfACode) {
     std::vector<Word> codes;
     for (const auto& [code, wanted] : model) codes.push_back(code);
     std::vector<RowTable::Number> firsts(codes.size());
-    table.find_all(codes, firsts.data());
+    for (size_t at = 0; at < codes.size(); at += kBatchSize) {
+      table.find_all(Selection::all(std::min(kBatchSize, codes.size() - at)), &codes[at],
+                     &firsts[at]);
+    }
     for (size_t at = 0; at < codes.size(); at++)
       ASSERT_EQ(rows_from(table, firsts[at]), model.at(codes[at]));
   }
+}
+
+TEST(RowTableTest, UnlinkingStopsAtTheFirstRowThatIsNotDone) {
+  RowTable table(kHeapMemory, 2);
+  fill_rows(table, 6, 1);
+  table.chain([] {});
+  table.unlink_after(1, [&](RowTable::Number row) { return table.record(row)[1] != 3; });
+  EXPECT_EQ(rows_from(table, 1), (std::multiset<Handle>{0, 3, 4, 5}));
 }
 
 TEST(RowTableTest, SortedRowsAreMergedInOrder) {
@@ -86,6 +100,28 @@ TEST(GroupTableTest, FindsEachGroupAgainAsItGrows) {
         });
     if (may_add) known.insert(key);
     ASSERT_EQ(found, known.contains(key) ? &records[key] : nullptr);
+    const std::byte* first = table.find_first(code_of_word(key / 2));
+    ASSERT_EQ(first != nullptr, known.contains(key) || known.contains(key ^ 1));
+    ASSERT_TRUE(first == nullptr || first == &records[key] || first == &records[key ^ 1]);
+  }
+}
+
+TEST(CodeFilterTest, PassesEveryAddedCodeAndFewOthers) {
+  CodeFilter filter(kHeapMemory);
+  const auto count_passing = [&](Word begin, Word end) {
+    size_t count = 0;
+    for (Word key = begin; key < end; key++) {
+      const Word code = code_of_word(key);
+      BatchRow row = 0;
+      count += filter.select(Selection::all(1), &code, &row).size();
+    }
+    return count;
+  };
+  for (const size_t size : {30000, 4095, 4096, 31, 1, 0}) {
+    filter.reset(size);
+    for (Word key = 0; key < size; key++) filter.add(code_of_word(key));
+    EXPECT_EQ(count_passing(0, size), size);
+    EXPECT_LE(count_passing(size, size + 10000), size == 0 ? 0U : 300U) << size;
   }
 }
 

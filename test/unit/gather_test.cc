@@ -3,6 +3,7 @@
 #include <thread>
 
 #include "mmrel/kernel/links.h"
+#include "mmrel/kernel/listing.h"
 #include "support.h"
 
 namespace mmrel::test {
@@ -39,11 +40,14 @@ class GatherTest : public ArenaTest {
                              static_cast<VersionTag>(tag));
   }
 
+  void read(const FieldSpec& field) { gatherer_.read(field, column_, scratch_, list_); }
+
   std::vector<BatchRow> listed() const { return {list_.rows().begin(), list_.rows().end()}; }
 
   Segment rows_{account_};
   Partition& partition_ = open_partition(rows_, kWidths);
   Scratch scratch_{kHeapMemory};
+  Gatherer gatherer_{};
   Column column_{};
   RowList list_;
 };
@@ -63,9 +67,13 @@ TEST_F(GatherTest, OnlyPlainRowsAreTakenWithoutAsking) {
   }
 
   std::vector<Handle> found(kBatchSize);
-  found.resize(list_rows(partition_, nullptr, kSeen, found.data(), list_));
+  found.resize(list_rows(partition_, {}, nullptr, kSeen, found.data(), list_));
   EXPECT_EQ(found, (std::vector{pointer(0), pointer(1), pointer(2), pointer(3), pointer(5, 1)}));
   EXPECT_EQ(listed(), (std::vector<BatchRow>{2, 3}));
+
+  found.resize(list_rows(partition_, {1, 5}, &partition_, kSeen, found.data(), list_));
+  EXPECT_EQ(found, (std::vector{pointer(1), pointer(2), pointer(3)}));
+  EXPECT_EQ(listed(), (std::vector<BatchRow>{1, 2}));
 
   found = {pointer(5),    pointer(4), pointer(3),
            pointer(0, 9), kNullRow,   tuple_pointer::to({PartitionId{99}, {}})};
@@ -81,21 +89,33 @@ TEST_F(GatherTest, ReadsNewestVersionsAndMissesOthers) {
   const Handle pointers[] = {pointer(0), pointer(1), kNullRow,     pointer(2),
                              pointer(3), pointer(4), pointer(4, 1)};
 
-  gather_field(rows_, pointers, {0, 4, false, true, 0}, column_, scratch_, list_);
+  gatherer_.locate(rows_, pointers);
+  read({0, 4, false, true, 0});
   EXPECT_EQ(listed(), std::vector<BatchRow>{5});
   EXPECT_EQ(column_.values[0], static_cast<Word>(-3));
   EXPECT_EQ(column_.values[6], 6U);
   EXPECT_TRUE(column_.has_nulls && column_.nulls[2] && !column_.nulls[1]);
 
-  gather_field(rows_, pointers, {1, 0, true, true, 0}, column_, scratch_, list_);
+  read({1, 0, true, true, 0});
   EXPECT_TRUE(column_.nulls[1]);
   for (const auto& [row, size] : {std::pair(0, 3U), std::pair(3, 101U), std::pair(4, 2999U)}) {
     EXPECT_EQ(std::string(std::bit_cast<const char*>(column_.values[row]), size),
               std::string(size, 'a'));
   }
 
-  gather_field(rows_, std::span(pointers, 2), {2, 4, false, false, 42}, column_, scratch_, list_);
+  gatherer_.locate(rows_, std::span(pointers, 2));
+  read({2, 4, false, false, 42});
   EXPECT_TRUE(!column_.has_nulls && column_.values[0] == 42 && column_.values[1] == 42);
+}
+
+TEST_F(GatherTest, MissesARowThatChangesAfterItIsLocated) {
+  for (const int32_t number : {1, 2, 3}) add(number, kSeen, CommitState::kUnknown);
+  const Handle pointers[] = {pointer(0), pointer(1), pointer(2)};
+  gatherer_.locate(rows_, pointers);
+  update(1, 9);
+  read({0, 4, false, true, 0});
+  EXPECT_EQ(listed(), std::vector<BatchRow>{1});
+  EXPECT_TRUE(column_.values[0] == 1 && column_.values[2] == 3);
 }
 
 // Each version's value matches its tag, so a value from another version is detected.
@@ -107,13 +127,14 @@ TEST_F(GatherTest, NeverGivesAnotherVersionUnderAWriter) {
       if (number % 16 == 0) std::this_thread::yield();
     }
   });
-  for (int read = 0; read < 20000;) {
+  for (int reads = 0; reads < 20000;) {
     Handle newest[kBatchSize];
-    if (list_rows(partition_, nullptr, kSeen, newest, list_) != 1 || list_.size() > 0) continue;
-    gather_field(rows_, {newest, 1}, {0, 4, false, true, 0}, column_, scratch_, list_);
+    if (list_rows(partition_, {}, nullptr, kSeen, newest, list_) != 1 || list_.size() > 0) continue;
+    gatherer_.locate(rows_, {newest, 1});
+    read({0, 4, false, true, 0});
     if (list_.size() > 0) continue;
     ASSERT_EQ(column_.values[0] % kVersionTags, static_cast<Word>(tuple_pointer::tag(newest[0])));
-    read++;
+    reads++;
   }
 }
 
