@@ -52,6 +52,9 @@ constexpr StockNode kStockNodes[] = {
     {T_Sort, Operation::kSort, "Sort"},
     {T_IncrementalSort, Operation::kSort, "Incremental Sort"},
     {T_WindowAgg, Operation::kWindow, "WindowAgg"},
+    {T_SetOp, Operation::kOther, "SetOp"},
+    {T_RecursiveUnion, Operation::kOther, "Recursive Union"},
+    {T_ProjectSet, Operation::kOther, "ProjectSet"},
 };
 
 char* describe(const StockNode& node, Oid table) {
@@ -65,6 +68,7 @@ char* describe(const StockNode& node, Oid table) {
         (refusal.table == table || node.operation != Operation::kScan))
       appendStringInfo(line, "%s %s", line->len == length_of_name ? ":" : ", or", refusal.reason);
   }
+  if (node.operation == Operation::kOther) appendStringInfoString(line, ": mmrel has no such node");
   if (line->len == length_of_name)
     appendStringInfoString(line, ": the planner found no cheaper node of mmrel's");
   return line->data;

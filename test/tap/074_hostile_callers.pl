@@ -84,10 +84,10 @@ is(outcomes('NONE', q{function = 'check_foreign_key'}),
 
 my $VIEWS = sql(<<~'SQL');
     SELECT string_agg(format('SELECT v::pg_catalog.text FROM mmrel.%I v;', relname), ' ' ORDER BY relname)
-    FROM pg_class WHERE relnamespace = 'mmrel'::regnamespace AND relname <> 'horizon'
+    FROM pg_class WHERE relnamespace = 'mmrel'::regnamespace AND relname NOT IN ('horizon', 'kernels')
     SQL
 sql("SELECT mmrel.load(table_name) FROM mmrel.tables");
-my $seen = sql("SET ROLE stranger; $VIEWS TABLE mmrel.horizon");
+my $seen = sql("SET ROLE stranger; $VIEWS TABLE mmrel.horizon; TABLE mmrel.kernels");
 like($seen, qr/%s %n/, 'the views are open to all');
 unlike(
     $seen,

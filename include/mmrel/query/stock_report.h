@@ -6,7 +6,7 @@
 
 namespace mmrel {
 
-enum class Operation : uint8_t { kScan, kJoin, kAggregate, kSort, kWindow };
+enum class Operation : uint8_t { kScan, kJoin, kAggregate, kSort, kWindow, kOther };
 
 // Runs an EXPLAIN of one query.
 void explain_with_stock_report(const Query* query, ExplainState& output, Work explain);

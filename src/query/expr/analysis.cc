@@ -43,6 +43,9 @@ bool can_hash_for(Oid equality, Oid collation, Oid left_type) {
     return false;
   Oid left = InvalidOid;
   Oid right = InvalidOid;
+  if (!get_op_hash_functions(equality, &left, &right) ||
+      (!OidIsValid(collation) && type_is_collatable(left_type)))
+    return false;
   op_input_types(equality, &left, &right);
   return left == right || comparison_of(equality, collation).has_value();
 }
@@ -95,6 +98,9 @@ bool is_plain_text_cast(const CoerceViaIO& cast) {
 bool is_counted(Oid function) {
   return function >= FirstGenbkiObjectId && pgstat_track_functions != TRACK_FUNC_OFF;
 }
+
+// pg_column_size would show that kernels give their results shorter headers than the server does.
+bool is_for_stock(Oid function) { return is_counted(function) || function == F_PG_COLUMN_SIZE; }
 
 // Calls visit(operand) for the subtrees that the evaluator has under this node.
 template <typename Visit>
@@ -167,7 +173,7 @@ ExpressionKind kind_of(Expr* expression) {
       return kPlaceholder;
     case T_FuncExpr:
     case T_OpExpr:
-      return is_counted(function_in(expression).function) ? kStock : kCall;
+      return is_for_stock(function_in(expression).function) ? kStock : kCall;
     case T_NullIfExpr:
       return kNullIf;
     case T_DistinctExpr:

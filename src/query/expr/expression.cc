@@ -4,6 +4,7 @@ namespace mmrel {
 
 Evaluator::Evaluator(PlanState& state, TupleTableSlot* slot)
     : fallible_constants(memory_in(state.state->es_query_cxt)),
+      kept_results(memory_in(state.state->es_query_cxt)),
       fallbacks(memory_in(state.state->es_query_cxt)),
       state_(state),
       slot_(slot) {

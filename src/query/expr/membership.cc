@@ -6,6 +6,10 @@
 #include "mmrel/query/operators.h"
 #include "mmrel/query/rows/groups.h"
 
+extern "C" {
+#include "optimizer/clauses.h"
+}
+
 namespace mmrel {
 namespace {
 
@@ -105,11 +109,14 @@ Oid type_at(const List* arguments, int number) {
 
 class InArray final : public Expression {
  public:
-  InArray(const Compiler& compiler, const ScalarArrayOpExpr& test)
+  InArray(const Compiler& compiler, ScalarArrayOpExpr& test)
       : Expression(compiler.evaluator, BOOLOID),
         operands_(compiler.compile_all(test.args)),
         is_any_(test.useOr),
         is_literal_(IsA(lsecond(test.args), Const)),
+        stock_(is_literal_ || contain_subplans(as_node(test.args))
+                   ? nullptr
+                   : compile_for_stock(compiler, &test.xpr)),
         set_(evaluator_, equality_in(test), test.inputcollid, type_at(test.args, 0),
              get_base_element_type(type_at(test.args, 1))) {
     // The server checks the equality of a NOT IN only if it hashes the list too.
@@ -119,19 +126,19 @@ class InArray final : public Expression {
 
  private:
   const Column& compute(Evaluation& evaluation, Selection rows, Form /*wanted*/) override {
+    if (!is_literal_ && generation_ != evaluator_.generation()) {
+      generation_ = evaluator_.generation();
+      is_current_ = false;
+      rows_searched_ = 0;
+    }
+    rows_searched_ += rows.size();
+    if (stock_ != nullptr && rows_searched_ < kFewestRowsToHash)
+      return stock_->evaluate(evaluation, rows);
+
     const Column& values = operands_[0]->evaluate(evaluation, rows);
     const Column& arrays = operands_[1]->evaluate(evaluation, rows);
     if (!evaluation.permits(set_.can_fail()) || arrays.has_nulls) return kNullColumn;
-    if (is_literal_ ? generation_ == 0 : generation_ != evaluator_.generation()) {
-      in_new_context("mmrel array", [&] {
-        ArrayIterator elements =
-            array_create_iterator(DatumGetArrayTypeP(arrays.values[0]), 0, nullptr);
-        set_.fill(
-            [&](NullableDatum& next) { return array_iterate(elements, &next.value, &next.isnull); },
-            evaluator_.row_memory());
-      });
-      generation_ = evaluator_.generation();
-    }
+    if (!is_current_) use_array(arrays.values[0]);
     Column& result = start_result();
     if (set_.is_empty()) {
       for (const size_t row : rows) result.values[row] = !is_any_;
@@ -141,11 +148,36 @@ class InArray final : public Expression {
     return result;
   }
 
+  // After a rescan the array is often the same as before.
+  void use_array(Word array) {
+    const Bytes bytes = payload_of(array);
+    if (array_.size() != bytes.size() ||
+        std::memcmp(array_.data(), bytes.data(), bytes.size()) != 0) {
+      in_new_context("mmrel array", [&] {
+        ArrayIterator elements = array_create_iterator(DatumGetArrayTypeP(array), 0, nullptr);
+        set_.fill(
+            [&](NullableDatum& next) { return array_iterate(elements, &next.value, &next.isnull); },
+            evaluator_.row_memory());
+      });
+      array_.assign(bytes.begin(), bytes.end());
+    }
+    is_current_ = true;
+  }
+
+  // For fewer rows, searching the array is faster than hashing it.
+  static constexpr size_t kFewestRowsToHash = 8;
+
   std::span<Expression*> operands_;
   bool is_any_;
   bool is_literal_;
+  // Null for a literal, and where a subquery would be set up twice.
+  Expression* stock_;
   ValueSet set_;
+  // The array whose elements the set has.
+  Vector<std::byte> array_{memory_in(evaluator_.context())};
+  bool is_current_ = false;
   uint64_t generation_ = 0;
+  size_t rows_searched_ = 0;
 };
 
 class InSubquery final : public Expression {
@@ -159,14 +191,13 @@ class InSubquery final : public Expression {
              type_at(test.args, 1)) {
     // This is never run. It checks privileges, and tells EXPLAIN and rescans of the subquery.
     ExecInitExpr(&subquery.xpr, &evaluator_.state());
+    evaluator_.kept_results.push_back(&kept_);
   }
 
  private:
   const Column& compute(Evaluation& evaluation, Selection rows, Form /*wanted*/) override {
-    const bool is_stale = generation_ == 0 || (generation_ != evaluator_.generation() &&
-                                               !bms_is_empty(plan_.plan->extParam));
-    if (!evaluation.permits(is_stale || set_.can_fail())) return kNullColumn;
-    if (is_stale) read_subquery();
+    if (!evaluation.permits(kept_.is_stale || set_.can_fail())) return kNullColumn;
+    if (kept_.is_stale) read_subquery();
     if (set_.is_empty()) {
       Column& result = start_result();
       for (const size_t row : rows) result.values[row] = false;
@@ -192,13 +223,13 @@ class InSubquery final : public Expression {
         evaluator_.row_memory());
     plan_.state->es_direction = direction;
     MemoryContextSwitchTo(outer);
-    generation_ = evaluator_.generation();
+    kept_.is_stale = false;
   }
 
   Expression& operand_;
   PlanState& plan_;
   ValueSet set_;
-  uint64_t generation_ = 0;
+  KeptResult kept_ = {plan_.plan->extParam};
 };
 
 // For integers, and strings that are equal when their bytes are.
@@ -248,7 +279,7 @@ class InColumn final : public Expression {
 
 }  // namespace
 
-Expression* compile_in_array(const Compiler& compiler, const ScalarArrayOpExpr& test) {
+Expression* compile_in_array(const Compiler& compiler, ScalarArrayOpExpr& test) {
   return compiler.make<InArray>(test);
 }
 

@@ -107,6 +107,9 @@ class AggregatePlanner {
     // Volatile functions could tell that arguments are evaluated a column at a time.
     if (has_side_effects(root_, spec_.arguments) || has_side_effects(root_, spec_.filters))
       return "an argument is volatile";
+    Node* having = root_->parse->havingQual;
+    if (contain_subplans(having) && has_side_effects(root_, having))
+      return "its HAVING has a subquery, and is volatile";
     for (List* direct : Members<List*>(spec_.direct_arguments)) {
       for (Node* argument : Members<Node*>(direct)) {
         if (!IsA(argument, Const) && (!is_constant_expression(argument) || has_constant_column()))

@@ -118,7 +118,8 @@ bool gives_batches(Path* path) {
   }
   Path* below = passed_on_by(path);
   return (below != nullptr ? gives_batches(below) : BatchPath::of(path) != nullptr) &&
-         !contain_volatile_functions(as_node(path->pathtarget));
+         !contain_volatile_functions(as_node(path->pathtarget)) &&
+         !contain_subplans(as_node(path->pathtarget->exprs));
 }
 
 Cost cost_as_input(Path* path) {
@@ -172,6 +173,7 @@ const char* why_not_scan_tuple(const PathTarget& target) {
     // EXPLAIN can name the fields of such a column only through a stock node, and the server
     // asserts that.
     if (column->vartype == RECORDOID && column->varattno > 0) return "a column has the type record";
+    if (column->varno == 0) return "its input is a set operation";
     if (column->varno == ROWID_VAR) return "it carries the identity of a partition's row";
   }
   // The planner finds a column in a scan tuple by its expression.

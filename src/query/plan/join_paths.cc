@@ -60,6 +60,10 @@ class JoinPlanner {
     for (const RestrictInfo* condition : Members<RestrictInfo*>(inner_->baserestrictinfo)) {
       if (condition->pseudoconstant) return;
     }
+    // The join would work out the table's placeholders for the rows that it fills with nulls too.
+    for (const Expr* column : Members<Expr*>(inner_->reltarget->exprs)) {
+      if (IsA(column, PlaceHolderVar) && keeps_unmatched_outer(kind_)) return;
+    }
     for (IndexOptInfo* index : Members<IndexOptInfo*>(inner_->indexlist)) {
       if (structure_of(*index) == IndexStructure::kOther) continue;
       const JoinKeys keys = index_keys(match_conditions_, *outer_, *index);
@@ -395,6 +399,9 @@ const char* why_not_join(PlannerInfo* root, const RelOptInfo& rel, const RelOptI
     }
     if (const char* refusal = why_not_scan_tuple(*each->reltarget)) return refusal;
   }
+  if (!uses_columns_alike(rel.reltarget->exprs,
+                          list_concat_copy(outer.reltarget->exprs, inner.reltarget->exprs)))
+    return "it needs a column as it is both before and after an outer join";
   if (has_side_effects(root, const_cast<List*>(conditions)) ||
       has_side_effects(root, rel.reltarget->exprs))
     return "a condition or a result is volatile";

@@ -33,6 +33,18 @@ Node* replace_columns(Node* node, void* model) {
   return found != nullptr ? copy_of(found) : mutate_expression(node, replace_columns, model);
 }
 
+// The outputs, and the columns from which a join works out the placeholders that it is not given.
+List* columns_used_for(const List* outputs, const List* given) {
+  List* used = list_copy(outputs);
+  for (int at = 0; at < list_length(used); at++) {
+    auto* placeholder = node_if<PlaceHolderVar>(list_nth(used, at), T_PlaceHolderVar);
+    if (placeholder != nullptr && find_column(given, as_node(placeholder)) == nullptr)
+      used = list_concat(used,
+                         pull_var_clause(as_node(placeholder->phexpr), PVC_INCLUDE_PLACEHOLDERS));
+  }
+  return used;
+}
+
 Plan* make_plan(PlannerInfo* /*root*/, RelOptInfo* rel, CustomPath* chosen, List* results,
                 List* /*conditions*/, List* inputs) {
   const BatchPath& path = *BatchPath::of(&chosen->path);
@@ -52,7 +64,7 @@ Plan* make_plan(PlannerInfo* /*root*/, RelOptInfo* rel, CustomPath* chosen, List
   plan->flags = chosen->flags;
   plan->custom_plans = inputs;
   if (IS_JOIN_REL(rel)) {
-    tuple = with_columns_of(tuple, path.outputs);
+    tuple = with_columns_of(tuple, columns_used_for(path.outputs, tuple));
     plan->scan.plan.qual = with_columns_of(late, tuple);
     plan->custom_exprs = with_columns_of(plan->custom_exprs, tuple);
   }
@@ -187,6 +199,15 @@ Nanoseconds filter_work(const List* conditions) {
   for (const auto& [work, selectivity] : ranked)
     total += work * std::exchange(passing, passing * selectivity);
   return total;
+}
+
+bool uses_columns_alike(const List* outputs, const List* given) {
+  const List* used = columns_used_for(outputs, given);
+  for (int at = list_length(outputs); at < list_length(used); at++) {
+    Node* column = static_cast<Node*>(list_nth(used, at));
+    if (!equal(column, find_column(used, column))) return false;
+  }
+  return true;
 }
 
 List* with_columns_of(const List* expressions, const List* model) {

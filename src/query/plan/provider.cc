@@ -47,6 +47,16 @@ Operation operation_at(UpperRelationKind stage) {
   return stage == UPPERREL_ORDERED ? Operation::kSort : Operation::kAggregate;
 }
 
+// Grouping sets may have made such a key null, but the planner never looks for a constant in a scan
+// tuple.
+bool has_constant_key(const PlannerInfo& root, const RelOptInfo& input) {
+  if (root.parse->groupingSets == NIL) return false;
+  for (const Expr* column : Members<Expr*>(input.cheapest_total_path->pathtarget->exprs)) {
+    if (IsA(column, Const)) return true;
+  }
+  return false;
+}
+
 bool server_enables(Method method) {
   switch (method) {
     case Method::kScan:
@@ -76,6 +86,7 @@ bool server_enables(Method method) {
 void offer_scan_paths(PlannerInfo* root, RelOptInfo* rel) {
   if (!only_reads(*root) || !share_index_scans(root, rel)) add_index_scan_paths(root, rel);
   add_scan_paths(root, rel);
+  keep_stock_scan(root, rel);
 }
 
 void offer_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
@@ -87,6 +98,7 @@ void offer_upper_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* i
                        RelOptInfo* rel, void* details) {
   constexpr UpperRelationKind kStages[] = {UPPERREL_GROUP_AGG, UPPERREL_WINDOW, UPPERREL_DISTINCT,
                                            UPPERREL_ORDERED};
+  if (stage == UPPERREL_SETOP) note_refusal(Operation::kAggregate, "it is part of a set operation");
   if (std::ranges::count(kStages, stage) == 0 || rel->pathlist == NIL) return;
   // Save planning time on a statement that is over sooner than a node could start.
   const Path& cheapest = *static_cast<Path*>(linitial(rel->pathlist));
@@ -95,6 +107,8 @@ void offer_upper_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* i
     return;
   if (const char* refusal = why_not_scan_tuple(*input->cheapest_total_path->pathtarget))
     return note_refusal(operation_at(stage), refusal);
+  if (stage != UPPERREL_GROUP_AGG && has_constant_key(*root, *input))
+    return note_refusal(operation_at(stage), "a key of the grouping sets is a constant");
 
   if (stage == UPPERREL_ORDERED) return add_order_paths(root, input, rel);
   if (stage == UPPERREL_WINDOW) return add_window_paths(root, input, rel);

@@ -4,6 +4,7 @@
 #include <cassert>
 
 #include "mmrel/access/table/method.h"
+#include "mmrel/query/plan/inputs.h"
 #include "mmrel/query/plan/join_keys.h"
 #include "mmrel/query/rows/source.h"
 
@@ -16,10 +17,10 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-const char* why_unreadable(const RelOptInfo& rel, const RangeTblEntry& entry) {
+const char* why_unreadable(PlannerInfo* root, const RelOptInfo& rel, const RangeTblEntry& entry) {
   if (entry.tablesample != nullptr) return "it has TABLESAMPLE";
   if (!bms_is_empty(rel.lateral_relids)) return "it has a lateral reference";
-  if (contain_volatile_functions(as_node(rel.baserestrictinfo))) return "a condition is volatile";
+  if (has_side_effects(root, rel.baserestrictinfo)) return "a condition is volatile";
   for (const RestrictInfo* condition : Members<RestrictInfo*>(rel.baserestrictinfo)) {
     if (IsA(condition->clause, CurrentOfExpr)) return "it has WHERE CURRENT OF";
   }
@@ -83,11 +84,12 @@ void add_index_scan_path(PlannerInfo* root, RelOptInfo* rel, const Path& stock,
   const Nanoseconds start =
       stock.param_info != nullptr || root->parent_root != nullptr ? work::kRestart : work::kStart;
   if (structure_of(index) == IndexStructure::kOther || stock.total_cost < cost_of(start)) return;
+  // A partition-wise join would have to rewrite the parameters for the other side's partition.
+  if (stock.param_info != nullptr && IS_OTHER_REL(rel) && enable_partitionwise_join) return;
   const std::optional<IndexScanSpec> spec = spec_of_index_path(scan);
   List* of_join = stock.param_info != nullptr ? stock.param_info->ppi_clauses : NIL;
   const std::optional<List*> columns = spec ? readable_columns(root, rel, of_join) : std::nullopt;
-  if (!columns || contain_volatile_functions(as_node(of_join)) ||
-      contain_subplans(as_node(spec->conditions)))
+  if (!columns || has_side_effects(root, of_join) || contain_subplans(as_node(spec->conditions)))
     return;
 
   List* others = NIL;
@@ -123,7 +125,7 @@ std::optional<List*> readable_columns(PlannerInfo* root, RelOptInfo* rel, const 
   const RangeTblEntry& entry = *planner_rt_fetch(rel->relid, root);
   if (entry.rtekind != RTE_RELATION || entry.inh || !is_mmrel(entry.relid)) return std::nullopt;
 
-  const char* refusal = why_unreadable(*rel, entry);
+  const char* refusal = why_unreadable(root, *rel, entry);
   List* uses =
       list_concat(extract_actual_clauses(list_concat_copy(rel->baserestrictinfo, others), false),
                   rel->reltarget->exprs);
@@ -186,6 +188,19 @@ void add_index_scan_paths(PlannerInfo* root, RelOptInfo* rel) {
   }
   for (const auto* scan : Members<std::pair<Path, const IndexPath*>*>(scans))
     add_index_scan_path(root, rel, scan->first, *scan->second);
+}
+
+// An Append that takes parameters needs a path with the same ones for each child, which the planner
+// can derive only from a stock path.
+void keep_stock_scan(PlannerInfo* root, RelOptInfo* rel) {
+  if (!IS_OTHER_REL(rel) || (rel->joininfo == NIL && !rel->has_eclass_joins)) return;
+  bool has_batches = false;
+  for (Path* path : Members<Path*>(rel->pathlist)) {
+    if (path->pathtype == T_SeqScan) return;
+    has_batches |= BatchPath::of(path) != nullptr;
+  }
+  if (has_batches)
+    rel->pathlist = lappend(rel->pathlist, create_seqscan_path(root, rel, nullptr, 0));
 }
 
 BatchPath& tree_scan_path(PlannerInfo* root, RelOptInfo* rel, List* columns, IndexOptInfo& index) {

@@ -51,6 +51,7 @@ BatchPath& sort_path(PlannerInfo* root, RelOptInfo* rel, Path* input, List* clau
   }
   BatchPath& path = BatchPath::over(root, Method::kSort, rel, input);
   path.spec = StoredSpec(spec);
+  path.base.flags |= CUSTOMPATH_SUPPORT_BACKWARD_SCAN;
   path.path().pathkeys = pathkeys_of(root, clauses);
   path.start_after_input();
 

@@ -48,6 +48,10 @@ class WindowPlanner {
 
   List* clauses() const { return list_concat_copy(clause_.partitionClause, clause_.orderClause); }
   bool stops_early() const { return run_conditions_of(stock_) != NIL; }
+  // Whether the stock plan may end before it has read much, which no cost tells.
+  bool reads_little() const {
+    return stops_early() && clause_.partitionClause == NIL && !IsA(&below_, SortPath);
+  }
 
   Path* path_over(RelOptInfo* rel, Path* input) const {
     input = sorted_by(root_, rel, input, clauses());
@@ -186,8 +190,10 @@ void add_window_paths(PlannerInfo* root, RelOptInfo* input, RelOptInfo* rel) {
   if (windows == NIL) return;
   const auto& lowest = *static_cast<WindowPlanner*>(linitial(windows));
   const bool stops_early = static_cast<WindowPlanner*>(llast(windows))->stops_early();
-  for (Path* path : Members<Path*>(
-           inputs_to_stream(root, input, pathkeys_of(root, lowest.clauses()), stops_early))) {
+  List* order = pathkeys_of(root, lowest.clauses());
+  for (Path* path : Members<Path*>(inputs_to_stream(root, input, order, stops_early))) {
+    if (stops_early && lowest.reads_little() && !pathkeys_contained_in(order, path->pathkeys))
+      continue;
     for (const WindowPlanner* window : Members<WindowPlanner*>(windows))
       path = window->path_over(rel, path);
     add_path(rel, path);

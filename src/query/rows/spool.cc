@@ -145,9 +145,9 @@ void Spool::release_before(int64_t row) {
     if (pages_[first_page_].records != nullptr) unload(pages_[first_page_]);
   }
   if (first_page_ == before) return;
-  loaded_.erase(
-      std::remove_if(loaded_.begin(), loaded_.end(), [&](size_t page) { return page < first_page_; }),
-      loaded_.end());
+  loaded_.erase(std::remove_if(loaded_.begin(), loaded_.end(),
+                               [&](size_t page) { return page < first_page_; }),
+                loaded_.end());
   if (2 * first_page_ < pages_.size()) return;
   pages_.erase(pages_.begin(), pages_.begin() + static_cast<ptrdiff_t>(first_page_));
   for (size_t& page : loaded_) page -= first_page_;

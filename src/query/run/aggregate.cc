@@ -56,7 +56,8 @@ class AggregateNode final : public QueryNode {
     for (const List* positions : Members<List*>(spec_.sets)) add_set(positions);
   }
 
-  // Reuses the groups if none were spilled and no parameter has changed.
+  // Reuses the groups if none were spilled and no parameter has changed. Without keys the input
+  // runs again, as under a stock Aggregate, which shows if it is volatile.
   void rescan() override {
     QueryNode::rescan();
     next_set_ = next_group_ = 0;
@@ -64,7 +65,8 @@ class AggregateNode final : public QueryNode {
     const auto is_repeatable = [](const Step& step) {
       return step.transition->aggregator().is_repeatable();
     };
-    if (has_started_ && !has_changed && !has_split_ && std::ranges::all_of(steps_, is_repeatable))
+    if (has_started_ && !has_changed && !has_split_ && !keys_.empty() &&
+        std::ranges::all_of(steps_, is_repeatable))
       return;
     if (spill_ != nullptr) spill_->clear();
     input_.restart();

@@ -169,7 +169,8 @@ class IndexMatcher final : public Matcher {
 
     SearchKey& key = *keys_.emplace_back(make_in<SearchKey>(
         context(),
-        SearchKey{parts_.outer.attribute_for(static_cast<Expr*>(lsecond(condition.args))).attribute}));
+        SearchKey{
+            parts_.outer.attribute_for(static_cast<Expr*>(lsecond(condition.args))).attribute}));
     const Oid function = method_.lookup_function(family, left, right);
     if (!OidIsValid(function)) {
       ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),

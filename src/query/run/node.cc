@@ -4,6 +4,7 @@
 
 #include "mmrel/query/expr/analysis.h"
 #include "mmrel/query/operators.h"
+#include "mmrel/shims/internals/nodes.h"
 
 extern "C" {
 #include "optimizer/optimizer.h"
@@ -90,6 +91,7 @@ QueryNode* QueryNode::of(PlanState& state) {
 
 QueryNode::QueryNode(CustomScanState& state)
     : ProjectingStream(state.ss.ps, state.ss.ss_ScanTupleSlot), state_(state) {
+  hide_window_functions(plan());
   filter_.add(vector_filter_of(plan()), kRemovedByFilter);
 }
 

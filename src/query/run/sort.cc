@@ -16,6 +16,7 @@ class SortNode final : public QueryNode {
       : QueryNode(state),
         spec_(spec_of<SortSpec>(plan())),
         input_(state, evaluator_, 0, flags & ~EXEC_FLAG_REWIND),
+        keeps_rows_((flags & (EXEC_FLAG_REWIND | EXEC_FLAG_BACKWARD)) != 0),
         keys_(memory_in(context())),
         limits_(attributes_in(spec_.limits).empty() ? ExecInitExprList(spec_.limits, &state.ss.ps)
                                                     : NIL) {
@@ -65,7 +66,9 @@ class SortNode final : public QueryNode {
     if (given_ != nullptr) tuplestore_clear(given_);
     has_given_all_ = false;
     const bool has_changed = input_.propagate_parameters();
-    if (is_sorted_ && !has_changed && state_.ss.ps.chgParam == nullptr && sorter_->rewind()) return;
+    if (keeps_rows_ && is_sorted_ && !has_changed && state_.ss.ps.chgParam == nullptr &&
+        sorter_->rewind())
+      return;
     input_.restart();
     is_sorted_ = false;
   }
@@ -128,6 +131,9 @@ class SortNode final : public QueryNode {
 
   SortSpec spec_;
   Input input_;
+  // For a rescan. Otherwise the input runs again, as under a stock Sort, which shows if it is
+  // volatile.
+  bool keeps_rows_;
   Vector<SortKey*> keys_;
   // None if the planner has taken one of them for a column of the input.
   List* limits_;

@@ -5,6 +5,7 @@
 #include "mmrel/shims/internals/nodes.h"
 
 extern "C" {
+#include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 }
 
@@ -171,7 +172,11 @@ PlanState* child_to_pass_on(PlanState& state) {
   return IsA(&state, ResultState) ? outerPlanState(&state) : nullptr;
 }
 
+// A subquery may be volatile. The planner has ruled that out only for the quals of mmrel's nodes.
 bool can_evaluate_in_batches(const Plan& plan) {
+  if (contain_subplans(as_node(plan.targetlist)) ||
+      (!IsA(&plan, CustomScan) && contain_subplans(as_node(plan.qual))))
+    return false;
   Node* expressions = as_node(list_concat_copy(plan.targetlist, plan.qual));
   for (const Var* column : Members<Var*>(pull_var_clause(expressions, 0))) {
     if (column->varattno <= 0) return false;

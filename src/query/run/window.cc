@@ -2,7 +2,6 @@
 // no function looks back to them, and notes where partitions and groups of peers start.
 #include "mmrel/query/run/node.h"
 #include "mmrel/query/run/window_function.h"
-#include "mmrel/shims/internals/nodes.h"
 
 namespace mmrel {
 namespace {
@@ -60,7 +59,6 @@ class WindowNode final : public QueryNode {
         functions_(memory_in(context())),
         run_filter_(evaluator_),
         result_memory_(memory_in(context())) {
-    show_window_functions_as(plan(), static_cast<int>(input_.end()), spec_.calls);
     for (const InputKey& key : input_.keys_for(spec_.partition))
       partition_changes_.add(key.column.attribute, *key.type);
     for (const InputKey& key : input_.keys_for(spec_.order))

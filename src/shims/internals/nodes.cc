@@ -1,10 +1,23 @@
 #include "mmrel/shims/internals/nodes.h"
 
+extern "C" {
+#include "nodes/makefuncs.h"
+#include "optimizer/clauses.h"
+}
+
 namespace mmrel {
 namespace {
 
 Index table_number_of(const ScanState& node) {
   return reinterpret_cast<const Scan*>(node.ps.plan)->scanrelid;
+}
+
+Node* as_plain_calls(Node* node, void* context) {
+  if (node == nullptr) return nullptr;
+  const auto* call = node_if<WindowFunc>(node, T_WindowFunc);
+  if (call == nullptr) return mutate_expression(node, as_plain_calls, context);
+  return as_node(makeFuncExpr(call->winfnoid, call->wintype, call->args, call->wincollid,
+                              call->inputcollid, COERCE_EXPLICIT_CALL));
 }
 
 }  // namespace
@@ -55,12 +68,14 @@ void Recheck::rescan() const {
   if (is_under_way(node_.ps)) ExecScanReScan(&node_);
 }
 
-void show_window_functions_as([[maybe_unused]] const CustomScan& plan, [[maybe_unused]] int first,
-                              [[maybe_unused]] const List* calls) {
-#if PG_VERSION_NUM >= 180000
-  for (Expr* call : Members<Expr*>(calls))
-    list_nth_node(TargetEntry, plan.custom_scan_tlist, first++)->expr = call;
-#endif
+void hide_window_functions(const CustomScan& plan) {
+  if (PG_VERSION_NUM < 180000) return;
+  for (TargetEntry* entry : Members<TargetEntry*>(plan.custom_scan_tlist)) {
+    if (!contain_window_function(as_node(entry->expr))) continue;
+    MemoryContext outer = MemoryContextSwitchTo(GetMemoryChunkContext(entry));
+    entry->expr = reinterpret_cast<Expr*>(as_plain_calls(as_node(entry->expr), nullptr));
+    MemoryContextSwitchTo(outer);
+  }
 }
 
 }  // namespace mmrel

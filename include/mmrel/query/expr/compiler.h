@@ -52,7 +52,7 @@ Expression* compile_coalesce(const Compiler& compiler, const CoalesceExpr& choic
 Expression* compile_extreme(const Compiler& compiler, const MinMaxExpr& choice);
 
 // membership.cc
-Expression* compile_in_array(const Compiler& compiler, const ScalarArrayOpExpr& test);
+Expression* compile_in_array(const Compiler& compiler, ScalarArrayOpExpr& test);
 Expression* compile_in_column(const Compiler& compiler, ScalarArrayOpExpr& test);
 Expression* compile_in_subquery(const Compiler& compiler, SubPlan& subquery);
 

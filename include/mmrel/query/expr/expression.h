@@ -14,6 +14,12 @@ extern "C" {
 
 namespace mmrel {
 
+// What has been read from a subquery, which holds until one of its parameters changes.
+struct KeptResult {
+  const Bitmapset* parameters;
+  bool is_stale = true;
+};
+
 // What the expressions of one plan node share.
 class Evaluator {
  public:
@@ -31,7 +37,11 @@ class Evaluator {
 
   // Advances at each rescan, when the node's parameters may have changed.
   uint64_t generation() const { return generation_; }
-  void advance_generation() { generation_++; }
+  void advance_generation() {
+    generation_++;
+    for (KeptResult* result : kept_results)
+      result->is_stale |= bms_overlap(result->parameters, state_.chgParam);
+  }
 
   // Frees the previous row's memory and marks the slot as filled. The caller then stores the
   // attributes that it will use.
@@ -49,6 +59,7 @@ class Evaluator {
   // For each constant subtree that can raise an error, the generation in which it was last
   // evaluated.
   Vector<const uint64_t*> fallible_constants;
+  Vector<KeptResult*> kept_results;
   Vector<Fallback> fallbacks;
 
  private:

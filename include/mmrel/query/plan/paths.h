@@ -78,11 +78,15 @@ Nanoseconds filter_work(const List* conditions);
 // null, and the planner requires all uses of a column in one scan tuple to agree on that. Returns a
 // copy of the expressions with each column replaced by its counterpart in `model`.
 List* with_columns_of(const List* expressions, const List* model);
+// Whether a join's outputs agree on that, with what is inside the placeholders that it works out.
+bool uses_columns_alike(const List* outputs, const List* given);
 
 void add_scan_paths(PlannerInfo* root, RelOptInfo* rel);
 // Starts from the table's stock paths, and so must come before add_scan_paths, which may push those
 // out.
 void add_index_scan_paths(PlannerInfo* root, RelOptInfo* rel);
+// Comes after both, and puts back a Seq Scan that they pushed out and the planner may still need.
+void keep_stock_scan(PlannerInfo* root, RelOptInfo* rel);
 void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
                     JoinType type, JoinPathExtraData* details);
 void add_aggregate_paths(PlannerInfo* root, RelOptInfo* input, RelOptInfo* rel,

@@ -33,9 +33,9 @@ class Recheck {
   TupleTableSlot* slot_ = nullptr;
 };
 
-// From 18 on, EXPLAIN can print a window function only under a stock WindowAgg. So the entries of a
-// custom node's scan tuple from `first` on become these plain calls, which must belong to the same
-// plan. That changes a plan which may be cached, but in the same way each time.
-void show_window_functions_as(const CustomScan& plan, int first, const List* calls);
+// From 18 on, EXPLAIN can print a window function only under a stock WindowAgg. So those in a
+// custom node's scan tuple become plain calls. That changes a plan which may be cached, but only
+// once.
+void hide_window_functions(const CustomScan& plan);
 
 }  // namespace mmrel
