@@ -39,7 +39,7 @@ Word copy_string(const Word& cell, const std::byte* frame, Scratch& scratch) {
   }
 }
 
-// Copies the part of a partition's heap that has the strings, in one piece. False if they are too
+// Copies the part of a partition's heap that has the varlenas, in one piece. False if they are too
 // far apart for that to pay, or if one is outside the partition.
 bool copy_heap(std::span<const Word> cells, const std::byte* frame, Word* values,
                Scratch& scratch) {
@@ -63,8 +63,13 @@ bool copy_heap(std::span<const Word> cells, const std::byte* frame, Word* values
   for (const Word& cell : cells) {
     const StringRef string = string_in(cell);
     const Word in_heap = -static_cast<Word>(string.is_in_heap());
-    *values++ =
+    const Word value =
         ((heap + string.offset_if_in_heap()) & in_heap) | (std::bit_cast<Word>(&cell) & ~in_heap);
+    *values++ = value;
+    // The server expects a varlena with a long header to be aligned, which in the heap it is not.
+    const auto* bytes = std::bit_cast<const uint8_t*>(value);
+    if ((~Word{*bytes} & in_heap & 1) != 0) [[unlikely]]
+      values[-1] = std::bit_cast<Word>(scratch.copy(bytes, string.size_if_in_heap()));
   }
   return true;
 }
@@ -226,7 +231,8 @@ void Gatherer::read_fixed(Runs runs, Layout::Field place, Column& column, Scratc
   }
 }
 
-void Gatherer::read_strings(Runs runs, size_t offset, Column& column, Scratch& scratch) const {
+void Gatherer::read_strings(Runs runs, size_t offset, bool has_header, Column& column,
+                            Scratch& scratch) const {
   const size_t begin = runs.front().begin;
   const size_t end = runs.back().end;
   Word* const cells = reinterpret_cast<Word*>(scratch.take((end - begin) * sizeof(Word))) - begin;
@@ -242,7 +248,8 @@ void Gatherer::read_strings(Runs runs, size_t offset, Column& column, Scratch& s
     // A torn reference must not be followed.
     if (!run.is_unchanged()) continue;
     const std::byte* frame = run.partition->frame();
-    if (copy_heap({cells + run.begin, cells + run.end}, frame, column.values + run.begin, scratch))
+    if (has_header &&
+        copy_heap({cells + run.begin, cells + run.end}, frame, column.values + run.begin, scratch))
       continue;
     for (size_t at = run.begin; at < run.end; at++)
       column.values[at] = copy_string(cells[at], frame, scratch);
@@ -263,7 +270,7 @@ void Gatherer::read(const FieldSpec& field, Column& column, Scratch& scratch, Ro
       case 8:
         return read_words<int64_t>(runs, place.offset, column.values);
       default:
-        return field.is_string ? read_strings(runs, place.offset, column, scratch)
+        return field.is_string ? read_strings(runs, place.offset, field.has_header, column, scratch)
                                : read_fixed(runs, place, column, scratch);
     }
   });

@@ -271,6 +271,21 @@ agree('(?s)mmrel Aggregate.*mmrel Hash Join.*early.*mmrel Hash Join.*late',
     'SELECT a.day, sum(b.amount) FROM sale a JOIN sale b USING (day, id) WHERE a.id > 7 GROUP BY 1',
     'SET enable_partitionwise_join = on; SET enable_partitionwise_aggregate = on');
 
+# The server finds an array's elements by their alignment, whether its header is short or long.
+sql(on_both(<<~'SQL'));
+    CREATE TABLE tagged AS
+    SELECT id, repeat('x', id % 7) AS filler, ('n' || id)::name AS name,
+           ARRAY(SELECT repeat('t', n % 5) || n FROM generate_series(1, id % 23) n) AS tags,
+           ARRAY(SELECT n * 0.5::float8 FROM generate_series(1, id % 17) n) AS sizes
+    FROM generate_series(1, 2000) id;
+    ANALYZE tagged
+    SQL
+agree($_->[0], $_->[1], q{SET work_mem = '64kB'})
+    for [ 'mmrel Scan', 'SELECT * FROM tagged' ], [ 'mmrel Sort', 'SELECT * FROM tagged ORDER BY tags, sizes' ],
+    [ 'mmrel Aggregate', 'SELECT filler, tags || filler, max(sizes) FROM tagged GROUP BY 1, 2' ],
+    [ 'mmrel Window', 'SELECT filler, lag(tags) OVER (ORDER BY id), sizes FROM tagged' ],
+    [ 'Join Cond', 'SELECT a.filler, b.tags, a.sizes FROM tagged a JOIN tagged b ON a.id = b.id + 1' ];
+
 # Nothing that a user wrote sees a row that a policy hides, and rights are checked.
 sql(<<~'SQL');
     CREATE ROLE reader;

@@ -111,10 +111,15 @@ agree(qr/mmrel Scan/, q{SELECT count(*) FROM shop WHERE CASE WHEN id < 0 THEN c 
     q{BEGIN; ALTER TABLE shop ADD c text COLLATE "C", ADD p text COLLATE "POSIX"});
 agree(qr/mmrel Aggregate/, q{SELECT sum(pg_column_size(town || 'x')), sum(pg_column_size(id * 1.5)) FROM shop});
 
+# A small sort leaves its ties as heap's does, and a variance is exact however many digits it needs.
+agree(qr/mmrel Sort/, 'SELECT array_agg(id) FROM (SELECT id FROM sale WHERE id <= 90 ORDER BY kind % 4 DESC) s');
+agree(qr/mmrel Aggregate/, "SELECT variance($_) FROM shop WHERE id < 9")
+    for 'id + 9e131071', 'id * 1e-500 - 1e-16383 * (id % 2)', '(id * 1e-1000)::numeric(1000, 1000)';
+
 # A window that stops early keeps a plan that reads little.
 like(
     plan_of('SELECT * FROM (SELECT row_number() OVER (ORDER BY id / 1000, -id) AS n FROM ticket_1) s WHERE n < 3',
-        'BEGIN; CREATE INDEX ON ticket_1 ((id / 1000)); ANALYZE ticket_1; SET mmrel.batch_cost_scale = 0.01'),
+        'BEGIN; CREATE INDEX ON ticket_1 ((id / 1000)); ANALYZE ticket_1; SET enable_seqscan = off; SET enable_bitmapscan = off'),
     qr/Incremental Sort/, 'no full sort under a run condition');
 
 # The server lets a cursor over a sort go back, even without SCROLL.

@@ -18,6 +18,9 @@ struct FieldSpec {
   // For rows that are older than the column.
   bool missing_is_null;
   Word missing;
+  // Whether a string starts with a varlena's header. If its first bit is set, it needs no
+  // alignment.
+  bool has_header = false;
 };
 
 class Gatherer {
@@ -51,7 +54,8 @@ class Gatherer {
   void read_words(Runs runs, size_t offset, Word* into) const;
   void read_nulls(Runs runs, const FieldSpec& field, Column& column) const;
   void read_fixed(Runs runs, Layout::Field place, Column& column, Scratch& scratch) const;
-  void read_strings(Runs runs, size_t offset, Column& column, Scratch& scratch) const;
+  void read_strings(Runs runs, size_t offset, bool has_header, Column& column,
+                    Scratch& scratch) const;
 
   std::span<const Handle> pointers_;
   // A row of nulls, or one whose version is not the newest, gets a slot of zeros.

@@ -1,6 +1,7 @@
 #include "mmrel/query/aggregates/catalog.h"
 
 extern "C" {
+#include "nodes/nodeFuncs.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
@@ -18,7 +19,13 @@ bool is_plain_extreme(const FormData_pg_aggregate& row) {
   return OidIsValid(row.aggsortop) && std::ranges::count(kTypes, row.aggtranstype) > 0;
 }
 
-AggregateFamily family_of(const FormData_pg_aggregate& row) {
+// The square of a numeric without a declared precision may have more digits than a numeric can.
+bool has_precision(void* argument) {
+  const auto* entry = node_if<TargetEntry>(argument, T_TargetEntry);
+  return exprTypmod(as_node(entry != nullptr ? entry->expr : argument)) >= 0;
+}
+
+AggregateFamily family_of(const FormData_pg_aggregate& row, const List* arguments) {
   using enum AggregateFamily;
   if (row.aggfnoid >= FirstGenbkiObjectId) return kOther;
   switch (row.aggtransfn) {
@@ -35,8 +42,9 @@ AggregateFamily family_of(const FormData_pg_aggregate& row) {
     case F_INT2_ACCUM:
     case F_INT4_ACCUM:
     case F_INT8_ACCUM:
-    case F_NUMERIC_ACCUM:
       return kSquares;
+    case F_NUMERIC_ACCUM:
+      return has_precision(linitial(arguments)) ? kSquares : kOther;
     case F_FLOAT4PL:
     case F_FLOAT8PL:
       return kFloatSum;
@@ -55,7 +63,7 @@ AggregateFamily family_of(const FormData_pg_aggregate& row) {
 
 }  // namespace
 
-AggregateDefinition::AggregateDefinition(Oid function) {
+AggregateDefinition::AggregateDefinition(Oid function, const List* arguments) {
   HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(function));
   if (tuple == nullptr) elog(ERROR, "cache lookup failed for aggregate %u", function);
   row = *reinterpret_cast<Form_pg_aggregate>(GETSTRUCT(tuple));
@@ -63,7 +71,7 @@ AggregateDefinition::AggregateDefinition(Oid function) {
   const Datum written = SysCacheGetAttr(AGGFNOID, tuple, Anum_pg_aggregate_agginitval, &is_null);
   first_state = is_null ? nullptr : TextDatumGetCString(written);
   ReleaseSysCache(tuple);
-  family = family_of(row);
+  family = family_of(row, arguments);
 }
 
 Oid AggregateDefinition::partial_type(const Aggref& use) const {

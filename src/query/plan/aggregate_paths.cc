@@ -152,7 +152,8 @@ class AggregatePlanner {
     for (const Aggref* aggregate : Members<Aggref*>(aggregates_)) {
       Aggref* share = copy_of(aggregate);
       share->aggsplit = AGGSPLIT_INITIAL_SERIAL;
-      share->aggtype = AggregateDefinition(aggregate->aggfnoid).partial_type(*aggregate);
+      share->aggtype =
+          AggregateDefinition(aggregate->aggfnoid, aggregate->args).partial_type(*aggregate);
       partials = lappend(partials, share);
       merging.arguments = lappend(merging.arguments, lappend(NIL, share));
       merging.filters = lappend(merging.filters, nullptr);
@@ -172,7 +173,7 @@ class AggregatePlanner {
     constexpr Nanoseconds kOrdering = 25;
     Nanoseconds work = 0;
     for (const Aggref* aggregate : Members<Aggref*>(aggregates_)) {
-      const AggregateDefinition definition(aggregate->aggfnoid);
+      const AggregateDefinition definition(aggregate->aggfnoid, aggregate->args);
       QualCost cost = {};
       if (definition.family == AggregateFamily::kOther)
         add_function_cost(root_, definition.row.aggtransfn, nullptr, &cost);

@@ -154,6 +154,8 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel) {
       cheapest->total_cost < cost_of(work::kRestart + rel->tuples * work::kListing)) {
     return;
   }
+  // Under SERIALIZABLE, a Tid Scan locks only its rows.
+  if (IsA(cheapest, TidPath) && cheapest->param_info == nullptr) return;
   const std::optional<List*> columns = readable_columns(root, rel);
   if (!columns) return;
 

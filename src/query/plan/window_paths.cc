@@ -108,7 +108,7 @@ class WindowPlanner {
   }
 
   const char* why_not_aggregate(const WindowFunc& function) const {
-    const AggregateDefinition definition(function.winfnoid);
+    const AggregateDefinition definition(function.winfnoid, function.args);
     if (definition.row.aggfinalmodify != AGGMODIFY_READ_ONLY)
       return "an aggregate's final function changes its state";
     const bool can_take_back =

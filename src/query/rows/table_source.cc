@@ -14,6 +14,7 @@ FieldSpec field_of(TupleDesc descriptor, size_t column, Scratch& scratch) {
   field.column = static_cast<uint16_t>(column);
   field.width = shape.attbyval ? static_cast<uint8_t>(shape.attlen) : 0;
   field.is_string = width_of(descriptor, column) == Width::kVariable;
+  field.has_header = shape.attlen == -1;
   field.missing = getmissingattr(descriptor, static_cast<int>(column + 1), &field.missing_is_null);
   if (!field.missing_is_null)
     field.missing = TypeShape(shape.attlen, shape.attbyval).adopt(field.missing, scratch);

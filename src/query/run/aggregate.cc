@@ -130,7 +130,7 @@ class AggregateNode final : public QueryNode {
     const auto* aggref = castNode(Aggref, list_nth_node(TargetEntry, plan().custom_scan_tlist,
                                                         static_cast<int>(input_.end()) + number)
                                               ->expr);
-    return {AggregateDefinition(aggref->aggfnoid),
+    return {AggregateDefinition(aggref->aggfnoid, aggref->args),
             aggref->aggtype,
             aggref->inputcollid,
             aggref,

@@ -156,8 +156,8 @@ class FrameAggregate final : public WindowFunction {
   FrameAggregate(const FuncExpr& call, Expr* filter, Evaluator& evaluator, Input& input,
                  Vector<TypedAttribute>& needed)
       : context_(evaluator.context()),
-        call_{AggregateDefinition(call.funcid), call.funcresulttype, call.inputcollid, nullptr,
-              call.args},
+        call_{AggregateDefinition(call.funcid, call.args), call.funcresulttype, call.inputcollid,
+              nullptr, call.args},
         transition_({evaluator, {&call_, 1}, AggregateMode::kWhole, context_, false}, filter,
                     input),
         state_(array_in<std::byte>(context_, transition_.aggregator().state_size()),

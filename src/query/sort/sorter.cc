@@ -5,6 +5,7 @@ namespace {
 
 constexpr size_t kFewestMergedRuns = 6;
 constexpr size_t kMostMergedRuns = 512;
+constexpr size_t kMostRowsAsServer = 100;
 
 size_t sort_memory() { return size_t{1024} * work_mem; }
 
@@ -194,7 +195,33 @@ void RowSorter::merge_runs() {
   merger_.start({runs_.data(), runs_.size()});
 }
 
+// The server's quicksort leaves rows that tie in the order that a stock Sort gives them. SQL
+// promises none, but an application's tests, with their small tables, tend to expect that one.
+void RowSorter::sort_as_server() {
+  const ItemSorter::Items items = items_.start(load_->rows);
+  position_ = 0;
+  const Word* records[kMostRowsAsServer];
+  reader_.point_at({records, next_in_memory(load_->rows, records)});
+  rows_.start(load_->rows);
+  position_ = 0;
+  const auto compare = [](const void* a, const void* b, void* sorter) {
+    auto& self = *static_cast<RowSorter*>(sorter);
+    const size_t left = self.items_.number_of(*static_cast<const Word*>(a));
+    const size_t right = self.items_.number_of(*static_cast<const Word*>(b));
+    for (SortKey* key : self.keys_) {
+      const Column& column = self.rows_.column(key->attribute);
+      const int order = key->compare(column, left, {column.values[right], column.is_null(right)});
+      if (order != 0) return order;
+    }
+    return 0;
+  };
+  qsort_arg(items.data(), items.size(), sizeof(Word), compare, this);
+}
+
 void RowSorter::finish() {
+  if (runs_.empty() && last_.empty() && load_->rows > 1 &&
+      load_->rows <= std::min(kMostRowsAsServer, bound_))
+    return sort_as_server();
   if (runs_.empty()) return sort_load();
   if (load_->rows > 0) write_run();
   merge_runs();

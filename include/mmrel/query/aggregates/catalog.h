@@ -25,7 +25,8 @@ enum class AggregateFamily : uint8_t {
 };
 
 struct AggregateDefinition {
-  explicit AggregateDefinition(Oid function);
+  // The arguments are expressions, or an Aggref's TargetEntries.
+  AggregateDefinition(Oid function, const List* arguments);
 
   // Whether the result is the same for any order of the rows.
   bool ignores_order() const {
