@@ -286,6 +286,18 @@ agree($_->[0], $_->[1], q{SET work_mem = '64kB'})
     [ 'mmrel Window', 'SELECT filler, lag(tags) OVER (ORDER BY id), sizes FROM tagged' ],
     [ 'Join Cond', 'SELECT a.filler, b.tags, a.sizes FROM tagged a JOIN tagged b ON a.id = b.id + 1' ];
 
+# Damaged text is the server's to count, or to refuse.
+sql('CREATE CAST (bytea AS text) WITHOUT FUNCTION');
+sql(on_both(<<~'SQL'));
+    CREATE TABLE damaged AS
+    SELECT id, (ARRAY['\x61620063', '\x636166c3', '\xc3a900c3a961'])[id]::bytea::text AS word FROM generate_series(1, 3) id
+    SQL
+sql('DROP CAST (bytea AS text)');
+for my $id (1 .. 3) {
+    agree('mmrel Aggregate', "SELECT sum($_) FROM damaged WHERE id = $id")
+        for 'length(word)', 'octet_length(substr(word, 2, 3))', 'octet_length(right(word, 2))';
+}
+
 # Nothing that a user wrote sees a row that a policy hides, and rights are checked.
 sql(<<~'SQL');
     CREATE ROLE reader;

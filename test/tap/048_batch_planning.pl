@@ -131,5 +131,27 @@ unlike(scripts_agree($node, 'a cursor goes back', <<~"SQL"), qr/ERROR/, 'without
     FETCH LAST c; FETCH 2 c; FETCH BACKWARD 2 c; FETCH FIRST c; FETCH ABSOLUTE 1025 c; FETCH RELATIVE 0 c; COMMIT
     SQL
 
+unlike(scripts_agree($node, 'and one over a hash index', <<~'SQL'), qr/ERROR/, 'without an error');
+    BEGIN; CREATE INDEX ON sale USING hash (kind); SET mmrel.batch_cost_scale = 0.001; SET enable_seqscan = off;
+    SET enable_bitmapscan = off; DECLARE c CURSOR FOR SELECT kind FROM sale WHERE kind = 3;
+    MOVE 200 c; FETCH BACKWARD 2 c; ROLLBACK
+    SQL
+
+SKIP: {
+    skip 'MERGE into a view came with 17', 2 if $node->pg_version < 17;
+    unlike(scripts_agree($node, 'MERGE into a view with a trigger', <<~'SQL'), qr/ERROR/, 'without an error');
+        BEGIN; SET mmrel.batch_cost_scale = 0.001;
+        CREATE VIEW inner_view AS SELECT id, town, 'x' AS mark FROM shop WHERE id > 0;
+        CREATE VIEW outer_view AS SELECT * FROM inner_view WHERE id < 10;
+        CREATE FUNCTION keep() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN new; END';
+        CREATE TRIGGER keep INSTEAD OF INSERT OR UPDATE ON inner_view FOR EACH ROW EXECUTE FUNCTION keep();
+        WITH merged AS (
+          MERGE INTO outer_view v USING generate_series(0, 3) n ON id = n
+          WHEN MATCHED THEN UPDATE SET town = n WHEN NOT MATCHED THEN INSERT VALUES (n, n) RETURNING v.*)
+        SELECT * FROM merged ORDER BY id;
+        ROLLBACK
+        SQL
+}
+
 $node->stop;
 done_testing();

@@ -49,10 +49,14 @@ inline Bytes trim_padding(Bytes text) {
   return text.first((std::bit_width(others) + 7) / 8);
 }
 
+// A zero byte does not count as ASCII.
 inline bool is_ascii(Bytes text) {
-  Word bits = first_word_of(text);
+  const auto top_bits_of = [](Word word) { return word | (word - kEachByte); };
+  const Word padding = text.size() < sizeof(Word) ? kEachByte << 8 * text.size() : 0;
+  Word bits = top_bits_of(first_word_of(text) | padding);
   for (size_t at = sizeof(Word); at < text.size(); at += sizeof(Word)) {
-    bits |= load_unaligned<Word>(text.data() + std::min(at, text.size() - sizeof(Word)));
+    bits |=
+        top_bits_of(load_unaligned<Word>(text.data() + std::min(at, text.size() - sizeof(Word))));
   }
   return (bits & kEachByte * 0x80) == 0;
 }

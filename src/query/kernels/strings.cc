@@ -21,12 +21,12 @@ void change_case(KernelCall& call) {
   });
 }
 
-size_t length_of(Characters text) { return count_characters(text); }
+size_t length_of(ValidCharacters text) { return count_characters(text); }
 size_t size_of_text(Bytes text) { return text.size(); }
 Bytes without_spaces(Trimmed text) { return text; }
 
 // Characters are numbered from 1, and the range may start before that.
-std::optional<Bytes> substring_of(Characters text, int64_t start, int64_t length) {
+std::optional<Bytes> substring_of(ValidCharacters text, int64_t start, int64_t length) {
   if (length < 0 || start + length > INT32_MAX) return std::nullopt;
   const auto skipped = static_cast<size_t>(std::max<int64_t>(start - 1, 0));
   const auto end = static_cast<size_t>(std::max<int64_t>(start - 1 + length, 0));
@@ -34,17 +34,17 @@ std::optional<Bytes> substring_of(Characters text, int64_t start, int64_t length
   return front.subspan(size_of_characters(front, skipped));
 }
 
-Bytes rest_of(Characters text, int64_t start) {
+Bytes rest_of(ValidCharacters text, int64_t start) {
   return text.subspan(size_of_characters(text, std::max<int64_t>(start - 1, 0)));
 }
 
 // A negative count leaves out that many characters at the other end.
-Bytes left_of(Characters text, int64_t count) {
+Bytes left_of(ValidCharacters text, int64_t count) {
   if (count < 0) count = std::max<int64_t>(static_cast<int64_t>(count_characters(text)) + count, 0);
   return text.first(size_of_characters(text, count));
 }
 
-std::optional<Bytes> right_of(Characters text, int64_t count) {
+std::optional<Bytes> right_of(ValidCharacters text, int64_t count) {
   if (count == INT32_MIN) return std::nullopt;
   const int64_t skipped = count < 0 ? -count : static_cast<int64_t>(count_characters(text)) - count;
   return text.subspan(size_of_characters(text, std::max<int64_t>(skipped, 0)));
@@ -56,7 +56,7 @@ Bytes trim_left(Bytes text) {
 }
 Bytes trim_both(Trimmed text) { return trim_left(text); }
 
-size_t position_in(Characters text, Characters wanted) {
+size_t position_in(ValidCharacters text, Characters wanted) {
   const size_t found = wanted.empty() ? 0 : find_text(text, wanted);
   return found != kNotFound ? count_characters(text.first(found)) + 1 : 0;
 }

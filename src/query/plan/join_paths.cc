@@ -384,6 +384,18 @@ bool has_batches(PlannerInfo* root, const RelOptInfo& rel) {
   return is_cte_over_mmrel(root, rel);
 }
 
+// A MERGE into a view reads the view's columns as if its outer join could not make them null.
+bool merge_reads_unmarked_columns(const PlannerInfo& root, const RelOptInfo& rel) {
+  if (root.parse->commandType != CMD_MERGE || !bms_is_subset(root.all_baserels, rel.relids))
+    return false;
+  List* columns = NIL;
+  for (Var* column :
+       Members<Var*>(pull_var_clause(as_node(root.processed_tlist), PVC_RECURSE_PLACEHOLDERS))) {
+    if (column->varattno > 0) columns = lappend(columns, column);
+  }
+  return !equal(columns, with_columns_of(columns, rel.reltarget->exprs));
+}
+
 const char* why_not_join(PlannerInfo* root, const RelOptInfo& rel, const RelOptInfo& outer,
                          const RelOptInfo& inner, const List* conditions) {
   if (!bms_is_empty(rel.lateral_relids) || !bms_is_empty(outer.lateral_relids) ||
@@ -400,7 +412,8 @@ const char* why_not_join(PlannerInfo* root, const RelOptInfo& rel, const RelOptI
     if (const char* refusal = why_not_scan_tuple(*each->reltarget)) return refusal;
   }
   if (!uses_columns_alike(rel.reltarget->exprs,
-                          list_concat_copy(outer.reltarget->exprs, inner.reltarget->exprs)))
+                          list_concat_copy(outer.reltarget->exprs, inner.reltarget->exprs)) ||
+      merge_reads_unmarked_columns(*root, rel))
     return "it needs a column as it is both before and after an outer join";
   if (has_side_effects(root, const_cast<List*>(conditions)) ||
       has_side_effects(root, rel.reltarget->exprs))

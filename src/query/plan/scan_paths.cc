@@ -84,6 +84,8 @@ void add_index_scan_path(PlannerInfo* root, RelOptInfo* rel, const Path& stock,
   const Nanoseconds start =
       stock.param_info != nullptr || root->parent_root != nullptr ? work::kRestart : work::kStart;
   if (structure_of(index) == IndexStructure::kOther || stock.total_cost < cost_of(start)) return;
+  // A cursor may go back, which this node cannot do in a hash index.
+  if (index.sortopfamily == nullptr && root->tuple_fraction > 0) return;
   // A partition-wise join would have to rewrite the parameters for the other side's partition.
   if (stock.param_info != nullptr && IS_OTHER_REL(rel) && enable_partitionwise_join) return;
   const std::optional<IndexScanSpec> spec = spec_of_index_path(scan);

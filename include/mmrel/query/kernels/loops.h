@@ -20,6 +20,8 @@ namespace mmrel {
 struct Trimmed : Bytes {};
 // A string whose characters can be told apart as in UTF-8.
 struct Characters : Bytes {};
+// The same, and valid too. Only the server knows how it counts the characters of a damaged string.
+struct ValidCharacters : Bytes {};
 struct Ascii : Bytes {};
 
 // A result that may be SQL's null.
@@ -45,6 +47,14 @@ template <typename T>
 [[gnu::always_inline]] inline bool accepts(Word value, [[maybe_unused]] bool is_utf8) {
   if constexpr (std::is_same_v<T, Characters>) {
     return is_small_varlena(value) && (is_utf8 || is_ascii(plain_payload_of(value)));
+  } else if constexpr (std::is_same_v<T, ValidCharacters>) {
+    if (!is_small_varlena(value)) return false;
+    const Bytes text = plain_payload_of(value);
+    const auto size = static_cast<int>(text.size());
+    return is_ascii(text) ||
+           (GetDatabaseEncoding() == PG_UTF8 &&
+            pg_encoding_verifymbstr(PG_UTF8, reinterpret_cast<const char*>(text.data()), size) ==
+                size);
   } else if constexpr (std::is_same_v<T, Ascii>) {
     return is_small_varlena(value) && is_ascii(plain_payload_of(value));
   } else if constexpr (std::is_base_of_v<Bytes, T>) {
