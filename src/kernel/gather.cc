@@ -19,9 +19,10 @@ StringRef string_in(const Word& cell) {
   return StringRef::at(reinterpret_cast<const std::byte*>(&cell));
 }
 
-// Has no branch. For a string that is not in the heap it names the frame's start.
+// For a string that lies in its field it names the frame's start, which saves a branch.
 void prefetch_string(const Word& cell, const std::byte* slot) {
   const StringRef string = string_in(cell);
+  if (string.is_outside()) return __builtin_prefetch(string.block(), 0, 2);
   const size_t offset = string.offset_if_in_heap() & -static_cast<size_t>(string.is_in_heap());
   __builtin_prefetch(frame_around(slot) + offset, 0, 2);
 }

@@ -26,7 +26,8 @@ class Scratch {
 
   std::byte* copy(const void* bytes, size_t size) {
     std::byte* copied = take(size);
-    if (size > 0) std::memcpy(copied, bytes, size);
+    // GCC would expand a memcpy of bounded size into an instruction that is slow to start.
+    if (size > 0) std::memmove(copied, bytes, size);
     return copied;
   }
 

@@ -155,7 +155,12 @@ class JoinPlanner {
     const bool gives_last = draft.spec.kind >= JoinKind::kRightSemi;
     if (gives_last) draft.path.start_after_input();
     draft.path.spec = StoredSpec(draft.spec);
+    // The planner's estimate of a full join may be far more than the pairs that it charges for.
+    const double rows = draft.path.path().rows;
+    if (draft.spec.kind == JoinKind::kFull)
+      draft.path.path().rows = std::min(rows, outer.rows * (pairs_per_outer + 2));
     draft.path.add_work(before + (gives_last ? all : 0), gives_last ? 0 : all);
+    draft.path.path().rows = rows;
     draft.path.offer();
   }
 
@@ -290,7 +295,8 @@ class JoinPlanner {
                                                    &as_inner_join()) *
                                 inner->rows)
             : rel_->rows / outer_rows();
-    const double pairs = stops_at_first_ ? std::min(matches, 1.0) : matches;
+    const double pairs =
+        stops_at_first_ || details_.inner_unique ? std::min(matches, 1.0) : matches;
     Draft draft = start_path(method, keys, outer);
     draft.spec.starts_with_outer = starts_with_outer;
     const double bytes = inner->rows * add_inner(draft, inner, outer->rows * pairs);

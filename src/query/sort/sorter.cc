@@ -5,7 +5,7 @@ namespace {
 
 constexpr size_t kFewestMergedRuns = 6;
 constexpr size_t kMostMergedRuns = 512;
-constexpr size_t kMostRowsAsServer = 100;
+constexpr size_t kFewRows = 100;
 
 size_t sort_memory() { return size_t{1024} * work_mem; }
 
@@ -103,12 +103,18 @@ Selection RowSorter::ahead_of_last(Rows& batch, Selection rows, BatchRow* into) 
 }
 
 void RowSorter::add(Rows& batch, Selection rows) {
+  constexpr size_t kFewestToDrop = 32;
+  // Under a small bound, a few rows are enough to rule out most of the others.
+  if (const size_t first = bound_ + kFewestToDrop;
+      last_.empty() && bound_ <= kFewestToDrop && rows.size() > first) {
+    add(batch, rows.first(first));
+    rows = rows.subspan(first);
+  }
   BatchRow storage[kBatchSize];
   if (!last_.empty()) rows = ahead_of_last(batch, rows, storage);
   if (rows.empty()) return;
   store(*load_, batch, rows);
   most_bytes_ = std::max(most_bytes_, load_->bytes());
-  constexpr size_t kFewestToDrop = 64;
   if (load_->rows > bound_ && load_->rows - bound_ >= std::max(bound_, kFewestToDrop))
     drop_beyond_bound();
   if (load_->bytes() > sort_memory() || load_->rows > ItemSorter::kMostItems - kBatchSize)
@@ -124,9 +130,31 @@ void RowSorter::sort_by_key(size_t key, ItemSorter::Items items) {
                             });
 }
 
+// The server's quicksort has nothing to set up, and leaves rows that tie in the order that a stock
+// Sort gives them. SQL promises none, but an application's tests tend to expect that one.
+void RowSorter::sort_few(ItemSorter::Items items) {
+  const Word* records[kFewRows];
+  for (size_t row = 0; row < items.size(); row++)
+    records[row] = load_->records.data() + row * layout_.words();
+  reader_.point_at({records, items.size()});
+  rows_.start(items.size());
+  const auto compare = [](const void* a, const void* b, void* sorter) {
+    auto& self = *static_cast<RowSorter*>(sorter);
+    const size_t left = self.items_.number_of(*static_cast<const Word*>(a));
+    const size_t right = self.items_.number_of(*static_cast<const Word*>(b));
+    for (SortKey* key : self.keys_) {
+      const Column& column = self.rows_.column(key->attribute);
+      const int order = key->compare(column, left, {column.values[right], column.is_null(right)});
+      if (order != 0) return order;
+    }
+    return 0;
+  };
+  qsort_arg(items.data(), items.size(), sizeof(Word), compare, this);
+}
+
 void RowSorter::sort_load() {
   const ItemSorter::Items items = items_.start(load_->rows);
-  if (items.size() > 1) sort_by_key(0, items);
+  if (items.size() > 1) items.size() <= kFewRows ? sort_few(items) : sort_by_key(0, items);
   position_ = 0;
 }
 
@@ -195,33 +223,7 @@ void RowSorter::merge_runs() {
   merger_.start({runs_.data(), runs_.size()});
 }
 
-// The server's quicksort leaves rows that tie in the order that a stock Sort gives them. SQL
-// promises none, but an application's tests, with their small tables, tend to expect that one.
-void RowSorter::sort_as_server() {
-  const ItemSorter::Items items = items_.start(load_->rows);
-  position_ = 0;
-  const Word* records[kMostRowsAsServer];
-  reader_.point_at({records, next_in_memory(load_->rows, records)});
-  rows_.start(load_->rows);
-  position_ = 0;
-  const auto compare = [](const void* a, const void* b, void* sorter) {
-    auto& self = *static_cast<RowSorter*>(sorter);
-    const size_t left = self.items_.number_of(*static_cast<const Word*>(a));
-    const size_t right = self.items_.number_of(*static_cast<const Word*>(b));
-    for (SortKey* key : self.keys_) {
-      const Column& column = self.rows_.column(key->attribute);
-      const int order = key->compare(column, left, {column.values[right], column.is_null(right)});
-      if (order != 0) return order;
-    }
-    return 0;
-  };
-  qsort_arg(items.data(), items.size(), sizeof(Word), compare, this);
-}
-
 void RowSorter::finish() {
-  if (runs_.empty() && last_.empty() && load_->rows > 1 &&
-      load_->rows <= std::min(kMostRowsAsServer, bound_))
-    return sort_as_server();
   if (runs_.empty()) return sort_load();
   if (load_->rows > 0) write_run();
   merge_runs();

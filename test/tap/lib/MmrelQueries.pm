@@ -206,8 +206,9 @@ sub random_source {
         }
         my $alias = 'a' . @tables;
         my $condition = join_condition($alias, $table, "a$old", $tables[$old]);
-        # The server has a full join only with an equality.
-        my @kinds = ('JOIN', 'JOIN', 'JOIN', 'LEFT JOIN', 'LEFT JOIN', 'RIGHT JOIN', $condition =~ /^\S+ = / ? 'FULL JOIN' : ());
+        # The server has a full join only with an equality that it can hash, unlike a date's with a timestamp.
+        my $hashes = $condition =~ /^\w+\.(?!day|moment)\w+ = /;
+        my @kinds = ('JOIN', 'JOIN', 'JOIN', 'LEFT JOIN', 'LEFT JOIN', 'RIGHT JOIN', $hashes ? 'FULL JOIN' : ());
         $from .= " @{[ pick(@kinds) ]} @{[ random_table($table) ]} $alias ON $condition";
         push @tables, $table;
     }

@@ -80,7 +80,7 @@ class RowSorter {
 
   void store(Load& load, Rows& batch, Selection rows);
   void sort_load();
-  void sort_as_server();
+  void sort_few(ItemSorter::Items items);
   void sort_by_key(size_t key, ItemSorter::Items items);
   size_t next_in_memory(size_t most, const Word** records);
   size_t next_records(size_t most, const Word** records);
