@@ -73,6 +73,27 @@ agree(qr/mmrel Window.*mmrel Window/s, <<~'SQL');
 agree(qr/mmrel Scan/, 'SELECT 7, kind, count(*) FROM sale GROUP BY ROLLUP (1, 2) ORDER BY 3, 2, 1');
 agree(qr/mmrel Scan/, 'SELECT 1, kind, rank() OVER (ORDER BY kind) FROM sale GROUP BY GROUPING SETS (1, 2) ORDER BY 2');
 
+# The second semi join may take its key from the first one's inner side.
+agree(qr/mmrel \w+ Join/, <<~'SQL', 'SET mmrel.enable_tree_join = off');
+    SELECT count(*) FROM audit a
+    WHERE EXISTS (SELECT FROM sale WHERE shop = a.id) AND EXISTS (SELECT FROM sale WHERE shop = a.id AND kind > 0)
+    SQL
+
+# SELECT INTO reads one row of an index, as on heap.
+unlike(scripts_agree($node, 'SELECT INTO stops early', <<~'SQL'), qr/ERROR/, 'without an error');
+    DO $$ DECLARE r record; BEGIN SELECT id, 1 / (id - 1900) INTO r FROM shop ORDER BY id; END $$
+    SQL
+
+# Groups are made again only if their own parameters change.
+my $regrouping = <<~'SQL';
+    SELECT n, (SELECT sum(b) FROM (SELECT bit_or(id) b FROM sale GROUP BY kind HAVING min(id) > n) s),
+              (SELECT sum(b) FROM (SELECT bit_or(shop + n) b FROM sale GROUP BY kind) s)
+    FROM generate_series(1, 9) n
+    SQL
+agree(qr/mmrel Aggregate/, $regrouping);
+like(join("\n", @{ run_on($node, 'in_memory', "EXPLAIN (ANALYZE) $regrouping") }), qr/on sale .* loops=1\).*on sale sale_1 .* loops=9\)/s,
+    'which HAVING does not do');
+
 # A volatile input runs again for each rescan.
 for my $case ([ Sort => 'SELECT id FROM shop ORDER BY random() LIMIT 1' ],
     [ Aggregate => 'SELECT sum(r) AS id FROM (SELECT random() AS r FROM shop OFFSET 0) s' ])

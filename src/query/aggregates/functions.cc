@@ -79,11 +79,14 @@ class FunctionAggregate final : public Aggregator {
       getTypeInputInfo(signature.state_type, &input, &parameter);
       first_state_ = {OidInputFunctionCall(input, text, parameter, -1), false};
     }
-    for (const AggregateCall& each : spec.calls) add_result(each, spec.mode);
+    for (const AggregateCall& each : spec.calls) {
+      add_result(each, spec.mode);
+      is_repeatable_ &= each.definition.row.aggfinalmodify == AGGMODIFY_READ_ONLY;
+    }
   }
 
   size_t state_size() const override { return sizeof(State); }
-  bool is_repeatable() const override { return false; }
+  bool is_repeatable() const override { return is_repeatable_; }
   void reset() override { caller_.reset(); }
 
   void add(Arguments arguments, Selection rows, States states) override {
@@ -235,6 +238,7 @@ class FunctionAggregate final : public Aggregator {
   }
 
   Evaluator& evaluator_;
+  bool is_repeatable_ = true;
   AggregateCaller caller_;
   TypeShape shape_;
   NullableDatum first_state_ = {0, true};

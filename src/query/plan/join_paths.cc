@@ -457,7 +457,11 @@ void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOp
   if (columns) planner.add_index_paths(*columns);
   if (!any_batches) return;
   planner.add_paths_without_index();
-  if ((type == JOIN_SEMI || type == JOIN_ANTI) && can_read_ahead(root, *inner)) {
+  // A later join may use a semi join's inner key in place of the outer one that equals it.
+  const bool needs_match =
+      type == JOIN_SEMI &&
+      bms_overlap(pull_varnos(root, as_node(rel->reltarget->exprs)), inner->relids);
+  if ((type == JOIN_SEMI || type == JOIN_ANTI) && !needs_match && can_read_ahead(root, *inner)) {
     JoinPlanner(root, rel, {inner}, {outer},
                 type == JOIN_SEMI ? JoinKind::kRightSemi : JoinKind::kRightAnti, *details)
         .add_paths_without_index();

@@ -67,6 +67,16 @@ BatchPath& sort_path(PlannerInfo* root, RelOptInfo* rel, Path* input, List* clau
   return path;
 }
 
+// PL/pgSQL's SELECT INTO and a cursor stop early without telling the planner. So a statement that
+// the stock planner would answer in an index's order is not made to read all its rows first.
+bool streams_in_order(const PlannerInfo& root, const RelOptInfo& input, Path* stock) {
+  if (root.parent_root != nullptr || root.parse->limitCount != nullptr || IS_UPPER_REL(&input))
+    return false;
+  if (const auto* projection = node_if<ProjectionPath>(stock, T_ProjectionPath))
+    stock = projection->subpath;
+  return stock->parent == &input && disabled_nodes(*stock) == 0;
+}
+
 }  // namespace
 
 List* pathkeys_of(PlannerInfo* root, List* clauses) {
@@ -109,7 +119,9 @@ List* inputs_to_stream(PlannerInfo* root, RelOptInfo* input, List* order, bool s
 void add_order_paths(PlannerInfo* root, RelOptInfo* input, RelOptInfo* rel) {
   if (!is_enabled(Method::kSort) || root->sort_pathkeys == NIL) return;
   List* clauses = root->parse->sortClause;
-  PathTarget* target = static_cast<Path*>(linitial(rel->pathlist))->pathtarget;
+  Path* stock = static_cast<Path*>(linitial(rel->pathlist));
+  if (streams_in_order(*root, *input, stock)) return;
+  PathTarget* target = stock->pathtarget;
   const auto offer = [&](Path* path) {
     add_path(rel,
              path->pathtarget != target ? apply_projection_to_path(root, rel, path, target) : path);

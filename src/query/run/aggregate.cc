@@ -56,12 +56,12 @@ class AggregateNode final : public QueryNode {
     for (const List* positions : Members<List*>(spec_.sets)) add_set(positions);
   }
 
-  // Reuses the groups if none were spilled and no parameter has changed. Without keys the input
-  // runs again, as under a stock Aggregate, which shows if it is volatile.
+  // Reuses the groups if none were spilled and no parameter of theirs has changed. Without keys the
+  // input runs again, as under a stock Aggregate, which shows if it is volatile.
   void rescan() override {
     QueryNode::rescan();
     next_set_ = next_group_ = 0;
-    const bool has_changed = input_.propagate_parameters() || state_.ss.ps.chgParam != nullptr;
+    const bool has_changed = input_.propagate_parameters();
     const auto is_repeatable = [](const Step& step) {
       return step.transition->aggregator().is_repeatable();
     };

@@ -27,7 +27,7 @@ my @ANY_CLASS = ('CASE WHEN <B> THEN <_> WHEN <B> THEN <_> END', 'CASE WHEN <B> 
 my %BRANCHES = (
     I => [ '<I> + <I>', '<I> - <I>', '<I> % 7 * (<I> % 9)', '<I> / 3', 'abs(<I>)', 'length(<T>)', q{strpos(<T>, '1')},
         'extract(hour FROM <S>)::int', q{(#.doc->>'kind')::int}, 'cardinality(#.list)', 'round(<N> % 99)::int' ],
-    N => [ '<N> + <N>', '<N> - <I>', '<N> * 1.25', '-<N>', 'round(<N>, 1)', 'round(<N> / 7, 3)', 'floor(<N>)',
+    N => [ '<N> + <N>', '<N> - <I>', '<N> * 1.25', '-<N>', 'round(<N>, 1)', 'round(<N> / 7, 3)', 'floor(<N>::numeric)',
         q{extract(epoch FROM <S> - timestamptz '2024-01-01+00')::numeric(20, 1) % 1000} ],
     F => [ '<F> + <I>', '<F> * 2', 'abs(<F>)' ],
     T => [ 'lower(<T>)', 'upper(<T>)', '<T> || <T>', 'left(<T>, <I> % 5)', 'substr(<T>, 2, 3)', q{split_part(<T>, '1', 2)},
