@@ -165,6 +165,13 @@ class AggregatePlanner {
     double rows =
         shares->rows * (shares->parallel_workers + (parallel_leader_participation ? 1 : 0));
     GatherPath* gather = create_gather_path(root_, rel_, shares, target, nullptr, &rows);
+    // A function without a kernel may take a hundred times what the catalog says, as a regular
+    // expression does. So for one of those, passing the groups on counts for less.
+    List* computed = list_copy(input->pathtarget->exprs);
+    for (List* arguments : Members<List*>(spec_.arguments))
+      computed = list_concat(computed, arguments);
+    if (computed != NIL && !is_vector_expression(computed))
+      gather->path.total_cost -= 0.75 * parallel_tuple_cost * rows;
     add_path(rel_, &make_path(merging, &gather->path, aggregates_).path());
   }
 
