@@ -142,7 +142,7 @@ class Filler {
   Relation index_;
   IndexInfo* info_;
   IndexReader reader_;
-  ItemSorter sorter_;
+  BuildSorter sorter_;
   Vector<Item> items_;
 };
 

@@ -15,14 +15,14 @@ namespace mmrel {
 namespace {
 
 void sort_by_keys(const OpenIndex& open, std::span<BuildItem> items, Uniqueness uniqueness) {
-  ItemSorter sorter(open.table, open.index, open.entries, uniqueness);
+  BuildSorter sorter(open.table, open.index, open.entries, uniqueness);
   sorter.add_prefixes(items);
   sorter.sort(items);
 }
 
 void sort_equal_prefixes(const OpenIndex& open, std::span<BuildItem> items) {
   in_new_context("mmrel ties", [&] {
-    ItemSorter(open.table, open.index, open.entries, Uniqueness::kTrusted).sort(items);
+    BuildSorter(open.table, open.index, open.entries, Uniqueness::kTrusted).sort(items);
   });
 }
 

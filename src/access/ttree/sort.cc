@@ -34,14 +34,15 @@ void prefetch_key(std::span<const BuildItem> items, size_t number) {
 
 }  // namespace
 
-ItemSorter::ItemSorter(Relation relation, Relation index, RowIndex& entries, Uniqueness uniqueness)
+BuildSorter::BuildSorter(Relation relation, Relation index, RowIndex& entries,
+                         Uniqueness uniqueness)
     : relation_(relation),
       index_(index),
       uniqueness_(uniqueness),
       ties_context_(new_context(CurrentMemoryContext, "ttree ties")),
       reader_(index, entries, CurrentMemoryContext) {}
 
-void ItemSorter::add_prefixes(std::span<BuildItem> items) {
+void BuildSorter::add_prefixes(std::span<BuildItem> items) {
   if (!items.empty()) choose_pivot(items);
   for (size_t number = 0; number < items.size(); number++) {
     prefetch_key(items, number);
@@ -49,7 +50,7 @@ void ItemSorter::add_prefixes(std::span<BuildItem> items) {
   }
 }
 
-void ItemSorter::sort(std::span<BuildItem> items) {
+void BuildSorter::sort(std::span<BuildItem> items) {
   if (!std::ranges::is_sorted(items, {}, &BuildItem::code)) sort_by_prefix(items);
   for (size_t first = 0, end = 0; first < items.size(); first = end) {
     CHECK_FOR_INTERRUPTS();
@@ -67,7 +68,7 @@ void ItemSorter::sort(std::span<BuildItem> items) {
   }
 }
 
-void ItemSorter::add_prefix(BuildItem& item) {
+void BuildSorter::add_prefix(BuildItem& item) {
   CHECK_FOR_INTERRUPTS();
   reader_.key.read_with_retry(*reader_.entries, item.ref, reader_.order.size());
   Term terms[kMaxKeyColumns];
@@ -79,7 +80,7 @@ void ItemSorter::add_prefix(BuildItem& item) {
 
 // The median of a sample is likely to share its beginning with most keys, and so makes a good
 // pivot.
-void ItemSorter::choose_pivot(std::span<const BuildItem> items) {
+void BuildSorter::choose_pivot(std::span<const BuildItem> items) {
   assert(!items.empty());
   Tie samples[kPivotSamples];
   for (size_t number = 0; number < kPivotSamples; number++) {
@@ -90,7 +91,7 @@ void ItemSorter::choose_pivot(std::span<const BuildItem> items) {
   add_prefix(samples[kPivotSamples / 2].item);
 }
 
-ItemSorter::Tie ItemSorter::read_key(const BuildItem& item) {
+BuildSorter::Tie BuildSorter::read_key(const BuildItem& item) {
   const size_t count = reader_.order.size();
   reader_.key.read_with_retry(*reader_.entries, item.ref, count);
   auto* keys = static_cast<Datum*>(palloc(count * (sizeof(Datum) + sizeof(bool))));
@@ -105,7 +106,7 @@ ItemSorter::Tie ItemSorter::read_key(const BuildItem& item) {
   return tie;
 }
 
-int ItemSorter::compare_keys(const Tie& a, const Tie& b) const {
+int BuildSorter::compare_keys(const Tie& a, const Tie& b) const {
   int order = 0;
   for (size_t column = 0; order == 0 && column < reader_.order.size(); column++) {
     order = reader_.order.compare(column, a.keys[column], a.nulls[column],
@@ -114,7 +115,7 @@ int ItemSorter::compare_keys(const Tie& a, const Tie& b) const {
   return order;
 }
 
-void ItemSorter::sort_ties(std::span<BuildItem> items) {
+void BuildSorter::sort_ties(std::span<BuildItem> items) {
   assert(items.size() > 1);
   MemoryContext outer = MemoryContextSwitchTo(ties_context_);
   const std::span ties(array_in<Tie>(ties_context_, items.size()), items.size());
@@ -132,7 +133,7 @@ void ItemSorter::sort_ties(std::span<BuildItem> items) {
 }
 
 // Sorts adjacent equal keys by their rows. False if the keys are not in order.
-bool ItemSorter::sort_equal_keys(std::span<Tie> ties) const {
+bool BuildSorter::sort_equal_keys(std::span<Tie> ties) const {
   for (size_t first = 0, end = 1; first < ties.size(); first = end++) {
     int order = 0;
     for (; end < ties.size() && (order = compare_keys(ties[first], ties[end])) == 0; end++) {
@@ -150,7 +151,7 @@ bool ItemSorter::sort_equal_keys(std::span<Tie> ties) const {
   return true;
 }
 
-void ItemSorter::check_unique(std::span<const Tie> equals) const {
+void BuildSorter::check_unique(std::span<const Tie> equals) const {
   assert(uniqueness_ == Uniqueness::kChecked);
   const auto is_current = [](const Tie& tie) { return tie.item.current != 0; };
   const auto first = std::ranges::find_if(equals, is_current);

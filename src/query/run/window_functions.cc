@@ -7,6 +7,7 @@ namespace {
 
 // The planner has made sure that this is a constant.
 int64_t count_argument(const FuncExpr& call, int number) {
+  assert(call.args != NIL && number < list_length(call.args));
   return DatumGetInt32(list_nth_node(Const, call.args, number)->constvalue);
 }
 

@@ -8,9 +8,9 @@
 namespace mmrel {
 
 // Allocates in the current memory context.
-class ItemSorter {
+class BuildSorter {
  public:
-  ItemSorter(Relation relation, Relation index, RowIndex& entries, Uniqueness uniqueness);
+  BuildSorter(Relation relation, Relation index, RowIndex& entries, Uniqueness uniqueness);
 
   void add_prefixes(std::span<BuildItem> items);
   // The items must have their prefixes.

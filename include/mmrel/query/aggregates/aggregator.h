@@ -1,6 +1,8 @@
 // Aggregate functions that take their rows in batches. Each gives exactly the server's result.
 #pragma once
 
+#include <cassert>
+
 #include "mmrel/query/aggregates/catalog.h"
 #include "mmrel/query/expr/expression.h"
 
@@ -20,7 +22,7 @@ struct AggregateCall {
 
 // Where each row's state is: at an offset in its group's record, unless all rows have the same.
 struct States {
-  explicit States(std::byte* of_all) : only(of_all) {}
+  explicit States(std::byte* of_all) : only(of_all) { assert(only != nullptr); }
   States(std::byte* const* its_records, size_t its_offset)
       : records(its_records), offset(its_offset) {}
 
