@@ -59,7 +59,8 @@ Figures time_lookups(Contest& contest, const std::string& table, const std::stri
   for (Side* side : {&contest.heap(), &contest.mmrel()}) {
     const std::string plan = side->run("EXPLAIN (COSTS off) " + sql).text();
     if (plan.find("Nested Loop") == std::string::npos ||
-        plan.find("Index Scan using " + index) == std::string::npos) {
+        (plan.find("Index Scan using " + index) == std::string::npos &&
+         plan.find("Index Name: " + index) == std::string::npos)) {
       throw std::runtime_error(cat({side->method(), " does not probe ", index, ":\n", plan}));
     }
   }
