@@ -143,6 +143,26 @@ void Gatherer::locate(const Segment& rows, std::span<const Handle> pointers) {
   inspect({runs_, run_count_});
 }
 
+bool Gatherer::keep(Selection rows) {
+  constexpr size_t kMostRuns = 16;
+  if (run_count_ > kMostRuns) return false;
+  const std::byte** slot = slots_;
+#pragma GCC unroll 4
+  for (const size_t row : rows) *slot++ = slots_[row];
+  pointers_ = pointers_.first(rows.size());
+
+  const auto rows_before = [&](BatchRow row) {
+    return static_cast<BatchRow>(std::ranges::lower_bound(rows, row) - rows.begin());
+  };
+  Run* kept = runs_;
+  for (const Run& run : Runs(runs_, run_count_)) {
+    *kept = {run.partition, run.version, rows_before(run.begin), rows_before(run.end)};
+    if (kept->begin < kept->end) kept++;
+  }
+  run_count_ = static_cast<size_t>(kept - runs_);
+  return true;
+}
+
 // Notes the latches' versions, and then which rows have the wanted version and which have nulls.
 void Gatherer::inspect(Runs runs) {
   for (Run& run : runs) {
@@ -151,7 +171,8 @@ void Gatherer::inspect(Runs runs) {
     const size_t nulls_offset = std::min(layout.nulls_offset(), layout.slot_size() - sizeof(Word));
     uint64_t nulls = 0;
     uint64_t other_tags = 0;
-    for (size_t at = run.begin; at < run.end; at++) {
+#pragma GCC unroll 4
+    for (size_t at = run.begin, end = run.end; at < end; at++) {
       nulls |= load_unaligned<uint64_t>(slots_[at] + nulls_offset);
       other_tags |= SlotFlags(slots_[at]).tag() ^ pointers_[at];
     }
@@ -207,6 +228,7 @@ void Gatherer::read_validated(const FieldSpec& field, Column& column, RowList& m
 
 template <typename Stored>
 void Gatherer::read_words(Runs runs, size_t offset, Word* into) const {
+#pragma GCC unroll 4
   for (size_t at = runs.front().begin, end = runs.back().end; at < end; at++)
     into[at] = static_cast<Word>(int64_t{load_unaligned<Stored>(slots_[at] + offset)});
 }

@@ -103,6 +103,16 @@ TEST_F(GatherTest, ReadsNewestVersionsAndMissesOthers) {
               std::string(size, 'a'));
   }
 
+  const BatchRow kept[] = {2, 3, 5, 6};
+  Handle moved[std::size(pointers)];
+  std::ranges::copy(pointers, moved);
+  gatherer_.locate(rows_, moved);
+  std::ranges::transform(kept, moved, [&](size_t row) { return pointers[row]; });
+  ASSERT_TRUE(gatherer_.keep({kept, std::size(kept)}));
+  read({0, 4, false, true, 0});
+  EXPECT_EQ(listed(), std::vector<BatchRow>{2});
+  EXPECT_TRUE(column_.nulls[0] && column_.values[1] == 101 && column_.values[3] == 6);
+
   gatherer_.locate(rows_, std::span(pointers, 2));
   read({2, 4, false, false, 42});
   EXPECT_TRUE(!column_.has_nulls && column_.values[0] == 42 && column_.values[1] == 42);

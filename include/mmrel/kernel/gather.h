@@ -27,6 +27,9 @@ class Gatherer {
  public:
   // The pointers must last for as long as fields are read.
   void locate(const Segment& rows, std::span<const Handle> pointers);
+  // Keeps only these rows, whose pointers the caller has moved to the front. False, and nothing is
+  // done, if the rows are so scattered that it is as fast to locate them again.
+  bool keep(Selection rows);
 
   // A value that is passed by reference is copied to the scratch, unless it is large. `missed`
   // lists the rows that are left unread: those whose version is not the newest, and those where a

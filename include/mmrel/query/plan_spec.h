@@ -35,7 +35,7 @@ enum class Method : uint8_t {
 
 struct IndexScanSpec {
   void fields(auto& codec) {
-    codec.numbers(index, direction);
+    codec.numbers(index, direction, limit);
     codec.expressions(conditions);
     codec.lists(index_columns);
   }
@@ -45,6 +45,8 @@ struct IndexScanSpec {
   // Each has the index's key as its first operand. index_columns has that key's number, from 1.
   List* conditions = NIL;
   List* index_columns = NIL;
+  // The rows that a LIMIT is expected to read, or 0.
+  int limit = 0;
 };
 
 // A right semi or anti join gives the inner rows that have, or lack, a match.

@@ -88,7 +88,7 @@ void add_index_scan_path(PlannerInfo* root, RelOptInfo* rel, const Path& stock,
   if (index.sortopfamily == nullptr && root->tuple_fraction > 0) return;
   // A partition-wise join would have to rewrite the parameters for the other side's partition.
   if (stock.param_info != nullptr && IS_OTHER_REL(rel) && enable_partitionwise_join) return;
-  const std::optional<IndexScanSpec> spec = spec_of_index_path(scan);
+  std::optional<IndexScanSpec> spec = spec_of_index_path(scan);
   List* of_join = stock.param_info != nullptr ? stock.param_info->ppi_clauses : NIL;
   const std::optional<List*> columns = spec ? readable_columns(root, rel, of_join) : std::nullopt;
   if (!columns || has_side_effects(root, of_join) || contain_subplans(as_node(spec->conditions)))
@@ -101,6 +101,8 @@ void add_index_scan_path(PlannerInfo* root, RelOptInfo* rel, const Path& stock,
       others = lappend(others, condition);
   }
   BatchPath& path = table_path(root, Method::kIndexScan, rel, *columns, others);
+  if (root->limit_tuples > 0 && bms_equal(root->all_baserels, rel->relids))
+    spec->limit = static_cast<int>(std::min<double>(root->limit_tuples, kBatchSize));
   path.spec = StoredSpec(*spec);
   path.base.flags |= index.sortopfamily != nullptr ? CUSTOMPATH_SUPPORT_BACKWARD_SCAN : 0;
   path.is_repeated |= stock.param_info != nullptr;

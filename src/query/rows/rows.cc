@@ -12,6 +12,7 @@ namespace {
 // The arrays may be the same, if the positions rise.
 template <typename T>
 void copy_at_positions(const T* from, std::span<const BatchRow> positions, T* into) {
+#pragma GCC unroll 4
   for (const size_t position : positions) *into++ = from[position];
 }
 
@@ -97,9 +98,13 @@ void Rows::start(size_t count, Rows* origin, size_t first_position) {
 
 void Rows::keep(Selection rows) {
   if (rows.size() == size_) return;
-  for (const Lane& lane : lanes_) {
-    if (lane.origin_lane == kNone && lane.storage != nullptr)
-      copy_at_positions(lane.storage, rows, lane.storage);
+  for (Lane& lane : lanes_) {
+    if (lane.origin_lane != kNone || lane.storage == nullptr) continue;
+    copy_at_positions(lane.storage, rows, lane.storage);
+    if (lane.epoch == epoch_ && lane.current.is_located && lane.current.gatherer->keep(rows)) {
+      lane.current.all = lane.current.all.first(rows.size());
+      lane.epoch++;
+    }
   }
   copy_at_positions(positions(), rows, positions_);
   is_in_place_ = false;

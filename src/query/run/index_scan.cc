@@ -33,6 +33,7 @@ class IndexScanNode final : public TableNode {
         spec_(spec_of<IndexScanSpec>(plan())),
         index_(open_index_of(state, spec_.index)),
         key_check_(evaluator_) {
+    if (spec_.limit > 0) sizes_.expect(spec_.limit);
     key_check_.add(spec_.conditions, kWorkDone);
     ExecIndexBuildScanKeys(&state.ss.ps, index_, as_index_conditions(spec_), false, &keys_,
                            &key_count_, &computed_keys_, &computed_count_, nullptr, nullptr);

@@ -15,7 +15,8 @@ class BatchSizes {
  public:
   size_t next() { return std::exchange(next_, std::min(kGrowth * next_, kBatchSize)); }
   void restart() { next_ = first_; }
-  void expect_whole_read() { next_ = first_ = kBatchSize; }
+  void expect(size_t rows) { next_ = first_ = std::min(rows, kBatchSize); }
+  void expect_whole_read() { expect(kBatchSize); }
 
  private:
   static constexpr size_t kGrowth = 4;
