@@ -1,8 +1,8 @@
 // The cost model of mmrel's plan nodes: the time that their memory operations take.
 //
 // A batch overlaps its cache misses, so a random access costs little more than the bandwidth that
-// it uses. That cost depends on which cache holds the structure. docs/queries.md compares the
-// model's choices with measurements.
+// it uses. That cost depends on which cache holds the structure. The join study in
+// docs/queries.md sets the model's choices beside measurements.
 #pragma once
 
 namespace mmrel {
