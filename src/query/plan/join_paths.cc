@@ -1,8 +1,10 @@
 // Paths for mmrel's joins, with the cost of each method.
 #include <cassert>
+#include <cmath>
 
 #include "mmrel/index/linear_hash_node.h"
 #include "mmrel/kernel/row_table.h"
+#include "mmrel/query/kernels/text_order.h"
 #include "mmrel/query/plan/inputs.h"
 #include "mmrel/query/plan/join_keys.h"
 #include "mmrel/query/plan/scan_paths.h"
@@ -20,6 +22,22 @@ Nanoseconds hashing_work(const JoinKeys& keys) {
     work += get_typbyval(exprType(static_cast<Node*>(linitial(key->args)))) ? 2 : 8;
   }
   return work;
+}
+
+// The work of one comparison in a tree whose keys only their collation can order.
+Nanoseconds collating_work(const IndexOptInfo& index) {
+  constexpr Nanoseconds kCollating = 60;
+  const Oid collation = index.indexcollations[0];
+  return OidIsValid(collation) && !TextOrder(collation).is_by_bytes() ? kCollating : 0;
+}
+
+// Whether the relation has a path that costs no more than this, which saves planning another.
+bool has_path_within(const RelOptInfo& rel, Cost cost) {
+  for (const Path* path : Members<Path*>(rel.pathlist)) {
+    if (path->total_cost > cost) return false;
+    if (path->param_info == nullptr && disabled_nodes(*path) == 0) return true;
+  }
+  return false;
 }
 
 // One side of a join. A semi join that has become an inner join has only the path that makes it
@@ -57,6 +75,10 @@ class JoinPlanner {
 
   void add_index_paths(List* columns) {
     assert(!tracks_inner(kind_));
+    if (Path* outer = outer_side_.cheapest(); outer != nullptr && !rel_->consider_startup &&
+                                              outer_->partial_pathlist == NIL &&
+                                              has_path_within(*rel_, cost_as_input(outer)))
+      return;
     for (const RestrictInfo* condition : Members<RestrictInfo*>(inner_->baserestrictinfo)) {
       if (condition->pseudoconstant) return;
     }
@@ -78,6 +100,9 @@ class JoinPlanner {
     Path* outer = outer_side_.cheapest();
     Path* inner = inner_side_.cheapest();
     if (outer == nullptr || inner == nullptr) return;
+    if (!rel_->consider_startup && outer_->partial_pathlist == NIL &&
+        has_path_within(*rel_, cost_as_input(outer) + cost_as_input(inner)))
+      return;
     const JoinKeys keys = hash_keys(match_conditions_, *outer_, *inner_);
     const bool inner_can_fail = any_row_can_fail(root_, *inner_);
     // These two kinds test an inner row's later pairs too, and a nested loop reads its inner side
@@ -219,7 +244,8 @@ class JoinPlanner {
         is_enabled(method)) {
       const Nanoseconds search =
           is_hash ? kBucket + 2 * access + 2 * keys
-                  : kDescent + kLinesOfNode * access + 4 * keys + (has_bounds ? kRange : 0);
+                  : kDescent + kLinesOfNode * access + 4 * keys + (has_bounds ? kRange : 0) +
+                        std::log2(choice.index.tuples + 1) * collating_work(choice.index);
       add_index_path(method, choice, outer_side_.cheapest(), search);
       add_index_path(method, choice, partial_outer(0), search);
     }
@@ -241,6 +267,7 @@ class JoinPlanner {
     assert(structure_of(choice.index) == IndexStructure::kTree);
     assert(choice.keys.equalities == list_length(choice.keys.conditions));
     constexpr Nanoseconds kStep = 30;
+    constexpr double kComparisonsOfStep = 8;
     if (!IS_SIMPLE_REL(outer_) || outer_side_.distinct != nullptr) return;
     // Skip leading keys that compare with constants, to find the first key that uses the outer
     // table.
@@ -261,7 +288,9 @@ class JoinPlanner {
       if (!columns) return;
       Path* outer = &tree_scan_path(root_, outer_, *columns, *order).path();
       const double skipped = std::min(choice.index.tuples / outer->rows, double{kBatchSize});
-      add_index_path(Method::kTreeMerge, choice, outer, kStep + 2 * key_work + skipped);
+      add_index_path(
+          Method::kTreeMerge, choice, outer,
+          kStep + 2 * key_work + skipped + kComparisonsOfStep * collating_work(choice.index));
       return;
     }
   }
@@ -436,7 +465,9 @@ const char* why_not_join(PlannerInfo* root, const RelOptInfo& rel, const RelOptI
 void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
                     JoinType type, JoinPathExtraData* details) {
   const std::optional<JoinKind> kind = kind_of_join(type);
-  if (!kind) return;
+  // A join of a few rows, which runs once, would gain less than its planning takes.
+  if (!kind || (root->parent_root == nullptr && has_path_within(*rel, cost_of(4 * work::kStart))))
+    return;
   const bool can_search =
       inner->indexlist != NIL && !tracks_inner(*kind) && type != JOIN_UNIQUE_INNER;
   const std::optional<List*> columns = can_search ? readable_columns(root, inner) : std::nullopt;
