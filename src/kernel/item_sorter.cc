@@ -52,7 +52,8 @@ void ItemSorter::distribute(Items items, int bits_left) {
   uint32_t ends[size_t{1} << kMostDigitBits];
   std::fill_n(ends, digits, 0);
   for (const Word item : items) ends[item >> shift & (digits - 1)]++;
-  const bool has_large_bucket = *std::max_element(ends, ends + digits) > kMostItemsToInsert;
+  const bool has_large_bucket =
+      std::any_of(ends, ends + digits, [](uint32_t size) { return size > kMostItemsToInsert; });
   std::exclusive_scan(ends, ends + digits, ends, uint32_t{0});
   Word* spare = spare_of(items);
   for (const Word item : items) spare[ends[item >> shift & (digits - 1)]++] = item;
