@@ -11,6 +11,8 @@ MAIN_OBJECTS := $(PROGRAMS:$(FUZZ_BUILD)/%=$(FUZZ_BUILD)/test/fuzz/%.o)
 FUZZ_OBJECTS := $(ENGINE_OBJECTS) $(MAIN_OBJECTS)
 FUZZ_CXXFLAGS = $(COMMON_CXXFLAGS) -O1 -g1 -fno-omit-frame-pointer -fno-strict-aliasing \
 	-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -Iinclude -Itest/unit
+# The kernels join conditions with & where a branch would be mispredicted.
+FUZZ_CXXFLAGS += -Wno-bitwise-instead-of-logical
 
 .PHONY: fuzzer
 fuzzer: $(PROGRAMS)
