@@ -12,7 +12,7 @@ namespace {
 alignas(kFrameSize) std::byte blank_slot[kFrameSize];
 
 const std::byte* frame_around(const std::byte* slot) {
-  return std::bit_cast<const std::byte*>(std::bit_cast<uintptr_t>(slot) & ~(kFrameSize - 1));
+  return slot - reinterpret_cast<uintptr_t>(slot) % kFrameSize;
 }
 
 StringRef string_in(const Word& cell) {
@@ -32,11 +32,11 @@ Word copy_string(const Word& cell, const std::byte* frame, Scratch& scratch) {
   const StringRef string = string_in(cell);
   switch (string.place()) {
     case StringRef::Place::kField:
-      return std::bit_cast<Word>(&cell);
+      return reinterpret_cast<Word>(&cell);
     case StringRef::Place::kLarge:
-      return std::bit_cast<Word>(string.data(frame));
+      return reinterpret_cast<Word>(string.data(frame));
     default:
-      return std::bit_cast<Word>(scratch.copy(string.data(frame), string.size()));
+      return reinterpret_cast<Word>(scratch.copy(string.data(frame), string.size()));
   }
 }
 
@@ -60,17 +60,17 @@ bool copy_heap(std::span<const Word> cells, const std::byte* frame, Word* values
   begin = std::min(begin, end);
   if (any_outside || end - begin > kMostBytesPerString * cells.size()) return false;
 
-  const Word heap = std::bit_cast<Word>(scratch.copy(frame + begin, end - begin)) - begin;
+  const Word heap = reinterpret_cast<Word>(scratch.copy(frame + begin, end - begin)) - begin;
   for (const Word& cell : cells) {
     const StringRef string = string_in(cell);
     const Word in_heap = -static_cast<Word>(string.is_in_heap());
-    const Word value =
-        ((heap + string.offset_if_in_heap()) & in_heap) | (std::bit_cast<Word>(&cell) & ~in_heap);
+    const Word value = ((heap + string.offset_if_in_heap()) & in_heap) |
+                       (reinterpret_cast<Word>(&cell) & ~in_heap);
     *values++ = value;
     // The server expects a varlena with a long header to be aligned, which in the heap it is not.
     const auto* bytes = std::bit_cast<const uint8_t*>(value);
     if ((~Word{*bytes} & in_heap & 1) != 0) [[unlikely]]
-      values[-1] = std::bit_cast<Word>(scratch.copy(bytes, string.size_if_in_heap()));
+      values[-1] = reinterpret_cast<Word>(scratch.copy(bytes, string.size_if_in_heap()));
   }
   return true;
 }
@@ -91,9 +91,8 @@ struct StoredNumeric {
     const size_t in_heap = -static_cast<size_t>(string.is_in_heap());
     const size_t size =
         (string.size_if_in_heap() & in_heap) | (string.size_if_in_field() & ~in_heap);
-    const auto* start = std::bit_cast<const std::byte*>(
-        (std::bit_cast<uintptr_t>(frame_around(field) + string.offset_if_in_heap()) & in_heap) |
-        (std::bit_cast<uintptr_t>(field) & ~in_heap));
+    const ptrdiff_t to_heap = frame_around(field) + string.offset_if_in_heap() - field;
+    const std::byte* start = field + (to_heap & static_cast<ptrdiff_t>(in_heap));
     const auto first = load_unaligned<uint32_t>(start);
     is_readable = (size - kHeadSize <= kLongest - kHeadSize) & ((first & 1) != 0);
     const size_t read_size = is_readable ? size : kHeadSize;
@@ -250,7 +249,7 @@ void Gatherer::read_fixed(Runs runs, Layout::Field place, Column& column, Scratc
     const std::byte* field = slots_[at] + place.offset;
     place.size == kWidest ? std::memcpy(copy, field, kWidest)
                           : std::memcpy(copy, field, place.size);
-    column.values[at] = std::bit_cast<Word>(copy);
+    column.values[at] = reinterpret_cast<Word>(copy);
   }
 }
 
@@ -262,7 +261,7 @@ void Gatherer::read_strings(Runs runs, size_t offset, bool has_header, Column& c
   Word any = 0;
   for (size_t at = begin; at < end; at++) {
     any |= cells[at] = load_unaligned<Word>(slots_[at] + offset);
-    column.values[at] = std::bit_cast<Word>(&cells[at]);
+    column.values[at] = reinterpret_cast<Word>(&cells[at]);
   }
   if (string_in(any).place() == StringRef::Place::kField) return;
 

@@ -10,6 +10,12 @@ constexpr size_t kGroupsAhead = 24;
 constexpr size_t kCacheLineSize = 64;
 constexpr size_t kMostBytesAhead = 3 * kCacheLineSize;
 
+void prefetch_bytes(const std::byte* start, size_t size) {
+  for (size_t offset = 0; offset < size; offset += kCacheLineSize)
+    __builtin_prefetch(start + offset, 1, 2);
+  __builtin_prefetch(start + size - 1, 1, 2);
+}
+
 }  // namespace
 
 Groups::Groups(Keys& keys, size_t payload_size, MemoryContext context)
@@ -92,10 +98,7 @@ Selection Groups::guess(Selection rows, Record* records, BatchRow* unsure) {
     for (size_t at = 0; at < rows.size(); at++) {
       if (at + kGroupsAhead < rows.size()) table_.prefetch(codes[rows[at + kGroupsAhead]]);
       const std::byte* record = records[rows[at]] = table_.find_first(codes[rows[at]]);
-      for (size_t offset = 0; offset < reach; offset += kCacheLineSize)
-        __builtin_prefetch(std::bit_cast<const void*>(std::bit_cast<Word>(record) + offset), 1, 2);
-      __builtin_prefetch(std::bit_cast<const void*>(std::bit_cast<Word>(record) + reach - 1), 1, 2);
-      missing += record == nullptr ? 1 : 0;
+      record != nullptr ? prefetch_bytes(record, reach) : void(missing++);
     }
   } else {
     rows.for_each([&](size_t row) {
