@@ -26,13 +26,13 @@ TEST_F(FormatTest, TheRootPageOfAllVersions) {
   root.logs[0] = PageNumber{13};
   const Bytes bytes = std::as_bytes(std::span(&root, 1));
   EXPECT_EQ(Page(bytes.begin(), bytes.end()),
-            from_hex("4d4d524c 0300 0100 0102030405060708 09000000 ffffffff"
+            from_hex("4d4d524c 0400 0100 0102030405060708 09000000 ffffffff"
                      "0a00000000000000 0b000000 0c000000 01000000 00000000 0d000000" +
                      std::string(size_t{15} * 8, 'f')));
 
-  for (const int version : {0, 1, 2, 3, 4}) {
+  for (const int version : {0, 1, 2, 3, 4, 5}) {
     root.head.version = static_cast<uint16_t>(version);
-    EXPECT_EQ(check_root(root) == nullptr, version >= 1 && version <= 3);
+    EXPECT_EQ(check_root(root) == nullptr, version >= 1 && version <= 4);
   }
 }
 

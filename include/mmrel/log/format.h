@@ -12,7 +12,7 @@
 namespace mmrel {
 
 inline constexpr uint32_t kFileMagic = 0x4c524d4d;  // "MMRL"
-inline constexpr uint16_t kFormatVersion = 3;
+inline constexpr uint16_t kFormatVersion = 4;
 inline constexpr uint16_t kFirstVersionWithOrders = 2;
 inline constexpr uint16_t kFirstVersionWithNotices = 2;
 inline constexpr uint16_t kFirstVersionWithKeySets = 3;
