@@ -87,7 +87,8 @@ std::vector<std::string> Contest::mmrel_tables() {
   return mmrel_
       .run(
           "SELECT relname FROM pg_class"
-          " WHERE relnamespace = 'bench_mmrel'::regnamespace AND relkind = 'r'")
+          " WHERE relnamespace = 'bench_mmrel'::regnamespace AND relkind = 'r'"
+          " AND relam = (SELECT oid FROM pg_am WHERE amname = 'mmrel')")
       .rows();
 }
 

@@ -32,6 +32,7 @@ std::vector<Workload> choose_workloads(const Options& options) {
   add(locking_workloads());
   add(warehouse_workloads());
   add(application_workloads());
+  add(short_statement_workloads());
   add(tpch_workloads());
   add(chinook_workloads());
   add(sysbench_workloads());

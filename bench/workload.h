@@ -65,6 +65,7 @@ std::vector<Workload> endurance_workloads();
 std::vector<Workload> scale_workloads();
 std::vector<Workload> warehouse_workloads();
 std::vector<Workload> application_workloads();
+std::vector<Workload> short_statement_workloads();
 // None unless TPCH_DBGEN names the folder of the TPC-H kit's programs.
 std::vector<Workload> tpch_workloads();
 // None unless CHINOOK_SQL names the script of the Chinook sample database.
