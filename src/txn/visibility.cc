@@ -31,6 +31,15 @@ std::optional<size_t> choose_dirty(const History& history, SnapshotData& snapsho
   return std::nullopt;
 }
 
+// For a row of which a snapshot sees no version. If its insertion was rolled back, it is killed now
+// and not when the horizon has passed. Otherwise every retry of a failing transaction would step
+// over the index entries of all earlier tries.
+Visibility visibility_of_unseen(Partition& partition, SlotId slot, const History& history) {
+  if (!is_known_aborted(history[history.size() - 1])) return Visibility::kInvisible;
+  settle(partition, slot);
+  return History(partition, slot).size() == 0 ? Visibility::kGone : Visibility::kInvisible;
+}
+
 [[noreturn, gnu::noinline]] void refuse_as_catalog(Relation table) {
   ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
           errmsg("cannot read mmrel table \"%s\" during logical decoding",
@@ -113,7 +122,7 @@ bool SnapshotReader::sees_end(Partition& partition, SlotId slot, RowBuffer& scra
       }
       check_conflicts(partition, slot);
     }
-    if (!age) return Visibility::kInvisible;
+    if (!age) return visibility_of_unseen(partition, slot, history);
     // Unless the snapshot holds the version, it may have been rolled back meanwhile, and its tag
     // reused.
     if (into.copy(partition, slot, history.tag(*age), hold_) &&
@@ -164,9 +173,11 @@ bool SnapshotReader::sees(const Segment& rows, VersionId version) {
 }
 
 Visibility SnapshotReader::visibility_of(const Segment& rows, RowId row) {
-  const History history(rows.partition(row.partition), row.slot);
+  Partition& partition = rows.partition(row.partition);
+  const History history(partition, row.slot);
   if (history.size() == 0) return Visibility::kGone;
-  return choose(history) ? Visibility::kVisible : Visibility::kInvisible;
+  return choose(history) ? Visibility::kVisible
+                         : visibility_of_unseen(partition, row.slot, history);
 }
 
 VersionId SnapshotReader::latest(const Segment& rows, VersionId start) {

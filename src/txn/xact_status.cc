@@ -63,6 +63,11 @@ bool did_commit(Xid xid) {
   return status == XactStatus::kCommitted;
 }
 
+bool is_known_aborted(const Change& change) {
+  return change.commit_state == CommitState::kUnknown &&
+         known_status(change.stamp.xid) == XactStatus::kAborted;
+}
+
 void forget_xact_statuses() { transaction_number++; }
 
 XactStatus XactStatusCache::of(Xid xid) {
