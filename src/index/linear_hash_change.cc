@@ -17,6 +17,7 @@ constexpr size_t kSampling = 16;
 // Enough to catch up on the splits that were skipped while another process held the resize latch.
 constexpr size_t kMaxSplitsAtOnce = 2 * kSampling;
 constexpr size_t kMaxBuckets = size_t{1} << 28;
+constexpr size_t kBucketsPerStep = kEntriesPerEraseStep / (2 * kMaxAverageChain);
 
 // The product mixes in all bits, since a user's hash function may leave the high ones constant.
 bool is_sampled(HashCode code) {
@@ -159,25 +160,35 @@ bool LinearHash::join_crowd(HashCode code, FieldRef ref, Urgency urgency) {
   }
 }
 
-void LinearHash::erase_all(EntryFilter& filter) {
+// The crowds are filtered first, so that erase_from can drop the marks of crowds that are now
+// empty.
+bool LinearHash::erase_step(EntryFilter& filter) {
+  if (!next_to_erase_ && !crowds_.erase_step(filter)) return false;
+  next_to_erase_ = next_to_erase_.value_or(0);
+  erase_from_buckets(*next_to_erase_, kBucketsPerStep, filter);
+  if (*next_to_erase_ < bucket_count()) return false;
+
   const std::lock_guard guard(resize_latch_);
-  offer_latched(filter);
-  while (bucket_count() > 1 && chained_entries() < bucket_count() * kMinAverageChain && merge()) {
+  for (size_t merges = 0;
+       bucket_count() > 1 && chained_entries() < bucket_count() * kMinAverageChain && merge();) {
+    if (++merges == kBucketsPerStep) return false;
   }
+  next_to_erase_.reset();
+  return true;
 }
 
 void LinearHash::offer_all(EntryFilter& filter) {
   const std::lock_guard guard(resize_latch_);
-  offer_latched(filter);
+  crowds_.erase_all(filter);
+  size_t next = 0;
+  erase_from_buckets(next, bucket_count(), filter);
 }
 
-// The crowds are filtered first, so that erase_from can drop the marks of crowds that are now
-// empty.
-void LinearHash::offer_latched(EntryFilter& filter) {
-  assert(resize_latch_.is_held());
-  crowds_.erase_all(filter);
-  for (size_t number = 0; number < bucket_count(); number++) {
-    Node& head = bucket(number);
+// A concurrent split hides no entry: it moves entries only to a new last bucket, which it counts
+// before it releases the old one.
+void LinearHash::erase_from_buckets(size_t& next, size_t most, EntryFilter& filter) {
+  for (; most > 0 && next < bucket_count(); most--) {
+    Node& head = bucket(next++);
     head.latch.lock();
     erase_from(head, filter);
   }

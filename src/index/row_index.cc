@@ -127,9 +127,13 @@ size_t RowIndex::list(std::span<OrderEntry> room) {
 }
 
 void RowIndex::erase_dead() {
+  while (!erase_dead_step()) {
+  }
+}
+
+bool RowIndex::erase_dead_step() {
   DeadFilter filter(*this);
-  if (tree_) tree_->erase_all(filter);
-  if (hash_) hash_->erase_all(filter);
+  return tree_ ? tree_->erase_step(filter) : hash_->erase_step(filter);
 }
 
 void RowIndex::erase_predating(uint64_t sequence) {

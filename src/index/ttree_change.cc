@@ -87,15 +87,14 @@ bool erase_chosen(TNode& node, EntryFilter& filter) {
   return true;
 }
 
-void unlock(TNode& node, bool changed) {
-  if (changed) {
-    node.latch.unlock();
-  } else {
-    node.latch.unlock_unchanged();
-  }
-}
-
 }  // namespace
+
+struct TTree::LatchedNode {
+  TNode* node;
+  bool changed;
+
+  void unlock() const { changed ? node->latch.unlock() : node->latch.unlock_unchanged(); }
+};
 
 // Stored at the end of each chunk, to link it to the chunk that was allocated before.
 struct TTree::Chunk {
@@ -216,34 +215,51 @@ void TTree::finish_appending() {
 
 void TTree::refresh_guide() {
   assert(!lock_order::holds_any_from(LockRank::kTreeNode));
-  if (guide_.outdated(node_count())) guide_.copy(racy_load(anchor_control_.parent), node_count());
+  if (guide_.outdated(node_count()))
+    guide_.copy_step(racy_load(anchor_control_.parent), node_count());
 }
 
 void TTree::erase_all(EntryFilter& filter) {
-  erase_from(first_, std::numeric_limits<size_t>::max(), filter);
+  first_->latch.lock();
+  erase_from(*first_, std::numeric_limits<size_t>::max(), filter).unlock();
+  if (guide_.outdated(node_count())) guide_.copy(racy_load(anchor_control_.parent), node_count());
+}
+
+// Only a merge moves the place, and it needs the latch of the place's node. Erasing may leave much
+// of the guide wrong, so the steps go on until that is up to date.
+bool TTree::erase_step(EntryFilter& filter) {
+  TNode* start = nullptr;
+  for (;; start->latch.unlock_unchanged()) {
+    TNode* const place = erased_through_;
+    start = place != nullptr ? place : first_;
+    start->latch.lock();
+    if (erased_through_ == place) break;
+  }
+  const LatchedNode last = erase_from(*start, kEntriesPerEraseStep / kNodeCapacity, filter);
+  const bool is_done = last.node->next == nullptr && !guide_.outdated(node_count());
+  erased_through_ = is_done ? nullptr : last.node;
+  last.unlock();
+  refresh_guide();
+  return is_done;
 }
 
 // A node that loses its last entry is merged into the one to its left, so start there.
 void TTree::erase_near(TNode* node, EntryFilter& filter) {
   TNode* previous = racy_load(node->previous);
-  if (previous != nullptr) {
-    erase_from(previous, 2, filter);
-  } else {
-    erase_from(node, 1, filter);
-  }
+  TNode& start = previous != nullptr ? *previous : *node;
+  start.latch.lock();
+  if (!start.in_use) return start.latch.unlock_unchanged();
+  erase_from(start, previous != nullptr ? 2 : 1, filter).unlock();
+  refresh_guide();
 }
 
 // Latches hand over hand. Entries move between two nodes only under both latches, so none is
 // missed.
-void TTree::erase_from(TNode* start, size_t node_budget, EntryFilter& filter) {
-  TNode* left = start;
-  left->latch.lock();
-  if (!left->in_use) {
-    left->latch.unlock_unchanged();
-    return;
-  }
+TTree::LatchedNode TTree::erase_from(TNode& start, size_t node_budget, EntryFilter& filter) {
+  assert(start.latch.is_held() && start.in_use);
   // The start node is filtered only if it is the first. Any other could become empty, and there is
   // no latched node to its left to merge it into.
+  TNode* left = &start;
   bool left_changed = left == first_ && erase_chosen(*left, filter);
 
   for (size_t seen = 1; left->next != nullptr && (seen < node_budget || left->count == 0); seen++) {
@@ -263,13 +279,12 @@ void TTree::erase_from(TNode* start, size_t node_budget, EntryFilter& filter) {
       merge(*left, *right);
       left_changed = true;
     } else {
-      unlock(*left, left_changed);
+      LatchedNode{left, left_changed}.unlock();
       left = right;
       left_changed = right_changed;
     }
   }
-  unlock(*left, left_changed);
-  refresh_guide();
+  return {left, left_changed};
 }
 
 TNode* TTree::add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency) {
@@ -331,6 +346,10 @@ void TTree::merge(TNode& left, TNode& right) {
   racy_store(left.next, right.next);
   racy_store(right.next != nullptr ? right.next->previous : last_, &left);
   Balancing::erase(&anchor_, right.head);
+  // Keep erase_step's place on a node of the list, and before all that it has yet to offer.
+  TNode* place = erased_through_;
+  if (place == &left || place == &right)
+    erased_through_.compare_exchange_strong(place, place == &left ? left.previous : &left);
 
   racy_store(right.in_use, false);
   racy_store(right.next, free_nodes_);

@@ -12,6 +12,7 @@ namespace {
 constexpr size_t kMinNodes = 32;
 // The guide is rebuilt once there has been one change for this many nodes.
 constexpr size_t kNodesPerChange = 16;
+constexpr size_t kNodesPerStep = 4096;
 
 size_t inner_cells_above(size_t leaf_cells) {
   size_t cells = 0;
@@ -22,36 +23,47 @@ size_t inner_cells_above(size_t leaf_cells) {
 
 }  // namespace
 
-// Collects a tree's nodes in order. A concurrent rotation may hide some, or show some twice.
+// Adds a tree's next nodes to the draft, in order. A concurrent rotation may hide some, or show
+// some twice. It finds its place by prefix, and so skips the rest of a tie in which the last step
+// ended.
 class TTreeGuide::Copier {
  public:
-  Copier(const View& view, size_t most) : view_(view), visits_left_(most) {}
+  Copier(Draft& draft, size_t most) : draft_(draft), visits_left_(most) {
+    if (draft.count > 0) copied_through_ = draft.view.leaves()[draft.count - 1];
+  }
 
   void visit(const NodeHead* head, int depth) {
-    for (; head != nullptr && depth < kMaxDescentDepth && visits_left_ > 0; depth++) {
-      visits_left_--;
+    for (; head != nullptr && depth < kMaxDescentDepth && !has_stopped(); depth++) {
       const NodeHead* right = racy_load(head->children[1]);
       __builtin_prefetch(right);
-      visit(racy_load(head->children[0]), depth + 1);
       const uint64_t least = racy_load(head->least_prefix);
-      if (count_ == 0 || least >= view_.leaves()[count_ - 1]) {
-        view_.leaves()[count_] = least;
-        view_.nodes()[count_++] = static_cast<TNode*>(racy_load(head->control));
+      if (least > copied_through_) {
+        visit(racy_load(head->children[0]), depth + 1);
+        if (!has_stopped()) add(least, static_cast<TNode*>(racy_load(head->control)));
       }
       head = right;
     }
   }
 
-  size_t count() const { return count_; }
+  bool has_stopped() const { return visits_left_ == 0; }
 
  private:
-  View view_;
+  void add(uint64_t least, TNode* node) {
+    visits_left_--;
+    const View& view = draft_.view;
+    if (draft_.count > 0 && least < view.leaves()[draft_.count - 1]) return;
+    view.leaves()[draft_.count] = least;
+    view.nodes()[draft_.count++] = node;
+  }
+
+  Draft& draft_;
   size_t visits_left_;
-  size_t count_ = 0;
+  std::optional<uint64_t> copied_through_;
 };
 
 TTreeGuide::~TTreeGuide() {
   if (view_.cells != nullptr) account_.release(view_.cells);
+  if (is_being_copied()) account_.release(draft_.view.cells);
 }
 
 void TTreeGuide::note_split(const TNode& node) {
@@ -65,30 +77,50 @@ void TTreeGuide::note_split(const TNode& node) {
 }
 
 bool TTreeGuide::outdated(size_t node_count) const {
-  return changes_.load(std::memory_order_relaxed) >=
-             std::max(node_count / kNodesPerChange, size_t{1}) &&
-         (node_count >= kMinNodes || racy_load(greatest_) != 0);
+  return is_being_copied() || (changes_.load(std::memory_order_relaxed) >=
+                                   std::max(node_count / kNodesPerChange, size_t{1}) &&
+                               (node_count >= kMinNodes || racy_load(greatest_) != 0));
+}
+
+void TTreeGuide::copy_step(const NodeHead* root, size_t node_count) {
+  if (!draft_latch_.try_lock()) return;
+  if (is_being_copied() || begin_draft(node_count)) extend_draft(root, kNodesPerStep);
+  draft_latch_.unlock();
 }
 
 void TTreeGuide::copy(const NodeHead* root, size_t node_count) {
-  if (!latch_.try_lock()) return;
+  const std::lock_guard guard(draft_latch_);
+  if (begin_draft(node_count)) extend_draft(root, SIZE_MAX);
+  assert(!is_being_copied());
+}
+
+bool TTreeGuide::begin_draft(size_t node_count) {
+  assert(draft_latch_.is_held());
+  if (is_being_copied()) account_.release(draft_.view.cells);
   changes_.store(0, std::memory_order_relaxed);
 
   // Leave room for nodes that are added during the copy.
-  const size_t most = node_count + node_count / 64;
-  View view{view_.cells, 0, align_up(most + kLookAhead, kPrefixesPerLine)};
+  View& view = draft_.view;
+  view.leaf_cells = align_up(node_count + node_count / 64 + kLookAhead, kPrefixesPerLine);
   view.inner_cells = inner_cells_above(view.leaf_cells);
   const size_t size = std::bit_ceil((view.inner_cells + 2 * view.leaf_cells) * sizeof(uint64_t));
-  if (size > bytes_) {
-    view.cells = static_cast<uint64_t*>(account_.allocate(size, Urgency::kGrowth));
-    if (view.cells == nullptr) return latch_.unlock_unchanged();
-    if (view_.cells != nullptr) account_.release(view_.cells);
-    racy_store(bytes_, size);
-  }
+  view.cells = static_cast<uint64_t*>(account_.allocate(size, Urgency::kGrowth));
+  draft_.count = 0;
+  racy_store(draft_.bytes, view.cells != nullptr ? size : 0);
+  return is_being_copied();
+}
 
-  Copier copier(view, most);
+void TTreeGuide::extend_draft(const NodeHead* root, size_t most) {
+  assert(draft_latch_.is_held() && is_being_copied());
+  const size_t room = draft_.view.leaf_cells - kLookAhead - draft_.count;
+  Copier copier(draft_, std::min(most, room));
   copier.visit(root, 0);
-  const size_t count = copier.count();
+  if (room <= most || !copier.has_stopped()) publish_draft();
+}
+
+void TTreeGuide::publish_draft() {
+  const View& view = draft_.view;
+  const size_t count = draft_.count;
   assert(count + kLookAhead <= view.leaf_cells);
   std::fill(view.leaves() + count, view.leaves() + view.leaf_cells, UINT64_MAX);
   for (size_t cell = view.inner_cells; cell-- > 0;) {
@@ -96,10 +128,14 @@ void TTreeGuide::copy(const NodeHead* root, size_t node_count) {
     view.cells[cell] = child < view.inner_cells + view.leaf_cells ? view.cells[child] : UINT64_MAX;
   }
 
-  view_ = view;
+  latch_.lock();
+  uint64_t* const replaced = std::exchange(view_, view).cells;
   least_ = view.leaves()[0];
-  greatest_ = count >= kMinNodes ? view.leaves()[count - 1] : 0;
+  racy_store(greatest_, count >= kMinNodes ? view.leaves()[count - 1] : 0);
+  racy_store(bytes_, draft_.bytes);
   latch_.unlock();
+  racy_store<size_t>(draft_.bytes, 0);
+  if (replaced != nullptr) account_.release(replaced);
 }
 
 }  // namespace mmrel

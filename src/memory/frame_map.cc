@@ -53,7 +53,7 @@ void FrameMap::give_back(size_t first, size_t count) {
   }
   in_use_ -= count;
   first_open_ = std::min(first_open_, first / kFramesPerExtent);
-  release_spares();
+  release_spares(count / kFramesPerExtent + 2);
 }
 
 std::optional<size_t> FrameMap::find_run(size_t count) {
@@ -99,18 +99,20 @@ bool FrameMap::make_resident(size_t extent) {
 }
 
 // Spare extents save page faults when undo is allocated and freed in turn. They go back to the
-// system in batches, highest first.
-void FrameMap::release_spares() {
+// system in batches, highest first. That is slow, so a batch is spread over several calls.
+void FrameMap::release_spares(size_t most) {
   assert(latch_.is_held());
   const size_t keep = std::max(kMinSpares, frames_in_use() / kFramesPerExtent / 8);
-  if (spares_ <= 2 * keep) return;
-  for (size_t extent = resident_end_; extent-- > 0 && spares_ > keep;) {
+  is_releasing_ = spares_ > (is_releasing_ ? keep : 2 * keep);
+  if (!is_releasing_) return;
+  for (size_t extent = resident_end_; extent-- > 0 && spares_ > keep && most > 0;) {
     if (!extents_[extent].resident || extents_[extent].taken != 0) continue;
     if (madvise(base_ + extent * kExtentSize, kExtentSize, MADV_REMOVE) != 0) return;
     extents_[extent].resident = false;
     huge_ -= extents_[extent].huge ? 1 : 0;
     resident_--;
     spares_--;
+    most--;
   }
 }
 

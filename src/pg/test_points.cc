@@ -31,6 +31,7 @@ constexpr std::pair<TestPoint, std::string_view> kPointNames[] = {
     {TestPoint::kPartitionLogged, "partition-logged"},
     {TestPoint::kRowMoved, "row-moved"},
     {TestPoint::kKeyChecked, "key-checked"},
+    {TestPoint::kSweepStepped, "sweep-stepped"},
     {TestPoint::kRowsCondemned, "rows-condemned"},
     {TestPoint::kMembersListed, "members-listed"},
     {TestPoint::kOrderBegun, "order-begun"},

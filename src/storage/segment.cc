@@ -177,37 +177,37 @@ void Segment::finish_pruning(const PartitionGuard& guard, std::optional<Xid> old
   }
 }
 
-// Goes from the highest partition down, so that the lowest end up first in the lists and fill
-// first.
 size_t Segment::advance_slots(SlotState from, SlotState to) {
-  assert(is_dead(from) && from != to && to != SlotState::kLive);
   size_t advanced = 0;
-  for (size_t id = partition_count(); id-- > 0;) {
-    Partition& current = partition(static_cast<PartitionId>(id));
-    if (current.dead_count() == 0 && !current.sealed()) continue;
+  for_each_partition([&](Partition& partition) { advanced += advance_slots(partition, from, to); });
+  return advanced;
+}
 
-    const PartitionGuard guard(current);
-    const size_t before = advanced;
-    for (size_t slot = 0; slot < current.slot_count_ && current.dead_count_ > 0; slot++) {
-      Row row(guard, static_cast<SlotId>(slot));
-      if (row.header().state != from) continue;
-      advanced++;
-      if (to == SlotState::kFree) {
-        row.release();
-      } else {
-        row.header().state = to;
-      }
-    }
-    if (to == SlotState::kFree && advanced > before) note_room(guard);
-    if (current.free_slots_ != from) continue;
+size_t Segment::advance_slots(Partition& partition, SlotState from, SlotState to) {
+  assert(&partition.segment() == this);
+  assert(is_dead(from) && from != to && to != SlotState::kLive);
+  if (partition.dead_count() == 0 && !partition.sealed()) return 0;
+
+  const PartitionGuard guard(partition);
+  size_t advanced = 0;
+  for (size_t slot = 0; slot < partition.slot_count_ && partition.dead_count_ > 0; slot++) {
+    Row row(guard, static_cast<SlotId>(slot));
+    if (row.header().state != from) continue;
     advanced++;
     if (to == SlotState::kFree) {
-      unseal(guard);
+      row.release();
     } else {
-      racy_store(current.free_slots_, to);
+      row.header().state = to;
     }
   }
-  return advanced;
+  if (to == SlotState::kFree && advanced > 0) note_room(guard);
+  if (partition.free_slots_ != from) return advanced;
+  if (to == SlotState::kFree) {
+    unseal(guard);
+  } else {
+    racy_store(partition.free_slots_, to);
+  }
+  return advanced + 1;
 }
 
 void Segment::release_condemned() const {

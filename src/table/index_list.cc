@@ -17,8 +17,8 @@ IndexList::~IndexList() {
 
 void IndexList::add(TableIndex& index) {
   assert(!index.built && &index.table.indexes == this);
-  index.serial = IndexSerial{advance_epoch()};
   sweep_lock_.acquire();
+  index.serial = IndexSerial{advance_epoch()};
   {
     const std::lock_guard guard(latch_);
     index.next = std::exchange(first_, &index);

@@ -20,7 +20,7 @@ Oid relation_if_reclaimable(const FileKey& key) {
   if (table == nullptr) return InvalidOid;
   const bool is_reclaimable = table->open_state == OpenState::kRows &&
                               (table->rows.next_to_prune() || table->rows.dead_bytes() > 0 ||
-                               TransactionIdIsValid(table->sweep.retired_at));
+                               table->sweep.phase != SweepPhase::kIdle);
   const Oid relation = is_reclaimable ? table->relation_oid : InvalidOid;
   unpin_table(*table);
   return relation;

@@ -7,7 +7,9 @@ namespace {
 
 // Finding the horizon takes a lock that all backends share, so short transactions share one prune.
 constexpr Xid kPruneEvery = 16;
-constexpr size_t kPartitionsAtOnce = size_t{4} * kPruneEvery;
+// The work of one step, in rows. Visiting a partition counts as several.
+constexpr size_t kRowsPerStep = 8192;
+constexpr size_t kRowsPerVisit = 16;
 
 // The xid that the horizon has to pass before the row can be pruned further.
 std::optional<Xid> awaited_xid(const Row& row) {
@@ -25,10 +27,12 @@ class Pruner {
 
   Xid horizon() const { return horizon_; }
 
-  void prune_queued(size_t most) {
+  void prune_queued(size_t most_rows) {
     Segment& rows = table_.rows;
     const auto due = [&](Xid xid) { return precedes(xid, horizon_); };
-    for (Partition* partition = nullptr; most-- > 0 && (partition = rows.take_for_pruning(due));) {
+    for (Partition* partition = nullptr;
+         rows_seen_ < most_rows && (partition = rows.take_for_pruning(due));) {
+      rows_seen_ += kRowsPerVisit;
       prune(*partition, [&](const PartitionGuard& guard, std::optional<Xid> awaited) {
         rows.finish_pruning(guard, awaited);
       });
@@ -68,6 +72,7 @@ class Pruner {
   // False if a transaction's status has to be looked up first.
   bool prune_slot(Row row, std::optional<Xid>& awaited) {
     const size_t before = row.header().undo_count;
+    rows_seen_ += 1 + before;
     const bool settled = settle(row, statuses_);
     if (settled && row.live()) prune_row(row, horizon_);
     removed_ += before - row.header().undo_count;
@@ -83,6 +88,7 @@ class Pruner {
   Table& table_;
   Xid horizon_;
   XactStatusCache statuses_;
+  size_t rows_seen_ = 0;
   size_t removed_ = 0;  // old versions; a row counts when it is swept
 };
 
@@ -122,9 +128,11 @@ void prune_row(Row& row, Xid horizon) {
 }
 
 void prune_some(Relation relation, Table& table) {
-  if (is_due(relation, table, kPruneEvery)) {
-    Pruner(relation, table).prune_queued(kPartitionsAtOnce);
-  }
+  if (is_due(relation, table, kPruneEvery)) Pruner(relation, table).prune_queued(kRowsPerStep);
+}
+
+void prune_step(Relation relation, Table& table) {
+  if (is_due(relation, table, 0)) Pruner(relation, table).prune_queued(kRowsPerStep);
 }
 
 void prune_due(Relation relation, Table& table) {

@@ -1,12 +1,13 @@
 #include "mmrel/pg/horizon.h"
 #include "mmrel/pg/relations.h"
+#include "mmrel/pg/settings.h"
 #include "mmrel/pg/test_points.h"
 #include "mmrel/table/processor_latch.h"
 #include "mmrel/txn/reclaim.h"
+#include "mmrel/txn/sweep_step.h"
 
 extern "C" {
-#include "storage/proc.h"
-#include "storage/procarray.h"
+#include "utils/timestamp.h"
 }
 
 namespace mmrel {
@@ -16,118 +17,81 @@ namespace {
 constexpr size_t kDeadShare = 8;
 // With on-disk indexes, fewer dead bytes than this are not worth starting a worker.
 constexpr size_t kMinDeadForDisk = size_t{256} * 1024;
+// Without them, writers sweep a smaller table sooner than a worker starts.
+constexpr size_t kMinPartitionsForSweeper = 256;
+// Writers take steps themselves when the sweeper has taken none for this long.
+constexpr int kPatienceMilliseconds = 50;
 // About as many row versions as a heap page holds.
 constexpr size_t kVersionsPerPage = 200;
 
-// A token for the functions that need the table's sweep lock.
-struct SweepLock {};
-
-// Whether no scan is left that began before the slots were retired. A scan with an MVCC snapshot
-// cannot see the next row in a reused slot, but one with a dirty snapshot would mistake it for the
-// row that the index named. Every scan's backend has an xmin.
-bool is_unreachable(Relation relation, Xid retired_at) {
-  if (is_behind_horizon(relation, retired_at)) return true;
-  int others = 0;
-  pfree(GetCurrentVirtualXIDs(retired_at, true, false, PROC_IN_VACUUM, &others));
-  return others == 0;
+bool has_enough_dead_rows(const Table& table) {
+  return table.rows.dead_bytes() >=
+         std::max<size_t>(table.rows.open_count(), 2) * kFrameSize / kDeadShare;
 }
 
-// False if retired slots remain.
-bool free_retired(Relation relation, Table& table, const SweepLock& /*lock*/) {
-  assert(table.sweep.lock.is_held());
-  const Xid retired_at = table.sweep.retired_at;
-  if (!TransactionIdIsValid(retired_at)) return true;
-  if (!is_unreachable(relation, retired_at)) return false;
-  table.rows.advance_slots(SlotState::kRetired, SlotState::kFree);
-  for (TableIndex* index = table.indexes.first(); index != nullptr; index = index->next) {
-    index->entries.release_spares();
-  }
-  table.sweep.retired_at = InvalidTransactionId;
-  return true;
+void leave_steps_to_sweeper(Table& table) {
+  table.sweep.left_to_sweeper_until =
+      TimestampTzPlusMilliseconds(GetCurrentTimestamp(), kPatienceMilliseconds);
 }
 
-// A build or a merge holds references to rows that are in no index yet.
-bool has_unbuilt_index(Table& table) {
-  bool found = false;
-  table.indexes.for_each(
-      [&](const TableIndex& index) { found = found || !index.built || index.is_merging; });
-  return found;
+void call_sweeper(Relation relation, Table& table) {
+  if (table.workers.awaits_sweeper.exchange(RelationGetRelid(relation)) == InvalidOid)
+    wake_processor();
 }
 
-// Takes the dead rows out of the native indexes. Rows that die later wait for the next sweep.
-bool condemn(Relation relation, Table& table, const SweepLock& lock) {
-  // On a standby, only the startup process sweeps.
-  if (table.mirror != nullptr || !free_retired(relation, table, lock) || has_unbuilt_index(table))
-    return false;
-  table.rows.reset_dead_bytes();
-  if (table.rows.advance_slots(SlotState::kDead, SlotState::kCondemned) == 0) return false;
-  table.standbys.announce(NoticeKind::kSwept);
-  for (TableIndex* index = table.indexes.first(); index != nullptr; index = index->next) {
-    index->entries.erase_dead();
-  }
-  reach(TestPoint::kRowsCondemned);
-  return true;
+bool is_worth_a_worker(const Table& table) {
+  return table.rows.open_count() >= kMinPartitionsForSweeper && table.is_visible_to_all &&
+         settings().recovery_processor;
 }
 
-void retire(Relation relation, Table& table, const SweepLock& lock) {
-  assert(table.sweep.lock.is_held());
-  count_reclaimed(relation, table,
-                  table.rows.advance_slots(SlotState::kCondemned, SlotState::kRetired));
-  table.sweep.retired_at = ReadNextTransactionId();
-  free_retired(relation, table, lock);
-}
-
-void sweep_native(Relation relation, Table& table, const SweepLock& lock) {
-  if (condemn(relation, table, lock)) retire(relation, table, lock);
-}
-
-template <typename Act>
-void with_sweep_lock(Table& table, Act act) {
-  table.sweep.lock.acquire();
-  act(SweepLock{});
+// Takes a step, unless another process is taking one or has left `phase`. True if it took one, and
+// another could follow.
+bool try_step(Relation relation, Table& table, SweepPhase phase, SweepPermit permit) {
+  if (!table.sweep.lock.try_acquire()) return false;
+  const bool may_go_on = table.sweep.phase == phase && sweep_step(relation, table, permit);
   table.sweep.lock.release();
+  return may_go_on;
 }
 
-template <typename Act>
-void if_sweep_lock_is_free(Table& table, Act act) {
-  if (!table.sweep.lock.try_acquire()) return;
-  act(SweepLock{});
-  table.sweep.lock.release();
-}
+// Takes steps until the sweep with this number has ended or has to wait, or until goes_on() is
+// false. `indexes` is null if there are no on-disk indexes. The caller's lock on the table keeps
+// out other passes over those, and their concurrent builds.
+template <typename GoesOn>
+void run_sweeps(Relation relation, Table& table, uint64_t last, DiskIndexes* indexes,
+                GoesOn goes_on) {
+  SweepState& state = table.sweep;
+  for (bool is_erased_on_disk = false;;) {
+    CHECK_FOR_INTERRUPTS();
+    state.lock.acquire();
+    const bool may_go_on = sweep_step(
+        relation, table,
+        {.may_begin = state.count < last,
+         .is_erased_on_disk = indexes == nullptr || std::exchange(is_erased_on_disk, false)});
+    const SweepPhase phase = state.phase;
+    state.lock.release();
 
-}  // namespace
-
-void sweep_if_worthwhile(Relation relation, Table& table) {
-  if (TransactionIdIsValid(table.sweep.retired_at)) {
-    if_sweep_lock_is_free(table,
-                          [&](const SweepLock& lock) { free_retired(relation, table, lock); });
+    if (indexes != nullptr && phase == SweepPhase::kErasingOnDisk) {
+      indexes->erase_condemned(table.rows);
+      is_erased_on_disk = true;
+    } else if (!may_go_on || state.count > last || !goes_on()) {
+      return;
+    } else {
+      reach(TestPoint::kSweepStepped);
+    }
   }
-  const size_t dead = table.rows.dead_bytes();
-  const size_t least = std::max<size_t>(table.rows.open_count(), 2) * kFrameSize / kDeadShare;
-  if (dead < least || TransactionIdIsValid(table.sweep.retired_at)) return;
-
-  const DiskEntries entries = disk_entries_of(relation);
-  if (entries == DiskEntries::kErasable && dead >= kMinDeadForDisk) {
-    if (table.workers.awaits_sweeper.exchange(RelationGetRelid(relation)) == InvalidOid)
-      wake_processor();
-  } else if (entries == DiskEntries::kNone) {
-    if_sweep_lock_is_free(table, [&](const SweepLock& lock) {
-      if (table.rows.dead_bytes() >= least) sweep_native(relation, table, lock);
-    });
-  }
 }
 
-// The table's lock keeps out other passes over its on-disk indexes, and their concurrent builds.
-void sweep(Relation relation, Table& table) {
+template <typename GoesOn>
+void run_sweeps(Relation relation, Table& table, uint64_t last, GoesOn goes_on) {
   const DiskEntries entries = disk_entries_of(relation);
   if (entries == DiskEntries::kNone) {
-    with_sweep_lock(table, [&](const SweepLock& lock) { sweep_native(relation, table, lock); });
+    run_sweeps(relation, table, last, nullptr, goes_on);
   } else if (entries == DiskEntries::kErasable &&
              ConditionalLockRelation(relation, ShareUpdateExclusiveLock)) {
     in_new_context("mmrel sweep", [&] {
       as_owner_of(relation, [&] {
         DiskIndexes indexes(relation, GetAccessStrategy(BAS_VACUUM));
-        sweep(relation, table, indexes);
+        run_sweeps(relation, table, last, &indexes, goes_on);
         indexes.recycle_pages();
         indexes.close();
       });
@@ -136,18 +100,50 @@ void sweep(Relation relation, Table& table) {
   }
 }
 
+}  // namespace
+
+// Freeing touches no index on disk, and writers are the first to learn that it may begin, so it is
+// always theirs.
+void sweep_if_worthwhile(Relation relation, Table& table) {
+  SweepState& state = table.sweep;
+  if (const SweepPhase phase = state.phase; phase >= SweepPhase::kAwaitingScans)
+    try_step(relation, table, phase, {});
+
+  const SweepPhase phase = state.phase;
+  const bool begins = phase == SweepPhase::kIdle;
+  if (begins ? !has_enough_dead_rows(table)
+             : phase >= SweepPhase::kAwaitingScans ||
+                   GetCurrentTimestamp() < state.left_to_sweeper_until) {
+    return;
+  }
+  const DiskEntries entries = disk_entries_of(relation);
+  if (entries == DiskEntries::kErasable) {
+    if (!begins || table.rows.dead_bytes() >= kMinDeadForDisk) call_sweeper(relation, table);
+  } else if (entries == DiskEntries::kNone &&
+             try_step(relation, table, phase, {.may_begin = begins, .is_erased_on_disk = true}) &&
+             is_worth_a_worker(table)) {
+    if (begins) leave_steps_to_sweeper(table);
+    call_sweeper(relation, table);
+  }
+}
+
+void sweep_in_background(Relation relation, Table& table) {
+  leave_steps_to_sweeper(table);
+  prune_due(relation, table);
+  const bool begins = table.sweep.phase == SweepPhase::kIdle && has_enough_dead_rows(table);
+  run_sweeps(relation, table, table.sweep.count + (begins ? 1 : 0), [&] {
+    leave_steps_to_sweeper(table);
+    return !LockHasWaitersRelation(relation, ShareUpdateExclusiveLock);
+  });
+}
+
+// A sweep that is under way may have passed some dead rows by, so another follows it.
+void sweep(Relation relation, Table& table) {
+  run_sweeps(relation, table, table.sweep.count + 1, [] { return true; });
+}
+
 void sweep(Relation relation, Table& table, DiskIndexes& indexes) {
-  const size_t dead = table.rows.dead_bytes();
-  bool condemned = false;
-  with_sweep_lock(table,
-                  [&](const SweepLock& lock) { condemned = condemn(relation, table, lock); });
-  if (!condemned) return;
-  on_failure([&] { indexes.erase_condemned(table.rows); },
-             [&] {
-               table.rows.advance_slots(SlotState::kCondemned, SlotState::kDead);
-               table.rows.add_dead_bytes(dead);
-             });
-  with_sweep_lock(table, [&](const SweepLock& lock) { retire(relation, table, lock); });
+  run_sweeps(relation, table, table.sweep.count + 1, &indexes, [] { return true; });
 }
 
 void make_room(Relation relation, Table& table) {
@@ -156,7 +152,7 @@ void make_room(Relation relation, Table& table) {
     table.rows.unseal_all();
     return;
   }
-  prune_due(relation, table);
+  prune_step(relation, table);
   sweep_if_worthwhile(relation, table);
 }
 

@@ -71,9 +71,8 @@ void Writer::finish_change(Relation relation) {
   assert(!lock_order::holds_latch());
   flush_if_due();
   if (changes_++ % kChangesBetweenReclaims != 0) return;
-  // A transaction that changes this much can afford to prune everything that earlier ones left.
   if (changes_ > 1) {
-    prune_due(relation, table_);
+    prune_step(relation, table_);
   } else {
     prune_some(relation, table_);
   }

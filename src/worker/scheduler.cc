@@ -34,11 +34,10 @@ void WorkerScheduler::advance() {
 void WorkerScheduler::run(Datum argument, void (*work)(Oid)) {
   const uint64 database_and_relation = DatumGetUInt64(argument);
   assert(OidIsValid(static_cast<Oid>(database_and_relation)));
+  connect_like_vacuum();
   initialize_worker(static_cast<Oid>(database_and_relation >> 32));
-  try_in_transaction([&] {
-    yield_like_autovacuum();
-    work(static_cast<Oid>(database_and_relation));
-  });
+  yield_like_autovacuum();
+  try_in_transaction([&] { work(static_cast<Oid>(database_and_relation)); });
 }
 
 void with_index_if_unlocked(Oid index, void (*work)(Relation, Relation)) {

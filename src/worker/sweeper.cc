@@ -22,8 +22,7 @@ void sweep_if_unlocked(Oid oid) {
   if (relation == nullptr) return;
   Table* table = is_mmrel(relation) ? find_table(FileKey::of(relation)) : nullptr;
   if (table != nullptr && table->open_state == OpenState::kRows) {
-    prune_due(relation, *table);
-    sweep(relation, *table);
+    sweep_in_background(relation, *table);
     table->workers.awaits_sweeper = InvalidOid;
   }
   relation_close(relation, NoLock);

@@ -151,7 +151,7 @@ TEST_F(LinearHashRaceTest, ReadersSeeEveryLastingEntryOnceWhileBucketsSplitAndMe
     table_.scan(random.below(2 * kCrowds), [&](const Matches& matches) {
       table_.erase_near(matches.code, matches.node, filter);
     });
-    if (random.one_in(50)) table_.erase_all(filter);
+    if (random.one_in(50)) erase_in_steps(table_, filter);
   };
   const auto read = [&](Random& random) {
     const uint64_t key = random.below(kLastingKeys);

@@ -88,6 +88,12 @@ class KeyProbe final : public Probe {
   uint64_t key_;
 };
 
+template <typename Index>
+void erase_in_steps(Index& index, EntryFilter& filter) {
+  while (!index.erase_step(filter)) {
+  }
+}
+
 // Like a multimap, it keeps equal keys in the order of their insertion.
 class ItemTree : public TTree {
  public:
@@ -129,7 +135,7 @@ class ItemTree : public TTree {
 
   void erase_if(Doomed doomed) {
     ItemFilter filter(std::move(doomed));
-    erase_all(filter);
+    erase_in_steps(*this, filter);
   }
 
   void erase_near_if(uint64_t key, Doomed doomed) {
@@ -191,7 +197,7 @@ class ItemHash : public LinearHash {
 
   void erase_if(Doomed doomed) {
     ItemFilter filter(std::move(doomed));
-    erase_all(filter);
+    erase_in_steps(*this, filter);
   }
 
   // A key's items, sorted. Calls between(matches) after each batch.

@@ -51,6 +51,21 @@ TEST_F(TTreeGuideTest, NamesEveryNodeButTheLastAtEveryHeight) {
   EXPECT_EQ(find(1), nullptr);
 }
 
+TEST_F(TTreeGuideTest, ServesWhileALargeTreeIsCopiedInSteps) {
+  constexpr size_t kNodes = 10000;
+  copy_tree_of(100);
+  const std::vector<TNode> known = std::exchange(nodes_, std::vector<TNode>(kNodes));
+  heads_.resize(kNodes);
+  const NodeHead* root = link(0, kNodes);
+  size_t steps = 1;
+  for (guide_.copy_step(root, kNodes); guide_.outdated(kNodes); steps++) {
+    EXPECT_EQ(find(55), &known[5]);
+    guide_.copy_step(root, kNodes);
+  }
+  EXPECT_GT(steps, 2U);
+  for (size_t at = 0; at + 1 < kNodes; at++) ASSERT_EQ(find(at * kSpacing + 1), &nodes_[at]);
+}
+
 TEST_F(TTreeGuideTest, LeavesTiesAcrossSeveralNodesToTheTree) {
   copy_tree_of(100);
   EXPECT_EQ(find(51, 69), &nodes_[5]);

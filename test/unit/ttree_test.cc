@@ -43,6 +43,33 @@ class TTreeTest : public ArenaTest, public ::testing::WithParamInterface<unsigne
 
 INSTANTIATE_TEST_SUITE_P(Shifts, TTreeTest, ::testing::Values(0U, 7U, 40U));
 
+// Between the steps, nodes split and merge all around the place that the steps have reached.
+TEST_P(TTreeTest, ErasingInStepsMissesNoEntry) {
+  constexpr uint64_t kKeys = 20000;
+  for (uint64_t key = 0; key < kKeys; key++) ASSERT_EQ(add(key), Insertion::kDone);
+  uint64_t reached = 0;
+  const auto is_doomed = [](Item item) { return item.serial < kKeys && item.serial % 8 == 0; };
+  ItemFilter filter([&](Item item) {
+    reached = item.key;
+    return is_doomed(item);
+  });
+  std::set<uint64_t> erased;
+  size_t steps = 0;
+  for (; !tree_.erase_step(filter); steps++) {
+    const uint64_t from = reached - random_.below(200);
+    const uint64_t to = reached + random_.below(200);
+    for (uint64_t key = from; key < to; key += 16) {
+      tree_.erase_near_if(
+          key, [&](Item item) { return !is_doomed(item) && erased.insert(item.serial).second; });
+    }
+    for (int count = 0; count < 200 * static_cast<int>(steps % 2); count++)
+      ASSERT_EQ(add(from + random_.below(to - from + 1)), Insertion::kDone);
+  }
+  EXPECT_GT(steps, 5U);
+  erase_items(model_, [&](Item item) { return is_doomed(item) || erased.contains(item.serial); });
+  check();
+}
+
 TEST_P(TTreeTest, InsertionsAndErasuresAgreeWithAMultimap) {
   for (int round = 0; round < 12; round++) {
     for (size_t count = random_.below(2000); count > 0; count--) {

@@ -83,9 +83,11 @@ class LinearHash {
   // Grows the directory to suit this many entries, as far as memory allows.
   void reserve(size_t entries, Urgency urgency);
 
-  // Offers every entry that was there at the start to the filter, once. Then shrinks to fit.
-  void erase_all(EntryFilter& filter);
-  // Like erase_all, but does not shrink.
+  // A step of offering every entry that was there at the first step to the filter, and then
+  // shrinking to fit. True when that is done; the next step then starts over. Only one caller at a
+  // time.
+  bool erase_step(EntryFilter& filter);
+  // Offers every entry that was there at the start to the filter, once. Does not shrink.
   void offer_all(EntryFilter& filter);
   // Calls visit(code, ref), under latches, for at least the entries that are not erased meanwhile.
   // Defined in linear_hash_node.h.
@@ -95,7 +97,7 @@ class LinearHash {
   // Matches and may be null or stale.
   void erase_near(HashCode code, TNode* node, EntryFilter& filter);
   // Frees the directory's pages that shrinking has left unused. No call that began before the last
-  // erase_all ended may still be running, and valid() must not be called on its Matches.
+  // erase_step ended may still be running, and valid() must not be called on its Matches.
   void release_spares();
 
   // An estimate of the number of entries in chains, which leaves out the crowds.
@@ -132,6 +134,7 @@ class LinearHash {
   bool join_crowd(HashCode code, FieldRef ref, Urgency urgency);
   bool has_crowd(HashCode code) const;
   void erase_from(Node& head, EntryFilter& filter);
+  void erase_from_buckets(size_t& next, size_t most, EntryFilter& filter);
   template <typename Keep>
   void compact(Node& head, Keep keep);
   const char* verify_chain(size_t number) const;
@@ -140,7 +143,6 @@ class LinearHash {
   bool split(Urgency urgency);
   bool merge();
   bool add_page(size_t first_bucket, Urgency urgency);
-  void offer_latched(EntryFilter& filter);
 
   // Allocates a list of `count` nodes. False, with none allocated, when memory is full.
   bool take_nodes(size_t count, Urgency urgency, Node*& nodes);
@@ -154,6 +156,8 @@ class LinearHash {
 
   RankedLatch<LockRank::kHashResize> resize_latch_;
   size_t page_count_ = 0;
+  // The bucket that erase_step offers next. Nothing while it is in the crowds.
+  std::optional<size_t> next_to_erase_;
   std::atomic<size_t> sampled_entries_{0};
   std::atomic<size_t> bytes_{0};
   TTree crowds_;

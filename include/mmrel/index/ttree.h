@@ -31,6 +31,8 @@
 namespace mmrel {
 
 inline constexpr size_t kNodeCapacity = 64;
+// About how many entries one step of erasing looks at.
+inline constexpr size_t kEntriesPerEraseStep = 2048;
 // Deeper than any balanced tree. It ends a descent that concurrent rotations have led into a cycle.
 inline constexpr int kMaxDescentDepth = 64;
 
@@ -184,6 +186,9 @@ class TTree {
 
   // Offers every entry that was in the tree at the start to the filter.
   void erase_all(EntryFilter& filter);
+  // Does the same in steps of a few nodes, and keeps its place between them. True when it is done;
+  // the next step then starts over. Only one caller at a time.
+  bool erase_step(EntryFilter& filter);
   // Offers the entries of one node, and perhaps of a neighbour. The node may be stale.
   void erase_near(TNode* node, EntryFilter& filter);
 
@@ -195,6 +200,7 @@ class TTree {
 
  private:
   struct Chunk;
+  struct LatchedNode;
 
   // Hands out objects of one size from chunks that double in size, up to a frame.
   struct ChunkPool {
@@ -209,7 +215,8 @@ class TTree {
   Position seek_from(TNode* node, Probe& probe) const;
   TNode* descend(Probe& probe) const;
   void refresh_guide();
-  void erase_from(TNode* start, size_t node_budget, EntryFilter& filter);
+  // The caller has latched `start`. Returns the last node that was offered, which is still latched.
+  LatchedNode erase_from(TNode& start, size_t node_budget, EntryFilter& filter);
   // The caller holds the latch of `left`, unless nobody else uses the tree yet. Returns the new
   // node latched, or null when memory is full.
   TNode* add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency);
@@ -233,6 +240,8 @@ class TTree {
   Chunk* chunks_ = nullptr;
   ChunkPool heads_;
   ChunkPool nodes_;
+  // erase_step has offered the entries of this node, if there is one, and of all before it.
+  std::atomic<TNode*> erased_through_{nullptr};
   std::atomic<uint32_t> last_page_{0};
   std::atomic<size_t> node_count_{0};
   std::atomic<size_t> bytes_{0};

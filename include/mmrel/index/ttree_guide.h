@@ -3,9 +3,10 @@
 // The guide is a copy of the nodes' least prefixes, laid out as a virtual tree with a cache line
 // for a node: it needs no links, and its upper levels are small enough to stay cached. It is not
 // kept up to date but rebuilt once a share of the nodes has changed, so it may return the wrong
-// node, or a free one. A search that detects this descends the tree instead.
+// node, or a free one. A search that detects this descends the tree instead. A large tree is copied
+// in steps, so that no one writer pays for all of it.
 //
-// Thread-safe, except for the destructor. Nobody ever waits for its latch.
+// Thread-safe, except for the destructor. No reader ever waits for its latches.
 #pragma once
 
 #include <algorithm>
@@ -47,11 +48,15 @@ class TTreeGuide {
   // by now too far off to be of use, and is cleared.
   void note_split(const TNode& node);
 
+  // Whether a new copy is due, or has begun.
   bool outdated(size_t node_count) const;
-  // Rebuilds the guide. The tree may change meanwhile. If memory is full, the guide stays as it is.
+  // Copies some more nodes into the next guide, which replaces the present one once it has them
+  // all. The tree may change meanwhile. If memory is full, the guide stays as it is.
+  void copy_step(const NodeHead* root, size_t node_count);
+  // Does all the steps of a new copy.
   void copy(const NodeHead* root, size_t node_count);
 
-  size_t bytes() const { return racy_load(bytes_); }
+  size_t bytes() const { return racy_load(bytes_) + racy_load(draft_.bytes); }
 
  private:
   class Copier;
@@ -81,6 +86,19 @@ class TTreeGuide {
     }
   };
 
+  // The next guide, while it is being copied.
+  struct Draft {
+    View view;
+    size_t bytes = 0;
+    size_t count = 0;
+  };
+
+  bool is_being_copied() const { return racy_load(draft_.bytes) > 0; }
+  // These need the draft's latch.
+  bool begin_draft(size_t node_count);
+  void extend_draft(const NodeHead* root, size_t most);
+  void publish_draft();
+
   bool covers(uint64_t low) const { return low > racy_load(least_) && low <= racy_load(greatest_); }
 
   Account& account_;
@@ -93,6 +111,8 @@ class TTreeGuide {
   // Every search reads the members above, so those that writers change go on another cache line.
   std::byte padding_[64] = {};
   std::atomic<size_t> changes_{0};
+  RankedLatch<LockRank::kGuideDraft> draft_latch_;
+  Draft draft_;
 };
 
 }  // namespace mmrel

@@ -41,7 +41,7 @@ class FrameMap {
  private:
   std::optional<size_t> find_run(size_t count);
   bool make_resident(size_t extent);
-  void release_spares();
+  void release_spares(size_t most);
 
   RankedLatch<LockRank::kFrameMap> latch_;
   std::byte* base_;
@@ -50,6 +50,7 @@ class FrameMap {
   size_t first_open_ = 0;    // every extent below is full
   size_t resident_end_ = 0;  // no extent from here on is resident
   size_t spares_ = 0;        // resident and empty
+  bool is_releasing_ = false;
   std::atomic<size_t> in_use_{0};
   std::atomic<size_t> resident_{0};
   std::atomic<size_t> huge_{0};

@@ -38,6 +38,7 @@ enum class LockRank : uint8_t {
   kHashBucket,  // several, by ascending bucket number
   kTreeNode,    // several, from left to right
   kTreeShape,
+  kGuideDraft,
   kTreeGuide,
   kRelationLock,
   kReadSet,

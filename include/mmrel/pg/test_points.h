@@ -38,6 +38,8 @@ enum class TestPoint : uint8_t {
   kRowMoved,
   // A key has been found unique, but has no entry yet.
   kKeyChecked,
+  // A process that is sweeping has taken a step, and will take another.
+  kSweepStepped,
   // A sweep has taken dead rows out of the native indexes, but has not retired their slots.
   kRowsCondemned,
   // An index that is being loaded knows its rows, but has no entries.

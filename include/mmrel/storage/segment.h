@@ -133,6 +133,8 @@ class Segment {
   // Moves every slot in state `from` to the state `to`, which frees it if that is kFree. Returns
   // their number. All the free slots of a sealed partition count as one.
   size_t advance_slots(SlotState from, SlotState to);
+  // Does the same in one partition.
+  size_t advance_slots(Partition& partition, SlotState from, SlotState to);
 
   // For a standby: frees the condemned slots, and the frames that become empty. It does not list
   // partitions as having room, since the primary chooses the slots.

@@ -25,8 +25,7 @@ class IndexList {
   bool mark_built_if_first(TableIndex& index);
   TableIndex* find_built(IndexKey wanted);
 
-  // Runs work that adds entries to a built index, in a new memory context. No sweep begins
-  // meanwhile.
+  // Runs work that adds entries to a built index, in a new memory context. A sweep waits meanwhile.
   void merge_into(TableIndex& index, Work work);
 
   // Does nothing if the index is not listed.

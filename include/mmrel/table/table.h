@@ -30,12 +30,33 @@ struct LockState {
   std::atomic<bool> may_have_stale_read_locks{true};
 };
 
+// The phases of a sweep. The order of the values matters: it is that of the phases.
+enum class SweepPhase : uint8_t {
+  kIdle,
+  kCondemning,
+  kErasing,        // from the native indexes
+  kErasingOnDisk,  // from the others
+  kRetiring,
+  kAwaitingScans,
+  kFreeing,
+};
+
 // For txn/reclaim.h.
 struct SweepState {
-  // Held to sweep the native indexes and to free slots.
+  // Held for one step of a sweep. It guards the members that are not atomic.
   LightweightLock lock{LockRank::kSweep};
-  // The next xid at the time of the last sweep. Invalid once the slots that it retired are free.
+  std::atomic<SweepPhase> phase{SweepPhase::kIdle};
+  // The number of sweeps that have begun.
+  std::atomic<uint64_t> count{0};
+  // The phase has yet to visit the partitions below this one.
+  size_t partitions_left = 0;
+  bool has_condemned = false;
+  // Indexes are erased from in the order of their serials. This is the last that is done.
+  IndexSerial last_erased{};
+  // The next xid at the time when the slots were retired.
   std::atomic<Xid> retired_at{InvalidTransactionId};
+  // Writers leave the steps to the sweeper until this time.
+  std::atomic<TimestampTz> left_to_sweeper_until{0};
   // Reclaimed versions that have yet to be taken off n_dead_tup.
   std::atomic<size_t> uncounted_reclaims{0};
 };

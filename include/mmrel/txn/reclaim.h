@@ -4,9 +4,10 @@
 // sweep takes the dead rows out of all indexes in one pass, without comparing keys, and retires
 // their slots. A retired slot is freed once no scan is left that began before the sweep.
 //
-// Writers sweep, unless the table has an on-disk index. A pass over such an index can be long, and
-// can wait for other backends' buffer pins, so it is left to a worker or to VACUUM unless memory is
-// full.
+// A sweep goes in short steps. Its progress is in the table, so any process can take the next one.
+// The sweeper does that for a large table, and writers do while it is absent. But a pass over an
+// on-disk index can be long, and can wait for other backends' buffer pins, so writers leave a table
+// that has one to the sweeper or to VACUUM, unless memory is full.
 #pragma once
 
 #include "mmrel/storage/row.h"
@@ -15,6 +16,8 @@
 namespace mmrel {
 
 // Prunes a few of the queued partitions that the horizon has passed. Cheap if there are none.
+void prune_step(Relation relation, Table& table);
+// The same, but only once several transactions have changed the table.
 void prune_some(Relation relation, Table& table);
 // Prunes all the queued partitions that the horizon has passed.
 void prune_due(Relation relation, Table& table);
@@ -27,8 +30,15 @@ void prune_all(Table& table, Xid horizon);
 // settled (txn/xact_status.h).
 void prune_row(Row& row, Xid horizon);
 
-// Sweeps if enough rows have died to pay for the pass, and frees retired slots.
+// The caller of the functions that sweep holds the table in RowExclusiveLock or a stronger mode, so
+// that no other backend's new on-disk index can get entries meanwhile.
+
+// For a writer. If a sweep is under way, or enough rows have died to pay for one, takes one step or
+// calls the sweeper.
 void sweep_if_worthwhile(Relation relation, Table& table);
+// For the sweeper, which holds ShareUpdateExclusiveLock. Goes on with that sweep until it has to
+// wait, or someone waits for the lock.
+void sweep_in_background(Relation relation, Table& table);
 // Sweeps all dead rows, unless the table has on-disk indexes that cannot be locked or accessed now.
 void sweep(Relation relation, Table& table);
 // Sweeps all dead rows, for a caller such as VACUUM that has the on-disk indexes open.

@@ -1,4 +1,4 @@
-// The worker that sweeps a table with on-disk indexes.
+// The worker that sweeps a large table, or one with on-disk indexes.
 #pragma once
 
 #include "mmrel/table/table.h"

@@ -9,8 +9,14 @@ extern "C" {
 
 namespace mmrel {
 
+// The server copies the flag when it lists the process, and clears it after the first transaction.
+void connect_like_vacuum() {
+  assert(MyBgworkerEntry != nullptr && !OidIsValid(MyDatabaseId));
+  MyProc->statusFlags |= PROC_IN_VACUUM;
+}
+
 void yield_like_autovacuum() {
-  assert(MyBgworkerEntry != nullptr && IsTransactionState());
+  assert(MyBgworkerEntry != nullptr && !IsTransactionState());
   LWLockAcquire(ProcArrayLock, LW_EXCLUSIVE);
   MyProc->statusFlags |= PROC_IS_AUTOVACUUM | PROC_IN_VACUUM;
   ProcGlobal->statusFlags[MyProc->pgxactoff] = MyProc->statusFlags;
