@@ -55,7 +55,7 @@ MMREL_FUNCTION(mmrel_recovery_state) {
       count_datum(backlog.log_bytes),
       count_datum(backlog.bin_bytes),
       count_datum(backlog.image_bytes),
-      count_datum(table->tail.free_count() * BLCKSZ)};
+      count_datum(table->space.free_count() * BLCKSZ)};
   std::ranges::transform(backlog.checkpoints, row.end() - kCheckpointCauses,
                          [](const auto& count) { return count_datum(count); });
   return result_row(fcinfo, row);

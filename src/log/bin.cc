@@ -15,9 +15,10 @@ std::byte* Bin::add(Xid xid, RecordKind kind, SlotId slot, size_t body_size) {
   if (most > bytes_.capacity()) bytes_.reserve(std::max(most, 2 * start));
 
   std::byte* out = bytes_.data() + start;
-  if (std::exchange(author_, xid) != xid)
-    out = Record::write_head(out, RecordKind::kAuthor, xid, 0);
-  out = Record::write_head(out, kind, index_of(slot), body_size);
+  // The first author is given in full, since a bin is read after others of its partition.
+  if (!author_) out = Record::write_head(out, RecordKind::kAuthor, xid, 0);
+  out = BinRecord::write_head(out, kind, xid - author_.value_or(xid), slot, body_size);
+  author_ = xid;
   bytes_.resize(static_cast<size_t>(out - bytes_.data()) + body_size,
                 boost::container::default_init);
   return out;

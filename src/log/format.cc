@@ -4,10 +4,10 @@ namespace mmrel {
 
 RootPage empty_root(uint64_t file_id) {
   RootPage root = {};
-  root.head = {kFileMagic, kFormatVersion, PageKind::kRoot, file_id, 0, PageNumber::kNone};
+  root.head = {kFileMagic, kFormatVersion, PageKind::kRoot, 0, file_id, 0, PageNumber::kNone};
   root.directory = PageNumber::kNone;
-  root.log_count = 1;
-  std::fill_n(root.logs, kMaxLogs, PageNumber::kNone);
+  root.strand_count = 1;
+  std::fill_n(root.strands, kMaxStrands, PageNumber::kNone);
   return root;
 }
 
@@ -24,7 +24,9 @@ const char* check_page(const PageHead& head, PageKind kind, const PageHead& root
 
 const char* check_root(const RootPage& root) {
   if (const char* fault = check_page(root.head, PageKind::kRoot, root.head)) return fault;
-  return root.log_count == 1 ? nullptr : "The root page does not describe a single log.";
+  const size_t most = root.head.version >= kFirstVersionWithStrands ? kMaxStrands : 1;
+  const bool is_possible = root.strand_count >= 1 && root.strand_count <= most;
+  return is_possible ? nullptr : "The root page gives the log an impossible number of strands.";
 }
 
 }  // namespace mmrel

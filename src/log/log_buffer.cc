@@ -10,7 +10,7 @@ namespace mmrel {
 namespace {
 
 // A shorter piece would be mostly head.
-constexpr size_t kMinPieceSize = 128;
+constexpr size_t kMinRoomForPiece = kMaxRecordHeadSize + 128;
 // A buffer that has grown beyond this, as for one huge value, frees its memory once it is empty.
 constexpr size_t kMaxKeptCapacity = size_t{1} << 20;
 
@@ -141,55 +141,71 @@ void LogBuffer::discard_from(uint32_t scope) {
   if (kept_runs > cursor_.run) {
     runs_.erase(runs_.begin() + static_cast<ptrdiff_t>(kept_runs), runs_.end());
     bytes_.resize(kept_end);
-    return;
+  } else {
+    clear();
   }
+}
+
+void LogBuffer::clear() {
   runs_.clear();
   bytes_.clear();
   cursor_ = {};
   if (bytes_.capacity() > kMaxKeptCapacity) bytes_.shrink_to_fit();
 }
 
-LogBuffer::Packed LogBuffer::pack(std::span<std::byte> room, uint64_t sequence) const {
+size_t LogBuffer::pack(std::span<std::byte> room, std::atomic<uint64_t>& next_sequence) {
   // A batch's size has 16 bits.
   room = room.first(std::min<size_t>(room.size(), sizeof(BatchHead) + UINT16_MAX));
-  Packed packed = {0, sequence, cursor_};
-  Cursor& cursor = packed.cursor;
-  while (cursor.run < runs_.size() && room.size() - packed.size > sizeof(BatchHead)) {
-    std::byte* head = room.data() + packed.size;
+  size_t used = 0;
+  while (cursor_.run < runs_.size() && room.size() - used > sizeof(BatchHead)) {
+    std::byte* head = room.data() + used;
     std::byte* records = head + sizeof(BatchHead);
     const auto size =
-        static_cast<size_t>(pack_records(records, room.data() + room.size(), cursor) - records);
+        static_cast<size_t>(pack_records(records, room.data() + room.size()) - records);
     if (size == 0) break;
 
-    const Run& run = runs_[cursor.run];
+    const Run& run = runs_[cursor_.run];
     store_unaligned(head, BatchHead{run.author.xid, static_cast<uint16_t>(size), run.author.kind,
-                                    packed.next_sequence++ & kSequenceMask});
-    packed.size += sizeof(BatchHead) + size;
-    if (cursor.offset < run.end) break;
-    cursor.run++;
+                                    next_sequence++ & kSequenceMask});
+    used += sizeof(BatchHead) + size;
+    if (cursor_.offset < run.end) break;
+    cursor_.run++;
   }
-  return packed;
+  if (cursor_.run == runs_.size()) clear();
+  return used;
 }
 
-std::byte* LogBuffer::pack_records(std::byte* out, const std::byte* limit, Cursor& cursor) const {
-  const size_t end = runs_[cursor.run].end;
-  while (cursor.offset < end) {
+// The last piece of a record may have a shorter head than the record, since its size is smaller.
+bool LogBuffer::overflows(size_t room) const {
+  const size_t packed =
+      size() - cursor_.body_done + (runs_.size() - cursor_.run) * sizeof(BatchHead);
+  if (cursor_.body_done == 0) return packed > room;
+  return packed > room + kMaxVarintSize || room < sizeof(BatchHead) + kMinRoomForPiece;
+}
+
+std::byte* LogBuffer::pack_records(std::byte* out, const std::byte* limit) {
+  const size_t end = runs_[cursor_.run].end;
+  while (cursor_.offset < end) {
     const auto room = static_cast<size_t>(limit - out);
-    const Bytes rest(bytes_.data() + cursor.offset, end - cursor.offset);
+    const Bytes rest(bytes_.data() + cursor_.offset, end - cursor_.offset);
+    if (cursor_.body_done == 0 && rest.size() <= room) {
+      cursor_.offset = end;
+      return std::copy_n(rest.data(), rest.size(), out);
+    }
+
     ByteReader reader(rest);
     const Record record = Record::read(reader);
-
     assert(!reader.failed());
-    if (cursor.body_done == 0 && rest.size() - reader.remaining() <= room) {
+    if (cursor_.body_done == 0 && rest.size() - reader.remaining() <= room) {
       // As many whole records as fit, in one copy.
-      size_t whole = rest.size() <= room ? rest.size() : rest.size() - reader.remaining();
+      size_t whole = rest.size() - reader.remaining();
       while (whole < rest.size()) {
         Record::read(reader);
         if (rest.size() - reader.remaining() > room) break;
         whole = rest.size() - reader.remaining();
       }
       out = std::copy_n(rest.data(), whole, out);
-      cursor.offset += whole;
+      cursor_.offset += whole;
       continue;
     }
 
@@ -197,24 +213,17 @@ std::byte* LogBuffer::pack_records(std::byte* out, const std::byte* limit, Curso
     // lost the last piece, replay would join the first piece to a later record.
     const bool stays_whole =
         record.kind == RecordKind::kOpen || is_table_wide(record.kind) ||
-        (record.kind == RecordKind::kKey && runs_[cursor.run].author.kind == BatchKind::kFrozen);
-    if (stays_whole || room < kMaxRecordHeadSize + kMinPieceSize) break;
-    const Bytes body = record.body.subspan(cursor.body_done);
+        (record.kind == RecordKind::kKey && runs_[cursor_.run].author.kind == BatchKind::kFrozen);
+    if (stays_whole || room < kMinRoomForPiece) break;
+    const Bytes body = record.body.subspan(cursor_.body_done);
     const size_t size = std::min(body.size(), room - kMaxRecordHeadSize);
     const bool last = size == body.size();
     out = Record::write_head(out, last ? record.kind : RecordKind::kPiece, record.row, size);
     out = std::copy_n(body.data(), size, out);
-    cursor.body_done = last ? 0 : cursor.body_done + size;
-    if (last) cursor.offset = end - reader.remaining();
+    cursor_.body_done = last ? 0 : cursor_.body_done + size;
+    if (last) cursor_.offset = end - reader.remaining();
   }
   return out;
-}
-
-void LogBuffer::consume(const Packed& packed) {
-  assert(packed.cursor.run <= runs_.size() && packed.cursor.offset <= bytes_.size());
-  assert(packed.cursor.offset >= cursor_.offset);
-  cursor_ = packed.cursor;
-  if (cursor_.run == runs_.size()) discard_from(0);
 }
 
 }  // namespace mmrel

@@ -23,7 +23,7 @@ std::byte* pack_steps(std::byte* out, std::span<const uint64_t> steps, uint64_t 
   const auto width = static_cast<int>(std::bit_width(used >> shift));
 
   const uint64_t base = least ^ sign;
-  out = put_varint(out, base << 1 ^ -(base >> 63));
+  out = put_varint(out, to_zigzag(base));
   *out++ = static_cast<std::byte>(shift);
   *out++ = static_cast<std::byte>(width);
   Wide pending = 0;
@@ -39,8 +39,7 @@ std::byte* pack_steps(std::byte* out, std::span<const uint64_t> steps, uint64_t 
 
 // The caller has set the first entry's field.
 bool unpack_steps(ByteReader& reader, std::span<OrderEntry> entries, uint64_t OrderEntry::*field) {
-  const uint64_t folded = reader.varint();
-  const uint64_t base = folded >> 1 ^ -(folded & 1);
+  const uint64_t base = from_zigzag(reader.varint());
   const uint64_t shift = reader.varint();
   const uint64_t width = reader.varint();
   if (shift >= 64 || width > 64 - shift) return false;

@@ -25,7 +25,8 @@ bool is_current(const PartitionGuard& guard, SlotId slot) {
   commit_state_ = CommitState::kFrozen;
   for (ByteReader reader(bin); !reader.empty();) {
     const size_t offset = bin.size() - reader.remaining();
-    Record record = Record::read(reader);
+    auto [record, author_step] = BinRecord::read(reader);
+    xid_ += author_step;
     if (record.kind == RecordKind::kAuthor && !reader.failed()) {
       xid_ = static_cast<Xid>(record.row);
       continue;

@@ -4,19 +4,16 @@
 
 namespace mmrel {
 
-Fault Sorter::add_page(Bytes batches, uint64_t end) {
-  assert(!lock_order::holds_latch());
-  return batches_.read_page(batches, [&](const Batch& batch) -> Fault {
-    if (blocker_ || next_sequence_ >= end) return {};
-    const Outcome outcome = outcomes_.outcome_of_batch(batch.head);
-    if (outcome == Outcome::kRecent) {
-      blocker_ = Xid{batch.head.xid};
-      return {};
-    }
-    next_sequence_++;
-    log_bytes_ += sizeof(BatchHead) + batch.records.size();
-    return outcome == Outcome::kOld ? add_records(batch.head.xid, batch.records) : Fault{};
-  });
+Fault Sorter::add_batch(const Batch& batch) {
+  assert(!lock_order::holds_latch() && !blocker_);
+  const Outcome outcome = outcomes_.outcome_of_batch(batch.head);
+  if (outcome == Outcome::kRecent) {
+    blocker_ = Xid{batch.head.xid};
+    return {};
+  }
+  next_sequence_ = batch.head.sequence + uint64_t{1};
+  log_bytes_ += sizeof(BatchHead) + batch.records.size();
+  return outcome == Outcome::kOld ? add_records(batch.head.xid, batch.records) : Fault{};
 }
 
 // Restart records are dropped, since they are not needed once the batches before them are sorted.

@@ -39,7 +39,8 @@ std::span<const HeldLock> locks_of_thread() {
 // The addresses of buckets and nodes say nothing about their order, so that is not checked.
 bool allows_wait(const HeldLock& held, LockRank rank, const void* lock) {
   if (held.rank != rank) return held.rank < rank;
-  if (rank == LockRank::kPartition) return std::less()(held.lock, lock);
+  if (rank == LockRank::kLogTail || rank == LockRank::kPartition)
+    return std::less()(held.lock, lock);
   const bool nests =
       rank == LockRank::kIndexGate || rank == LockRank::kHashBucket || rank == LockRank::kTreeNode;
   return nests && held.lock != lock;

@@ -18,6 +18,7 @@ namespace {
 
 constexpr std::pair<TestPoint, std::string_view> kPointNames[] = {
     {TestPoint::kPageTaken, "page-taken"},
+    {TestPoint::kBatchNumbered, "batch-numbered"},
     {TestPoint::kPageAppended, "page-appended"},
     {TestPoint::kLogSorted, "log-sorted"},
     {TestPoint::kBinWritten, "bin-written"},

@@ -1,66 +1,42 @@
+#include "mmrel/recovery/append.h"
+
+// clang-format off
+#include <boost/container/static_vector.hpp>
+// clang-format on
+
 #include "mmrel/pg/test_points.h"
-#include "mmrel/recovery/stored_table.h"
 #include "mmrel/recovery/wal.h"
+
+extern "C" {
+#include "access/xloginsert.h"
+}
 
 namespace mmrel {
 namespace {
 
-using Scratch = std::span<std::byte, kPageRoom>;
+// The strand that this process tries first, in any table that has begun it.
+size_t preferred_strand = 0;
 
-LogBuffer::Packed fill_last_page(const TableFile& file, const LogTail& tail, Buffer last,
-                                 const LogBuffer& records, Xid newest_xid, Scratch scratch) {
-  assert(tail.lock.is_held());
-  if (tail.page == PageNumber::kRoot) return {};
-  const size_t used = contents_of(last).size();
-  const LogBuffer::Packed packed = records.pack(scratch.subspan(used), tail.next_sequence);
-  if (packed.size > 0) {
-    write_pages(file,
-                {{last, PageState::kWritten, static_cast<uint16_t>(used),
-                  scratch.subspan(used, packed.size)}},
-                newest_xid);
-  }
-  return packed;
-}
-
-// One record writes the page and links it. A page that a crash leaves unlinked is free.
-LogBuffer::Packed add_page(const TableFile& file, LogTail& tail, Buffer last,
-                           const LogBuffer& records, Xid newest_xid, Scratch scratch) {
-  store_unaligned(scratch.data(), head_for(tail.root, PageKind::kLog, PageNumber::kNone));
-  const LogBuffer::Packed packed =
-      records.pack(scratch.subspan(sizeof(PageHead)), tail.next_sequence);
-
-  const PageNumber number = take_page(file, tail);
-  reach(TestPoint::kPageTaken);
-  const Buffer fresh = file.lock_blank_page(number);
-  const uint16_t link =
-      tail.page == PageNumber::kRoot ? offsetof(RootPage, logs) : offsetof(PageHead, next);
-  write_pages(file,
-              {{fresh, PageState::kFresh, 0, scratch.first(sizeof(PageHead) + packed.size)},
-               {last, PageState::kWritten, link, bytes_of(number)}},
-              newest_xid);
-  tail.page = number;
-  UnlockReleaseBuffer(fresh);
-  return packed;
-}
-
-// Spins and yields before it sleeps on the lock. Once writers sleep there, each loses its CPU to
-// the next one that it wakes, and the queue never empties. Yielding lets a preempted holder finish.
-void lock_tail(LogTail& tail) {
+// Locks a tail, and returns the number of its strand. If all are locked it spins and yields before
+// it sleeps: once writers sleep on a lock, each loses its CPU to the next one that it wakes, and
+// the queue never empties.
+size_t lock_some_tail(StoredTable& table) {
   constexpr int kSpinTries = 110;
+  LogTail* tails = table.log.tails;
+  const size_t first =
+      racy_load(tails[preferred_strand].page) != PageNumber::kNone ? preferred_strand : 0;
+  if (tails[first].lock.try_acquire()) return first;
+
+  const size_t count =
+      racy_load(table.space.root.version) >= kFirstVersionWithStrands ? kMaxStrands : 1;
   Backoff backoff;
   for (int tries = 0; tries < kSpinTries; tries++, backoff.pause()) {
-    if (tail.lock.try_acquire()) return;
+    for (size_t strand = 0; strand < count; strand++) {
+      if (tails[strand].lock.try_acquire()) return preferred_strand = strand;
+    }
   }
-  tail.lock.acquire();
-}
-
-// The buffer may have been evicted and read back since the file was opened.
-void check_tail(const TableFile& file, const LogTail& tail, Buffer last) {
-  const Bytes contents = contents_of(last);
-  if (contents.size() < sizeof(PageHead) ||
-      load_unaligned<PageHead>(contents.data()).file_id != tail.root.file_id) {
-    file.fail(tail.page, "The last page of the log is not one of this file's.");
-  }
+  tails[first].lock.acquire();
+  return first;
 }
 
 // Returns whether the backlog has reached another multiple of worth_sorting(). Each multiple wakes
@@ -74,26 +50,149 @@ bool add_to_backlog(Backlog& backlog, size_t bytes) {
   return true;
 }
 
+using PageAppends = boost::container::static_vector<PageAppend, kMaxPagesPerRecord>;
+
+// One table's share of a WAL record: a tail, its page, and a fresh page if the records overflow
+// that one. All that can fail is done by the constructor. After an error the abort releases the
+// locks.
+class LockedTail {
+ public:
+  explicit LockedTail(const LogAppend& append)
+      : file_(*append.file),
+        table_(*append.table),
+        records_(*append.records),
+        strand_(lock_some_tail(table_)),
+        tail_(table_.log.tails[strand_]) {
+    if (tail_.page == PageNumber::kNone) begin_strand();
+    last_ = tail_.recent_buffer = file_.lock_page(tail_.page, tail_.recent_buffer);
+    // The buffer may have been evicted and read back since the file was opened.
+    const Bytes contents = contents_of(last_);
+    if (contents.size() < sizeof(PageHead) ||
+        load_unaligned<PageHead>(contents.data()).file_id != table_.file_id()) {
+      file_.fail(tail_.page, "The last page of the log is not one of this file's.");
+    }
+    if (records_.overflows(kPageRoom - contents.size())) lock_fresh_page();
+  }
+
+  size_t page_count() const { return BufferIsValid(fresh_) ? 2 : 1; }
+
+  // Fills the pages, and lists those that need WAL. Returns what add_to_backlog does.
+  bool write(PageAppends& logged) {
+    assert(CritSectionCount > 0);
+    const PageAppend last = {last_, PageState::kWritten, pack_into(last_)};
+    size_t size = last.size;
+    if (BufferIsValid(fresh_)) {
+      apply_write({fresh_, PageState::kFresh, 0, bytes_of(fresh_head_)});
+      const PageAppend fresh = {fresh_, PageState::kFresh, pack_into(fresh_)};
+      assert(fresh.size > 0);
+      size += fresh.size;
+      link_pages(last_, tail_.spare);
+      move_tail();
+      if (file_.needs_wal) logged.push_back(fresh);
+    }
+    if (file_.needs_wal) logged.push_back(last);
+    return add_to_backlog(table_.backlog, size);
+  }
+
+  void unlock() {
+    if (BufferIsValid(fresh_)) UnlockReleaseBuffer(fresh_);
+    UnlockReleaseBuffer(last_);
+    tail_.lock.release();
+  }
+
+ private:
+  // A page that a crash leaves unlinked is free.
+  void lock_fresh_page() {
+    FileSpace& space = table_.space;
+    space.lock.acquire();
+    if (tail_.spare == PageNumber::kNone) tail_.spare = take_page(file_, space);
+    fresh_head_ = head_for(space.root, PageKind::kLog, PageNumber::kNone);
+    space.lock.release();
+    fresh_head_.strand = static_cast<uint8_t>(strand_);
+    reach(TestPoint::kPageTaken);
+    fresh_ = file_.lock_blank_page(tail_.spare);
+  }
+
+  void move_tail() {
+    racy_store(tail_.page, std::exchange(tail_.spare, PageNumber::kNone));
+    tail_.recent_buffer = fresh_;
+  }
+
+  // Gives the strand an empty first page.
+  void begin_strand() {
+    lock_fresh_page();
+    const Buffer buffer = file_.lock_page(PageNumber::kRoot);
+    RootPage root = file_.root_in(buffer);
+    root.strand_count = std::max(root.strand_count, static_cast<uint32_t>(strand_ + 1));
+    root.strands[strand_] = tail_.spare;
+    write_pages(file_, {{fresh_, PageState::kFresh, 0, bytes_of(fresh_head_)},
+                        {buffer, PageState::kWritten, 0, bytes_of(root)}});
+    move_tail();
+    UnlockReleaseBuffer(buffer);
+    UnlockReleaseBuffer(std::exchange(fresh_, InvalidBuffer));
+  }
+
+  size_t pack_into(Buffer buffer) {
+    const size_t size = records_.pack(room_of(buffer), table_.log.next_sequence);
+    extend_contents(buffer, size);
+    return size;
+  }
+
+  const TableFile& file_;
+  StoredTable& table_;
+  LogBuffer& records_;
+  size_t strand_;
+  LogTail& tail_;
+  Buffer last_ = InvalidBuffer;
+  Buffer fresh_ = InvalidBuffer;
+  PageHead fresh_head_{};
+};
+
+// A backend pins no more than its share of the shared buffers, or else as many as any WAL record
+// may name without notice.
+size_t most_pages_at_once() {
+  return std::clamp<size_t>(NBuffers / MaxBackends, XLR_NORMAL_MAX_BLOCK_ID + 1,
+                            kMaxPagesPerRecord);
+}
+
+// Appends as much as one WAL record takes, and something of the first table.
+bool append_once(std::span<const LogAppend> appends, Xid newest_xid) {
+  boost::container::static_vector<LockedTail, kMaxPagesPerRecord> tails;
+  const size_t most_pages = most_pages_at_once();
+  size_t pages = 0;
+  for (const LogAppend& append : appends) {
+    if (pages + 2 > most_pages) break;
+    if (!append.records->empty()) pages += tails.emplace_back(append).page_count();
+  }
+  reserve_append_record(pages);
+
+  bool worth_sorting = false;
+  PageAppends logged;
+  START_CRIT_SECTION();
+  for (LockedTail& tail : tails) worth_sorting |= tail.write(logged);
+  reach(TestPoint::kBatchNumbered);
+  if (!logged.empty()) log_appends({logged.data(), logged.size()}, newest_xid);
+  END_CRIT_SECTION();
+
+  // The server looks for a lock to release from the last one taken.
+  for (; !tails.empty(); tails.pop_back()) tails.back().unlock();
+  reach(TestPoint::kPageAppended);
+  return worth_sorting;
+}
+
 }  // namespace
 
-bool append_log(const TableFile& file, StoredTable& table, LogBuffer& records, Xid newest_xid) {
+bool append_logs(std::span<LogAppend> appends, Xid newest_xid) {
   assert(!lock_order::holds_latch());
-  LogTail& tail = table.tail;
-  std::byte scratch[kPageRoom];
+  std::ranges::sort(appends, std::less(), &LogAppend::table);
   bool worth_sorting = false;
-  while (!records.empty()) {
-    CHECK_FOR_INTERRUPTS();
-    lock_tail(tail);
-    const Buffer last = file.lock_page(tail.page);
-    check_tail(file, tail, last);
-    LogBuffer::Packed packed = fill_last_page(file, tail, last, records, newest_xid, scratch);
-    if (packed.size == 0) packed = add_page(file, tail, last, records, newest_xid, scratch);
-    tail.next_sequence = packed.next_sequence;
-    if (add_to_backlog(table.backlog, packed.size)) worth_sorting = true;
-    UnlockReleaseBuffer(last);
-    tail.lock.release();
-    records.consume(packed);
-    reach(TestPoint::kPageAppended);
+  while (!appends.empty()) {
+    if (appends.front().records->empty()) {
+      appends = appends.subspan(1);
+    } else {
+      CHECK_FOR_INTERRUPTS();
+      worth_sorting |= append_once(appends, newest_xid);
+    }
   }
   return worth_sorting;
 }

@@ -1,6 +1,7 @@
 #include "mmrel/recovery/load.h"
 
 #include "mmrel/pg/test_points.h"
+#include "mmrel/recovery/file_log.h"
 #include "mmrel/recovery/loader.h"
 #include "mmrel/recovery/outcomes.h"
 
@@ -112,8 +113,9 @@ void rebuild_partition(const TableFile& file, StoredTable& table, Partition& par
       partition.note_replayed(PartitionGuard(partition));
 
       ServerOutcomes outcomes(horizon);
-      loader.reader.for_each_batch(
-          [&](const Batch& batch) { return loader.replay.apply_batch(batch, outcomes); });
+      FileLog(loader.reader).for_each_batch([&](const Batch& batch) {
+        return loader.replay.apply_batch(batch, outcomes);
+      });
       finish_replay(PartitionGuard(partition));
     });
   });

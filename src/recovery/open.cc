@@ -1,6 +1,7 @@
 #include "mmrel/recovery/open.h"
 
 #include "mmrel/pg/test_points.h"
+#include "mmrel/recovery/file_log.h"
 #include "mmrel/recovery/loader.h"
 #include "mmrel/recovery/outcomes.h"
 #include "mmrel/recovery/restarts.h"
@@ -11,7 +12,7 @@ namespace {
 
 // A release that wrote version 1 did not tell standbys what it pruned.
 void refuse_if_unannounced(const TableFile& file, const RootPage& root) {
-  if (root.head.version >= kFirstVersionWithNotices || root.logs[0] == PageNumber::kNone) return;
+  if (root.head.version >= kFirstVersionWithNotices || root.strands[0] == PageNumber::kNone) return;
   ereport(
       ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
       errmsg("cannot read mmrel table \"%s\" during recovery", NameStr(file.table_name)),
@@ -20,28 +21,34 @@ void refuse_if_unannounced(const TableFile& file, const RootPage& root) {
 }
 
 // Returns the pages of the log.
-Vector<PageNumber> find_tail(const TableFile& file, Loader& loader, StoredTable& table) {
+Vector<PageNumber> find_tails(const TableFile& file, Loader& loader, StoredTable& table) {
   const RootPage& root = loader.reader.root();
-  Vector<PageNumber> pages(loader.memory);
   size_t unsorted = 0;
   Vector<Xid> running(loader.memory);
-  Xid last = InvalidTransactionId;
+  Xid last_xid = InvalidTransactionId;
   const auto count = [&](const Batch& batch) {
     unsorted += sizeof(BatchHead) + batch.records.size();
     const Xid xid = batch.head.xid;
-    if (batch.head.kind == BatchKind::kTransactional && std::exchange(last, xid) != xid &&
+    if (batch.head.kind == BatchKind::kTransactional && std::exchange(last_xid, xid) != xid &&
         TransactionIdIsInProgress(xid)) {
       running.push_back(xid);
     }
     return Fault{};
   };
-  const uint64_t next_sequence = loader.reader.for_each_batch(count, &pages);
-  table.tail.page = pages.empty() ? PageNumber::kRoot : pages.back();
-  if (next_sequence < root.sorted_sequence) file.fail(table.tail.page, "The log ends too soon.");
-  table.tail.next_sequence = next_sequence;
+  FileLog log(loader.reader);
+  log.for_each_batch(count);
+  Vector<PageNumber> pages = log.passed_pages();
+  for (size_t strand = 0; strand < kMaxStrands; strand++) {
+    const PageNumber last = table.log.tails[strand].page = log.current_page(strand);
+    if (last != PageNumber::kNone) pages.push_back(last);
+  }
+  const uint64_t next_sequence = std::ranges::max(log.ends_seen());
+  if (next_sequence < root.sorted_sequence)
+    file.fail(pages.empty() ? PageNumber::kRoot : pages.back(), "The log ends too soon.");
+  table.log.next_sequence = next_sequence;
   std::ranges::sort(running, [](Xid a, Xid b) { return precedes(b, a); });
-  table.tail.running_at_open.assign(running.begin(), std::unique(running.begin(), running.end()));
-  table.tail.root = root.head;
+  table.log.running_at_open.assign(running.begin(), std::unique(running.begin(), running.end()));
+  table.space.root = root.head;
   table.backlog.log_bytes = unsorted;
   table.backlog.log_since = table.backlog.pass_due_since = seconds_now();
   return pages;
@@ -60,11 +67,11 @@ void find_free_pages(const Loader& loader, const Vector<PageNumber>& log_pages,
     if (in_use[page] == 0) unreached.push_back(static_cast<PageNumber>(page));
   }
 
-  LogTail& tail = table.tail;
-  tail.free_pages.release(table.account);
-  tail.free_pages.add(table.account, {unreached.data(), unreached.size()});
-  tail.first_unused = tail.logged_end = end;
-  tail.file_end = in_use.size();
+  FileSpace& space = table.space;
+  space.free_pages.release(table.account);
+  space.free_pages.add(table.account, {unreached.data(), unreached.size()});
+  space.first_unused = space.logged_end = end;
+  space.file_end = in_use.size();
 }
 
 void seal_present(Segment& rows) {
@@ -73,15 +80,16 @@ void seal_present(Segment& rows) {
   });
 }
 
-// Sorts the batches before `end`, in memory only, and adds their counts to the directory. Stops at
-// the first recent batch, or after `limit` bytes.
-Sorter sort_log_prefix(const TableFile& file, Loader& loader, OutcomeSource& outcomes, uint64_t end,
-                       size_t limit) {
-  const RootPage& root = loader.reader.root();
-  Sorter sorter(root.sorted_sequence, loader.directory.size(), outcomes, loader.memory);
-  loader.reader.follow(root.logs[0], PageKind::kLog, [&](PageNumber page, Bytes body) {
-    if (const Fault fault = sorter.add_page(body, end)) file.fail(page, fault);
-    return !sorter.blocker() && sorter.next_sequence() < end && sorter.log_bytes() < limit;
+// Sorts the start of the log, in memory only, and adds its counts to the directory. Stops at the
+// first recent batch, or after `limit` bytes. A standby also stops at a gap in the sequence: the
+// missing batch may yet arrive, and then keep a pass from sorting all that the load plans hold.
+Sorter sort_log_prefix(FileLog& log, Loader& loader, OutcomeSource& outcomes, size_t limit) {
+  Sorter sorter(loader.reader.root().sorted_sequence, loader.directory.size(), outcomes,
+                loader.memory);
+  const bool may_fill_gaps = RecoveryInProgress();
+  log.sort(sorter, [&](const Batch& batch) {
+    return sorter.log_bytes() < limit &&
+           (!may_fill_gaps || batch.head.sequence == sorter.next_sequence());
   });
   loader.directory.add_sorted(sorter, seconds_now());
   return sorter;
@@ -121,14 +129,11 @@ void add_absent_partitions(const TableFile& file, StoredTable& table, const Dire
   loading.partitions = directory.size();
 }
 
-void replay_rest(Loader& loader, OutcomeSource& outcomes, uint64_t first, uint64_t end) {
-  if (first == end) return;
+void replay_rest(FileLog& log, Loader& loader, OutcomeSource& outcomes, uint64_t first,
+                 uint64_t end) {
   loader.replay.recover_from(&loader);
-  // Read the log with a copy of the reader, because the loader's own reads partitions meanwhile.
-  FileReader(loader.reader).for_each_batch([&](const Batch& batch) {
-    const uint64_t sequence = batch.head.sequence;
-    if (sequence < first || sequence >= end) return Fault{};
-    report_progress(Activity::kReplayingLog, sequence - first, end - first);
+  log.for_each_batch([&](const Batch& batch) {
+    report_progress(Activity::kReplayingLog, batch.head.sequence - first, end - first);
     return loader.replay.apply_batch(batch, outcomes);
   });
   loader.replay.recover_from(nullptr);
@@ -155,16 +160,18 @@ void read_rows(const TableFile& file, StoredTable& table, Mirror* mirror, Xid ho
   RestartAwareOutcomes outcomes(horizon);
   if (mirror != nullptr) {
     refuse_if_unannounced(file, loader.reader.root());
-    table.tail.root = loader.reader.root().head;
-    table.tail.next_sequence = outcomes.read_restarts(loader.reader);
+    table.space.root = loader.reader.root().head;
+    mirror->applied = outcomes.read_restarts(loader.reader);
+    table.log.next_sequence = std::ranges::max(mirror->applied);
   }
 
   const uint64_t end = end_of_log(table);
   reach(TestPoint::kLogMeasured);
-  const Sorter sorter = sort_log_prefix(file, loader, outcomes, end, table.backlog.pass_limit());
+  FileLog log(loader.reader, mirror != nullptr ? mirror->applied : all_ending_at(end));
+  const Sorter sorter = sort_log_prefix(log, loader, outcomes, table.backlog.pass_limit());
   table.loading.unsorted_horizon = horizon;
   add_absent_partitions(file, table, loader.directory, sorter);
-  replay_rest(loader, outcomes, sorter.next_sequence(), end);
+  replay_rest(log, loader, outcomes, sorter.next_sequence(), end);
   table.rows.for_each_partition(keep_ended_rows_out_of_orders);
   if (mirror == nullptr) cover_partitions(file, table, table.rows.partition_count());
   seal_present(table.rows);
@@ -220,7 +227,7 @@ void open_file(const TableFile& file, StoredTable& table) {
   in_new_context("mmrel open", [&] {
     Loader loader(file, table);
     loader.read_directory();
-    find_free_pages(loader, find_tail(file, loader, table), table);
+    find_free_pages(loader, find_tails(file, loader, table), table);
     table.backlog.describe(loader.directory);
     if (Mirror* mirror = table.mirror) {
       cover_partitions(file, table, table.rows.partition_count());
@@ -247,12 +254,12 @@ void follow_root(const TableFile& file, StoredTable& table) {
   assert(table.mirror != nullptr);
   Loader loader(file, table);
   const PageHead& root = loader.reader.root().head;
-  const bool is_switched = std::exchange(table.tail.root, root).generation != root.generation;
+  const bool is_switched = std::exchange(table.space.root, root).generation != root.generation;
   if (!is_switched || table.loading.load_plans == nullptr) return;
   loader.read_directory();
   FinalOutcomes outcomes;
-  set_load_plans(file, table, loader.directory,
-                 sort_log_prefix(file, loader, outcomes, table.loading.unsorted_end, SIZE_MAX));
+  FileLog log(loader.reader, all_ending_at(table.loading.unsorted_end));
+  set_load_plans(file, table, loader.directory, sort_log_prefix(log, loader, outcomes, SIZE_MAX));
 }
 
 }  // namespace mmrel

@@ -81,7 +81,7 @@ void name_key_set(const TableFile& file, uint64_t file_id, KeySetId set) {
   if (file.page_count() == 0) {
     UnlockReleaseBuffer(extend_file(file.locator, MAIN_FORKNUM, file.permanent));
   }
-  write_order_page(file, 0, {kFileMagic, kFormatVersion, PageKind::kOrderRoot, file_id, 0, 0},
+  write_order_page(file, 0, {kFileMagic, kFormatVersion, PageKind::kOrderRoot, 0, file_id, 0, 0},
                    bytes_of(root));
 }
 
@@ -98,9 +98,9 @@ void write_order(const TableFile& file, uint64_t file_id, OrderRoot root, Bytes 
     UnlockReleaseBuffer(extend_file(file.locator, MAIN_FORKNUM, file.permanent));
   }
 
-  OrderPageHead head = {
-      kFileMagic, kFormatVersion, PageKind::kOrder, file_id, pg_prng_uint32(&pg_global_prng_state),
-      0};
+  OrderPageHead head = {kFileMagic, kFormatVersion, PageKind::kOrder,
+                        0,          file_id,        pg_prng_uint32(&pg_global_prng_state),
+                        0};
   for (size_t page = root.first_page; !stream.empty(); page++) {
     const Bytes body = stream.first(std::min(stream.size(), kOrderRoom));
     stream = stream.subspan(body.size());

@@ -3,6 +3,7 @@
 #include "mmrel/log/replay.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/pg/test_points.h"
+#include "mmrel/recovery/file_log.h"
 #include "mmrel/recovery/load.h"
 #include "mmrel/recovery/outcomes.h"
 #include "mmrel/recovery/run_writer.h"
@@ -33,6 +34,7 @@ class Pass {
       : file_(file),
         table_(table),
         memory_(memory_in(CurrentMemoryContext)),
+        log_end_(end_of_log(table)),
         reader_(file),
         root_(next_root(reader_.root(), horizon)),
         directory_(memory_),
@@ -99,16 +101,17 @@ class Pass {
     return true;
   }
 
-  // The last page that was read stays in the log, because it may be the log's tail.
+  // The page at which the sort stops in each strand stays in the log, because it may be the tail.
   void sort() {
     Sorter& sorter = sorter_.emplace(root_.sorted_sequence, directory_.size(), outcomes_, memory_);
     const size_t limit = table_.backlog.pass_limit();
-    reader_.follow(root_.logs[0], PageKind::kLog, [&](PageNumber page, Bytes body) {
-      if (page != root_.logs[0]) replaced_.push_back(std::exchange(root_.logs[0], page));
-      if (const Fault fault = sorter.add_page(body)) file_.fail(page, fault);
-      return !sorter.blocker() &&
-             (sorter.log_bytes() < limit || sorter.next_sequence() < table_.loading.unsorted_end);
+    FileLog log(reader_, all_ending_at(log_end_));
+    log.sort(sorter, [&](const Batch& batch) {
+      return sorter.log_bytes() < limit || batch.head.sequence < table_.loading.unsorted_end;
     });
+    for (size_t strand = 0; strand < kMaxStrands; strand++)
+      root_.strands[strand] = log.current_page(strand);
+    replaced_.insert(replaced_.end(), log.passed_pages().begin(), log.passed_pages().end());
     root_.sorted_sequence = sorter.next_sequence();
     table_.backlog.blocker = sorter.blocker().value_or(InvalidTransactionId);
   }
@@ -168,6 +171,7 @@ class Pass {
     LoadState& loading = table_.loading;
     loading.load_gate.hold([&] {
       const Buffer buffer = file_.lock_page(PageNumber::kRoot);
+      keep_new_strands(file_.root_in(buffer));
       if (loading.load_plans != nullptr) {
         LoadPlans* load_plans = LoadPlans::create(table_.account, directory_, nullptr);
         if (load_plans == nullptr) fail_out_of_memory(NameStr(file_.table_name));
@@ -182,10 +186,19 @@ class Pass {
     publish();
   }
 
+  // Writers may have begun strands since the pass read the root.
+  void keep_new_strands(const RootPage& current) {
+    root_.strand_count = current.strand_count;
+    for (size_t strand = 0; strand < current.strand_count; strand++) {
+      if (root_.strands[strand] == PageNumber::kNone)
+        root_.strands[strand] = current.strands[strand];
+    }
+  }
+
   void publish() {
-    table_.tail.lock.acquire();
-    table_.tail.root = root_.head;
-    table_.tail.lock.release();
+    table_.space.lock.acquire();
+    table_.space.root = root_.head;
+    table_.space.lock.release();
     free_pages(table_, {replaced_.data(), replaced_.size()});
 
     Backlog& backlog = table_.backlog;
@@ -200,6 +213,7 @@ class Pass {
   const TableFile& file_;
   StoredTable& table_;
   LocalMemory memory_;
+  uint64_t log_end_;  // taken before the root is read
   FileReader reader_;
 
   RootPage root_;
@@ -222,14 +236,24 @@ class Pass {
   uint64_t causes_[kCheckpointCauses] = {};
 };
 
-// The oldest xid in the unsorted log, or `horizon` if that is older. The caller holds the sort
-// gate.
-Xid oldest_xid_in_log(const TableFile& file, Xid horizon) {
-  FileReader(file).for_each_batch([&](const Batch& batch) {
-    if (batch.head.kind == BatchKind::kTransactional && precedes(batch.head.xid, horizon)) {
-      horizon = batch.head.xid;
-    }
+// Calls visit(head) for each transactional batch of the unsorted log, and returns the end of the
+// log up to which it has read. The caller holds the sort gate.
+template <typename Visit>
+uint64_t for_each_transactional_batch(const TableFile& file, const StoredTable& table,
+                                      Visit visit) {
+  const uint64_t end = end_of_log(table);
+  FileReader reader(file);
+  FileLog(reader, all_ending_at(end)).for_each_batch([&](const Batch& batch) {
+    if (batch.head.kind == BatchKind::kTransactional) visit(batch.head);
     return Fault{};
+  });
+  return end;
+}
+
+// The oldest xid in the unsorted log, or `horizon` if that is older.
+Xid oldest_xid_in_log(const TableFile& file, const StoredTable& table, Xid horizon) {
+  for_each_transactional_batch(file, table, [&](const BatchHead& head) {
+    if (precedes(head.xid, horizon)) horizon = head.xid;
   });
   return horizon;
 }
@@ -239,7 +263,6 @@ Xid oldest_xid_in_log(const TableFile& file, Xid horizon) {
 bool run_pass(const TableFile& file, StoredTable& table, Xid horizon, Checkpoints checkpoints) {
   assert(table.sort_gate.is_held());
   open_file(file, table);
-  // Leave an empty log alone: an append may be about to link its first page from the root.
   if (end_of_log(table) == 0) return false;
   // This pass drops the log records that the load plans hold, so it has to sort all of them.
   const LoadState& loading = table.loading;
@@ -263,12 +286,8 @@ bool is_pass_due(const StoredTable& table) {
 uint64_t first_unfinished_batch(const TableFile& file, StoredTable& table) {
   std::optional<uint64_t> first;
   table.sort_gate.hold([&] {
-    const uint64_t end = FileReader(file).for_each_batch([&](const Batch& batch) {
-      if (!first && batch.head.kind == BatchKind::kTransactional &&
-          TransactionIdIsInProgress(batch.head.xid)) {
-        first = uint64_t{batch.head.sequence};
-      }
-      return Fault{};
+    const uint64_t end = for_each_transactional_batch(file, table, [&](const BatchHead& head) {
+      if (!first && TransactionIdIsInProgress(head.xid)) first = uint64_t{head.sequence};
     });
     first = first.value_or(end);
   });
@@ -281,7 +300,7 @@ Xid sort_log(const TableFile& file, StoredTable& table, Xid horizon, Checkpoints
   for (bool more = true; more;) {
     table.sort_gate.hold([&] {
       more = run_pass(file, table, horizon, checkpoints);
-      if (!more) horizon = oldest_xid_in_log(file, horizon);
+      if (!more) horizon = oldest_xid_in_log(file, table, horizon);
     });
   }
   return horizon;

@@ -1,20 +1,23 @@
 #include "mmrel/recovery/restarts.h"
 
 #include "mmrel/log/restart.h"
+#include "mmrel/recovery/append.h"
+#include "mmrel/recovery/file_log.h"
 
 namespace mmrel {
 
 void log_restart(const TableFile& file, StoredTable& table) {
   assert(table.sort_gate.is_held());
-  Vector<Xid>& running = table.tail.running_at_open;
+  Vector<Xid>& running = table.log.running_at_open;
   LogBuffer records(memory_in(CurrentMemoryContext));
   records.add_restart(ReadNextTransactionId(), {running.data(), running.size()});
   append_log(file, table, records, InvalidTransactionId);
   running = Vector<Xid>(arena_memory());
 }
 
-uint64_t RestartAwareOutcomes::read_restarts(FileReader& reader) {
-  return reader.for_each_batch([&](const Batch& batch) {
+StrandEnds RestartAwareOutcomes::read_restarts(FileReader& reader) {
+  FileLog log(reader);
+  log.for_each_batch([&](const Batch& batch) {
     if (batch.head.kind != BatchKind::kFrozen) return Fault{};
     return for_each_record(batch.records, [&](const Record& record) {
       if (record.kind != RecordKind::kRestart) return Fault{};
@@ -25,6 +28,7 @@ uint64_t RestartAwareOutcomes::read_restarts(FileReader& reader) {
       return Fault{};
     });
   });
+  return log.ends_seen();
 }
 
 // A transaction that had no batch before a restart may go on to write after it.

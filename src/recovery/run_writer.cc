@@ -7,9 +7,9 @@ namespace mmrel {
 
 PageNumber PassPages::take() {
   CHECK_FOR_INTERRUPTS();
-  table_.tail.lock.acquire();
-  const PageNumber page = take_page(file_, table_.tail);
-  table_.tail.lock.release();
+  table_.space.lock.acquire();
+  const PageNumber page = take_page(file_, table_.space);
+  table_.space.lock.release();
   taken_.push_back(page);
   return page;
 }
@@ -40,18 +40,19 @@ void PassPages::give_back() {
   taken_.clear();
 }
 
-// This process may still hold the tail lock, or a buffer that the lock's holder is waiting for.
+// This process may still hold the lock on the file's space, or a buffer that the lock's holder is
+// waiting for.
 void PassPages::give_back_after_error() {
   constexpr int kAttempts = 1000;
-  LogTail& tail = table_.tail;
-  const bool held = tail.lock.is_held();
+  FileSpace& space = table_.space;
+  const bool held = space.lock.is_held();
   Backoff backoff;
-  for (int attempt = 0; !held && !tail.lock.try_acquire(); attempt++) {
+  for (int attempt = 0; !held && !space.lock.try_acquire(); attempt++) {
     if (attempt == kAttempts) return;
     backoff.pause();
   }
-  tail.free_pages.add(table_.account, {taken_.data(), taken_.size()});
-  if (!held) tail.lock.release();
+  space.free_pages.add(table_.account, {taken_.data(), taken_.size()});
+  if (!held) space.lock.release();
 }
 
 void RunWriter::add(Bytes bytes, Vector<Extent>& extents) {
@@ -75,9 +76,9 @@ void RunWriter::flush() {
 }
 
 void free_pages(StoredTable& table, std::span<const PageNumber> pages) {
-  table.tail.lock.acquire();
-  table.tail.free_pages.add(table.account, pages);
-  table.tail.lock.release();
+  table.space.lock.acquire();
+  table.space.free_pages.add(table.account, pages);
+  table.space.lock.release();
 }
 
 }  // namespace mmrel

@@ -11,9 +11,9 @@ namespace {
 constexpr size_t kMinSortBytes = size_t{128} * 1024;
 constexpr size_t kUsualSortBytes = size_t{16} * 1024 * 1024;
 
-void add_unused_page(const TableFile& file, LogTail& tail) {
+void add_unused_page(const TableFile& file, FileSpace& space) {
   const Buffer buffer = extend_file(file.locator, MAIN_FORKNUM, file.permanent);
-  tail.file_end = BufferGetBlockNumber(buffer) + size_t{1};
+  space.file_end = BufferGetBlockNumber(buffer) + size_t{1};
   UnlockReleaseBuffer(buffer);
 }
 
@@ -72,60 +72,53 @@ void Backlog::describe(const Directory& directory) {
 }
 
 StoredTable::~StoredTable() {
-  tail.free_pages.release(account);
+  space.free_pages.release(account);
   if (mirror != nullptr) account.destroy(mirror.load());
   if (loading.load_plans != nullptr) account.release(loading.load_plans);
 }
 
 Seconds seconds_now() { return static_cast<Seconds>(time(nullptr)); }
 
-uint64_t end_of_log(StoredTable& table) {
-  table.tail.lock.acquire(LW_SHARED);
-  const uint64_t end = table.tail.next_sequence;
-  table.tail.lock.release();
-  return end;
-}
-
-PageNumber take_page(const TableFile& file, LogTail& tail) {
-  assert(tail.lock.is_held());
-  if (const std::optional<PageNumber> page = tail.free_pages.take()) return *page;
-  if (tail.first_unused == tail.file_end) add_unused_page(file, tail);
-  return static_cast<PageNumber>(tail.first_unused++);
+PageNumber take_page(const TableFile& file, FileSpace& space) {
+  assert(space.lock.is_held());
+  if (const std::optional<PageNumber> page = space.free_pages.take()) return *page;
+  if (space.first_unused == space.file_end) add_unused_page(file, space);
+  return static_cast<PageNumber>(space.first_unused++);
 }
 
 // Redo extends a file up to any page that it has to write, so one WAL record for the last page is
 // enough.
 void cover_partitions(const TableFile& file, StoredTable& table, size_t partitions) {
-  LogTail& tail = table.tail;
+  FileSpace& space = table.space;
   const size_t pages = partitions * kBlocksPerPartition;
-  while (racy_load(tail.logged_end) < pages) {
+  while (racy_load(space.logged_end) < pages) {
     CHECK_FOR_INTERRUPTS();
-    tail.lock.acquire();
-    if (tail.file_end < pages || tail.first_unused == tail.file_end) {
-      add_unused_page(file, tail);
+    space.lock.acquire();
+    if (space.file_end < pages || space.first_unused == space.file_end) {
+      add_unused_page(file, space);
     } else {
-      const Buffer last = file.lock_blank_page(static_cast<PageNumber>(tail.file_end - 1));
+      const Buffer last = file.lock_blank_page(static_cast<PageNumber>(space.file_end - 1));
       const std::byte nothing{};
       write_pages(file, {{last, PageState::kFresh, 0, {&nothing, 1}}});
       UnlockReleaseBuffer(last);
-      racy_store(tail.logged_end, tail.file_end);
+      racy_store(space.logged_end, space.file_end);
     }
-    tail.lock.release();
+    space.lock.release();
   }
 }
 
 void raise_format_version(const TableFile& file, StoredTable& table) {
   assert(table.sort_gate.is_held());
   assert(table.open_state != OpenState::kClosed && table.mirror == nullptr);
-  LogTail& tail = table.tail;
-  if (tail.root.version == kFormatVersion) return;
-  tail.lock.acquire();
+  FileSpace& space = table.space;
+  if (space.root.version == kFormatVersion) return;
   const Buffer root = file.lock_page(PageNumber::kRoot);
   write_pages(file,
               {{root, PageState::kWritten, offsetof(PageHead, version), bytes_of(kFormatVersion)}});
   UnlockReleaseBuffer(root);
-  tail.root.version = kFormatVersion;
-  tail.lock.release();
+  space.lock.acquire();
+  space.root.version = kFormatVersion;
+  space.lock.release();
 }
 
 }  // namespace mmrel

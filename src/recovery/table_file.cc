@@ -41,16 +41,31 @@ BufferAccessStrategy reading_ring() {
                   "can then be moved to mmrel again."));
 }
 
+RootPage checked_root(const TableFile& file, Bytes contents) {
+  if (contents.size() < sizeof(RootPage))
+    file.fail(PageNumber::kRoot, "The page is not an mmrel root page.");
+  const auto root = load_unaligned<RootPage>(contents.data());
+  if (const char* damage = check_root(root)) file.fail(PageNumber::kRoot, damage);
+  return root;
+}
+
 }  // namespace
 
-Buffer TableFile::lock_page(PageNumber number) const {
-  const Buffer buffer = pin(*this, number, RBM_NORMAL, nullptr);
+Buffer TableFile::lock_page(PageNumber number, Buffer recent) const {
+  const bool is_still_there =
+      BufferIsValid(recent) &&
+      ReadRecentBuffer(locator, MAIN_FORKNUM, static_cast<BlockNumber>(number), recent);
+  const Buffer buffer = is_still_there ? recent : pin(*this, number, RBM_NORMAL, nullptr);
   LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
   return buffer;
 }
 
 Buffer TableFile::lock_blank_page(PageNumber number) const {
   return pin(*this, number, RBM_ZERO_AND_LOCK, nullptr);
+}
+
+RootPage TableFile::root_in(Buffer buffer) const {
+  return checked_root(*this, contents_of(buffer));
 }
 
 // Before 17 the server's own prefetch takes one page at a time.
@@ -84,6 +99,11 @@ Bytes contents_of(Buffer buffer) {
   const size_t end = reinterpret_cast<const PageHeaderData*>(page)->pd_lower;
   if (end < SizeOfPageHeaderData || end > BLCKSZ) return {};
   return {page + SizeOfPageHeaderData, page + end};
+}
+
+std::span<std::byte> room_of(Buffer buffer) {
+  auto* page = reinterpret_cast<std::byte*>(BufferGetPage(buffer));
+  return {page + SizeOfPageHeaderData + contents_of(buffer).size(), page + BLCKSZ};
 }
 
 // Where heap has its line pointers, mmrel has its magic number, which is no valid line pointer.
@@ -129,21 +149,27 @@ FileReader::FileReader(const TableFile& file) : file_(file) {
             kFormatVersion),
         errhint("Install the release of mmrel that wrote the table, or a later one."));
   }
-  if (size_ < sizeof(RootPage)) file.fail(page_, "The page is not an mmrel root page.");
-  root_ = load_unaligned<RootPage>(bytes_);
-  if (const char* damage = check_root(root_)) file.fail(page_, damage);
+  root_ = checked_root(file, {bytes_, size_});
+}
+
+FileReader::ChainPage FileReader::read_chain_page(PageNumber page, PageKind kind, size_t position) {
+  copy_page(page);
+  const Bytes contents = check(kind);
+  if (position >= page_count_) file_.fail(page, "A chain of pages runs in a circle.");
+  return {load_unaligned<PageHead>(contents.data()), contents.subspan(sizeof(PageHead))};
 }
 
 void FileReader::read_directory(Directory& directory, Vector<PageNumber>& pages) {
   Vector<std::byte> bytes(memory_in(CurrentMemoryContext));
   // Use the version of the directory's own pages, because the root's may have been raised since.
   uint16_t version = kFormatVersion;
-  follow(root_.directory, PageKind::kDirectory, [&](PageNumber page, Bytes body) {
-    pages.push_back(page);
-    version = load_unaligned<PageHead>(bytes_).version;
+  size_t position = 0;
+  for (PageNumber page = root_.directory; page != PageNumber::kNone;) {
+    const auto [head, body] = read_chain_page(page, PageKind::kDirectory, position++);
+    pages.push_back(std::exchange(page, head.next));
+    version = head.version;
     bytes.insert(bytes.end(), body.begin(), body.end());
-    return true;
-  });
+  }
   if (const Fault fault = directory.decode({bytes.data(), bytes.size()}, page_count_, version)) {
     file_.fail(root_.directory, fault);
   }
@@ -173,7 +199,8 @@ void FileReader::replay(Replay& replay, PartitionId partition, std::span<const E
     };
     file_.fail(std::find_if(extents.begin(), extents.end(), holds_fault)->page, fault);
   }
-  if (const Fault fault = replay.apply_bin(partition, unsorted)) file_.fail(root_.logs[0], fault);
+  if (const Fault fault = replay.apply_bin(partition, unsorted))
+    file_.fail(root_.strands[0], fault);
 }
 
 Bytes FileReader::check(PageKind kind) const {

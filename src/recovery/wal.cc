@@ -1,5 +1,7 @@
 #include "mmrel/recovery/wal.h"
 
+#include "mmrel/log/abridged.h"
+
 extern "C" {
 #include "access/bufmask.h"
 #include "access/xloginsert.h"
@@ -12,31 +14,58 @@ namespace {
 
 WalReaders wal_readers = {};
 
-bool is_fresh(XLogReaderState* record, uint8 block) {
-  return (XLogRecGetBlock(record, block)->flags & BKPBLOCK_WILL_INIT) != 0;
+[[noreturn]] void fail_on_malformed_record() { elog(PANIC, "mmrel WAL record is malformed"); }
+
+PageState state_of(XLogReaderState* record, uint8 block) {
+  const bool is_fresh = (XLogRecGetBlock(record, block)->flags & BKPBLOCK_WILL_INIT) != 0;
+  return is_fresh ? PageState::kFresh : PageState::kWritten;
 }
 
 Notice notice_in(XLogReaderState* record) {
-  if (XLogRecGetDataLen(record) != sizeof(Notice)) elog(PANIC, "mmrel WAL record is malformed");
+  if (XLogRecGetDataLen(record) != sizeof(Notice)) fail_on_malformed_record();
   return load_unaligned<Notice>(reinterpret_cast<std::byte*>(XLogRecGetData(record)));
 }
 
-void redo_write(XLogReaderState* record, uint8 block) {
-  const bool fresh = is_fresh(record, block);
-  Buffer buffer = fresh ? XLogInitBufferForRedo(record, block) : InvalidBuffer;
-  if (fresh || XLogReadBufferForRedo(record, block, &buffer) == BLK_NEEDS_REDO) {
-    Size size = 0;
-    const auto* data = reinterpret_cast<std::byte*>(XLogRecGetBlockData(record, block, &size));
-    const uint16_t offset = size >= sizeof offset ? load_unaligned<uint16_t>(data) : UINT16_MAX;
-    if (offset + size - sizeof offset > kPageRoom) elog(PANIC, "mmrel WAL record is malformed");
-    apply_write({buffer, fresh ? PageState::kFresh : PageState::kWritten, offset,
-                 Bytes(data, size).subspan(sizeof offset)});
-    PageSetLSN(BufferGetPage(buffer), record->EndRecPtr);
-  }
-  if (BufferIsValid(buffer)) UnlockReleaseBuffer(buffer);
+Bytes data_of(XLogReaderState* record, uint8 block) {
+  Size size = 0;
+  const auto* data = reinterpret_cast<std::byte*>(XLogRecGetBlockData(record, block, &size));
+  return {data, size};
 }
 
-void redo_writes(XLogReaderState* record) {
+void redo_write(XLogReaderState* record, uint8 block, Buffer buffer) {
+  const Bytes data = data_of(record, block);
+  const uint16_t offset =
+      data.size() >= sizeof offset ? load_unaligned<uint16_t>(data.data()) : UINT16_MAX;
+  if (offset + data.size() - sizeof offset > kPageRoom) fail_on_malformed_record();
+  apply_write({buffer, state_of(record, block), offset, data.subspan(sizeof offset)});
+}
+
+void redo_append(XLogReaderState* record, uint8 block, Buffer buffer) {
+  const auto append = [&](Bytes bytes) {
+    if (bytes.size() > room_of(buffer).size()) fail_on_malformed_record();
+    std::ranges::copy(bytes, room_of(buffer).begin());
+    extend_contents(buffer, bytes.size());
+  };
+  if (state_of(record, block) == PageState::kFresh) {
+    PageInit(BufferGetPage(buffer), BLCKSZ, 0);
+    return append(data_of(record, block));
+  }
+
+  ByteReader reader(data_of(record, block));
+  const AbridgedAppend abridged = {reader.varint(), reader.take(reader.remaining())};
+  const Bytes contents = contents_of(buffer);
+  if (reader.failed() || contents.size() < sizeof(PageHead)) fail_on_malformed_record();
+  const std::optional<BatchHead> head =
+      abridged.head(contents.subspan(sizeof(PageHead)), XLogRecGetXid(record));
+  if (head) append(bytes_of(*head));
+  append(abridged.rest);
+  if (block > 0 && state_of(record, block - 1) == PageState::kFresh)
+    link_pages(buffer, PageNumber{XLogRecGetBlock(record, block - 1)->blkno});
+}
+
+// A fresh page comes before the page that links to it, so a standby's reader never follows a link
+// to a page that is not written. The startup process reads them the other way round.
+void redo_pages(XLogReaderState* record, void (*redo_page)(XLogReaderState*, uint8, Buffer)) {
   // The server knows only of the xid in the record's header. If a later xid were assigned again,
   // the rows that it wrote before the crash would commit with the new transaction.
   if (XLogRecGetDataLen(record) == sizeof(Xid)) {
@@ -44,22 +73,30 @@ void redo_writes(XLogReaderState* record) {
     AdvanceNextFullTransactionIdPastXid(xid);
     if (standbyState >= STANDBY_INITIALIZED) RecordKnownAssignedTransactionIds(xid);
   }
-  for (int block = 0; block <= XLogRecMaxBlockId(record); block++) {
-    redo_write(record, static_cast<uint8>(block));
+  const auto count = static_cast<uint8>(XLogRecMaxBlockId(record) + 1);
+  for (uint8 block = 0; block < count; block++) {
+    const bool fresh = state_of(record, block) == PageState::kFresh;
+    Buffer buffer = fresh ? XLogInitBufferForRedo(record, block) : InvalidBuffer;
+    if (fresh || XLogReadBufferForRedo(record, block, &buffer) == BLK_NEEDS_REDO) {
+      redo_page(record, block, buffer);
+      PageSetLSN(BufferGetPage(buffer), record->EndRecPtr);
+    }
+    if (BufferIsValid(buffer)) UnlockReleaseBuffer(buffer);
   }
-  for (uint8 block = 0; InHotStandby && block <= XLogRecMaxBlockId(record); block++) {
+  for (uint8 block = count; InHotStandby && block-- > 0;) {
     Locator locator;
     BlockNumber page = 0;
     XLogRecGetBlockTag(record, block, &locator, nullptr, &page);
-    wal_readers.after_write(locator, PageNumber{page},
-                            is_fresh(record, block) ? PageState::kFresh : PageState::kWritten);
+    wal_readers.after_write(locator, PageNumber{page}, state_of(record, block));
   }
 }
 
 void redo(XLogReaderState* record) {
   switch (kind_of(record)) {
     case WalKind::kWrite:
-      return redo_writes(record);
+      return redo_pages(record, redo_write);
+    case WalKind::kAppend:
+      return redo_pages(record, redo_append);
     case WalKind::kNotice:
       if (InHotStandby) wal_readers.on_notice(notice_in(record));
       return;
@@ -72,7 +109,7 @@ void redo(XLogReaderState* record) {
 }
 
 void describe(StringInfo out, XLogReaderState* record) {
-  if (kind_of(record) == WalKind::kWrite) {
+  if (kind_of(record) == WalKind::kWrite || kind_of(record) == WalKind::kAppend) {
     appendStringInfo(out, "pages: %d", XLogRecMaxBlockId(record) + 1);
   } else if (kind_of(record) == WalKind::kNotice) {
     const Notice notice = notice_in(record);
@@ -90,6 +127,8 @@ const char* identify(uint8 info) {
       return "NOTICE";
     case WalKind::kChange:
       return "CHANGE";
+    case WalKind::kAppend:
+      return "APPEND";
   }
   return nullptr;
 }
@@ -99,19 +138,22 @@ void mask(char* page, BlockNumber /*block*/) {
   mask_unused_space(page);
 }
 
-XLogRecPtr log_writes(std::initializer_list<PageWrite> writes, Xid newest_xid) {
+void register_page(uint8 block, Buffer buffer, PageState state) {
+  XLogRegisterBuffer(block, buffer,
+                     REGBUF_STANDARD | (state == PageState::kFresh ? REGBUF_WILL_INIT : 0));
+}
+
+void register_bytes(uint8 block, Bytes bytes) {
+  XLogRegisterBufData(block, as_chars(bytes.data()), static_cast<uint16_t>(bytes.size()));
+}
+
+XLogRecPtr log_writes(std::initializer_list<PageWrite> writes) {
   XLogBeginInsert();
-  const Xid header_xid = GetCurrentTransactionIdIfAny();
-  if (TransactionIdIsValid(newest_xid) && TransactionIdPrecedes(header_xid, newest_xid)) {
-    XLogRegisterData(as_chars(&newest_xid), sizeof newest_xid);
-  }
   uint8 block = 0;
   for (const PageWrite& write : writes) {
-    XLogRegisterBuffer(block, write.buffer,
-                       REGBUF_STANDARD | (write.state == PageState::kFresh ? REGBUF_WILL_INIT : 0));
-    XLogRegisterBufData(block, as_chars(&write.offset), sizeof write.offset);
-    XLogRegisterBufData(block++, as_chars(write.bytes.data()),
-                        static_cast<uint16_t>(write.bytes.size()));
+    register_page(block, write.buffer, write.state);
+    register_bytes(block, bytes_of(write.offset));
+    register_bytes(block++, write.bytes);
   }
   return XLogInsert(kResourceManager, static_cast<uint8>(WalKind::kWrite));
 }
@@ -139,11 +181,11 @@ void install_resource_manager(const WalReaders& readers) {
   RegisterCustomRmgr(kResourceManager, &manager);
 }
 
-void write_pages(const TableFile& file, std::initializer_list<PageWrite> writes, Xid newest_xid) {
+void write_pages(const TableFile& file, std::initializer_list<PageWrite> writes) {
   START_CRIT_SECTION();
   for (const PageWrite& write : writes) apply_write(write);
   if (file.needs_wal) {
-    const XLogRecPtr end = log_writes(writes, newest_xid);
+    const XLogRecPtr end = log_writes(writes);
     for (const PageWrite& write : writes) PageSetLSN(BufferGetPage(write.buffer), end);
   }
   END_CRIT_SECTION();
@@ -160,6 +202,49 @@ void apply_write(const PageWrite& write) {
   auto* header = reinterpret_cast<PageHeader>(page);
   header->pd_lower = std::max(header->pd_lower, static_cast<uint16>(start + write.bytes.size()));
   MarkBufferDirty(write.buffer);
+}
+
+void extend_contents(Buffer buffer, size_t size) {
+  assert(CritSectionCount > 0 || InRecovery);
+  assert(size <= room_of(buffer).size());
+  reinterpret_cast<PageHeader>(BufferGetPage(buffer))->pd_lower += size;
+  MarkBufferDirty(buffer);
+}
+
+void link_pages(Buffer buffer, PageNumber next) {
+  apply_write({buffer, PageState::kWritten, offsetof(PageHead, next), bytes_of(next)});
+}
+
+// A page has up to two pieces of data, and the record one of its own.
+void reserve_append_record(size_t pages) {
+  assert(pages >= 1 && pages <= kMaxPagesPerRecord);
+  XLogEnsureRecordSpace(static_cast<int>(pages - 1), static_cast<int>(2 * pages + 1));
+}
+
+void log_appends(std::span<const PageAppend> appends, Xid newest_xid) {
+  assert(CritSectionCount > 0);
+  XLogBeginInsert();
+  const Xid header_xid = GetCurrentTransactionIdIfAny();
+  if (TransactionIdIsValid(newest_xid) && TransactionIdPrecedes(header_xid, newest_xid)) {
+    XLogRegisterData(as_chars(&newest_xid), sizeof newest_xid);
+  }
+  std::byte steps[kMaxPagesPerRecord][kMaxVarintSize];
+  for (uint8 block = 0; block < appends.size(); block++) {
+    const PageAppend& append = appends[block];
+    const Bytes contents = contents_of(append.buffer);
+    register_page(block, append.buffer, append.state);
+    if (append.state == PageState::kFresh) {
+      register_bytes(block, contents);
+      continue;
+    }
+    const Bytes batches = contents.subspan(sizeof(PageHead));
+    const auto [step, rest] = AbridgedAppend::of(batches.first(batches.size() - append.size),
+                                                 batches.last(append.size), header_xid);
+    register_bytes(block, {steps[block], put_varint(steps[block], step)});
+    register_bytes(block, rest);
+  }
+  const XLogRecPtr end = XLogInsert(kResourceManager, static_cast<uint8>(WalKind::kAppend));
+  for (const PageAppend& append : appends) PageSetLSN(BufferGetPage(append.buffer), end);
 }
 
 }  // namespace mmrel

@@ -108,16 +108,18 @@ class Follower {
  public:
   explicit Follower(Table& table) : table_(table), mirror_(*table.mirror) {}
 
-  Fault apply_page(Bytes batches) {
+  Fault apply_page(size_t strand, Bytes batches) {
     assert(table_.loading.load_gate.is_held());
-    if (table_.tail.root.version < kFirstVersionWithNotices)
+    if (table_.space.root.version < kFirstVersionWithNotices)
       return {"Its primary may not tell what it prunes."};
-    uint64_t next = table_.tail.next_sequence;
-    const Fault fault = BatchReader(next).read_page(batches, [&](const Batch& batch) {
-      next++;
+    if (strand >= kMaxStrands) return {"A page belongs to no strand of the log."};
+    uint64_t& applied = mirror_.applied[strand];
+    const Fault fault = for_each_batch_in(batches, [&](const Batch& batch) {
+      if (batch.head.sequence < applied) return Fault{};
+      applied = batch.head.sequence + uint64_t{1};
       return apply_batch(batch);
     });
-    racy_store(table_.tail.next_sequence, next);
+    table_.log.next_sequence = std::max(end_of_log(table_), applied);
     return fault;
   }
 
@@ -245,7 +247,7 @@ Fault follow_page(Table& table, PageNumber page) {
   } else if (head.kind == PageKind::kLog) {
     load_gate.hold([&] {
       if (table.mirror != nullptr)
-        fault = Follower(table).apply_page(contents.subspan(sizeof head));
+        fault = Follower(table).apply_page(head.strand, contents.subspan(sizeof head));
     });
   }
   ReleaseBuffer(buffer);

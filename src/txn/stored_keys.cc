@@ -1,6 +1,7 @@
 #include "mmrel/txn/stored_keys.h"
 
 #include "mmrel/log/key_records.h"
+#include "mmrel/recovery/append.h"
 #include "mmrel/table/processor_latch.h"
 #include "mmrel/txn/reclaim.h"
 

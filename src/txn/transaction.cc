@@ -1,6 +1,3 @@
-// clang-format off
-#include <boost/container/map.hpp>
-// clang-format on
 #include "mmrel/txn/transaction.h"
 
 #include "mmrel/recovery/requests.h"
@@ -38,9 +35,7 @@ struct PendingFree {
 struct Transaction {
   explicit Transaction(LocalMemory memory) : writers(memory), frees(memory) {}
 
-  boost::container::map<FileKey, Writer*, std::less<>,
-                        LocalAllocator<std::pair<const FileKey, Writer*>>>
-      writers;
+  Vector<Writer*> writers;  // by ascending file
   Vector<PendingFree> frees;
 };
 
@@ -55,12 +50,17 @@ Transaction& current_transaction() {
   return *transaction;
 }
 
+// Where the file's writer is, or belongs.
+auto place_of_writer(const FileKey& file) {
+  return std::ranges::lower_bound(transaction->writers, file, {}, &Writer::key);
+}
+
 // The writer's table must not have been freed yet.
 void forget_writer(FileKey file) {
   Writer* writer = find_writer(file);
   if (writer == nullptr) return;
   writer->shared_locks.release();
-  transaction->writers.erase(file);
+  transaction->writers.erase(place_of_writer(file));
   generation++;
 }
 
@@ -88,14 +88,17 @@ void apply_pending_free(const PendingFree& pending) {
 void flush_writers() {
   past_last_flush = true;
   if (transaction == nullptr) return;
-  for (const auto& [file, writer] : transaction->writers) writer->flush();
+  Writer::flush_all({transaction->writers.data(), transaction->writers.size()});
 }
 
 // The commit sweeps temporary tables, because no worker can access them. By now none of this
 // backend's scans holds a buffer pin that the sweep would wait for.
 void sweep_temporary_tables() {
   if (transaction == nullptr) return;
-  for (const auto& [file, writer] : transaction->writers) {
+  // A sweep runs index functions, which may write to other tables.
+  for (size_t at = 0; at < transaction->writers.size(); at++) {
+    const Writer* writer = transaction->writers[at];
+    const FileKey file = writer->key;
     if (!file.is_temporary()) continue;
     const Oid oid = writer->table().workers.awaits_sweeper.exchange(InvalidOid);
     Relation relation = OidIsValid(oid) ? try_relation_open(oid, RowExclusiveLock) : nullptr;
@@ -129,7 +132,7 @@ template <typename Applies>
 void end_transaction(Applies applies) {
   withdraw_request();
   if (transaction != nullptr) {
-    for (const auto& [file, writer] : transaction->writers) writer->shared_locks.release();
+    for (Writer* writer : transaction->writers) writer->shared_locks.release();
     for (Vector<PendingFree>& frees = transaction->frees; !frees.empty(); frees.pop_back()) {
       if (applies(frees.back())) apply_pending_free(frees.back());
     }
@@ -146,7 +149,7 @@ void handle_transaction_event(XactEvent event) {
   switch (event) {
     case XACT_EVENT_PRE_PREPARE:
       if (transaction != nullptr) {
-        for (const auto& [file, writer] : transaction->writers) log_row_locks(*writer);
+        for (Writer* writer : transaction->writers) log_row_locks(*writer);
       }
       flush_writers();
       for_each_file_dropped_at(XactEnd::kCommit, announce_file_drop);
@@ -183,11 +186,11 @@ void handle_subtransaction_abort(SubTransactionId scope) {
   generation++;
   withdraw_request();
   if (transaction == nullptr) return;
-  for (auto next = transaction->writers.begin(); next != transaction->writers.end();) {
-    const auto [file, writer] = *next++;
+  for (size_t at = transaction->writers.size(); at-- > 0;) {
+    Writer* writer = transaction->writers[at];
     if (LogBuffer* records = writer->records()) records->discard_from(scope);
     if (writer->created_in < scope) continue;
-    forget_writer(file);
+    forget_writer(writer->key);
     writer->~Writer();
     pfree(writer);
   }
@@ -204,14 +207,15 @@ Writer& writer_for(Relation relation, Table& table) {
   warn_if_nearly_full(table.account);
   start_writing(relation, table);
   auto* writer = make_in<Writer>(TopTransactionContext, relation, table);
-  current_transaction().writers.emplace(table.key, writer);
+  Vector<Writer*>& writers = current_transaction().writers;
+  writers.insert(place_of_writer(table.key), writer);
   return *writer;
 }
 
 Writer* find_writer(const FileKey& file) {
   if (transaction == nullptr) return nullptr;
-  const auto found = transaction->writers.find(file);
-  return found != transaction->writers.end() ? found->second : nullptr;
+  const auto found = place_of_writer(file);
+  return found != transaction->writers.end() && (*found)->key == file ? *found : nullptr;
 }
 
 bool is_past_last_flush() { return past_last_flush; }

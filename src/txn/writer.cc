@@ -18,6 +18,12 @@ constexpr size_t kChangesBetweenReclaims = 256;
 constexpr size_t kOverdueBacklog = 3;
 constexpr Seconds kGracePeriod = 2;
 
+// Either may be invalid.
+Xid newer_of(Xid xid, Xid other) {
+  if (!TransactionIdIsValid(xid)) return other;
+  return TransactionIdIsValid(other) && precedes(xid, other) ? other : xid;
+}
+
 bool is_processor_behind(const Backlog& backlog) {
   const size_t unsorted = backlog.log_bytes;
   if (unsorted < backlog.worth_sorting()) return false;
@@ -49,7 +55,8 @@ void cover_temporary_partitions(SMgrRelation file, size_t partitions) {
 }
 
 Writer::Writer(Relation relation, Table& table)
-    : shared_locks(table),
+    : key(table.key),
+      shared_locks(table),
       table_(table),
       file_(TableFile::of(relation)),
       logged_(!RelationUsesLocalBuffers(relation)),
@@ -60,10 +67,7 @@ Writer::Writer(Relation relation, Table& table)
 
 Author Writer::author(Xid xid, BatchKind kind) {
   assert(kind != BatchKind::kTransactional || TransactionIdIsValid(xid));
-  if (kind == BatchKind::kTransactional &&
-      (!TransactionIdIsValid(newest_xid_) || precedes(newest_xid_, xid))) {
-    newest_xid_ = xid;
-  }
+  if (kind == BatchKind::kTransactional) newest_xid_ = newer_of(newest_xid_, xid);
   return {xid, kind, GetCurrentSubTransactionId()};
 }
 
@@ -86,6 +90,18 @@ void Writer::flush_if_due() {
 
 void Writer::flush() {
   if (append_log(file_, table_, records_, newest_xid_)) wake_processor();
+}
+
+void Writer::flush_all(std::span<Writer* const> writers) {
+  Vector<LogAppend> appends(memory_in(TopTransactionContext));
+  appends.reserve(writers.size());
+  Xid newest_xid = InvalidTransactionId;
+  for (Writer* writer : writers) {
+    if (writer->records_.empty()) continue;
+    appends.push_back({&writer->file_, &writer->table_, &writer->records_});
+    newest_xid = newer_of(newest_xid, writer->newest_xid_);
+  }
+  if (append_logs({appends.data(), appends.size()}, newest_xid)) wake_processor();
 }
 
 void Writer::log_open(Relation relation, PartitionId partition, const Layout& layout) {

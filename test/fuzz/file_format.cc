@@ -50,7 +50,8 @@ void read_heads(Bytes bytes) {
   const auto root = load_unaligned<RootPage>(bytes.data());
   const auto head = load_unaligned<PageHead>(bytes.data() + sizeof root);
   if (check_root(root) != nullptr) return;
-  require(is_known_version(root.head.version) && root.log_count <= kMaxLogs, "a root is usable");
+  require(is_known_version(root.head.version) && root.strand_count <= kMaxStrands,
+          "a root is usable");
   for (const PageKind kind :
        {PageKind::kLog, PageKind::kDirectory, PageKind::kBin, PageKind::kImage}) {
     if (check_page(head, kind, root.head) != nullptr) continue;
@@ -115,18 +116,32 @@ void read_bin(Bytes bytes) {
           "an image has the rows of its bin");
 }
 
-Fault replay_log(Replay& replay, Bytes log, uint64_t sorted) {
+// The page of each strand.
+using Log = std::span<const Bytes>;
+
+template <typename Visit>
+Fault for_each_batch(Log log, uint64_t sorted, Visit visit) {
+  SinglePages pages(log);
+  uint64_t least = sorted;
+  return LogReader(pages, log.size(), sorted).for_each([&](const Batch& batch) {
+    require(batch.head.sequence >= least, "batches come in order");
+    least = batch.head.sequence + uint64_t{1};
+    return visit(batch);
+  });
+}
+
+Fault replay_log(Replay& replay, Log log, uint64_t sorted) {
   Outcomes outcomes;
-  return BatchReader(sorted).read_page(
-      log, [&](const Batch& batch) { return replay.apply_batch(batch, outcomes); });
+  return for_each_batch(log, sorted,
+                        [&](const Batch& batch) { return replay.apply_batch(batch, outcomes); });
 }
 
 // No writer opens a partition between the pieces of a record. Sorting drops the earlier pieces of
 // such a log, and plain replay keeps them.
-bool opens_after_piece(Bytes log) {
+bool opens_after_piece(Log log) {
   bool piece = false;
   bool found = false;
-  BatchReader(0).read_page(log, [&](const Batch& batch) {
+  for_each_batch(log, 0, [&](const Batch& batch) {
     for (ByteReader reader(batch.records); !reader.empty();) {
       const RecordKind kind = Record::read(reader).kind;
       found |= piece && kind == RecordKind::kOpen;
@@ -137,12 +152,14 @@ bool opens_after_piece(Bytes log) {
   return found;
 }
 
-void read_log(Bytes log) {
+void read_log(Log log) {
   Recovered whole;
   const Fault refused = replay_log(whole.replay, log, 0);
   Outcomes outcomes;
   Sorter sorter(0, 0, outcomes, kHeapMemory);
-  if (sorter.add_page(log)) return;
+  SinglePages pages(log);
+  LogReader reader(pages, log.size(), 0);
+  if (sorter.sort(reader)) return;
   Directory directory(kHeapMemory);
   directory.add_sorted(sorter, 1);
   use_directory(directory, &sorter);
@@ -159,6 +176,14 @@ void read_log(Bytes log) {
   require(current_rows(whole.rows) == current_rows(sorted.rows), "sorting keeps the rows");
 }
 
+// Each strand's page follows its size.
+void read_strands(Bytes bytes) {
+  std::vector<Bytes> pages;
+  for (ByteReader reader(bytes); !reader.empty() && pages.size() < kMaxStrands;)
+    pages.push_back(reader.take(reader.varint()));
+  if (!pages.empty()) read_log(pages);
+}
+
 }  // namespace
 }  // namespace mmrel::fuzz
 
@@ -171,7 +196,10 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
       fuzz::read_heads(bytes);
       break;
     case fuzz::Reader::kLog:
-      fuzz::read_log(bytes);
+      fuzz::read_log({&bytes, 1});
+      break;
+    case fuzz::Reader::kStrands:
+      fuzz::read_strands(bytes);
       break;
     case fuzz::Reader::kBin:
       fuzz::read_bin(bytes);

@@ -1,13 +1,13 @@
 // What the bytes of a fuzzer's input mean.
 #pragma once
 
-#include "mmrel/log/batch_reader.h"
+#include "mmrel/log/log_reader.h"
 
 namespace mmrel::fuzz {
 
 // The first byte chooses the reader that gets the rest.
-enum class Reader : uint8_t { kHeads, kLog, kBin, kDirectory, kOrder };
-inline constexpr size_t kReaders = 5;
+enum class Reader : uint8_t { kHeads, kLog, kBin, kDirectory, kOrder, kStrands };
+inline constexpr size_t kReaders = 6;
 
 inline constexpr size_t kFilePages = 64;
 
@@ -22,6 +22,19 @@ class Outcomes final : public OutcomeSource {
     if (xid % 4 == kAborted % 4) return Outcome::kAborted;
     return xid % 4 == kRecent % 4 ? Outcome::kRecent : Outcome::kOld;
   }
+};
+
+// A log with one page in each strand.
+class SinglePages final : public LogPages {
+ public:
+  explicit SinglePages(std::span<const Bytes> pages) { std::ranges::copy(pages, pages_); }
+
+  std::optional<Bytes> next_page(size_t strand) override {
+    return std::exchange(pages_[strand], std::nullopt);
+  }
+
+ private:
+  std::optional<Bytes> pages_[kMaxStrands];
 };
 
 }  // namespace mmrel::fuzz

@@ -68,22 +68,40 @@ Buffer make_log(test::Random& random, const Layout& layout) {
   buffer.add_key_set_drop(KeySetId{2});
 
   Buffer log;
-  for (uint64_t sequence = 0; !buffer.empty();) {
+  for (std::atomic<uint64_t> sequence{0}; !buffer.empty();) {
     Buffer room(200 + random.below(1000));
-    const LogBuffer::Packed packed = buffer.pack(room, sequence);
-    log.insert(log.end(), room.data(), room.data() + packed.size);
-    sequence = packed.next_sequence;
-    buffer.consume(packed);
+    log.insert(log.end(), room.data(), room.data() + buffer.pack(room, sequence));
   }
   return log;
+}
+
+// Deals the batches out to three strands.
+void save_strands(test::Random& random, Bytes log) {
+  Buffer strands[3];
+  for_each_batch_in(log, [&](const Batch& batch) {
+    Buffer& page = strands[random.below(std::size(strands))];
+    page.insert(page.end(), batch.records.data() - sizeof(BatchHead),
+                batch.records.data() + batch.records.size());
+    return Fault{};
+  });
+  Buffer bytes;
+  for (const Buffer& page : strands) {
+    std::byte size[kMaxVarintSize];
+    bytes.insert(bytes.end(), size, put_varint(size, page.size()));
+    bytes.insert(bytes.end(), page.begin(), page.end());
+  }
+  save(Reader::kStrands, bytes);
 }
 
 void save_log_and_what_it_sorts_into(test::Random& random, const Layout& layout) {
   const Buffer log = make_log(random, layout);
   save(Reader::kLog, log);
+  save_strands(random, log);
   Outcomes outcomes;
   Sorter sorter(0, 0, outcomes, test::kHeapMemory);
-  if (sorter.add_page(log)) std::exit(EXIT_FAILURE);
+  SinglePages pages(std::array{Bytes(log)});
+  LogReader reader(pages, 1, 0);
+  if (sorter.sort(reader)) std::exit(EXIT_FAILURE);
   save(Reader::kBin, sorter.find(0)->bin.bytes());
 
   Directory directory(test::kHeapMemory);

@@ -56,7 +56,7 @@ sub work_goes_on {
     return;
 }
 
-for my $point (qw(page-taken page-appended)) {
+for my $point (qw(page-taken batch-numbered page-appended)) {
     crash_at($point, 'backend', "BEGIN; $changes COMMIT");
     work_goes_on($point);
 }

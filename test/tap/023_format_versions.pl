@@ -15,6 +15,7 @@ use FindBin;
 use IO::Compress::Gzip     qw(gzip);
 use IO::Uncompress::Gunzip qw(gunzip $GunzipError);
 use MmrelLoad              qw(replay start_standby);
+use MmrelRaces             qw(session start_race_node stop_with_sessions);
 use MmrelTest
     qw(answers_match crash fails_with on_both recovery_figure rows_match start_node twins_match
     without_checksums);
@@ -66,8 +67,8 @@ my %SAMPLES =
 my %FIRST_VERSION = (format => 1, order => 2, computed => 3);
 
 sub start_before_history {
-    my ($name, $statements) = @_;
-    my $node = start_node(
+    my ($start, $name, $statements) = @_;
+    my $node = $start->(
         $name,
         allows_streaming => 1,
         extra            => \@INITDB,
@@ -86,11 +87,22 @@ sub path_of {
 
 sub write_samples {
     my ($folder) = @_;
-    my $node     = start_before_history('writer', on_both($CREATE));
+    my $node     = start_before_history(\&start_race_node, 'writer', on_both($CREATE));
     my @steps    = map {"BEGIN; $_; COMMIT;"} @HISTORY;
     $steps[2] .= q{SELECT mmrel.checkpoint('item');};
     $steps[7] .= 'VACUUM item;';
-    $node->safe_psql('postgres', "SET search_path = in_memory; @steps CHECKPOINT");
+
+    # One transaction overtakes another, which gives the log a second strand.
+    my ($slow, $quick) = map { session($node) } 1 .. 2;
+    $_->run('SET search_path = in_memory; RESET enable_seqscan; SET client_min_messages = error')
+        for $slow, $quick;
+    $slow->run("@steps[0 .. 10]");
+    $slow->pause_at('batch-numbered', $steps[11]);
+    $quick->run($steps[12]);
+    $slow->resume;
+    $slow->run($steps[13]);
+    $quick->run($steps[14]);
+    $slow->run("$steps[15] CHECKPOINT");
     for my $kind (keys %SAMPLES) {
         my $contents = slurp_file(path_of($node, 'postgres', $SAMPLES{$kind})) =~
             s/.{8}(.{8184})/\0\0\0\0\0\0\0\0$1/gsr;
@@ -100,7 +112,7 @@ sub write_samples {
             Minimal => 1
         ) or croak "cannot write to $folder";
     }
-    $node->stop;
+    stop_with_sessions($node);
     return;
 }
 
@@ -116,7 +128,7 @@ my @DATABASES = sort keys %FIRST_USE;
 
 sub start_with_samples {
     my ($version) = @_;
-    my $node = start_before_history("version_$version",
+    my $node = start_before_history(\&start_node, "version_$version",
         on_both($CREATE) . "SET search_path = in_memory; $WIDEN");
     $node->safe_psql(
         'postgres', join q{},
@@ -154,7 +166,7 @@ my $FIND_BY_KEY = <<~"SQL";
     SELECT id FROM item WHERE $KEY < 'k7'::bytea::text AND id % 3 <> 1 ORDER BY $KEY
     SQL
 
-for my $version (1 .. 3) {
+for my $version (1 .. 4) {
     my $node = start_with_samples($version);
     $node->safe_psql('postgres', 'SELECT FROM in_memory.item LIMIT 1');
     is(recovery_figure($node, 'item', 'image_bytes > 0, bin_bytes > 0, log_bytes > 0'),

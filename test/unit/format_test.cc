@@ -1,5 +1,6 @@
 // Files outlive the code that wrote them: a change to the bytes here needs a new format version.
 #include "log_support.h"
+#include "mmrel/log/abridged.h"
 #include "mmrel/log/directory.h"
 #include "mmrel/log/order.h"
 
@@ -23,7 +24,7 @@ TEST_F(FormatTest, TheRootPageOfAllVersions) {
   root.sorted_sequence = 10;
   root.horizon = 11;
   root.directory = PageNumber{12};
-  root.logs[0] = PageNumber{13};
+  root.strands[0] = PageNumber{13};
   const Bytes bytes = std::as_bytes(std::span(&root, 1));
   EXPECT_EQ(Page(bytes.begin(), bytes.end()),
             from_hex("4d4d524c 0400 0100 0102030405060708 09000000 ffffffff"
@@ -33,6 +34,47 @@ TEST_F(FormatTest, TheRootPageOfAllVersions) {
   for (const int version : {0, 1, 2, 3, 4, 5}) {
     root.head.version = static_cast<uint16_t>(version);
     EXPECT_EQ(check_root(root) == nullptr, version >= 1 && version <= 4);
+  }
+}
+
+TEST_F(FormatTest, TheStrandsOfVersionFour) {
+  RootPage root = empty_root(0x0807060504030201);
+  PageHead head = head_for(root.head, PageKind::kLog, PageNumber{9});
+  head.strand = 2;
+  EXPECT_EQ(page_of(std::as_bytes(std::span(&head, 1))),
+            from_hex("4d4d524c 0400 02 02 0102030405060708 00000000 09000000"));
+
+  for (const uint32_t count : {0, 1, 2, 16, 17}) {
+    root.strand_count = count;
+    root.head.version = 4;
+    EXPECT_EQ(check_root(root) == nullptr, count >= 1 && count <= 16);
+    root.head.version = 3;
+    EXPECT_EQ(check_root(root) == nullptr, count == 1);
+  }
+}
+
+TEST_F(FormatTest, TheAbridgedAppendOfVersionFour) {
+  const Page earlier = from_hex("05000000 0400 00 000100000000  04 02 01 00");
+  const Page batch = from_hex("06000000 0400 00 070100000000  04 03 01 00");
+  for (const auto& [before, step] : {std::pair(Bytes(earlier), 8U), {Bytes(), 0x108U}}) {
+    const AbridgedAppend abridged = AbridgedAppend::of(before, batch, 6);
+    EXPECT_EQ(abridged.step, step);
+    EXPECT_EQ(page_of(abridged.rest), from_hex("04 03 01 00"));
+    const BatchHead head = abridged.head(before, 6).value();
+    EXPECT_EQ(page_of(std::as_bytes(std::span(&head, 1))),
+              page_of(Bytes(batch).first(sizeof head)));
+  }
+
+  for (const Page& whole :
+       {from_hex("07000000 0400 00 070100000000  04 03 01 00"),  // of another xid
+        from_hex("06000000 0400 01 070100000000  04 03 01 00"),  // frozen
+        from_hex("06000000 0400 00 070100000000  04 03 01 00"    // two batches
+                 "07000000 0400 00 080100000000  04 04 01 00"),
+        Page()}) {
+    const AbridgedAppend abridged = AbridgedAppend::of(earlier, whole, 6);
+    EXPECT_EQ(abridged.step, 0U);
+    EXPECT_EQ(page_of(abridged.rest), whole);
+    EXPECT_FALSE(abridged.head(earlier, 6));
   }
 }
 
@@ -99,7 +141,7 @@ TEST_F(FormatTest, TheBatchesAndRecordsOfVersionOne) {
                                    "06 8208 01 03"));
 }
 
-TEST_F(FormatTest, TheBinAndTheImage) {
+TEST_F(FormatTest, TheBinAndTheImageOfVersionFour) {
   const Layout& layout = layout_of(std::vector{Width{2}, Width::kVariable});
   const auto row = [](uint16_t slot) { return RowId{PartitionId{1}, SlotId{slot}}; };
   const Cell letter = "z";
@@ -110,24 +152,32 @@ TEST_F(FormatTest, TheBinAndTheImage) {
   buffer_.add_insert(by(300), row(2), layout, values_of({"cd", std::nullopt}));
   buffer_.add_update(by(7), row(130), layout, {&change, 1});
   buffer_.add_end(by(7), row(2), EndCause::kDeleted, {});
+  buffer_.add_end(by(8), row(1), EndCause::kDeleted, {});
   EXPECT_EQ(page_of(sort().find(1)->bin.bytes()),
-            from_hex("07 00 00"                    // author
-                     "01 00 02 0200"               // open
-                     "07 ac02 00"                  // author
-                     "02 8201 06 00 6162 02 7879"  // three inserts
+            from_hex("07 00 00"                        // author 0
+                     "01 00 02 0200"                   // open
+                     "829601 8201 06 00 6162 02 7879"  // three inserts, by 0 + 300
                      "02 01 02 01 00"
                      "02 02 03 02 6364"
-                     "07 07 00"             // author
-                     "03 8201 03 02 01 7a"  // update
-                     "04 02 01 00"));       // end
+                     "a39201 8201 03 02 01 7a"  // update, by 300 - 293
+                     "04 02 01 00"              // end
+                     "44 01 01 00"));           // end, by 7 + 1
 
   ASSERT_NO_FATAL_FAILURE(recover());
   Bin image(kHeapMemory);
   write_image(segment_.partition(PartitionId{1}), image, kHeapMemory);
   EXPECT_EQ(page_of(image.bytes()),
-            from_hex("07 00 00  01 00 02 0200"                   // open
-                     "07 ac02 00  02 01 02 01 00"                // each row under its last author
-                     "07 07 00  09 8201 06 01 00 6162 01 7a"));  // with a tag, from version 3 on
+            from_hex("07 00 00  01 00 02 0200"           // open
+                     "c903 8201 06 01 00 6162 01 7a"));  // under its last author, with a tag
+}
+
+TEST_F(FormatTest, TheAuthorsOfVersionThree) {
+  const Page bin = from_hex(
+      "07 00 00  01 00 01 00"
+      "07 ac02 00  02 00 03 00 01 78  02 01 03 00 01 79"
+      "07 07 00  03 01 03 00 01 7a");
+  ASSERT_FALSE(Replay(segment_, Urgency::kWithinLimit, kHeapMemory).apply_bin(PartitionId{0}, bin));
+  EXPECT_EQ(current_rows(segment_), (PlainRows{{0, {300, {"x"}}}, {1, {7, {"z"}}}}));
 }
 
 TEST_F(FormatTest, TheDirectoryOfVersionOne) {
@@ -217,7 +267,7 @@ TEST_F(FormatTest, TheSlotsOfVersionOne) {
 TEST_F(FormatTest, APageMustMatchItsRoot) {
   RootPage root = empty_root(7);
   EXPECT_STREQ(check_root(root), nullptr);
-  const PageHead good = {kFileMagic, 1, PageKind::kLog, 7, 0, PageNumber::kNone};
+  const PageHead good = {kFileMagic, 1, PageKind::kLog, 0, 7, 0, PageNumber::kNone};
   EXPECT_STREQ(check_page(good, PageKind::kLog, root.head), nullptr);
   for (const size_t offset : {offsetof(PageHead, magic), offsetof(PageHead, version),
                               offsetof(PageHead, kind), offsetof(PageHead, file_id)}) {
@@ -232,8 +282,6 @@ TEST_F(FormatTest, APageMustMatchItsRoot) {
   EXPECT_STREQ(check_page(directory, PageKind::kDirectory, root.head), nullptr);
   directory.generation--;
   EXPECT_STRNE(check_page(directory, PageKind::kDirectory, root.head), nullptr);
-  root.log_count = 2;
-  EXPECT_STRNE(check_root(root), nullptr);
 }
 
 TEST_F(FormatTest, VarintsOfEveryLengthComeBackUnlessCutShort) {

@@ -129,10 +129,9 @@ TEST_F(KeySetTest, AKeyThatAlwaysCountsIsNeverInPieces) {
     buffer_.add_key(kAlways, row(slot), kWithKeys, values_of({std::string(1500, 'k'), "four"}));
   }
   append_all(buffer_);
-  BatchReader reader(0);
   size_t keys = 0;
   for (const Page& page : pages_) {
-    reader.read_page(page, [&](const Batch& batch) {
+    for_each_batch_in(page, [&](const Batch& batch) {
       return for_each_record(batch.records, [&](const Record& record) {
         EXPECT_NE(record.kind, RecordKind::kPiece);
         keys += record.kind == RecordKind::kKey ? 1 : 0;

@@ -26,21 +26,37 @@ class Outcomes final : public OutcomeSource {
   std::map<Xid, Outcome> of;
 };
 
+// Hands out the pages of each strand.
+class PagesInMemory final : public LogPages {
+ public:
+  explicit PagesInMemory(std::vector<std::span<const Page>> strands) : rest_(std::move(strands)) {}
+
+  std::optional<Bytes> next_page(size_t strand) override {
+    std::span<const Page>& pages = rest_.at(strand);
+    if (pages.empty()) return std::nullopt;
+    return std::exchange(pages, pages.subspan(1)).front();
+  }
+
+ private:
+  std::vector<std::span<const Page>> rest_;
+};
+
 class LogTest : public ArenaTest {
  protected:
   static constexpr size_t kPageSize = 2048;
 
-  // Fills the last page, and starts another if the buffer has more.
-  void append_once(LogBuffer& buffer) {
-    Page& page = pages_.back();
+  // Fills a strand's last page, and starts another if the buffer has more.
+  void append_once(LogBuffer& buffer, std::vector<Page>& strand) {
+    Page& page = strand.back();
     const size_t used = page.size();
+    const bool overflows = buffer.overflows(kPageSize - used);
+    const bool had_records = !buffer.empty();
     page.resize(kPageSize);
-    const LogBuffer::Packed packed = buffer.pack(std::span(page).subspan(used), sequence_);
-    page.resize(used + packed.size);
-    sequence_ = packed.next_sequence;
-    buffer.consume(packed);
-    if (!buffer.empty()) pages_.emplace_back();
+    page.resize(used + buffer.pack(std::span(page).subspan(used), sequence_));
+    EXPECT_TRUE(overflows ? !buffer.empty() : page.size() > used || !had_records);
+    if (!buffer.empty()) strand.emplace_back();
   }
+  void append_once(LogBuffer& buffer) { append_once(buffer, pages_); }
 
   void append_all(LogBuffer& buffer) {
     while (!buffer.empty()) append_once(buffer);
@@ -48,13 +64,10 @@ class LogTest : public ArenaTest {
 
   // Applies the batches from number `sorted` on.
   Fault apply_log(Replay& replay, const std::vector<Page>& pages, uint64_t sorted = 0) {
-    BatchReader batches(sorted);
-    for (const Page& page : pages) {
-      const Fault fault = batches.read_page(
-          page, [&](const Batch& batch) { return replay.apply_batch(batch, outcomes_); });
-      if (fault) return fault;
-    }
-    return {};
+    PagesInMemory source({pages});
+    return LogReader(source, 1, sorted).for_each([&](const Batch& batch) {
+      return replay.apply_batch(batch, outcomes_);
+    });
   }
 
   Fault replay_into(Segment& segment, const std::vector<Page>& pages, uint64_t sorted = 0) {
@@ -70,9 +83,9 @@ class LogTest : public ArenaTest {
   Sorter sort(uint64_t sorted = 0, size_t page_count = SIZE_MAX) {
     append_all(buffer_);
     Sorter sorter(sorted, 0, outcomes_, kHeapMemory);
-    for (size_t page = 0; page < std::min(page_count, pages_.size()); page++) {
-      EXPECT_STREQ(sorter.add_page(pages_[page]).damage, nullptr);
-    }
+    PagesInMemory source({std::span(pages_).first(std::min(page_count, pages_.size()))});
+    LogReader log(source, 1, sorted);
+    EXPECT_STREQ(sorter.sort(log).damage, nullptr);
     return sorter;
   }
 
@@ -91,7 +104,7 @@ class LogTest : public ArenaTest {
 
   LogBuffer buffer_{kHeapMemory};
   std::vector<Page> pages_{1};
-  uint64_t sequence_ = 0;
+  std::atomic<uint64_t> sequence_{0};
   Outcomes outcomes_;
   Segment segment_{account_};
 };

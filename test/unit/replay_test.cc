@@ -103,21 +103,18 @@ TEST_F(ReplayTest, ARoomLargerThanABatchCanDescribeIsNotOverrun) {
   insert(by(10), 0, value);
   while (!buffer_.empty()) {
     Page& page = pages_.emplace_back(kMegabyte);
-    const LogBuffer::Packed packed = buffer_.pack(page, sequence_);
-    page.resize(packed.size);
-    sequence_ = packed.next_sequence;
-    buffer_.consume(packed);
+    page.resize(buffer_.pack(page, sequence_));
   }
   ASSERT_NO_FATAL_FAILURE(recover());
   EXPECT_TRUE(holds(row(0), {value}));
 }
 
-TEST_F(ReplayTest, PackingChangesNothingUntilItIsConsumed) {
+TEST_F(ReplayTest, ARoomThatIsTooSmallTakesNoRecordAndNoNumber) {
   insert(by(10), 0, std::string(5000, 'x'));
   const size_t size = buffer_.size();
   Page room(kPageSize);
-  EXPECT_EQ(buffer_.pack(std::span(room).first(sizeof(BatchHead) + 1), 0).size, 0U);
-  EXPECT_GT(buffer_.pack(room, 0).size, 0U);
+  EXPECT_EQ(buffer_.pack(std::span(room).first(sizeof(BatchHead) + 1), sequence_), 0U);
+  EXPECT_EQ(sequence_.load(), 0U);
   EXPECT_EQ(buffer_.size(), size);
   ASSERT_NO_FATAL_FAILURE(recover());
   EXPECT_TRUE(holds(row(0), {std::string(5000, 'x')}));

@@ -17,9 +17,8 @@ TEST_F(RestartTest, TheRecordsProveEveryEarlierXidOverThatIsNotRunning) {
   append_all(buffer_);
 
   std::vector<Restart> restarts;
-  BatchReader reader(0);
   for (const Page& page : pages_) {
-    ASSERT_FALSE(reader.read_page(page, [&](const Batch& batch) {
+    ASSERT_FALSE(for_each_batch_in(page, [&](const Batch& batch) {
       return for_each_record(batch.records, [&](const Record& record) {
         EXPECT_EQ(record.kind, RecordKind::kRestart);
         restarts.push_back(Restart::read(record.body).value());

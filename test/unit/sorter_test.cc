@@ -17,7 +17,9 @@ class SorterTest : public TextLogTest {
 
   const char* damage() {
     append_all(buffer_);
-    return Sorter(0, 0, outcomes_, kHeapMemory).add_page(pages_.at(0)).damage;
+    PagesInMemory source({pages_});
+    LogReader log(source, 1, 0);
+    return Sorter(0, 0, outcomes_, kHeapMemory).sort(log).damage;
   }
 };
 
@@ -37,7 +39,7 @@ TEST_F(SorterTest, DropsAbortedBatchesAndLocks) {
   EXPECT_EQ(sorter.find(0)->updates, 1U);
   EXPECT_EQ(sorter.find(0)->ends, 1U);
   EXPECT_EQ(sorter.blocker(), std::nullopt);
-  EXPECT_EQ(sorter.next_sequence(), sequence_);
+  EXPECT_EQ(sorter.next_sequence(), sequence_.load());
   EXPECT_EQ(sorter.log_bytes(), pages_.at(0).size());
 }
 

@@ -1,4 +1,5 @@
-// Reads the batches of a log, page after page, and classifies them by their transactions' outcomes.
+// Reads the batches of a log's page and their records, and classifies batches by their
+// transactions' outcomes.
 #pragma once
 
 #include <optional>
@@ -50,37 +51,23 @@ Fault for_each_record(Bytes records, Visit visit) {
   return {};
 }
 
-class BatchReader {
- public:
-  // `sorted` is the root page's sequence number of the first batch that is not in the bins.
-  explicit BatchReader(uint64_t sorted) : sorted_(sorted) {}
+// Reads the next batch of a page.
+inline Fault read_batch(ByteReader& page, Batch& batch) {
+  batch = Batch::read(page);
+  if (page.failed()) return {"A batch is cut short."};
+  if (!is_known(batch.head.kind)) return {"A batch is of an unknown kind."};
+  return {};
+}
 
-  // Calls visit(batch), which returns a Fault, for each batch that is not sorted yet.
-  template <typename Visit>
-  Fault read_page(Bytes batches, Visit visit) {
-    for (ByteReader reader(batches); !reader.empty();) {
-      const Batch batch = Batch::read(reader);
-      if (reader.failed()) return {"A batch is cut short."};
-      if (!is_known(batch.head.kind)) return {"A batch is of an unknown kind."};
-      // The log's first page may begin with batches that are sorted.
-      const uint64_t sequence = batch.head.sequence;
-      if (started_ ? sequence != next_ : sequence > sorted_) {
-        return {"A batch is missing or out of order."};
-      }
-      started_ = true;
-      next_ = sequence + 1;
-      if (sequence < sorted_) continue;
-      if (const Fault fault = visit(batch)) return fault;
-    }
-    return {};
+// Calls visit(batch), which returns a Fault, for each batch of a page.
+template <typename Visit>
+Fault for_each_batch_in(Bytes page, Visit visit) {
+  for (ByteReader reader(page); !reader.empty();) {
+    Batch batch;
+    if (const Fault fault = read_batch(reader, batch)) return fault;
+    if (const Fault fault = visit(batch)) return fault;
   }
-
-  uint64_t next_sequence() const { return next_; }
-
- private:
-  uint64_t sorted_;
-  uint64_t next_ = 0;
-  bool started_ = false;
-};
+  return {};
+}
 
 }  // namespace mmrel

@@ -4,7 +4,9 @@
 #pragma once
 
 #include <algorithm>
+#include <concepts>
 #include <cstdint>
+#include <limits>
 
 #include "mmrel/memory/bytes.h"
 #include "mmrel/storage/ids.h"
@@ -17,6 +19,7 @@ inline constexpr uint16_t kFirstVersionWithOrders = 2;
 inline constexpr uint16_t kFirstVersionWithNotices = 2;
 inline constexpr uint16_t kFirstVersionWithKeySets = 3;
 inline constexpr uint16_t kFirstVersionWithOrdersForStandbys = 3;
+inline constexpr uint16_t kFirstVersionWithStrands = 4;
 
 // Each version reads the pages of those before it.
 constexpr bool is_known_version(uint16_t version) {
@@ -25,7 +28,7 @@ constexpr bool is_known_version(uint16_t version) {
 
 enum class PageNumber : uint32_t { kRoot = 0, kNone = 0xffffffff };
 
-enum class PageKind : uint16_t {
+enum class PageKind : uint8_t {
   kRoot = 1,
   kLog = 2,
   kDirectory = 3,
@@ -40,6 +43,7 @@ struct PageHead {
   uint32_t magic;
   uint16_t version;
   PageKind kind;
+  uint8_t strand;  // of a log page; otherwise 0
   uint64_t file_id;
   uint32_t generation;
   PageNumber next;
@@ -52,17 +56,19 @@ constexpr PageHead head_for(PageHead root, PageKind kind, PageNumber next) {
   return root;
 }
 
-inline constexpr size_t kMaxLogs = 16;
+// A log is made of strands: chains of pages that writers append to side by side. The sequence
+// numbers of their batches put them in one order.
+inline constexpr size_t kMaxStrands = 16;
 
 struct RootPage {
   PageHead head;
   // Batches with a lower sequence number are in the bins and images, or were dropped.
   uint64_t sorted_sequence;
-  Xid horizon;           // the horizon of the last sort
-  PageNumber directory;  // its first page
-  uint32_t log_count;
+  Xid horizon;            // the horizon of the last sort
+  PageNumber directory;   // its first page
+  uint32_t strand_count;  // never falls
   uint32_t reserved;
-  PageNumber logs[kMaxLogs];  // the first page of each log
+  PageNumber strands[kMaxStrands];  // the first page of each, or none
 };
 static_assert(sizeof(RootPage) == 112);
 
@@ -91,7 +97,7 @@ enum class RecordKind : uint8_t {
   kEnd = 4,
   kPiece = 5,
   kLock = 6,
-  kAuthor = 7,        // in a bin: names the transaction of the records that follow
+  kAuthor = 7,        // in a bin: names the transaction from which the next record steps
   kCopy = 8,          // an insert that takes large values from another slot of its partition
   kTaggedInsert = 9,  // in an image: an insert of a row that has been updated since
   kKey = 10,          // the row joins a key set
@@ -137,6 +143,13 @@ inline std::byte* put_varint(std::byte* out, uint64_t value) {
 }
 
 constexpr size_t varint_size(uint64_t value) { return (std::bit_width(value | 1) + 6) / 7; }
+
+// Zigzag coding gives short varints to small differences of either sign.
+template <std::unsigned_integral T>
+constexpr T to_zigzag(T difference) {
+  return difference << 1 ^ -(difference >> (std::numeric_limits<T>::digits - 1));
+}
+constexpr uint64_t from_zigzag(uint64_t code) { return code >> 1 ^ -(code & 1); }
 
 // Reads bytes that cannot be trusted. After the first overrun everything is empty or zero.
 class ByteReader {
@@ -213,6 +226,30 @@ struct Record {
   static std::byte* write_head(std::byte* out, RecordKind kind, uint64_t row, size_t body_size) {
     *out++ = static_cast<std::byte>(kind);
     return put_varint(put_varint(out, row), body_size);
+  }
+};
+
+// In a bin, a record's first varint also has the step from the last record's author to its own.
+struct BinRecord {
+  static constexpr int kKindBits = 5;
+
+  Record record;
+  Xid author_step;
+
+  static BinRecord read(ByteReader& reader) {
+    const uint64_t head = reader.varint();
+    const auto kind = static_cast<RecordKind>(head % (1 << kKindBits));
+    const uint64_t slot = reader.varint();
+    return {{kind, slot, reader.take(reader.varint())},
+            static_cast<Xid>(from_zigzag(head >> kKindBits))};
+  }
+
+  // Returns where the body goes.
+  static std::byte* write_head(std::byte* out, RecordKind kind, Xid author_step, SlotId slot,
+                               size_t body_size) {
+    out =
+        put_varint(out, uint64_t{to_zigzag(author_step)} << kKindBits | static_cast<uint8_t>(kind));
+    return put_varint(put_varint(out, index_of(slot)), body_size);
   }
 };
 

@@ -1,9 +1,9 @@
 // The redo records that one transaction has made for one table and not yet appended to its log.
 //
 // Belongs to one process. Records leave in the order in which they came, a page's worth at a time.
-// Packing a page changes nothing until consume is called, so a failed append loses no record.
 #pragma once
 
+#include <atomic>
 #include <span>
 
 #include "mmrel/log/format.h"
@@ -54,25 +54,21 @@ class LogBuffer {
   bool empty() const { return runs_.empty(); }
   size_t size() const { return bytes_.size() - cursor_.offset; }
 
+  // Moves records into `room` as batches, which take their numbers from `next_sequence`, and
+  // returns their size. A record that does not fit is cut into pieces, unless it opens a partition,
+  // is about the whole table, or is a key in a frozen batch. Except for such keys, a room of 2 KB
+  // always takes something. It allocates nothing, and cannot fail.
+  size_t pack(std::span<std::byte> room, std::atomic<uint64_t>& next_sequence);
+  // If true, packing into a room of this size leaves something. If false, it takes something.
+  bool overflows(size_t room) const;
+
+ private:
   struct Cursor {
     size_t run = 0;
     size_t offset = 0;     // of the next record
     size_t body_done = 0;  // what earlier pieces carried of that record's body
   };
 
-  struct Packed {
-    size_t size = 0;  // 0 if nothing fitted
-    uint64_t next_sequence;
-    Cursor cursor;
-  };
-
-  // Writes batches into `room`, numbered from `sequence` on. A record that does not fit is cut into
-  // pieces, unless it opens a partition, is about the whole table, or is a key in a frozen batch.
-  // Except for such keys, a room of 2 KB always takes something.
-  Packed pack(std::span<std::byte> room, uint64_t sequence) const;
-  void consume(const Packed& packed);
-
- private:
   // Adjacent records of one author.
   struct Run {
     Author author;
@@ -80,7 +76,8 @@ class LogBuffer {
   };
 
   std::byte* add_record(const Author& author, RecordKind kind, RowId row, size_t body_size);
-  std::byte* pack_records(std::byte* out, const std::byte* limit, Cursor& cursor) const;
+  std::byte* pack_records(std::byte* out, const std::byte* limit);
+  void clear();
 
   Vector<std::byte> bytes_;
   Vector<Run> runs_;

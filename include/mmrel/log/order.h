@@ -18,6 +18,7 @@ struct OrderPageHead {
   uint32_t magic;
   uint16_t version;
   PageKind kind;
+  uint8_t zero;
   uint64_t file_id;  // the table's
   uint32_t salt;     // random, and the same in all pages of one order
   uint32_t checksum;

@@ -4,9 +4,9 @@
 // recent. Replaying the bins and then the rest of the log equals replaying the whole log.
 #pragma once
 
-#include "mmrel/log/batch_reader.h"
 #include "mmrel/log/bin.h"
 #include "mmrel/log/key_records.h"
+#include "mmrel/log/log_reader.h"
 
 namespace mmrel {
 
@@ -27,8 +27,7 @@ class Sorter {
 
   // `sorted` is the root page's sorted_sequence, and `partition_count` the directory's size.
   Sorter(uint64_t sorted, size_t partition_count, OutcomeSource& outcomes, LocalMemory memory)
-      : batches_(sorted),
-        outcomes_(outcomes),
+      : outcomes_(outcomes),
         memory_(memory),
         known_partitions_(partition_count),
         partitions_(memory),
@@ -36,11 +35,24 @@ class Sorter {
         dropped_(memory),
         next_sequence_(sorted) {}
 
-  // Sorts the batches of the log's next page. Ignores those with a sequence number from `end` on.
-  Fault add_page(Bytes batches, uint64_t end = UINT64_MAX);
+  // Sorts the log's next batches for as long as wanted(batch) holds. The first batch that is not
+  // sorted stays in the reader.
+  template <typename Wanted>
+  Fault sort(LogReader& log, Wanted wanted) {
+    for (const Batch* batch = nullptr; (batch = log.peek()) != nullptr && wanted(*batch);) {
+      if (const Fault fault = add_batch(*batch)) return fault;
+      if (blocker_) break;
+      log.pop();
+    }
+    return log.fault();
+  }
+  Fault sort(LogReader& log) {
+    return sort(log, [](const Batch& /*batch*/) { return true; });
+  }
 
   // The transaction at whose batch the sort has stopped.
   std::optional<Xid> blocker() const { return blocker_; }
+  // One more than the sequence number of the last batch that is sorted.
   uint64_t next_sequence() const { return next_sequence_; }
   // The size of the batches sorted so far, with their heads.
   size_t log_bytes() const { return log_bytes_; }
@@ -62,10 +74,10 @@ class Sorter {
   const Vector<KeySetId>& dropped() const { return dropped_; }
 
  private:
+  Fault add_batch(const Batch& batch);
   Fault add_records(Xid xid, Bytes records);
   Fault add_table_wide(const Record& record);
 
-  BatchReader batches_;
   OutcomeSource& outcomes_;
   LocalMemory memory_;
   // The directory's size, plus one for each open record. Unlike size(), a damaged partition number

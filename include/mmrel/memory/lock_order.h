@@ -23,9 +23,11 @@ enum class LockRank : uint8_t {
   kSortGate,
   kLoadGate,
 
-  // Lightweight locks (pg/lightweight_lock.h). The server's buffer locks rank after kLogTail. The
-  // clean-up of a failed append may drop an index, and so take kSweep, before the abort.
-  kLogTail,
+  // Lightweight locks (pg/lightweight_lock.h). The server's lock on a log page in use ranks with
+  // kLogTail, and that on a free page after kFileSpace. The clean-up of a failed append may drop an
+  // index, and so take kSweep, before the abort.
+  kLogTail,  // one for each of several tables, by ascending address
+  kFileSpace,
   kSweep,
   kLoadRequests,
 

@@ -11,8 +11,7 @@ namespace mmrel {
 class LightweightLock {
  public:
   explicit LightweightLock(LockRank rank) : rank_(rank) {
-    assert(rank == LockRank::kLogTail || rank == LockRank::kSweep ||
-           rank == LockRank::kLoadRequests);
+    assert(rank >= LockRank::kLogTail && rank <= LockRank::kLoadRequests);
     initialize_lock(lock_);
   }
 

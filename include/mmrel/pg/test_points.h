@@ -12,7 +12,9 @@ namespace mmrel {
 enum class TestPoint : uint8_t {
   // A page for the log is allocated, but neither written nor linked.
   kPageTaken,
-  // One page's worth of a transaction's records is in the log.
+  // Batches have their sequence numbers and are on their locked pages, but not in the WAL.
+  kBatchNumbered,
+  // One WAL record's worth of a transaction's records is in the logs.
   kPageAppended,
   // A pass has its bins in memory.
   kLogSorted,

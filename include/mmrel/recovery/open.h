@@ -5,7 +5,7 @@
 
 namespace mmrel {
 
-// Finds the log's tail and the free pages, unless the file is already open. After a promotion this
+// Finds the log's tails and the free pages, unless the file is already open. After a promotion this
 // is how a table in memory ceases to be a mirror. The caller holds the sort gate.
 void open_file(const TableFile& file, StoredTable& table);
 

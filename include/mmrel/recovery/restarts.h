@@ -15,8 +15,8 @@ class RestartAwareOutcomes final : public ServerOutcomes {
  public:
   using ServerOutcomes::ServerOutcomes;
 
-  // Returns the log's next sequence number.
-  uint64_t read_restarts(FileReader& reader);
+  // Returns where the log's strands end.
+  StrandEnds read_restarts(FileReader& reader);
 
   Outcome outcome_of_batch(const BatchHead& head) override;
 

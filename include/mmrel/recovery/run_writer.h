@@ -19,7 +19,7 @@ class PassPages {
 
   // Frees the pages that were taken since the last keep().
   void give_back();
-  // Like give_back, but if it cannot get the tail lock, the pages are lost until a restart.
+  // Like give_back, but if it cannot lock the file's space, the pages are lost until a restart.
   void give_back_after_error();
   // Called once the root refers to the pages.
   void keep() { taken_.clear(); }

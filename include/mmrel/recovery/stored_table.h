@@ -33,8 +33,8 @@ class FreePages {
   size_t size_ = 0;
 };
 
-// Where the log ends.
-struct LogTail {
+// The pages of a file that are not in use.
+struct FileSpace {
   // Can be called without the lock, and is then approximate.
   size_t free_count() const {
     const size_t first = racy_load(first_unused);
@@ -42,9 +42,8 @@ struct LogTail {
   }
 
   // Guards the other members, and the extension of the file.
-  LightweightLock lock{LockRank::kLogTail};
-  PageNumber page = PageNumber::kRoot;  // the root, while the log is empty
-  uint64_t next_sequence = 0;
+  LightweightLock lock{LockRank::kFileSpace};
+  // The head of the root, which new pages copy.
   PageHead root{};
   FreePages free_pages;
   // The pages from this one to the end of the file are free too.
@@ -52,6 +51,25 @@ struct LogTail {
   size_t file_end = 0;
   // Replaying the WAL is known to give the file at least this many pages.
   size_t logged_end = 0;
+};
+
+// Where one strand of the log ends.
+struct LogTail {
+  LightweightLock lock{LockRank::kLogTail};  // guards the other members
+  PageNumber page = PageNumber::kNone;       // none until the strand is begun
+  Buffer recent_buffer = InvalidBuffer;      // where the page was last seen
+  // A page that is taken for the strand and not yet linked. If an append fails, the next uses it.
+  PageNumber spare = PageNumber::kNone;
+  // Keeps the tails in different cache lines.
+  std::byte padding[64] = {};
+};
+
+// What the writers of a log share.
+struct LogState {
+  LogTail tails[kMaxStrands];
+  // A writer takes a number only while it has the page for the batch locked, and cannot fail after
+  // that. So whoever reads this first, and then the root and the pages, finds every earlier batch.
+  std::atomic<uint64_t> next_sequence{0};
   // The transactions with a batch in the log that were running when the file was opened, the newest
   // first. They were prepared, or had copied the file. Guarded by the sort gate, and emptied when a
   // restart record is logged.
@@ -125,11 +143,14 @@ struct LoadState {
 };
 
 // What a standby keeps of a table in memory, so that the startup process can go on applying its
-// log. No partition is listed as having room, and the tail has only the root and the next sequence.
+// log. No partition is listed as having room, and the table knows no tails and no free pages.
 struct Mirror {
   explicit Mirror(Segment& rows) : replay(rows, Urgency::kWithinLimit, arena_memory()) {}
 
   Replay replay;
+  // How far each strand has been applied. Batches arrive in the order of the WAL, which between
+  // strands may differ from that of their numbers. Guarded by the load gate.
+  StrandEnds applied{};
 };
 
 enum class OpenState : uint8_t { kClosed, kFile, kRows };
@@ -142,17 +163,18 @@ struct StoredTable {
 
   bool is_loaded() const { return open_state == OpenState::kRows && loading.partitions == 0; }
   // The file must be open.
-  uint64_t file_id() const { return racy_load(tail.root.file_id); }
+  uint64_t file_id() const { return racy_load(space.root.file_id); }
 
   Account account;
   Segment rows;
   Progress load_progress;
-  LogTail tail;
+  FileSpace space;
+  LogState log;
   Backlog backlog;
   LoadState loading;
 
   // Held to open the table, and for a pass. The root changes only under both this gate and the load
-  // gate.
+  // gate, except that a writer may begin a strand.
   Gate sort_gate{"MmrelSort", LockRank::kSortGate};
   std::atomic<OpenState> open_state{OpenState::kClosed};
   // Set under both gates. Cleared when the file is opened after a promotion.
@@ -166,11 +188,11 @@ struct StoredTable {
 Seconds seconds_now();
 
 // The sequence number of the next batch. The file must be open.
-uint64_t end_of_log(StoredTable& table);
+inline uint64_t end_of_log(const StoredTable& table) { return table.log.next_sequence; }
 
-// Allocates a page to be written from scratch: a free page, or a new one. The caller holds the tail
-// lock.
-PageNumber take_page(const TableFile& file, LogTail& tail);
+// Allocates a page to be written from scratch: a free page, or a new one. The caller holds the lock
+// on the file's space.
+PageNumber take_page(const TableFile& file, FileSpace& space);
 
 // Gives an open file a page for each block that the TIDs of this many partitions can name, here and
 // wherever the WAL is replayed. The server and its tools take the file's size for the range of
@@ -180,9 +202,5 @@ void cover_partitions(const TableFile& file, StoredTable& table, size_t partitio
 // Marks an open file as having the current format, before it gets records that older formats lack.
 // The caller holds the sort gate.
 void raise_format_version(const TableFile& file, StoredTable& table);
-
-// Empties `records` into the log of an open file. `newest_xid` is the newest of their authors.
-// Returns true if the caller should wake the recovery processor.
-bool append_log(const TableFile& file, StoredTable& table, LogBuffer& records, Xid newest_xid);
 
 }  // namespace mmrel

@@ -25,9 +25,12 @@ struct TableFile {
   }
 
   size_t page_count() const { return smgrnblocks(open_storage(locator), MAIN_FORKNUM); }
-  // These return the page pinned and locked exclusively. A blank page is not read from disk.
-  Buffer lock_page(PageNumber number) const;
+  // These return the page pinned and locked exclusively. A blank page is not read from disk. If the
+  // page is still in the `recent` buffer, it need not be looked up.
+  Buffer lock_page(PageNumber number, Buffer recent = InvalidBuffer) const;
   Buffer lock_blank_page(PageNumber number) const;
+  // The root, from its locked buffer. Raises an error if it is damaged.
+  RootPage root_in(Buffer buffer) const;
 
   // Asks the system to start reading these pages, all at once.
   void read_ahead(PageNumber first, size_t count) const;
@@ -38,6 +41,8 @@ struct TableFile {
 
 // The bytes in use after the server's header. Empty for a page that was never written.
 Bytes contents_of(Buffer buffer);
+// The free bytes after those, in a page that has been written.
+std::span<std::byte> room_of(Buffer buffer);
 // Whether a locked page is laid out as heap's are. False for one that was never written.
 bool is_heap_page(Buffer buffer);
 
@@ -46,8 +51,8 @@ void write_root(const TableFile& file);
 // Writes a root page into the init fork, which replaces an unlogged table's file after a crash.
 void write_init_fork(const Locator& locator);
 
-// Reads the pages that can be reached from the root, and raises an error at any damaged page. The
-// root must not change meanwhile.
+// Reads the pages that can be reached from the root, and raises an error at any damaged page. No
+// pass may switch the root meanwhile.
 class FileReader {
  public:
   explicit FileReader(const TableFile& file);
@@ -56,31 +61,15 @@ class FileReader {
   // The file's size when it was last checked. It covers every page that has been read.
   size_t page_count() const { return page_count_; }
 
-  // Calls visit(page, body) for each page of a chain, until it returns false.
-  template <typename Visit>
-  void follow(PageNumber first, PageKind kind, Visit visit) {
-    size_t length = 0;
-    for (PageNumber page = first; page != PageNumber::kNone;) {
-      copy_page(page);
-      const Bytes contents = check(kind);
-      if (++length > page_count_) file_.fail(page, "A chain of pages runs in a circle.");
-      const PageNumber next = load_unaligned<PageHead>(contents.data()).next;
-      if (!visit(std::exchange(page, next), contents.subspan(sizeof(PageHead)))) break;
-    }
-  }
+  const TableFile& file() const { return file_; }
 
-  // Calls visit(batch), which returns a Fault, for each batch of the log that is not sorted, and
-  // adds the log's pages to `pages`, if given. Returns the next sequence number.
-  template <typename Visit>
-  uint64_t for_each_batch(Visit visit, Vector<PageNumber>* pages = nullptr) {
-    BatchReader batches(root_.sorted_sequence);
-    follow(root_.logs[0], PageKind::kLog, [&](PageNumber page, Bytes body) {
-      if (const Fault fault = batches.read_page(body, visit)) file_.fail(page, fault);
-      if (pages != nullptr) pages->push_back(page);
-      return true;
-    });
-    return batches.next_sequence();
-  }
+  struct ChainPage {
+    PageHead head;
+    Bytes body;  // valid until the next read
+  };
+
+  // Reads a page of a chain, which has `position` pages before it.
+  ChainPage read_chain_page(PageNumber page, PageKind kind, size_t position);
 
   // Adds the directory's own pages to `pages`.
   void read_directory(Directory& directory, Vector<PageNumber>& pages);

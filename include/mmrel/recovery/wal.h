@@ -1,5 +1,5 @@
-// mmrel's WAL resource manager. Only one of its records changes anything, by writing bytes into
-// pages of a file, so redo knows nothing of rows and needs no table in memory. The others are for
+// mmrel's WAL resource manager. Only two of its records change anything, by writing bytes into
+// pages of files, so redo knows nothing of rows and needs no table in memory. The others are for
 // hot standbys and for logical decoding. docs/file-format.md has their layouts.
 #pragma once
 
@@ -30,7 +30,7 @@ Bytes bytes_of(const T& object) {
 
 // These numbers are part of the stored format. A record of another layout gets another kind.
 inline constexpr RmgrId kResourceManager = 177;
-enum class WalKind : uint8_t { kWrite = 0x10, kNotice = 0x20, kChange = 0x30 };
+enum class WalKind : uint8_t { kWrite = 0x10, kNotice = 0x20, kChange = 0x30, kAppend = 0x40 };
 
 inline WalKind kind_of(XLogReaderState* record) {
   return static_cast<WalKind>(XLogRecGetInfo(record) & ~XLR_INFO_MASK);
@@ -76,12 +76,29 @@ inline char* as_chars(const void* bytes) {
   return const_cast<char*>(static_cast<const char*>(bytes));
 }
 
-// Makes the writes, to different pages, as one atomic change. If the bytes name transactions,
-// `newest_xid` is the newest of them.
-void write_pages(const TableFile& file, std::initializer_list<PageWrite> writes,
-                 Xid newest_xid = InvalidTransactionId);
+// Makes the writes, to different pages, as one atomic change. The bytes name no transaction that
+// the WAL has yet to tell of.
+void write_pages(const TableFile& file, std::initializer_list<PageWrite> writes);
 
-// Changes the page and leaves the WAL to the caller.
+// These change a page and leave the WAL to the caller.
 void apply_write(const PageWrite& write);
+// Adds to a page's contents the bytes that have been put at the start of its room_of.
+void extend_contents(Buffer buffer, size_t size);
+void link_pages(Buffer buffer, PageNumber next);
+
+// A log page, locked exclusively, whose last `size` bytes are new batches.
+struct PageAppend {
+  Buffer buffer;
+  PageState state;
+  size_t size;
+};
+
+inline constexpr size_t kMaxPagesPerRecord = XLR_MAX_BLOCK_ID + 1;
+
+// To be called before the critical section in which log_appends gets up to this many pages.
+void reserve_append_record(size_t pages);
+// Logs the appends, to pages of any files, as one atomic change. A fresh page is followed by the
+// page that now links to it. `newest_xid` is the newest that the batches name.
+void log_appends(std::span<const PageAppend> appends, Xid newest_xid);
 
 }  // namespace mmrel

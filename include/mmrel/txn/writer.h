@@ -2,6 +2,7 @@
 // the log yet. They are appended when they have grown large, and before commit or prepare.
 #pragma once
 
+#include "mmrel/recovery/append.h"
 #include "mmrel/txn/shared_locks.h"
 
 namespace mmrel {
@@ -31,10 +32,14 @@ class Writer {
   void finish_change(Relation relation);
   void flush_if_due();
   void flush();
+  // Flushes writers of different tables together, in as few WAL records as possible.
+  static void flush_all(std::span<Writer* const> writers);
   // Logs that a partition starts empty. The record is appended at once, because other transactions
   // may commit rows in the partition before this one commits.
   void log_open(Relation relation, PartitionId partition, const Layout& layout);
 
+  // The file that the table had when the writer was made.
+  const FileKey key;
   WriteRules rules{};
   SharedLocks shared_locks;
   Vector<std::byte> key_buffer{memory_in(TopTransactionContext)};

@@ -26,8 +26,8 @@ using client::cat;
 constexpr unsigned kSecondsForRound = 120;
 
 constexpr const char* kWritingPoints[] = {
-    "page-taken",        "page-appended",      "log-sorted",    "bin-written",   "image-written",
-    "directory-written", "directory-switched", "order-written", "order-switched"};
+    "page-taken",    "batch-numbered",    "page-appended",      "log-sorted",    "bin-written",
+    "image-written", "directory-written", "directory-switched", "order-written", "order-switched"};
 
 constexpr const char* kSaveOrders = "SELECT mmrel.checkpoint('soak_mmrel.item')";
 
