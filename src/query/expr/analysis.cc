@@ -99,8 +99,12 @@ bool is_counted(Oid function) {
   return function >= FirstGenbkiObjectId && pgstat_track_functions != TRACK_FUNC_OFF;
 }
 
-// pg_column_size would show that kernels give their results shorter headers than the server does.
-bool is_for_stock(Oid function) { return is_counted(function) || function == F_PG_COLUMN_SIZE; }
+// Null unless only the stock evaluator may call the function.
+const char* why_function_is_for_stock(Oid function) {
+  if (is_counted(function)) return "track_functions counts its calls";
+  // Kernels give their results shorter headers than the server does.
+  return function == F_PG_COLUMN_SIZE ? "it shows how a value is stored" : nullptr;
+}
 
 // Calls visit(operand) for the subtrees that the evaluator has under this node.
 template <typename Visit>
@@ -173,7 +177,8 @@ ExpressionKind kind_of(Expr* expression) {
       return kPlaceholder;
     case T_FuncExpr:
     case T_OpExpr:
-      return is_for_stock(function_in(expression).function) ? kStock : kCall;
+      return why_function_is_for_stock(function_in(expression).function) != nullptr ? kStock
+                                                                                    : kCall;
     case T_NullIfExpr:
       return kNullIf;
     case T_DistinctExpr:
@@ -273,7 +278,7 @@ const char* why_stock(Expr* expression) {
   if (IsA(expression, SubPlan)) return "it is a subquery";
   if (contain_volatile_functions(as_node(expression))) return "it is volatile";
   return IsA(expression, FuncExpr) || IsA(expression, OpExpr)
-             ? "track_functions counts its calls"
+             ? why_function_is_for_stock(function_in(expression).function)
              : "this kind of expression has no vector node";
 }
 
