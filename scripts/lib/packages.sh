@@ -96,9 +96,9 @@ need_clients() {
     missing_packages+=("postgresql-$major-repack")
 }
 
-# node-postgres and ESLint, beside the program that needs them.
+# node-postgres, pg-boss and ESLint, beside the programs that need them.
 install_node_packages() {
-  [[ ! -d test/clients/node_modules ]] || return 0
+  ! npm ls --prefix test/clients &>/dev/null || return 0
   npm install --prefix test/clients --no-package-lock --ignore-scripts --no-audit --no-fund
 }
 

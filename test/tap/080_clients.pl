@@ -26,7 +26,8 @@ sub succeeds {
     return eval { IPC::Run::run(\@command, '>&', \my $ignored) };
 }
 
-# Runs a command once for each method, in a new database. Returns the output for mmrel.
+# Runs a command once for each method, in a new database. Returns the output for mmrel. Lines that
+# start with "measured:" are shown, and not compared.
 sub clients_agree {
     my ($name, $command, $normalize) = @_;
     local $Test::Builder::Level = $Test::Builder::Level + 1;
@@ -37,7 +38,10 @@ sub clients_agree {
             CREATE DATABASE $ENV{PGDATABASE} ENCODING UTF8;
             ALTER DATABASE $ENV{PGDATABASE} SET default_table_access_method = $method
             SQL
-        next if IPC::Run::run($command, '>&', \$output{$method});
+        my $succeeded = IPC::Run::run($command, '>&', \$output{$method});
+        diag("$name on $method: $_") for $output{$method} =~ /^measured: (.*)$/mg;
+        $output{$method} =~ s/^measured: .*\n//mg;
+        next if $succeeded;
         diag($output{$method});
         return fail($name);
     }
@@ -95,6 +99,11 @@ SKIP: {
         skip "no $module", 1 if !succeeds($PYTHON, '-c', "import $module, psycopg2");
         clients_agree($module, [ $PYTHON, "clients/$file.py" ]);
     }
+}
+
+SKIP: {
+    skip 'no pg-boss', 1 if !-d 'clients/node_modules/pg-boss';
+    clients_agree('pg_boss', [ 'node', 'clients/pg_boss_queue.mjs' ]);
 }
 
 my $pooler;
