@@ -15,9 +15,12 @@
 #include "mmrel/shims/statements/mask.h"
 #include "mmrel/shims/statements/shims.h"
 #include "mmrel/shims/statements/user_code.h"
+#include "mmrel/short/dependencies.h"
+#include "mmrel/short/generic_plans.h"
 #include "mmrel/short/kept_executor.h"
 #include "mmrel/short/key_check.h"
-#include "mmrel/short/plan_templates.h"
+#include "mmrel/short/path_counts.h"
+#include "mmrel/short/planning.h"
 #include "mmrel/table/processor_latch.h"
 #include "mmrel/table/quota_setting.h"
 #include "mmrel/table/quotas.h"
@@ -76,6 +79,7 @@ void on_shared_memory_startup() {
   create_processor_latch(arena);
   create_quotas(arena);
   create_requests(arena);
+  create_path_counts(arena);
   create_test_points(arena);
 }
 
@@ -83,17 +87,18 @@ void on_shared_memory_startup() {
 
 // 1. Reflection, which may replace the query.
 // 2. Masks are hidden, or the planner would read the root page of what it takes for a btree.
-// 3. The previous hook, which has to see every query. If there is none, a plan template or the
-//    planner.
+// 3. The previous hook, which has to see every query. If there is none, the short path, which
+//    may do without the planner.
 // 4. EXPLAIN VERBOSE learns which plan is its own.
 PlannedStmt* on_plan(Query* query, const char* text, int options, ParamListInfo parameters) {
   assert(lock_order::may_take_heavyweight_lock());
   const Query* given = std::exchange(query, reflect_stock_methods(query));
   PlannedStmt* plan = nullptr;
   without_masks([&] {
-    if (previous.planner == nullptr) plan = plan_from_template(query, text, options, parameters);
-    if (plan == nullptr)
-      plan = next(previous.planner, standard_planner)(query, text, options, parameters);
+    const bool has_shortcuts = previous.planner == nullptr && settings().short_path;
+    plan = (has_shortcuts ? plan_with_shortcuts : next(previous.planner, standard_planner))(
+        query, text, options, parameters);
+    if (!has_shortcuts && uses_mmrel(*plan)) count_path(StatementPath::kPlanner);
   });
   note_plan_to_explain(given, plan);
   return plan;
@@ -107,7 +112,9 @@ void on_relation_info(PlannerInfo* root, Oid oid, bool is_parent, RelOptInfo* in
   describe_relation(root, oid, is_parent, info);
 }
 
+// The short path may first replace the server's own paths.
 void on_scan_paths(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblEntry* entry) {
+  assume_narrow_ranges(root, rel);
   if (previous.scan_paths != nullptr) previous.scan_paths(root, rel, number, entry);
   offer_scan_paths(root, rel);
 }
@@ -147,24 +154,29 @@ bool others_check_permissions() {
   return previous.permission_check != nullptr || ExecutorCheckPerms_hook != own;
 }
 
+void on_object_access(ObjectAccessType access, Oid catalog, Oid oid, int column, void* details);
+
 // A previous hook must be called, and it calls the server's own ExecutorStart or ExecutorEnd, which
 // rules out a kept executor.
 bool can_keep_executors() {
   return previous.executor_start == nullptr && previous.executor_end == nullptr;
 }
 
-// 1. Masks are applied for the other steps.
-// 2. A parked executor is resumed, and nothing more is needed. Otherwise a new executor is started.
-// 3. The new executor's foreign-key checks are redirected.
+Auditing auditing() {
+  const bool watches_objects =
+      previous.object_access != nullptr || object_access_hook != on_object_access;
+  return watches_objects || others_check_permissions() ? Auditing::kOn : Auditing::kOff;
+}
+
+// 1. A parked executor is resumed, and nothing more is needed. 2. Otherwise masks are applied, and
+// a new executor is started. 3. Its foreign-key checks are redirected.
 void on_executor_start(QueryDesc* query, int flags) {
   assert(lock_order::may_take_heavyweight_lock());
+  const bool keeps = can_keep_executors() && settings().short_path;
+  if (keeps && !is_in_masked_call() && resume_executor(*query, flags, auditing())) return;
   start_executor_with_shims(query, [&] {
-    if (can_keep_executors() && settings().short_path) {
-      if (resume_executor(*query, flags)) return;
-      start_executor(*query, flags);
-    } else {
-      next(previous.executor_start, standard_ExecutorStart)(query, flags);
-    }
+    keeps ? start_executor(*query, flags)
+          : next(previous.executor_start, standard_ExecutorStart)(query, flags);
     redirect_key_checks_at_start(*query->estate);
   });
 }
@@ -183,11 +195,13 @@ void on_executor_finish(QueryDesc* query) {
 }
 
 // 1. EXPLAIN VERBOSE gets its report of stock nodes. 2. Later inserts' foreign-key checks are
-// redirected. 3. The executor is parked, or else ended.
+// redirected. 3. The run is counted. 4. The executor is parked, or else ended.
 void on_executor_end(QueryDesc* query) {
   assert(query->estate != nullptr);
   report_stock_nodes(*query);
   redirect_key_checks_at_end(*query->estate);
+  if (uses_mmrel(*query->estate))
+    count_path(is_resumed(*query) ? StatementPath::kKeptExecutor : StatementPath::kNewExecutor);
   if (!park_executor(*query)) next(previous.executor_end, standard_ExecutorEnd)(query);
 }
 
@@ -238,12 +252,12 @@ void on_function_call(FmgrHookEventType event, FmgrInfo* function, Datum* argume
 
 void on_relation_invalidation(Datum /*argument*/, Oid relation) {
   if (!OidIsValid(relation)) invalidate_cached_quotas();
-  advance_cache_generation();
+  note_relation_change(relation);
   reapply_masks(relation);
 }
 
 void on_catalog_invalidation(Datum /*argument*/, int cache, uint32 /*hash*/) {
-  cache == AMNAME ? keep_aliases_cached() : advance_cache_generation();
+  cache == AMNAME ? keep_aliases_cached() : note_catalog_change(cache);
 }
 
 // Transactions
@@ -310,7 +324,7 @@ void install_hooks() {
 
   CacheRegisterRelcacheCallback(on_relation_invalidation, 0);
   CacheRegisterSyscacheCallback(AMNAME, on_catalog_invalidation, 0);
-  for (const int cache : kCatalogCachesOfGeneration)
+  for (const int cache : kWatchedCatalogCaches)
     CacheRegisterSyscacheCallback(cache, on_catalog_invalidation, 0);
   RegisterXactCallback(on_transaction, nullptr);
   RegisterSubXactCallback(on_subtransaction, nullptr);
@@ -318,7 +332,7 @@ void install_hooks() {
   leave_key_checks_to_server_if(others_check_permissions);
   if (previous.planner != nullptr || !can_keep_executors()) {
     ereport(
-        LOG, errmsg("mmrel's short path for single-row statements is limited"),
+        LOG, errmsg("mmrel's short path is limited"),
         errdetail("A library that was loaded before mmrel hooks into the planner or the executor."),
         errhint("List mmrel first in shared_preload_libraries."));
   }

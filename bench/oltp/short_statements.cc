@@ -37,13 +37,13 @@ void load_short_tables(Contest& contest) {
 Figures loop_over(Contest& contest, const NamedSql& statement) {
   load_short_tables(contest);
   contest.run_on_both(cat({R"(
-    CREATE OR REPLACE PROCEDURE short_statement(first bigint, last bigint, INOUT total bigint = 0)
+    CREATE OR REPLACE PROCEDURE short_statement(INOUT total bigint = 0)
     LANGUAGE plpgsql AS $$
     DECLARE
       w wanted;
       got bigint;
     BEGIN
-      FOR w IN SELECT * FROM wanted WHERE n BETWEEN first AND last ORDER BY n LOOP )",
+      FOR w IN TABLE now_wanted LOOP )",
                            statement.sql, R"(
         total := total + coalesce(got, 0);
       END LOOP;
@@ -54,8 +54,10 @@ Figures loop_over(Contest& contest, const NamedSql& statement) {
   return {contest.measure(contest.options().rounds, [&](Side& side) {
     if (writes) contest.prepare(side, changed_tables());
     const int64_t first = side.next_seed() % kSamplesOfWanted * count + 1;
-    const Sample sample =
-        time_call(side, cat({"short_statement(", first, ", ", first + count - 1, ")"}));
+    side.run(
+        cat({"TRUNCATE now_wanted; INSERT INTO now_wanted SELECT * FROM wanted WHERE n BETWEEN ",
+             first, " AND ", first + count - 1, " ORDER BY n"}));
+    const Sample sample = time_call(side, "short_statement()");
     return Sample{sample.cost / static_cast<double>(count), sample.answer};
   })};
 }

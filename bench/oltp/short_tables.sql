@@ -34,4 +34,4 @@ FROM generate_series(1, :wanted) n
 JOIN events e ON e.id = 1 + drawn(n, 41, :events)
 JOIN users u ON u.id = e.user_id
 ORDER BY n;
-CREATE INDEX ON wanted (n);
+CREATE TABLE now_wanted (LIKE wanted) USING heap;

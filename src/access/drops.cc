@@ -90,7 +90,10 @@ void on_drop_constraint(Oid oid) {
   ReleaseSysCache(tuple);
   Relation relation = OidIsValid(child) ? open_if_mmrel(child, AccessExclusiveLock) : nullptr;
   if (relation == nullptr) return;
-  if (Table* table = find_table(FileKey::of(relation))) table->links.drop(oid);
+  if (Table* table = find_table(FileKey::of(relation))) {
+    advance_epoch(table->key);
+    table->links.drop(oid);
+  }
   relation_close(relation, NoLock);
 }
 

@@ -28,7 +28,7 @@ void rebuild(Relation relation, Table& table, Partition& partition) {
   if (Writer* writer = find_writer(table.key)) writer->flush();
   table.indexes.drop_all();
   table.locks.may_have_stale_read_locks = true;
-  advance_epoch();
+  advance_epoch(table.key);
   start_writing(relation, table);
   const FileKey key = table.key;
   on_failure(

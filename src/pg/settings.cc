@@ -49,8 +49,12 @@ void define_settings() {
       "Lets scans of a table that is not in memory request its partitions together.", nullptr,
       &current.shared_scans, current.shared_scans, PGC_USERSET, 0, nullptr, nullptr, nullptr);
   DefineCustomBoolVariable(
-      "mmrel.short_path", "Lets single-row statements and foreign-key checks take a short path.",
+      "mmrel.short_path", "Lets short statements and foreign-key checks take a short path.",
       nullptr, &current.short_path, current.short_path, PGC_USERSET, 0, nullptr, nullptr, nullptr);
+  DefineCustomIntVariable("mmrel.short_path_memory",
+                          "Sets the memory that a backend may keep for the short path.", nullptr,
+                          &current.short_path_kilobytes, current.short_path_kilobytes, 0, INT_MAX,
+                          PGC_USERSET, GUC_UNIT_KB, nullptr, nullptr, nullptr);
   DefineCustomBoolVariable("mmrel.two_level_locking",
                            "Keeps shared row locks in a private read set until a writer conflicts.",
                            nullptr, &current.two_level_locking, current.two_level_locking,

@@ -31,6 +31,11 @@ Method method_of(const CustomScan& plan) {
   return static_cast<Method>(plan.methods - kScanMethods);
 }
 
+bool has_method(const Plan& plan, Method method) {
+  return IsA(&plan, CustomScan) && reinterpret_cast<const CustomScan&>(plan).methods ==
+                                       &kScanMethods[static_cast<size_t>(method)];
+}
+
 void register_plan_nodes() {
   for (const CustomScanMethods& methods : kScanMethods) RegisterCustomScanMethods(&methods);
 }

@@ -13,6 +13,9 @@
 #include "mmrel/shims/internals/snapshots.h"
 #include "mmrel/shims/internals/statistics.h"
 #include "mmrel/shims/internals/triggers.h"
+#include "mmrel/short/budget.h"
+#include "mmrel/short/dependencies.h"
+#include "mmrel/short/path_counts.h"
 #include "mmrel/table/residency.h"
 #include "mmrel/txn/row_lock.h"
 #include "mmrel/txn/transaction.h"
@@ -113,7 +116,7 @@ bool owner_may_run_query(const ForeignKeyDefinition& foreign_key, Relation paren
          std::ranges::all_of(std::span(foreign_key.equalities, foreign_key.size), may_compare);
 }
 
-// The direct check of one foreign key. Its pointers are valid for one cache generation.
+// The direct check of one foreign key. Its pointers are valid while its dependencies are unchanged.
 class KeyCheck {
  public:
   KeyCheck(Oid constraint, const ForeignKeyDefinition& foreign_key, Relation parent, Relation index,
@@ -138,7 +141,7 @@ class KeyCheck {
   }
 
   // False if the server has to check the row.
-  bool passes(Relation child, TupleTableSlot* row, CacheGeneration generation) {
+  bool passes(Relation child, TupleTableSlot* row, Dependencies& dependencies) {
     assert(lock_order::may_take_heavyweight_lock());
     for (const int column : child_columns_) {
       if (slot_attisnull(row, column + 1)) return false;
@@ -147,8 +150,7 @@ class KeyCheck {
       for (const Oid relation : locks_) LockRelationOid(relation, RowShareLock);
       lock_generation_ = writer_generation();
     }
-    if (generation != CacheGeneration::now() || shared_.is_partly_loaded ||
-        shared_.replayed.has_unindexed)
+    if (!dependencies.are_unchanged() || shared_.is_partly_loaded || shared_.replayed.has_unindexed)
       return false;
 
     assert(CheckRelationLockedByMe(parent_, RowShareLock, true));
@@ -253,34 +255,57 @@ class KeyCheck {
   alignas(8) std::byte peeked_[256];
 };
 
-// The checks of the current cache generation, by constraint. A null entry marks a constraint that
-// only the server can check.
-class KeyChecks {
+// What is known about checking one foreign key. Lives in a memory context of its own.
+class KeptCheck {
  public:
-  KeyCheck* find(Relation child, Oid constraint, CacheGeneration generation) {
-    if (generation != generation_) {
-      if (memory_ == nullptr) memory_ = new_context(CacheMemoryContext, "mmrel foreign keys");
-      generation_ = {};
-      MemoryContextReset(memory_);
-      by_constraint_ = make_in<CheckMap>(memory_, memory_in(memory_));
-      generation_ = generation;
+  KeptCheck(Oid constraint, ChangeStamp since, MemoryContext memory)
+      : constraint_(constraint), memory_(memory), dependencies_(since, memory), budget_(memory) {}
+
+  // Null if there is no room, or if the catalog has just changed.
+  static KeptCheck* of(Relation child, Oid constraint) {
+    if (const auto found = all().find(constraint); found != all().end()) {
+      if (found->second->dependencies_.are_unchanged()) return found->second;
+      MemoryContextDelete(found->second->memory_);
     }
-    if (const auto found = by_constraint_->find(constraint); found != by_constraint_->end())
-      return found->second;
-    KeyCheck* check = make(child, constraint, generation);
-    if (generation != CacheGeneration::now()) return nullptr;
-    by_constraint_->emplace(constraint, check);
-    return check;
+    MemoryContext memory = AllocSetContextCreateInternal(CurrentMemoryContext, "mmrel foreign key",
+                                                         ALLOCSET_SMALL_SIZES);
+    auto* made = make_in<KeptCheck>(memory, constraint, ChangeStamp::now(), memory);
+    made->prepare(child);
+    // Loading the parent's index can run any code, which may have checked this foreign key too.
+    if (all().contains(constraint) || !made->dependencies_.are_unchanged() ||
+        !made->budget_.rest()) {
+      MemoryContextDelete(memory);
+      return nullptr;
+    }
+    all().emplace(constraint, made);
+    MemoryContextRegisterResetCallback(memory, &made->on_deletion_);
+    MemoryContextSetParent(memory, CacheMemoryContext);
+    return made;
+  }
+
+  // This runs no statement, so nothing can displace the check meanwhile.
+  bool passes(Relation child, TupleTableSlot* row) {
+    budget_.touch();
+    return check_ != nullptr && check_->passes(child, row, dependencies_);
   }
 
  private:
-  using CheckMap = boost::container::flat_map<Oid, KeyCheck*, std::less<>,
-                                              LocalAllocator<std::pair<Oid, KeyCheck*>>>;
+  using ByConstraint = boost::container::flat_map<Oid, KeptCheck*, std::less<>,
+                                                  LocalAllocator<std::pair<Oid, KeptCheck*>>>;
 
-  KeyCheck* make(Relation child, Oid constraint, CacheGeneration generation) const {
-    const ForeignKeyDefinition foreign_key(constraint);
+  static ByConstraint& all() {
+    static auto* const checks =
+        make_in<ByConstraint>(TopMemoryContext, memory_in(TopMemoryContext));
+    return *checks;
+  }
+
+  void prepare(Relation child) {
+    const ForeignKeyDefinition foreign_key(constraint_);
     Relation parent = table_open(foreign_key.parent, RowShareLock);
     Relation index = is_mmrel(parent) ? index_open(foreign_key.index, RowShareLock) : nullptr;
+    dependencies_.add_memory_of(child);
+    dependencies_.add_memory_of(parent);
+    dependencies_.add_definition_of(foreign_key.index);
     // With indcheckxmin, older versions of rows have other keys, so not all snapshots may use the
     // index.
     bool fits = index != nullptr && is_ttree(index) && !index->rd_index->indcheckxmin &&
@@ -291,24 +316,24 @@ class KeyChecks {
       fits = key.has_value();
       if (key) columns[column] = *key;
     }
-    // Loading the index can run any code, which may end the generation and reset memory_.
-    if (fits) attach_index(index);
-    KeyCheck* check = nullptr;
-    if (fits && generation == CacheGeneration::now()) {
-      check = make_in<KeyCheck>(memory_, constraint, foreign_key, parent, index,
-                                std::span(columns, foreign_key.size), memory_);
+    if (fits) {
+      check_ = make_in<KeyCheck>(memory_, constraint_, foreign_key, parent, index,
+                                 std::span(columns, foreign_key.size), memory_);
     }
     if (index != nullptr) index_close(index, RowShareLock);
     table_close(parent, RowShareLock);
-    return check;
   }
 
-  CacheGeneration generation_;
-  MemoryContext memory_ = nullptr;
-  CheckMap* by_constraint_ = nullptr;
+  Oid constraint_;
+  MemoryContext memory_;
+  Dependencies dependencies_;
+  BudgetEntry budget_;
+  MemoryContextCallback on_deletion_ = {
+      [](void* check) { all().erase(static_cast<KeptCheck*>(check)->constraint_); }, this, nullptr};
+  // Null if only the server can check the key.
+  KeyCheck* check_ = nullptr;
 };
 
-KeyChecks key_checks;
 bool (*others_check_permissions)() = nullptr;
 
 // A serializable transaction needs the predicate locks of the server's query, and a read-only
@@ -324,14 +349,15 @@ bool passes_directly(const TriggerData& event) {
       TRIGGER_FIRED_BY_UPDATE(event.tg_event) ? event.tg_newslot : event.tg_trigslot;
   // A row that has since been updated has a later check, and a deleted row needs none.
   if (!table_tuple_satisfies_snapshot(event.tg_relation, row, SnapshotSelf)) return true;
-  const CacheGeneration generation = CacheGeneration::now();
-  KeyCheck* check = key_checks.find(event.tg_relation, event.tg_trigger->tgconstraint, generation);
-  return check != nullptr && check->passes(event.tg_relation, row, generation);
+  KeptCheck* kept = KeptCheck::of(event.tg_relation, event.tg_trigger->tgconstraint);
+  return kept != nullptr && kept->passes(event.tg_relation, row);
 }
 
 Datum check_key(FunctionCallInfo call) {
   const auto* event = node_if<TriggerData>(call->context, T_TriggerData);
-  if (event != nullptr && passes_directly(*event)) return PointerGetDatum(nullptr);
+  const bool passes = event != nullptr && passes_directly(*event);
+  count_path(passes ? StatementPath::kKeyLookup : StatementPath::kKeyQuery);
+  if (passes) return PointerGetDatum(nullptr);
   const bool is_update = event != nullptr && TRIGGER_FIRED_BY_UPDATE(event->tg_event);
   return is_update ? RI_FKey_check_upd(call) : RI_FKey_check_ins(call);
 }

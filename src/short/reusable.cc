@@ -1,15 +1,25 @@
 #include "mmrel/short/reusable.h"
 
+#include "mmrel/query/run/node.h"
+#include "mmrel/shims/internals/plan_tree.h"
+#include "mmrel/shims/internals/rewind.h"
+#include "mmrel/short/stable_plans.h"
+
 extern "C" {
+#include "access/table.h"
 #include "catalog/pg_language.h"
 #include "commands/proclang.h"
 #include "optimizer/optimizer.h"
+#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 }
 
 namespace mmrel {
 namespace {
+
+// An executor pins and checks each of its tables for each run.
+constexpr int kMostTables = 128;
 
 // The built-in functions that are reusable though not immutable. A name covers all its overloads.
 bool is_on_allow_list(const char* name) {
@@ -21,7 +31,9 @@ bool is_on_allow_list(const char* name) {
       "concat", "concat_ws", "format", "array_to_string", "to_char", "to_number", "money", "numeric",
       "convert_from", "convert_to", "enum_first", "enum_last", "pg_notify",
       "to_json", "row_to_json", "json_build_array", "json_build_object",
-      "to_jsonb", "jsonb_build_array", "jsonb_build_object", "to_tsvector", "to_tsquery"};
+      "to_jsonb", "jsonb_build_array", "jsonb_build_object", "to_tsvector", "to_tsquery",
+      "json_agg", "json_agg_transfn", "jsonb_agg", "jsonb_agg_transfn", "jsonb_agg_finalfn",
+      "pg_advisory_xact_lock", "pg_try_advisory_xact_lock", "pg_try_advisory_lock"};
   // clang-format on
   return std::ranges::count(kNames, name) > 0;
 }
@@ -60,6 +72,64 @@ bool contains_unreusable(Node* node, void* context) {
          walk_expression(node, contains_unreusable, context);
 }
 
+// Whether compiling the node, apart from its operands, may read the definition of a domain or of a
+// composite type.
+bool reads_type_definition(Node* node) {
+  switch (nodeTag(node)) {
+    case T_Var:
+      return castNode(Var, node)->varattno == 0 && castNode(Var, node)->vartype != RECORDOID;
+    case T_RowExpr:
+      return castNode(RowExpr, node)->row_typeid != RECORDOID;
+    case T_RangeTblFunction:
+      return exprType(castNode(RangeTblFunction, node)->funcexpr) >= FirstGenbkiObjectId;
+    case T_CoerceViaIO:
+    case T_SubscriptingRef:
+      return exprType(node) >= FirstGenbkiObjectId;
+    case T_Aggref:
+    case T_ArrayCoerceExpr:
+    case T_ArrayExpr:
+    case T_BoolExpr:
+    case T_BooleanTest:
+    case T_CaseExpr:
+    case T_CaseTestExpr:
+    case T_CoalesceExpr:
+    case T_Const:
+    case T_DistinctExpr:
+    case T_FuncExpr:
+    case T_List:
+    case T_MergeAction:
+    case T_MinMaxExpr:
+    case T_NextValueExpr:
+    case T_NullIfExpr:
+    case T_NullTest:
+    case T_OpExpr:
+    case T_Param:
+    case T_RelabelType:
+    case T_RowCompareExpr:
+    case T_SQLValueFunction:
+    case T_ScalarArrayOpExpr:
+    case T_SubPlan:
+    case T_TargetEntry:
+    case T_WithCheckOption:
+      return false;
+    default:
+      return true;
+  }
+}
+
+// A tree walker.
+bool contains_type_reader(Node* node, void* context) {
+  return node != nullptr &&
+         (reads_type_definition(node) || walk_expression(node, contains_type_reader, context));
+}
+
+// A tree walker. A hashed subquery keeps its rows until one of the executor's own parameters
+// changes.
+bool contains_hashed_subquery(Node* node, void* context) {
+  return node != nullptr && ((IsA(node, SubPlan) && castNode(SubPlan, node)->useHashTable) ||
+                             walk_expression(node, contains_hashed_subquery, context));
+}
+
 // Returns copies, because a catalog lookup can rebuild the table's relation cache entry.
 List* stored_expressions(Relation table) {
   List* texts = NIL;
@@ -81,6 +151,18 @@ List* stored_expressions(Relation table) {
   return texts;
 }
 
+// Null if the index has none, or is gone. This takes no lock on the index.
+Node* stored_index_expression(Oid index, int attribute) {
+  HeapTuple tuple = SearchSysCache1(INDEXRELID, ObjectIdGetDatum(index));
+  if (tuple == nullptr) return nullptr;
+  bool is_null = false;
+  const Datum stored =
+      SysCacheGetAttr(INDEXRELID, tuple, static_cast<AttrNumber>(attribute), &is_null);
+  void* expression = is_null ? nullptr : stringToNode(TextDatumGetCString(stored));
+  ReleaseSysCache(tuple);
+  return static_cast<Node*>(expression);
+}
+
 }  // namespace
 
 // PL/pgSQL caches only a pointer to the compiled function, and validates it at each call.
@@ -96,11 +178,55 @@ bool is_reusable_function(Oid function) {
   return is_reusable;
 }
 
-bool has_reusable_expressions(Relation table) {
-  for (const char* text : Members<char*>(stored_expressions(table))) {
-    if (contains_unreusable(static_cast<Node*>(stringToNode(text)), nullptr)) return false;
+bool is_index_operator(const PlannedStmt& statement, Oid function) {
+  return !holds_for_all_nodes(statement, [&](Plan& plan) {
+    for (Node* condition : Members<Node*>(index_conditions_of(plan))) {
+      const auto* call = node_if<OpExpr>(condition, T_OpExpr);
+      if (call != nullptr && call->opfuncid == function) return false;
+    }
+    return true;
+  });
+}
+
+bool has_reusable_nodes(const PlannedStmt& statement) {
+  return !statement.parallelModeNeeded && statement.jitFlags == 0 &&
+         list_length(statement.rtable) <= kMostTables &&
+         holds_for_all_nodes(statement, [](const Plan& plan) {
+           return can_rewind(plan) || can_rewind_query_node(plan);
+         });
+}
+
+bool has_reusable_expressions(const PlannedStmt& statement, Dependencies& dependencies) {
+  return holds_for_all_nodes(statement, [&](Plan& plan) {
+    for (Node** expression : Members<Node**>(expression_members_of(plan))) {
+      if (contains_hashed_subquery(*expression, nullptr)) return false;
+      if (contains_type_reader(*expression, nullptr)) dependencies.add_all_types();
+    }
+    return true;
+  });
+}
+
+// A materialized view may be changed only during a refresh, which the server checks when it starts
+// an executor.
+bool is_reusable_target(Oid table, Dependencies& dependencies) {
+  Relation relation = table_open(table, NoLock);
+  const char kind = relation->rd_rel->relkind;
+  bool is_reusable = kind == RELKIND_RELATION || kind == RELKIND_PARTITIONED_TABLE;
+  List* expressions = NIL;
+  for (const char* text : Members<char*>(stored_expressions(relation)))
+    expressions = lappend(expressions, stringToNode(text));
+  is_reusable = is_reusable && !contains_unreusable(as_node(expressions), nullptr);
+
+  // The server does not fold an index's expressions again for each statement.
+  for (const Oid oid : Members<Oid>(RelationGetIndexList(relation))) {
+    for (const int attribute : {Anum_pg_index_indexprs, Anum_pg_index_indpred}) {
+      if (Node* stored = stored_index_expression(oid, attribute))
+        expressions = lappend(expressions, stored);
+    }
   }
-  return true;
+  if (contains_type_reader(as_node(expressions), nullptr)) dependencies.add_all_types();
+  table_close(relation, NoLock);
+  return is_reusable;
 }
 
 }  // namespace mmrel

@@ -18,7 +18,7 @@ IndexList::~IndexList() {
 void IndexList::add(TableIndex& index) {
   assert(!index.built && &index.table.indexes == this);
   sweep_lock_.acquire();
-  index.serial = IndexSerial{advance_epoch()};
+  index.serial = IndexSerial{advance_epoch(index.table.key)};
   {
     const std::lock_guard guard(latch_);
     index.next = std::exchange(first_, &index);
@@ -79,7 +79,7 @@ void IndexList::drop(IndexSerial serial) {
   }
   sweep_lock_.release();
   if (unlisted == nullptr) return;
-  advance_epoch();
+  advance_epoch(unlisted->table.key);
   account_.destroy(unlisted);
 }
 

@@ -1,7 +1,5 @@
 #include "mmrel/table/link_list.h"
 
-#include "mmrel/table/registry.h"
-
 namespace mmrel {
 
 LinkList::~LinkList() {
@@ -36,7 +34,6 @@ size_t LinkList::bytes() {
 }
 
 void LinkList::drop(Oid constraint) {
-  advance_epoch();
   const std::lock_guard guard(latch_);
   Node*& place = place_of(constraint);
   if (place != nullptr) account_.destroy(std::exchange(place, place->next));

@@ -16,6 +16,8 @@ struct Registry {
   std::atomic<uint64_t> epoch{1};
   // Every statement reads the epoch, so the latch stays off its cache line.
   std::byte padding[64] = {};
+  // The epoch of the latest change to any table whose file's number has this remainder.
+  std::atomic<uint64_t> table_epochs[1024] = {};
   RankedLatch<LockRank::kRegistry> latch;
   boost::intrusive::set<Table, boost::intrusive::key_of_value<KeyOfTable>> tables;
 };
@@ -25,6 +27,10 @@ Registry* shared_registry = nullptr;
 Registry& registry() {
   if (shared_registry == nullptr) require_preload();
   return *shared_registry;
+}
+
+std::atomic<uint64_t>& epoch_bucket_of(const FileKey& table) {
+  return registry().table_epochs[table.number % std::size(registry().table_epochs)];
 }
 
 // Returns the table that is now registered for the file. Another process may have added one first.
@@ -65,7 +71,7 @@ bool free_first(const FileKey& lowest, const FileKey& highest) {
     table = &*found;
     all.tables.erase(found);
   }
-  advance_epoch();
+  advance_epoch(table->key);
   mark_and_await_unpin(*table);
   shared_arena().destroy(table);
   return true;
@@ -86,7 +92,14 @@ void create_registry(Arena& arena) { shared_registry = &create_at_start<Registry
 
 uint64_t current_epoch() { return registry().epoch.load(std::memory_order_acquire); }
 
-uint64_t advance_epoch() { return ++registry().epoch; }
+// Whoever sees the new epoch also sees that it is this table's.
+uint64_t advance_epoch(const FileKey& table) {
+  const std::lock_guard guard(registry().latch);
+  epoch_bucket_of(table) = registry().epoch + 1;
+  return ++registry().epoch;
+}
+
+uint64_t epoch_of(const FileKey& table) { return epoch_bucket_of(table); }
 
 Table* find_table(const FileKey& key) {
   Registry& all = registry();
@@ -103,7 +116,8 @@ Table& find_or_add_table(Relation relation) {
 void rekey_table(const FileKey& from, const FileKey& to) {
   assert(from.is_temporary() && to.is_temporary());
   Registry& all = registry();
-  advance_epoch();
+  advance_epoch(from);
+  advance_epoch(to);
   const std::lock_guard guard(all.latch);
   const auto found = all.tables.find(from);
   if (found == all.tables.end()) return;

@@ -13,6 +13,7 @@ struct Settings {
   bool reflect_stock_methods = true;
   bool shared_scans = true;
   bool short_path = true;
+  int short_path_kilobytes = 4096;
   bool two_level_locking = true;
 };
 

@@ -228,6 +228,8 @@ Spec spec_of(const CustomScan& plan) {
 }
 
 Method method_of(const CustomScan& plan);
+// False also for a node that is not one of mmrel's.
+bool has_method(const Plan& plan, Method method);
 inline List* vector_filter_of(const CustomScan& plan) {
   return SpecReader::list_at(plan.custom_exprs, 0);
 }

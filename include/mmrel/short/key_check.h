@@ -6,7 +6,7 @@
 // to the server's function.
 #pragma once
 
-#include "mmrel/short/generation.h"
+#include "mmrel/pg/versions.h"
 
 namespace mmrel {
 

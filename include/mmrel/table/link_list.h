@@ -18,7 +18,7 @@ class LinkList {
   Links* find_or_add(Oid constraint);
 
   size_t bytes();
-  // The caller's lock must keep all other backends off the relation.
+  // The caller's lock must keep all other backends off the relation, and it must advance the epoch.
   void drop(Oid constraint);
 
  private:

@@ -11,8 +11,10 @@ void create_registry(Arena& arena);
 // The epoch changes whenever a table, an index or links are freed or replaced. A backend may keep
 // pointers to them while it stays the same. Raises an error unless the library was preloaded.
 uint64_t current_epoch();
-// Returns the new epoch, which is unique to this call.
-uint64_t advance_epoch();
+// For a change to this table. Returns the new epoch, which is unique to this call.
+uint64_t advance_epoch(const FileKey& table);
+// No change to this table has come after the epoch that is returned.
+uint64_t epoch_of(const FileKey& table);
 
 // Null if the table is not registered.
 Table* find_table(const FileKey& key);

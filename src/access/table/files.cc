@@ -24,7 +24,7 @@ void switch_to_file(Relation relation, const Locator& locator) {
   const FileKey new_file = FileKey::of(relation, locator);
   discard_table(new_file);
   // An index that keeps its own file must still drop its cached pointer into the old table.
-  advance_epoch();
+  advance_epoch(old_file);
   free_table_at(XactEnd::kAbort, new_file);
   if (old_file != new_file) free_table_at(XactEnd::kCommit, old_file);
 }

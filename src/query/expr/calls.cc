@@ -34,7 +34,7 @@ class Function {
     for (int at = 0; at < list_length(use_.arguments); at++) {
       void* argument = strip_relabeling(list_nth(use_.arguments, at));
       if (is_constant_expression(argument)) {
-        has_parameters_ |= !IsA(argument, Const);
+        may_change_ |= !IsA(argument, Const);
       } else {
         varying_count_++;
         varying_ = at;
@@ -91,12 +91,14 @@ class Function {
  private:
   MemoryContext context() const { return evaluator_.context(); }
 
+  // A rescan may start another statement, with other settings. Even an immutable function may read
+  // those, though none that has a kernel does.
   void forget_constants() {
     generation_ = evaluator_.generation();
-    if (!has_parameters_) return;
-    if (kernel_state_ != nullptr) MemoryContextReset(kernel_memory_);
-    kernel_state_ = nullptr;
-    if (dictionary_ != nullptr) dictionary_->clear();
+    if (std::exchange(calls_, 0) >= kCallsBeforeDictionary && dictionary_ != nullptr)
+      dictionary_->clear();
+    if (may_change_ && std::exchange(kernel_state_, nullptr) != nullptr)
+      MemoryContextReset(kernel_memory_);
   }
 
   NullableDatum call_for(size_t row, Scratch& scratch) {
@@ -160,8 +162,8 @@ class Function {
   // Of the arguments that differ between rows: their number, and the last.
   int varying_count_ = 0;
   int varying_ = 0;
-  // Whether another argument may change at a rescan.
-  bool has_parameters_ = false;
+  // Whether another argument, or a setting that the function reads, may change at a rescan.
+  bool may_change_ = func_volatile(use_.function) != PROVOLATILE_IMMUTABLE;
   FmgrInfo function_ = {};
   FunctionCallInfo call_;
 

@@ -1,5 +1,6 @@
 #include "mmrel/query/plan/provider.h"
 
+#include "mmrel/kernel/codes.h"
 #include "mmrel/query/plan/inputs.h"
 #include "mmrel/query/shared_scan.h"
 
@@ -126,6 +127,22 @@ bool is_enabled(Method method) {
 }
 
 Cost cost_of(Nanoseconds work) { return work / work::kOperator * cpu_operator_cost * cost_scale; }
+
+uint64_t hash_of_planner_settings() {
+  Word switches = 0;
+  for (const bool is_on :
+       {enable_seqscan, enable_indexscan, enable_indexonlyscan, enable_bitmapscan, enable_tidscan,
+        enable_sort, enable_hashagg, enable_nestloop, enable_material, enable_memoize,
+        enable_mergejoin, enable_hashjoin}) {
+    switches = 2 * switches + (is_on ? 1 : 0);
+  }
+  for (const MethodSetting& setting : method_settings)
+    switches = 2 * switches + (setting.is_on ? 1 : 0);
+  Word hash = extend_code(0, switches);
+  for (const double cost : {cpu_tuple_cost, cpu_operator_cost, parallel_setup_cost, cost_scale})
+    hash = extend_code(hash, std::bit_cast<Word>(cost));
+  return hash;
+}
 
 void install_query_provider() {
   assert(process_shared_preload_libraries_in_progress);

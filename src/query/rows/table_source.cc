@@ -21,12 +21,23 @@ FieldSpec field_of(TupleDesc descriptor, size_t column, Scratch& scratch) {
   return field;
 }
 
+SnapshotReader reader_for(Relation relation, Snapshot snapshot, ReadLocks locks) {
+  if (!IsMVCCSnapshot(snapshot)) elog(ERROR, "mmrel's plan nodes need an MVCC snapshot");
+  return {relation, snapshot, locks};
+}
+
 }  // namespace
 
 TableSource::TableSource(Relation relation, Snapshot snapshot, ReadLocks locks,
                          MemoryContext context)
-    : relation_(relation), context_(context), reader_(relation, snapshot, locks), buffer_(context) {
-  if (!IsMVCCSnapshot(snapshot)) elog(ERROR, "mmrel's plan nodes need an MVCC snapshot");
+    : relation_(relation),
+      locks_(locks),
+      context_(context),
+      reader_(reader_for(relation, snapshot, locks)),
+      buffer_(context) {}
+
+void TableSource::use_snapshot(Snapshot snapshot) {
+  reader_ = reader_for(relation_, snapshot, locks_);
 }
 
 Table& TableSource::table() {

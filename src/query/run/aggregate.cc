@@ -73,7 +73,9 @@ class AggregateNode final : public QueryNode {
     has_started_ = has_split_ = false;
   }
 
-  void end() override {
+  void end() override { finish_run(); }
+
+  void finish_run() override {
     for (const Step& step : steps_) step.transition->aggregator().reset();
     if (spill_ != nullptr) spill_->clear();
   }

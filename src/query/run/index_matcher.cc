@@ -150,6 +150,14 @@ class IndexMatcher final : public Matcher {
     index_close(index_, NoLock);
   }
 
+  Relation index() const override { return index_; }
+  IndexScanDesc index_scan() const override { return scan_; }
+  // On a standby the index may lag behind the new snapshot, and entries_of brings it up to date.
+  void start_run() override {
+    inner_.source.use_snapshot(parts_.state.ss.ps.state->es_snapshot);
+    if (lookup_ != nullptr) entries_of(index_);
+  }
+
   void explain(const Explainer& explainer) const override {
     explainer.name("Index", RelationGetRelationName(index_));
     explainer.count("Keys Looked Up", kWorkDone);

@@ -45,6 +45,9 @@ class IndexScanNode final : public TableNode {
     index_close(index_, NoLock);
   }
 
+  Relation index() const override { return index_; }
+  IndexScanDesc index_scan() const override { return scan_; }
+
  private:
   void explain_method(const Explainer& explainer) const override {
     explainer.name("Index Name", RelationGetRelationName(index_));

@@ -60,6 +60,10 @@ class JoinNode final : public QueryNode {
 
   void end() override { matcher_->end(); }
 
+  Relation index() const override { return matcher_->index(); }
+  IndexScanDesc index_scan() const override { return matcher_->index_scan(); }
+  void start_run() override { matcher_->start_run(); }
+
   void expect_whole_read() override {
     QueryNode::expect_whole_read();
     outer_.expect_whole_read();

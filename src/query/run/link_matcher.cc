@@ -48,6 +48,9 @@ class LinkMatcher final : public Matcher {
 
   void store_null_rows(size_t count) override { index_.store_null_rows(count); }
   void end() override { index_.end(); }
+  Relation index() const override { return index_.index(); }
+  IndexScanDesc index_scan() const override { return index_.index_scan(); }
+  void start_run() override { index_.start_run(); }
 
   void explain(const Explainer& explainer) const override {
     explainer.name("Link", get_constraint_name(parts_.spec.constraint));

@@ -71,6 +71,13 @@ constinit const CustomExecMethods kExecMethods = [] {
 
 }  // namespace
 
+bool can_rewind_query_node(const Plan& plan) {
+  constexpr Method kRewindable[] = {Method::kScan,     Method::kIndexScan,     Method::kLinkJoin,
+                                    Method::kTreeJoin, Method::kHashIndexJoin, Method::kAggregate,
+                                    Method::kSort,     Method::kUnique};
+  return std::ranges::any_of(kRewindable, [&](Method method) { return has_method(plan, method); });
+}
+
 Node* create_node_state(CustomScan* /*plan*/) {
   auto* state = static_cast<NodeState*>(palloc0(sizeof(NodeState)));
   NodeSetTag(state, T_CustomScanState);

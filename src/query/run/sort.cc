@@ -73,8 +73,10 @@ class SortNode final : public QueryNode {
     is_sorted_ = false;
   }
 
+  void finish_run() override { sorter_->clear(); }
+
   void end() override {
-    sorter_->clear();
+    finish_run();
     if (given_ != nullptr) tuplestore_end(given_);
   }
 

@@ -1,7 +1,10 @@
 #include "mmrel/shims/internals/executor.h"
 
+#include "mmrel/shims/internals/rewind.h"
+
 extern "C" {
 #include "commands/trigger.h"
+#include "partitioning/partdesc.h"
 }
 
 namespace mmrel {
@@ -16,7 +19,6 @@ void forget_processed_rows(EState& estate) {
 }
 
 // The row of nulls that RETURNING uses for a missing old or new row, or null if none was needed.
-// The server fills it only when it creates it.
 TupleTableSlot* null_row_of([[maybe_unused]] const ResultRelInfo& result) {
 #if PG_VERSION_NUM >= 180000
   return result.ri_AllNullSlot;
@@ -25,22 +27,37 @@ TupleTableSlot* null_row_of([[maybe_unused]] const ResultRelInfo& result) {
 #endif
 }
 
-}  // namespace
-
-bool can_rewind(const PlannedStmt& statement) {
-  if (statement.subplans != NIL || statement.appendRelations != NIL ||
-      statement.parallelModeNeeded || statement.jitFlags != 0 ||
-      statement.commandType == CMD_MERGE || !statement.canSetTag) {
-    return false;
-  }
-  for (const Plan* plan = statement.planTree; plan != nullptr; plan = plan->lefttree) {
-    const NodeTag tag = nodeTag(plan);
-    if (tag == T_IndexScan) return true;
-    if (tag != T_ModifyTable && tag != T_LockRows && tag != T_Limit && tag != T_Result)
-      return false;
-  }
-  return statement.commandType == CMD_INSERT;
+void add_nodes_from(PlanState& node, Vector<PlanState*>& nodes) {
+  nodes.push_back(&node);
+  for_each_input(node, [&](PlanState& input) { add_nodes_from(input, nodes); });
 }
+
+Vector<PlanState*> nodes_of(const QueryDesc& query) {
+  Vector<PlanState*> nodes(memory_in(query.estate->es_query_cxt));
+  add_nodes_from(*query.planstate, nodes);
+  for (PlanState* subquery : Members<PlanState*>(query.estate->es_subplanstates)) {
+    if (subquery != nullptr) add_nodes_from(*subquery, nodes);
+  }
+  return nodes;
+}
+
+bool is_partitioned(Relation table) {
+  return table != nullptr && table->rd_rel->relkind == RELKIND_PARTITIONED_TABLE;
+}
+
+std::span<Relation> tables_of(const EState& estate) {
+  return {estate.es_relations, estate.es_range_table_size};
+}
+
+// Whether the node is testing a row again that another transaction has changed, or has done so.
+bool has_rechecked(PlanState& node) {
+  if (const auto* modify = node_if<ModifyTableState>(&node, T_ModifyTableState))
+    return modify->mt_epqstate.recheckestate != nullptr;
+  const auto* locker = node_if<LockRowsState>(&node, T_LockRowsState);
+  return locker != nullptr && locker->lr_epqstate.recheckestate != nullptr;
+}
+
+}  // namespace
 
 bool is_cached_plan(PlannedStmt* statement) {
   return strcmp(GetMemoryChunkContext(statement)->name, "CachedPlan") == 0;
@@ -54,137 +71,263 @@ void* find_reset_callback(MemoryContext context, MemoryContextCallbackFunction f
   return nullptr;
 }
 
-void RewindableExecutor::park(QueryDesc& query) {
-  assert(locks_.is_complete);
-  assert(query.estate == estate_ && relations_.is_complete && descriptors_.is_complete);
+RewindableExecutor::RewindableExecutor(const QueryDesc& query, const RewindRules& rules)
+    : rules_(rules),
+      estate_(query.estate),
+      result_type_(query.tupDesc),
+      nodes_(nodes_of(query)),
+      partitions_({nodes_.data(), nodes_.size()}, rules.is_predictable),
+      index_nodes_(memory_in(memory())),
+      custom_nodes_(memory_in(memory())),
+      cte_scans_(memory_in(memory())),
+      first_parameters_(memory_in(memory())),
+      constant_slots_(memory_in(memory())),
+      targets_(memory_in(memory())),
+      relations_(memory_in(memory())),
+      slots_(memory_in(memory())),
+      descriptors_(memory_in(memory())),
+      locks_(memory_in(memory())) {
+  assert(CurrentMemoryContext == memory());
+  for (PlanState* node : nodes_) {
+    if (IsA(node, CustomScanState)) custom_nodes_.push_back(&rules.custom_node(*node));
+    if (const IndexNode scan = index_node_of(*node); scan.index != nullptr)
+      index_nodes_.push_back(scan);
+    if (auto* scan = node_if<CteScanState>(node, T_CteScanState))
+      cte_scans_.insert(scan->leader == scan ? cte_scans_.begin() : cte_scans_.end(), scan);
+  }
+  first_parameters_.assign(estate_->es_param_exec_vals,
+                           estate_->es_param_exec_vals + list_length(statement()->paramExecTypes));
   for (TupleTableSlot* slot : Members<TupleTableSlot*>(estate_->es_tupleTable)) {
+    if (!TTS_EMPTY(slot)) constant_slots_.push_back(slot);
+  }
+}
+
+RewindableExecutor::IndexNode RewindableExecutor::index_node_of(PlanState& node) const {
+  if (const auto* scan = node_if<IndexScanState>(&node, T_IndexScanState))
+    return {&node, scan->iss_RelationDesc, scan->iss_ScanDesc};
+  if (const auto* scan = node_if<IndexOnlyScanState>(&node, T_IndexOnlyScanState))
+    return {&node, scan->ioss_RelationDesc, scan->ioss_ScanDesc};
+  if (!IsA(&node, CustomScanState)) return {&node, nullptr, nullptr};
+  const RewindableNode& custom = rules_.custom_node(node);
+  return {&node, custom.index(), custom.index_scan()};
+}
+
+// Counts what the server opens only when it first needs it. None of that is closed before the end,
+// so an equal count means that nothing has been added.
+size_t RewindableExecutor::count_lazy_resources() {
+  size_t count = list_length(estate_->es_tupleTable) +
+                 list_length(estate_->es_tuple_routing_result_relations) +
+                 list_length(estate_->es_trig_target_relations);
+  for (const ResultRelInfo* target : Members<ResultRelInfo*>(estate_->es_opened_result_relations))
+    count += target->ri_NumIndices;
+  for (IndexNode& node : index_nodes_) {
+    if (node.scan == nullptr) node = index_node_of(*node.state);
+    count += node.scan != nullptr ? 1 : 0;
+  }
+  return count;
+}
+
+// A recheck shares the state of pruning with its executor, and leaves pointers to its own in it.
+bool RewindableExecutor::has_only_known_writes() const {
+  if (only_reads(*statement())) return true;
+  return std::ranges::all_of(nodes_, [&](PlanState* node) {
+    if (estate_->es_partition_directory != nullptr && has_rechecked(*node)) return false;
+    const auto* modify = node_if<ModifyTableState>(node, T_ModifyTableState);
+    return modify == nullptr || (modify->mt_transition_capture == nullptr &&
+                                 modify->mt_oc_transition_capture == nullptr &&
+                                 (modify->mt_partition_tuple_routing == nullptr ||
+                                  partitions_.predicts_routing_of(*modify)));
+  });
+}
+
+RewindableExecutor::Resources RewindableExecutor::collect_resources() {
+  if (!has_only_known_writes()) return Resources::kUnknown;
+  const size_t count = count_lazy_resources();
+  if (std::exchange(lazy_resources_, count) == count) return Resources::kAsBefore;
+  if (estate_->es_trig_target_relations != NIL) return Resources::kUnknown;
+  collect_relations();
+  collect_slots();
+  const auto is_known = [&](Relation relation) {
+    return relation->rd_index == nullptr || rules_.is_known_index(relation);
+  };
+  return std::ranges::all_of(relations_, is_known) ? Resources::kChanged : Resources::kUnknown;
+}
+
+void RewindableExecutor::collect_relations() {
+  relations_.clear();
+  targets_.clear();
+  locks_.clear();
+  for (Relation table : tables_of(*estate_)) {
+    if (table == nullptr) continue;
+    // The directory pins each table once. Looking all of them up settles which ones it has.
+    if (estate_->es_partition_directory != nullptr && is_partitioned(table) &&
+        std::ranges::count(relations_, table) == 0) {
+      PartitionDirectoryLookup(estate_->es_partition_directory, table);
+      relations_.push_back(table);
+    }
+    relations_.push_back(table);
+  }
+  // Returns whether the relation is new among the locked.
+  const auto add_locked = [&](Relation relation, LOCKMODE mode) {
+    const auto is_same = [&](const Lock& lock) {
+      return lock.relation == RelationGetRelid(relation) && lock.mode == mode;
+    };
+    relations_.push_back(relation);
+    if (std::ranges::any_of(locks_, is_same)) return false;
+    locks_.push_back({RelationGetRelid(relation), mode});
+    return true;
+  };
+  for (const auto& [state, index, scan] : index_nodes_) {
+    add_locked(
+        index,
+        exec_rt_fetch(reinterpret_cast<Scan*>(state->plan)->scanrelid, estate_)->rellockmode);
+    if (scan != nullptr) relations_.push_back(index);
+  }
+  for (ResultRelInfo* target : Members<ResultRelInfo*>(estate_->es_opened_result_relations))
+    targets_.push_back(target);
+  for (ResultRelInfo* target :
+       Members<ResultRelInfo*>(estate_->es_tuple_routing_result_relations)) {
+    targets_.push_back(target);
+    add_locked(target->ri_RelationDesc, RowExclusiveLock);
+  }
+  // After each run the server unlocks a written table's indexes, but not those that it scans.
+  server_would_lock_again_ = false;
+  for (const ResultRelInfo* target : targets_) {
+    for (Relation index : std::span(target->ri_IndexRelationDescs, target->ri_NumIndices))
+      server_would_lock_again_ |= add_locked(index, RowExclusiveLock);
+  }
+}
+
+void RewindableExecutor::collect_slots() {
+  slots_.clear();
+  descriptors_.clear();
+  for (TupleTableSlot* slot : Members<TupleTableSlot*>(estate_->es_tupleTable)) {
+    const auto has_it_for_nulls = [&](const ResultRelInfo* target) {
+      return null_row_of(*target) == slot;
+    };
+    if (std::ranges::count(constant_slots_, slot) == 0 &&
+        std::ranges::none_of(targets_, has_it_for_nulls)) {
+      slots_.push_back(slot);
+    }
+    TupleDesc descriptor = slot->tts_tupleDescriptor;
+    if (descriptor != nullptr && descriptor->tdrefcount >= 0) descriptors_.push_back(descriptor);
+  }
+}
+
+void RewindableExecutor::rewind_nodes() {
+  MemoryContext outer = MemoryContextSwitchTo(memory());
+  for (TupleTableSlot* slot : slots_) {
     if (!TTS_EMPTY(slot)) ExecClearTuple(slot);
   }
-  for (ExprContext* context : Members<ExprContext*>(estate_->es_exprcontexts))
-    ReScanExprContext(context);
-  for (TupleDesc descriptor : descriptors_.items) DecrTupleDescRefCount(descriptor);
-  for (Relation relation : relations_.items) RelationDecrementReferenceCount(relation);
+  for (RewindableNode* node : custom_nodes_) node->finish_run();
+  for (PlanState* node : nodes_) rewind_node(*node);
+  for (ExprContext* context : Members<ExprContext*>(estate_->es_exprcontexts)) {
+    if (context->ecxt_callbacks != nullptr || !context->ecxt_per_tuple_memory->isReset)
+      ReScanExprContext(context);
+  }
+  MemoryContextSwitchTo(outer);
+}
+
+void RewindableExecutor::park(QueryDesc& query) {
+  assert(query.estate == estate_ && lazy_resources_);
+  for (CteScanState* scan : cte_scans_) end_cte_scan(*scan);
+  for (TupleDesc descriptor : descriptors_) DecrTupleDescRefCount(descriptor);
+  for (Relation relation : relations_) RelationDecrementReferenceCount(relation);
   UnregisterSnapshot(estate_->es_snapshot);
   UnregisterSnapshot(estate_->es_crosscheck_snapshot);
 
-  MemoryContextSetParent(estate_->es_query_cxt, GetMemoryChunkContext(statement_));
+  MemoryContextSetParent(memory(), GetMemoryChunkContext(statement()));
   query.estate = nullptr;
   query.planstate = nullptr;
   query.tupDesc = nullptr;
   query.totaltime = nullptr;
 }
 
-void RewindableExecutor::unpark() {
-  assert(estate_->es_query_cxt->parent == GetMemoryChunkContext(statement_));
-  MemoryContextSetParent(estate_->es_query_cxt, CurrentMemoryContext);
-  for (Relation relation : relations_.items) {
+void RewindableExecutor::set_parameters(ParamListInfo parameters) const {
+  estate_->es_param_list_info = parameters;
+  for (ExprContext* context : Members<ExprContext*>(estate_->es_exprcontexts))
+    context->ecxt_param_list_info = parameters;
+}
+
+// The plan cache has locked the partitioned tables.
+Bitmapset* RewindableExecutor::predict_partitions(ParamListInfo parameters) {
+  const auto for_partitioned_tables = [&](void (*change_pins)(Relation)) {
+    for (Relation table : tables_of(*estate_)) {
+      if (is_partitioned(table)) change_pins(table);
+    }
+  };
+  MemoryContextSetParent(memory(), CurrentMemoryContext);
+  for_partitioned_tables(RelationIncrementReferenceCount);
+  set_parameters(parameters);
+  Bitmapset* choice = partitions_.predicted_choice();
+  for (ExprContext* context : Members<ExprContext*>(estate_->es_exprcontexts)) {
+    if (!context->ecxt_per_tuple_memory->isReset) ReScanExprContext(context);
+  }
+  for_partitioned_tables(RelationDecrementReferenceCount);
+  MemoryContextSetParent(memory(), GetMemoryChunkContext(statement()));
+  return choice;
+}
+
+void RewindableExecutor::take_locks() const {
+  assert(lock_order::may_take_heavyweight_lock());
+  for (const auto& [relation, mode] : locks_) LockRelationOid(relation, mode);
+}
+
+void RewindableExecutor::unpark(QueryDesc& query) {
+  assert(memory()->parent == GetMemoryChunkContext(statement()));
+  assert(query.plannedstmt == statement() && query.estate == nullptr);
+  MemoryContextSetParent(memory(), CurrentMemoryContext);
+  for (Relation relation : relations_) {
     assert(CheckRelationLockedByMe(relation, AccessShareLock, true));
     RelationIncrementReferenceCount(relation);
     // Opening a temporary table sets this flag, which keeps the transaction from being prepared.
     if (RelationUsesLocalBuffers(relation)) MyXactFlags |= XACT_FLAGS_ACCESSEDTEMPNAMESPACE;
   }
-  for (TupleDesc descriptor : descriptors_.items) IncrTupleDescRefCount(descriptor);
-}
+  for (TupleDesc descriptor : descriptors_) IncrTupleDescRefCount(descriptor);
 
-void RewindableExecutor::rewind(QueryDesc& query) {
-  assert(query.plannedstmt == statement_ && query.estate == nullptr);
-  MemoryContext outer = MemoryContextSwitchTo(estate_->es_query_cxt);
+  MemoryContext outer = MemoryContextSwitchTo(memory());
   renew_estate(query);
-  for (PlanState* node = top_; node != nullptr; node = node->lefttree) rewind_node(*node);
+  for (const IndexNode& node : index_nodes_) renew_index_scan(node);
+  for (RewindableNode* node : custom_nodes_) node->start_run();
+  for (CteScanState* scan : cte_scans_) start_cte_scan(*scan);
+  // This waits for the second run, so that a plan that runs once does not pay for it.
+  if (!std::exchange(has_run_again_, true)) {
+    for (PlanState* node : nodes_) {
+      if (IsA(node, ValuesScanState)) compile_rows(*castNode(ValuesScanState, node));
+    }
+  }
   MemoryContextSwitchTo(outer);
-}
-
-void RewindableExecutor::lock_indexes() const {
-  assert(lock_order::may_take_heavyweight_lock());
-  for (const auto& [index, mode] : locks_.items) LockRelationOid(index, mode);
-}
-
-// After each run the server unlocks a written table's indexes, but not the index that it scans.
-bool RewindableExecutor::server_would_lock_again() const {
-  const auto& locks = locks_.items;
-  if (statement_->commandType == CMD_INSERT) return !locks.empty();
-  return !locks.empty() && std::ranges::any_of(locks, [&](const IndexLock& lock) {
-    return lock.index != locks.back().index;
-  });
 }
 
 void RewindableExecutor::renew_estate(QueryDesc& query) const {
   EState& estate = *estate_;
   estate.es_sourceText = query.sourceText;
   estate.es_queryEnv = query.queryEnv;
-  estate.es_param_list_info = query.params;
-  for (ExprContext* context : Members<ExprContext*>(estate.es_exprcontexts)) {
-    context->ecxt_param_list_info = query.params;
-  }
-  if (!only_reads(*statement_)) estate.es_output_cid = GetCurrentCommandId(true);
+  set_parameters(query.params);
+  std::ranges::copy(first_parameters_, estate.es_param_exec_vals);
+  if (!only_reads(*statement())) estate.es_output_cid = GetCurrentCommandId(true);
   estate.es_snapshot = RegisterSnapshot(query.snapshot);
   estate.es_crosscheck_snapshot = RegisterSnapshot(query.crosscheck_snapshot);
   estate.es_finished = false;
   forget_processed_rows(estate);
   if ((estate.es_top_eflags & EXEC_FLAG_SKIP_TRIGGERS) == 0) AfterTriggerBeginQuery();
   query.estate = estate_;
-  query.planstate = top_;
+  query.planstate = nodes_.front();
   query.tupDesc = result_type_;
 }
 
-// Resets the node, so that it starts like a new one when it is first asked for a row.
-void RewindableExecutor::rewind_node(PlanState& node) const {
-  if (auto* modify = node_if<ModifyTableState>(&node, T_ModifyTableState)) {
-    modify->mt_done = false;
-    modify->fireBSTriggers = true;
-    if (TupleTableSlot* nulls = null_row_of(*modify->resultRelInfo)) ExecStoreAllNullTuple(nulls);
-  } else if (auto* limit = node_if<LimitState>(&node, T_LimitState)) {
-    limit->lstate = LIMIT_INITIAL;
-  } else if (auto* result = node_if<ResultState>(&node, T_ResultState)) {
-    result->rs_done = false;
-    result->rs_checkqual = result->resconstantqual != nullptr;
-  } else if (auto* scan = node_if<IndexScanState>(&node, T_IndexScanState)) {
-    scan->iss_RuntimeKeysReady = false;
-    if (scan->iss_ScanDesc == nullptr) return;
-    IndexScanDescData& open = *scan->iss_ScanDesc;
-    open.xs_snapshot = estate_->es_snapshot;
-    table_index_fetch_end(open.xs_heapfetch);
-    open.xs_heapfetch = table_index_fetch_begin(open.heapRelation);
-    if (scan->iss_NumRuntimeKeys == 0) ExecReScan(&node);
+// A stock node restarts its scan by itself only if it has keys to compute.
+void RewindableExecutor::renew_index_scan(const IndexNode& node) const {
+  if (node.scan == nullptr) return;
+  node.scan->xs_snapshot = estate_->es_snapshot;
+  table_index_fetch_end(node.scan->xs_heapfetch);
+  node.scan->xs_heapfetch = table_index_fetch_begin(node.scan->heapRelation);
+  const auto* scan = node_if<IndexScanState>(node.state, T_IndexScanState);
+  const auto* only_scan = node_if<IndexOnlyScanState>(node.state, T_IndexOnlyScanState);
+  if ((scan != nullptr && scan->iss_NumRuntimeKeys == 0) ||
+      (only_scan != nullptr && only_scan->ioss_NumRuntimeKeys == 0)) {
+    ExecReScan(node.state);
   }
-}
-
-bool RewindableExecutor::collect_resources(bool (*is_known_index)(Relation)) {
-  relations_.clear();
-  descriptors_.clear();
-  locks_.clear();
-  bool is_known = estate_->es_trig_target_relations == NIL;
-  for (Relation table : std::span(estate_->es_relations, estate_->es_range_table_size)) {
-    if (table != nullptr) relations_.add(table);
-  }
-  const auto add_index = [&](Relation index, LOCKMODE mode) {
-    is_known = is_known && is_known_index(index);
-    relations_.add(index);
-    locks_.add({RelationGetRelid(index), mode});
-  };
-  for (const ResultRelInfo* result : Members<ResultRelInfo*>(estate_->es_opened_result_relations)) {
-    for (Relation index : std::span(result->ri_IndexRelationDescs, result->ri_NumIndices)) {
-      add_index(index, RowExclusiveLock);
-    }
-  }
-  for (PlanState* node = top_; node != nullptr; node = node->lefttree) {
-    if (auto* modify = node_if<ModifyTableState>(node, T_ModifyTableState)) {
-      is_known = is_known && modify->mt_transition_capture == nullptr &&
-                 modify->mt_oc_transition_capture == nullptr;
-      EvalPlanQualEnd(&modify->mt_epqstate);
-    } else if (auto* locker = node_if<LockRowsState>(node, T_LockRowsState)) {
-      EvalPlanQualEnd(&locker->lr_epqstate);
-    } else if (auto* scan = node_if<IndexScanState>(node, T_IndexScanState)) {
-      const Index table = reinterpret_cast<Scan*>(node->plan)->scanrelid;
-      add_index(scan->iss_RelationDesc, exec_rt_fetch(table, estate_)->rellockmode);
-      if (scan->iss_ScanDesc != nullptr) relations_.add(scan->iss_RelationDesc);
-    }
-  }
-  for (const TupleTableSlot* slot : Members<TupleTableSlot*>(estate_->es_tupleTable)) {
-    TupleDesc descriptor = slot->tts_tupleDescriptor;
-    if (descriptor != nullptr && descriptor->tdrefcount >= 0) descriptors_.add(descriptor);
-  }
-  return is_known && relations_.is_complete && descriptors_.is_complete && locks_.is_complete;
 }
 
 }  // namespace mmrel

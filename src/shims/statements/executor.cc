@@ -4,7 +4,9 @@
 // lazily, so the indexes concerned are masked for the whole run. routing.cc masks the indexes of
 // partitions. The executor also prefetches a bitmap's blocks from the table's file, which is turned
 // off here because those pages do not hold the rows.
+#include "mmrel/shims/internals/executor.h"
 #include "mmrel/access/table/method.h"
+#include "mmrel/shims/internals/plan_tree.h"
 #include "mmrel/shims/statements/mask.h"
 #include "mmrel/shims/statements/shims.h"
 #include "mmrel/shims/statements/user_code.h"
@@ -24,9 +26,11 @@ namespace {
 // Walks a plan to find the shims that it needs.
 class PlanNeeds {
  public:
-  explicit PlanNeeds(const PlannedStmt* statement) : statement_(statement) {
-    add(statement->planTree);
-    add_all(statement->subplans);
+  explicit PlanNeeds(const QueryDesc& query) : query_(query) {
+    holds_for_all_nodes(*query.plannedstmt, [&](Plan& plan) {
+      add(plan);
+      return true;
+    });
   }
 
   List* masked = NIL;
@@ -34,21 +38,25 @@ class PlanNeeds {
   bool routes_upserts = false;
 
  private:
-  void add_all(const List* plans) {
-    for (Plan* plan : Members<Plan*>(plans)) add(plan);
-  }
-
   void add_conditions(Oid index, const List* conditions) {
     for (const Node* condition : Members<Node*>(conditions)) {
       if (IsA(condition, RowCompareExpr)) masked = lappend_oid(masked, index);
     }
   }
 
+  // True from the second run of a kept executor on.
+  bool has_opened_indexes(const ModifyTable& modify) const {
+    const auto* state = node_if<ModifyTableState>(query_.planstate, T_ModifyTableState);
+    return state != nullptr && state->ps.plan == &modify.plan &&
+           state->resultRelInfo->ri_IndexRelationDescs != nullptr;
+  }
+
   void add_conflict_target(const ModifyTable& modify) {
-    const RangeTblEntry* entry = rt_fetch(linitial_int(modify.resultRelations), statement_->rtable);
+    const RangeTblEntry* entry =
+        rt_fetch(linitial_int(modify.resultRelations), query_.plannedstmt->rtable);
     if (entry->relkind == RELKIND_PARTITIONED_TABLE) {
       routes_upserts = true;
-    } else {
+    } else if (!has_opened_indexes(modify)) {
       add_indexes(entry->relid);
     }
   }
@@ -59,49 +67,18 @@ class PlanNeeds {
     relation_close(table, NoLock);
   }
 
-  void add(Plan* plan) {
-    if (plan == nullptr) return;
-    check_stack_depth();
-    switch (nodeTag(plan)) {
-      case T_IndexScan:
-        add_conditions(castNode(IndexScan, plan)->indexid, castNode(IndexScan, plan)->indexqual);
-        break;
-      case T_BitmapIndexScan:
-        add_conditions(castNode(BitmapIndexScan, plan)->indexid,
-                       castNode(BitmapIndexScan, plan)->indexqual);
-        has_bitmap_scan = true;
-        break;
-      case T_ModifyTable:
-        if (castNode(ModifyTable, plan)->onConflictAction != ONCONFLICT_NONE) {
-          add_conflict_target(*castNode(ModifyTable, plan));
-        }
-        break;
-      case T_Append:
-        add_all(castNode(Append, plan)->appendplans);
-        break;
-      case T_MergeAppend:
-        add_all(castNode(MergeAppend, plan)->mergeplans);
-        break;
-      case T_BitmapAnd:
-        add_all(castNode(BitmapAnd, plan)->bitmapplans);
-        break;
-      case T_BitmapOr:
-        add_all(castNode(BitmapOr, plan)->bitmapplans);
-        break;
-      case T_CustomScan:
-        add_all(castNode(CustomScan, plan)->custom_plans);
-        break;
-      case T_SubqueryScan:
-        add(castNode(SubqueryScan, plan)->subplan);
-        break;
-      default:
-        break;
+  void add(Plan& plan) {
+    if (const auto* scan = node_if<IndexScan>(&plan, T_IndexScan)) {
+      add_conditions(scan->indexid, scan->indexqual);
+    } else if (const auto* bitmap = node_if<BitmapIndexScan>(&plan, T_BitmapIndexScan)) {
+      add_conditions(bitmap->indexid, bitmap->indexqual);
+      has_bitmap_scan = true;
+    } else if (const auto* modify = node_if<ModifyTable>(&plan, T_ModifyTable)) {
+      if (modify->onConflictAction != ONCONFLICT_NONE) add_conflict_target(*modify);
     }
-    add(plan->lefttree);
-    add(plan->righttree);
   }
 
-  const PlannedStmt* statement_;
+  const QueryDesc& query_;
 };
 
 bool stop_prefetching(PlanState* state, void* context) {
@@ -121,17 +98,14 @@ void execute_masked(const List* indexes, Work work) {
 
 // Only a statement that changes or locks rows sets up anything after ExecutorStart.
 List* masked_while_running(const QueryDesc* query) {
-  const PlannedStmt* statement = query->plannedstmt;
-  const bool only_reads = statement->commandType == CMD_SELECT && statement->rowMarks == NIL &&
-                          !statement->hasModifyingCTE;
-  return only_reads ? NIL : PlanNeeds(statement).masked;
+  return only_reads(*query->plannedstmt) ? NIL : PlanNeeds(*query).masked;
 }
 
 }  // namespace
 
 void start_executor_with_shims(const QueryDesc* query, Work start) {
   if (!kExecutorInsistsOnBtree) return start();
-  const PlanNeeds needs(query->plannedstmt);
+  const PlanNeeds needs(*query);
   execute_masked(needs.masked, start);
   assert(query->planstate != nullptr);
   if (needs.has_bitmap_scan) stop_prefetching(query->planstate, nullptr);

@@ -19,7 +19,7 @@ namespace {
 
 class RoutingLookahead;
 
-// The lookaheads of all executors that have started and not ended.
+// The lookaheads of all executors that have started and not finished.
 List* lookaheads = NIL;
 
 // Intercepts the rows that a ModifyTable reads from its subplan.
@@ -40,9 +40,13 @@ class RoutingLookahead {
     MemoryContextRegisterResetCallback(modify.ps.state->es_query_cxt, &on_deletion_);
   }
 
-  void finish_if_in(const EState* executor) {
-    if (modify_.ps.state != executor || routing_ == nullptr) return;
-    ExecCleanupTupleRouting(&copy_state_, std::exchange(routing_, nullptr));
+  bool is_in(const EState* executor) const { return modify_.ps.state == executor; }
+
+  // If the executor is kept, its later runs reach only the partition that it has prepared.
+  void finish() {
+    ExecSetExecProcNode(source_, next_row_);
+    lookaheads = list_delete_ptr(lookaheads, this);
+    if (routing_ != nullptr) ExecCleanupTupleRouting(&copy_state_, routing_);
   }
 
  private:
@@ -103,8 +107,10 @@ void mask_partitions_as_reached(const QueryDesc* query) {
 }
 
 void close_reached_partitions(const QueryDesc* query) {
-  for (RoutingLookahead* lookahead : Members<RoutingLookahead*>(lookaheads))
-    lookahead->finish_if_in(query->estate);
+  for (int at = list_length(lookaheads) - 1; at >= 0; at--) {
+    auto* lookahead = static_cast<RoutingLookahead*>(list_nth(lookaheads, at));
+    if (lookahead->is_in(query->estate)) lookahead->finish();
+  }
 }
 
 }  // namespace mmrel

@@ -76,6 +76,12 @@ sub random_statement {
         'DELETE FROM entry WHERE id = {key} RETURNING *',
         "INSERT INTO entry (id, account, n) VALUES ({key}, {key}, $value) ON CONFLICT (id) DO UPDATE"
             . ' SET third = excluded.third WHERE 6 / entry.n > {number} AND {number} > 0 RETURNING *',
+        "SELECT n, (SELECT total FROM account WHERE $one) FROM entry WHERE id = {key}",
+        "SELECT e.n, a.total + {number} FROM entry e JOIN account a ON a.id = e.account WHERE e.id = {key}",
+        "WITH chosen AS (SELECT id FROM account WHERE $one FOR UPDATE)"
+            . " UPDATE entry SET n = $value FROM chosen WHERE entry.id = chosen.id RETURNING note",
+        "INSERT INTO entry (id, n) VALUES ({key}, $value), ({key}, {number}) ON CONFLICT DO NOTHING RETURNING *",
+        'SELECT sum(total) FROM (SELECT total FROM account WHERE id > {key} ORDER BY id LIMIT {number}) few',
         ("SELECT count(*), sum(id) FROM account WHERE $some") x 3,
         "SELECT sum(id / divisor) FILTER (WHERE $some) FROM account",
         "SELECT divisor FROM account GROUP BY 1 HAVING $having ORDER BY 1",

@@ -13,6 +13,9 @@ namespace mmrel {
 // For the postmaster. Defines the settings, and registers the nodes so that workers can read plans.
 void install_query_provider();
 
+// A hash of the settings that decide between kinds of plan node, the server's and mmrel's.
+uint64_t hash_of_planner_settings();
+
 // For the planner's hooks.
 void offer_scan_paths(PlannerInfo* root, RelOptInfo* rel);
 void offer_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,

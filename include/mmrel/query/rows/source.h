@@ -53,6 +53,8 @@ class TableSource final : public Source {
   // Opens the table on first use, so that a plain EXPLAIN does not open it.
   Table& table();
   bool locks_rows() const { return reader_.locks_rows(); }
+  // For another run of the executor. The handles of earlier runs are no longer valid.
+  void use_snapshot(Snapshot snapshot);
 
   // Stores pointers to the visible rows in some slots of a partition, and returns their number.
   size_t list(PartitionId id, SlotRange slots, Handle* pointers);
@@ -70,6 +72,7 @@ class TableSource final : public Source {
   NullableDatum read_field(Handle pointer, const FieldSpec& field, Scratch& scratch);
 
   Relation relation_;
+  ReadLocks locks_;
   MemoryContext context_;
   Table* table_ = nullptr;
   SnapshotReader reader_;

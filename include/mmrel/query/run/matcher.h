@@ -4,6 +4,7 @@
 
 #include "mmrel/query/run/explainer.h"
 #include "mmrel/query/run/input.h"
+#include "mmrel/shims/internals/executor.h"
 
 namespace mmrel {
 
@@ -60,7 +61,7 @@ struct InnerTable {
   size_t lane;
 };
 
-class Matcher {
+class Matcher : public RewindableNode {
  public:
   // The next batch of outer rows, which is not empty. Null at the end.
   virtual Rows* next_outer() = 0;

@@ -9,10 +9,11 @@
 #include "mmrel/query/plan_spec.h"
 #include "mmrel/query/run/explainer.h"
 #include "mmrel/query/run/stream.h"
+#include "mmrel/shims/internals/executor.h"
 
 namespace mmrel {
 
-class QueryNode : public ProjectingStream {
+class QueryNode : public ProjectingStream, public RewindableNode {
  public:
   // Null for a stock node.
   static QueryNode* of(PlanState& state);
@@ -62,6 +63,9 @@ class QueryNode : public ProjectingStream {
   // The position in rows_ of the row that next_row returned last.
   ptrdiff_t position_ = 0;
 };
+
+// Whether the plan is one of mmrel's nodes, and does all that a RewindableNode must.
+bool can_rewind_query_node(const Plan& plan);
 
 Node* create_node_state(CustomScan* plan);
 

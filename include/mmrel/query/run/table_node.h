@@ -13,6 +13,7 @@ class TableNode : public QueryNode {
     recheck_.rescan();
     has_started_ = false;
   }
+  void start_run() override { source_.use_snapshot(state_.ss.ps.state->es_snapshot); }
 
  protected:
   TableNode(CustomScanState& state, int flags, ReadLocks locks)

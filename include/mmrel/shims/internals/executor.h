@@ -1,18 +1,14 @@
 // Using one of the server's executors for more than one run. The server does not support that, so
-// this code releases and reacquires the executor's resources, and resets the state of its nodes
-// directly.
+// this code releases and reacquires the executor's resources, and resets its state directly.
 #pragma once
 
-#include "mmrel/pg/bounded_list.h"
-#include "mmrel/pg/versions.h"
+#include "mmrel/shims/internals/partition_choice.h"
 
 namespace mmrel {
 
-// Whether the plan is a chain of nodes that can be rewound, over a single relation.
-bool can_rewind(const PlannedStmt& statement);
-
 inline bool only_reads(const PlannedStmt& statement) {
-  return statement.commandType == CMD_SELECT && statement.rowMarks == NIL;
+  return statement.commandType == CMD_SELECT && statement.rowMarks == NIL &&
+         !statement.hasModifyingCTE;
 }
 
 // Whether the plan belongs to the plan cache, judging by the name of its memory context.
@@ -21,56 +17,114 @@ bool is_cached_plan(PlannedStmt* statement);
 // The argument that the function was registered with on this context, or null.
 void* find_reset_callback(MemoryContext context, MemoryContextCallbackFunction function);
 
-// A started executor of a plan that passes can_rewind. Between park and unpark it holds nothing but
-// memory, which then belongs to the plan. It may be unparked only if the relation cache has not
-// been invalidated in between.
+// What a custom node has to do, beside a rescan, for its executor to run again.
+class RewindableNode {
+ public:
+  // Null unless the node has an index open.
+  virtual Relation index() const { return nullptr; }
+  // Null until the node has begun to scan that index.
+  virtual IndexScanDesc index_scan() const { return nullptr; }
+  // Closes temporary files and the like.
+  virtual void finish_run() {}
+  // Takes the executor's new snapshot.
+  virtual void start_run() {}
+
+ protected:
+  ~RewindableNode() = default;
+};
+
+// What RewindableExecutor needs to know of mmrel's higher layers.
+struct RewindRules {
+  RewindableNode& (*custom_node)(PlanState&);
+  // Whether a scan of the index, or an insertion, holds nothing but memory.
+  bool (*is_known_index)(Relation);
+  // See PartitionChooser.
+  bool (*is_predictable)(Expr*);
+};
+
+// A started executor, whose stock nodes all pass can_rewind (rewind.h). It must live in the
+// executor's memory. Between park and unpark it holds nothing but that memory, which then belongs
+// to the plan. It may be used only while none of its relations has been invalidated.
 class RewindableExecutor {
  public:
-  explicit RewindableExecutor(const QueryDesc& query)
-      : statement_(query.plannedstmt),
-        estate_(query.estate),
-        top_(query.planstate),
-        result_type_(query.tupDesc) {
-    assert(can_rewind(*statement_));
-  }
+  RewindableExecutor(const QueryDesc& query, const RewindRules& rules);
 
-  PlannedStmt* statement() const { return statement_; }
-  const EState& state() const { return *estate_; }
-  PlanState* top_node() const { return top_; }
+  PlannedStmt* statement() const { return estate_->es_plannedstmt; }
   MemoryContext memory() const { return estate_->es_query_cxt; }
+  const PartitionChooser& partitions() const { return partitions_; }
 
-  // At the end of a run, lists what the executor has pinned or locked. False if the lists may be
-  // incomplete, for example with an index whose access method may hold resources of its own.
-  bool collect_resources(bool (*is_known_index)(Relation));
-  // Replaces standard_ExecutorEnd, after collect_resources has succeeded. The locks stay held.
+  enum class Resources : uint8_t { kAsBefore, kChanged, kUnknown };
+  // At the end of a run, lists what the executor has pinned or locked. It cannot be parked if that
+  // is unknown.
+  Resources collect_resources();
+  // As last collected. A relation may be listed more than once.
+  std::span<const Relation> relations() const { return {relations_.data(), relations_.size()}; }
+  std::span<ResultRelInfo* const> targets() const { return {targets_.data(), targets_.size()}; }
+
+  // Frees what the nodes hold of the last run. The executor can still be ended as usual.
+  void rewind_nodes();
+  // Replaces standard_ExecutorEnd, after the two calls above. The locks stay held.
   void park(QueryDesc& query);
 
-  // The plan cache locks the table for each run, but not its indexes.
-  void lock_indexes() const;
-  // Whether the stock executor would lock an index again for a second run in one transaction.
-  bool server_would_lock_again() const;
+  // For a parked executor: the partitions that a run with these parameters needs. This can run any
+  // code. After an error the executor goes with the current memory context.
+  Bitmapset* predict_partitions(ParamListInfo parameters);
 
-  // These two replace standard_ExecutorStart, apart from its permission checks. The caller holds
-  // the locks on the table and its indexes. After unpark, an error cleans up as for any executor.
-  void unpark();
-  void rewind(QueryDesc& query);
+  // The plan cache locks the plan's tables for each run, but neither their indexes nor the
+  // partition that a row is routed to.
+  void take_locks() const;
+  // Whether the stock executor would lock an index again for a second run in one transaction.
+  bool server_would_lock_again() const { return server_would_lock_again_; }
+
+  // Replaces standard_ExecutorStart, apart from its permission checks. The caller holds all locks.
+  // From here on, an error cleans up as for any executor.
+  void unpark(QueryDesc& query);
 
  private:
-  struct IndexLock {
-    Oid index;
+  struct Lock {
+    Oid relation;
     LOCKMODE mode;
   };
 
-  void renew_estate(QueryDesc& query) const;
-  void rewind_node(PlanState& node) const;
+  // A node that scans an index.
+  struct IndexNode {
+    PlanState* state;
+    Relation index;
+    IndexScanDesc scan;
+  };
 
-  PlannedStmt* statement_;
+  IndexNode index_node_of(PlanState& node) const;
+  size_t count_lazy_resources();
+  bool has_only_known_writes() const;
+  void collect_relations();
+  void collect_slots();
+  void set_parameters(ParamListInfo parameters) const;
+  void renew_estate(QueryDesc& query) const;
+  void renew_index_scan(const IndexNode& node) const;
+
+  const RewindRules& rules_;
   EState* estate_;
-  PlanState* top_;
   TupleDesc result_type_;
-  BoundedList<Relation, 24> relations_;
-  BoundedList<TupleDesc, 16> descriptors_;
-  BoundedList<IndexLock, 24> locks_;  // the scanned index, if any, comes last
+  // Each node comes before its inputs, and the plan's top node first.
+  Vector<PlanState*> nodes_;
+  PartitionChooser partitions_;
+  Vector<IndexNode> index_nodes_;
+  Vector<RewindableNode*> custom_nodes_;
+  Vector<CteScanState*> cte_scans_;
+  // The values of the executor's own parameters, and the subqueries that compute them.
+  Vector<ParamExecData> first_parameters_;
+  // Those that the server fills only when it creates them, such as an outer join's row of nulls.
+  Vector<TupleTableSlot*> constant_slots_;
+  bool has_run_again_ = false;
+
+  // What collect_resources has found.
+  std::optional<size_t> lazy_resources_;
+  Vector<ResultRelInfo*> targets_;
+  Vector<Relation> relations_;
+  Vector<TupleTableSlot*> slots_;
+  Vector<TupleDesc> descriptors_;
+  Vector<Lock> locks_;
+  bool server_would_lock_again_ = false;
 };
 
 }  // namespace mmrel

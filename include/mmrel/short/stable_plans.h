@@ -1,0 +1,28 @@
+// Which plans can stand in for those that the planner would tailor to their parameters' values.
+//
+// Such a *stable* plan finds its rows through indexes, and reads few rows that it then drops. So
+// its work is in proportion to the rows that the statement asks for, whatever the values are.
+#pragma once
+
+#include "mmrel/pg/versions.h"
+
+namespace mmrel {
+
+// Whether the work that the planner expects is so little that planning is a large part of the
+// whole.
+bool is_short(const Plan& plan);
+
+// An open range is a parameter's bound on the first column of an index. It may cover the whole
+// table.
+enum class OpenRanges : uint8_t { kOnlyUnderLimit, kAnywhere };
+
+// The planner must have just made the plan, so that its indexes are locked.
+bool is_stable(const PlannedStmt& statement, OpenRanges allowed);
+
+// Whether an expression has a parameter of the statement, such as $1.
+bool has_statement_parameter(void* expression);
+
+// The index conditions of one of the three kinds of index scan, and none for any other node.
+const List* index_conditions_of(Plan& plan);
+
+}  // namespace mmrel

@@ -1,0 +1,145 @@
+#include "mmrel/shims/internals/rewind.h"
+
+extern "C" {
+#include "executor/execPartition.h"
+#include "utils/tuplestore.h"
+}
+
+namespace mmrel {
+namespace {
+
+// The server keeps this structure of a Function Scan to nodeFunctionscan.c.
+struct ScannedFunction {
+  SetExprState* call;
+  TupleDesc row_type;
+  int column_count;
+  Tuplestorestate* rows;
+  int64 row_count;
+  TupleTableSlot* slot;
+};
+
+// A node whose inputs are marked as changed drops what it has kept of their rows, and leaves it to
+// them to rescan themselves. The marks are removed when the inputs' turn comes.
+void rescan_without_inputs(PlanState& node) {
+  for_each_input(node,
+                 [](PlanState& input) { input.chgParam = bms_add_member(input.chgParam, 0); });
+  ExecReScan(&node);
+}
+
+void end_table_scan(ScanState& scan) {
+  if (scan.ss_currentScanDesc != nullptr)
+    table_endscan(std::exchange(scan.ss_currentScanDesc, nullptr));
+}
+
+void end_tuple_store(Tuplestorestate*& store) {
+  if (store != nullptr) tuplestore_end(std::exchange(store, nullptr));
+}
+
+void rewind_modify_table(ModifyTableState& modify) {
+  EvalPlanQualEnd(&modify.mt_epqstate);
+  modify.mt_done = false;
+  modify.fireBSTriggers = true;
+}
+
+void rewind_function_scan(FunctionScanState& scan) {
+  for (ScannedFunction& function :
+       std::span(reinterpret_cast<ScannedFunction*>(scan.funcstates), scan.nfuncs)) {
+    end_tuple_store(function.rows);
+    function.row_count = -1;
+  }
+}
+
+}  // namespace
+
+bool can_rewind(const Plan& plan) {
+  switch (nodeTag(&plan)) {
+    case T_Agg:
+    case T_Append:
+    case T_CteScan:
+    case T_FunctionScan:
+    case T_Hash:
+    case T_HashJoin:
+    case T_IndexOnlyScan:
+    case T_IndexScan:
+    case T_Limit:
+    case T_LockRows:
+    case T_Material:
+    case T_MergeAppend:
+    case T_ModifyTable:
+    case T_NestLoop:
+    case T_Result:
+    case T_SeqScan:
+    case T_Sort:
+    case T_SubqueryScan:
+    case T_TidScan:
+    case T_Unique:
+    case T_ValuesScan:
+      return true;
+    default:
+      return false;
+  }
+}
+
+void rewind_node(PlanState& node) {
+  if (node.chgParam != nullptr) bms_free(std::exchange(node.chgParam, nullptr));
+  switch (nodeTag(&node)) {
+    case T_IndexScanState:
+      castNode(IndexScanState, &node)->iss_RuntimeKeysReady = false;
+      return;
+    case T_IndexOnlyScanState: {
+      auto* scan = castNode(IndexOnlyScanState, &node);
+      scan->ioss_RuntimeKeysReady = false;
+      if (BufferIsValid(scan->ioss_VMBuffer))
+        ReleaseBuffer(std::exchange(scan->ioss_VMBuffer, InvalidBuffer));
+      return;
+    }
+    case T_ModifyTableState:
+      return rewind_modify_table(*castNode(ModifyTableState, &node));
+    case T_LockRowsState:
+      return EvalPlanQualEnd(&castNode(LockRowsState, &node)->lr_epqstate);
+    case T_LimitState:
+      castNode(LimitState, &node)->lstate = LIMIT_INITIAL;
+      return;
+    case T_CteScanState:
+      castNode(CteScanState, &node)->eof_cte = false;
+      return;
+    case T_SeqScanState:
+    case T_TidScanState:
+      end_table_scan(reinterpret_cast<ScanState&>(node));
+      break;
+    case T_FunctionScanState:
+      rewind_function_scan(*castNode(FunctionScanState, &node));
+      break;
+    case T_HashJoinState:
+      castNode(HashJoinState, &node)->hj_OuterNotEmpty = false;
+      break;
+    default:
+      if (const PartitionPruneState* pruning = prune_state_of(node))
+        node.chgParam = bms_copy(pruning->execparamids);
+  }
+  rescan_without_inputs(node);
+}
+
+void compile_rows(ValuesScanState& scan) {
+  constexpr int kMostRows = 32;
+  if (scan.array_len > kMostRows) return;
+  for (int row = 0; row < scan.array_len; row++) {
+    if (scan.exprstatelists[row] == NIL)
+      scan.exprstatelists[row] = ExecInitExprList(scan.exprlists[row], &scan.ss.ps);
+  }
+}
+
+void end_cte_scan(CteScanState& scan) { end_tuple_store(scan.cte_table); }
+
+void start_cte_scan(CteScanState& scan) {
+  Tuplestorestate*& store = scan.leader->cte_table;
+  assert((store == nullptr) == (scan.leader == &scan));
+  if (scan.leader == &scan) {
+    store = tuplestore_begin_heap(true, false, work_mem);
+    tuplestore_set_eflags(store, scan.eflags);
+  } else {
+    scan.readptr = tuplestore_alloc_read_pointer(store, scan.eflags);
+  }
+}
+
+}  // namespace mmrel
