@@ -1,5 +1,5 @@
--- Strings are coded against a pivot, and short ones leave room in the prefix for the next column.
--- Whatever the pivot is, an index must give what a plain filter and a sort give.
+-- Strings are coded against pivots, and short ones leave room in the prefix for the next column.
+-- Whatever the pivots are, an index must give what a plain filter and a sort give.
 \pset format unaligned
 \pset tuples_only on
 SET jit = off;
@@ -16,7 +16,7 @@ SELECT n AS id,
        round((random() * 20 - 10)::numeric, n % 3) * 10 ^ (n % 4 * 9)::numeric AS x
 FROM generate_series(1, 700) n;
 
--- The index gets its pivot from the first row that is inserted, or from a build.
+-- The index gets its pivots from the first rows that are inserted, or from a build.
 CREATE FUNCTION disagreements(string_type text, key text) RETURNS SETOF text LANGUAGE plpgsql
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off AS $$
 DECLARE

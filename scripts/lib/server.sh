@@ -101,13 +101,17 @@ stage_extension() {
   install -m 644 mmrel.control sql/mmrel--*.sql "$STAGE$("$PG_CONFIG" --sharedir)/extension"
 }
 
-# Compiles libc's UTF-8 locales of these names, such as en_US, for the servers that start afterwards.
-# The system's own locales stay as they are.
-provide_locales() {
+# Compiles libc's UTF-8 locales of these names, such as en_US, into the folder that comes first, for
+# the programs that start afterwards. The system's own locales stay as they are.
+compile_locales() {
   local name
-  export LOCPATH=$SCRATCH/locales
+  export LOCPATH=$1
   mkdir -p "$LOCPATH"
-  for name in "$@"; do localedef -i "$name" -f UTF-8 "$LOCPATH/$name.UTF-8"; done
+  for name in "${@:2}"; do localedef -i "$name" -f UTF-8 "$LOCPATH/$name.UTF-8"; done
+}
+
+provide_locales() {
+  compile_locales "$SCRATCH/locales" "$@"
   give_to_server_user "$LOCPATH"
 }
 

@@ -153,6 +153,8 @@ run_tap() {
 }
 
 run_unit() {
+  local -x LOCPATH
+  compile_locales "$BUILD_ROOT/unit/locales" en_US tr_TR
   run_googletest unit
   run_googletest races
 }

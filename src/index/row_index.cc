@@ -61,7 +61,7 @@ class RowIndex::AgeFilter final : public EntryFilter {
 
 RowIndex::RowIndex(Segment& rows, const KeySource& source, Structure structure,
                    KeyMoveCallback key_move_callback)
-    : rows_(rows), by_value_(source.by_value), stored_(source.stored) {
+    : rows_(rows), by_value_(source.by_value), pivots_(rows.account()), stored_(source.stored) {
   if (structure == Structure::kTree) {
     tree_.emplace(rows.account(), key_move_callback);
   } else {
@@ -89,8 +89,8 @@ bool RowIndex::usable() const {
 }
 
 size_t RowIndex::bytes() const {
-  return (tree_ ? tree_->bytes() : hash_->bytes()) + (own_keys_ ? own_keys_->bytes() : 0) +
-         (stored_ != nullptr ? stored_->bytes() : 0);
+  return (tree_ ? tree_->bytes() : hash_->bytes()) + pivots_.bytes() +
+         (own_keys_ ? own_keys_->bytes() : 0) + (stored_ != nullptr ? stored_->bytes() : 0);
 }
 
 std::optional<FieldRef> RowIndex::make_ref(RowId row, std::span<const Value> key) {
@@ -108,6 +108,14 @@ std::optional<size_t> RowIndex::copy_key(FieldRef ref, size_t count, std::span<s
   const Partition* partition = rows_.find(rows_.row_of(ref).partition);
   if (partition == nullptr) return std::nullopt;
   return copy_fields(*partition, ref, {columns_, count}, buffer, values);
+}
+
+void RowIndex::prefetch_string(FieldRef ref) const {
+  if (keeps_keys() || by_value_.test(0)) return;
+  const Partition& partition = rows_.partition(rows_.row_of(ref).partition);
+  const Layout& layout = *partition.layout();
+  if (columns_[0] >= layout.column_count() || !layout.field(columns_[0]).is_string()) return;
+  __builtin_prefetch(StringRef::at(ref.address()).data(partition.frame()));
 }
 
 void RowIndex::offer_all(EntryFilter& filter) {

@@ -73,10 +73,9 @@ std::byte* encode_block(std::byte* out, std::span<const OrderEntry> entries) {
 }  // namespace
 
 bool is_plausible(const OrderRoot& root) {
-  return (root.has_order() || root.entries == 0) && root.pivot_size <= sizeof root.pivot &&
-         root.entries <= kMaxPartitions * kMaxSlots &&
+  return (root.has_order() || root.entries == 0) && root.entries <= kMaxPartitions * kMaxSlots &&
          root.block_count() * sizeof(Fence) <= root.size &&
-         root.size <= root.block_count() * (kMaxBlockSize + sizeof(Fence));
+         root.size <= root.block_count() * (kMaxBlockSize + sizeof(Fence)) + Pivots::kMaxSavedSize;
 }
 
 void encode_order(std::span<const OrderEntry> entries, Vector<std::byte>& stream) {

@@ -126,6 +126,14 @@ size_t OrderReader::count_below(uint64_t code) {
   return block_ * kEntriesPerBlock + static_cast<size_t>(found - entries_);
 }
 
+std::optional<Bytes> OrderReader::pivots() {
+  const size_t size = order_.root.pivots_size;
+  if (size > Pivots::kMaxSavedSize) return std::nullopt;
+  const std::span bytes(array_in<std::byte>(CurrentMemoryContext, size), size);
+  read(blocks_, 0, bytes);
+  return !failed_ && Pivots::is_well_formed(bytes) ? std::optional<Bytes>(bytes) : std::nullopt;
+}
+
 Fence OrderReader::fence(size_t number) {
   assert(number < order_.root.block_count());
   Fence found = {};

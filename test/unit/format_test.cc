@@ -239,8 +239,8 @@ TEST_F(FormatTest, TheOrderOfVersionTwo) {
                      "1000000000000000 0000000000000000"));
   EXPECT_EQ((std::vector{offsetof(OrderRoot, environment_hash), offsetof(OrderRoot, entries),
                          offsetof(OrderRoot, size), offsetof(OrderRoot, first_page),
-                         offsetof(OrderRoot, chained_entries), offsetof(OrderRoot, pivot)}),
-            (std::vector<size_t>{8, 16, 24, 32, 36, 42}));
+                         offsetof(OrderRoot, chained_entries), offsetof(OrderRoot, pivots_size)}),
+            (std::vector<size_t>{8, 16, 24, 32, 36, 40}));
 }
 
 // Where a writer cuts a record is its own choice, so pieces are pinned by reading them.

@@ -28,7 +28,7 @@ Key random_key(Random& random, const std::vector<KeyColumn>& columns) {
   return key;
 }
 
-PrefixBuilder build(const std::vector<KeyColumn>& columns, const Key& key, size_t count) {
+PrefixRange build(const std::vector<KeyColumn>& columns, const Key& key, size_t count) {
   PrefixBuilder builder;
   for (size_t at = 0; at < count; at++) {
     const auto [bits, precision, direction, nulls] = columns[at];
@@ -39,7 +39,7 @@ PrefixBuilder build(const std::vector<KeyColumn>& columns, const Key& key, size_
       builder.add_null(nulls);
     }
   }
-  return builder;
+  return builder.range();
 }
 
 int compare(const std::vector<KeyColumn>& columns, const Key& a, const Key& b, size_t count) {
@@ -66,7 +66,7 @@ TEST(PrefixTest, TheRangeOfLeadingColumnsAgreesWithTheOrderOfKeys) {
     std::copy_n(sought.begin(), random.below(columns.size()), stored.begin());
     const size_t count = 1 + random.below(columns.size());
 
-    const PrefixBuilder range = build(columns, sought, count);
+    const PrefixRange range = build(columns, sought, count);
     const uint64_t prefix = build(columns, stored, columns.size()).low();
     const int order = compare(columns, stored, sought, count);
     if (prefix < range.low()) {

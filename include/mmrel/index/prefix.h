@@ -1,8 +1,9 @@
 // The 64-bit prefix of a key: if one key sorts before another, its prefix is not greater.
 //
-// Columns are packed from the top, each as a prefix-free code, for as long as they
-// fit and their codes are exact. A null has no code of its own. It fills the rest of the prefix
-// with ones, or with zeros if nulls sort first, and so ties with the extreme values.
+// A key with a string gets its prefix from index/pivots.h. Any other key's columns are packed from
+// the top, each as a prefix-free code, for as long as they fit and their codes are exact. A null
+// has no code of its own. It fills the rest of the prefix with ones, or with zeros if nulls sort
+// first, and so ties with the extreme values.
 #pragma once
 
 #include <bit>
@@ -50,6 +51,24 @@ struct Code {
   Precision precision;
 };
 
+// The prefixes of all keys that begin with some columns.
+class PrefixRange {
+ public:
+  PrefixRange() = default;
+  PrefixRange(uint64_t low, uint64_t high, bool decisive)
+      : low_(low), high_(high), decisive_(decisive) {}
+
+  uint64_t low() const { return low_; }
+  uint64_t high() const { return high_; }
+  // Whether every key in the range is equal on those columns.
+  bool decisive() const { return decisive_; }
+
+ private:
+  uint64_t low_ = 0;
+  uint64_t high_ = UINT64_MAX;
+  bool decisive_ = false;
+};
+
 // Builds the range of prefixes of all keys that begin with the added columns.
 class PrefixBuilder {
  public:
@@ -77,10 +96,7 @@ class PrefixBuilder {
   // A column follows that has no code, or that there is no room for.
   void add_uncoded() { exact_ = false; }
 
-  uint64_t low() const { return low_; }
-  uint64_t high() const { return low_ | rest(); }
-  // Whether every key in the range is equal on the columns that were added.
-  bool decisive() const { return exact_ && !extreme_; }
+  PrefixRange range() const { return {low_, low_ | rest(), exact_ && !extreme_}; }
 
  private:
   uint64_t rest() const { return used_ < 64 ? ~uint64_t{0} >> used_ : 0; }

@@ -8,7 +8,7 @@
 #include <cassert>
 
 #include "mmrel/index/linear_hash.h"
-#include "mmrel/index/pivot.h"
+#include "mmrel/index/pivots.h"
 #include "mmrel/index/ttree.h"
 #include "mmrel/storage/key_set.h"
 
@@ -71,7 +71,7 @@ class RowIndex {
     assert(is_tree());
     return *tree_;
   }
-  Pivot& pivot() { return pivot_; }
+  Pivots& pivots() { return pivots_; }
   LinearHash& hash() {
     assert(!is_tree());
     return *hash_;
@@ -89,6 +89,10 @@ class RowIndex {
   // Copies the first `count` columns of a key, as copy_fields does.
   std::optional<size_t> copy_key(FieldRef ref, size_t count, std::span<std::byte> buffer,
                                  Value* values) const;
+
+  // If the key's first column is a string, starts to fetch it from memory. The field is read for
+  // that, so it should have been prefetched, and the reference must not be stale.
+  void prefetch_string(FieldRef ref) const;
 
   // Stores as many entries as fit, in order if the index is a tree. Returns the total number.
   size_t list(std::span<OrderEntry> room);
@@ -118,7 +122,7 @@ class RowIndex {
   KeySet* keys_ = nullptr;  // the stored set, or the index's own
   Bitmap<kMaxKeyColumns> by_value_;
   uint16_t columns_[kMaxKeyColumns] = {};
-  Pivot pivot_;
+  Pivots pivots_;
   std::optional<TTree> tree_;
   std::optional<LinearHash> hash_;
   KeySet* stored_;

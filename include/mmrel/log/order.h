@@ -36,9 +36,10 @@ struct OrderRoot {
   uint64_t size;  // of the stream
   uint32_t first_page;
   uint32_t chained_entries;  // of a hash table, which is sized by them
-  uint8_t has_pivot;
-  uint8_t pivot_size;
-  std::byte pivot[Pivot::kLongest];
+  // The stream begins with the pivots of a ttree that has any. Before format 4 these bytes held a
+  // single pivot, and the environment hash of such an order no longer matches.
+  uint32_t pivots_size;
+  std::byte unused[124];
   // The set in the table's file that has the index's keys or members. Format 2 ends before this.
   KeySetId key_set;
 
@@ -57,7 +58,7 @@ struct Fence {
 
 bool is_plausible(const OrderRoot& root);
 
-// The entries must be sorted by code.
+// Appends to the stream. The entries must be sorted by code.
 void encode_order(std::span<const OrderEntry> entries, Vector<std::byte>& stream);
 
 // Decodes a block of exactly entries.size() entries. The bytes are not trusted, and may go on after

@@ -35,7 +35,6 @@ enum class LockRank : uint8_t {
   kRegistry,
   kIndexList,
   kLinkList,
-  kPivot,
   kHashResize,
   kHashBucket,  // several, by ascending bucket number
   kTreeNode,    // several, from left to right

@@ -46,6 +46,9 @@ class OrderReader {
 
   size_t count_below(uint64_t code);
 
+  // The saved pivots, in the current memory context. Nothing if they are damaged.
+  std::optional<Bytes> pivots();
+
  private:
   struct PageCopy {
     size_t number = 0;

@@ -132,9 +132,9 @@ void build_on_first_use(Relation relation, Relation index, Table& table) {
     // checked when it was made.
     IndexInfo* info = evaluates ? BuildIndexInfo(index) : BuildDummyIndexInfo(index);
     info->ii_Unique = false;
-    if (const auto order = evaluates ? std::nullopt : find_saved_order(relation, index, table)) {
-      open_partly_loaded(relation, index, info, created, *order);
-    } else if (stored != nullptr || table.mirror != nullptr) {
+    const auto order = evaluates ? std::nullopt : find_saved_order(relation, index, table);
+    if (order && open_partly_loaded(relation, index, info, created, *order)) return;
+    if (stored != nullptr || table.mirror != nullptr) {
       load_all_partitions(table);
       add_first_members(relation, index, info, created, Age::kAny);
     } else {
@@ -207,37 +207,42 @@ TableIndex& load_index(Relation relation, Relation index) {
 }
 
 double list_items(Relation relation, Relation index, IndexInfo* info, RowIndex& entries,
-                  Vector<BuildItem>& items) {
+                  ItemSpool& items) {
   if (!reads_fields(entries, info)) {
     TupleDesc descriptor = key_descriptor(relation, index);
+    if (info->ii_Predicate == NIL) items.expect(entries.rows().usage().rows());
     return for_each_indexed_row(
         relation, index, info, [&](RowId row, const Datum* keys, const bool* nulls, bool current) {
           const std::optional<FieldRef> ref =
               make_ref(entries, descriptor, info->ii_NumIndexKeyAttrs, row, keys, nulls);
           if (!ref || !add_to_key_set(entries, row)) fail_out_of_memory(relation);
-          items.push_back({0, row.number(), current, false, *ref});
+          const BuildItem item = {0, row.number(), current, false, *ref};
+          items.add({&item, 1});
         });
   }
 
   prepare_for_build(relation, index, info);
   const size_t total = entries.rows().usage().rows();
-  items.reserve(total + kMaxSlots);
+  items.expect(total);
   const size_t column = index->rd_index->indkey.values[0] - 1;
   double rows = 0;
   entries.rows().for_each_partition([&](Partition& partition) {
     CHECK_FOR_INTERRUPTS();
     report_progress(Activity::kReadingRows, items.size(), total);
-    // Reserve now, because push_back must not allocate under the latch.
-    if (items.capacity() < items.size() + kMaxSlots) items.reserve(2 * items.size() + kMaxSlots);
-    const PartitionGuard guard(partition);
-    for (size_t slot = 0; slot < partition.slot_count(); slot++) {
-      const Row row(guard, static_cast<SlotId>(slot));
-      if (!row.live()) continue;
-      const bool current = !row.header().ended;
-      items.push_back(
-          {0, row.id().number(), current, false, field_ref(partition, row.id().slot, column)});
-      rows += current ? 1 : 0;
+    BuildItem listed[kMaxSlots];
+    size_t count = 0;
+    {
+      const PartitionGuard guard(partition);
+      for (size_t slot = 0; slot < partition.slot_count(); slot++) {
+        const Row row(guard, static_cast<SlotId>(slot));
+        if (!row.live()) continue;
+        const bool current = !row.header().ended;
+        listed[count++] = {0, row.id().number(), current, false,
+                           field_ref(partition, row.id().slot, column)};
+        rows += current ? 1 : 0;
+      }
     }
+    items.add({listed, count});
   });
   return rows;
 }

@@ -20,7 +20,7 @@ constexpr BlockNumber kPagesPerKind = BlockNumber{1} << 30;
 
 BlockNumber block_of_page(LockPage page) { return static_cast<BlockNumber>(page) % kPagesPerKind; }
 
-BlockNumber block_of_key(const PrefixBuilder& key) {
+BlockNumber block_of_key(const PrefixRange& key) {
   const uint64_t prefix = key.low();
   return kPagesPerKind +
          hash_bytes(reinterpret_cast<const unsigned char*>(&prefix), sizeof prefix) % kPagesPerKind;
@@ -39,7 +39,7 @@ KeyMoveCallback key_move_callback_of(Relation index) {
   return {copy_locks, uint64_t{database_of(locator_of(index))} << 32 | RelationGetRelid(index)};
 }
 
-bool lock_single_key(Relation index, Snapshot snapshot, const PrefixBuilder& key) {
+bool lock_single_key(Relation index, Snapshot snapshot, const PrefixRange& key) {
   assert(!lock_order::holds_latch());
   static VirtualTransactionId transaction = {};
   static size_t locked = 0;
@@ -57,7 +57,7 @@ void lock_keys_of(Relation index, Snapshot snapshot, LockPage page) {
   PredicateLockPage(index, block_of_page(page), snapshot);
 }
 
-void check_readers_of_key(Relation index, const PrefixBuilder& key, LockPage page) {
+void check_readers_of_key(Relation index, const PrefixRange& key, LockPage page) {
   assert(!lock_order::holds_latch());
   if (!IsolationIsSerializable()) return;
   if (key.decisive()) CheckForSerializableConflictIn(index, nullptr, block_of_key(key));

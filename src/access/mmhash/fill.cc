@@ -41,12 +41,16 @@ class HashFiller {
     }
   }
 
-  void add_code(BuildItem& item) {
-    CHECK_FOR_INTERRUPTS();
-    read_key(item);
-    MemoryContext outer = reader_.enter_scratch();
-    item.code = order_code(reader_.code_of(keys_, nulls_));
-    MemoryContextSwitchTo(outer);
+  // Gives the items their codes and inserts them. `total` is for the report of progress.
+  void add(std::span<BuildItem> items, Uniqueness uniqueness, size_t total) {
+    while (!items.empty()) {
+      report_progress(Activity::kAddingEntries, added_, total);
+      const std::span some = items.first(std::min(kItemsBetweenReports, items.size()));
+      for (BuildItem& item : some) add_code(item);
+      insert(some, uniqueness);
+      added_ += some.size();
+      items = items.subspan(some.size());
+    }
   }
 
   void insert(std::span<const BuildItem> items, Uniqueness uniqueness) {
@@ -63,6 +67,14 @@ class HashFiller {
   }
 
  private:
+  void add_code(BuildItem& item) {
+    CHECK_FOR_INTERRUPTS();
+    read_key(item);
+    MemoryContext outer = reader_.enter_scratch();
+    item.code = order_code(reader_.code_of(keys_, nulls_));
+    MemoryContextSwitchTo(outer);
+  }
+
   void read_key(const BuildItem& item) {
     own_key_.read_with_retry(reader_.entries, item.ref, reader_.size());
     own_key_.unpack(reader_.size(), keys_, nulls_);
@@ -89,6 +101,7 @@ class HashFiller {
   LinearHash& table_;
   HashReader reader_;
   KeyBuffer own_key_;
+  size_t added_ = 0;
   Datum keys_[kMaxKeyColumns] = {};
   bool nulls_[kMaxKeyColumns] = {};
 };
@@ -106,9 +119,10 @@ void reserve_buckets(RowIndex& entries, size_t count) {
 }
 
 // Only fill_mmhash looks for duplicates. All other items come from an index that was unique.
-void add_hash_codes(const OpenIndex& open, std::span<BuildItem> items, Uniqueness /*uniqueness*/) {
+void hash_and_merge(const OpenIndex& open, ItemSpool& items, Uniqueness /*uniqueness*/) {
   HashFiller filler(open.table, open.index, open.entries);
-  for (BuildItem& item : items) filler.add_code(item);
+  items.for_each_chunk(
+      [&](std::span<BuildItem> chunk) { filler.add(chunk, Uniqueness::kTrusted, items.size()); });
 }
 
 void merge_into_mmhash(const OpenIndex& open, std::span<const BuildItem> items) {
@@ -119,25 +133,24 @@ IndexBuildResult fill_mmhash(const OpenIndex& open, IndexInfo* info) {
   auto [relation, index, entries] = open;
   HashFiller filler(relation, index, entries);
   if (index->rd_index->indisunique) filler.refuse_if_inconsistent();
-  Vector<BuildItem> items(memory_in(CurrentMemoryContext));
+  ItemSpool items;
   const double rows = list_items(relation, index, info, entries, items);
-  for (BuildItem& item : items) filler.add_code(item);
 
   // Grow first, since splitting empty buckets is cheap. A non-unique index could need far fewer
   // buckets than it has entries.
   if (index->rd_index->indisunique) reserve_buckets(entries, items.size());
 
   // Ended rows are inserted last, so that the uniqueness check does not take them for duplicates.
-  const std::span all(items.data(), items.size());
-  const auto ended =
-      std::partition(all.begin(), all.end(), [](const BuildItem& item) { return item.current; });
-  const std::span current(all.begin(), ended);
-  for (size_t done = 0; done < current.size(); done += kItemsBetweenReports) {
-    report_progress(Activity::kAddingEntries, done, all.size());
-    filler.insert(current.subspan(done, std::min(kItemsBetweenReports, current.size() - done)),
-                  uniqueness_of(info));
+  for (const bool current : {true, false}) {
+    items.for_each_chunk([&](std::span<BuildItem> chunk) {
+      const auto others = std::partition(chunk.begin(), chunk.end(), [&](const BuildItem& item) {
+        return (item.current != 0) == current;
+      });
+      filler.add({chunk.begin(), others}, current ? uniqueness_of(info) : Uniqueness::kTrusted,
+                 items.size());
+    });
   }
-  filler.insert({ended, all.end()}, Uniqueness::kTrusted);
+  items.release();
   return {rows, static_cast<double>(items.size())};
 }
 

@@ -80,7 +80,8 @@ inline void BulkInserter::add_item(RowId row, uint64_t code) {
       prefetch(RowId::from_number(entries[at + kEntriesAhead].row));
     const auto [code, row] = entries[at];
     if (items_.size() >= kItemsAtOnce &&
-        (sortedness == Sortedness::kInOrder || code != items_.back().code)) {
+        (sortedness == Sortedness::kInOrder || code != items_.back().code ||
+         items_.size() * sizeof(BuildItem) >= bytes_for_keys())) {
       flush(sortedness);
     }
     add_item(RowId::from_number(row), code);
@@ -95,13 +96,23 @@ inline void BulkInserter::add_item(RowId row, uint64_t code) {
 
 void BulkInserter::add_rest(std::span<const uint64_t> in_order) {
   assert(items_.empty());
-  items_.reserve(rows_.size());
-  for (const uint64_t row : in_order) add_item(RowId::from_number(row), 0);
-  rows_.for_each([&](RowId row) { add_item(row, 0); });
+  ItemSpool spool;
+  spool.expect(rows_.size());
+  const auto move_to_spool = [&] {
+    spool.add({items_.data(), items_.size()});
+    items_.clear();
+  };
+  const auto list = [&](RowId row) {
+    add_item(row, 0);
+    if (items_.size() == kItemsAtOnce) move_to_spool();
+  };
+  for (const uint64_t row : in_order) list(RowId::from_number(row));
+  rows_.for_each(list);
+  move_to_spool();
   assert(rows_.size() == 0);
-  method_.prepare_items({relation_, index_, entries_}, {items_.data(), items_.size()},
-                        uniqueness_of(info_));
-  merge();
+  method_.merge_unsorted({relation_, index_, entries_}, spool, uniqueness_of(info_));
+  added_ += spool.size();
+  spool.release();
   method_.finish_merging(entries_);
 }
 

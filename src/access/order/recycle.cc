@@ -68,9 +68,13 @@ void remember_rewrite(RewriteState& rewrite) {
   last_rewrite = &rewrite;
 }
 
-void add_translated(const NativeMethod& method, RowIndex& old, const RewriteState& rewrite,
-                    RowIndex& entries, BulkInserter& inserter, size_t rows) {
-  if (old.pivot().is_chosen()) entries.pivot().choose(old.pivot().bytes());
+void add_translated(const OpenIndex& open, RowIndex& old, const RewriteState& rewrite,
+                    BulkInserter& inserter, size_t rows) {
+  const NativeMethod& method = *native_method_of(open.index);
+  RowIndex& entries = open.entries;
+  Vector<std::byte> pivots(memory_in(CurrentMemoryContext));
+  old.pivots().save(pivots);
+  if (!entries.pivots().restore({pivots.data(), pivots.size()})) fail_out_of_memory(open.table);
   method.reserve(entries, std::min(method.count_for_reserve(old), rows));
   // A row that was not copied gets the number kNotCopied, which the inserter skips.
   const std::span<OrderEntry> listed = list_order(old);
@@ -89,6 +93,12 @@ bool has_reusable_order(Relation index) {
     if (index_getprocid(index, key, BTORDER_PROC) >= FirstNormalObjectId) return false;
   }
   return index->rd_index->indisvalid && !is_computed(index);
+}
+
+// Whether a list with so many bytes for each row keeps within maintenance_work_mem. If it does not,
+// the index is sorted anew, with a temporary file.
+bool may_list(const Segment& rows, size_t bytes_per_row) {
+  return rows.usage().rows() * bytes_per_row <= bytes_for_items();
 }
 
 // Whether reading a heap's index beats sorting. A hash index needs no sort, and sorting the
@@ -121,7 +131,7 @@ Relocation::Relocation(Relation source, Relation target, RowOrder order)
   for_each_index_of(source, [&](Relation index) {
     Table& table = table_of(source);
     if (settings().recycle_indexes && native_method_of(index) != nullptr &&
-        has_reusable_order(index) &&
+        has_reusable_order(index) && may_list(table.rows, sizeof(OrderEntry)) &&
         (table.indexes.find_built(IndexKey::of(index)) != nullptr ||
          find_saved_order(source, index, table))) {
       entries_of(index);
@@ -159,8 +169,11 @@ void note_rewritten(Relation target) {
     remember_rewrite(new_rewrite(target));
     const LocalMemory memory = bulk_memory_in(GetMemoryChunkContext(last_rewrite));
     for_each_index_of(source, [&](Relation index) {
-      if (!is_worth_reading(index)) return;
       const Segment& rows = table_of(target).rows;
+      // The lists of all indexes are in memory at once, and beside them the items of one.
+      const size_t lists = last_rewrite->orders.size() + 1;
+      if (!is_worth_reading(index) || !may_list(rows, lists * sizeof(uint64_t) + sizeof(BuildItem)))
+        return;
       if (last_rewrite->orders.empty()) translate_heap(source, rows, last_rewrite->translation);
       last_rewrite->orders.push_back({IndexKey::of(index), Vector<uint64_t>(memory)});
       last_rewrite->orders.back().rows.reserve(rows.usage().live_rows);
@@ -191,9 +204,9 @@ std::optional<IndexBuildResult> recycle(Relation relation, Relation index, Index
   RowSet rows = members_of(created, Age::kAny);
   BulkInserter inserter(relation, index, info, created.entries, rows);
   if (rewrite.source) {
-    add_translated(*native_method_of(index),
+    add_translated({relation, index, created.entries},
                    find_table(*rewrite.source)->indexes.find_built(old.index)->entries, rewrite,
-                   created.entries, inserter, rows.size());
+                   inserter, rows.size());
   }
   const size_t translated = inserter.added() + old.rows.size();
   inserter.add_rest({old.rows.data(), old.rows.size()});

@@ -25,6 +25,13 @@ constexpr size_t kBlocksPerLockHold = 2048;
 // How much try_to_finish_loading merges of a larger order, which is mostly the index loader's job.
 constexpr size_t kBlocksPerStatement = 128;
 
+void log_damaged_order(Relation index) {
+  ereport(LOG,
+          errmsg("the saved order of index \"%s\" is damaged or out of date",
+                 RelationGetRelationName(index)),
+          errdetail("The index is being built from its table."));
+}
+
 // Sets `rows_left` to the live rows that are yet to be merged. If an error interrupted a step, the
 // merge starts over.
 void resume_merge(const NativeMethod& method, TableIndex& shared) {
@@ -82,10 +89,7 @@ bool merge_saved(Relation relation, Relation index, TableIndex& shared, size_t b
     return true;
   }
 
-  ereport(LOG,
-          errmsg("the saved order of index \"%s\" is damaged or out of date",
-                 RelationGetRelationName(index)),
-          errdetail("The index is being built from its table."));
+  log_damaged_order(index);
   merge.is_inside_step = true;
   shared.entries.erase_predating(shared.order.root.sequence);
   RowSet rows = members_of(shared, Age::kSaved);
@@ -112,14 +116,20 @@ void merge_if_partly_loaded(Relation index, TableIndex& shared, size_t blocks) {
 
 }  // namespace
 
-void open_partly_loaded(Relation relation, Relation index, IndexInfo* info, TableIndex& shared,
+bool open_partly_loaded(Relation relation, Relation index, IndexInfo* info, TableIndex& shared,
                         const SavedOrder& order) {
   assert(!shared.built && !shared.is_partly_loaded);
   assert(order.root.has_order());
   Table& table = shared.table;
+  if (order.root.pivots_size > 0) {
+    const std::optional<Bytes> pivots = OrderReader(TableFile::of(index), order).pivots();
+    if (!pivots) {
+      log_damaged_order(index);
+      return false;
+    }
+    if (!shared.entries.pivots().restore(*pivots)) fail_out_of_memory(relation);
+  }
   shared.order = order;
-  if (order.root.has_pivot != 0)
-    shared.entries.pivot().choose({order.root.pivot, order.root.pivot_size});
 
   Vector<RowId> changed(memory_in(CurrentMemoryContext));
   table.rows.for_each_partition([&](const Partition& partition) {
@@ -133,6 +143,7 @@ void open_partly_loaded(Relation relation, Relation index, IndexInfo* info, Tabl
   shared.save_schedule.turnover = table.backlog.turnover - shared.patched_rows;
   shared.save_schedule.last_try = seconds_now();
   shared.is_partly_loaded = true;
+  return true;
 }
 
 // The members of a parallel query share the entries lock, so the merge gate is needed to keep them

@@ -5,6 +5,7 @@
 #include "mmrel/access/index/computed.h"
 #include "mmrel/access/index/entries_lock.h"
 #include "mmrel/access/index/native.h"
+#include "mmrel/access/ttree/key_order.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/pg/test_points.h"
 #include "mmrel/recovery/pass.h"
@@ -22,8 +23,11 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Raise this with any change to how a key becomes a prefix or a hash code.
+// Raise these with any change to how a key becomes a prefix or a hash code.
 constexpr int kKeyCodeVersion = 1;
+constexpr int kNormalizedKeyVersion = 1;
+
+bool saves_pivots(Relation index) { return is_ttree(index) && has_pivots(index); }
 
 // The version that the system's library reports now. Empty for a collation that has no versions.
 const char* version_of_collation(Oid collation) {
@@ -48,6 +52,12 @@ uint64_t environment_hash_of(Relation index) {
     if (OidIsValid(collation))
       text = psprintf("%s, %u %s", text, collation, version_of_collation(collation));
   }
+  // A locale such as C.UTF-8 has no version, but its weights have changed with the library's.
+  if (saves_pivots(index)) {
+    const char* library = LibcWeights::library_version();
+    text = psprintf("%s, normalized keys %d %s", text, kNormalizedKeyVersion,
+                    library != nullptr ? library : "");
+  }
   return hash_bytes_extended(reinterpret_cast<const unsigned char*>(text),
                              static_cast<int>(strlen(text)), 0);
 }
@@ -67,12 +77,10 @@ void write_current_order(Relation relation, Relation index, Table& table, RowInd
   root.chained_entries =
       static_cast<uint32_t>(std::min<size_t>(method.count_for_reserve(entries), UINT32_MAX));
   method.sort_listed(listed);
-  if (const Pivot& pivot = entries.pivot(); pivot.is_chosen()) {
-    root.has_pivot = 1;
-    root.pivot_size = static_cast<uint8_t>(pivot.bytes().size());
-    std::ranges::copy(pivot.bytes(), root.pivot);
-  }
   Vector<std::byte> stream(bulk_memory_in(CurrentMemoryContext));
+  // The pivots are saved after the listing, so they include all that its entries depend on.
+  if (saves_pivots(index)) entries.pivots().save(stream);
+  root.pivots_size = static_cast<uint32_t>(stream.size());
   encode_order(listed, stream);
   // A standby has to remove the dead rows that the order lacks before it sees the order.
   table.standbys.announce(NoticeKind::kSorted);

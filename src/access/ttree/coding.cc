@@ -9,8 +9,6 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-constinit const Pivot kEmptyPivot;
-
 unsigned bits_of(Coding coding) {
   switch (coding) {
     case Coding::kInt16:
@@ -47,17 +45,8 @@ auto with_bytes_of(Datum datum, Coding coding, Use use) {
   return result;
 }
 
-[[gnu::noinline]] std::optional<Code> code_of_string(const Coder& coder, Datum datum, Coding as) {
-  assert(is_string(as));
-  if (coder.pivot != nullptr && !coder.pivot->is_chosen()) return std::nullopt;
-  const Pivot& pivot = coder.pivot != nullptr ? *coder.pivot : kEmptyPivot;
-  return with_bytes_of(datum, as, [&](Bytes bytes) {
-    return pivot.code_of(bytes, as == Coding::kBytea ? ZeroBytes::kPossible : ZeroBytes::kNone);
-  });
-}
-
-Coding if_ordered_by_bytes(Oid collation, Coding coding) {
-  return OidIsValid(collation) && orders_by_bytes(collation) ? coding : Coding::kNone;
+Coding if_collated(Oid collation, Coding coding) {
+  return Collator::of(collation) != nullptr ? coding : Coding::kNone;
 }
 
 }  // namespace
@@ -101,15 +90,20 @@ Coding coding_of(Oid function, Oid collation) {
       return Coding::kPaddedText;
     case F_BTTEXTCMP:
     case F_BTNAMETEXTCMP:
-      return if_ordered_by_bytes(collation, Coding::kText);
+      return if_collated(collation, Coding::kText);
     case F_BPCHARCMP:
-      return if_ordered_by_bytes(collation, Coding::kPaddedText);
+      return if_collated(collation, Coding::kPaddedText);
     case F_BTNAMECMP:
     case F_BTTEXTNAMECMP:
-      return if_ordered_by_bytes(collation, Coding::kName);
+      return if_collated(collation, Coding::kName);
     default:
       return Coding::kNone;
   }
+}
+
+const Collator* collator_of(Oid function, Oid collation) {
+  if (is_string(coding_of(function, InvalidOid))) return &Collator::of_bytes();
+  return is_string(coding_of(function, collation)) ? Collator::of(collation) : nullptr;
 }
 
 Coding coding_of(const ColumnSortSupport& quick, Oid function) {
@@ -121,8 +115,6 @@ std::optional<Code> Coder::code_of(Datum datum, Coding as) const {
   assert(is_safe_under_latch(as) || !lock_order::holds_latch());
   using enum Precision;
   switch (as) {
-    case Coding::kNone:
-      return std::nullopt;
     case Coding::kBool:
       return Code{code_of_unsigned(DatumGetBool(datum) ? 2 : 1, 8), 8, kExact};
     case Coding::kInt16:
@@ -147,15 +139,32 @@ std::optional<Code> Coder::code_of(Datum datum, Coding as) const {
       assert(quick != nullptr);
       return Code{quick->abbreviate_numeric(datum), 64, kPartial};
     default:
-      return code_of_string(*this, datum, as);
+      assert(as == Coding::kNone);
+      return std::nullopt;
   }
 }
 
-void Coder::offer_as_pivot(Datum datum) const {
-  assert(is_string(coding) && pivot != nullptr);
-  with_bytes_of(datum, coding, [&](Bytes bytes) {
-    pivot->choose(bytes);
-    return true;
+bool Coder::add_to(NormalizedKey& key, Datum datum, Coding as, SortDirection direction) const {
+  if (is_string(as)) {
+    assert(collator != nullptr && !lock_order::holds_latch());
+    const size_t size =
+        with_bytes_of(datum, as, [&](Bytes bytes) { return collator->write(bytes, key.room()); });
+    key.add_string(size, as == Coding::kBytea ? ZeroBytes::kPossible : ZeroBytes::kNone,
+                   collator->precision(), direction);
+  } else if (as == Coding::kUuid) {
+    key.add_fixed(std::as_bytes(std::span(DatumGetUUIDP(datum)->data)), direction);
+  } else if (const std::optional<Code> code = code_of(datum, as)) {
+    key.add(*code, direction);
+  } else {
+    return false;
+  }
+  return true;
+}
+
+std::optional<int> Coder::compare_strings(Datum own, Datum other, Coding as) const {
+  assert(collator != nullptr && is_string(as));
+  return with_bytes_of(own, coding, [&](Bytes a) {
+    return with_bytes_of(other, as, [&](Bytes b) { return collator->compare(a, b); });
   });
 }
 

@@ -1,7 +1,7 @@
 // Filling an empty tree with the entries of a table's rows.
 #include "mmrel/access/table/method.h"
 #include "mmrel/access/ttree/method.h"
-#include "mmrel/access/ttree/sort.h"
+#include "mmrel/access/ttree/sorted_items.h"
 #include "mmrel/storage/row_copy.h"
 
 namespace mmrel {
@@ -19,41 +19,44 @@ class Filler {
       : relation_(relation),
         index_(index),
         info_(info),
-        reader_(index, entries, CurrentMemoryContext),
-        sorter_(relation, index, entries, uniqueness_of(info)),
-        items_(bulk_memory_in(CurrentMemoryContext)) {}
+        reader_(index, entries, CurrentMemoryContext) {}
 
   IndexBuildResult run() {
-    double rows = 0;
-    if (can_read_fields()) {
+    const bool has_codes = can_read_fields();
+    if (has_codes) {
       prepare_for_build(relation_, index_, info_);
       if (const std::optional<IndexBuildResult> result = append_ascending()) return *result;
+    }
+    ItemSpool spool;
+    double rows = 0;
+    if (has_codes) {
+      spool.expect(reader_.entries->rows().usage().rows());
       for_each_partition_of_items([&](std::span<const Item> items) {
-        if (items_.empty()) items_.reserve(reader_.entries->rows().usage().live_rows + kMaxSlots);
-        items_.insert(items_.end(), items.data(), items.data() + items.size());
+        spool.add(items);
         rows += count_current(items);
         return true;
       });
     } else {
-      rows = list_items(relation_, index_, info_, *reader_.entries, items_);
-      sorter_.add_prefixes({items_.data(), items_.size()});
+      rows = list_items(relation_, index_, info_, *reader_.entries, spool);
     }
 
-    report_progress(Activity::kSortingEntries, 0, items_.size());
-    sorter_.sort({items_.data(), items_.size()});
-    for (size_t done = 0; const Item& item : items_) {
-      CHECK_FOR_INTERRUPTS();
-      report_progress_periodically(Activity::kAddingEntries, done++, items_.size());
-      append(item);
+    SortedItems sorted({relation_, index_, *reader_.entries}, spool,
+                       has_codes ? ItemCodes::kPresent : ItemCodes::kMissing, uniqueness_of(info_));
+    for (size_t done = 0; done < spool.size();) {
+      for (const Item& item : sorted.next()) {
+        CHECK_FOR_INTERRUPTS();
+        report_progress_periodically(Activity::kAddingEntries, done++, spool.size());
+        append(item);
+      }
     }
-    return {rows, static_cast<double>(items_.size())};
+    spool.release();
+    return {rows, static_cast<double>(spool.size())};
   }
 
  private:
   Item item_of(RowId row, FieldRef ref, const Datum* keys, const bool* nulls, bool current) const {
     Term terms[kMaxKeyColumns];
-    const PrefixBuilder prefix =
-        reader_.order.prefix_of(reader_.order.terms_of(keys, nulls, terms));
+    const PrefixRange prefix = reader_.order.prefix_of(reader_.order.terms_of(keys, nulls, terms));
     return {prefix.low(), row.number(), current ? 1U : 0U, prefix.decisive() ? 1U : 0U, ref};
   }
 
@@ -142,8 +145,6 @@ class Filler {
   Relation index_;
   IndexInfo* info_;
   IndexReader reader_;
-  BuildSorter sorter_;
-  Vector<Item> items_;
 };
 
 }  // namespace

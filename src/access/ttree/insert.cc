@@ -151,7 +151,7 @@ class NewEntry {
   RowId row_;
   Term term_storage_[kMaxKeyColumns];
   Terms terms_;
-  PrefixBuilder prefix_;
+  PrefixRange prefix_;
 
   IndexUniqueCheck check_ = UNIQUE_CHECK_NO;
   bool unique_ = true;

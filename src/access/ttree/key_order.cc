@@ -6,6 +6,14 @@ extern "C" {
 
 namespace mmrel {
 
+bool has_pivots(Relation index) {
+  for (int column = 0; column < IndexRelationGetNumberOfKeyAttributes(index); column++) {
+    const Oid function = index_getprocid(index, static_cast<AttrNumber>(column + 1), BTORDER_PROC);
+    if (is_string(coding_of(function, index->rd_indcollation[column]))) return true;
+  }
+  return false;
+}
+
 KeyOrder::KeyOrder(Relation index, RowIndex& entries)
     : size_(IndexRelationGetNumberOfKeyAttributes(index)) {
   assert(entries.is_tree());
@@ -21,9 +29,9 @@ KeyOrder::KeyOrder(Relation index, RowIndex& entries)
 
     Coder& coder = column.coder;
     coder.coding = coding_of(column.function->fn_oid, column.collation);
-    if (is_string(coder.coding) && !pivot_column_) {
-      pivot_column_ = number;
-      coder.pivot = &entries.pivot();
+    if (is_string(coder.coding)) {
+      coder.collator = collator_of(column.function->fn_oid, column.collation);
+      pivots_ = &entries.pivots();
     }
     if (coder.coding != Coding::kNone && !is_string(coder.coding)) continue;
     coder.quick = ColumnSortSupport::of(index, number);
@@ -55,8 +63,9 @@ Terms KeyOrder::terms_of(const KeyBuffer& key, Term* terms) const {
   return {terms, size_};
 }
 
-PrefixBuilder KeyOrder::prefix_of(Terms terms) const {
+PrefixRange KeyOrder::prefix_of(Terms terms) const {
   assert(terms.size() <= size_);
+  if (pivots_ != nullptr) return prefix_by_pivots(terms);
   PrefixBuilder prefix;
   for (size_t number = 0; number < terms.size(); number++) {
     const Column& column = columns_[number];
@@ -67,23 +76,55 @@ PrefixBuilder KeyOrder::prefix_of(Terms terms) const {
     }
     if (term.is_null) {
       prefix.add_null(column.nulls);
-    } else if (const std::optional<Code> code = code_of(number, term)) {
+    } else if (const std::optional<Code> code =
+                   column.coder.code_of(term.value, term.comparer.coding)) {
       prefix.add(code->value, code->bits, code->precision, column.direction);
     } else {
       prefix.add_uncoded();
     }
   }
-  return prefix;
+  return prefix.range();
 }
 
-PrefixBuilder KeyOrder::prefix_of_entry(Terms terms) const {
+[[gnu::noinline]] PrefixRange KeyOrder::prefix_by_pivots(Terms terms) const {
+  if (terms.empty()) return {};
+  NormalizedKey key(pivots_->reach());
+  return normalize(terms, key) ? pivots_->range_of(key) : pivots_->range_beginning_with(key);
+}
+
+PrefixRange KeyOrder::prefix_of_entry(Terms terms) const {
   assert(terms.size() == size_);
-  if (pivot_column_) {
-    const Coder& coder = columns_[*pivot_column_].coder;
-    const Term& term = terms[*pivot_column_];
-    if (!coder.pivot->is_chosen() && !term.is_null) coder.offer_as_pivot(term.value);
+  if (pivots_ == nullptr) return prefix_of(terms);
+  NormalizedKey key(pivots_->reach());
+  normalize(terms, key);
+  return pivots_->admit(key);
+}
+
+bool KeyOrder::normalize(Terms terms, NormalizedKey& key) const {
+  size_t number = 0;
+  for (; number < terms.size() && key.open(); number++) {
+    const Column& column = columns_[number];
+    const Term& term = terms[number];
+    if (term.is_null) {
+      key.add_null(column.nulls);
+    } else if (!column.coder.add_to(key, term.value, term.comparer.coding, column.direction)) {
+      break;
+    }
   }
-  return prefix_of(terms);
+  const bool is_whole = number == size_ || !key.open();
+  if (number < terms.size()) key.add_uncoded();
+  key.finish();
+  return is_whole;
+}
+
+bool KeyOrder::surely_precedes(size_t column, const Term& a, const Term& b) const {
+  assert(column < size_ && !a.is_null && !b.is_null);
+  const Column& own = columns_[column];
+  NormalizedKey first;
+  NormalizedKey second;
+  return own.coder.add_to(first, a.value, a.comparer.coding, own.direction) &&
+         own.coder.add_to(second, b.value, b.comparer.coding, own.direction) &&
+         std::ranges::lexicographical_compare(first.bytes(), second.bytes());
 }
 
 int KeyOrder::compare(size_t column, Datum value, bool is_null, const Term& term) const {
@@ -93,11 +134,16 @@ int KeyOrder::compare(size_t column, Datum value, bool is_null, const Term& term
     return has_nulls_first(column) ? -order : order;
   }
   const Column& own = columns_[column];
-  const int32 order = own.coder.quick != nullptr && term.comparer.function == own.function
-                          ? own.coder.quick->compare(value, term.value)
-                          : DatumGetInt32(FunctionCall2Coll(term.comparer.function, own.collation,
-                                                            value, term.value));
-  const int sign = static_cast<int>(order > 0) - static_cast<int>(order < 0);
+  std::optional<int> order;
+  if (is_string(term.comparer.coding))
+    order = own.coder.compare_strings(value, term.value, term.comparer.coding);
+  if (!order) {
+    order = own.coder.quick != nullptr && term.comparer.function == own.function
+                ? own.coder.quick->compare(value, term.value)
+                : DatumGetInt32(
+                      FunctionCall2Coll(term.comparer.function, own.collation, value, term.value));
+  }
+  const int sign = static_cast<int>(*order > 0) - static_cast<int>(*order < 0);
   return is_descending(column) ? -sign : sign;
 }
 

@@ -15,13 +15,13 @@ std::optional<uint32_t> reach_nearby(const Position& position, Probe& probe) {
 }  // namespace
 
 void KeyLookup::prefetch() const {
-  const PrefixBuilder prefix = reader_.order.prefix_of({terms_, size_});
+  const PrefixRange prefix = reader_.order.prefix_of({terms_, size_});
   if (prefix.decisive()) reader_.entries->tree().prefetch(prefix.low());
 }
 
 std::optional<Candidates> KeyLookup::find(std::span<Handle> room) {
   const Terms terms(terms_, size_);
-  const PrefixBuilder prefix = reader_.order.prefix_of(terms);
+  const PrefixRange prefix = reader_.order.prefix_of(terms);
   start_.set(terms, prefix, Edge::kBefore);
   end_.set(terms, prefix, Edge::kAfter);
   if (finger_ == Finger::kNone || !advance_finger()) last_ = reader_.entries->tree().seek(start_);

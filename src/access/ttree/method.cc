@@ -2,7 +2,7 @@
 
 #include "mmrel/access/index/costs.h"
 #include "mmrel/access/index/native.h"
-#include "mmrel/access/ttree/sort.h"
+#include "mmrel/access/ttree/sorted_items.h"
 #include "mmrel/pg/version_callbacks.h"
 
 extern "C" {
@@ -14,16 +14,18 @@ namespace mmrel {
 
 namespace {
 
-void sort_by_keys(const OpenIndex& open, std::span<BuildItem> items, Uniqueness uniqueness) {
-  BuildSorter sorter(open.table, open.index, open.entries, uniqueness);
-  sorter.add_prefixes(items);
-  sorter.sort(items);
+void sort_and_merge(const OpenIndex& open, ItemSpool& items, Uniqueness uniqueness) {
+  SortedItems sorted(open, items, ItemCodes::kMissing, uniqueness);
+  for (size_t done = 0; done < items.size();) {
+    report_progress(Activity::kAddingEntries, done, items.size());
+    const std::span<const BuildItem> next = sorted.next();
+    in_new_context("mmrel merge", [&] { merge_into_ttree(open, next); });
+    done += next.size();
+  }
 }
 
 void sort_equal_prefixes(const OpenIndex& open, std::span<BuildItem> items) {
-  in_new_context("mmrel ties", [&] {
-    BuildSorter(open.table, open.index, open.entries, Uniqueness::kTrusted).sort(items);
-  });
+  in_new_context("mmrel ties", [&] { BuildSorter(open, Uniqueness::kTrusted).sort(items); });
 }
 
 Oid order_function_for(Oid family, Oid column_type, Oid value_type) {
@@ -45,9 +47,9 @@ constinit const NativeMethod kTtree = {
     .key_descriptor = [](Relation /*table*/, Relation index) { return RelationGetDescr(index); },
     .fill = fill_ttree,
     .reserve = [](RowIndex& /*entries*/, size_t /*count*/) {},
-    .prepare_items = sort_by_keys,
     .sort_ties = sort_equal_prefixes,
     .merge = merge_into_ttree,
+    .merge_unsorted = sort_and_merge,
     .finish_merging = [](RowIndex& entries) { entries.tree().finish_appending(); },
     .count_for_reserve = [](RowIndex& /*entries*/) { return size_t{0}; },
     .sort_listed = [](std::span<OrderEntry> /*listed*/) {},

@@ -55,7 +55,7 @@ void Ranges::set_keys(std::span<const ScanKeyData> keys) {
   if (used < keys.size()) needs_recheck_ = true;
 }
 
-PrefixBuilder Ranges::select(size_t number, Place& start, Place& end) {
+PrefixRange Ranges::select(size_t number, Place& start, Place& end) {
   assert(number < size_);
   for (size_t list = list_count_; list-- > 0;) {
     const auto& [column, elements] = lists_[list];
@@ -64,7 +64,7 @@ PrefixBuilder Ranges::select(size_t number, Place& start, Place& end) {
   }
   const Terms first(start_.terms, start_.size);
   const Terms last(end_.terms, end_.size);
-  const PrefixBuilder prefix = order_.prefix_of(first);
+  const PrefixRange prefix = order_.prefix_of(first);
   const bool same = first.size() == equal_columns_ && last.size() == equal_columns_;
   start.set(first, prefix, start_.edge);
   end.set(last, same ? prefix : order_.prefix_of(last), end_.edge);
@@ -169,10 +169,11 @@ size_t Ranges::add_bounds(std::span<const ScanKeyData> keys, size_t column) {
 void Ranges::tighten(Bound& bound, size_t column, const Term& term, Edge edge) const {
   assert(bound.size >= column);
   if (bound.size > column) {
-    const std::optional<Code> present = order_.code_of(column, bound.terms[column]);
-    const std::optional<Code> offered = order_.code_of(column, term);
-    const bool wants_greater = (&bound == &start_) != order_.is_descending(column);
-    if (!present || !offered || (offered->value > present->value) != wants_greater) return;
+    const Term& present = bound.terms[column];
+    if (!(&bound == &start_ ? order_.surely_precedes(column, present, term)
+                            : order_.surely_precedes(column, term, present))) {
+      return;
+    }
   }
   bound.terms[column] = term;
   bound.size = column + 1;

@@ -166,7 +166,7 @@ class IndexScan {
   }
 
   void select_range() {
-    const PrefixBuilder start = ranges_.select(at_.range, remaining_.start, remaining_.end);
+    const PrefixRange start = ranges_.select(at_.range, remaining_.start, remaining_.end);
     locks_nodes_ = IsolationIsSerializable() &&
                    !(ranges_.are_single_keys() &&
                      lock_single_key(scan_->indexRelation, scan_->xs_snapshot, start));

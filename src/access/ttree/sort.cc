@@ -6,10 +6,14 @@
 
 #include "mmrel/access/index/unique.h"
 
+extern "C" {
+#include "common/hashfn.h"
+#include "common/pg_prng.h"
+}
+
 namespace mmrel {
 namespace {
 
-constexpr size_t kPivotSamples = 15;
 // A sort of this many takes a fraction of a second.
 constexpr size_t kMaxItemsUninterrupted = size_t{2} << 20;
 // Keys are fetched from memory this far ahead.
@@ -26,45 +30,57 @@ void sort_by_prefix(std::span<BuildItem> items) {
   sort_by_prefix(items.subspan(half));
 }
 
-void prefetch_key(std::span<const BuildItem> items, size_t number) {
-  if (number + kKeysAheadOfSort < items.size()) {
-    __builtin_prefetch(items[number + kKeysAheadOfSort].ref.address());
-  }
+// First the slot is fetched, and then the string that it refers to.
+void prefetch_key(const RowIndex& entries, std::span<const BuildItem> items, size_t number) {
+  if (number + 2 * kKeysAheadOfSort < items.size())
+    __builtin_prefetch(items[number + 2 * kKeysAheadOfSort].ref.address());
+  if (number + kKeysAheadOfSort < items.size())
+    entries.prefetch_string(items[number + kKeysAheadOfSort].ref);
 }
 
 }  // namespace
 
-BuildSorter::BuildSorter(Relation relation, Relation index, RowIndex& entries,
-                         Uniqueness uniqueness)
-    : relation_(relation),
-      index_(index),
+void refuse_duplicate(const OpenIndex& open, const KeyBuffer& key) {
+  Datum keys[kMaxKeyColumns];
+  bool nulls[kMaxKeyColumns];
+  key.unpack(IndexRelationGetNumberOfKeyAttributes(open.index), keys, nulls);
+  if (!is_exempt_from_uniqueness(open.index, nulls))
+    fail_duplicate_in_build(open.table, open.index, keys, nulls);
+}
+
+BuildSorter::BuildSorter(const OpenIndex& open, Uniqueness uniqueness)
+    : open_(open),
       uniqueness_(uniqueness),
       ties_context_(new_context(CurrentMemoryContext, "ttree ties")),
-      reader_(index, entries, CurrentMemoryContext) {}
+      reader_(open.index, open.entries, CurrentMemoryContext),
+      splitter_(CurrentMemoryContext) {}
 
 void BuildSorter::add_prefixes(std::span<BuildItem> items) {
-  if (!items.empty()) choose_pivot(items);
   for (size_t number = 0; number < items.size(); number++) {
-    prefetch_key(items, number);
+    prefetch_key(open_.entries, items, number);
     add_prefix(items[number]);
   }
 }
 
 void BuildSorter::sort(std::span<BuildItem> items) {
   if (!std::ranges::is_sorted(items, {}, &BuildItem::code)) sort_by_prefix(items);
-  for (size_t first = 0, end = 0; first < items.size(); first = end) {
+  for (size_t first = 0, end = 0, fetched = 0; first < items.size(); first = end) {
     CHECK_FOR_INTERRUPTS();
-    prefetch_key(items, first);
     for (end = first + 1; end < items.size() && items[end].code == items[first].code;) end++;
     const std::span<BuildItem> ties = items.subspan(first, end - first);
     if (ties.size() == 1) continue;
     // An item that comes from an earlier order does not record whether its prefix is decisive.
     if (!ties[0].decisive) add_prefix(ties[0]);
-    if (uniqueness_ == Uniqueness::kChecked || !ties[0].decisive) {
-      sort_ties(ties);
-    } else {
+    if (uniqueness_ == Uniqueness::kTrusted && ties[0].decisive) {
       sort_by_prefix(ties);
+      continue;
     }
+    // The keys of the next ties are fetched while these are sorted.
+    for (fetched = std::max(fetched, end - std::min(ties.size(), 2 * kKeysAheadOfSort));
+         fetched < end; fetched++) {
+      prefetch_key(open_.entries, items, fetched);
+    }
+    sort_ties(ties, bytes_for_keys() / (2 * sizeof(Tie)));
   }
 }
 
@@ -72,36 +88,58 @@ void BuildSorter::add_prefix(BuildItem& item) {
   CHECK_FOR_INTERRUPTS();
   reader_.key.read_with_retry(*reader_.entries, item.ref, reader_.order.size());
   Term terms[kMaxKeyColumns];
-  const PrefixBuilder prefix =
+  const PrefixRange prefix =
       reader_.order.prefix_of_entry(reader_.order.terms_of(reader_.key, terms));
   item.code = prefix.low();
   item.decisive = prefix.decisive();
 }
 
-// The median of a sample is likely to share its beginning with most keys, and so makes a good
-// pivot.
-void BuildSorter::choose_pivot(std::span<const BuildItem> items) {
-  assert(!items.empty());
-  Tie samples[kPivotSamples];
-  for (size_t number = 0; number < kPivotSamples; number++) {
-    samples[number] = read_key(items[number * items.size() / kPivotSamples]);
+void BuildSorter::choose_pivots(ItemSpool& items) {
+  Pivots* pivots = reader_.order.pivots();
+  if (pivots == nullptr || !pivots->is_untouched()) return;
+  const size_t count = std::min(items.size(), Pivots::kSampleSize);
+  const std::span sample(array_in<Bytes>(ties_context_, count), count);
+  for (size_t number = 0; number < count; number++) {
+    CHECK_FOR_INTERRUPTS();
+    // One item from each stretch, but not the same one, since keys may repeat with a period.
+    const size_t stretch = items.size() / count;
+    BuildItem item;
+    items.read(number * items.size() / count + murmurhash32(number) % stretch, {&item, 1});
+    reader_.key.read_with_retry(*reader_.entries, item.ref, reader_.order.size());
+    Term terms[kMaxKeyColumns];
+    NormalizedKey key;
+    reader_.order.normalize(reader_.order.terms_of(reader_.key, terms), key);
+    auto* copy = array_in<std::byte>(ties_context_, key.bytes().size());
+    sample[number] = {copy, std::ranges::copy(key.bytes(), copy).out};
   }
-  sort_interruptibly(std::span<Tie>(samples),
-                     [this](const Tie& a, const Tie& b) { return compare_keys(a, b); });
-  add_prefix(samples[kPivotSamples / 2].item);
+  std::ranges::sort(sample, std::ranges::lexicographical_compare);
+  pivots->choose(sample);
+  MemoryContextReset(ties_context_);
 }
 
-BuildSorter::Tie BuildSorter::read_key(const BuildItem& item) {
+// Adds the memory that the copy takes to `bytes`.
+BuildSorter::Tie BuildSorter::copy_key(const BuildItem& item, size_t& bytes) {
   const size_t count = reader_.order.size();
   reader_.key.read_with_retry(*reader_.entries, item.ref, count);
-  auto* keys = static_cast<Datum*>(palloc(count * (sizeof(Datum) + sizeof(bool))));
+  const auto is_copied = [&](size_t column) {
+    return !reader_.key[column].is_null() && !open_.entries.by_value().test(column);
+  };
+  const size_t head = align_up(count * (sizeof(Datum) + sizeof(bool)), 8);
+  size_t size = head;
+  for (size_t column = 0; column < count; column++)
+    size += is_copied(column) ? align_up(reader_.key[column].size, 8) : 0;
+
+  auto* block = array_in<std::byte>(ties_context_, size);
+  bytes += GetMemoryChunkSpace(block);
+  auto* keys = reinterpret_cast<Datum*>(block);
   const Tie tie = {item, keys, reinterpret_cast<bool*>(keys + count)};
   reader_.key.unpack(count, tie.keys, tie.nulls);
+  block += head;
   for (size_t column = 0; column < count; column++) {
+    if (!is_copied(column)) continue;
     const Value& value = reader_.key[column];
-    if (!value.is_null() && !reader_.entries->by_value().test(column)) {
-      tie.keys[column] = PointerGetDatum(std::memcpy(palloc(value.size), value.data, value.size));
-    }
+    tie.keys[column] = PointerGetDatum(std::memcpy(block, value.data, value.size));
+    block += align_up(value.size, 8);
   }
   return tie;
 }
@@ -115,25 +153,68 @@ int BuildSorter::compare_keys(const Tie& a, const Tie& b) const {
   return order;
 }
 
-void BuildSorter::sort_ties(std::span<BuildItem> items) {
-  assert(items.size() > 1);
+// A quicksort cuts the ties into pieces whose keys there is room to copy.
+void BuildSorter::sort_ties(std::span<BuildItem> items, size_t most_copies) {
+  check_stack_depth();
+  while (items.size() > 1) {
+    if (items.size() <= most_copies) {
+      most_copies = sort_copies(items);
+      if (most_copies == items.size()) return;
+    }
+    const std::span<BuildItem> equals = split_around_key(items);
+    sort_by_prefix(equals);
+    bool has_current = false;
+    for (const BuildItem& item : equals) check_unique(item, has_current);
+    sort_ties({items.begin(), equals.begin()}, most_copies);
+    items = {equals.end(), items.end()};
+  }
+}
+
+// Returns the number of keys that there was room for. The items are sorted only if that is all.
+size_t BuildSorter::sort_copies(std::span<BuildItem> items) {
   MemoryContext outer = MemoryContextSwitchTo(ties_context_);
   const std::span ties(array_in<Tie>(ties_context_, items.size()), items.size());
-  for (size_t number = 0; number < items.size(); number++) {
-    prefetch_key(items, number);
-    ties[number] = read_key(items[number]);
+  size_t count = 0;
+  for (size_t bytes = ties.size_bytes(); count < items.size() && bytes < bytes_for_keys();
+       count++) {
+    if (count + 2 * kKeysAheadOfSort < items.size()) prefetch_key(open_.entries, items, count);
+    ties[count] = copy_key(items[count], bytes);
   }
-  if (!sort_equal_keys(ties)) {
-    sort_interruptibly(ties, [this](const Tie& a, const Tie& b) { return compare_keys(a, b); });
-    sort_equal_keys(ties);
+  if (count == items.size()) {
+    if (!sort_equal_keys(ties)) {
+      sort_interruptibly(ties, [this](const Tie& a, const Tie& b) { return compare_keys(a, b); });
+      sort_equal_keys(ties);
+    }
+    std::ranges::transform(ties, items.begin(), &Tie::item);
   }
-  std::ranges::transform(ties, items.begin(), &Tie::item);
   MemoryContextSwitchTo(outer);
   MemoryContextReset(ties_context_);
+  return count;
+}
+
+// Puts the items with one of their keys between the lesser and the greater ones, and returns them.
+// They include at least one, even if a user's comparison function is inconsistent.
+std::span<BuildItem> BuildSorter::split_around_key(std::span<BuildItem> items) {
+  const size_t columns = reader_.order.size();
+  std::swap(items[0], items[pg_prng_uint64_range(&pg_global_prng_state, 0, items.size() - 1)]);
+  splitter_.read_with_retry(open_.entries, items[0].ref, columns);
+  Term storage[kMaxKeyColumns];
+  const Terms terms = reader_.order.terms_of(splitter_, storage);
+  size_t first = 0;
+  size_t end = 1;
+  for (size_t at = 1; at < items.size(); at++) {
+    CHECK_FOR_INTERRUPTS();
+    prefetch_key(open_.entries, items, at);
+    reader_.key.read_with_retry(open_.entries, items[at].ref, columns);
+    const int order = reader_.order.compare(reader_.key, terms);
+    if (order <= 0) std::swap(items[at], items[end++]);
+    if (order < 0) std::swap(items[end - 1], items[first++]);
+  }
+  return items.subspan(first, end - first);
 }
 
 // Sorts adjacent equal keys by their rows. False if the keys are not in order.
-bool BuildSorter::sort_equal_keys(std::span<Tie> ties) const {
+bool BuildSorter::sort_equal_keys(std::span<Tie> ties) {
   for (size_t first = 0, end = 1; first < ties.size(); first = end++) {
     int order = 0;
     for (; end < ties.size() && (order = compare_keys(ties[first], ties[end])) == 0; end++) {
@@ -146,19 +227,18 @@ bool BuildSorter::sort_equal_keys(std::span<Tie> ties) const {
     sort_interruptibly(equals, [](const Tie& a, const Tie& b) {
       return static_cast<int>(a.item.row > b.item.row) - static_cast<int>(a.item.row < b.item.row);
     });
-    if (uniqueness_ == Uniqueness::kChecked) check_unique(equals);
+    bool has_current = false;
+    for (const Tie& tie : equals) check_unique(tie.item, has_current);
   }
   return true;
 }
 
-void BuildSorter::check_unique(std::span<const Tie> equals) const {
-  assert(uniqueness_ == Uniqueness::kChecked);
-  const auto is_current = [](const Tie& tie) { return tie.item.current != 0; };
-  const auto first = std::ranges::find_if(equals, is_current);
-  if (std::count_if(first, equals.end(), is_current) > 1 &&
-      !is_exempt_from_uniqueness(index_, first->nulls)) {
-    fail_duplicate_in_build(relation_, index_, first->keys, first->nulls);
-  }
+// Called for each of the items with one key. `has_current` says whether a current one has passed.
+void BuildSorter::check_unique(const BuildItem& item, bool& has_current) {
+  if (uniqueness_ == Uniqueness::kTrusted || !item.current || !std::exchange(has_current, true))
+    return;
+  reader_.key.read_with_retry(open_.entries, item.ref, reader_.order.size());
+  refuse_duplicate(open_, reader_.key);
 }
 
 }  // namespace mmrel

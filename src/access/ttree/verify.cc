@@ -11,7 +11,7 @@ namespace {
 bool has_entry(IndexReader& reader, RowId row, const Datum* keys, const bool* nulls) {
   Term storage[kMaxKeyColumns];
   const Terms terms = reader.order.terms_of(keys, nulls, storage);
-  const PrefixBuilder prefix = reader.order.prefix_of(terms);
+  const PrefixRange prefix = reader.order.prefix_of(terms);
   for (Place place(reader);;) {
     CHECK_FOR_INTERRUPTS();
     const Position at = reader.entries->tree().seek(place.set(terms, prefix, row, Edge::kAfter));

@@ -23,7 +23,7 @@ inline bool reads_fields(const RowIndex& entries, const IndexInfo* info) {
 // Appends an item, without a code, for each row that belongs in the index. Returns the number of
 // the table's current rows.
 double list_items(Relation relation, Relation index, IndexInfo* info, RowIndex& entries,
-                  Vector<BuildItem>& items);
+                  ItemSpool& items);
 
 // Calls visit(row, keys, nulls, current) for each row that belongs in the index.
 template <typename Visit>

@@ -19,12 +19,12 @@ KeyMoveCallback key_move_callback_of(Relation index);
 
 // `key` is the prefix of a whole key. Returns false if the reader has to lock the pages of nodes
 // instead.
-bool lock_single_key(Relation index, Snapshot snapshot, const PrefixBuilder& key);
+bool lock_single_key(Relation index, Snapshot snapshot, const PrefixRange& key);
 void lock_keys_of(Relation index, Snapshot snapshot, LockPage page);
 
 // Checks for conflicts with the readers of a key that is being written. `page` covers the key's
 // position.
-void check_readers_of_key(Relation index, const PrefixBuilder& key, LockPage page);
+void check_readers_of_key(Relation index, const PrefixRange& key, LockPage page);
 void check_readers_of_key(Relation index, LockPage page);
 
 }  // namespace mmrel

@@ -5,7 +5,7 @@
 // (recovery/order_file.h). Sweeps do the work of VACUUM.
 #pragma once
 
-#include "mmrel/access/index/build_item.h"
+#include "mmrel/access/index/item_spool.h"
 #include "mmrel/kernel/batch.h"
 
 namespace mmrel {
@@ -39,16 +39,15 @@ struct NativeMethod {
   // Fills an empty index with the entries of the table's rows.
   IndexBuildResult (*fill)(const OpenIndex& open, IndexInfo* info);
 
-  // The next five add entries in bulk to an index that others may be using. They are called in the
-  // order of their declaration.
+  // The next five add entries in bulk to an index that others may be using.
 
   // Prepares for as many entries as count_for_reserve gave for an earlier index.
   void (*reserve)(RowIndex& entries, size_t count);
-  // Gives items their codes, and puts them in the order that `merge` needs.
-  void (*prepare_items)(const OpenIndex& open, std::span<BuildItem> items, Uniqueness uniqueness);
-  // Replaces prepare_items for items that already have codes, and are sorted by them.
+  // Puts items that have codes, and are sorted by them, in the order that `merge` needs.
   void (*sort_ties)(const OpenIndex& open, std::span<BuildItem> items);
   void (*merge)(const OpenIndex& open, std::span<const BuildItem> items);
+  // Adds items that have no codes yet, and may be in any order.
+  void (*merge_unsorted)(const OpenIndex& open, ItemSpool& items, Uniqueness uniqueness);
   void (*finish_merging)(RowIndex& entries);
 
   // The next two are for saving the order of an index.

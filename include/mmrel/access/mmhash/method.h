@@ -14,7 +14,7 @@ bool insert_into_mmhash(Relation index, Datum* keys, bool* nulls, ItemPointer ti
                         IndexInfo* info);
 IndexBuildResult fill_mmhash(const OpenIndex& open, IndexInfo* info);
 void reserve_buckets(RowIndex& entries, size_t count);
-void add_hash_codes(const OpenIndex& open, std::span<BuildItem> items, Uniqueness uniqueness);
+void hash_and_merge(const OpenIndex& open, ItemSpool& items, Uniqueness uniqueness);
 void merge_into_mmhash(const OpenIndex& open, std::span<const BuildItem> items);
 size_t take_mmhash_rows(IndexScanDesc scan, ScanDirection direction, std::span<Handle> rows);
 std::optional<size_t> find_all_mmhash_rows(const OpenIndex& open);

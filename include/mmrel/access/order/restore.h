@@ -10,8 +10,8 @@
 namespace mmrel {
 
 // Loads only the partitions that have gained rows since the order was saved. The index must be
-// empty, and not yet in use.
-void open_partly_loaded(Relation relation, Relation index, IndexInfo* info, TableIndex& shared,
+// empty, and not yet in use. Returns false, with the index untouched, if the pivots are damaged.
+bool open_partly_loaded(Relation relation, Relation index, IndexInfo* info, TableIndex& shared,
                         const SavedOrder& order);
 
 // Loads the table if necessary, and merges the whole order. If the order turns out to be damaged or

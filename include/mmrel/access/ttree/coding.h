@@ -1,7 +1,8 @@
 // How a datum becomes its part of a prefix, for the comparison functions whose order is known.
 #pragma once
 
-#include "mmrel/index/pivot.h"
+#include "mmrel/access/ttree/collator.h"
+#include "mmrel/index/normalized_key.h"
 #include "mmrel/pg/versions.h"
 #include "mmrel/shims/internals/sort_support.h"
 
@@ -20,7 +21,7 @@ enum class Coding : uint8_t {
   // The abbreviated keys that the server sorts by.
   kAbbreviated,
   kNumeric,
-  // Strings that are ordered by their bytes.
+  // Strings, which a Collator turns into sort keys.
   kBytea,
   kText,
   kPaddedText,
@@ -42,16 +43,22 @@ Coding coding_of(Oid function, Oid collation);
 // The coding that the sort support of a column with this comparison function allows.
 Coding coding_of(const ColumnSortSupport& quick, Oid function);
 
-// Makes the codes of one column.
+// The order of a comparison function's strings. Null unless it has a string's coding.
+const Collator* collator_of(Oid function, Oid collation);
+
+// Makes the codes of one column. Below, `as` is the coding of the datum's own type, which need not
+// be the column's.
 struct Coder {
   Coding coding;
   ColumnSortSupport* quick;  // null if the column has no sort support, or needs none
-  Pivot* pivot;              // null unless this column uses the index's pivot
+  const Collator* collator;  // null unless the column has a string's coding
 
-  // `as` is the coding of the datum's own type, which need not be the column's. An integer that is
-  // too wide for the column has no code, nor has a string until the pivot is chosen.
+  // Not for strings. An integer that is too wide for the column has no code.
   std::optional<Code> code_of(Datum datum, Coding as) const;
-  void offer_as_pivot(Datum datum) const;
+  // False, with nothing added, if the datum has no code.
+  bool add_to(NormalizedKey& key, Datum datum, Coding as, SortDirection direction) const;
+  // Compares a string of the column with another, if that needs no call to the server.
+  std::optional<int> compare_strings(Datum own, Datum other, Coding as) const;
 };
 
 }  // namespace mmrel

@@ -23,6 +23,9 @@ struct Term {
 // Terms for the leading columns of a key.
 using Terms = std::span<const Term>;
 
+// Whether a ttree's key has a string with a normalized key, so that its prefixes depend on pivots.
+bool has_pivots(Relation index);
+
 // Valid while the index is open.
 class KeyOrder {
  public:
@@ -45,15 +48,18 @@ class KeyOrder {
   Terms terms_of(const Datum* values, const bool* nulls, Term* terms) const;
   Terms terms_of(const KeyBuffer& key, Term* terms) const;
 
-  PrefixBuilder prefix_of(Terms terms) const;
-  // Like prefix_of, for a whole key that is about to get an entry. The first such key may become
-  // the pivot.
-  PrefixBuilder prefix_of_entry(Terms terms) const;
-  // The term's part of a prefix, if it has one.
-  std::optional<Code> code_of(size_t column, const Term& term) const {
-    assert(column < size_);
-    return columns_[column].coder.code_of(term.value, term.comparer.coding);
-  }
+  PrefixRange prefix_of(Terms terms) const;
+  // Like prefix_of, for a whole key that is about to get an entry. It may become a pivot.
+  PrefixRange prefix_of_entry(Terms terms) const;
+
+  // Null unless the prefixes are made from normalized keys.
+  Pivots* pivots() const { return pivots_; }
+  // Returns whether the entries that match the terms have just this normalized key, and no longer
+  // one.
+  bool normalize(Terms terms, NormalizedKey& key) const;
+
+  // Whether their codes show that `a` comes before `b` in the index. Neither may be null.
+  bool surely_precedes(size_t column, const Term& a, const Term& b) const;
 
   // Negative if the value comes before the term in the index, positive if after.
   int compare(size_t column, Datum value, bool is_null, const Term& term) const;
@@ -68,9 +74,10 @@ class KeyOrder {
     NullsOrder nulls;
   };
 
+  PrefixRange prefix_by_pivots(Terms terms) const;
+
   size_t size_;
-  // The first string column, if any, has the index's pivot.
-  std::optional<size_t> pivot_column_;
+  Pivots* pivots_ = nullptr;
   Column columns_[kMaxKeyColumns];
 };
 

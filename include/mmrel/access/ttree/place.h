@@ -23,7 +23,7 @@ class Place final : public Probe {
 
   // Sets the place to one edge of the entries that equal the terms. The terms must outlive the
   // place.
-  Place& set(Terms terms, const PrefixBuilder& prefix, Edge edge) {
+  Place& set(Terms terms, const PrefixRange& prefix, Edge edge) {
     terms_ = terms;
     decisive_ = prefix.decisive();
     edge_ = edge;
@@ -36,7 +36,7 @@ class Place final : public Probe {
   }
 
   // Sets the place to one edge of a row's entry. The terms are the row's whole key.
-  Place& set(Terms terms, const PrefixBuilder& prefix, RowId row, Edge edge) {
+  Place& set(Terms terms, const PrefixRange& prefix, RowId row, Edge edge) {
     assert(terms.size() == reader_->order.size());
     set(terms, prefix, Edge::kBefore);
     ties = true;

@@ -28,7 +28,7 @@ class Ranges {
   bool are_single_keys() const { return equal_columns_ == order_.size(); }
   // Sets `start` and `end` to the bounds of one range, and returns the prefix of the start. The
   // places are valid until the next call.
-  PrefixBuilder select(size_t number, Place& start, Place& end);
+  PrefixRange select(size_t number, Place& start, Place& end);
 
  private:
   struct KeyState {

@@ -7,11 +7,13 @@
 
 namespace mmrel {
 
-// Allocates in the current memory context.
+// Sorts one chunk at a time. Allocates in the current memory context.
 class BuildSorter {
  public:
-  BuildSorter(Relation relation, Relation index, RowIndex& entries, Uniqueness uniqueness);
+  BuildSorter(const OpenIndex& open, Uniqueness uniqueness);
 
+  // Does nothing unless the index has pivots, and none has been chosen.
+  void choose_pivots(ItemSpool& items);
   void add_prefixes(std::span<BuildItem> items);
   // The items must have their prefixes.
   void sort(std::span<BuildItem> items);
@@ -24,18 +26,22 @@ class BuildSorter {
   };
 
   void add_prefix(BuildItem& item);
-  void choose_pivot(std::span<const BuildItem> items);
-  Tie read_key(const BuildItem& item);
+  Tie copy_key(const BuildItem& item, size_t& bytes);
   int compare_keys(const Tie& a, const Tie& b) const;
-  void sort_ties(std::span<BuildItem> items);
-  bool sort_equal_keys(std::span<Tie> ties) const;
-  void check_unique(std::span<const Tie> equals) const;
+  void sort_ties(std::span<BuildItem> items, size_t most_copies);
+  size_t sort_copies(std::span<BuildItem> items);
+  bool sort_equal_keys(std::span<Tie> ties);
+  std::span<BuildItem> split_around_key(std::span<BuildItem> items);
+  void check_unique(const BuildItem& item, bool& has_current);
 
-  Relation relation_;
-  Relation index_;
+  OpenIndex open_;
   Uniqueness uniqueness_;
   MemoryContext ties_context_;
   IndexReader reader_;
+  KeyBuffer splitter_;
 };
+
+// Raises the error for a key that two current rows have, unless a null in it makes that legal.
+void refuse_duplicate(const OpenIndex& open, const KeyBuffer& key);
 
 }  // namespace mmrel

@@ -1,0 +1,35 @@
+// How a collation's strings become sort keys.
+#pragma once
+
+#include "mmrel/index/libc_weights.h"
+#include "mmrel/index/prefix.h"
+#include "mmrel/pg/versions.h"
+
+namespace mmrel {
+
+// Belongs to one process, and lasts as long.
+class Collator {
+ public:
+  // Null if nothing is known about the order but what the server's comparison says.
+  static const Collator* of(Oid collation);
+  static const Collator& of_bytes();
+
+  // Whether equal sort keys mean equal strings.
+  Precision precision() const {
+    return libc_ || icu_ != nullptr ? Precision::kPartial : Precision::kExact;
+  }
+
+  // Writes as much of the text's sort key as fits, and returns that size. It adds no zero byte.
+  size_t write(Bytes text, std::span<std::byte> room) const;
+
+  // -1, 0 or 1, or nothing if only the server's comparison can tell.
+  std::optional<int> compare(Bytes a, Bytes b) const;
+
+ private:
+  static const Collator* make(Oid collation);
+
+  std::optional<LibcWeights> libc_;
+  pg_locale_t icu_ = nullptr;
+};
+
+}  // namespace mmrel

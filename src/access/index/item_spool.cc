@@ -1,0 +1,82 @@
+#include "mmrel/access/index/item_spool.h"
+
+namespace mmrel {
+
+size_t bytes_for_keys() { return static_cast<size_t>(maintenance_work_mem) * 1024 / 8; }
+size_t bytes_for_items() { return 7 * bytes_for_keys(); }
+
+ItemSpool::ItemSpool()
+    : context_(CurrentMemoryContext),
+      chunk_size_(bytes_for_items() / sizeof(BuildItem)),
+      buffer_(bulk_memory_in(context_)) {}
+
+void ItemSpool::release() {
+  if (file_ != nullptr) BufFileClose(std::exchange(file_, nullptr));
+}
+
+void ItemSpool::add(std::span<const BuildItem> items) {
+  assert(written_ + buffer_.size() == size_);
+  while (!items.empty()) {
+    if (buffer_.size() == chunk_size_) write_unwritten();
+    const size_t count = std::min(items.size(), chunk_size_ - buffer_.size());
+    if (buffer_.capacity() < buffer_.size() + count)
+      buffer_.reserve(std::min(2 * buffer_.size() + count, chunk_size_));
+    buffer_.insert(buffer_.end(), items.data(), items.data() + count);
+    size_ += count;
+    items = items.subspan(count);
+  }
+}
+
+void ItemSpool::read(size_t first, std::span<BuildItem> into) {
+  assert(first + into.size() <= size_);
+  if (is_in_memory()) {
+    std::copy_n(buffer_.data() + first, into.size(), into.data());
+    return;
+  }
+  write_unwritten();
+  seek(first);
+  if (BufFileRead(file_, into.data(), into.size_bytes()) != into.size_bytes()) {
+    ereport(ERROR, errcode(ERRCODE_IO_ERROR),
+            errmsg("the temporary file of an index build is shorter than expected"));
+  }
+}
+
+void ItemSpool::drop_buffer() {
+  assert(!is_in_memory() && written_ == size_);
+  buffer_.clear();
+  buffer_.shrink_to_fit();
+}
+
+std::span<BuildItem> ItemSpool::load_chunk(size_t first) {
+  if (!is_in_memory()) {
+    write_unwritten();
+    buffer_.resize(std::min(chunk_size_, size_ - first), boost::container::default_init);
+    read(first, {buffer_.data(), buffer_.size()});
+  }
+  return {buffer_.data(), buffer_.size()};
+}
+
+void ItemSpool::write_unwritten() {
+  if (written_ == size_) return;
+  if (file_ == nullptr) {
+    MemoryContext outer = MemoryContextSwitchTo(context_);
+    file_ = BufFileCreateTemp(false);
+    MemoryContextSwitchTo(outer);
+  }
+  write_buffer(std::exchange(written_, size_));
+  buffer_.clear();
+}
+
+void ItemSpool::write_buffer(size_t first) {
+  seek(first);
+  BufFileWrite(file_, buffer_.data(), buffer_.size() * sizeof(BuildItem));
+}
+
+void ItemSpool::seek(size_t item) {
+  if (BufFileSeek(file_, 0, static_cast<off_t>(item * sizeof(BuildItem)), SEEK_SET) != 0) {
+    ereport(ERROR, errcode(ERRCODE_IO_ERROR),
+            errmsg("could not seek in the temporary file of an index build"));
+  }
+}
+
+}  // namespace mmrel
