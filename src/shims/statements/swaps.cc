@@ -80,7 +80,7 @@ FirstPage first_page_of(const FormData_pg_class& form) {
 
 // A stock index has a first page once it is built, whereas a native index may have none.
 bool is_built_stock_index(const FormData_pg_class& form) {
-  if (form.relkind != RELKIND_INDEX || form.relam >= FirstNormalObjectId) return false;
+  if (form.relkind != RELKIND_INDEX || form.relam >= FirstGenbkiObjectId) return false;
   HeapTuple tuple = SearchSysCache1(INDEXRELID, ObjectIdGetDatum(form.oid));
   if (tuple == nullptr) return false;
   const bool built = reinterpret_cast<Form_pg_index>(GETSTRUCT(tuple))->indisready;
