@@ -194,14 +194,18 @@ void on_executor_finish(QueryDesc* query) {
       query, [&] { next(previous.executor_finish, standard_ExecutorFinish)(query); });
 }
 
-// 1. EXPLAIN VERBOSE gets its report of stock nodes. 2. Later inserts' foreign-key checks are
-// redirected. 3. The run is counted. 4. The executor is parked, or else ended.
+// 1. EXPLAIN VERBOSE gets its report of stock nodes. 2. The run is counted, and after an executor's
+// first, later inserts' foreign-key checks are redirected. 3. The executor is parked, or else
+// ended.
 void on_executor_end(QueryDesc* query) {
   assert(query->estate != nullptr);
   report_stock_nodes(*query);
-  redirect_key_checks_at_end(*query->estate);
-  if (uses_mmrel(*query->estate))
-    count_path(is_resumed(*query) ? StatementPath::kKeptExecutor : StatementPath::kNewExecutor);
+  if (is_resumed(*query)) {
+    count_path(StatementPath::kKeptExecutor);
+  } else {
+    redirect_key_checks_at_end(*query->estate);
+    if (uses_mmrel(*query->estate)) count_path(StatementPath::kNewExecutor);
+  }
   if (!park_executor(*query)) next(previous.executor_end, standard_ExecutorEnd)(query);
 }
 

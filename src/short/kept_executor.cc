@@ -25,6 +25,7 @@ constexpr size_t kMostExecutorsOfPlan = 128;
 constexpr RewindRules kRewindRules = {
     .custom_node = [](PlanState& node) -> RewindableNode& { return *QueryNode::of(node); },
     .is_known_index = [](Relation index) { return native_method_of(index) != nullptr; },
+    .restart_fetch = restart_index_fetch,
     .is_predictable = [](Expr* key) { return !can_fail(key); },
 };
 
@@ -99,8 +100,7 @@ class KeptExecutor {
   // False if the executor has to be ended instead.
   bool park(QueryDesc& query) {
     if (!prepare_to_park()) {
-      // standard_ExecutorEnd will release locks as if this run had taken them.
-      if (is_resumed()) executor_.take_locks();
+      executor_.prepare_to_end();
       return false;
     }
     executor_.park(query);

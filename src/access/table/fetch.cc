@@ -101,6 +101,12 @@ TransactionId choose_dead_entries(Relation relation, TM_IndexDeleteOp* request) 
 
 }  // namespace
 
+void restart_index_fetch(IndexFetchTableData& base) {
+  auto& fetch = reinterpret_cast<IndexFetch&>(base);
+  fetch = {base, fetch.table, {}};
+  prune_some(base.rel, *fetch.table);
+}
+
 void add_fetch_callbacks(TableAmRoutine& routine) {
   routine.index_fetch_begin = begin_index_fetch;
   routine.index_fetch_reset = [](IndexFetchTableData* /*fetch*/) {};

@@ -83,9 +83,9 @@ RewindableExecutor::RewindableExecutor(const QueryDesc& query, const RewindRules
       first_parameters_(memory_in(memory())),
       constant_slots_(memory_in(memory())),
       targets_(memory_in(memory())),
-      relations_(memory_in(memory())),
+      relations_(memory()),
+      descriptors_(memory()),
       slots_(memory_in(memory())),
-      descriptors_(memory_in(memory())),
       locks_(memory_in(memory())) {
   assert(CurrentMemoryContext == memory());
   for (PlanState* node : nodes_) {
@@ -145,12 +145,13 @@ RewindableExecutor::Resources RewindableExecutor::collect_resources() {
   const size_t count = count_lazy_resources();
   if (std::exchange(lazy_resources_, count) == count) return Resources::kAsBefore;
   if (estate_->es_trig_target_relations != NIL) return Resources::kUnknown;
+  take_stock_pins();
   collect_relations();
   collect_slots();
   const auto is_known = [&](Relation relation) {
     return relation->rd_index == nullptr || rules_.is_known_index(relation);
   };
-  return std::ranges::all_of(relations_, is_known) ? Resources::kChanged : Resources::kUnknown;
+  return std::ranges::all_of(relations(), is_known) ? Resources::kChanged : Resources::kUnknown;
 }
 
 void RewindableExecutor::collect_relations() {
@@ -161,18 +162,18 @@ void RewindableExecutor::collect_relations() {
     if (table == nullptr) continue;
     // The directory pins each table once. Looking all of them up settles which ones it has.
     if (estate_->es_partition_directory != nullptr && is_partitioned(table) &&
-        std::ranges::count(relations_, table) == 0) {
+        std::ranges::count(relations(), table) == 0) {
       PartitionDirectoryLookup(estate_->es_partition_directory, table);
-      relations_.push_back(table);
+      relations_.add(table);
     }
-    relations_.push_back(table);
+    relations_.add(table);
   }
   // Returns whether the relation is new among the locked.
   const auto add_locked = [&](Relation relation, LOCKMODE mode) {
     const auto is_same = [&](const Lock& lock) {
       return lock.relation == RelationGetRelid(relation) && lock.mode == mode;
     };
-    relations_.push_back(relation);
+    relations_.add(relation);
     if (std::ranges::any_of(locks_, is_same)) return false;
     locks_.push_back({RelationGetRelid(relation), mode});
     return true;
@@ -181,7 +182,7 @@ void RewindableExecutor::collect_relations() {
     add_locked(
         index,
         exec_rt_fetch(reinterpret_cast<Scan*>(state->plan)->scanrelid, estate_)->rellockmode);
-    if (scan != nullptr) relations_.push_back(index);
+    if (scan != nullptr) relations_.add(index);
   }
   for (ResultRelInfo* target : Members<ResultRelInfo*>(estate_->es_opened_result_relations))
     targets_.push_back(target);
@@ -210,7 +211,7 @@ void RewindableExecutor::collect_slots() {
       slots_.push_back(slot);
     }
     TupleDesc descriptor = slot->tts_tupleDescriptor;
-    if (descriptor != nullptr && descriptor->tdrefcount >= 0) descriptors_.push_back(descriptor);
+    if (descriptor != nullptr && descriptor->tdrefcount >= 0) descriptors_.add(descriptor);
   }
 }
 
@@ -231,16 +232,37 @@ void RewindableExecutor::rewind_nodes() {
 void RewindableExecutor::park(QueryDesc& query) {
   assert(query.estate == estate_ && lazy_resources_);
   for (CteScanState* scan : cte_scans_) end_cte_scan(*scan);
-  for (TupleDesc descriptor : descriptors_) DecrTupleDescRefCount(descriptor);
-  for (Relation relation : relations_) RelationDecrementReferenceCount(relation);
-  UnregisterSnapshot(estate_->es_snapshot);
-  UnregisterSnapshot(estate_->es_crosscheck_snapshot);
+  if (std::exchange(has_stock_pins_, false)) {
+    std::ranges::for_each(descriptors_.repeated(), DecrTupleDescRefCount);
+    std::ranges::for_each(relations_.repeated(), RelationDecrementReferenceCount);
+    UnregisterSnapshot(estate_->es_snapshot);
+    UnregisterSnapshot(estate_->es_crosscheck_snapshot);
+  }
+  std::ranges::for_each(descriptors_.distinct(), DecrTupleDescRefCount);
+  std::ranges::for_each(relations(), RelationDecrementReferenceCount);
+  // This spares later runs a walk over the nodes to shut them down, which only parallel and foreign
+  // scans need.
+  estate_->es_top_eflags |= EXEC_FLAG_BACKWARD;
 
   MemoryContextSetParent(memory(), GetMemoryChunkContext(statement()));
   query.estate = nullptr;
   query.planstate = nullptr;
   query.tupDesc = nullptr;
   query.totaltime = nullptr;
+}
+
+void RewindableExecutor::take_stock_pins() {
+  if (std::exchange(has_stock_pins_, true)) return;
+  std::ranges::for_each(relations_.repeated(), RelationIncrementReferenceCount);
+  std::ranges::for_each(descriptors_.repeated(), IncrTupleDescRefCount);
+  RegisterSnapshot(estate_->es_snapshot);
+  RegisterSnapshot(estate_->es_crosscheck_snapshot);
+}
+
+// The server will release locks as if this run had taken each as often as a first run does.
+void RewindableExecutor::prepare_to_end() {
+  take_stock_pins();
+  if (has_run_again_) take_locks();
 }
 
 void RewindableExecutor::set_parameters(ParamListInfo parameters) const {
@@ -277,13 +299,13 @@ void RewindableExecutor::unpark(QueryDesc& query) {
   assert(memory()->parent == GetMemoryChunkContext(statement()));
   assert(query.plannedstmt == statement() && query.estate == nullptr);
   MemoryContextSetParent(memory(), CurrentMemoryContext);
-  for (Relation relation : relations_) {
+  for (Relation relation : relations()) {
     assert(CheckRelationLockedByMe(relation, AccessShareLock, true));
     RelationIncrementReferenceCount(relation);
     // Opening a temporary table sets this flag, which keeps the transaction from being prepared.
     if (RelationUsesLocalBuffers(relation)) MyXactFlags |= XACT_FLAGS_ACCESSEDTEMPNAMESPACE;
   }
-  for (TupleDesc descriptor : descriptors_) IncrTupleDescRefCount(descriptor);
+  std::ranges::for_each(descriptors_.distinct(), IncrTupleDescRefCount);
 
   MemoryContext outer = MemoryContextSwitchTo(memory());
   renew_estate(query);
@@ -306,8 +328,9 @@ void RewindableExecutor::renew_estate(QueryDesc& query) const {
   set_parameters(query.params);
   std::ranges::copy(first_parameters_, estate.es_param_exec_vals);
   if (!only_reads(*statement())) estate.es_output_cid = GetCurrentCommandId(true);
-  estate.es_snapshot = RegisterSnapshot(query.snapshot);
-  estate.es_crosscheck_snapshot = RegisterSnapshot(query.crosscheck_snapshot);
+  // The QueryDesc has registered these, and outlasts the run.
+  estate.es_snapshot = query.snapshot;
+  estate.es_crosscheck_snapshot = query.crosscheck_snapshot;
   estate.es_finished = false;
   forget_processed_rows(estate);
   if ((estate.es_top_eflags & EXEC_FLAG_SKIP_TRIGGERS) == 0) AfterTriggerBeginQuery();
@@ -320,8 +343,7 @@ void RewindableExecutor::renew_estate(QueryDesc& query) const {
 void RewindableExecutor::renew_index_scan(const IndexNode& node) const {
   if (node.scan == nullptr) return;
   node.scan->xs_snapshot = estate_->es_snapshot;
-  table_index_fetch_end(node.scan->xs_heapfetch);
-  node.scan->xs_heapfetch = table_index_fetch_begin(node.scan->heapRelation);
+  rules_.restart_fetch(*node.scan->xs_heapfetch);
   const auto* scan = node_if<IndexScanState>(node.state, T_IndexScanState);
   const auto* only_scan = node_if<IndexOnlyScanState>(node.state, T_IndexOnlyScanState);
   if ((scan != nullptr && scan->iss_NumRuntimeKeys == 0) ||

@@ -13,6 +13,9 @@ bool is_mmrel(Oid table);
 // old snapshots must not use the index, because they see other keys than it will hold.
 void prepare_for_build(Relation relation, Relation index, IndexInfo* info);
 
+// Makes what table_index_fetch_begin has returned as good as new, for another statement.
+void restart_index_fetch(IndexFetchTableData& base);
+
 void add_estimate_callbacks(TableAmRoutine& routine);
 void add_scan_callbacks(TableAmRoutine& routine);
 void add_block_scan_callbacks(TableAmRoutine& routine);

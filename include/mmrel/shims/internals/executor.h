@@ -38,6 +38,7 @@ struct RewindRules {
   RewindableNode& (*custom_node)(PlanState&);
   // Whether a scan of the index, or an insertion, holds nothing but memory.
   bool (*is_known_index)(Relation);
+  void (*restart_fetch)(IndexFetchTableData&);
   // See PartitionChooser.
   bool (*is_predictable)(Expr*);
 };
@@ -57,14 +58,17 @@ class RewindableExecutor {
   // At the end of a run, lists what the executor has pinned or locked. It cannot be parked if that
   // is unknown.
   Resources collect_resources();
-  // As last collected. A relation may be listed more than once.
-  std::span<const Relation> relations() const { return {relations_.data(), relations_.size()}; }
+  // As last collected.
+  std::span<const Relation> relations() const { return relations_.distinct(); }
   std::span<ResultRelInfo* const> targets() const { return {targets_.data(), targets_.size()}; }
 
-  // Frees what the nodes hold of the last run. The executor can still be ended as usual.
+  // Frees what the nodes hold of the last run.
   void rewind_nodes();
   // Replaces standard_ExecutorEnd, after the two calls above. The locks stay held.
   void park(QueryDesc& query);
+
+  // Must precede standard_ExecutorEnd, if the executor is not parked after all.
+  void prepare_to_end();
 
   // For a parked executor: the partitions that a run with these parameters needs. This can run any
   // code. After an error the executor goes with the current memory context.
@@ -86,6 +90,28 @@ class RewindableExecutor {
     LOCKMODE mode;
   };
 
+  // The server may pin an object several times. A later run pins each only once.
+  template <typename T>
+  struct Pins {
+    explicit Pins(MemoryContext context) : all(memory_in(context)) {}
+
+    void add(T object) {
+      const bool is_new = std::ranges::count(distinct(), object) == 0;
+      all.insert(is_new ? all.begin() + distinct_count++ : all.end(), object);
+    }
+    void clear() {
+      all.clear();
+      distinct_count = 0;
+    }
+    std::span<const T> distinct() const { return {all.data(), distinct_count}; }
+    std::span<const T> repeated() const {
+      return {all.data() + distinct_count, all.size() - distinct_count};
+    }
+
+    Vector<T> all;
+    size_t distinct_count = 0;
+  };
+
   // A node that scans an index.
   struct IndexNode {
     PlanState* state;
@@ -96,6 +122,7 @@ class RewindableExecutor {
   IndexNode index_node_of(PlanState& node) const;
   size_t count_lazy_resources();
   bool has_only_known_writes() const;
+  void take_stock_pins();
   void collect_relations();
   void collect_slots();
   void set_parameters(ParamListInfo parameters) const;
@@ -120,9 +147,12 @@ class RewindableExecutor {
   // What collect_resources has found.
   std::optional<size_t> lazy_resources_;
   Vector<ResultRelInfo*> targets_;
-  Vector<Relation> relations_;
+  Pins<Relation> relations_;
+  Pins<TupleDesc> descriptors_;
+  // Whether the run has all pins that the server would have taken, and has registered its
+  // snapshots.
+  bool has_stock_pins_ = true;
   Vector<TupleTableSlot*> slots_;
-  Vector<TupleDesc> descriptors_;
   Vector<Lock> locks_;
   bool server_would_lock_again_ = false;
 };
