@@ -19,7 +19,8 @@ boss.on("error", (error) => {
 async function inEachClient(name, work) {
   const start = performance.now();
   await Promise.all(Array.from({ length: CLIENTS }, (_, client) => work(client)));
-  console.log(`measured: ${Math.round((1000 * JOBS) / (performance.now() - start))} jobs ${name} a second`);
+  const seconds = (performance.now() - start) / 1000;
+  console.log(`measured: ${Math.round(JOBS / seconds)} jobs ${name} a second`);
 }
 
 await boss.start();
@@ -30,6 +31,9 @@ await inEachClient("sent", async (client) => {
     await boss.send("mail", { number }, { priority: number % 3 });
   }
 });
+
+// Autovacuum would do this within a minute.
+await boss.getDb().executeSql("VACUUM ANALYZE pgboss.job");
 
 // Every tenth job fails once.
 const attempts = new Array(JOBS).fill(0);
