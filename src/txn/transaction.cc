@@ -35,7 +35,7 @@ struct PendingFree {
 struct Transaction {
   explicit Transaction(LocalMemory memory) : writers(memory), frees(memory) {}
 
-  Vector<Writer*> writers;  // by ascending file
+  SmallVector<Writer*, kUsualTableCount> writers;  // by ascending file
   Vector<PendingFree> frees;
 };
 
@@ -207,7 +207,7 @@ Writer& writer_for(Relation relation, Table& table) {
   warn_if_nearly_full(table.account);
   start_writing(relation, table);
   auto* writer = make_in<Writer>(TopTransactionContext, relation, table);
-  Vector<Writer*>& writers = current_transaction().writers;
+  auto& writers = current_transaction().writers;
   writers.insert(place_of_writer(table.key), writer);
   return *writer;
 }

@@ -93,8 +93,7 @@ void Writer::flush() {
 }
 
 void Writer::flush_all(std::span<Writer* const> writers) {
-  Vector<LogAppend> appends(memory_in(TopTransactionContext));
-  appends.reserve(writers.size());
+  SmallVector<LogAppend, kUsualTableCount> appends(memory_in(TopTransactionContext));
   Xid newest_xid = InvalidTransactionId;
   for (Writer* writer : writers) {
     if (writer->records_.empty()) continue;

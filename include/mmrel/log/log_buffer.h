@@ -79,8 +79,9 @@ class LogBuffer {
   std::byte* pack_records(std::byte* out, const std::byte* limit);
   void clear();
 
-  Vector<std::byte> bytes_;
-  Vector<Run> runs_;
+  // A small change by one transaction allocates nothing.
+  SmallVector<std::byte, 56> bytes_;
+  SmallVector<Run, 1> runs_;
   Cursor cursor_;
 };
 

@@ -5,6 +5,7 @@
 // return.
 #pragma once
 
+#include <boost/container/small_vector.hpp>
 #include <boost/container/vector.hpp>
 #include <cstddef>
 
@@ -43,5 +44,15 @@ class LocalAllocator {
 
 template <typename T>
 using Vector = boost::container::vector<T, LocalAllocator<T>>;
+
+// A Vector that has room for its first elements in itself.
+template <typename T, size_t kInline>
+class SmallVector : public boost::container::small_vector<T, kInline, LocalAllocator<T>> {
+  using Base = boost::container::small_vector<T, kInline, LocalAllocator<T>>;
+
+ public:
+  explicit SmallVector(LocalMemory memory)
+      : Base(typename Base::allocator_type(LocalAllocator<T>(memory))) {}
+};
 
 }  // namespace mmrel

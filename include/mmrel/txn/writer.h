@@ -10,6 +10,9 @@ namespace mmrel {
 // Makes the file of a temporary table as long as its TIDs need. Nothing is ever written there.
 void cover_temporary_partitions(SMgrRelation file, size_t partitions);
 
+// Lists of a transaction's tables have room for this many before they allocate.
+inline constexpr size_t kUsualTableCount = 8;
+
 // What the catalog says about how a table's rows are written.
 struct WriteRules {
   const Layout* layout;
