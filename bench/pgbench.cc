@@ -190,7 +190,7 @@ std::vector<Workload> pgbench_workloads() {
       {"pgbench-async", "pgbench TPC-B, asynchronous commit", 1.1,
        pgbench({"-b tpcb-like", 7, 3000, kAsynchronous})},
       {"wal-first", "WAL per TPC-B after a checkpoint", 5, measure_first_wal},
-      {"wal-worker", "WAL per TPC-B, the worker's included", 5, of_cycle(&Cycle::wal)},
+      {"wal-worker", "WAL per TPC-B, the worker's included", 2.5, of_cycle(&Cycle::wal)},
       {"worker-cpu", "the worker's share of CPU under TPC-B", kNoTarget, of_cycle(&Cycle::cpu)},
   };
 }

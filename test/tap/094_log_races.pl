@@ -145,6 +145,7 @@ connect_sessions();
 # The standby opens the table before the slow writer's batch arrives. After the promotion that batch
 # stops the sort, and the quick writer's partition is loaded only then.
 new_table();
+$quick->change(raise(2));
 overtake(q{PREPARE TRANSACTION 'late'});
 replay($node, $standby);
 $standby->safe_psql('postgres', 'SELECT FROM item LIMIT 1');
@@ -152,7 +153,7 @@ $slow->resume;
 replay($node, $standby);
 stop_with_sessions($node);
 $standby->promote;
-$standby->safe_psql('postgres', on_both(raise(2)) . $CHECKPOINT);
+$standby->safe_psql('postgres', 'VACUUM item');
 rows_match($standby, 'a late batch on a standby hides no other');
 $standby->safe_psql('postgres', q{COMMIT PREPARED 'late'});
 twins_match($standby, 'and is applied itself');
