@@ -64,7 +64,7 @@ void redo_append(XLogReaderState* record, uint8 block, Buffer buffer) {
 }
 
 // A fresh page comes before the page that links to it, so a standby's reader never follows a link
-// to a page that is not written. The startup process reads them the other way round.
+// to a page that is not written. Their batches are then applied to memory in the opposite order.
 void redo_pages(XLogReaderState* record, void (*redo_page)(XLogReaderState*, uint8, Buffer)) {
   // The server knows only of the xid in the record's header. If a later xid were assigned again,
   // the rows that it wrote before the crash would commit with the new transaction.
@@ -229,8 +229,9 @@ void log_appends(std::span<const PageAppend> appends, Xid newest_xid) {
     XLogRegisterData(as_chars(&newest_xid), sizeof newest_xid);
   }
   std::byte steps[kMaxPagesPerRecord][kMaxVarintSize];
-  for (uint8 block = 0; block < appends.size(); block++) {
-    const PageAppend& append = appends[block];
+  uint8 next_block = 0;
+  for (const PageAppend& append : appends) {
+    const uint8 block = next_block++;
     const Bytes contents = contents_of(append.buffer);
     register_page(block, append.buffer, append.state);
     if (append.state == PageState::kFresh) {

@@ -1,6 +1,8 @@
 // What the bytes of a fuzzer's input mean.
 #pragma once
 
+#include <utility>
+
 #include "mmrel/log/log_reader.h"
 
 namespace mmrel::fuzz {
