@@ -110,8 +110,8 @@ Figures measure_first_wal(Contest& contest) {
   return {costs, Unit::kBytes, cat({"over the first ", transactions, " transactions; ", unsorted})};
 }
 
-// A run that lasts until the worker, of its own accord, has sorted the log of the largest table.
-// That log waits longest, so the run holds the worker's whole round of sorting.
+// A run of at least 500,000 transactions, which ends when the server, of its own accord, has sorted
+// the log of the largest table. That log waits longest, so the run holds a whole round of sorting.
 struct Cycle {
   Figures wal;
   Figures cpu;
@@ -144,7 +144,8 @@ Cycle run_cycle(Contest& contest) {
   const std::optional<CpuSeconds> cpu_before = server_cpu(contest.mmrel());
   int64_t transactions = 0;
   // Only a sort makes the log shrink.
-  for (double before = -1, now = 0; now > before; transactions += kStep) {
+  const int64_t least = run_length(contest, 500'000);
+  for (double before = -1, now = 0; transactions < least || now > before; transactions += kStep) {
     run_pgbench(contest, contest.mmrel(), job);
     before = std::exchange(now, recovery_sum(contest, "log_bytes", "pgbench_accounts"));
   }
