@@ -185,7 +185,7 @@ class Template {
 // drop other templates in the meantime.
 Template* make_template(Query* folded, const Literals& literals, const Bitmapset* varying,
                         const char* text, int options, ChangeStamp since) {
-  if (has_statement_parameter(folded)) return nullptr;
+  if (has_statement_parameter(folded) || may_skip_fallible_operand(*folded)) return nullptr;
   Query* generic = copy_of(folded);
   const Literals replaced(*generic);
   for (int at = -1; (at = bms_next_member(varying, at)) >= 0;)

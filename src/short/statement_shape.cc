@@ -2,9 +2,11 @@
 
 #include "mmrel/access/table/method.h"
 #include "mmrel/kernel/codes.h"
+#include "mmrel/query/conditions.h"
 
 extern "C" {
 #include "optimizer/optimizer.h"
+#include "utils/lsyscache.h"
 }
 
 namespace mmrel {
@@ -264,7 +266,50 @@ void for_each_varying_part_from(Query& query, Level level, const Visit& visit) {
   });
 }
 
+// What a statement's conditions have.
+struct Comparisons {
+  // A tree walker.
+  static bool collect(Node* node, void* context) {
+    if (node == nullptr) return false;
+    const auto* call = node_if<OpExpr>(node, T_OpExpr);
+    if (call != nullptr && list_length(call->args) == 2)
+      static_cast<Comparisons*>(context)->add(*call);
+    return walk_expression(node, collect, context);
+  }
+
+  void add(const OpExpr& call) {
+    Node* left = static_cast<Node*>(linitial(call.args));
+    Node* right = static_cast<Node*>(lsecond(call.args));
+    for (Node* operand : {left, right})
+      has_fallible_operand |= contain_mutable_functions(operand) && can_fail(operand);
+    if (!op_mergejoinable(call.opno, exprType(left))) return;
+    if (IsA(left, Const)) std::swap(left, right);
+    if (!IsA(right, Const)) {
+      links_operands = true;
+      return;
+    }
+    repeats_operand |= list_member(equal_to_constants, left);
+    equal_to_constants = lappend(equal_to_constants, left);
+  }
+
+  bool has_fallible_operand = false;
+  List* equal_to_constants = NIL;
+  bool repeats_operand = false;
+  // Whether an equality has no constant.
+  bool links_operands = false;
+};
+
 }  // namespace
+
+bool may_skip_fallible_operand(Query& folded) {
+  Comparisons found;
+  for_each_varying_part_from(folded, Level::kTop, [&](Node* expression, Part part) {
+    if (part == Part::kCondition) Comparisons::collect(expression, &found);
+  });
+  return found.has_fallible_operand &&
+         (found.repeats_operand ||
+          (found.links_operands && list_length(found.equal_to_constants) > 1));
+}
 
 std::optional<uint64_t> hash_of_shape(Query& query) {
   ShapeHasher hasher;

@@ -156,6 +156,7 @@ scripts_agree($node, 'a subquery is folded only if the planner would fold it', j
     SELECT id FROM (SELECT id, 1 / $_ FROM person) s WHERE id = 1;
     WITH unused AS (SELECT id FROM person WHERE id = 1 / $_) SELECT id FROM person WHERE id = 1;
     SELECT id FROM person WHERE id = 0 AND EXISTS (SELECT FROM visit WHERE id = 1 / $_);
+    SELECT id FROM person WHERE id = 1 AND id = $_ + 2 AND points > 1 / (current_setting('port')::int * 0);
     SELECT id FROM person, (SELECT $_ AS n) s WHERE id = 0 AND points = 1 / n;
     SQL
 

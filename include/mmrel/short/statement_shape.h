@@ -29,6 +29,10 @@ class ConstantFolder {
   BarePlanner planner_;
 };
 
+// Whether the planner might find that two constants contradict each other, as in "a = 1 AND a = 2",
+// and so skip an operand that can fail.
+bool may_skip_fallible_operand(Query& folded);
+
 // The constants that may differ between statements of one shape, in a fixed order.
 class Literals {
  public:

@@ -178,11 +178,10 @@ void RewindableExecutor::collect_relations() {
     locks_.push_back({RelationGetRelid(relation), mode});
     return true;
   };
-  for (const auto& [state, index, scan] : index_nodes_) {
-    add_locked(
-        index,
-        exec_rt_fetch(reinterpret_cast<Scan*>(state->plan)->scanrelid, estate_)->rellockmode);
-    if (scan != nullptr) relations_.add(index);
+  for (const IndexNode& node : index_nodes_) {
+    const Index table = reinterpret_cast<Scan*>(node.state->plan)->scanrelid;
+    add_locked(node.index, exec_rt_fetch(table, estate_)->rellockmode);
+    if (node.scan != nullptr) relations_.add(node.index);
   }
   for (ResultRelInfo* target : Members<ResultRelInfo*>(estate_->es_opened_result_relations))
     targets_.push_back(target);
