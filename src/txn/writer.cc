@@ -3,6 +3,7 @@
 #include "mmrel/pg/horizon.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/pg/tid.h"
+#include "mmrel/pg/worker_launch.h"
 #include "mmrel/recovery/pass.h"
 #include "mmrel/table/processor_latch.h"
 #include "mmrel/txn/reclaim.h"
@@ -14,7 +15,7 @@ namespace {
 constexpr size_t kFlushSize = size_t{64} * 1024;
 constexpr size_t kChangesBetweenReclaims = 256;
 
-// A writer sorts the log itself when it is this many times too long, and has been for a while.
+// Writers step in when the log is this many times too long, and has been for a while.
 constexpr size_t kOverdueBacklog = 3;
 constexpr Seconds kGracePeriod = 2;
 
@@ -31,19 +32,35 @@ bool is_processor_behind(const Backlog& backlog) {
                                             seconds_now() >= backlog.pass_due_since + kGracePeriod);
 }
 
-void help_processor(Relation relation, const TableFile& file, Table& table) {
-  const Backlog& backlog = table.backlog;
-  if (!is_processor_behind(backlog) || !table.is_visible_to_all || backlog.is_blocked(RecentXmin))
+// A pass takes long, so a writer makes one only if no worker can.
+void help_processor(Relation relation, Table& table) {
+  Backlog& backlog = table.backlog;
+  if (!is_processor_behind(backlog) || !table.is_visible_to_all || backlog.is_blocked(RecentXmin) ||
+      backlog.is_blocked(horizon_of(relation))) {
     return;
-  const Xid horizon = horizon_of(relation);
-  if (backlog.is_blocked(horizon)) return;
-  table.sort_gate.hold_if_free([&] {
-    while (run_pass(file, table, horizon, Checkpoints::kDue) && backlog.has_checkpoints_left) {
+  }
+  if (settings().recovery_processor) {
+    const Seconds now = seconds_now();
+    if (now < backlog.pass_due_since.exchange(now) + kGracePeriod ||
+        launch_worker("mmrel log sorter", "mmrel_run_log_sorter", relation)) {
+      return;
     }
-  });
+  }
+  sort_backlog(relation, table);
 }
 
 }  // namespace
+
+// The horizon ends the loop even while others go on writing.
+void sort_backlog(Relation relation, Table& table) {
+  const Backlog& backlog = table.backlog;
+  const Xid horizon = horizon_of(relation);
+  table.sort_gate.hold_if_free([&] {
+    while (run_pass(TableFile::of(relation), table, horizon, Checkpoints::kDue) &&
+           (backlog.has_checkpoints_left || backlog.log_bytes >= backlog.pass_limit())) {
+    }
+  });
+}
 
 // ANALYZE samples nothing from a file without pages, so there is always one.
 void cover_temporary_partitions(SMgrRelation file, size_t partitions) {
@@ -81,7 +98,7 @@ void Writer::finish_change(Relation relation) {
     prune_some(relation, table_);
   }
   sweep_if_worthwhile(relation, table_);
-  help_processor(relation, file_, table_);
+  help_processor(relation, table_);
 }
 
 void Writer::flush_if_due() {

@@ -24,7 +24,7 @@ void WorkerScheduler::advance() {
       const Oid relation = claim_(*table);
       unpin_table(*table);
       if (!OidIsValid(relation)) continue;
-      worker_.start(name_, function_, UInt64GetDatum(uint64{key->database} << 32 | relation));
+      worker_.start(name_, function_, std::bit_cast<Datum>(WorkerJob{key->database, relation}));
       last_ = key;
       return;
     }
@@ -32,12 +32,22 @@ void WorkerScheduler::advance() {
 }
 
 void WorkerScheduler::run(Datum argument, void (*work)(Oid)) {
-  const uint64 database_and_relation = DatumGetUInt64(argument);
-  assert(OidIsValid(static_cast<Oid>(database_and_relation)));
+  const auto job = std::bit_cast<WorkerJob>(argument);
+  assert(OidIsValid(job.relation));
   connect_like_vacuum();
-  initialize_worker(static_cast<Oid>(database_and_relation >> 32));
+  initialize_worker(job.database);
   yield_like_autovacuum();
-  try_in_transaction([&] { work(static_cast<Oid>(database_and_relation)); });
+  try_in_transaction([&] { work(job.relation); });
+}
+
+void with_table_if_unlocked(Oid oid, LOCKMODE mode, void (*work)(Relation, Table&)) {
+  assert(IsTransactionState());
+  if (!ConditionalLockRelationOid(oid, mode)) return;
+  Relation relation = try_relation_open(oid, NoLock);
+  if (relation == nullptr) return;
+  Table* table = is_mmrel(relation) ? find_table(FileKey::of(relation)) : nullptr;
+  if (table != nullptr && table->open_state == OpenState::kRows) work(relation, *table);
+  relation_close(relation, NoLock);
 }
 
 void with_index_if_unlocked(Oid index, void (*work)(Relation, Relation)) {

@@ -1,13 +1,7 @@
 #include "mmrel/worker/sweeper.h"
 
-#include "mmrel/access/table/method.h"
-#include "mmrel/table/registry.h"
 #include "mmrel/txn/reclaim.h"
 #include "mmrel/worker/scheduler.h"
-
-extern "C" {
-#include "access/relation.h"
-}
 
 namespace mmrel {
 namespace {
@@ -17,15 +11,10 @@ namespace {
 constexpr long kPauseMicroseconds = 100000;
 
 void sweep_if_unlocked(Oid oid) {
-  if (!ConditionalLockRelationOid(oid, ShareUpdateExclusiveLock)) return;
-  Relation relation = try_relation_open(oid, NoLock);
-  if (relation == nullptr) return;
-  Table* table = is_mmrel(relation) ? find_table(FileKey::of(relation)) : nullptr;
-  if (table != nullptr && table->open_state == OpenState::kRows) {
-    sweep_in_background(relation, *table);
-    table->workers.awaits_sweeper = InvalidOid;
-  }
-  relation_close(relation, NoLock);
+  with_table_if_unlocked(oid, ShareUpdateExclusiveLock, [](Relation relation, Table& table) {
+    sweep_in_background(relation, table);
+    table.workers.awaits_sweeper = InvalidOid;
+  });
 }
 
 }  // namespace

@@ -13,6 +13,10 @@ void cover_temporary_partitions(SMgrRelation file, size_t partitions);
 // Lists of a transaction's tables have room for this many before they allocate.
 inline constexpr size_t kUsualTableCount = 8;
 
+// Makes passes over the table's log, under the horizon of its database, until it is short. Does
+// nothing if another process is making one.
+void sort_backlog(Relation relation, Table& table);
+
 // What the catalog says about how a table's rows are written.
 struct WriteRules {
   const Layout* layout;

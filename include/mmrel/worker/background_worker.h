@@ -3,15 +3,9 @@
 #pragma once
 
 #include "mmrel/pg/versions.h"
-
-extern "C" {
-#include "postmaster/bgworker.h"
-}
+#include "mmrel/pg/worker_launch.h"
 
 namespace mmrel {
-
-// The registration of a worker that runs this library's `function` and is not restarted.
-BackgroundWorker describe_worker(const char* name, const char* function);
 
 // A worker for one job inside a database. It wakes the recovery processor when it ends.
 class DynamicWorker {

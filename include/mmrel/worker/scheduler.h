@@ -28,6 +28,8 @@ class WorkerScheduler {
   DynamicWorker worker_;
 };
 
+// Calls work(relation, table) if that is an open mmrel table, and can be locked without a wait.
+void with_table_if_unlocked(Oid oid, LOCKMODE mode, void (*work)(Relation, Table&));
 // Calls work(table, index) if both exist and can be locked without a wait, and the index is native.
 void with_index_if_unlocked(Oid index, void (*work)(Relation, Relation));
 
