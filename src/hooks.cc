@@ -5,6 +5,7 @@
 
 #include "mmrel/hooks.h"
 #include "mmrel/access/drops.h"
+#include "mmrel/access/value_references.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/pg/test_points.h"
 #include "mmrel/query/plan/provider.h"
@@ -33,6 +34,7 @@ extern "C" {
 #include "optimizer/planner.h"
 #include "storage/ipc.h"
 #include "utils/inval.h"
+#include "utils/resowner.h"
 }
 
 namespace mmrel {
@@ -81,6 +83,7 @@ void on_shared_memory_startup() {
   create_requests(arena);
   create_path_counts(arena);
   create_test_points(arena);
+  create_value_references(arena);
 }
 
 // Planning
@@ -196,7 +199,7 @@ void on_executor_finish(QueryDesc* query) {
 
 // 1. EXPLAIN VERBOSE gets its report of stock nodes. 2. The run is counted, and after an executor's
 // first, later inserts' foreign-key checks are redirected. 3. The executor is parked, or else
-// ended.
+// ended. 4. The pins of its parallel workers pass to this backend.
 void on_executor_end(QueryDesc* query) {
   assert(query->estate != nullptr);
   report_stock_nodes(*query);
@@ -206,7 +209,9 @@ void on_executor_end(QueryDesc* query) {
     redirect_key_checks_at_end(*query->estate);
     if (uses_mmrel(*query->estate)) count_path(StatementPath::kNewExecutor);
   }
+  const bool had_workers = query->estate->es_use_parallel_mode;
   if (!park_executor(*query)) next(previous.executor_end, standard_ExecutorEnd)(query);
+  if (had_workers) adopt_pins_of_workers();
 }
 
 // Utility statements and the catalog
@@ -267,7 +272,8 @@ void on_catalog_invalidation(Datum /*argument*/, int cache, uint32 /*hash*/) {
 // Transactions
 
 // 1. The shims. Their check of files may refuse the commit, so it precedes any announcement of what
-//    the commit drops. 2. The tables: flushing the log, and freeing memory.
+//    the commit drops. 2. The tables: flushing the log, and freeing memory. 3. Pins on large
+//    values.
 void on_transaction(XactEvent event, void* /*argument*/) {
   assert(!lock_order::holds_latch());
   switch (event) {
@@ -293,6 +299,14 @@ void on_transaction(XactEvent event, void* /*argument*/) {
       break;
   }
   handle_transaction_event(event);
+  if (event == XACT_EVENT_COMMIT || event == XACT_EVENT_ABORT || event == XACT_EVENT_PREPARE)
+    unpin_values();
+}
+
+// A portal, and so a client's statement, has ended, or a subtransaction has.
+void on_resource_release(ResourceReleasePhase phase, bool /*is_commit*/, bool /*is_top_level*/,
+                         void* /*argument*/) {
+  if (phase == RESOURCE_RELEASE_AFTER_LOCKS) unpin_values_if_idle();
 }
 
 // The shims first, then the tables, as in on_transaction.
@@ -332,6 +346,7 @@ void install_hooks() {
     CacheRegisterSyscacheCallback(cache, on_catalog_invalidation, 0);
   RegisterXactCallback(on_transaction, nullptr);
   RegisterSubXactCallback(on_subtransaction, nullptr);
+  RegisterResourceReleaseCallback(on_resource_release, nullptr);
 
   leave_key_checks_to_server_if(others_check_permissions);
   if (previous.planner != nullptr || !can_keep_executors()) {

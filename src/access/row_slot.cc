@@ -1,5 +1,6 @@
 #include "mmrel/access/row_slot.h"
 
+#include "mmrel/access/value_references.h"
 #include "mmrel/access/values.h"
 #include "mmrel/pg/version_callbacks.h"
 #include "mmrel/storage/history.h"
@@ -83,6 +84,8 @@ struct RowSlotCallbacks {
         row.complete();
         bytes = row.buffer_.bytes();
         values[column] = load_unaligned<Datum>(bytes + field.offset);
+        if (row.buffer_.borrows()) [[unlikely]]
+          values[column] = reference_if_large(values[column], slot->tts_tupleDescriptor, column);
       }
     }
     slot->tts_nvalid = static_cast<AttrNumber>(column);

@@ -1,8 +1,6 @@
 #include "mmrel/access/values.h"
 
-extern "C" {
-#include "access/detoast.h"
-}
+#include "mmrel/access/value_references.h"
 
 namespace mmrel {
 namespace {
@@ -14,6 +12,7 @@ MemoryContext fetched_context = nullptr;
 const std::byte* bytes_at(const void* pointer) { return static_cast<const std::byte*>(pointer); }
 
 const varlena* fetch(varlena* pointer) {
+  if (const varlena* large = referenced_value(pointer)) return large;
   if (fetched_context == nullptr) {
     // The context ends with the transaction, so that a huge value is not kept for the whole
     // session.

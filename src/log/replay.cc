@@ -218,6 +218,7 @@ Fault Replay::insert_tagged(Partition& partition, SlotId slot, Bytes body) {
   const PartitionGuard guard(partition);
   if (!is_current(guard, static_cast<SlotId>(source))) return kNoSuchRow;
   const Row from(guard, static_cast<SlotId>(source));
+  uint16_t shared[kMaxColumns];
   for (uint64_t number = 0; number < count; number++) {
     const uint64_t column = columns.varint();
     if (column >= layout.column_count() || !layout.field(column).is_string())
@@ -225,8 +226,9 @@ Fault Replay::insert_tagged(Partition& partition, SlotId slot, Bytes body) {
     const StringRef string = StringRef::at(from.bytes() + layout.field(column).offset);
     if (string.place() != StringRef::Place::kLarge) return kMalformedRecord;
     values_[column] = {string.data(nullptr), string.size()};
+    shared[number] = static_cast<uint16_t>(column);
   }
-  return place_values(guard, slot);
+  return place_values(guard, slot, {shared, count});
 }
 
 bool Replay::read_values(const Layout& layout, Bytes body) {
@@ -243,7 +245,8 @@ bool Replay::read_values(const Layout& layout, Bytes body) {
   return !reader.failed() && reader.empty();
 }
 
-Fault Replay::place_values(const PartitionGuard& guard, SlotId slot) {
+Fault Replay::place_values(const PartitionGuard& guard, SlotId slot,
+                           std::span<const uint16_t> shared) {
   Partition& partition = guard.partition();
   assert(values_.size() == partition.layout()->column_count());
   if ((index_of(slot) + 1) * partition.layout()->slot_size() > kFrameSize) return kMalformedRecord;
@@ -252,7 +255,7 @@ Fault Replay::place_values(const PartitionGuard& guard, SlotId slot) {
   Row row(guard, slot);
   // The reuse of the slot proves that no snapshot needs its last row, however recent its end.
   if (row.live()) row.release();
-  return row.fill({values_.data(), values_.size()}, {xid_, 0}, commit_state_, urgency_)
+  return row.fill({values_.data(), values_.size()}, {xid_, 0}, commit_state_, urgency_, shared)
              ? Fault{}
              : kOutOfMemory;
 }

@@ -23,7 +23,7 @@ void* Account::allocate(size_t size, Urgency urgency) {
 }
 
 void Account::release(void* block) {
-  unreserve(arena_.size_of(block));
+  disown(block);
   arena_.release(block);
 }
 

@@ -41,7 +41,7 @@ bool Partition::open([[maybe_unused]] const PartitionGuard& guard, const Layout&
 void Partition::close(const PartitionGuard& guard) {
   assert(is_latched_by(guard));
   if (frame_ == nullptr) return;
-  if (note_bytes_ > 0 || outside_bytes_ > 0 || key_lists_ != nullptr) {
+  if (note_bytes_ > 0 || spilled_bytes_ > 0 || large_count_ > 0 || key_lists_ != nullptr) {
     for (size_t slot = 0; slot < slot_count_; slot++) {
       if (header_at(slot).state != SlotState::kFree)
         Row(guard, static_cast<SlotId>(slot)).release();
@@ -57,7 +57,7 @@ void Partition::close(const PartitionGuard& guard) {
 
 void Partition::abandon(const PartitionGuard& guard) {
   for (size_t slot = 0; slot < kMaxSlots; slot++) KeySet::forget(*this, static_cast<SlotId>(slot));
-  note_bytes_ = outside_bytes_ = large_count_ = ended_count_ = 0;
+  note_bytes_ = spilled_bytes_ = large_count_ = ended_count_ = 0;
   close(guard);
 }
 
@@ -143,18 +143,21 @@ const char* Partition::verify(const PartitionGuard& guard) {
     return "its row counts are wrong";
 
   size_t in_heap = 0;
-  size_t outside = 0;
+  size_t spilled = 0;
+  size_t large = 0;
   bool stray = false;
   for_each_string([&](const std::byte* field) {
     const StringRef string = StringRef::at(field);
-    outside += outside_size(string);
+    if (string.place() == StringRef::Place::kSpilled) spilled += bytes_taken_by(string);
+    if (string.place() == StringRef::Place::kLarge) large++;
     if (string.place() != StringRef::Place::kHeap) return;
     in_heap += string.size();
     stray |=
         string.heap_offset() < heap_start_ || string.heap_offset() + string.size() > kFrameSize;
   });
   if (stray) return "a string lies outside the string heap";
-  if (in_heap + heap_garbage_ != kFrameSize - heap_start_ || outside != outside_bytes_) {
+  if (in_heap + heap_garbage_ != kFrameSize - heap_start_ || spilled != spilled_bytes_ ||
+      large != large_count_) {
     return "its strings do not add up";
   }
   return nullptr;

@@ -3,6 +3,7 @@
 #include <cassert>
 
 #include "mmrel/storage/key_set.h"
+#include "mmrel/storage/large_value.h"
 #include "mmrel/storage/segment.h"
 
 namespace mmrel {
@@ -20,7 +21,7 @@ size_t size_of(const Note& note) {
 }  // namespace
 
 bool Row::fill(std::span<const Value> values, Stamp stamp, CommitState commit_state,
-               Urgency urgency) {
+               Urgency urgency, std::span<const uint16_t> shared) {
   assert(is_latched() && header().state == SlotState::kFree);
   assert(values.size() == layout().column_count());
   if (partition_.heap_garbage_ > 0) partition_.widen_gap(StringRef::kLongestInHeap);
@@ -38,6 +39,9 @@ bool Row::fill(std::span<const Value> values, Stamp stamp, CommitState commit_st
     if (!field.is_string() && !values[column].is_null()) {
       assert(values[column].size == field.size);
       copy_field(bytes + field.offset, values[column].data, field.size);
+    } else if (!shared.empty() && shared.front() == column) {
+      partition_.share_large(LargeValue::around(values[column].data)).store(bytes + field.offset);
+      shared = shared.subspan(1);
     } else if (!store_field(column, values[column], urgency)) {
       release();
       return false;
@@ -234,9 +238,7 @@ void Row::kill() {
 
   size_t size = layout().slot_size();
   for (size_t number = 0; number < layout().string_count(); number++) {
-    const StringRef string = StringRef::at(bytes_ + Layout::string_offset(number));
-    size +=
-        string.place() == StringRef::Place::kHeap ? string.size() : Partition::outside_size(string);
+    size += Partition::bytes_taken_by(StringRef::at(bytes_ + Layout::string_offset(number)));
   }
   partition_.segment().add_dead_bytes(size);
 }

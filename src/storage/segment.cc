@@ -224,12 +224,13 @@ void Segment::release_condemned() const {
 
 Segment::Usage Segment::usage() const {
   Usage usage;
+  usage.outside_bytes = large_bytes();
   for_each_partition([&](const Partition& partition) {
     const size_t current = partition.current_count();
     usage.live_rows += current;
     usage.dead_rows += std::max(partition.used_count(), current) - current;
     usage.partition_bytes += sizeof(Partition) + (partition.frame() != nullptr ? kFrameSize : 0);
-    usage.outside_bytes += partition.outside_bytes();
+    usage.outside_bytes += partition.spilled_bytes();
     usage.note_bytes += partition.note_bytes();
     if (partition.frame() == nullptr) return;
     const size_t heap = partition.heap_bytes();

@@ -1,6 +1,7 @@
 // Where a partition keeps its variable-width values.
 #include <cassert>
 
+#include "mmrel/storage/large_value.h"
 #include "mmrel/storage/partition.h"
 #include "mmrel/storage/segment.h"
 
@@ -15,28 +16,34 @@ constexpr size_t kWorthCompacting = kFrameSize / 16;
 std::optional<StringRef> Partition::store_string(Bytes value, Urgency urgency) {
   assert(latch_.is_held());
   if (value.size() <= StringRef::kLongestInField) return StringRef::in_field(value);
-  if (value.size() > StringRef::kLongestInHeap || value.size() > gap()) {
-    return store_outside(value, urgency);
-  }
+  if (value.size() > StringRef::kLongestInHeap) return store_large(value, urgency);
+  if (value.size() > gap()) return spill_string(value, urgency);
   heap_start_ = static_cast<uint16_t>(heap_start_ - value.size());
   std::memcpy(frame_ + heap_start_, value.data(), value.size());
   return StringRef::in_heap(heap_start_, value.size());
 }
 
-std::optional<StringRef> Partition::store_outside(Bytes value, Urgency urgency) {
-  const bool large = value.size() > StringRef::kLongestInHeap;
-  const size_t header_size = large ? StringRef::kLargeHeaderSize : 0;
-  auto* block =
-      static_cast<std::byte*>(segment_->account().allocate(header_size + value.size(), urgency));
+std::optional<StringRef> Partition::spill_string(Bytes value, Urgency urgency) {
+  void* block = segment_->account().allocate(value.size(), urgency);
   if (block == nullptr) return std::nullopt;
-  if (large) store_unaligned<uint64_t>(block, value.size());
-  std::memcpy(block + header_size, value.data(), value.size());
+  std::memcpy(block, value.data(), value.size());
+  spilled_bytes_ += Arena::block_size(value.size());
+  return StringRef::spilled(block, value.size());
+}
 
-  const StringRef string =
-      large ? StringRef::large(block) : StringRef::spilled(block, value.size());
-  outside_bytes_ += outside_size(string);
-  large_count_ += large ? 1 : 0;
-  return string;
+std::optional<StringRef> Partition::store_large(Bytes value, Urgency urgency) {
+  const LargeValue* large = LargeValue::create(segment_->account(), value, urgency);
+  if (large == nullptr) return std::nullopt;
+  segment_->large_bytes_ += large->block_size();
+  large_count_++;
+  return StringRef::large(large);
+}
+
+StringRef Partition::share_large(LargeValue& large) {
+  assert(latch_.is_held());
+  large.add_owner();
+  large_count_++;
+  return StringRef::large(&large);
 }
 
 void Partition::release_string(StringRef string) {
@@ -44,22 +51,28 @@ void Partition::release_string(StringRef string) {
     assert(string.heap_offset() >= heap_start_);
     assert(heap_start_ + heap_garbage_ + string.size() <= kFrameSize);
     heap_garbage_ = static_cast<uint16_t>(heap_garbage_ + string.size());
-  } else if (string.place() != StringRef::Place::kField) {
-    assert(outside_bytes_ >= outside_size(string));
-    outside_bytes_ -= outside_size(string);
-    large_count_ -= string.place() == StringRef::Place::kLarge ? 1 : 0;
+  } else if (string.place() == StringRef::Place::kSpilled) {
+    assert(spilled_bytes_ >= Arena::block_size(string.size()));
+    spilled_bytes_ -= Arena::block_size(string.size());
     segment_->account().release(string.block());
+  } else if (string.place() == StringRef::Place::kLarge) {
+    assert(large_count_ > 0);
+    large_count_--;
+    const size_t size = LargeValue::of(string).block_size();
+    if (LargeValue::of(string).drop_owner(segment_->account())) segment_->large_bytes_ -= size;
   }
 }
 
-size_t Partition::outside_size(StringRef string) {
+size_t Partition::bytes_taken_by(StringRef string) {
   switch (string.place()) {
+    case StringRef::Place::kField:
+      return 0;
+    case StringRef::Place::kHeap:
+      return string.size();
     case StringRef::Place::kSpilled:
       return Arena::block_size(string.size());
-    case StringRef::Place::kLarge:
-      return Arena::block_size(StringRef::kLargeHeaderSize + string.size());
     default:
-      return 0;
+      return LargeValue::of(string).block_size() / LargeValue::of(string).owner_count();
   }
 }
 
@@ -96,7 +109,7 @@ bool Partition::spill_heap(Urgency urgency) {
   for_each_string([&](std::byte* field) {
     const StringRef string = StringRef::at(field);
     if (string.place() != StringRef::Place::kHeap) return;
-    if (const auto spilled = store_outside({string.data(frame_), string.size()}, urgency)) {
+    if (const auto spilled = spill_string({string.data(frame_), string.size()}, urgency)) {
       release_string(string);
       spilled->store(field);
     } else {

@@ -18,12 +18,13 @@ bool add_partition(Relation relation, Writer& writer) {
 }
 
 RowId place(Relation relation, Writer& writer, Values values, const Change& change,
-            std::optional<uint32_t> token) {
+            std::optional<uint32_t> token, std::span<const uint16_t> shared = {}) {
   Table& table = writer.table();
   assert(writer.rules.layout != nullptr && values.size() == writer.rules.layout->column_count());
   RowId id{};
   const auto fill = [&](Row& row) {
-    if (!row.fill(values, change.stamp, change.commit_state, Urgency::kGrowth)) return false;
+    if (!row.fill(values, change.stamp, change.commit_state, Urgency::kGrowth, shared))
+      return false;
     id = row.id();
     if (!token || row.add_speculation(change.stamp.xid, *token) != nullptr) return true;
     row.release();
@@ -41,11 +42,12 @@ RowId place(Relation relation, Writer& writer, Values values, const Change& chan
   }
 }
 
-std::optional<RowId> place_beside(Partition& partition, Values values, Stamp stamp) {
+std::optional<RowId> place_beside(Partition& partition, Values values, Stamp stamp,
+                                  std::span<const uint16_t> shared) {
   const PartitionGuard guard(partition);
   const std::optional<SlotId> slot = partition.choose_spare_slot(guard);
-  if (!slot ||
-      !Row(guard, *slot).fill(values, stamp, CommitState::kUnknown, Urgency::kWithinLimit)) {
+  if (!slot || !Row(guard, *slot)
+                    .fill(values, stamp, CommitState::kUnknown, Urgency::kWithinLimit, shared)) {
     return std::nullopt;
   }
   return RowId{partition.id(), *slot};
@@ -76,7 +78,7 @@ RowId insert_version(Relation relation, Writer& writer, Values values, const Cha
 }
 
 RowId insert_moved_version(Relation relation, Writer& writer, Values values, Stamp stamp,
-                           RowId source, std::span<const uint16_t> kept) {
+                           RowId source, const KeptValues& kept) {
   Table& table = writer.table();
   Partition& partition = table.rows.partition(source.partition);
   // The old row keeps the partition open. Columns that the partition's layout lacks are unchanged,
@@ -84,15 +86,21 @@ RowId insert_moved_version(Relation relation, Writer& writer, Values values, Sta
   const Layout& layout = *partition.layout();
   const Values stored = values.first(layout.column_count());
   std::optional<RowId> row;
-  if (!kept.empty() && writer.records() != nullptr) {
-    row = place_beside(partition, stored, stamp);
+  if (!kept.unlogged.empty() && writer.records() != nullptr) {
+    row = place_beside(partition, stored, stamp, kept.shared);
     if (!row) {
       make_room(relation, table);
-      row = place_beside(partition, stored, stamp);
+      row = place_beside(partition, stored, stamp, kept.shared);
     }
   }
-  if (!row) return insert_version(relation, writer, values, {stamp, CommitState::kUnknown});
-  writer.records()->add_copy(writer.author(stamp.xid), *row, layout, stored, source.slot, kept);
+  if (row) {
+    writer.records()->add_copy(writer.author(stamp.xid), *row, layout, stored, source.slot,
+                               kept.unlogged);
+  } else {
+    const Change change = {stamp, CommitState::kUnknown};
+    row = place(relation, writer, values, change, std::nullopt, kept.shared);
+    log_insert(relation, writer, *row, values, change);
+  }
   return *row;
 }
 

@@ -15,6 +15,15 @@ bool RowBuffer::copy(Partition& partition, SlotId slot, VersionTag tag, Hold hol
   return copy_latched(tag);
 }
 
+// Allocates the buffer now. A scan may have to step over many rows before it copies one under the
+// latch.
+CopyOutcome RowBuffer::copy_first_slot() {
+  const Layout* layout = partition_->layout();
+  copy_.size = layout != nullptr ? layout->slot_size() : 0;
+  grow();
+  return copy_newest(*partition_, slot_, copy_);
+}
+
 bool RowBuffer::copy_latched(VersionTag tag) {
   assert(partition_ != nullptr);
   for (;; grow()) {

@@ -130,9 +130,9 @@ class SweepStep {
       Partition& partition =
           table_.rows.partition(static_cast<PartitionId>(--state_.partitions_left));
       const size_t slots = partition.dead_count() > 0 ? partition.slot_count() : 0;
-      const size_t bytes = partition.outside_bytes();
+      const size_t bytes = table_.rows.large_bytes();
       advanced += table_.rows.advance_slots(partition, from, to);
-      work_ += 1 + slots + (bytes - std::min(bytes, partition.outside_bytes())) / kBytesPerWork;
+      work_ += 1 + slots + (bytes - std::min(bytes, table_.rows.large_bytes())) / kBytesPerWork;
     }
     return advanced;
   }

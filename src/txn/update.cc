@@ -40,7 +40,7 @@ class Difference {
 
   void find(const Row& row) {
     assert(values_.size() <= kMaxColumns);
-    count_ = 0;
+    count_ = kept_count_ = shared_count_ = 0;
     width_ = row.layout().column_count();
     needs_move_ = false;
     changes_summary_ = false;
@@ -48,6 +48,8 @@ class Difference {
     for (size_t column = 0; column < values_.size(); column++) {
       const bool same = column < width_ ? row.holds(column, values_[column])
                                         : is_missing_value(descriptor_, column, values_[column]);
+      if (same && column < width_ && values_[column].size > StringRef::kLongestInHeap)
+        keep_large(row, static_cast<uint16_t>(column));
       if (same) continue;
       changes_[count_++] = {static_cast<uint16_t>(column), values_[column]};
       needs_move_ = needs_move_ || column >= width_ || rules_.indexed.test(column);
@@ -61,29 +63,30 @@ class Difference {
   bool changes_summary() const { return changes_summary_; }
   LockMode mode() const { return mode_; }
 
-  // The columns whose values are large, and stay as they are. None if the row needs a new layout.
-  std::span<const uint16_t> kept_large(uint16_t* columns) const {
-    if (count_ > 0 && changes_[count_ - 1].column >= width_) return {};
-    size_t count = 0;
-    for (size_t column = 0, next = 0; column < width_; column++) {
-      if (next < count_ && changes_[next].column == column) {
-        next++;
-      } else if (values_[column].size > StringRef::kLongestInHeap) {
-        columns[count++] = static_cast<uint16_t>(column);
-      }
-    }
-    return {columns, count};
+  KeptValues kept_values() const {
+    const bool needs_layout = count_ > 0 && changes_[count_ - 1].column >= width_;
+    return {{kept_, needs_layout ? 0 : kept_count_}, {shared_, shared_count_}};
   }
 
  private:
-  // Static, because it is too large to set up for each row. No user code runs during an update.
+  void keep_large(const Row& row, uint16_t column) {
+    kept_[kept_count_++] = column;
+    const StringRef held = StringRef::at(row.bytes() + row.layout().field(column).offset);
+    if (held.data(nullptr) == values_[column].data) shared_[shared_count_++] = column;
+  }
+
+  // Static, because they are too large to set up for each row. No user code runs during an update.
   static inline ColumnValue changes_[kMaxColumns];
+  static inline uint16_t kept_[kMaxColumns];
+  static inline uint16_t shared_[kMaxColumns];
 
   TupleDesc descriptor_;
   const WriteRules& rules_;
   Values values_;
   size_t width_ = 0;  // the columns of the row's layout
   size_t count_ = 0;
+  size_t kept_count_ = 0;
+  size_t shared_count_ = 0;
   bool needs_move_ = false;
   bool changes_summary_ = false;
   LockMode mode_ = LockMode::kNoKeyExclusive;
@@ -200,9 +203,8 @@ TM_Result replace_version(Relation relation, Writer& writer, const Target& targe
   update.changes_summary = difference.changes_summary();
   update.version = {id, replacement.tag};
   if (update.moved) {
-    uint16_t columns[kMaxColumns];
     update.version = {
-        insert_moved_version(relation, writer, values, stamp, id, difference.kept_large(columns))};
+        insert_moved_version(relation, writer, values, stamp, id, difference.kept_values())};
     reach(TestPoint::kRowMoved);
     if (!link_move(table.rows, id, update.version.row)) fail_out_of_memory(relation);
   }

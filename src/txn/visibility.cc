@@ -5,6 +5,7 @@
 extern "C" {
 #include "access/subtrans.h"
 #include "storage/predicate.h"
+#include "storage/proc.h"
 #include "utils/snapmgr.h"
 }
 
@@ -35,7 +36,8 @@ std::optional<size_t> choose_dirty(const History& history, SnapshotData& snapsho
 // and not when the horizon has passed. Otherwise every retry of a failing transaction would step
 // over the index entries of all earlier tries.
 Visibility visibility_of_unseen(Partition& partition, SlotId slot, const History& history) {
-  if (!is_known_aborted(history[history.size() - 1])) return Visibility::kInvisible;
+  if (known_outcome(history[history.size() - 1]) != XactStatus::kAborted)
+    return Visibility::kInvisible;
   settle(partition, slot);
   return History(partition, slot).size() == 0 ? Visibility::kGone : Visibility::kInvisible;
 }
@@ -103,7 +105,10 @@ bool SnapshotReader::sees_end(Partition& partition, SlotId slot, RowBuffer& scra
   if (scratch.copy_newest_slot(partition, slot) != CopyOutcome::kCopied || !scratch.header().ended)
     return false;
   const std::optional<Change> end = read_end_optimistically(partition, scratch.header(), version);
-  return end && sees(*end);
+  if (!end || !sees(*end)) return false;
+  // Marking the end as committed spares later readers the commit log.
+  if (end->commit_state == CommitState::kUnknown && !is_ours(*end)) settle(partition, slot);
+  return true;
 }
 
 [[gnu::noinline]] Visibility SnapshotReader::read_history(Partition& partition, SlotId slot,
@@ -123,13 +128,26 @@ bool SnapshotReader::sees_end(Partition& partition, SlotId slot, RowBuffer& scra
       check_conflicts(partition, slot);
     }
     if (!age) return visibility_of_unseen(partition, slot, history);
+    // Until an end that was rolled back is dropped, the planner does not count the row.
+    if (history.end && known_outcome(*history.end) == XactStatus::kAborted) settle(partition, slot);
     // Unless the snapshot holds the version, it may have been rolled back meanwhile, and its tag
     // reused.
-    if (into.copy(partition, slot, history.tag(*age), hold_) &&
+    const Hold hold = *age == 0 && !history.end ? hold_on_current(history[0]) : hold_;
+    if (into.copy(partition, slot, history.tag(*age), hold) &&
         into.header().stamp.xid == history[*age].stamp.xid) {
       return Visibility::kVisible;
     }
   }
+}
+
+// Whatever the reader's snapshot, the statement's own holds a version that was current a moment
+// ago: it cannot be rolled back by another process, and whoever replaces it is not behind the
+// horizon.
+Hold SnapshotReader::hold_on_current(const Change& made) const {
+  if (hold_ == Hold::kHeld) return hold_;
+  const bool is_final = known_outcome(made) == XactStatus::kCommitted || is_ours(made);
+  const bool holds_horizon = ActiveSnapshotSet() && (MyProc->statusFlags & PROC_IN_VACUUM) == 0;
+  return is_final && holds_horizon ? Hold::kHeld : Hold::kNone;
 }
 
 // Reads the row's history again now that the predicate lock is taken, because a writer that came

@@ -63,9 +63,9 @@ bool did_commit(Xid xid) {
   return status == XactStatus::kCommitted;
 }
 
-bool is_known_aborted(const Change& change) {
-  return change.commit_state == CommitState::kUnknown &&
-         known_status(change.stamp.xid) == XactStatus::kAborted;
+XactStatus known_outcome(const Change& change) {
+  return change.commit_state == CommitState::kUnknown ? known_status(change.stamp.xid)
+                                                      : XactStatus::kCommitted;
 }
 
 void forget_xact_statuses() { transaction_number++; }

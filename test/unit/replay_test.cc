@@ -255,7 +255,7 @@ TEST_F(ReplayTest, APartitionIsReusedWithAnotherLayoutAndEmptyOnesAreVacant) {
   buffer_.add_open(kAlways, PartitionId{2}, other);
   ASSERT_NO_FATAL_FAILURE(recover());
   EXPECT_TRUE(holds(row(0), cells));
-  EXPECT_EQ(partition().outside_bytes(), 0U);
+  EXPECT_EQ(partition().segment().usage().outside_bytes, 0U);
   EXPECT_EQ(segment_.first_with_room(), &partition());
   EXPECT_EQ(segment_.take_vacant()->id(), PartitionId{1});
   EXPECT_EQ(segment_.take_vacant()->id(), PartitionId{2});

@@ -1,5 +1,6 @@
 #include <map>
 
+#include "mmrel/storage/large_value.h"
 #include "support.h"
 
 namespace mmrel::test {
@@ -91,7 +92,7 @@ TEST_F(RowTest, RandomChangesAgreeWithAModel) {
   }
   partition_.close(guard_);
   EXPECT_EQ(partition_.note_bytes(), 0U);
-  EXPECT_EQ(partition_.outside_bytes(), 0U);
+  EXPECT_EQ(partition_.segment().usage().outside_bytes, 0U);
 }
 
 TEST_F(RowTest, AChangeThatFindsMemoryFullChangesNothing) {
@@ -149,7 +150,7 @@ TEST_F(RowTest, CompactionKeepsEndlessUpdatesInTheHeap) {
   Row row(guard_, add_row(guard_, with_text(1000, 0)).value());
   for (int version = 1; version < 300; version++) {
     ASSERT_TRUE(set_text(row, std::string(1000, static_cast<char>(version))));
-    ASSERT_EQ(partition_.outside_bytes(), 0U);
+    ASSERT_EQ(partition_.segment().usage().outside_bytes, 0U);
     ASSERT_TRUE(
         version_holds(row, row.newest_undo(), with_text(1000, static_cast<char>(version - 1))));
     row.forget_from(*row.newest_undo());
@@ -213,6 +214,43 @@ TEST(LockModeTest, ConflictsAreThoseOfSqlRowLocks) {
     for (uint8_t b = 0; b < 4; b++)
       EXPECT_EQ(conflicts(LockMode{a}, LockMode{b}), table[a][b] == 'x');
   }
+}
+
+class LargeValueTest : public ArenaTest {};
+
+TEST_F(LargeValueTest, IsSharedByRowsAndOutlivesTheirSegmentWhilePinned) {
+  const std::vector<std::byte> bytes(100000, std::byte{7});
+  const size_t at_rest = arena_.bytes_in_use();
+  const std::byte* stored = nullptr;
+  {
+    Segment segment(account_);
+    const Width widths[] = {Width::kVariable};
+    Partition& partition = *segment.take_vacant();
+    const PartitionGuard guard(partition);
+    ASSERT_TRUE(partition.open(guard, *segment.intern_layout(widths), Urgency::kWithinLimit));
+    ASSERT_TRUE(partition.reach_slot(guard, SlotId{1}, Urgency::kWithinLimit));
+    Row first(guard, SlotId{0});
+    Value value = {bytes.data(), bytes.size()};
+    ASSERT_TRUE(first.fill({&value, 1}, {}, CommitState::kFrozen, Urgency::kWithinLimit));
+    const size_t with_one_row = account_.bytes();
+
+    value.data = stored = StringRef::at(first.bytes() + Layout::string_offset(0)).data(nullptr);
+    const uint16_t shared[] = {0};
+    Row second(guard, SlotId{1});
+    ASSERT_TRUE(second.fill({&value, 1}, {}, CommitState::kFrozen, Urgency::kWithinLimit, shared));
+    EXPECT_EQ(account_.bytes(), with_one_row);
+    first.release();
+    EXPECT_EQ(account_.bytes(), with_one_row);
+    EXPECT_TRUE(second.holds(0, {bytes.data(), bytes.size()}));
+    EXPECT_STREQ(partition.verify(guard), nullptr);
+    LargeValue::around(stored).pin();
+  }
+  EXPECT_EQ(account_.bytes(), 0U);
+  const size_t while_pinned = arena_.bytes_in_use();
+  EXPECT_GE(while_pinned, at_rest + bytes.size());
+  EXPECT_TRUE(std::equal(bytes.begin(), bytes.end(), stored));
+  LargeValue::around(stored).unpin(arena_);
+  EXPECT_LE(arena_.bytes_in_use() + bytes.size(), while_pinned);
 }
 
 }  // namespace

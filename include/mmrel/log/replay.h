@@ -70,7 +70,8 @@ class Replay {
   Fault copy(Partition& partition, SlotId slot, Bytes body);
   // False if the body is not a row of this layout.
   bool read_values(const Layout& layout, Bytes body);
-  Fault place_values(const PartitionGuard& guard, SlotId slot);
+  Fault place_values(const PartitionGuard& guard, SlotId slot,
+                     std::span<const uint16_t> shared = {});
   Fault update(Partition& partition, SlotId slot, Bytes body);
   Fault end(Partition& partition, SlotId slot, Bytes body);
   Fault lock(Partition& partition, SlotId slot, Bytes body);

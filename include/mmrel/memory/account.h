@@ -55,6 +55,8 @@ class Account : public ObjectFactory<Account> {
   // allocated it.
   void* allocate(size_t size, Urgency urgency);
   void release(void* block);
+  // Stops counting the block, which must later be released to the arena.
+  void disown(const void* block) { unreserve(arena_.size_of(block)); }
 
   // Charges the account's present and future bytes to this quota of a database or role, or to none.
   // Returns the quota that was charged before. A quota must live as long as it is charged.

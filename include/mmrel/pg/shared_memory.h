@@ -16,14 +16,16 @@ void define_memory_limit();
 // Called by the postmaster at its start, and again after each crash.
 Arena& map_shared_arena();
 
+[[noreturn]] inline void fail_at_start() {
+  ereport(FATAL, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of shared memory for mmrel"));
+}
+
 // Creates one of the objects that the postmaster puts into a new arena.
 template <typename T>
 T& create_at_start(Arena& arena) {
   assert(!IsUnderPostmaster);
   T* created = arena.create<T>(Urgency::kEssential);
-  if (created == nullptr) {
-    ereport(FATAL, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of shared memory for mmrel"));
-  }
+  if (created == nullptr) fail_at_start();
   return *created;
 }
 

@@ -4,6 +4,7 @@
 
 #include <cassert>
 
+#include "mmrel/access/value_references.h"
 #include "mmrel/kernel/decimal.h"
 #include "mmrel/kernel/scratch.h"
 #include "mmrel/pg/shared_memory.h"
@@ -124,11 +125,13 @@ struct TypeShape {
   }
 
   // Makes a value for a Column out of a datum from the server. It resolves an expanded or indirect
-  // TOAST pointer, since the memory behind that may be freed. May allocate.
+  // TOAST pointer, since the memory behind that may be freed. A table's large value is pinned, and
+  // stays where it is. May allocate.
   Word adopt(Datum datum, Scratch& into) const {
     if (by_value) return word_of(datum);
     if (length == -1 && VARATT_IS_EXTERNAL(varlena_at(datum)) &&
         !VARATT_IS_EXTERNAL_ONDISK(varlena_at(datum))) {
+      if (const varlena* large = referenced_value(varlena_at(datum))) return PointerGetDatum(large);
       datum = PointerGetDatum(detoast_external_attr(varlena_at(datum)));
     }
     return std::bit_cast<Word>(into.copy(varlena_at(datum), size_of(datum)));
@@ -139,9 +142,12 @@ struct TypeShape {
   Word retain(Word value, Scratch& into) const {
     if (by_value) return value;
     const size_t size = size_of(value);
-    if (size > StringRef::kLongestInHeap && shared_arena().contains(varlena_at(value)))
-      return value;
+    if (stays_in_place(value, size)) return value;
     return std::bit_cast<Word>(into.copy(varlena_at(value), size));
+  }
+
+  static bool stays_in_place(Word value, size_t size) {
+    return size > StringRef::kLongestInHeap && shared_arena().contains(varlena_at(value));
   }
 
   int16 length = 0;

@@ -24,6 +24,7 @@ namespace mmrel {
 
 class KeySet;
 struct KeyList;
+class LargeValue;
 class Segment;
 class PartitionGuard;
 
@@ -55,7 +56,7 @@ class alignas(64) Partition {
     return kFrameSize -
            std::min<size_t>(racy_load(heap_start_) + racy_load(heap_garbage_), kFrameSize);
   }
-  size_t outside_bytes() const { return racy_load(outside_bytes_); }
+  size_t spilled_bytes() const { return racy_load(spilled_bytes_); }
 
   // An absent partition has rows in the file that are not in memory yet. Until they are, only the
   // process that recovers it may look at its slots.
@@ -148,9 +149,12 @@ class alignas(64) Partition {
 
   // The string heap, in string_heap.cc.
   std::optional<StringRef> store_string(Bytes value, Urgency urgency);
-  std::optional<StringRef> store_outside(Bytes value, Urgency urgency);
+  std::optional<StringRef> spill_string(Bytes value, Urgency urgency);
+  std::optional<StringRef> store_large(Bytes value, Urgency urgency);
+  StringRef share_large(LargeValue& large);
   void release_string(StringRef string);
-  static size_t outside_size(StringRef string);
+  // A shared value is divided among its owners.
+  static size_t bytes_taken_by(StringRef string);
   bool widen_gap(size_t size);
   void compact_heap();
   bool spill_heap(Urgency urgency);
@@ -190,9 +194,9 @@ class alignas(64) Partition {
   SlotState free_slots_ = SlotState::kFree;  // how far a sweep has got with them, if sealed
   LockRank rank_;
   size_t note_bytes_ = 0;
-  size_t outside_bytes_ = 0;  // of spilled and large strings
+  size_t spilled_bytes_ = 0;
 
-  size_t large_count_ = 0;  // of large values
+  size_t large_count_ = 0;  // of fields that own a large value
   SlotSet holes_;           // free slots below slot_count_
   SlotSet pending_;         // live slots that have notes or are not frozen
   SlotSet refilled_;        // slots that have taken a row since the image and the bin were replayed

@@ -54,8 +54,10 @@ class Row {
     }
   }
 
-  // Puts a row in a free slot.
-  bool fill(std::span<const Value> values, Stamp stamp, CommitState commit_state, Urgency urgency);
+  // Puts a row in a free slot. The values of the `shared` columns, in ascending order, are the very
+  // bytes of large values that another row of the segment holds, and are not copied.
+  bool fill(std::span<const Value> values, Stamp stamp, CommitState commit_state, Urgency urgency,
+            std::span<const uint16_t> shared = {});
 
   // Whether the newest version holds exactly these bytes.
   bool holds(size_t column, const Value& value) const;

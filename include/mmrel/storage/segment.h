@@ -140,11 +140,14 @@ class Segment {
   // partitions as having room, since the primary chooses the slots.
   void release_condemned() const;
 
+  // The size of the large values that the rows own.
+  size_t large_bytes() const { return large_bytes_.load(std::memory_order_relaxed); }
+
   struct Usage {
     size_t live_rows = 0;
     size_t dead_rows = 0;  // or ended, perhaps by a running transaction
     size_t partition_bytes = 0;
-    size_t outside_bytes = 0;
+    size_t outside_bytes = 0;  // of spilled strings and large values
     size_t note_bytes = 0;
     // Parts of the partitions' bytes.
     size_t heap_bytes = 0;
@@ -183,6 +186,7 @@ class Segment {
   std::atomic<size_t> open_count_{0};
   std::atomic<size_t> sealed_count_{0};
   std::atomic<size_t> dead_bytes_{0};
+  std::atomic<size_t> large_bytes_{0};
 };
 
 }  // namespace mmrel

@@ -1,7 +1,7 @@
 // The field of a variable-width column: eight bytes that say where the value is.
 //
-// Exactly one field, in a slot or in an undo note, owns each value. All zero is the empty string,
-// and is what a null field holds.
+// Exactly one field, in a slot or in an undo note, owns each value, except that several may share a
+// large one. All zero is the empty string, and is what a null field holds.
 #pragma once
 
 #include <cassert>
@@ -17,12 +17,12 @@ class StringRef {
     kField = 0,  // in the reference itself
     kHeap,       // in the partition's string heap
     kSpilled,    // in an arena block, because the heap had no room
-    kLarge,      // in an arena block that starts with the size, because it is too long for the heap
+    kLarge,      // in a LargeValue, because it is too long for the heap
   };
 
   static constexpr size_t kLongestInField = 7;
   static constexpr size_t kLongestInHeap = 2048;
-  static constexpr size_t kLargeHeaderSize = 8;
+  static constexpr size_t kLargeHeaderSize = 24;
 
   StringRef() = default;
 
@@ -65,7 +65,7 @@ class StringRef {
       case Place::kField:
         return bits_ >> kFieldSizeShift;
       case Place::kLarge:
-        return load_unaligned<uint64_t>(block());
+        return load_unaligned<uint32_t>(block());
       default:
         return (bits_ >> kAddressBits) & kSizeMask;
     }

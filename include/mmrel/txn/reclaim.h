@@ -26,6 +26,20 @@ void prune_due(Relation relation, Table& table);
 Xid prune_all(Relation relation, Table& table);
 void prune_all(Table& table, Xid horizon);
 
+// Counts the rows that a reader has to step over, and prunes when they are many. They may all be
+// the work of one transaction, with no others to follow it.
+class UnseenRows {
+ public:
+  void add(Relation relation, Table& table) {
+    constexpr size_t kRowsBetweenSteps = 32;
+    if (++count_ % kRowsBetweenSteps == 0) prune_step(relation, table);
+  }
+  size_t count() const { return count_; }
+
+ private:
+  size_t count_ = 0;
+};
+
 // Frees the locks and old versions of one row that are behind the horizon. The row must be live and
 // settled (txn/xact_status.h).
 void prune_row(Row& row, Xid horizon);

@@ -19,7 +19,8 @@ class RowBuffer {
   CopyOutcome copy_newest_slot(Partition& partition, SlotId slot) {
     partition_ = &partition;
     slot_ = slot;
-    return copy_newest(partition, slot, copy_);
+    const CopyOutcome seen = copy_newest(partition, slot, copy_);
+    return seen == CopyOutcome::kNeedsLatch && copy_.buffer.empty() ? copy_first_slot() : seen;
   }
   // Finishes the copy that copy_newest_slot began. False if that version is gone.
   bool accept(Hold hold) {
@@ -48,6 +49,7 @@ class RowBuffer {
   void set_hold(Hold hold) {
     copy_.large_values = hold == Hold::kHeld ? LargeValues::kBorrow : LargeValues::kCopy;
   }
+  CopyOutcome copy_first_slot();
   bool copy_latched(VersionTag tag);
   void grow();
 

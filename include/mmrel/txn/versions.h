@@ -14,11 +14,18 @@ using Values = std::span<const Value>;
 
 RowId insert_version(Relation relation, Writer& writer, Values values, const Change& change);
 
-// Inserts the new row of a move. The `kept` columns, in ascending order, hold large values that
-// `source` has too. They are not logged again if the partition of `source` has room for the new
-// row. If any are kept, the move must not change a column that the layout of `source` lacks.
+// The columns, in ascending order, whose large values a move leaves as they are.
+struct KeptValues {
+  // These are not logged again if the old row's partition has room for the new row. None if the
+  // move changes a column that the old row's layout lacks.
+  std::span<const uint16_t> unlogged;
+  // These are not copied: the new values are the old row's own bytes.
+  std::span<const uint16_t> shared;
+};
+
+// Inserts the new row of a move.
 RowId insert_moved_version(Relation relation, Writer& writer, Values values, Stamp stamp,
-                           RowId source, std::span<const uint16_t> kept);
+                           RowId source, const KeptValues& kept);
 
 // An insertion for ON CONFLICT, which its transaction may cancel. It is logged when it is
 // confirmed.

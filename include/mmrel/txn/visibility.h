@@ -45,9 +45,10 @@ class SnapshotReader {
         return Visibility::kVisible;
       }
     }
-    if (seen == CopyOutcome::kCopied && snapshot_->snapshot_type == SNAPSHOT_ANY &&
-        into.accept(hold_)) {
-      return Visibility::kVisible;
+    if (seen == CopyOutcome::kCopied && snapshot_->snapshot_type == SNAPSHOT_ANY) {
+      const SlotHeader& header = into.header();
+      if (into.accept(header.ended ? hold_ : hold_on_current({header.stamp, header.commit_state})))
+        return Visibility::kVisible;
     }
     return read_history(partition, slot, into);
   }
@@ -65,6 +66,7 @@ class SnapshotReader {
   std::optional<size_t> choose(const History& history);
   bool sees_end(Partition& partition, SlotId slot, RowBuffer& scratch);
   Visibility read_history(Partition& partition, SlotId slot, RowBuffer& into);
+  Hold hold_on_current(const Change& made) const;
   void check_conflicts(Partition& partition, SlotId slot);
 
   Relation table_;

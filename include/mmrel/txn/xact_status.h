@@ -26,8 +26,9 @@ inline bool is_ours(const Change& change) {
 }
 // For a transaction that is known to be over.
 bool did_commit(Xid xid);
-// Whether this backend has just looked the transaction up, and found it aborted.
-bool is_known_aborted(const Change& change);
+// How the change's transaction has ended, if that is known without asking the server. Otherwise
+// kUnknown.
+XactStatus known_outcome(const Change& change);
 // Clears this backend's statuses of finished transactions. They are kept for one transaction only,
 // because xids wrap round.
 void forget_xact_statuses();

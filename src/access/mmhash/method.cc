@@ -94,6 +94,7 @@ constinit const NativeMethod kMmhash = {
     .sort_listed = sort_by_buckets,
     .lookup_function = hash_function_for,
     .take_rows = take_mmhash_rows,
+    .erase_dead_taken = erase_dead_taken_from_mmhash,
     .find_all_rows = find_all_mmhash_rows,
 };
 

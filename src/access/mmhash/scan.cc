@@ -27,7 +27,8 @@ class HashScan {
         shared_(attach_index(scan->indexRelation)),
         reader_(scan->indexRelation, shared_.entries, context),
         conditions_(scan->indexRelation, reader_, context),
-        rows_(memory_in(context)) {}
+        rows_(memory_in(context)),
+        taken_from_(memory_in(context)) {}
   static HashScan& of(IndexScanDesc scan) { return *static_cast<HashScan*>(scan->opaque); }
 
   void restart() {
@@ -75,7 +76,30 @@ class HashScan {
     returned_ = 0;
   }
 
+  size_t take(std::span<Handle> rows) {
+    taken_from_.clear();
+    size_t count = 0;
+    for (const RowId* row = nullptr; count < rows.size() && (row = next()) != nullptr; count++) {
+      rows[count] = tuple_pointer::to(*row);
+      if (!has_read_all_ && (taken_from_.empty() || taken_from_.back() != Source{code_, node_}))
+        taken_from_.push_back({code_, node_});
+    }
+    return count;
+  }
+
+  void erase_dead_taken() {
+    for (const auto [code, node] : taken_from_) reader_.entries.erase_dead_near(code, node);
+  }
+
  private:
+  // A chain, or a node of a crowd.
+  struct Source {
+    HashCode code;
+    TNode* node;
+
+    bool operator==(const Source&) const = default;
+  };
+
   // False if the scan has run out. Otherwise it may or may not have found rows.
   bool find_more() {
     erase_dead();
@@ -163,6 +187,7 @@ class HashScan {
   Conditions conditions_;
 
   Vector<RowId> rows_;
+  Vector<Source> taken_from_;
   size_t returned_ = 0;  // rows_.size() + 1 once the scan has run out
   size_t next_code_ = 0;
   bool has_read_all_ = false;
@@ -215,15 +240,12 @@ int64 fill_hashed_bitmap(IndexScanDesc scan, TIDBitmap* bitmap) {
 size_t take_mmhash_rows(IndexScanDesc scan, ScanDirection /*direction*/, std::span<Handle> rows) {
   assert(is_mmhash(scan->indexRelation));
   HashScan& state = HashScan::of(scan);
-  size_t count = 0;
-  while (count < rows.size()) {
-    const RowId* row = state.next();
-    if (row == nullptr) break;
-    rows[count++] = tuple_pointer::to(*row);
-  }
+  const size_t count = state.take(rows);
   scan->xs_recheck = state.needs_recheck();
   return count;
 }
+
+void erase_dead_taken_from_mmhash(IndexScanDesc scan) { HashScan::of(scan).erase_dead_taken(); }
 
 void add_mmhash_scan_callbacks(IndexAmRoutine& routine) {
   routine.ambeginscan = begin_hash_scan;

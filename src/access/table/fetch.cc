@@ -17,6 +17,7 @@ struct IndexFetch {
   IndexFetchTableData base;
   Table* table;
   std::optional<SnapshotReader> reader;
+  UnseenRows unseen{};
 };
 
 IndexFetchTableData* begin_index_fetch(Relation relation) {
@@ -44,7 +45,10 @@ IndexFetchTableData* begin_index_fetch(Relation relation) {
 
   *call_again = false;
   if (all_dead != nullptr) *all_dead = visibility == Visibility::kGone;
-  if (visibility != Visibility::kVisible) return false;
+  if (visibility != Visibility::kVisible) {
+    fetch.unseen.add(base->rel, *fetch.table);
+    return false;
+  }
   into.store_buffer(base->rel);
   *tid = slot->tts_tid;
   return true;

@@ -1,5 +1,6 @@
 #include "mmrel/access/table/logical_records.h"
 
+#include "mmrel/access/value_references.h"
 #include "mmrel/access/values.h"
 
 extern "C" {
@@ -62,7 +63,12 @@ struct Columns {
   bool equals(TupleTableSlot* row, int column) const {
     const auto& shape = shape_of(descriptor, column);
     if (nulls[column] || row->tts_isnull[column]) return nulls[column] == row->tts_isnull[column];
-    return datumIsEqual(values[column], row->tts_values[column], shape.attbyval, shape.attlen);
+    Datum other = row->tts_values[column];
+    if (shape.attlen == -1) {
+      const varlena* large = referenced_value(reinterpret_cast<varlena*>(DatumGetPointer(other)));
+      if (large != nullptr) other = PointerGetDatum(large);
+    }
+    return datumIsEqual(values[column], other, shape.attbyval, shape.attlen);
   }
 
   // Whether heap might have put the value in TOAST. It moves a row's longest values there first, so

@@ -55,6 +55,7 @@ constinit const NativeMethod kTtree = {
     .sort_listed = [](std::span<OrderEntry> /*listed*/) {},
     .lookup_function = order_function_for,
     .take_rows = take_ttree_rows,
+    .erase_dead_taken = erase_dead_taken_from_ttree,
     .find_all_rows = find_all_ttree_rows,
 };
 

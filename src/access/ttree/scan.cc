@@ -20,6 +20,9 @@ namespace {
 // Rows are fetched from memory this far ahead of the executor.
 constexpr size_t kPrefetchDistance = 8;
 
+// A scan remembers this many of the nodes that it last took rows from.
+constexpr size_t kMostNodesTaken = 32;
+
 class IndexScan {
  public:
   IndexScan(IndexScanDesc scan, MemoryContext context)
@@ -67,7 +70,10 @@ class IndexScan {
   size_t take(bool forward, std::span<Handle> rows) {
     assert(!at_.started || at_.forward == forward);
     size_t taken = 0;
+    taken_from_count_ = 0;
     while (taken < rows.size() && (next_ < count_ || find_more(forward))) {
+      if (batch_node_ != nullptr && taken_from_count_ < kMostNodesTaken)
+        taken_from_[taken_from_count_++] = batch_node_;
       const size_t count = std::min(count_ - next_, rows.size() - taken);
       for (const Item& item : std::span(batch_ + next_, count)) {
         rows[taken++] = tuple_pointer::to(item.row);
@@ -75,6 +81,11 @@ class IndexScan {
       next_ += count;
     }
     return taken;
+  }
+
+  void erase_dead_taken() {
+    for (TNode* node : std::span(taken_from_, taken_from_count_))
+      reader_.entries->erase_dead_near(node);
   }
 
   void mark() {
@@ -292,6 +303,8 @@ class IndexScan {
 
   TNode* batch_node_ = nullptr;
   TNode* dead_in_ = nullptr;
+  TNode* taken_from_[kMostNodesTaken];
+  size_t taken_from_count_ = 0;
   size_t next_ = 0;
   size_t count_ = 0;
   Item batch_[kNodeCapacity];  // in the order of the scan
@@ -347,6 +360,8 @@ size_t take_ttree_rows(IndexScanDesc scan, ScanDirection direction, std::span<Ha
   scan->xs_recheck = state.needs_recheck();
   return count;
 }
+
+void erase_dead_taken_from_ttree(IndexScanDesc scan) { IndexScan::of(scan).erase_dead_taken(); }
 
 void add_ttree_scan_callbacks(IndexAmRoutine& routine) {
   routine.ambeginscan = begin;

@@ -11,6 +11,14 @@ Keys& with_key(Keys& keys, KeyType& type) {
   return keys;
 }
 
+// Hashing a long value may cost far more than the function, which need not read all of it.
+bool has_long_value(TypeShape shape, const Column& column, Selection rows) {
+  return shape.length == -1 && std::ranges::any_of(rows, [&](size_t row) {
+           return !column.is_null(row) &&
+                  shape.size_of(column.values[row]) > StringRef::kLongestInHeap;
+         });
+}
+
 }  // namespace
 
 Dictionary::Dictionary(Oid argument_type, MemoryContext context, MemoryContext row_memory)
@@ -26,7 +34,7 @@ bool Dictionary::encode(const Column& argument, Selection rows, Entry** entries)
     is_worthwhile_ = hits >= (values_.bytes() < limit ? lookups_ / 100 : lookups_ / 2);
     lookups_ = misses_ = 0;
   }
-  if (!is_worthwhile_) return false;
+  if (!is_worthwhile_ || has_long_value(type_.shape(), argument, rows)) return false;
 
   const Column* const columns[] = {&argument};
   keys_.read(columns, rows);

@@ -49,11 +49,11 @@ Handle TableSource::visible_version(Handle pointer) {
   assert(table_ != nullptr);
   const RowId row = tuple_pointer::row(pointer);
   Partition* partition = table_->rows.find(row.partition);
-  if (pointer == kNullRow || partition == nullptr ||
-      reader_.read(ensure_resident(*table_, *partition), row.slot, buffer_) !=
-          Visibility::kVisible) {
-    return kNullRow;
-  }
+  if (pointer == kNullRow || partition == nullptr) return kNullRow;
+  const Visibility visibility =
+      reader_.read(ensure_resident(*table_, *partition), row.slot, buffer_);
+  if (visibility == Visibility::kInvisible) unseen_.add(relation_, *table_);
+  if (visibility != Visibility::kVisible) return kNullRow;
   return tuple_pointer::to(row, buffer_.header().tag());
 }
 

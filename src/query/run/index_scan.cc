@@ -11,6 +11,9 @@ extern "C" {
 namespace mmrel {
 namespace {
 
+// A batch's dead entries are worth erasing if there is one for this many rows.
+constexpr size_t kMostRowsPerDead = 4;
+
 // The server builds scan keys from conditions in which a Var stands for the index's column.
 List* as_index_conditions(const IndexScanSpec& spec) {
   List* conditions = copy_of(spec.conditions);
@@ -78,7 +81,10 @@ class IndexScanNode final : public TableNode {
     if (start_pass_once()) start_scan();
     const size_t count = can_go_backward_ ? take_one() : take_batch();
     if (count == 0) return false;
+    const size_t unseen_before = source_.unseen_count();
     const size_t visible = source_.resolve({pointers(), count});
+    const size_t dead = count - visible - (source_.unseen_count() - unseen_before);
+    if (dead * kMostRowsPerDead >= count && !scan_->xactStartedInRecovery) erase_dead();
     if (visible < count) std::ignore = std::remove(pointers(), pointers() + count, kNullRow);
     rows_.start(visible);
     count_reads(index_, 0, can_go_backward_ ? 0 : count, visible);
@@ -93,6 +99,14 @@ class IndexScanNode final : public TableNode {
         native_method_of(index_)->take_rows(scan_, spec_.direction, {pointers(), most});
     has_more_ = count == most;
     return count;
+  }
+
+  void erase_dead() {
+    if (can_go_backward_) {
+      scan_->kill_prior_tuple = true;
+    } else {
+      native_method_of(index_)->erase_dead_taken(scan_);
+    }
   }
 
   // A cursor may turn round at any row.

@@ -202,11 +202,11 @@ TupleTableSlot* QueryNode::next_row() {
   }
   if (output_->is_projected) {
     TupleTableSlot* result = ExecClearTuple(state.ps_ResultTupleSlot);
-    output_->results.load(position_, result);
+    output_->results.load_for_output(position_, result);
     return ExecStoreVirtualTuple(result);
   }
   if (!std::exchange(output_->has_targets, true)) output_->for_targets.fetch(rows_);
-  output_->for_targets.load(position_, slot);
+  output_->for_targets.load_for_output(position_, slot);
   return state.ps_ProjInfo != nullptr ? ExecProject(state.ps_ProjInfo) : slot;
 }
 

@@ -14,8 +14,8 @@ use MmrelTest qw(crash on_both start_node);
 use Test::More;
 
 our @EXPORT_OK = qw(
-    arm await_pause await_wait crash_with_sessions create_items new_items observe read_items
-    release session start_race_node stop_with_sessions
+    arm await_any_pause await_pause await_wait crash_with_sessions create_items new_items observe
+    read_items release session start_race_node stop_with_sessions
 );
 
 # By the name of their server.
@@ -113,6 +113,13 @@ sub arm {
 sub await_pause {
     my ($node, $point, $pid) = @_;
     return await($node, "paused_at('$point') = $pid");
+}
+
+# Returns the id of the process that has paused.
+sub await_any_pause {
+    my ($node, $point) = @_;
+    await($node, "paused_at('$point') IS NOT NULL");
+    return observe($node, "SELECT paused_at('$point')");
 }
 
 # Lets the process go on that is paused at the point. It must have been there all along.

@@ -56,13 +56,15 @@ struct NativeMethod {
   // Puts the result of RowIndex::list in the order of its codes.
   void (*sort_listed)(std::span<OrderEntry> listed);
 
-  // The next two are for joins and scans in batches.
+  // The next three are for joins and scans in batches.
 
   // The support function that a lookup applies to a value: a comparison with the column, or a hash.
   Oid (*lookup_function)(Oid family, Oid column_type, Oid value_type);
   // Returns the next rows of a scan that keeps its direction, bypassing the executor, and sets
   // xs_recheck. Fewer rows than fit means that the scan has run out.
   size_t (*take_rows)(IndexScanDesc scan, ScanDirection direction, std::span<Handle> rows);
+  // Erases the entries of dead rows from the places that the last take_rows has read.
+  void (*erase_dead_taken)(IndexScanDesc scan);
 
   // For mmrel.verify: searches for each current row that belongs in the index, and counts the rows.
   // Returns nothing if a row is not found.

@@ -17,6 +17,7 @@ void reserve_buckets(RowIndex& entries, size_t count);
 void hash_and_merge(const OpenIndex& open, ItemSpool& items, Uniqueness uniqueness);
 void merge_into_mmhash(const OpenIndex& open, std::span<const BuildItem> items);
 size_t take_mmhash_rows(IndexScanDesc scan, ScanDirection direction, std::span<Handle> rows);
+void erase_dead_taken_from_mmhash(IndexScanDesc scan);
 std::optional<size_t> find_all_mmhash_rows(const OpenIndex& open);
 
 struct HashEntry {

@@ -12,6 +12,7 @@ bool insert_into_ttree(Relation index, Datum* keys, bool* nulls, ItemPointer tid
 IndexBuildResult fill_ttree(const OpenIndex& open, IndexInfo* info);
 void merge_into_ttree(const OpenIndex& open, std::span<const BuildItem> items);
 size_t take_ttree_rows(IndexScanDesc scan, ScanDirection direction, std::span<Handle> rows);
+void erase_dead_taken_from_ttree(IndexScanDesc scan);
 std::optional<size_t> find_all_ttree_rows(const OpenIndex& open);
 
 // From now on the scan may return rows out of order, rather than wait for their partitions.

@@ -16,7 +16,7 @@ class Dictionary {
   Dictionary(Oid argument_type, MemoryContext context, MemoryContext row_memory);
 
   // Finds or adds the entry of each row. A row gets null if the dictionary is full. Returns false,
-  // and finds nothing, once values have proved to repeat too seldom.
+  // and finds nothing, if a value is long, or once values have proved to repeat too seldom.
   bool encode(const Column& argument, Selection rows, Entry** entries);
   // For by-reference results.
   Scratch& memory() { return values_.memory(); }

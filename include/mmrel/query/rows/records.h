@@ -28,16 +28,18 @@ class RecordLayout final : public Source {
   // them, or be that of a RecordReader with this layout.
   void store(Rows& batch, Selection rows, Word* const* records, Scratch& values) const;
 
-  // In a file, a record is followed by the size and the bytes of each by-reference value. These two
-  // call transfer(bytes, size) for each piece.
+  // In a file, a record is followed by the size and the bytes of each by-reference value. A table's
+  // large value has the size 0, and keeps its address. These two call transfer(bytes, size) for
+  // each piece.
   template <typename Transfer>
   void write(const Word* record, Transfer transfer) const {
     transfer(const_cast<Word*>(record), words_ * sizeof(Word));
     for (size_t value = 0; value < values_.size(); value++) {
       if (values_[value].shape.by_value || is_null(record, value)) continue;
       auto size = static_cast<uint32_t>(values_[value].shape.size_of(record[word_of(value)]));
+      if (TypeShape::stays_in_place(record[word_of(value)], size)) size = 0;
       transfer(&size, sizeof size);
-      transfer(varlena_at(record[word_of(value)]), size);
+      if (size > 0) transfer(varlena_at(record[word_of(value)]), size);
     }
   }
   template <typename Transfer>
@@ -47,6 +49,7 @@ class RecordLayout final : public Source {
       if (values_[value].shape.by_value || is_null(record, value)) continue;
       uint32_t size = 0;
       transfer(&size, sizeof size);
+      if (size == 0) continue;
       record[word_of(value)] = std::bit_cast<Word>(values.take(size));
       transfer(varlena_at(record[word_of(value)]), size);
     }

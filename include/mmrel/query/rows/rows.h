@@ -152,7 +152,20 @@ class SlotLoader {
     }
   }
 
+  // The same for a slot that leaves the node, in which a large value is a reference.
+  void load_for_output(size_t row, TupleTableSlot* slot) const {
+    for (size_t at = 0; at < attributes_.size(); at++) {
+      const Attribute attribute = attributes_[at];
+      const Word value = slot->tts_values[attribute] = columns_[at]->values[row];
+      const bool is_null = slot->tts_isnull[attribute] = columns_[at]->is_null(row);
+      if (arena_.contains(varlena_at(value)) && !is_null) [[unlikely]]
+        slot->tts_values[attribute] =
+            reference_if_large(value, slot->tts_tupleDescriptor, attribute);
+    }
+  }
+
  private:
+  const Arena& arena_ = shared_arena();
   Attributes attributes_;
   const Column** columns_;
 };

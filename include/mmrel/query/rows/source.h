@@ -6,6 +6,7 @@
 #include "mmrel/kernel/listing.h"
 #include "mmrel/query/datums.h"
 #include "mmrel/table/table.h"
+#include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/visibility.h"
 
 extern "C" {
@@ -61,6 +62,8 @@ class TableSource final : public Source {
   // Changes each pointer to the visible version of its row, or to kNullRow. Returns how many are
   // visible.
   size_t resolve(std::span<Handle> pointers);
+  // How many rows have been left out so far although they are not dead.
+  size_t unseen_count() const { return unseen_.count(); }
 
   void gather(Handles& pointers, int column, Form wanted, Column& into, Scratch& scratch) override;
   TableSource* as_table() override { return this; }
@@ -77,6 +80,7 @@ class TableSource final : public Source {
   Table* table_ = nullptr;
   SnapshotReader reader_;
   RowBuffer buffer_;
+  UnseenRows unseen_;
   RowList unsure_;
 };
 

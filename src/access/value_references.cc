@@ -1,0 +1,149 @@
+#include "mmrel/access/value_references.h"
+
+#include "mmrel/storage/large_value.h"
+
+extern "C" {
+#include "access/parallel.h"
+#include "common/hashfn.h"
+#include "storage/proc.h"
+#include "utils/snapmgr.h"
+}
+
+namespace mmrel {
+namespace {
+
+struct PinnedValue {
+  LargeValue* value;
+  char status;
+};
+
+#define SH_PREFIX pinned
+#define SH_ELEMENT_TYPE PinnedValue
+#define SH_KEY_TYPE LargeValue*
+#define SH_KEY value
+#define SH_HASH_KEY(table, key) murmurhash32(static_cast<uint32>(PointerGetDatum(key) >> 4))
+#define SH_EQUAL(table, a, b) ((a) == (b))
+#define SH_SCOPE static inline
+#define SH_DECLARE
+#define SH_DEFINE
+#include "lib/simplehash.h"
+
+// The values that this process has made references to. It holds one pin on each, unless it is a
+// parallel worker.
+pinned_hash* pinned_values = nullptr;
+
+// A worker's references outlive it in its leader, so its pins go on a list of the leader's. The
+// leader reads that list only while it has no workers.
+struct WorkerPins {
+  static constexpr size_t kCapacity = 510;
+
+  WorkerPins* next = nullptr;
+  size_t count = 0;
+  LargeValue* values[kCapacity];
+};
+
+// By the leader's number among the server's processes.
+std::atomic<WorkerPins*>* worker_pins = nullptr;
+
+std::atomic<WorkerPins*>& worker_pins_of(const PGPROC& leader) {
+  return worker_pins[&leader - ProcGlobal->allProcs];
+}
+
+// The part of the leader's list in which this worker can note one more pin. Null if memory is full.
+WorkerPins* room_in_leader() {
+  static WorkerPins* current = nullptr;
+  if (current != nullptr && current->count < WorkerPins::kCapacity) return current;
+  current = shared_arena().create<WorkerPins>(Urgency::kWithinLimit);
+  if (current != nullptr)
+    current->next = worker_pins_of(*MyProc->lockGroupLeader).exchange(current);
+  return current;
+}
+
+// Calls take(value), which disposes of one pin, for each pin of the workers. It may raise an error
+// instead.
+template <typename Take>
+void drain_worker_pins(Take take) {
+  std::atomic<WorkerPins*>& list = worker_pins_of(*MyProc);
+  while (WorkerPins* first = list) {
+    for (; first->count > 0; first->count--) take(*first->values[first->count - 1]);
+    list = first->next;
+    shared_arena().destroy(first);
+  }
+}
+
+// False if the value was there already.
+bool add_to_pinned(LargeValue& value) {
+  constexpr uint32 kInitialSize = 8;
+  if (pinned_values == nullptr)
+    pinned_values = pinned_create(TopMemoryContext, kInitialSize, nullptr);
+  bool found = false;
+  pinned_insert(pinned_values, &value, &found);
+  return !found;
+}
+
+}  // namespace
+
+void create_value_references(Arena& arena) {
+  const size_t processes = ProcGlobal->allProcCount;
+  worker_pins = static_cast<std::atomic<WorkerPins*>*>(
+      arena.allocate(processes * sizeof *worker_pins, Urgency::kEssential));
+  if (worker_pins == nullptr) fail_at_start();
+  for (size_t number = 0; number < processes; number++)
+    new (worker_pins + number) std::atomic<WorkerPins*>(nullptr);
+}
+
+// The pointer is kept in the value's own block. Every process that pins the value writes the same
+// bytes there.
+Datum reference_if_large(Datum value, TupleDesc descriptor, size_t column) {
+  const auto& shape = shape_of(descriptor, column);
+  auto* bytes = reinterpret_cast<varlena*>(DatumGetPointer(value));
+  if (shape.attlen != -1 || !is_packable(shape) || !is_large_value(bytes)) return value;
+  WorkerPins* leader = IsParallelWorker() ? room_in_leader() : nullptr;
+  if (IsParallelWorker() && leader == nullptr) return value;
+
+  LargeValue& large = LargeValue::around(bytes);
+  assert(large.size() == VARSIZE(bytes) && large.host_pointer().size() >= INDIRECT_POINTER_SIZE);
+  std::byte* pointer = large.host_pointer().data();
+  if (add_to_pinned(large)) {
+    large.pin();
+    if (leader != nullptr) leader->values[leader->count++] = &large;
+    SET_VARTAG_EXTERNAL(pointer, VARTAG_INDIRECT);
+    store_unaligned(reinterpret_cast<std::byte*>(VARDATA_EXTERNAL(pointer)),
+                    varatt_indirect{bytes});
+  }
+  return PointerGetDatum(pointer);
+}
+
+const varlena* referenced_value(const varlena* external) {
+  if (!VARATT_IS_EXTERNAL_INDIRECT(external)) return nullptr;
+  const varlena* value = load_unaligned<varatt_indirect>(
+                             reinterpret_cast<const std::byte*>(external) + VARHDRSZ_EXTERNAL)
+                             .pointer;
+  return shared_arena().contains(value) ? value : nullptr;
+}
+
+void adopt_pins_of_workers() {
+  if (IsInParallelMode()) return;
+  drain_worker_pins([](LargeValue& value) {
+    if (!add_to_pinned(value)) value.unpin(shared_arena());
+  });
+}
+
+// Without a snapshot the server refuses to follow a TOAST pointer, so it keeps none.
+void unpin_values_if_idle() {
+  if (pinned_values != nullptr && !IsInParallelMode() && !HaveRegisteredOrActiveSnapshot())
+    unpin_values();
+}
+
+void unpin_values() {
+  if (IsParallelWorker()) return;
+  drain_worker_pins([](LargeValue& value) { value.unpin(shared_arena()); });
+  if (pinned_values == nullptr) return;
+  pinned_iterator place;
+  pinned_start_iterate(pinned_values, &place);
+  while (const PinnedValue* entry = pinned_iterate(pinned_values, &place))
+    entry->value->unpin(shared_arena());
+  pinned_destroy(std::exchange(pinned_values, nullptr));
+}
+
+}  // namespace mmrel
