@@ -37,6 +37,7 @@ std::vector<Workload> choose_workloads(const Options& options) {
   add(chinook_workloads());
   add(sysbench_workloads());
   add(context_workloads());
+  add(cliff_workloads());
   add(endurance_workloads());
   add(scale_workloads());
   if (!options.crash_command.empty()) {

@@ -53,6 +53,7 @@ std::vector<Workload> recycling_workloads();
 std::vector<Workload> shared_scan_workloads();
 std::vector<Workload> standby_workloads();
 std::vector<Workload> change_workloads();
+std::vector<Workload> cliff_workloads();
 Workload file_workload();
 std::vector<Workload> pgbench_workloads();
 std::vector<Workload> debit_credit_workloads();
