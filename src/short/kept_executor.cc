@@ -13,6 +13,7 @@
 extern "C" {
 #include "catalog/objectaccess.h"
 #include "commands/trigger.h"
+#include "optimizer/optimizer.h"
 #include "utils/inval.h"
 }
 
@@ -26,7 +27,8 @@ constexpr RewindRules kRewindRules = {
     .custom_node = [](PlanState& node) -> RewindableNode& { return *QueryNode::of(node); },
     .is_known_index = [](Relation index) { return native_method_of(index) != nullptr; },
     .restart_fetch = restart_index_fetch,
-    .is_predictable = [](Expr* key) { return !can_fail(key); },
+    .is_predictable =
+        [](Expr* key) { return !can_fail(key) && !contain_volatile_functions(as_node(key)); },
 };
 
 // A set of the functions that an executor has compiled.

@@ -22,11 +22,6 @@ namespace {
 // After a shape has got no template, it is planned this many times before the next attempt.
 constexpr int kPlansBetweenAttempts = 256;
 
-List* filters_of(Plan& plan) {
-  const auto* loop = node_if<NestLoop>(&plan, T_NestLoop);
-  return loop != nullptr ? list_concat_copy(loop->join.joinqual, plan.qual) : plan.qual;
-}
-
 // What a condition that can fail compares a column with, if the planner can evaluate that.
 Expr* fallible_operand_of(Expr* condition) {
   const std::optional<ColumnComparison> comparison =
@@ -47,14 +42,12 @@ bool fail_as_with_planner(List* conditions) {
   return true;
 }
 
-// The constants of one of mmrel's nodes are also in its description.
 bool can_be_template(const PlannedStmt& statement) {
   return !statement.transientPlan && !statement.dependsOnRole && statement.invalItems == NIL &&
          statement.appendRelations == NIL && statement.jitFlags == 0 &&
          is_stable(statement, OpenRanges::kOnlyUnderLimit) &&
-         holds_for_all_nodes(statement, [](Plan& plan) {
-           return !IsA(&plan, CustomScan) && fail_as_with_planner(filters_of(plan));
-         });
+         holds_for_all_nodes(statement,
+                             [](Plan& plan) { return fail_as_with_planner(filters_of(plan)); });
 }
 
 // Evaluates what the planner would evaluate for its estimates. False if the planner is needed.

@@ -3,7 +3,7 @@
 #include "mmrel/query/run/node.h"
 #include "mmrel/shims/internals/plan_tree.h"
 #include "mmrel/shims/internals/rewind.h"
-#include "mmrel/short/stable_plans.h"
+#include "mmrel/short/scan_bounds.h"
 
 extern "C" {
 #include "access/table.h"
@@ -33,6 +33,8 @@ bool is_on_allow_list(const char* name) {
       "to_json", "row_to_json", "json_build_array", "json_build_object",
       "to_jsonb", "jsonb_build_array", "jsonb_build_object", "to_tsvector", "to_tsquery",
       "json_agg", "json_agg_transfn", "jsonb_agg", "jsonb_agg_transfn", "jsonb_agg_finalfn",
+      "json_object_agg", "json_object_agg_transfn", "jsonb_object_agg", "jsonb_object_agg_transfn",
+      "jsonb_object_agg_finalfn", "array_to_json", "pg_advisory_lock", "pg_advisory_unlock",
       "pg_advisory_xact_lock", "pg_try_advisory_xact_lock", "pg_try_advisory_lock"};
   // clang-format on
   return std::ranges::count(kNames, name) > 0;
@@ -50,17 +52,6 @@ bool involves_time(const FormData_pg_proc& function) {
 
 bool is_unreusable_function(Oid function, void* /*context*/) {
   return !is_reusable_function(function);
-}
-
-// Whether the node is folded to a constant that may differ between statements. An immutable
-// function, or the text form of a value, may still depend on a setting or on a text search
-// configuration. The server's casts and operators do not.
-bool may_fold_differently(Node* node) {
-  const auto* call = node_if<FuncExpr>(node, T_FuncExpr);
-  const bool is_call = call != nullptr && call->funcformat != COERCE_IMPLICIT_CAST &&
-                       call->funcformat != COERCE_EXPLICIT_CAST &&
-                       func_volatile(call->funcid) == PROVOLATILE_IMMUTABLE;
-  return (is_call || IsA(node, CoerceViaIO)) && !contain_var_clause(node);
 }
 
 // A tree walker. Functions in SQL are not reusable, which also rules out any that would be inlined.
@@ -164,6 +155,15 @@ Node* stored_index_expression(Oid index, int attribute) {
 }
 
 }  // namespace
+
+// The server's casts and operators depend on no setting.
+bool may_fold_differently(Node* node) {
+  const auto* call = node_if<FuncExpr>(node, T_FuncExpr);
+  const bool is_call = call != nullptr && call->funcformat != COERCE_IMPLICIT_CAST &&
+                       call->funcformat != COERCE_EXPLICIT_CAST &&
+                       func_volatile(call->funcid) == PROVOLATILE_IMMUTABLE;
+  return (is_call || IsA(node, CoerceViaIO)) && !contain_var_clause(node);
+}
 
 // PL/pgSQL caches only a pointer to the compiled function, and validates it at each call.
 bool is_reusable_function(Oid function) {

@@ -3,8 +3,10 @@
 #include "mmrel/access/table/method.h"
 #include "mmrel/kernel/codes.h"
 #include "mmrel/query/conditions.h"
+#include "mmrel/short/reusable.h"
 
 extern "C" {
+#include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "utils/lsyscache.h"
 }
@@ -72,8 +74,9 @@ bool has_plain_clauses(const Query& query) {
 
 // The planner would fold the outer query's expressions again with such an output in them.
 bool has_constant_output(const Query& query) {
+  if (query.hasAggs || query.limitCount != nullptr) return false;
   for (const TargetEntry* entry : Members<TargetEntry*>(query.targetList)) {
-    if (!contain_var_clause(as_node(entry->expr)) && !query.hasAggs) return true;
+    if (!contain_var_clause(as_node(entry->expr))) return true;
   }
   return false;
 }
@@ -93,17 +96,39 @@ bool may_drop_subquery(const Query& query) {
   return has_outer_join && (has_subquery || query.hasSubLinks);
 }
 
+// The subqueries of a policy or of a view's CHECK OPTION are not looked into.
+bool has_hidden_subquery(const Query& query) {
+  if (!query.hasSubLinks) return false;
+  for (const RangeTblEntry* entry : Members<RangeTblEntry*>(query.rtable)) {
+    if (entry->securityQuals != NIL) return true;
+  }
+  return query.withCheckOptions != NIL;
+}
+
+// For what the planner folds only once, as it makes the template. A tree walker.
+bool contains_unstable_folding(Node* node, void* context) {
+  return node != nullptr && (IsA(node, SubLink) || may_fold_differently(node) ||
+                             walk_expression(node, contains_unstable_folding, context));
+}
+
 class ShapeHasher {
  public:
   // False if the query is not supported.
   bool add(Query& query, Level level) {
     if (!has_plain_clauses(query) || !add_range_table(query) || may_drop_subquery(query) ||
+        has_hidden_subquery(query) ||
         (level == Level::kSubquery && query.commandType == CMD_SELECT &&
          has_constant_output(query))) {
       return false;
     }
     hash = extend_code(hash, query.commandType);
     bool is_supported = true;
+    for (Node* limit : {query.limitCount, query.limitOffset})
+      is_supported = is_supported && !contains_unsupported(limit, this) && !contain_subplans(limit);
+    if (Node* outputs = as_node(query.targetList); !has_own_outputs(query, level)) {
+      is_supported = is_supported && !contains_unsupported(outputs, this) &&
+                     !contains_unstable_folding(outputs, nullptr);
+    }
     for_each_varying_part(query, level, [&](Node* expression, Part) {
       is_supported = is_supported && !contains_unsupported(expression, this);
     });
@@ -179,6 +204,13 @@ class ShapeHasher {
         return if_built_in(reinterpret_cast<OpExpr*>(node)->opno);
       case T_ScalarArrayOpExpr:
         return if_built_in(castNode(ScalarArrayOpExpr, node)->opno);
+      case T_RowCompareExpr: {
+        const List* operators = castNode(RowCompareExpr, node)->opnos;
+        Oid greatest = InvalidOid;
+        for (const Oid comparison : Members<Oid>(operators))
+          greatest = std::max(greatest, comparison);
+        return if_built_in(greatest);
+      }
       case T_ArrayCoerceExpr:
       case T_ArrayExpr:
       case T_BoolExpr:
@@ -318,7 +350,10 @@ std::optional<uint64_t> hash_of_shape(Query& query) {
 }
 
 Query* ConstantFolder::fold() {
-  return fold_level(planner_.root()->parse, Level::kTop, planner_.root());
+  Query* folded = fold_level(planner_.root()->parse, Level::kTop, planner_.root());
+  // Some versions of the server compare this too.
+  folded->stmt_len = 0;
+  return folded;
 }
 
 bool ConstantFolder::evaluate_operand(void* operand) {

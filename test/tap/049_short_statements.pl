@@ -57,6 +57,9 @@ my %statements = (
     '*list'       => 'SELECT mail FROM person WHERE id = ANY (ARRAY[$1, 2 * $1, 7]) ORDER BY 1',
     '*expression' => q{SELECT id FROM person WHERE info ->> 'k' = 'v' || $1::text},
     '*next page'  => 'SELECT id FROM person WHERE points > 100 * $1 ORDER BY points LIMIT 3',
+    '*keyset'     => q{SELECT id FROM visit WHERE (person, at) > ($1, '2025-03-01') ORDER BY person, at LIMIT 3},
+    '*preload'    => 'SELECT id FROM visit WHERE person IN ($1, $1 + 1, 77) ORDER BY 1',
+    '*any'        => 'SELECT count(*) FROM (SELECT 1 AS one FROM visit WHERE person = $1 LIMIT 2) s',
     '*values'     => 'INSERT INTO line VALUES ($1, 1), ($1, 60 / $1) ON CONFLICT (cart, n) DO NOTHING RETURNING *',
     '*queue'      => "UPDATE job SET state = 'taken', n = \$1 WHERE id = ($next_job) RETURNING *",
     '*queue in a CTE' => "WITH next AS ($next_job) UPDATE job SET state = 'taken', n = \$1 FROM next"
@@ -159,6 +162,41 @@ scripts_agree($node, 'a subquery is folded only if the planner would fold it', j
     SELECT id FROM person WHERE id = 1 AND id = $_ + 2 AND points > 1 / (current_setting('port')::int * 0);
     SELECT id FROM person, (SELECT $_ AS n) s WHERE id = 0 AND points = 1 / n;
     SQL
+
+scripts_agree($node, 'functions are called as often as on heap, and only then', <<~"SQL");
+    CREATE FUNCTION loud(int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RAISE NOTICE ''%'', \$1; RETURN \$1; END';
+    @{[ map { "SELECT id FROM person WHERE id = 1 LIMIT loud(1); SELECT (SELECT id + loud(1) FROM person WHERE id = 1);"
+        . "SET bytea_output = $_; SELECT (SELECT mail || '\\x41'::bytea::text FROM person WHERE id = 1);" } qw(hex hex hex escape) ]}
+    SET plan_cache_mode = force_generic_plan;
+    PREPARE s (int) AS SELECT n FROM by_range WHERE id = loud(\$1); @{[ executions(2, 1002, 2, 2002) ]} DEALLOCATE s;
+    REVOKE EXECUTE ON FUNCTION loud FROM PUBLIC; ALTER FUNCTION loud VOLATILE; SET ROLE clerk;
+    PREPARE s (int) AS SELECT id FROM (VALUES (1), (loud(2))) v (n), LATERAL (SELECT id FROM person WHERE id = n + \$1 LIMIT 1) p LIMIT 1;
+    @{[ executions(1 .. 4) ]} RESET ROLE; DROP FUNCTION loud
+    SQL
+scripts_agree($node, 'a volatile partition key is not predicted', <<~'SQL');
+    CREATE TABLE token (id uuid PRIMARY KEY DEFAULT gen_random_uuid(), n int) PARTITION BY HASH (id);
+    CREATE TABLE token_1 PARTITION OF token FOR VALUES WITH (MODULUS 2, REMAINDER 0);
+    CREATE TABLE token_2 PARTITION OF token FOR VALUES WITH (MODULUS 2, REMAINDER 1);
+    DO $$ BEGIN FOR i IN 1 .. 100 LOOP INSERT INTO token (n) VALUES (i) ON CONFLICT DO NOTHING; END LOOP; END $$;
+    SELECT count(*) FROM token; DROP TABLE token
+    SQL
+
+sql(on_both(<<~'SQL'));
+    CREATE TABLE sale (id int PRIMARY KEY, shop int);
+    INSERT INTO sale SELECT i, CASE WHEN i % 2 = 0 THEN 0 ELSE i END FROM generate_series(1, 20000) i;
+    CREATE INDEX ON sale (shop);
+    ANALYZE sale
+    SQL
+for my $unstable (
+    'SELECT id FROM sale WHERE shop = %d ORDER BY id DESC LIMIT 1',
+    'SELECT count(*) FROM sale a JOIN sale b ON a.id + 1 = b.id + 1 WHERE a.shop = %1$d AND b.shop = %1$d + 2',
+    'SELECT p.id FROM person p JOIN sale s ON s.id = p.id WHERE s.shop = %d ORDER BY p.id DESC LIMIT 1')
+{
+    cmp_ok(times_taken('plan template', join q{;}, map { sprintf $unstable, 20 * $_ + 1 } 0 .. 9), '<=', 1,
+        "a common value would need another plan: $unstable");
+}
+is(times_taken('planner', join q{}, map {"SELECT id FROM person WHERE id = $_;"} 1, 2, 30, 400, 5000), 1,
+    'a template serves statements of any length');
 
 my $other_ddl = 'CREATE TABLE other (id int PRIMARY KEY CHECK (id > 0)); TRUNCATE other; DROP TABLE other;';
 is(times_taken('kept executor', $lookup . "EXECUTE s(2); $other_ddl" x 5), 4, q{DDL on another table leaves executors});

@@ -20,6 +20,11 @@ bool has_reusable_expressions(const PlannedStmt& statement, Dependencies& depend
 // trigger conditions all are.
 bool is_reusable_target(Oid table, Dependencies& dependencies);
 
+// Whether the node is folded to a constant that may differ between statements. An immutable
+// function, or the text form of a value, may still depend on a setting or on a text search
+// configuration.
+bool may_fold_differently(Node* node);
+
 // Whether the function is known to cache nothing but facts about its arguments' types.
 bool is_reusable_function(Oid function);
 // Whether the plan has the function as an operator of an index condition. An index assumes that its

@@ -4,7 +4,7 @@
 // its work is in proportion to the rows that the statement asks for, whatever the values are.
 #pragma once
 
-#include "mmrel/pg/versions.h"
+#include "mmrel/short/scan_bounds.h"
 
 namespace mmrel {
 
@@ -18,11 +18,5 @@ enum class OpenRanges : uint8_t { kOnlyUnderLimit, kAnywhere };
 
 // The planner must have just made the plan, so that its indexes are locked.
 bool is_stable(const PlannedStmt& statement, OpenRanges allowed);
-
-// Whether an expression has a parameter of the statement, such as $1.
-bool has_statement_parameter(void* expression);
-
-// The index conditions of one of the three kinds of index scan, and none for any other node.
-const List* index_conditions_of(Plan& plan);
 
 }  // namespace mmrel

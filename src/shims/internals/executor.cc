@@ -80,6 +80,7 @@ RewindableExecutor::RewindableExecutor(const QueryDesc& query, const RewindRules
       index_nodes_(memory_in(memory())),
       custom_nodes_(memory_in(memory())),
       cte_scans_(memory_in(memory())),
+      lists_to_compile_(memory_in(memory())),
       first_parameters_(memory_in(memory())),
       constant_slots_(memory_in(memory())),
       targets_(memory_in(memory())),
@@ -220,7 +221,11 @@ void RewindableExecutor::rewind_nodes() {
     if (!TTS_EMPTY(slot)) ExecClearTuple(slot);
   }
   for (RewindableNode* node : custom_nodes_) node->finish_run();
-  for (PlanState* node : nodes_) rewind_node(*node);
+  for (PlanState* node : nodes_) {
+    auto* list = has_run_again_ ? nullptr : node_if<ValuesScanState>(node, T_ValuesScanState);
+    if (list != nullptr && is_worth_compiling(*list)) lists_to_compile_.push_back(list);
+    rewind_node(*node);
+  }
   for (ExprContext* context : Members<ExprContext*>(estate_->es_exprcontexts)) {
     if (context->ecxt_callbacks != nullptr || !context->ecxt_per_tuple_memory->isReset)
       ReScanExprContext(context);
@@ -312,11 +317,9 @@ void RewindableExecutor::unpark(QueryDesc& query) {
   for (RewindableNode* node : custom_nodes_) node->start_run();
   for (CteScanState* scan : cte_scans_) start_cte_scan(*scan);
   // This waits for the second run, so that a plan that runs once does not pay for it.
-  if (!std::exchange(has_run_again_, true)) {
-    for (PlanState* node : nodes_) {
-      if (IsA(node, ValuesScanState)) compile_rows(*castNode(ValuesScanState, node));
-    }
-  }
+  for (; !lists_to_compile_.empty(); lists_to_compile_.pop_back())
+    compile_rows(*lists_to_compile_.back());
+  has_run_again_ = true;
   MemoryContextSwitchTo(outer);
 }
 

@@ -36,6 +36,28 @@ const List* planned_inputs(const PlanState& node) {
                                 : castNode(MergeAppend, node.plan)->mergeplans;
 }
 
+// A tree walker.
+bool calls_user_code(Node* node, void* context) {
+  const auto is_of_user = [](Oid function, void* /*context*/) {
+    return function >= FirstGenbkiObjectId;
+  };
+  return node != nullptr &&
+         (IsA(node, CoerceToDomain) || check_functions_in_node(node, is_of_user, nullptr) ||
+          walk_expression(node, calls_user_code, context));
+}
+
+// A user's function would notice that it is called once more.
+bool can_repeat(const PartitionPruneState& pruning) {
+  for (const PartitionPruningData* tree :
+       std::span(pruning.partprunedata, pruning.num_partprunedata)) {
+    for (const PartitionedRelPruningData& table :
+         std::span(tree->partrelprunedata, tree->num_partrelprunedata)) {
+      if (calls_user_code(as_node(table.initial_pruning_steps), nullptr)) return false;
+    }
+  }
+  return true;
+}
+
 // The position of the partition whose bounds hold the key, or -1.
 int find_partition(PartitionKey definition, PartitionBoundInfo bounds, Datum* key, bool* nulls) {
   const int columns = definition->partnatts;
@@ -69,10 +91,10 @@ PartitionChooser::PartitionChooser(std::span<PlanState* const> nodes, bool (*is_
     pruners_.push_back(node);
     // With later pruning, the server renumbers the inputs in the state that both stages share. And
     // an executor can predict nothing for a node below an input that it has pruned.
-    can_predict_ =
-        can_predict_ && !pruning->do_exec_prune && holds_from(*node->plan, [&](Plan& plan) {
-          return &plan == node->plan || !prunes_partitions(plan);
-        });
+    can_predict_ = can_predict_ && !pruning->do_exec_prune && can_repeat(*pruning) &&
+                   holds_from(*node->plan, [&](Plan& plan) {
+                     return &plan == node->plan || !prunes_partitions(plan);
+                   });
   }
 }
 

@@ -120,9 +120,12 @@ void rewind_node(PlanState& node) {
   rescan_without_inputs(node);
 }
 
-void compile_rows(ValuesScanState& scan) {
+bool is_worth_compiling(const ValuesScanState& scan) {
   constexpr int kMostRows = 32;
-  if (scan.array_len > kMostRows) return;
+  return scan.array_len <= kMostRows && scan.curr_idx == scan.array_len;
+}
+
+void compile_rows(ValuesScanState& scan) {
   for (int row = 0; row < scan.array_len; row++) {
     if (scan.exprstatelists[row] == NIL)
       scan.exprstatelists[row] = ExecInitExprList(scan.exprlists[row], &scan.ss.ps);

@@ -138,6 +138,7 @@ class RewindableExecutor {
   Vector<IndexNode> index_nodes_;
   Vector<RewindableNode*> custom_nodes_;
   Vector<CteScanState*> cte_scans_;
+  Vector<ValuesScanState*> lists_to_compile_;
   // The values of the executor's own parameters, and the subqueries that compute them.
   Vector<ParamExecData> first_parameters_;
   // Those that the server fills only when it creates them, such as an outer join's row of nulls.

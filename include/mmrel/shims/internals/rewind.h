@@ -22,7 +22,9 @@ void rewind_node(PlanState& node);
 void end_cte_scan(CteScanState& scan);
 void start_cte_scan(CteScanState& scan);
 
-// A Values Scan compiles each row anew whenever it reads it. This compiles a short list for good.
+// A Values Scan compiles each row anew whenever it reads it. A short list that it has read to the
+// end can be compiled for good, since that will raise no new error.
+bool is_worth_compiling(const ValuesScanState& scan);
 void compile_rows(ValuesScanState& scan);
 
 // Calls visit(PlanState&) for the node's inputs. Subqueries in expressions are not among them.
