@@ -145,8 +145,10 @@ void TTree::prefetch(uint64_t prefix) const {
   if (const TNode* node = guide_.find<PortableSearch>(prefix, 0)) prefetch_node(node);
 }
 
-void TTree::prefetch_next(const Position& position) {
-  if (const TNode* next = racy_load(position.node->next)) prefetch_node(next);
+void TTree::prefetch_neighbour(const Position& position, Side side) {
+  const TNode* node =
+      racy_load(side == Side::kAfter ? position.node->next : position.node->previous);
+  if (node != nullptr) prefetch_node(node);
 }
 
 [[gnu::noinline]] Position TTree::seek_from(TNode* node, Probe& probe) const {

@@ -29,18 +29,8 @@ struct Slots {
   size_t count;
 };
 
-void prefetch_row(const Segment& rows, size_t partition_count, Handle pointer) {
-  const RowId row = tuple_pointer::row(pointer);
-  if (pointer == kNullRow || index_of(row.partition) >= partition_count) return;
-  const Partition& partition = rows.partition(row.partition);
-  const Layout* layout = partition.layout();
-  if (layout == nullptr) return;
-  const size_t size = layout->slot_size();
-  const std::byte* frame = partition.frame();
-  if (frame == nullptr) return;
-  const std::byte* slot = frame + index_of(row.slot) * size;
-  __builtin_prefetch(slot);
-  __builtin_prefetch(slot + size - 1);
+void prefetch_row(const Segment& rows, Handle pointer) {
+  if (pointer != kNullRow) rows.prefetch_slot(tuple_pointer::row(pointer));
 }
 
 }  // namespace
@@ -90,11 +80,11 @@ void check_rows(const Segment& rows, Xid seen, std::span<Handle> pointers, RowLi
   undecided.clear();
   const size_t partition_count = rows.partition_count();
   for (size_t at = 0; at < std::min(kRowsAhead, pointers.size()); at++) {
-    prefetch_row(rows, partition_count, pointers[at]);
+    prefetch_row(rows, pointers[at]);
   }
   for (size_t at = 0; at < pointers.size(); at++) {
     if (at + kRowsAhead < pointers.size()) {
-      prefetch_row(rows, partition_count, pointers[at + kRowsAhead]);
+      prefetch_row(rows, pointers[at + kRowsAhead]);
     }
     const RowId row = tuple_pointer::row(pointers[at]);
     if (pointers[at] == kNullRow || index_of(row.partition) >= partition_count) {
@@ -117,10 +107,25 @@ void check_rows(const Segment& rows, Xid seen, std::span<Handle> pointers, RowLi
   }
 }
 
+void list_unsettled(const Segment& rows, std::span<const Handle> pointers, RowList& unsettled) {
+  assert(pointers.size() <= kBatchSize);
+  unsettled.clear();
+  for (size_t at = 0; at < pointers.size(); at++) {
+    const RowId row = tuple_pointer::row(pointers[at]);
+    if (const Partition* partition = rows.find(row.partition)) [[likely]] {
+      const LatchVersion version = partition->latch().last_version();
+      if (partition->is_all_visible() && index_of(row.slot) < partition->slot_count() &&
+          partition->latch().unchanged(version)) [[likely]] {
+        continue;
+      }
+    }
+    unsettled.add(at);
+  }
+}
+
 void prefetch_rows(const Segment& rows, std::span<const Handle> pointers) {
   if (pointers.empty() || tuple_pointer::share_partition(pointers.front(), pointers.back())) return;
-  const size_t partition_count = rows.partition_count();
-  for (const Handle pointer : pointers) prefetch_row(rows, partition_count, pointer);
+  for (const Handle pointer : pointers) prefetch_row(rows, pointer);
 }
 
 }  // namespace mmrel

@@ -31,6 +31,7 @@ class StabilityCheck {
   explicit StabilityCheck(OpenRanges allowed) : allowed_(allowed) {}
 
   bool passes(Plan& plan, Demand demand) {
+    if (applies_limit(plan)) demand = Demand::kLimited;
     if (is_index_scan(plan)) return is_cheap(plan, demand) && passes_scan(plan, demand);
     if (IsA(&plan, Sort) || has_method(plan, Method::kSort)) has_alternative_ = true;
     switch (nodeTag(&plan)) {
@@ -64,6 +65,11 @@ class StabilityCheck {
   bool has_risky_range() const { return has_open_range_ && has_alternative_; }
 
  private:
+  static bool applies_limit(Plan& plan) {
+    return has_method(plan, Method::kIndexScan) &&
+           spec_of<IndexScanSpec>(*castNode(CustomScan, &plan)).count != NIL;
+  }
+
   static bool is_cheap(const Plan& plan, Demand demand) {
     return demand == Demand::kLimited || is_short(plan);
   }

@@ -120,4 +120,19 @@ bool Partition::spill_heap(Urgency urgency) {
   return complete;
 }
 
+// A row's strings are stored one after another, unless some have been updated.
+void Partition::prefetch_strings(SlotId slot) const {
+  const LatchVersion version = latch_.last_version();
+  const std::byte* rows = frame();
+  const Layout* shape = layout();
+  if (index_of(slot) >= slot_count() || !latch_.unchanged(version)) return;
+  const std::byte* start = rows + index_of(slot) * shape->slot_size();
+  for (size_t number = 0; number < std::min<size_t>(shape->string_count(), 8); number++) {
+    const StringRef string = StringRef::at(start + Layout::string_offset(number));
+    if (!string.is_in_heap()) continue;
+    __builtin_prefetch(rows + string.offset_if_in_heap());
+    __builtin_prefetch(rows + string.offset_if_in_heap() + string.size_if_in_heap() - 1);
+  }
+}
+
 }  // namespace mmrel

@@ -51,6 +51,30 @@ struct Code {
   Precision precision;
 };
 
+// Where a prefix has the whole code of a signed integer.
+class PrefixField {
+ public:
+  PrefixField(unsigned offset, unsigned bits, SortDirection direction)
+      : offset_(offset),
+        unused_(64 - bits),
+        flipped_(direction == SortDirection::kDescending ? INT64_MAX : INT64_MIN) {
+    assert(bits > 0 && offset + bits <= 64);
+  }
+
+  // A null in this column, or in an earlier one, looks like the least or the greatest value.
+  bool may_be_null(uint64_t prefix) const {
+    return static_cast<uint64_t>(static_cast<int64_t>(prefix << offset_) >> unused_) + 1 <= 1;
+  }
+  int64_t value_in(uint64_t prefix) const {
+    return (static_cast<int64_t>(prefix << offset_) ^ flipped_) >> unused_;
+  }
+
+ private:
+  unsigned offset_;
+  unsigned unused_;
+  int64_t flipped_;
+};
+
 // The prefixes of all keys that begin with some columns.
 class PrefixRange {
  public:

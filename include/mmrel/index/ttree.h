@@ -144,9 +144,9 @@ class TTree {
   // The probe's place, in the node that holds the entry before it, if there is one.
   Position seek(Probe& probe) const;
 
-  // These prefetch the node that a seek for the prefix, or a step to the right, will read.
+  // These prefetch the node that a seek for the prefix, or a step to one side, will read.
   void prefetch(uint64_t prefix) const;
-  static void prefetch_next(const Position& position);
+  static void prefetch_neighbour(const Position& position, Side side);
 
   // These move to the start of the next node, or to the end of the previous one.
   static Step step_right(Position& position);

@@ -25,6 +25,10 @@ size_t list_rows(const Partition& partition, SlotRange range, const Partition* n
 // The pointers may name any row at all. Those that name no live one become kNullRow.
 void check_rows(const Segment& rows, Xid seen, std::span<Handle> pointers, RowList& undecided);
 
+// Lists the pointers whose rows cannot be told to be visible from their partitions' control blocks.
+// It reads no slot. No pointer may be kNullRow.
+void list_unsettled(const Segment& rows, std::span<const Handle> pointers, RowList& unsettled);
+
 // Starts to fetch the slots from memory, unless they seem to be neighbours.
 void prefetch_rows(const Segment& rows, std::span<const Handle> pointers);
 

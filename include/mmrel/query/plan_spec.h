@@ -35,8 +35,8 @@ enum class Method : uint8_t {
 
 struct IndexScanSpec {
   void fields(auto& codec) {
-    codec.numbers(index, direction, limit);
-    codec.expressions(conditions);
+    codec.numbers(index, direction, limit, is_only_table, is_correlated);
+    codec.expressions(conditions, count, offset);
     codec.lists(index_columns);
   }
 
@@ -47,6 +47,13 @@ struct IndexScanSpec {
   List* index_columns = NIL;
   // The rows that a LIMIT is expected to read, or 0.
   int limit = 0;
+  // The expression of a LIMIT, and that of an OFFSET, if the node stands in for the Limit node.
+  List* count = NIL;
+  List* offset = NIL;
+  // Whether no join needs the node's tuple pointers.
+  bool is_only_table = false;
+  // Whether it is in a correlated subquery, where WHERE CURRENT OF cannot ask for its row.
+  bool is_correlated = false;
 };
 
 // A right semi or anti join gives the inner rows that have, or lack, a match.

@@ -58,6 +58,14 @@ class alignas(64) Partition {
   }
   size_t spilled_bytes() const { return racy_load(spilled_bytes_); }
 
+  // Whether every slot has a frozen row without notes, which all snapshots see. Without the latch,
+  // the answer counts only if the latch's version has not changed meanwhile.
+  bool is_all_visible() const {
+    return !racy_load(awaits_pruning_) && dead_count() == 0 && used_count() == slot_count() &&
+           !absent();
+  }
+  void prefetch_strings(SlotId slot) const;
+
   // An absent partition has rows in the file that are not in memory yet. Until they are, only the
   // process that recovers it may look at its slots.
   bool absent() const { return absent_.load(std::memory_order_acquire); }

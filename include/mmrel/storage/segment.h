@@ -64,6 +64,23 @@ class Segment {
     return {static_cast<PartitionId>(arena_.frame_label(ref.address())), ref.slot()};
   }
 
+  // These start to fetch a row's slot from memory, and the strings that a fetched slot refers to.
+  // They take any row at all, and need no latch.
+  void prefetch_slot(RowId row) const {
+    const Partition* found = find(row.partition);
+    const Layout* layout = found != nullptr ? found->layout() : nullptr;
+    const std::byte* frame = layout != nullptr ? found->frame() : nullptr;
+    if (frame == nullptr) return;
+    const size_t size = layout->slot_size();
+    const std::byte* slot = frame + index_of(row.slot) * size;
+    __builtin_prefetch(slot);
+    __builtin_prefetch(slot + size / 2);
+    __builtin_prefetch(slot + size - 1);
+  }
+  void prefetch_strings(RowId row) const {
+    if (const Partition* found = find(row.partition)) found->prefetch_strings(row.slot);
+  }
+
   template <typename Visit>
   void for_each_partition(Visit visit) const {
     for (size_t id = 0; id < partition_count(); id++)

@@ -9,19 +9,8 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-unsigned bits_of(Coding coding) {
-  switch (coding) {
-    case Coding::kInt16:
-      return 16;
-    case Coding::kInt32:
-      return 32;
-    default:
-      return 64;
-  }
-}
-
 std::optional<Code> code_of_integer(int64_t value, Coding column) {
-  const unsigned bits = bits_of(column);
+  const unsigned bits = integer_bits(column);
   const int64_t high_bits = value >> (bits - 1);
   if (high_bits != 0 && high_bits != -1) return std::nullopt;
   return Code{code_of_signed(value, bits), bits, Precision::kExact};

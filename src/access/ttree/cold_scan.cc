@@ -80,7 +80,7 @@ void ColdScan::note_last_passed() {
   for (; !passed_.empty(); passed_.pop_back()) {
     if (!saved_.read_key(passed_.back(), next_key_)) continue;
     std::swap(next_key_, remaining_.last_key);
-    remaining_.last_row = passed_.back();
+    remaining_.pass(passed_.back());
     passed_.clear();
     return;
   }
@@ -118,7 +118,7 @@ void ColdScan::list_window(bool forward) {
     if (is_cut_short || !next) break;
     if (!is_covered) rows_.push_back(*next);
     std::swap(next_key_, remaining_.last_key);
-    remaining_.last_row = next;
+    remaining_.pass(next);
     passed_.clear();
   }
   window_ = std::min(window_ * kWindowGrowthFactor, SavedRows::kMaxRowsPerRequest);

@@ -6,12 +6,44 @@ extern "C" {
 
 namespace mmrel {
 
+namespace {
+
+Coding coding_of_column(Relation index, size_t column) {
+  return coding_of(index_getprocid(index, static_cast<AttrNumber>(column + 1), BTORDER_PROC),
+                   index->rd_indcollation[column]);
+}
+
+SortDirection direction_of(Relation index, size_t column) {
+  return (index->rd_indoption[column] & INDOPTION_DESC) != 0 ? SortDirection::kDescending
+                                                             : SortDirection::kAscending;
+}
+
+// codings(n) is the coding of column n.
+template <typename Codings>
+std::optional<PrefixField> field_after(Codings codings, size_t column, SortDirection direction) {
+  unsigned end = 0;
+  for (size_t number = 0; number <= column; number++) {
+    const unsigned bits = integer_bits(codings(number));
+    end += bits;
+    if (bits == 0 || end > 64) break;
+    if (number == column) return PrefixField(end - bits, bits, direction);
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
 bool has_pivots(Relation index) {
   for (int column = 0; column < IndexRelationGetNumberOfKeyAttributes(index); column++) {
-    const Oid function = index_getprocid(index, static_cast<AttrNumber>(column + 1), BTORDER_PROC);
-    if (is_string(coding_of(function, index->rd_indcollation[column]))) return true;
+    if (is_string(coding_of_column(index, column))) return true;
   }
   return false;
+}
+
+std::optional<PrefixField> prefix_field_of(Relation index, size_t column) {
+  if (has_pivots(index)) return std::nullopt;
+  return field_after([&](size_t number) { return coding_of_column(index, number); }, column,
+                     direction_of(index, column));
 }
 
 KeyOrder::KeyOrder(Relation index, RowIndex& entries)
@@ -20,12 +52,11 @@ KeyOrder::KeyOrder(Relation index, RowIndex& entries)
   for (size_t number = 0; number < size_; number++) {
     Column& column = columns_[number];
     const int16 options = index->rd_indoption[number];
-    column = {
-        index_getprocinfo(index, static_cast<AttrNumber>(number + 1), BTORDER_PROC),
-        {},
-        index->rd_indcollation[number],
-        (options & INDOPTION_DESC) != 0 ? SortDirection::kDescending : SortDirection::kAscending,
-        (options & INDOPTION_NULLS_FIRST) != 0 ? NullsOrder::kFirst : NullsOrder::kLast};
+    column = {index_getprocinfo(index, static_cast<AttrNumber>(number + 1), BTORDER_PROC),
+              {},
+              index->rd_indcollation[number],
+              direction_of(index, number),
+              (options & INDOPTION_NULLS_FIRST) != 0 ? NullsOrder::kFirst : NullsOrder::kLast};
 
     Coder& coder = column.coder;
     coder.coding = coding_of(column.function->fn_oid, column.collation);
@@ -39,6 +70,8 @@ KeyOrder::KeyOrder(Relation index, RowIndex& entries)
       coder.coding = coding_of(*coder.quick, column.function->fn_oid);
     }
   }
+  last_field_ = field_after([&](size_t number) { return columns_[number].coder.coding; }, size_ - 1,
+                            columns_[size_ - 1].direction);
 }
 
 Comparer KeyOrder::comparer(size_t column, FmgrInfo* function) const {

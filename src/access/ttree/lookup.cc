@@ -53,7 +53,7 @@ bool KeyLookup::advance_finger() {
   if (!index || *index == last_.index) return false;
   if (*index == last_.count) {
     if (TTree::step_right(last_) != Step::kMoved) return false;
-    TTree::prefetch_next(last_);
+    TTree::prefetch_neighbour(last_, Side::kAfter);
     index = reach_nearby(last_, start_);
     if (!index || *index == last_.count) return false;
   }

@@ -52,6 +52,8 @@ class IndexScan {
   }
 
   void give_up_order() { order_ = RowOrder::kAny; }
+  // For a reader that visits the rows later, or not at all.
+  void stop_prefetching() { prefetches_rows_ = false; }
 
   bool needs_recheck() const { return ranges_.needs_recheck(); }
   // The row that was returned last is dead, so its node is worth cleaning.
@@ -61,13 +63,12 @@ class IndexScan {
   // goes forward, and from the last if backward.
   const RowId* next(bool forward) {
     if ((next_ == count_ || forward != at_.forward) && !find_more(forward)) return nullptr;
-    if (next_ + kPrefetchDistance < count_) prefetch(batch_[next_ + kPrefetchDistance]);
-    const Item& item = batch_[next_++];
-    at_.current = item;
-    return &item.row;
+    if (prefetches_rows_) prefetch_ahead();
+    at_.current = {refs_[next_], rows_[next_]};
+    return &rows_[next_++];
   }
 
-  size_t take(bool forward, std::span<Handle> rows) {
+  size_t take(bool forward, std::span<Handle> rows, uint64_t* prefixes) {
     assert(!at_.started || at_.forward == forward);
     size_t taken = 0;
     taken_from_count_ = 0;
@@ -75,9 +76,9 @@ class IndexScan {
       if (batch_node_ != nullptr && taken_from_count_ < kMostNodesTaken)
         taken_from_[taken_from_count_++] = batch_node_;
       const size_t count = std::min(count_ - next_, rows.size() - taken);
-      for (const Item& item : std::span(batch_ + next_, count)) {
-        rows[taken++] = tuple_pointer::to(item.row);
-      }
+      if (prefixes != nullptr) std::copy_n(prefixes_ + next_, count, prefixes + taken);
+      for (const RowId row : std::span(rows_ + next_, count))
+        rows[taken++] = tuple_pointer::to(row);
       next_ += count;
     }
     return taken;
@@ -186,7 +187,7 @@ class IndexScan {
   void enter_range(size_t range) {
     at_.range = range;
     select_range();
-    remaining_.last_row.reset();
+    remaining_.pass(std::nullopt);
     drop_batch();
   }
 
@@ -199,7 +200,7 @@ class IndexScan {
     } else {
       remaining_.last_key.read_with_retry(*reader_.entries, at_.current.ref, reader_.order.size());
     }
-    remaining_.last_row = at_.current.row;
+    remaining_.pass(at_.current.row);
     drop_batch();
   }
 
@@ -209,7 +210,10 @@ class IndexScan {
     const auto rows = cold_->take(at_.forward, order_, kNodeCapacity);
     is_cold_ = rows.has_value();
     if (!rows) return false;
-    for (const RowId row : *rows) batch_[count_++] = {FieldRef(nullptr, {}), row};
+    count_ = rows->size();
+    std::ranges::copy(*rows, rows_);
+    std::fill_n(refs_, count_, FieldRef(nullptr, {}));
+    std::fill_n(prefixes_, count_, 0);
     more_in_range_ = count_ > 0;
     batch_node_ = nullptr;
     return true;
@@ -242,27 +246,32 @@ class IndexScan {
 
     const size_t count = forward ? *stop - position_.index : position_.index - *stop;
     for (size_t number = 0; number < count; number++) {
-      batch_[number].ref =
-          position_.entry(forward ? position_.index + number : position_.index - 1 - number).ref;
+      const Entry entry =
+          position_.entry(forward ? position_.index + number : position_.index - 1 - number);
+      prefixes_[number] = entry.prefix;
+      refs_[number] = entry.ref;
     }
     if (!position_.valid()) return false;
     const bool more = *stop == (forward ? position_.count : 0);
     const bool may_resume = more && count > 0;
-    if (may_resume) prefetch(batch_[count - 1]);
-    if (may_resume && forward) TTree::prefetch_next(position_);
-    for (size_t number = 0; number < count; number++) {
-      if (number < kPrefetchDistance) prefetch(batch_[number]);
-      batch_[number].row = reader_.entries->row_of(batch_[number].ref);
+    const bool needs_key = may_resume && !reader_.order.is_decisive(prefixes_[count - 1]);
+    if (needs_key) __builtin_prefetch(refs_[count - 1].address());
+    const RowIndex& entries = *reader_.entries;
+    for (size_t number = 0; number < count; number++) rows_[number] = entries.row_of(refs_[number]);
+    if (prefetches_rows_) {
+      for (const RowId row : std::span(rows_, std::min(count, kPrefetchDistance)))
+        entries.rows().prefetch_slot(row);
     }
+    if (may_resume) TTree::prefetch_neighbour(position_, forward ? Side::kAfter : Side::kBefore);
 
-    if (may_resume &&
-        !reader_.key.read(*reader_.entries, batch_[count - 1].ref, reader_.order.size())) {
+    if (needs_key && !reader_.key.read(entries, refs_[count - 1], reader_.order.size()))
       return false;
-    }
     if (!position_.valid()) return false;
-    if (may_resume) {
+    if (needs_key) {
       std::swap(reader_.key, remaining_.last_key);
-      remaining_.last_row = batch_[count - 1].row;
+      remaining_.pass(rows_[count - 1]);
+    } else if (may_resume) {
+      remaining_.pass(rows_[count - 1], prefixes_[count - 1]);
     }
     more_in_range_ = more;
     batch_node_ = position_.node;
@@ -270,10 +279,15 @@ class IndexScan {
     return true;
   }
 
-  // The slot's header lies a little before the key.
-  static void prefetch(const Item& item) {
-    __builtin_prefetch(item.ref.address() - 2 * kSlotHeaderSize);
-    __builtin_prefetch(item.ref.address() + kSlotHeaderSize);
+  // A row's strings can be found only once its slot has arrived. The first row is not held up for
+  // the others, since it may be the only one that is wanted.
+  void prefetch_ahead() const {
+    const Segment& rows = reader_.entries->rows();
+    if (next_ + kPrefetchDistance < count_) rows.prefetch_slot(rows_[next_ + kPrefetchDistance]);
+    if (next_ == 0) return;
+    const size_t end = std::min(next_ + kPrefetchDistance / 2 + 1, count_);
+    for (size_t at = next_ == 1 ? 1 : next_ + kPrefetchDistance / 2; at < end; at++)
+      rows.prefetch_strings(rows_[at]);
   }
 
   void erase_dead() {
@@ -291,6 +305,7 @@ class IndexScan {
   bool is_cold_ = false;
   RowOrder order_ = RowOrder::kKept;
   bool locks_nodes_ = false;
+  bool prefetches_rows_ = true;
 
   Progress at_;
   Progress mark_;
@@ -307,7 +322,10 @@ class IndexScan {
   size_t taken_from_count_ = 0;
   size_t next_ = 0;
   size_t count_ = 0;
-  Item batch_[kNodeCapacity];  // in the order of the scan
+  // The batch, in the order of the scan. A cold scan gives null references, and prefixes of 0.
+  RowId rows_[kNodeCapacity];
+  FieldRef refs_[kNodeCapacity];
+  uint64_t prefixes_[kNodeCapacity];
 };
 
 IndexScanDesc begin(Relation index, int key_count, int order_count) {
@@ -339,6 +357,7 @@ int64 fill_bitmap(IndexScanDesc scan, TIDBitmap* bitmap) {
   IndexScan& state = IndexScan::of(scan);
   int64 count = 0;
   state.give_up_order();
+  state.stop_prefetching();
   for (; const RowId* row = state.next(true); count++) {
     ItemPointerData tid = tid_of({*row});
     tbm_add_tuples(bitmap, &tid, 1, state.needs_recheck());
@@ -354,9 +373,15 @@ void give_up_order(IndexScanDesc scan) {
 }
 
 size_t take_ttree_rows(IndexScanDesc scan, ScanDirection direction, std::span<Handle> rows) {
+  return take_ttree_entries(scan, direction, rows, nullptr);
+}
+
+size_t take_ttree_entries(IndexScanDesc scan, ScanDirection direction, std::span<Handle> rows,
+                          uint64_t* prefixes) {
   assert(is_ttree(scan->indexRelation));
   IndexScan& state = IndexScan::of(scan);
-  const size_t count = state.take(!ScanDirectionIsBackward(direction), rows);
+  state.stop_prefetching();
+  const size_t count = state.take(!ScanDirectionIsBackward(direction), rows, prefixes);
   scan->xs_recheck = state.needs_recheck();
   return count;
 }

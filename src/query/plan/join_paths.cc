@@ -24,7 +24,7 @@ Nanoseconds hashing_work(const JoinKeys& keys) {
   return work;
 }
 
-// The work of one comparison in a tree whose keys only their collation can order.
+// The work of normalizing a key, or of comparing two, in a tree of collated strings.
 Nanoseconds collating_work(const IndexOptInfo& index) {
   constexpr Nanoseconds kCollating = 60;
   const Oid collation = index.indexcollations[0];
@@ -242,10 +242,10 @@ class JoinPlanner {
     const bool has_bounds = choice.keys.equalities < list_length(choice.keys.conditions);
     if (const Method method = is_hash ? Method::kHashIndexJoin : Method::kTreeJoin;
         is_enabled(method)) {
-      const Nanoseconds search =
-          is_hash ? kBucket + 2 * access + 2 * keys
-                  : kDescent + kLinesOfNode * access + 4 * keys + (has_bounds ? kRange : 0) +
-                        std::log2(choice.index.tuples + 1) * collating_work(choice.index);
+      const Nanoseconds search = is_hash
+                                     ? kBucket + 2 * access + 2 * keys
+                                     : kDescent + kLinesOfNode * access + 4 * keys +
+                                           (has_bounds ? kRange : 0) + collating_work(choice.index);
       add_index_path(method, choice, outer_side_.cheapest(), search);
       add_index_path(method, choice, partial_outer(0), search);
     }

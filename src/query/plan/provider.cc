@@ -99,6 +99,7 @@ void offer_upper_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* i
                        RelOptInfo* rel, void* details) {
   constexpr UpperRelationKind kStages[] = {UPPERREL_GROUP_AGG, UPPERREL_WINDOW, UPPERREL_DISTINCT,
                                            UPPERREL_ORDERED};
+  if (stage == UPPERREL_FINAL) return push_limits_into_scans(root, rel);
   if (stage == UPPERREL_SETOP) note_refusal(Operation::kAggregate, "it is part of a set operation");
   if (std::ranges::count(kStages, stage) == 0 || rel->pathlist == NIL) return;
   // Save planning time on a statement that is over sooner than a node could start.

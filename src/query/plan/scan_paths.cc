@@ -101,9 +101,12 @@ void add_index_scan_path(PlannerInfo* root, RelOptInfo* rel, const Path& stock,
       others = lappend(others, condition);
   }
   BatchPath& path = table_path(root, Method::kIndexScan, rel, *columns, others);
-  if (root->limit_tuples > 0 && bms_equal(root->all_baserels, rel->relids))
+  spec->is_only_table = bms_equal(root->all_baserels, rel->relids);
+  spec->is_correlated = path.is_repeated;
+  if (root->limit_tuples > 0 && spec->is_only_table)
     spec->limit = static_cast<int>(std::min<double>(root->limit_tuples, kBatchSize));
   path.spec = StoredSpec(*spec);
+  if (others == NIL) path.index_scan = make_in<IndexScanSpec>(CurrentMemoryContext, *spec);
   path.base.flags |= index.sortopfamily != nullptr ? CUSTOMPATH_SUPPORT_BACKWARD_SCAN : 0;
   path.is_repeated |= stock.param_info != nullptr;
   path.path().param_info = stock.param_info;
@@ -120,6 +123,22 @@ void add_index_scan_path(PlannerInfo* root, RelOptInfo* rel, const Path& stock,
   path.add_work(0, searches * kSearch +
                        scan.indexselectivity * rel->tuples * entry_work(root, index, others));
   path.offer();
+}
+
+// The Index Scan that can stand in for a Limit node, if any. It computes nothing for the rows that
+// it skips, so that must make no difference.
+const BatchPath* scan_under(const LimitPath& limit) {
+  const auto* projection = node_if<ProjectionPath>(limit.subpath, T_ProjectionPath);
+  const BatchPath* scan =
+      BatchPath::of(projection != nullptr ? projection->subpath : limit.subpath);
+  if (scan == nullptr || scan->index_scan == nullptr || limit.limitOption != LIMIT_OPTION_COUNT)
+    return nullptr;
+  List* targets = limit.path.pathtarget->exprs;
+  List* all = list_make3(targets, limit.limitCount, limit.limitOffset);
+  return contain_volatile_functions(as_node(all)) || contain_subplans(as_node(all)) ||
+                 can_fail(targets)
+             ? nullptr
+             : scan;
 }
 
 }  // namespace
@@ -194,6 +213,30 @@ void add_index_scan_paths(PlannerInfo* root, RelOptInfo* rel) {
   }
   for (const auto* scan : Members<std::pair<Path, const IndexPath*>*>(scans))
     add_index_scan_path(root, rel, scan->first, *scan->second);
+}
+
+// A condition without columns is tested by a Result node, which has to stay below the Limit.
+void push_limits_into_scans(PlannerInfo* root, RelOptInfo* rel) {
+  if (root->hasPseudoConstantQuals) return;
+  for (int at = 0; at < list_length(rel->pathlist); at++) {
+    const auto* limit = node_if<LimitPath>(list_nth(rel->pathlist, at), T_LimitPath);
+    const BatchPath* scan = limit != nullptr ? scan_under(*limit) : nullptr;
+    if (scan == nullptr) continue;
+    IndexScanSpec spec = *scan->index_scan;
+    if (limit->limitCount != nullptr) spec.count = lappend(NIL, limit->limitCount);
+    if (limit->limitOffset != nullptr) spec.offset = lappend(NIL, limit->limitOffset);
+
+    BatchPath& limited = *make_in<BatchPath>(CurrentMemoryContext, *scan);
+    Path& path = limited.path();
+    limited.spec = StoredSpec(spec);
+    limited.forming_cost *= limit->path.rows / path.rows;
+    path.pathtarget = limit->path.pathtarget;
+    path.parallel_safe = limit->path.parallel_safe;
+    path.rows = limit->path.rows;
+    path.startup_cost = limit->path.startup_cost;
+    path.total_cost = limit->path.total_cost;
+    list_nth_cell(rel->pathlist, at)->ptr_value = &path;
+  }
 }
 
 // An Append that takes parameters needs a path with the same ones for each child, which the planner

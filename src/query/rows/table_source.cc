@@ -80,6 +80,18 @@ size_t TableSource::resolve(std::span<Handle> pointers) {
   return pointers.size() - static_cast<size_t>(std::ranges::count(pointers, kNullRow));
 }
 
+size_t TableSource::find_visible(std::span<Handle> pointers) {
+  if (locks_rows()) return resolve(pointers);
+  RowList places;
+  list_unsettled(table().rows, pointers, places);
+  if (places.size() == 0) return pointers.size();
+  Handle unsettled[kBatchSize];
+  for (size_t number = 0; const size_t at : places.rows()) unsettled[number++] = pointers[at];
+  const size_t visible = resolve({unsettled, places.size()});
+  for (size_t number = 0; const size_t at : places.rows()) pointers[at] = unsettled[number++];
+  return pointers.size() - places.size() + visible;
+}
+
 void TableSource::gather(Handles& pointers, int column, Form wanted, Column& into,
                          Scratch& scratch) {
   assert(has_column(column) && column <= RelationGetNumberOfAttributes(relation_));

@@ -1,5 +1,8 @@
 // The node that reads the rows that a native index finds, in the index's order.
 #include "mmrel/access/index/native.h"
+#include "mmrel/access/ttree/method.h"
+#include "mmrel/query/run/prefix_columns.h"
+#include "mmrel/query/run/row_window.h"
 #include "mmrel/query/run/table_node.h"
 #include "mmrel/shims/internals/statistics.h"
 
@@ -35,7 +38,10 @@ class IndexScanNode final : public TableNode {
       : TableNode(state, flags, ReadLocks::kLockRows),
         spec_(spec_of<IndexScanSpec>(plan())),
         index_(open_index_of(state, spec_.index)),
-        key_check_(evaluator_) {
+        key_check_(evaluator_),
+        window_(state.ss.ps, spec_.count, spec_.offset) {
+    if (spec_.is_only_table && !can_go_backward_)
+      prefix_columns_ = PrefixColumns::take_over(index_, rows_, result_attributes());
     if (spec_.limit > 0) sizes_.expect(spec_.limit);
     key_check_.add(spec_.conditions, kWorkDone);
     ExecIndexBuildScanKeys(&state.ss.ps, index_, as_index_conditions(spec_), false, &keys_,
@@ -52,13 +58,23 @@ class IndexScanNode final : public TableNode {
   IndexScanDesc index_scan() const override { return scan_; }
 
  private:
+  enum class Visit : uint8_t { kAlways, kIfUnsure };
+
   void explain_method(const Explainer& explainer) const override {
     explainer.name("Index Name", RelationGetRelationName(index_));
     if (ScanDirectionIsBackward(spec_.direction)) explainer.text("Scan Direction", "Backward");
     explainer.conditions("Index Cond", spec_.conditions);
+    window_.explain(explainer);
+    if (prefix_columns_ != nullptr) explainer.text("Columns From", "Index");
   }
 
+  // With a LIMIT of 0 the index's conditions are not even evaluated.
   void start_scan() {
+    window_.start();
+    is_empty_ = window_.rows_left() == 0U;
+    has_more_ = !is_empty_;
+    is_first_batch_ = true;
+    if (is_empty_) return;
     MemoryContext outer = MemoryContextSwitchTo(context());
     if (scan_ == nullptr)
       scan_ =
@@ -69,36 +85,78 @@ class IndexScanNode final : public TableNode {
     }
     index_rescan(scan_, keys_, key_count_, nullptr, 0);
     MemoryContextSwitchTo(outer);
-    has_more_ = true;
   }
 
   bool produce() override {
     if (is_rechecking()) {
       const bool found = produce_rechecked_row();
+      if (prefix_columns_ != nullptr) gather_prefix_columns();
       key_check_.apply(rows_);
       return found;
     }
     if (start_pass_once()) start_scan();
-    const size_t count = can_go_backward_ ? take_one() : take_batch();
+    return can_go_backward_ ? produce_one() : produce_batch();
+  }
+
+  bool produce_batch() {
+    const size_t skipped = window_.rows_to_skip();
+    const std::optional<size_t> left = window_.rows_left();
+    if (!has_more_ || left == 0U) return false;
+    const size_t count =
+        take_entries(std::min(skipped > 0 ? skipped : batch_size(left), kBatchSize));
     if (count == 0) return false;
-    const size_t unseen_before = source_.unseen_count();
-    const size_t visible = source_.resolve({pointers(), count});
-    const size_t dead = count - visible - (source_.unseen_count() - unseen_before);
-    if (dead * kMostRowsPerDead >= count && !scan_->xactStartedInRecovery) erase_dead();
-    if (visible < count) std::ignore = std::remove(pointers(), pointers() + count, kNullRow);
+
+    // A row is visited only if it may be invisible, or if something has to be read from it.
+    const bool from_index = prefix_columns_ != nullptr && !scan_->xs_recheck &&
+                            (is_streaming() || spec_.is_correlated) &&
+                            prefix_columns_->are_complete(count);
+    const bool only_counts = skipped > 0 && !scan_->xs_recheck;
+    const size_t visible =
+        check_visibility(count, from_index || only_counts ? Visit::kIfUnsure : Visit::kAlways);
+    count_reads(index_, 0, count, visible);
+    if (only_counts) {
+      window_.advance(visible);
+      rows_.clear();
+      return true;
+    }
+
+    if (visible < count) drop_invisible(count);
     rows_.start(visible);
-    count_reads(index_, 0, can_go_backward_ ? 0 : count, visible);
+    if (from_index) {
+      prefix_columns_->decode(visible);
+    } else if (prefix_columns_ != nullptr) {
+      gather_prefix_columns();
+    }
     if (scan_->xs_recheck) key_check_.apply(rows_);
+    window_.advance(rows_.size());
+    if (skipped > 0) rows_.clear();
+    if (left && *left < rows_.size()) rows_.keep(Selection::all(*left));
     return true;
   }
 
-  size_t take_batch() {
-    if (!has_more_) return 0;
-    const size_t most = sizes_.next();
+  // Batches still grow after the first, since many rows may turn out to be invisible.
+  size_t batch_size(std::optional<size_t> left) {
+    return left && std::exchange(is_first_batch_, false) ? *left : sizes_.next();
+  }
+
+  size_t take_entries(size_t most) {
     const size_t count =
-        native_method_of(index_)->take_rows(scan_, spec_.direction, {pointers(), most});
+        prefix_columns_ != nullptr
+            ? take_ttree_entries(scan_, spec_.direction, {pointers(), most},
+                                 prefix_columns_->prefixes())
+            : native_method_of(index_)->take_rows(scan_, spec_.direction, {pointers(), most});
     has_more_ = count == most;
     return count;
+  }
+
+  // Nulls the pointers to invisible rows, and returns the number of the others.
+  size_t check_visibility(size_t count, Visit visit) {
+    const size_t unseen_before = source_.unseen_count();
+    const size_t visible = visit == Visit::kAlways ? source_.resolve({pointers(), count})
+                                                   : source_.find_visible({pointers(), count});
+    const size_t dead = count - visible - (source_.unseen_count() - unseen_before);
+    if (dead * kMostRowsPerDead >= count && !scan_->xactStartedInRecovery) erase_dead();
+    return visible;
   }
 
   void erase_dead() {
@@ -109,24 +167,54 @@ class IndexScanNode final : public TableNode {
     }
   }
 
+  void drop_invisible(size_t count) {
+    Handle* const rows = pointers();
+    uint64_t* prefixes = prefix_columns_ != nullptr ? prefix_columns_->prefixes() : nullptr;
+    for (size_t at = 0, kept = 0; at < count; at++) {
+      if (rows[at] == kNullRow) continue;
+      if (prefixes != nullptr) prefixes[kept] = prefixes[at];
+      rows[kept++] = rows[at];
+    }
+  }
+
+  void gather_prefix_columns() {
+    prefix_columns_->gather(source_, {pointers(), rows_.size()}, rows_.scratch());
+  }
+
   // A cursor may turn round at any row.
-  size_t take_one() {
+  bool produce_one() {
+    const ScanDirection direction = state_.ss.ps.state->es_direction;
+    if (is_empty_ || !window_.may_step(direction) || (!has_more_ && !is_going_backward()))
+      return false;
     const bool is_backward = is_going_backward() != ScanDirectionIsBackward(spec_.direction);
     const ItemPointerData* tid =
         index_getnext_tid(scan_, is_backward ? BackwardScanDirection : ForwardScanDirection);
-    if (tid != nullptr) pointers()[0] = pointer_at(*tid);
-    return tid != nullptr ? 1 : 0;
+    has_more_ = tid != nullptr || is_going_backward();
+    if (tid == nullptr) {
+      window_.step(direction);
+      return false;
+    }
+    pointers()[0] = pointer_at(*tid);
+    rows_.start(check_visibility(1, Visit::kAlways));
+    count_reads(index_, 0, 0, rows_.size());
+    if (scan_->xs_recheck) key_check_.apply(rows_);
+    if (rows_.size() > 0 && !window_.step(direction)) rows_.clear();
+    return true;
   }
 
   IndexScanSpec spec_;
   Relation index_;
   Filter key_check_;
+  RowWindow window_;
+  PrefixColumns* prefix_columns_ = nullptr;
   ScanKey keys_ = nullptr;
   int key_count_ = 0;
   IndexRuntimeKeyInfo* computed_keys_ = nullptr;
   int computed_count_ = 0;
   ExprContext* key_memory_ = nullptr;
   IndexScanDesc scan_ = nullptr;
+  bool is_empty_ = false;
+  bool is_first_batch_ = false;
   bool has_more_ = false;
 };
 

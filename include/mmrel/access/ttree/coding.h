@@ -33,6 +33,14 @@ constexpr bool is_string(Coding coding) {
   return coding == kBytea || coding == kText || coding == kPaddedText || coding == kName;
 }
 
+// The size of a signed integer's code. 0 for any other coding.
+constexpr unsigned integer_bits(Coding coding) {
+  using enum Coding;
+  if (coding == kInt16) return 16;
+  if (coding == kInt32) return 32;
+  return coding == kInt64 ? 64 : 0;
+}
+
 // Whether making a code calls no function of the server, and so may be done under a latch.
 constexpr bool is_safe_under_latch(Coding coding) {
   return coding != Coding::kAbbreviated && coding != Coding::kNumeric && !is_string(coding);

@@ -14,17 +14,27 @@ struct RemainingRange {
 
   // The place from which the scan continues. Valid until the next call, or until last_key changes.
   Place& origin(bool forward) {
-    if (!last_row) return forward ? start : end;
-    return resumption_.set(last_key, terms_, *last_row, forward ? Edge::kAfter : Edge::kBefore);
+    if (!last_row_) return forward ? start : end;
+    const Edge edge = forward ? Edge::kAfter : Edge::kBefore;
+    if (last_prefix_)
+      return resumption_.set({}, {*last_prefix_, *last_prefix_, true}, *last_row_, edge);
+    return resumption_.set(last_key, terms_, *last_row_, edge);
+  }
+
+  // Notes the last entry that the scan has passed. Its key must be in last_key, unless a decisive
+  // prefix is given.
+  void pass(std::optional<RowId> row, std::optional<uint64_t> prefix = std::nullopt) {
+    last_row_ = row;
+    last_prefix_ = prefix;
   }
 
   Place start;
   Place end;
-  // The key and the row of the last entry that the scan has passed, if any.
   KeyBuffer last_key;
-  std::optional<RowId> last_row;
 
  private:
+  std::optional<RowId> last_row_;
+  std::optional<uint64_t> last_prefix_;
   Place resumption_;
   Term terms_[kMaxKeyColumns];
 };
@@ -81,7 +91,7 @@ class ColdScan {
   Vector<RowId> rows_;
   size_t taken_ = 0;
   size_t resident_ = 0;
-  // The window's saved rows that come after RemainingRange::last_row, in order.
+  // The window's saved rows that come after the last one that the RemainingRange knows, in order.
   Vector<RowId> passed_;
   bool has_more_ = false;
   // The scan's current position in the saved order, and the position at which the range ends.

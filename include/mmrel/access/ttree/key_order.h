@@ -26,6 +26,10 @@ using Terms = std::span<const Term>;
 // Whether a ttree's key has a string with a normalized key, so that its prefixes depend on pivots.
 bool has_pivots(Relation index);
 
+// Where a ttree's prefixes have a column's value. Nothing unless it and all before it are integers,
+// dates or times, and fit.
+std::optional<PrefixField> prefix_field_of(Relation index, size_t column);
+
 // Valid while the index is open.
 class KeyOrder {
  public:
@@ -51,6 +55,11 @@ class KeyOrder {
   PrefixRange prefix_of(Terms terms) const;
   // Like prefix_of, for a whole key that is about to get an entry. It may become a pivot.
   PrefixRange prefix_of_entry(Terms terms) const;
+
+  // Whether an entry with this prefix is known to have no other key than all others with it.
+  bool is_decisive(uint64_t prefix) const {
+    return last_field_ && !last_field_->may_be_null(prefix);
+  }
 
   // Null unless the prefixes are made from normalized keys.
   Pivots* pivots() const { return pivots_; }
@@ -78,6 +87,8 @@ class KeyOrder {
 
   size_t size_;
   Pivots* pivots_ = nullptr;
+  // Set if a prefix holds the whole key.
+  std::optional<PrefixField> last_field_;
   Column columns_[kMaxKeyColumns];
 };
 

@@ -15,6 +15,10 @@ size_t take_ttree_rows(IndexScanDesc scan, ScanDirection direction, std::span<Ha
 void erase_dead_taken_from_ttree(IndexScanDesc scan);
 std::optional<size_t> find_all_ttree_rows(const OpenIndex& open);
 
+// Like take_ttree_rows, and stores each row's prefix too, or 0 if that is not at hand.
+size_t take_ttree_entries(IndexScanDesc scan, ScanDirection direction, std::span<Handle> rows,
+                          uint64_t* prefixes);
+
 // From now on the scan may return rows out of order, rather than wait for their partitions.
 void give_up_order(IndexScanDesc scan);
 

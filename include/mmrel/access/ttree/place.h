@@ -35,9 +35,10 @@ class Place final : public Probe {
     return *this;
   }
 
-  // Sets the place to one edge of a row's entry. The terms are the row's whole key.
+  // Sets the place to one edge of a row's entry. The terms are the row's whole key, and may be left
+  // out if the prefix is decisive.
   Place& set(Terms terms, const PrefixRange& prefix, RowId row, Edge edge) {
-    assert(terms.size() == reader_->order.size());
+    assert(terms.size() == reader_->order.size() || prefix.decisive());
     set(terms, prefix, Edge::kBefore);
     ties = true;
     row_ = row;

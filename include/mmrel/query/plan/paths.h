@@ -49,6 +49,8 @@ struct BatchPath {
   CustomPath base;
   Method method;
   StoredSpec spec;
+  // For an Index Scan that may take over a LIMIT: what `spec` was made from.
+  const IndexScanSpec* index_scan = nullptr;
   // The table that the node reads itself, if any.
   Index table = 0;
   // What the scan tuple has of the inputs, if that is not just their target lists; and what
@@ -87,6 +89,8 @@ void add_scan_paths(PlannerInfo* root, RelOptInfo* rel);
 void add_index_scan_paths(PlannerInfo* root, RelOptInfo* rel);
 // Comes after both, and puts back a Seq Scan that they pushed out and the planner may still need.
 void keep_stock_scan(PlannerInfo* root, RelOptInfo* rel);
+// Replaces each Limit over an Index Scan, among the final paths, with a scan that applies it.
+void push_limits_into_scans(PlannerInfo* root, RelOptInfo* rel);
 void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
                     JoinType type, JoinPathExtraData* details);
 void add_aggregate_paths(PlannerInfo* root, RelOptInfo* input, RelOptInfo* rel,

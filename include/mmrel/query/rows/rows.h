@@ -48,7 +48,7 @@ class Rows {
   void define_in_origin(Attribute attribute, const Rows& origin, Attribute theirs);
   // For origins that differ in their tables.
   void define_in_any_origin(Attribute attribute, Attribute theirs);
-  void define_computed(Attribute attribute) { field_for(attribute); }
+  void define_computed(Attribute attribute) { field_for(attribute).lane = kNone; }
 
   std::optional<TableColumn> table_column(Attribute attribute) const;
 

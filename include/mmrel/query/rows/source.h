@@ -62,6 +62,9 @@ class TableSource final : public Source {
   // Changes each pointer to the visible version of its row, or to kNullRow. Returns how many are
   // visible.
   size_t resolve(std::span<Handle> pointers);
+  // The same, but visits as few rows as it can. The pointers then only say which rows are visible,
+  // and cannot be followed.
+  size_t find_visible(std::span<Handle> pointers);
   // How many rows have been left out so far although they are not dead.
   size_t unseen_count() const { return unseen_.count(); }
 
