@@ -101,13 +101,15 @@ void load_keyed(Contest& contest, const KeyedTable& table) {
   const auto key_of = [&](const std::string& number) {
     return cat({" FROM (SELECT n, ", number, " AS k", series(rows), ") numbers"});
   };
-  contest.run_on_both(
-      cat({"CREATE TABLE ", table.name, " (key ", table.type, ", grp int); INSERT INTO ",
-           table.name, " SELECT ", table.key, ", ", draw(14, 50), key_of("n")}));
+  const std::string insert =
+      cat({"INSERT INTO ", table.name, " SELECT ", table.key, ", ", draw(14, 50), key_of("n")});
+  contest.run_on_both(cat({"CREATE TABLE ", table.name, " (key ", table.type, ", grp int)"}));
+  if (table.filling == Filling::kByBuild) contest.run_on_both(insert);
   for (Side* side : {&contest.heap(), &contest.mmrel()}) {
     side->run(cat({"CREATE UNIQUE INDEX ", table.name, "_key ON ", table.name, " USING ",
                    side == &contest.heap() ? "btree" : table.method, " (key)"}));
   }
+  if (table.filling == Filling::kByInserts) contest.run_on_both(insert);
   const std::string drawn = table.name + "_drawn";
   contest.heap().run(
       cat({"CREATE TABLE bench_input.", drawn, " (n int PRIMARY KEY, key ", table.type,

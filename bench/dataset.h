@@ -31,12 +31,15 @@ void load_profile(Contest& contest);
 // bare_parent and bare_child, which are copies without indexes.
 void load_unindexed(Contest& contest);
 
+enum class Filling : uint8_t { kByBuild, kByInserts };
+
 // A table (key, grp) with as many rows as parent, and a unique index NAME_key.
 struct KeyedTable {
   std::string name;
   std::string type;
   std::string key;               // SQL, of a number k
   std::string method = "btree";  // of mmrel's index; heap's is always a btree
+  Filling filling = Filling::kByBuild;
 };
 
 // Also the heap table NAME_drawn(n, key), with as many random keys.

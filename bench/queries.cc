@@ -109,6 +109,24 @@ Figures scan_ranges(Contest& contest) {
                       "id >= drawn.parent_id ORDER BY id LIMIT 100");
 }
 
+// A leaderboard, on which heap answers from its index alone.
+std::function<Figures(Contest&)> on_board(const std::string& lookup, int64_t keys) {
+  return [=](Contest& contest) {
+    load_parent_and_child(contest);
+    if (contest.first_use("board")) {
+      contest.run_on_both(
+          cat({"CREATE TABLE board AS SELECT n AS player, ", draw(15, scaled(contest, kParents)),
+               "::int AS points", series(scaled(contest, kParents)),
+               "; CREATE INDEX ON board (points)"}));
+      contest.settle({"board"});
+    }
+    return time_query(contest,
+                      cat({"SELECT count(*), sum(found) FROM drawn, LATERAL (", lookup,
+                           ") lookup (found) WHERE n <= ", scaled(contest, keys)}),
+                      {"board", "drawn"});
+  };
+}
+
 Figures select_in_procedure(Contest& contest) {
   load_parent_and_child(contest);
   contest.run_on_both(cat({R"(
@@ -142,18 +160,35 @@ std::vector<Workload> query_workloads() {
       {"probe-key", "key probes from a lateral join", 3, probe_parents},
       {"probe-hash", "the same with a hash index", 4,
        probe({"hashed", "int", "k", "hash"}, kDrawnKeys)},
-      {"probe-text", "text key probes", 2, probe({"word", "text", word})},
-      {"probe-text-hash", "the same with a hash index", 2,
+      {"probe-text", "text key probes", 3, probe({"word", "text", word})},
+      {"probe-text-hash", "the same with a hash index", 3,
        probe({"hashed_word", "text", word, "hash"})},
-      {"probe-text-alike", "text keys that begin alike", 1, probe({"alike", "text", alike})},
-      {"probe-text-clusters", "text keys with one of four long starts", 1,
+      {"probe-text-alike", "text keys that begin alike", 3, probe({"alike", "text", alike})},
+      {"probe-text-clusters", "text keys with one of four long starts", 3,
        probe({"clustered", "text", clustered})},
-      {"probe-text-icu", "text keys in an ICU collation", 1,
+      {"probe-text-grown", "the same in an index filled by inserts", 3,
+       probe({"grown", "text", clustered, "btree", Filling::kByInserts})},
+      {"probe-text-bytes", "the same in the C collation", 3,
+       probe_collated("bytewise", clustered, "'C'")},
+      {"probe-text-icu", "text keys in an ICU collation", 3,
        probe_collated("icu", word, "'en-x-icu'")},
-      {"probe-text-libc", "text keys in a libc collation", 1,
-       probe_collated("libc", word, "'en_US.utf8', 'C.utf8'")},
+      {"probe-text-icu-clusters", "the same with one of four long starts", 2,
+       probe_collated("icu_clustered", clustered, "'en-x-icu'")},
       {"probe-numeric", "numeric key probes", 1, probe({"amount", "numeric", "k * 0.01"})},
-      {"range", "100-row range scans", 2, scan_ranges},
+      {"range", "100-row range scans", 3, scan_ranges},
+      {"range-keys", "the same, reading only the key", 3,
+       on_board("SELECT points FROM board WHERE points >= parent_id ORDER BY points LIMIT 100",
+                20'000)},
+      {"range-count", "count(*) of 1,000 rows by an index", 2,
+       on_board("SELECT count(*) FROM board WHERE points BETWEEN parent_id AND parent_id + 999",
+                4'000)},
+      {"range-page", "a page after an OFFSET of up to 2,000", 2,
+       on_board("SELECT points FROM board ORDER BY points DESC LIMIT 20 OFFSET parent_id % 2000",
+                4'000)},
+      {"range-group", "GROUP BY the key of 1,000 rows", 2,
+       on_board("SELECT count(*) FROM board WHERE points BETWEEN parent_id AND parent_id + 999"
+                " GROUP BY points",
+                2'000)},
       {"aggregate", "filter and aggregate", 10, aggregate},
       {"group", "GROUP BY, 50 groups", 8, group},
       {"join-link", "foreign-key join", 10, join},
