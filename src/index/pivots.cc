@@ -297,10 +297,10 @@ void Pivots::write(Link link, Vector<std::byte>& stream) {
   for (const std::atomic<Link>& child : node->children) write(child, stream);
 }
 
-bool Pivots::is_well_formed(Bytes saved) { return skip_saved(saved, 0) && saved.empty(); }
+bool Pivots::skip(Bytes& saved) { return skip_saved(saved, 0); }
 
-bool Pivots::restore(Bytes saved) {
-  assert(is_untouched() && is_well_formed(saved));
+bool Pivots::restore(Bytes& saved) {
+  assert(is_untouched());
   bool is_complete = true;
   root_ = read({}, saved, is_complete);
   note_reach();

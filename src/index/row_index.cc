@@ -61,7 +61,7 @@ class RowIndex::AgeFilter final : public EntryFilter {
 
 RowIndex::RowIndex(Segment& rows, const KeySource& source, Structure structure,
                    KeyMoveCallback key_move_callback)
-    : rows_(rows), by_value_(source.by_value), pivots_(rows.account()), stored_(source.stored) {
+    : rows_(rows), by_value_(source.by_value), dictionary_(rows.account()), stored_(source.stored) {
   if (structure == Structure::kTree) {
     tree_.emplace(rows.account(), key_move_callback);
   } else {
@@ -89,7 +89,7 @@ bool RowIndex::usable() const {
 }
 
 size_t RowIndex::bytes() const {
-  return (tree_ ? tree_->bytes() : hash_->bytes()) + pivots_.bytes() +
+  return (tree_ ? tree_->bytes() : hash_->bytes()) + dictionary_.bytes() +
          (own_keys_ ? own_keys_->bytes() : 0) + (stored_ != nullptr ? stored_->bytes() : 0);
 }
 

@@ -75,7 +75,8 @@ std::byte* encode_block(std::byte* out, std::span<const OrderEntry> entries) {
 bool is_plausible(const OrderRoot& root) {
   return (root.has_order() || root.entries == 0) && root.entries <= kMaxPartitions * kMaxSlots &&
          root.block_count() * sizeof(Fence) <= root.size &&
-         root.size <= root.block_count() * (kMaxBlockSize + sizeof(Fence)) + Pivots::kMaxSavedSize;
+         root.size <=
+             root.block_count() * (kMaxBlockSize + sizeof(Fence)) + KeyDictionary::kMaxSavedSize;
 }
 
 void encode_order(std::span<const OrderEntry> entries, Vector<std::byte>& stream) {

@@ -126,12 +126,13 @@ size_t OrderReader::count_below(uint64_t code) {
   return block_ * kEntriesPerBlock + static_cast<size_t>(found - entries_);
 }
 
-std::optional<Bytes> OrderReader::pivots() {
-  const size_t size = order_.root.pivots_size;
-  if (size > Pivots::kMaxSavedSize) return std::nullopt;
+std::optional<Bytes> OrderReader::dictionary() {
+  const size_t size = order_.root.dictionary_size;
+  if (size > KeyDictionary::kMaxSavedSize) return std::nullopt;
   const std::span bytes(array_in<std::byte>(CurrentMemoryContext, size), size);
   read(blocks_, 0, bytes);
-  return !failed_ && Pivots::is_well_formed(bytes) ? std::optional<Bytes>(bytes) : std::nullopt;
+  return !failed_ && KeyDictionary::is_well_formed(bytes) ? std::optional<Bytes>(bytes)
+                                                          : std::nullopt;
 }
 
 Fence OrderReader::fence(size_t number) {

@@ -237,10 +237,11 @@ TEST_F(FormatTest, TheOrderOfVersionTwo) {
                      "08 03 01 02"    // codes rise by 4, and by 0, 1 and 0 times 8 more
                      "03 00 03 d801"  // rows by -2, and by 0, 3 and 7 more
                      "1000000000000000 0000000000000000"));
-  EXPECT_EQ((std::vector{offsetof(OrderRoot, environment_hash), offsetof(OrderRoot, entries),
-                         offsetof(OrderRoot, size), offsetof(OrderRoot, first_page),
-                         offsetof(OrderRoot, chained_entries), offsetof(OrderRoot, pivots_size)}),
-            (std::vector<size_t>{8, 16, 24, 32, 36, 40}));
+  EXPECT_EQ(
+      (std::vector{offsetof(OrderRoot, environment_hash), offsetof(OrderRoot, entries),
+                   offsetof(OrderRoot, size), offsetof(OrderRoot, first_page),
+                   offsetof(OrderRoot, chained_entries), offsetof(OrderRoot, dictionary_size)}),
+      (std::vector<size_t>{8, 16, 24, 32, 36, 40}));
 }
 
 // Where a writer cuts a record is its own choice, so pieces are pinned by reading them.

@@ -1,7 +1,6 @@
-#include "mmrel/index/pivots.h"
+#include "mmrel/index/key_dictionary.h"
 
 #include <map>
-#include <set>
 #include <thread>
 
 #include "log_support.h"
@@ -10,6 +9,8 @@ namespace mmrel::test {
 namespace {
 
 using Strings = std::vector<std::string>;
+
+Bytes bytes_in(std::string_view text) { return std::as_bytes(std::span(text)); }
 
 // A key of a string and a number, either of which may be null.
 struct TwoColumns {
@@ -114,8 +115,11 @@ class PivotsTest : public ArenaTest {
   }
 
   Direction direction_ = {SortDirection::kAscending, NullsOrder::kLast};
-  Pivots pivots_{account_};
+  KeyDictionary dictionary_{account_};
+  Pivots& pivots_ = dictionary_.pivots;
 };
+
+using SpellingsTest = PivotsTest;
 
 // The parameters are the number of keys at a build, and the four kinds of direction.
 class PivotOrderTest : public PivotsTest,
@@ -188,22 +192,46 @@ TEST_F(PivotsTest, KeysThatDifferEarlyNeedNoPivot) {
   EXPECT_EQ(pivots_.bytes(), 0U);
 }
 
-TEST_F(PivotsTest, RestoredPivotsGiveTheSamePrefixes) {
+TEST_F(PivotsTest, ARestoredDictionaryGivesTheSamePrefixes) {
   const Strings strings = urls(300);
   most_ties(strings);
+  dictionary_.spellings.admit(bytes_in("ready"), bytes_in("Ready"));
   Vector<std::byte> saved(kHeapMemory);
-  pivots_.save(saved);
+  dictionary_.save(saved);
   const Bytes bytes(saved.data(), saved.size());
-  ASSERT_TRUE(Pivots::is_well_formed(bytes));
+  ASSERT_TRUE(KeyDictionary::is_well_formed(bytes));
+  size_t shorter = 0;
   for (size_t size = 0; size < bytes.size(); size++)
-    ASSERT_FALSE(Pivots::is_well_formed(bytes.first(size)));
+    shorter += KeyDictionary::is_well_formed(bytes.first(size)) ? 1 : 0;
+  EXPECT_EQ(shorter, 1U) << "only the one without the spelling";
 
-  Pivots restored(account_);
+  KeyDictionary restored(account_);
   ASSERT_TRUE(restored.restore(bytes));
-  for (const std::string& text : strings)
-    ASSERT_EQ(restored.range_of(whole({text, 0})).high(), pivots_.admit(whole({text, 0})).low());
+  for (const std::string& text : strings) {
+    ASSERT_EQ(restored.pivots.range_of(whole({text, 0})).high(),
+              pivots_.admit(whole({text, 0})).low());
+  }
+  EXPECT_TRUE(std::ranges::equal(restored.spellings.find(bytes_in("ready")).text.value_or(Bytes()),
+                                 bytes_in("Ready")));
+  EXPECT_FALSE(restored.spellings.find(bytes_in("done")).is_final);
   exhaust_memory();
-  EXPECT_FALSE(Pivots(account_).restore(bytes));
+  EXPECT_FALSE(KeyDictionary(account_).restore(bytes));
+}
+
+TEST_F(SpellingsTest, TheFirstSpellingStaysAndLateWeightsNeverGetOne) {
+  Spellings& spellings = dictionary_.spellings;
+  size_t spelled = 0;
+  for (const std::string start : {"first ", "second "}) {
+    for (size_t number = 0; number < 100; number++) {
+      const std::string weights = std::to_string(number);
+      const std::optional<Bytes> text =
+          spellings.admit(bytes_in(weights), bytes_in(start + weights));
+      ASSERT_TRUE(!text || std::ranges::equal(*text, bytes_in("first " + weights)));
+      spelled += text ? 1 : 0;
+    }
+  }
+  EXPECT_EQ(spelled, 2 * 48U);
+  EXPECT_TRUE(spellings.find(bytes_in("unseen")).is_final);
 }
 
 TEST_F(PivotsTest, FullMemoryCostsOnlyPrecision) {

@@ -43,6 +43,13 @@ class NormalizedKey {
     end_column(size, Precision::kPartial, direction);
     if (direction == SortDirection::kDescending) pad_with_ones();
   }
+  // For weights that have a spelling (index/spellings.h). `order` is the string's beside that.
+  void add_spelled(size_t size, int order, SortDirection direction) {
+    assert(open() && size < limit_ - size_ && order >= -1 && order <= 1);
+    bytes_[size_ + size] = {};
+    bytes_[size_ + size + 1] = static_cast<std::byte>(2 + order);
+    end_column(size + 2, order == 0 ? Precision::kExact : Precision::kPartial, direction);
+  }
   // For a column whose values all have this size.
   void add_fixed(Bytes value, SortDirection direction) {
     assert(open());

@@ -52,9 +52,10 @@ class Pivots {
 
   // Appends the pivots to a saved order. docs/file-format.md has the format.
   void save(Vector<std::byte>& stream) const;
-  static bool is_well_formed(Bytes saved);
-  // The bytes must be well formed, and the pivots untouched. False when memory is full.
-  bool restore(Bytes saved);
+  // These two remove the saved pivots from the front of `saved`. False if they are malformed.
+  static bool skip(Bytes& saved);
+  // The pivots must be untouched, and the saved ones well formed. False when memory is full.
+  bool restore(Bytes& saved);
 
  private:
   struct Node;

@@ -7,8 +7,8 @@
 
 #include <cassert>
 
+#include "mmrel/index/key_dictionary.h"
 #include "mmrel/index/linear_hash.h"
-#include "mmrel/index/pivots.h"
 #include "mmrel/index/ttree.h"
 #include "mmrel/storage/key_set.h"
 
@@ -71,7 +71,7 @@ class RowIndex {
     assert(is_tree());
     return *tree_;
   }
-  Pivots& pivots() { return pivots_; }
+  KeyDictionary& dictionary() { return dictionary_; }
   LinearHash& hash() {
     assert(!is_tree());
     return *hash_;
@@ -122,7 +122,7 @@ class RowIndex {
   KeySet* keys_ = nullptr;  // the stored set, or the index's own
   Bitmap<kMaxKeyColumns> by_value_;
   uint16_t columns_[kMaxKeyColumns] = {};
-  Pivots pivots_;
+  KeyDictionary dictionary_;
   std::optional<TTree> tree_;
   std::optional<LinearHash> hash_;
   KeySet* stored_;

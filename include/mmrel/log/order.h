@@ -36,9 +36,9 @@ struct OrderRoot {
   uint64_t size;  // of the stream
   uint32_t first_page;
   uint32_t chained_entries;  // of a hash table, which is sized by them
-  // The stream begins with the pivots of a ttree that has any. Before format 4 these bytes held a
-  // single pivot, and the environment hash of such an order no longer matches.
-  uint32_t pivots_size;
+  // The stream begins with the KeyDictionary of a ttree that uses one. Before format 4 these bytes
+  // held a single pivot, and the environment hash of such an order no longer matches.
+  uint32_t dictionary_size;
   std::byte unused[124];
   // The set in the table's file that has the index's keys or members. Format 2 ends before this.
   KeySetId key_set;

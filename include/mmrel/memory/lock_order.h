@@ -35,6 +35,7 @@ enum class LockRank : uint8_t {
   kRegistry,
   kIndexList,
   kLinkList,
+  kSpellings,
   kHashResize,
   kHashBucket,  // several, by ascending bucket number
   kTreeNode,    // several, from left to right

@@ -46,8 +46,8 @@ class OrderReader {
 
   size_t count_below(uint64_t code);
 
-  // The saved pivots, in the current memory context. Nothing if they are damaged.
-  std::optional<Bytes> pivots();
+  // The saved KeyDictionary, in the current memory context. Nothing if it is damaged.
+  std::optional<Bytes> dictionary();
 
  private:
   struct PageCopy {

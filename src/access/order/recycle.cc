@@ -72,9 +72,10 @@ void add_translated(const OpenIndex& open, RowIndex& old, const RewriteState& re
                     BulkInserter& inserter, size_t rows) {
   const NativeMethod& method = *native_method_of(open.index);
   RowIndex& entries = open.entries;
-  Vector<std::byte> pivots(memory_in(CurrentMemoryContext));
-  old.pivots().save(pivots);
-  if (!entries.pivots().restore({pivots.data(), pivots.size()})) fail_out_of_memory(open.table);
+  Vector<std::byte> dictionary(memory_in(CurrentMemoryContext));
+  old.dictionary().save(dictionary);
+  if (!entries.dictionary().restore({dictionary.data(), dictionary.size()}))
+    fail_out_of_memory(open.table);
   method.reserve(entries, std::min(method.count_for_reserve(old), rows));
   // A row that was not copied gets the number kNotCopied, which the inserter skips.
   const std::span<OrderEntry> listed = list_order(old);

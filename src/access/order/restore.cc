@@ -121,13 +121,13 @@ bool open_partly_loaded(Relation relation, Relation index, IndexInfo* info, Tabl
   assert(!shared.built && !shared.is_partly_loaded);
   assert(order.root.has_order());
   Table& table = shared.table;
-  if (order.root.pivots_size > 0) {
-    const std::optional<Bytes> pivots = OrderReader(TableFile::of(index), order).pivots();
-    if (!pivots) {
+  if (order.root.dictionary_size > 0) {
+    const std::optional<Bytes> dictionary = OrderReader(TableFile::of(index), order).dictionary();
+    if (!dictionary) {
       log_damaged_order(index);
       return false;
     }
-    if (!shared.entries.pivots().restore(*pivots)) fail_out_of_memory(relation);
+    if (!shared.entries.dictionary().restore(*dictionary)) fail_out_of_memory(relation);
   }
   shared.order = order;
 

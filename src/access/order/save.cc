@@ -25,9 +25,9 @@ namespace {
 
 // Raise these with any change to how a key becomes a prefix or a hash code.
 constexpr int kKeyCodeVersion = 1;
-constexpr int kNormalizedKeyVersion = 1;
+constexpr int kNormalizedKeyVersion = 2;
 
-bool saves_pivots(Relation index) { return is_ttree(index) && has_pivots(index); }
+bool saves_dictionary(Relation index) { return is_ttree(index) && has_pivots(index); }
 
 // The version that the system's library reports now. Empty for a collation that has no versions.
 const char* version_of_collation(Oid collation) {
@@ -53,7 +53,7 @@ uint64_t environment_hash_of(Relation index) {
       text = psprintf("%s, %u %s", text, collation, version_of_collation(collation));
   }
   // A locale such as C.UTF-8 has no version, but its weights have changed with the library's.
-  if (saves_pivots(index)) {
+  if (saves_dictionary(index)) {
     const char* library = LibcWeights::library_version();
     text = psprintf("%s, normalized keys %d %s", text, kNormalizedKeyVersion,
                     library != nullptr ? library : "");
@@ -78,9 +78,9 @@ void write_current_order(Relation relation, Relation index, Table& table, RowInd
       static_cast<uint32_t>(std::min<size_t>(method.count_for_reserve(entries), UINT32_MAX));
   method.sort_listed(listed);
   Vector<std::byte> stream(bulk_memory_in(CurrentMemoryContext));
-  // The pivots are saved after the listing, so they include all that its entries depend on.
-  if (saves_pivots(index)) entries.pivots().save(stream);
-  root.pivots_size = static_cast<uint32_t>(stream.size());
+  // The dictionary is saved after the listing, so it has all that the entries depend on.
+  if (saves_dictionary(index)) entries.dictionary().save(stream);
+  root.dictionary_size = static_cast<uint32_t>(stream.size());
   encode_order(listed, stream);
   // A standby has to remove the dead rows that the order lacks before it sees the order.
   table.standbys.announce(NoticeKind::kSorted);

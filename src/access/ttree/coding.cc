@@ -34,6 +34,26 @@ auto with_bytes_of(Datum datum, Coding coding, Use use) {
   return result;
 }
 
+bool add_string(const Coder& coder, NormalizedKey& key, Bytes text, SortDirection direction,
+                KeyUse use) {
+  assert(coder.collator != nullptr && !lock_order::holds_latch());
+  const std::span<std::byte> room = key.room();
+  const Bytes weights = room.first(coder.collator->write(text, room));
+  Spellings::Found spelling = {std::nullopt, true};
+  if (coder.spellings != nullptr && weights.size() < room.size()) {
+    spelling = use == KeyUse::kEntry ? Spellings::Found{coder.spellings->admit(weights, text), true}
+                                     : coder.spellings->find(weights);
+  }
+  if (spelling.text) {
+    key.add_spelled(weights.size(), coder.collator->compare_fully(text, *spelling.text), direction);
+  } else {
+    key.add_string(weights.size(),
+                   coder.coding == Coding::kBytea ? ZeroBytes::kPossible : ZeroBytes::kNone,
+                   coder.collator->precision(), direction);
+  }
+  return spelling.is_final;
+}
+
 Coding if_collated(Oid collation, Coding coding) {
   return Collator::of(collation) != nullptr ? coding : Coding::kNone;
 }
@@ -133,14 +153,13 @@ std::optional<Code> Coder::code_of(Datum datum, Coding as) const {
   }
 }
 
-bool Coder::add_to(NormalizedKey& key, Datum datum, Coding as, SortDirection direction) const {
+bool Coder::add_to(NormalizedKey& key, Datum datum, Coding as, SortDirection direction,
+                   KeyUse use) const {
   if (is_string(as)) {
-    assert(collator != nullptr && !lock_order::holds_latch());
-    const size_t size =
-        with_bytes_of(datum, as, [&](Bytes bytes) { return collator->write(bytes, key.room()); });
-    key.add_string(size, as == Coding::kBytea ? ZeroBytes::kPossible : ZeroBytes::kNone,
-                   collator->precision(), direction);
-  } else if (as == Coding::kUuid) {
+    return with_bytes_of(datum, as,
+                         [&](Bytes text) { return add_string(*this, key, text, direction, use); });
+  }
+  if (as == Coding::kUuid) {
     key.add_fixed(std::as_bytes(std::span(DatumGetUUIDP(datum)->data)), direction);
   } else if (const std::optional<Code> code = code_of(datum, as)) {
     key.add(*code, direction);

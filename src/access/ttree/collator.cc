@@ -3,6 +3,10 @@
 #include "mmrel/pg/locales.h"
 #include "mmrel/shims/internals/icu.h"
 
+extern "C" {
+#include "utils/varlena.h"
+}
+
 namespace mmrel {
 namespace {
 
@@ -38,6 +42,7 @@ const Collator* Collator::of(Oid collation) {
 const Collator* Collator::make(Oid collation) {
   if (orders_by_bytes(collation)) return &of_bytes();
   Collator collator;
+  collator.collation_ = collation;
   collator.icu_ = icu_locale_of(collation);
   if (collator.icu_ != nullptr) return make_in<Collator>(TopMemoryContext, collator);
 
@@ -77,6 +82,14 @@ std::optional<int> Collator::compare(Bytes a, Bytes b) const {
   }
   if (a.size() == b.size() && std::memcmp(a.data(), b.data(), a.size()) == 0) return 0;
   return libc_ ? libc_->compare(a, b) : std::nullopt;
+}
+
+int Collator::compare_fully(Bytes a, Bytes b) const {
+  if (const std::optional<int> order = compare(a, b)) return *order;
+  const int order =
+      varstr_cmp(reinterpret_cast<const char*>(a.data()), static_cast<int>(a.size()),
+                 reinterpret_cast<const char*>(b.data()), static_cast<int>(b.size()), collation_);
+  return std::clamp(order, -1, 1);
 }
 
 }  // namespace mmrel

@@ -49,6 +49,7 @@ std::optional<PrefixField> prefix_field_of(Relation index, size_t column) {
 KeyOrder::KeyOrder(Relation index, RowIndex& entries)
     : size_(IndexRelationGetNumberOfKeyAttributes(index)) {
   assert(entries.is_tree());
+  Spellings* spellings = &entries.dictionary().spellings;
   for (size_t number = 0; number < size_; number++) {
     Column& column = columns_[number];
     const int16 options = index->rd_indoption[number];
@@ -62,7 +63,9 @@ KeyOrder::KeyOrder(Relation index, RowIndex& entries)
     coder.coding = coding_of(column.function->fn_oid, column.collation);
     if (is_string(coder.coding)) {
       coder.collator = collator_of(column.function->fn_oid, column.collation);
-      pivots_ = &entries.pivots();
+      pivots_ = &entries.dictionary().pivots;
+      if (coder.collator->precision() == Precision::kPartial)
+        coder.spellings = std::exchange(spellings, nullptr);
     }
     if (coder.coding != Coding::kNone && !is_string(coder.coding)) continue;
     coder.quick = ColumnSortSupport::of(index, number);
@@ -122,26 +125,29 @@ PrefixRange KeyOrder::prefix_of(Terms terms) const {
 [[gnu::noinline]] PrefixRange KeyOrder::prefix_by_pivots(Terms terms) const {
   if (terms.empty()) return {};
   NormalizedKey key(pivots_->reach());
-  return normalize(terms, key) ? pivots_->range_of(key) : pivots_->range_beginning_with(key);
+  return normalize(terms, KeyUse::kSearch, key) ? pivots_->range_of(key)
+                                                : pivots_->range_beginning_with(key);
 }
 
 PrefixRange KeyOrder::prefix_of_entry(Terms terms) const {
   assert(terms.size() == size_);
   if (pivots_ == nullptr) return prefix_of(terms);
   NormalizedKey key(pivots_->reach());
-  normalize(terms, key);
+  normalize(terms, KeyUse::kEntry, key);
   return pivots_->admit(key);
 }
 
-bool KeyOrder::normalize(Terms terms, NormalizedKey& key) const {
+bool KeyOrder::normalize(Terms terms, KeyUse use, NormalizedKey& key) const {
   size_t number = 0;
   for (; number < terms.size() && key.open(); number++) {
     const Column& column = columns_[number];
     const Term& term = terms[number];
     if (term.is_null) {
       key.add_null(column.nulls);
-    } else if (!column.coder.add_to(key, term.value, term.comparer.coding, column.direction)) {
-      break;
+    } else if (!column.coder.add_to(key, term.value, term.comparer.coding, column.direction, use)) {
+      key.add_uncoded();
+      key.finish();
+      return false;
     }
   }
   const bool is_whole = number == size_ || !key.open();
@@ -155,8 +161,8 @@ bool KeyOrder::surely_precedes(size_t column, const Term& a, const Term& b) cons
   const Column& own = columns_[column];
   NormalizedKey first;
   NormalizedKey second;
-  return own.coder.add_to(first, a.value, a.comparer.coding, own.direction) &&
-         own.coder.add_to(second, b.value, b.comparer.coding, own.direction) &&
+  return own.coder.add_to(first, a.value, a.comparer.coding, own.direction, KeyUse::kSearch) &&
+         own.coder.add_to(second, b.value, b.comparer.coding, own.direction, KeyUse::kSearch) &&
          std::ranges::lexicographical_compare(first.bytes(), second.bytes());
 }
 

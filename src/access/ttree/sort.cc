@@ -108,7 +108,7 @@ void BuildSorter::choose_pivots(ItemSpool& items) {
     reader_.key.read_with_retry(*reader_.entries, item.ref, reader_.order.size());
     Term terms[kMaxKeyColumns];
     NormalizedKey key;
-    reader_.order.normalize(reader_.order.terms_of(reader_.key, terms), key);
+    reader_.order.normalize(reader_.order.terms_of(reader_.key, terms), KeyUse::kEntry, key);
     auto* copy = array_in<std::byte>(ties_context_, key.bytes().size());
     sample[number] = {copy, std::ranges::copy(key.bytes(), copy).out};
   }

@@ -10,7 +10,7 @@
 namespace mmrel {
 
 // Loads only the partitions that have gained rows since the order was saved. The index must be
-// empty, and not yet in use. Returns false, with the index untouched, if the pivots are damaged.
+// empty, and not yet in use. Returns false, with the index untouched, if its dictionary is damaged.
 bool open_partly_loaded(Relation relation, Relation index, IndexInfo* info, TableIndex& shared,
                         const SavedOrder& order);
 

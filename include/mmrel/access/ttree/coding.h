@@ -3,6 +3,7 @@
 
 #include "mmrel/access/ttree/collator.h"
 #include "mmrel/index/normalized_key.h"
+#include "mmrel/index/spellings.h"
 #include "mmrel/pg/versions.h"
 #include "mmrel/shims/internals/sort_support.h"
 
@@ -54,17 +55,22 @@ Coding coding_of(const ColumnSortSupport& quick, Oid function);
 // The order of a comparison function's strings. Null unless it has a string's coding.
 const Collator* collator_of(Oid function, Oid collation);
 
+// What a key is normalized for. An entry's key may add to the index's dictionary.
+enum class KeyUse : uint8_t { kSearch, kEntry };
+
 // Makes the codes of one column. Below, `as` is the coding of the datum's own type, which need not
 // be the column's.
 struct Coder {
   Coding coding;
   ColumnSortSupport* quick;  // null if the column has no sort support, or needs none
   const Collator* collator;  // null unless the column has a string's coding
+  Spellings* spellings;      // null unless this is the index's first collated column
 
   // Not for strings. An integer that is too wide for the column has no code.
   std::optional<Code> code_of(Datum datum, Coding as) const;
-  // False, with nothing added, if the datum has no code.
-  bool add_to(NormalizedKey& key, Datum datum, Coding as, SortDirection direction) const;
+  // False if the datum's entries may have more bytes for this column than were added.
+  bool add_to(NormalizedKey& key, Datum datum, Coding as, SortDirection direction,
+              KeyUse use) const;
   // Compares a string of the column with another, if that needs no call to the server.
   std::optional<int> compare_strings(Datum own, Datum other, Coding as) const;
 };

@@ -24,10 +24,12 @@ class Collator {
 
   // -1, 0 or 1, or nothing if only the server's comparison can tell.
   std::optional<int> compare(Bytes a, Bytes b) const;
+  int compare_fully(Bytes a, Bytes b) const;
 
  private:
   static const Collator* make(Oid collation);
 
+  Oid collation_ = InvalidOid;
   std::optional<LibcWeights> libc_;
   pg_locale_t icu_ = nullptr;
 };

@@ -53,7 +53,7 @@ class KeyOrder {
   Terms terms_of(const KeyBuffer& key, Term* terms) const;
 
   PrefixRange prefix_of(Terms terms) const;
-  // Like prefix_of, for a whole key that is about to get an entry. It may become a pivot.
+  // Like prefix_of, for a whole key that is about to get an entry. It may go into the dictionary.
   PrefixRange prefix_of_entry(Terms terms) const;
 
   // Whether an entry with this prefix is known to have no other key than all others with it.
@@ -65,7 +65,7 @@ class KeyOrder {
   Pivots* pivots() const { return pivots_; }
   // Returns whether the entries that match the terms have just this normalized key, and no longer
   // one.
-  bool normalize(Terms terms, NormalizedKey& key) const;
+  bool normalize(Terms terms, KeyUse use, NormalizedKey& key) const;
 
   // Whether their codes show that `a` comes before `b` in the index. Neither may be null.
   bool surely_precedes(size_t column, const Term& a, const Term& b) const;

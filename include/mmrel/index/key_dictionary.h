@@ -1,0 +1,31 @@
+// What a ttree has learnt from its text keys. Its prefixes depend on that, so it is kept with them:
+// in a saved order, and through a rewrite.
+#pragma once
+
+#include "mmrel/index/pivots.h"
+#include "mmrel/index/spellings.h"
+
+namespace mmrel {
+
+struct KeyDictionary {
+  static constexpr size_t kMaxSavedSize = Pivots::kMaxSavedSize + Spellings::kMaxSavedSize;
+
+  explicit KeyDictionary(Account& account) : pivots(account), spellings(account) {}
+
+  size_t bytes() const { return pivots.bytes() + spellings.bytes(); }
+
+  void save(Vector<std::byte>& stream) const {
+    pivots.save(stream);
+    spellings.save(stream);
+  }
+  static bool is_well_formed(Bytes saved) {
+    return Pivots::skip(saved) && Spellings::is_well_formed(saved);
+  }
+  // The bytes must be well formed, and the dictionary unused. False when memory is full.
+  bool restore(Bytes saved) { return pivots.restore(saved) && spellings.restore(saved); }
+
+  Pivots pivots;
+  Spellings spellings;
+};
+
+}  // namespace mmrel
