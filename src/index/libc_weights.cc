@@ -59,7 +59,7 @@ LibcWeights::LibcWeights(locale_t locale, Contractions contractions) : locale_(l
   }
   const std::span listed(alphabet_.data(), alphabet_size_);
   std::ranges::sort(listed);
-  alphabet_size_ -= std::ranges::unique(listed).size();
+  alphabet_size_ = static_cast<size_t>(std::unique(listed.begin(), listed.end()) - listed.begin());
 
   of_byte_.fill(kUnknown);
   for (size_t character = 1; character < 0x80 && contractions == Contractions::kNone; character++) {
