@@ -110,8 +110,9 @@ Figures measure_first_wal(Contest& contest) {
   return {costs, Unit::kBytes, cat({"over the first ", transactions, " transactions; ", unsorted})};
 }
 
-// A run of at least 500,000 transactions, which ends when the server, of its own accord, has sorted
-// the log of the largest table. That log waits longest, so the run holds a whole round of sorting.
+// A run that lasts until the worker, of its own accord, has sorted the log of the largest table.
+// That log waits longest, so the run holds the worker's whole round of sorting. At full scale this
+// takes a little over 500,000 transactions.
 struct Cycle {
   Figures wal;
   Figures cpu;
@@ -139,13 +140,19 @@ Cycle run_cycle(Contest& contest) {
                         "checkpoints_by_count + checkpoints_by_age + checkpoints_by_space");
   };
 
+  // An autovacuum would sort the log in the worker's place, and so set the window's length by
+  // chance.
+  const auto alter_tables = [&](const char* action) {
+    for (const std::string& table : pgbench_tables())
+      contest.mmrel().run(cat({"ALTER TABLE ", table, " ", action}));
+  };
+  alter_tables("SET (autovacuum_enabled = off)");
   double start = open_wal_window(contest);
   const double images_before = images();
   const std::optional<CpuSeconds> cpu_before = server_cpu(contest.mmrel());
   int64_t transactions = 0;
   // Only a sort makes the log shrink.
-  const int64_t least = run_length(contest, 500'000);
-  for (double before = -1, now = 0; transactions < least || now > before; transactions += kStep) {
+  for (double before = -1, now = 0; now > before; transactions += kStep) {
     run_pgbench(contest, contest.mmrel(), job);
     before = std::exchange(now, recovery_sum(contest, "log_bytes", "pgbench_accounts"));
   }
@@ -155,6 +162,7 @@ Cycle run_cycle(Contest& contest) {
                                 " transactions, until the worker had sorted the accounts' log and",
                                 " fallen quiet; it wrote ", std::lround(images() - images_before),
                                 " images; ", unsorted_note(contest, transactions)});
+  alter_tables("RESET (autovacuum_enabled)");
 
   start = open_wal_window(contest);
   for (int64_t done = 0; done < transactions; done += kStep) {
