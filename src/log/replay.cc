@@ -25,8 +25,7 @@ bool is_current(const PartitionGuard& guard, SlotId slot) {
   commit_state_ = CommitState::kFrozen;
   for (ByteReader reader(bin); !reader.empty();) {
     const size_t offset = bin.size() - reader.remaining();
-    auto [record, author_step] = BinRecord::read(reader);
-    xid_ += author_step;
+    Record record = BinRecord::read(reader, xid_);
     if (record.kind == RecordKind::kAuthor && !reader.failed()) {
       xid_ = static_cast<Xid>(record.row);
       continue;

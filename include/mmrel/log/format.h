@@ -233,15 +233,12 @@ struct Record {
 struct BinRecord {
   static constexpr int kKindBits = 5;
 
-  Record record;
-  Xid author_step;
-
-  static BinRecord read(ByteReader& reader) {
+  // Takes `author` from the last record's to this one's.
+  static Record read(ByteReader& reader, Xid& author) {
     const uint64_t head = reader.varint();
-    const auto kind = static_cast<RecordKind>(head % (1 << kKindBits));
+    if (const uint64_t step = head >> kKindBits) author += static_cast<Xid>(from_zigzag(step));
     const uint64_t slot = reader.varint();
-    return {{kind, slot, reader.take(reader.varint())},
-            static_cast<Xid>(from_zigzag(head >> kKindBits))};
+    return {static_cast<RecordKind>(head % (1 << kKindBits)), slot, reader.take(reader.varint())};
   }
 
   // Returns where the body goes.
