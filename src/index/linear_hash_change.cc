@@ -161,14 +161,15 @@ bool LinearHash::join_crowd(HashCode code, FieldRef ref, Urgency urgency) {
 }
 
 // The crowds are filtered first, so that erase_from can drop the marks of crowds that are now
-// empty.
+// empty. A step does not wait for the resize latch, which for_each holds for long.
 bool LinearHash::erase_step(EntryFilter& filter) {
   if (!next_to_erase_ && !crowds_.erase_step(filter)) return false;
   next_to_erase_ = next_to_erase_.value_or(0);
   erase_from_buckets(*next_to_erase_, kBucketsPerStep, filter);
   if (*next_to_erase_ < bucket_count()) return false;
 
-  const std::lock_guard guard(resize_latch_);
+  const std::unique_lock guard(resize_latch_, std::try_to_lock);
+  if (!guard) return false;
   for (size_t merges = 0;
        bucket_count() > 1 && chained_entries() < bucket_count() * kMinAverageChain && merge();) {
     if (++merges == kBucketsPerStep) return false;
@@ -338,7 +339,8 @@ bool LinearHash::add_page(size_t first_bucket, Urgency urgency) {
 }
 
 void LinearHash::release_spares() {
-  const std::lock_guard guard(resize_latch_);
+  const std::unique_lock guard(resize_latch_, std::try_to_lock);
+  if (!guard) return;
   while (page_count_ > page_of(bucket_count() - 1) + 1) {
     const bool small = --page_count_ < page_of(kBucketsPerPage);
     account_.release(pages_.load()->begin()[page_count_]);

@@ -96,8 +96,9 @@ class LinearHash {
   // Offers the filter the entries of the code's chain, and those around `node`, which is from a
   // Matches and may be null or stale.
   void erase_near(HashCode code, TNode* node, EntryFilter& filter);
-  // Frees the directory's pages that shrinking has left unused. No call that began before the last
-  // erase_step ended may still be running, and valid() must not be called on its Matches.
+  // Frees the directory's pages that shrinking has left unused, unless another process is listing
+  // or resizing the table. No call that began before the last erase_step ended may still be
+  // running, and valid() must not be called on its Matches.
   void release_spares();
 
   // An estimate of the number of entries in chains, which leaves out the crowds.
