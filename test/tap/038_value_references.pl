@@ -167,8 +167,9 @@ $node->psql('postgres', "BEGIN; DECLARE c CURSOR FOR TABLE in_memory.doc; MOVE A
 $node->poll_query_until('postgres',
     q{SELECT count(*) = 2 FROM pg_stat_activity WHERE backend_type = 'client backend'})
     or BAIL_OUT('a reader did not end');
-sql('DELETE FROM in_memory.doc; VACUUM (TRUNCATE off) in_memory.doc');
-cmp_ok(memory_used($node), '<', 10 * $BODY, 'no pin is left');
+my $with_values = memory_used($node);
+sql('DELETE FROM in_memory.doc; VACUUM in_memory.doc');
+cmp_ok(memory_used($node), '<', $with_values - 20 * $BODY, 'no pin is left');
 $idle->quit;
 
 $node->stop;
