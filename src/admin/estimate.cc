@@ -2,6 +2,7 @@
 // private segment, a few megabytes at a time, so the sizes are exactly the engine's.
 #include "mmrel/access/index/key_maker.h"
 #include "mmrel/access/index/native.h"
+#include "mmrel/access/ttree/key_order.h"
 #include "mmrel/access/values.h"
 #include "mmrel/admin/owned_table.h"
 #include "mmrel/admin/results.h"
@@ -68,6 +69,7 @@ class IndexEstimate {
       : info_(BuildIndexInfo(index)),
         maker_(info_, row),
         entry_bytes_(native_counterpart_of(index)->bytes_per_entry),
+        has_dictionary_(native_counterpart_of(index) == &kTtree && has_pivots(index)),
         descriptor_(CreateTupleDescCopy(key_descriptor(relation, index))),
         kept_keys_(arena, {widths_, static_cast<size_t>(info_->ii_NumIndexKeyAttrs) + 1}) {
     widths_of(descriptor_, info_->ii_NumIndexKeyAttrs, widths_ + 1);
@@ -89,13 +91,14 @@ class IndexEstimate {
   size_t bytes() const {
     const size_t refs = info_->ii_Expressions != NIL ? entries_ * sizeof(FieldRef) : 0;
     return static_cast<size_t>(static_cast<double>(entries_) * entry_bytes_) + refs +
-           kept_keys_.bytes();
+           kept_keys_.bytes() + (has_dictionary_ ? KeyDictionary::estimate_bytes(entries_) : 0);
   }
 
  private:
   IndexInfo* info_;
   KeyMaker maker_;
   double entry_bytes_;
+  bool has_dictionary_;
   TupleDesc descriptor_;
   Width widths_[INDEX_MAX_KEYS + 1] = {Width{sizeof(uint64_t)}};
   TrialSegment kept_keys_;

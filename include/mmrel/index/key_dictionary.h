@@ -12,6 +12,10 @@ struct KeyDictionary {
 
   explicit KeyDictionary(Account& account) : pivots(account), spellings(account) {}
 
+  // About what it takes after a build: a block of spellings, and pivots for the first keys.
+  static size_t estimate_bytes(size_t keys) {
+    return keys > 0 ? 4096 + std::min<size_t>(keys, 255) * 80 : 0;
+  }
   size_t bytes() const { return pivots.bytes() + spellings.bytes(); }
 
   void save(Vector<std::byte>& stream) const {

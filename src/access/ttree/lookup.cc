@@ -14,14 +14,16 @@ std::optional<uint32_t> reach_nearby(const Position& position, Probe& probe) {
 
 }  // namespace
 
-void KeyLookup::prefetch() const {
-  const PrefixRange prefix = reader_.order.prefix_of({terms_, size_});
-  if (prefix.decisive()) reader_.entries->tree().prefetch(prefix.low());
+// Keys with a string seldom tie, even if their prefixes do not prove it.
+PrefixRange KeyLookup::prefetch() const {
+  const PrefixRange range = prefix();
+  if (range.decisive() || reader_.order.pivots() != nullptr)
+    reader_.entries->tree().prefetch(range.low());
+  return range;
 }
 
-std::optional<Candidates> KeyLookup::find(std::span<Handle> room) {
+std::optional<Candidates> KeyLookup::find(std::span<Handle> room, const PrefixRange& prefix) {
   const Terms terms(terms_, size_);
-  const PrefixRange prefix = reader_.order.prefix_of(terms);
   start_.set(terms, prefix, Edge::kBefore);
   end_.set(terms, prefix, Edge::kAfter);
   if (finger_ == Finger::kNone || !advance_finger()) last_ = reader_.entries->tree().seek(start_);

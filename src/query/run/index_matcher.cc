@@ -50,14 +50,24 @@ class TreeLookup final : public Lookup {
   }
 
   void prefetch(size_t row) override {
-    if (finger_ == Finger::kNone) with_key_of(row).prefetch();
+    if (finger_ == Finger::kNone) recent_[row % kRecentKeys] = {row, with_key_of(row).prefetch()};
   }
 
   std::optional<Candidates> find(size_t row, std::span<Handle> room) override {
-    return with_key_of(row).find(room);
+    const auto& [recent_row, prefix] = recent_[row % kRecentKeys];
+    KeyLookup& lookup = with_key_of(row);
+    return lookup.find(room, recent_row == row ? prefix : lookup.prefix());
   }
 
  private:
+  static constexpr size_t kRecentKeys = 4 * kKeysAhead;
+
+  // The prefix of a row that has been prefetched for, since that of a string takes time to make.
+  struct RecentKey {
+    size_t row = SIZE_MAX;
+    PrefixRange prefix;
+  };
+
   KeyLookup& with_key_of(size_t row) {
     for (size_t column = 0; column < keys_.size(); column++) {
       lookup_.set(column, keys_[column]->values->values[row]);
@@ -68,6 +78,7 @@ class TreeLookup final : public Lookup {
   KeyLookup lookup_;
   std::span<SearchKey* const> keys_;
   Finger finger_;
+  RecentKey recent_[kRecentKeys];
 };
 
 class HashLookup final : public Lookup {

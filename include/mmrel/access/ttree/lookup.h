@@ -43,10 +43,12 @@ class KeyLookup {
     assert(column < size_);
     terms_[column].value = value;
   }
-  // Prefetches the memory that a search for the key will read.
-  void prefetch() const;
+  PrefixRange prefix() const { return reader_.order.prefix_of({terms_, size_}); }
+  // Prefetches the memory that a search for the key will read. Returns the key's prefix.
+  PrefixRange prefetch() const;
   // Stores pointers to as many of the key's rows as fit. Returns nothing if a writer interfered.
-  std::optional<Candidates> find(std::span<Handle> room);
+  std::optional<Candidates> find(std::span<Handle> room) { return find(room, prefix()); }
+  std::optional<Candidates> find(std::span<Handle> room, const PrefixRange& prefix);
 
  private:
   bool advance_finger();
