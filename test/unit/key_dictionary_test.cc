@@ -87,8 +87,10 @@ class PivotsTest : public ArenaTest {
 
   void choose_from(const std::vector<TwoColumns>& keys) {
     std::vector<NormalizedKey> normalized;
+    normalized.reserve(keys.size());
     for (const TwoColumns& key : keys) normalized.push_back(whole(key));
     std::vector<Bytes> sorted;
+    sorted.reserve(keys.size());
     for (const NormalizedKey& key : normalized) sorted.push_back(key.bytes());
     std::ranges::sort(sorted, std::ranges::lexicographical_compare);
     pivots_.choose(sorted);

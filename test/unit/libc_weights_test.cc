@@ -28,7 +28,7 @@ class LibcWeightsTest : public ::testing::TestWithParam<std::pair<const char*, C
     if (LibcWeights::library_version() == nullptr || !setlocale(LC_COLLATE, GetParam().first))
       GTEST_SKIP() << "needs glibc 2.28 and the locale " << GetParam().first;
     locale_ = duplocale(LC_GLOBAL_LOCALE);
-    setlocale(LC_COLLATE, "C");
+    ASSERT_NE(setlocale(LC_COLLATE, "C"), nullptr);
     weights_.emplace(locale_, GetParam().second);
   }
   void TearDown() override {
