@@ -216,8 +216,8 @@ void on_executor_end(QueryDesc* query) {
 
 // Utility statements and the catalog
 
-// Each step wraps the next: 1. the shims, which may replace the statement; 2. drops; 3. changes of
-// quotas; 4. the previous hook.
+// Each step wraps the next: 1. a procedure keeps its pins on large values; 2. the shims, which may
+// replace the statement; 3. drops; 4. changes of quotas; 5. the previous hook.
 void on_utility(PlannedStmt* planned, const char* text, bool read_only,
                 ProcessUtilityContext context, ParamListInfo parameters,
                 QueryEnvironment* environment, DestReceiver* receiver,
@@ -231,7 +231,10 @@ void on_utility(PlannedStmt* planned, const char* text, bool read_only,
   const auto run_watching_drops = [&] {
     watch_drops(planned->utilityStmt, context, run_watching_quotas);
   };
-  run_utility_with_shims(planned, context, run_watching_drops);
+  const auto run_with_shims = [&] { run_utility_with_shims(planned, context, run_watching_drops); };
+  IsA(planned->utilityStmt, CallStmt) || IsA(planned->utilityStmt, DoStmt)
+      ? keep_pins_during(run_with_shims)
+      : run_with_shims();
 }
 
 // 1. The previous hook, which may refuse the access before mmrel acts on it.

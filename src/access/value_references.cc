@@ -6,6 +6,7 @@ extern "C" {
 #include "access/parallel.h"
 #include "common/hashfn.h"
 #include "storage/proc.h"
+#include "utils/portal.h"
 #include "utils/snapmgr.h"
 }
 
@@ -31,6 +32,57 @@ struct PinnedValue {
 // The values that this process has made references to. It holds one pin on each, unless it is a
 // parallel worker.
 pinned_hash* pinned_values = nullptr;
+
+// Pins keep blocks that have lost their rows, and may take this share of the memory limit for that.
+constexpr size_t kWasteShare = 16;
+
+// Decides when a process has pinned so much that it has to copy further values instead.
+class PinBudget {
+ public:
+  bool is_used_up() const { return is_used_up_; }
+
+  // Looks at all pins whenever they have grown by a quarter.
+  void add(const LargeValue& value) {
+    bytes_ += value.block_size();
+    const size_t allowed = shared_arena().limit() / kWasteShare;
+    if (is_beyond_transaction_) {
+      is_used_up_ = bytes_ > allowed;
+    } else if (bytes_ > std::max(allowed, checked_bytes_ + checked_bytes_ / 4)) {
+      checked_bytes_ = bytes_;
+      is_used_up_ = bytes_without_owner() > allowed;
+    }
+  }
+
+  // Such pins may last for ever, so all of them count, with a row or without.
+  void outlast_transaction() {
+    is_beyond_transaction_ = true;
+    is_used_up_ = bytes_ > shared_arena().limit() / kWasteShare;
+  }
+
+ private:
+  static size_t bytes_without_owner() {
+    size_t bytes = 0;
+    pinned_iterator place;
+    pinned_start_iterate(pinned_values, &place);
+    while (const PinnedValue* entry = pinned_iterate(pinned_values, &place))
+      bytes += entry->value->owner_count() == 0 ? entry->value->block_size() : 0;
+    return bytes;
+  }
+
+  size_t bytes_ = 0;
+  size_t checked_bytes_ = 0;
+  bool is_beyond_transaction_ = false;
+  bool is_used_up_ = false;
+};
+
+PinBudget pin_budget;
+
+// The CALL and DO statements that have not returned.
+int running_procedures = 0;
+
+// A procedure's variables outlast its transactions, and PL/pgSQL does not resolve the references in
+// a record that a function has returned. A process that exits runs no PG_CATCH.
+bool is_in_procedure() { return running_procedures > 0 && !proc_exit_inprogress; }
 
 // A worker's references outlive it in its leader, so its pins go on a list of the leader's. The
 // leader reads that list only while it has no workers.
@@ -78,6 +130,7 @@ bool add_to_pinned(LargeValue& value) {
     pinned_values = pinned_create(TopMemoryContext, kInitialSize, nullptr);
   bool found = false;
   pinned_insert(pinned_values, &value, &found);
+  if (!found) pin_budget.add(value);
   return !found;
 }
 
@@ -98,10 +151,11 @@ Datum reference_if_large(Datum value, TupleDesc descriptor, size_t column) {
   const auto& shape = shape_of(descriptor, column);
   auto* bytes = reinterpret_cast<varlena*>(DatumGetPointer(value));
   if (shape.attlen != -1 || !is_packable(shape) || !is_large_value(bytes)) return value;
+  LargeValue& large = LargeValue::around(bytes);
+  if (pin_budget.is_used_up() && pinned_lookup(pinned_values, &large) == nullptr) return value;
   WorkerPins* leader = IsParallelWorker() ? room_in_leader() : nullptr;
   if (IsParallelWorker() && leader == nullptr) return value;
 
-  LargeValue& large = LargeValue::around(bytes);
   assert(large.size() == VARSIZE(bytes) && large.host_pointer().size() >= INDIRECT_POINTER_SIZE);
   std::byte* pointer = large.host_pointer().data();
   if (add_to_pinned(large)) {
@@ -129,14 +183,30 @@ void adopt_pins_of_workers() {
   });
 }
 
-// Without a snapshot the server refuses to follow a TOAST pointer, so it keeps none.
+void keep_pins_during(Work procedure) {
+  running_procedures++;
+  PG_TRY();
+  procedure();
+  PG_CATCH();
+  running_procedures--;
+  PG_RE_THROW();
+  PG_END_TRY();
+  running_procedures--;
+}
+
+// Without a snapshot the server refuses to follow a TOAST pointer, so it keeps none, except among
+// the parameters of a cursor that has not started.
 void unpin_values_if_idle() {
-  if (pinned_values != nullptr && !IsInParallelMode() && !HaveRegisteredOrActiveSnapshot())
+  if (pinned_values != nullptr && !is_in_procedure() && !IsInParallelMode() &&
+      !HaveRegisteredOrActiveSnapshot() && ThereAreNoReadyPortals()) {
     unpin_values();
+  }
 }
 
 void unpin_values() {
   if (IsParallelWorker()) return;
+  if (is_in_procedure()) return pin_budget.outlast_transaction();
+  pin_budget = {};
   drain_worker_pins([](LargeValue& value) { value.unpin(shared_arena()); });
   if (pinned_values == nullptr) return;
   pinned_iterator place;

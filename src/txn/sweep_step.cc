@@ -107,14 +107,15 @@ class SweepStep {
   }
 
   bool retire() {
-    count_reclaimed(relation_, table_, advance_slots(SlotState::kCondemned, SlotState::kRetired));
+    advance_slots(SlotState::kCondemned, SlotState::kRetired);
     if (state_.partitions_left > 0) return true;
     state_.retired_at = ReadNextTransactionId();
     return enter(SweepPhase::kAwaitingScans);
   }
 
+  // The rows count as dead until now, so that autovacuum finishes the sweep if no writer does.
   bool free_slots() {
-    advance_slots(SlotState::kRetired, SlotState::kFree);
+    count_reclaimed(relation_, table_, advance_slots(SlotState::kRetired, SlotState::kFree));
     if (state_.partitions_left > 0) return true;
     for (TableIndex* index = table_.indexes.first(); index != nullptr; index = index->next) {
       if (index->built) index->entries.release_spares();

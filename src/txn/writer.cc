@@ -39,7 +39,8 @@ void help_processor(Relation relation, Table& table) {
       backlog.is_blocked(horizon_of(relation))) {
     return;
   }
-  if (settings().recovery_processor) {
+  if (settings().recovery_processor &&
+      !CheckRelationLockedByMe(relation, AccessExclusiveLock, false)) {
     const Seconds now = seconds_now();
     if (now < backlog.pass_due_since.exchange(now) + kGracePeriod ||
         launch_worker("mmrel log sorter", "mmrel_run_log_sorter", relation)) {

@@ -7,7 +7,7 @@ namespace mmrel {
 
 extern "C" PGDLLEXPORT void mmrel_run_log_sorter(Datum argument) {
   WorkerScheduler::run(
-      argument, [](Oid table) { with_table_if_unlocked(table, RowExclusiveLock, sort_backlog); });
+      argument, [](Oid table) { with_table_if_unlocked(table, AccessShareLock, sort_backlog); });
 }
 
 }  // namespace mmrel

@@ -4,7 +4,7 @@
 use strict;
 use warnings;
 
-use MmrelTest qw(answers_match crash memory_used on_both start_node twins_match);
+use MmrelTest qw(answers_match change_settings crash memory_used on_both start_node twins_match);
 use Test::More;
 
 my $node = start_node(
@@ -140,6 +140,52 @@ answers_match($node, <<~'SQL', 'a procedure keeps values across its commits');
       END LOOP;
     END $$;
     TABLE seen
+    SQL
+
+answers_match($node, <<~'SQL', 'and the record that a function has returned');
+    CREATE TABLE pile AS SELECT id, repeat('job ' || id, 1000) AS body FROM doc WHERE id <= 3;
+    CREATE FUNCTION pop() RETURNS pile LANGUAGE plpgsql AS $$
+    DECLARE top pile; BEGIN DELETE FROM pile WHERE id = 1 RETURNING * INTO top; RETURN top; END $$;
+    CREATE TEMP TABLE popped (body text) USING heap;
+    DO $$
+    DECLARE
+      top pile := pop();
+    BEGIN
+      FOR i IN 100 .. 200 LOOP
+        COMMIT; INSERT INTO pile VALUES (i, repeat('other', 1000));
+        COMMIT; DELETE FROM pile WHERE id = i;
+      END LOOP;
+      INSERT INTO popped VALUES (top.body);
+    END $$;
+    SELECT md5(body) FROM popped; DROP FUNCTION pop; DROP TABLE pile
+    SQL
+
+answers_match($node, <<~'SQL', 'a cursor that has not started keeps its parameters');
+    SET plan_cache_mode = force_generic_plan;
+    CREATE TEMP TABLE sink (body text) USING heap;
+    CREATE FUNCTION opened() RETURNS refcursor LANGUAGE plpgsql AS $$
+    DECLARE c refcursor := 'c'; kept text := (SELECT body FROM brief);
+    BEGIN OPEN c FOR INSERT INTO sink VALUES (kept) RETURNING md5(body); RETURN c; END $$;
+    BEGIN;
+    CREATE TABLE brief AS SELECT repeat('right', 1000) AS body;
+    SELECT opened(); TRUNCATE brief; INSERT INTO brief SELECT repeat('wrong', 1000) FROM generate_series(1, 500);
+    FETCH c; ROLLBACK
+    SQL
+
+change_settings($node, memory_limit => '64MB');
+answers_match($node, <<~'SQL', 'pins on values that are gone do not fill memory');
+    CREATE FUNCTION staged() RETURNS bigint LANGUAGE plpgsql AS $$
+    DECLARE total bigint := 0; item record;
+    BEGIN
+      CREATE TEMP TABLE stage (body text);
+      FOR i IN 1 .. 30 LOOP
+        TRUNCATE stage; INSERT INTO stage SELECT repeat('x', 100000) FROM generate_series(1, 40);
+        FOR item IN TABLE stage LOOP total := total + octet_length(item.body); END LOOP;
+      END LOOP;
+      DROP TABLE stage;
+      RETURN total;
+    END $$;
+    SELECT staged()
     SQL
 
 my $ROW_BYTES = q{SELECT row_bytes FROM mmrel.table_usage('in_memory.doc')};

@@ -100,12 +100,16 @@ $node->safe_psql('postgres', 'CREATE DATABASE elsewhere TEMPLATE template0');
 create_items($node, 0);
 my $brake = $node->background_psql('elsewhere');
 $brake->query_safe('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1');
-$other->change(new_items(1, 20_000));
-ok( $node->poll_query_until('postgres', <<~'SQL'), 'a log is sorted all the same');
-    \set QUIET on
-    UPDATE in_memory.item SET n = 0 WHERE id = 1;
-    SELECT log_bytes < 100000 FROM mmrel.recovery_state('in_memory.item')
-    SQL
+my $first = 1;
+for my $lock ('ROW EXCLUSIVE', 'EXCLUSIVE', 'ACCESS EXCLUSIVE') {
+    $other->change(new_items($first, $first + 19_999));
+    $first += 20_000;
+    ok( $node->poll_query_until('postgres', <<~"SQL"), "a log is sorted all the same, under $lock locks");
+        \\set QUIET on
+        BEGIN; LOCK in_memory.item IN $lock MODE; UPDATE in_memory.item SET n = 0 WHERE id = 1; COMMIT;
+        SELECT log_bytes < 100000 FROM mmrel.recovery_state('in_memory.item')
+        SQL
+}
 $brake->quit;
 twins_match($node, 'the log sorter');
 

@@ -29,7 +29,7 @@ inline bool is_large_value(const varlena* value) {
 
 // What the executor is to get for a by-reference value from a row, which the caller keeps from
 // being reclaimed. That is a reference if the value is a table's large value and its column may be
-// toasted, and otherwise the value itself.
+// toasted. Otherwise it is the value itself, as it is once this process pins too much memory.
 Datum reference_if_large(Datum value, TupleDesc descriptor, size_t column);
 
 // The large value that an external varlena refers to, or null if that is some other TOAST pointer.
@@ -39,7 +39,9 @@ const varlena* referenced_value(const varlena* external);
 
 // Takes over the pins of this backend's parallel workers, which have ended.
 void adopt_pins_of_workers();
-// Unpins all values if the backend has no snapshot left.
+// Runs a CALL or a DO. The next two unpin nothing meanwhile.
+void keep_pins_during(Work procedure);
+// Unpins all values if the backend has no snapshot and no open cursor left.
 void unpin_values_if_idle();
 // Unpins all values, at the end of a transaction.
 void unpin_values();
