@@ -81,15 +81,16 @@ void seal_present(Segment& rows) {
 }
 
 // Sorts the start of the log, in memory only, and adds its counts to the directory. Stops at the
-// first recent batch, or after `limit` bytes. A standby also stops at a gap in the sequence: the
-// missing batch may yet arrive, and then keep a pass from sorting all that the load plans hold.
-Sorter sort_log_prefix(FileLog& log, Loader& loader, OutcomeSource& outcomes, size_t limit) {
+// first recent batch, or after `limit` bytes. It also stops at a gap in the sequence after
+// `settled`: on a standby the missing batch may yet arrive, unless the primary has restarted since,
+// and then keep a pass from sorting all that the load plans hold.
+Sorter sort_log_prefix(FileLog& log, Loader& loader, OutcomeSource& outcomes, size_t limit,
+                       uint64_t settled) {
   Sorter sorter(loader.reader.root().sorted_sequence, loader.directory.size(), outcomes,
                 loader.memory);
-  const bool may_fill_gaps = RecoveryInProgress();
   log.sort(sorter, [&](const Batch& batch) {
     return sorter.log_bytes() < limit &&
-           (!may_fill_gaps || batch.head.sequence == sorter.next_sequence());
+           (batch.head.sequence <= settled || batch.head.sequence == sorter.next_sequence());
   });
   loader.directory.add_sorted(sorter, seconds_now());
   return sorter;
@@ -168,7 +169,8 @@ void read_rows(const TableFile& file, StoredTable& table, Mirror* mirror, Xid ho
   const uint64_t end = end_of_log(table);
   reach(TestPoint::kLogMeasured);
   FileLog log(loader.reader, mirror != nullptr ? mirror->applied : all_ending_at(end));
-  const Sorter sorter = sort_log_prefix(log, loader, outcomes, table.backlog.pass_limit());
+  const Sorter sorter = sort_log_prefix(log, loader, outcomes, table.backlog.pass_limit(),
+                                        mirror != nullptr ? outcomes.last_restart() : UINT64_MAX);
   table.loading.unsorted_horizon = horizon;
   add_absent_partitions(file, table, loader.directory, sorter);
   replay_rest(log, loader, outcomes, sorter.next_sequence(), end);
@@ -259,7 +261,8 @@ void follow_root(const TableFile& file, StoredTable& table) {
   loader.read_directory();
   FinalOutcomes outcomes;
   FileLog log(loader.reader, all_ending_at(table.loading.unsorted_end));
-  set_load_plans(file, table, loader.directory, sort_log_prefix(log, loader, outcomes, SIZE_MAX));
+  set_load_plans(file, table, loader.directory,
+                 sort_log_prefix(log, loader, outcomes, SIZE_MAX, UINT64_MAX));
 }
 
 }  // namespace mmrel

@@ -114,6 +114,22 @@ crash_and_compare('a pass sorts across the gap');
 is(observe($node, q{SELECT DISTINCT built_from FROM mmrel.orders}),
     'saved order', 'and the orders that were saved after it are used');
 
+# A gap that a crash has left does not make a standby load what is changed after it.
+new_table();
+overtake();
+crash_and_compare('another gap');
+$quick->change('UPDATE item SET n = n + 1');
+stop_with_sessions($node);
+$node->start;
+replay($node, $standby);
+$standby->restart;
+connect_sessions();
+is($standby->safe_psql('postgres', q{SELECT FROM item LIMIT 1; SELECT loaded FROM mmrel.tables}) =~ s/\s//gr,
+    'f', 'a standby opens such a table without loading it');
+observe($node, $CHECKPOINT);
+replay($node, $standby);
+rows_match($standby, 'and has all its rows after the next pass');
+
 # A pass reads the root before the second strand is begun, and writes it afterwards.
 new_table();
 take_turns();

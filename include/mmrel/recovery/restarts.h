@@ -17,6 +17,8 @@ class RestartAwareOutcomes final : public ServerOutcomes {
 
   // Returns where the log's strands end.
   StrandEnds read_restarts(FileReader& reader);
+  // The sequence number of the last restart record that has been read, or 0.
+  uint64_t last_restart() const { return restarts_.empty() ? 0 : restarts_.back().sequence; }
 
   Outcome outcome_of_batch(const BatchHead& head) override;
 
