@@ -32,6 +32,19 @@ bool is_processor_behind(const Backlog& backlog) {
                                             seconds_now() >= backlog.pass_due_since + kGracePeriod);
 }
 
+// Sorts as much as one pass does, and writes all the images that are due. False if it has done
+// nothing.
+bool try_pass(Relation relation, Table& table, Xid horizon) {
+  bool has_run = false;
+  table.sort_gate.hold_if_free([&] {
+    while (run_pass(TableFile::of(relation), table, horizon, Checkpoints::kDue)) {
+      has_run = true;
+      if (!table.backlog.has_checkpoints_left) break;
+    }
+  });
+  return has_run;
+}
+
 // A pass takes long, so a writer makes one only if no worker can.
 void help_processor(Relation relation, Table& table) {
   Backlog& backlog = table.backlog;
@@ -47,20 +60,17 @@ void help_processor(Relation relation, Table& table) {
       return;
     }
   }
-  sort_backlog(relation, table);
+  try_pass(relation, table, horizon_of(relation));
 }
 
 }  // namespace
 
 // The horizon ends the loop even while others go on writing.
 void sort_backlog(Relation relation, Table& table) {
-  const Backlog& backlog = table.backlog;
   const Xid horizon = horizon_of(relation);
-  table.sort_gate.hold_if_free([&] {
-    while (run_pass(TableFile::of(relation), table, horizon, Checkpoints::kDue) &&
-           (backlog.has_checkpoints_left || backlog.log_bytes >= backlog.pass_limit())) {
-    }
-  });
+  while (try_pass(relation, table, horizon) &&
+         table.backlog.log_bytes >= table.backlog.pass_limit()) {
+  }
 }
 
 // ANALYZE samples nothing from a file without pages, so there is always one.
