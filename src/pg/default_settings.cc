@@ -38,4 +38,12 @@ void with_default_settings(Work work) {
   AtEOXact_GUC(false, level);
 }
 
+void without_temp_file_limit(Work work) {
+  const int level = NewGUCNestLevel();
+  set_config_option("temp_file_limit", "-1", PGC_SUSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0,
+                    false);
+  work();
+  AtEOXact_GUC(false, level);
+}
+
 }  // namespace mmrel

@@ -38,6 +38,21 @@ my %keys = (
 $keys{icu} = 'address COLLATE "en-x-icu"'
     if sql(q{SELECT count(*) FROM pg_collation WHERE collname = 'en-x-icu'}) > 0;
 
+SKIP: {
+    skip 'no ICU', 2 if !$keys{icu};
+    sql(<<~'SQL' . on_both(<<~'SQL'));
+        CREATE COLLATION digits_last (provider = icu, locale = 'en-u-kr-latn-digit');
+        CREATE COLLATION any_case (provider = icu, locale = 'und-u-ks-level1', deterministic = false);
+        SQL
+        CREATE TABLE code (key text COLLATE public.digits_last PRIMARY KEY, label name COLLATE public.any_case);
+        INSERT INTO code SELECT x || n, x FROM unnest('{a,1,B,2}'::text[]) x, generate_series(1000, 1999) n
+        SQL
+    answers_match($node, q{SELECT count(*) FROM code WHERE key < 'a1010'}, 'ICU has sort keys that it does not follow');
+    answers_match($node, q{SET enable_seqscan = on; SELECT count(*) FROM code WHERE label IN ('a'::text, 'b'::text)},
+        'a list of names follows the collation');
+    sql(on_both('DROP TABLE code'));
+}
+
 sub indexes_on {
     my ($table) = @_;
     return join "\n", (map {"CREATE INDEX ON $table ($_, n);"} sort values %keys),

@@ -54,8 +54,11 @@ fails_with($node, 'CREATE UNIQUE INDEX ON in_memory.item (pair)',
     '23505', 'equal keys are found among more ties than fit in memory');
 sql(on_both('DELETE FROM item WHERE code IS NULL'));
 
+$node->append_conf('postgresql.conf', q{temp_file_limit = '1MB'});
 crash($node);
-answers_match($node, $reads, 'builds after a restart');
+answers_match($node, $reads, 'builds after a restart, which that limit does not stop');
+sql('ALTER SYSTEM SET temp_file_limit = -1');
+$node->restart;
 sql(on_both('DELETE FROM item WHERE id % 10 = 0; VACUUM FULL item'));
 is(sql('SELECT DISTINCT built_from FROM mmrel.orders'), 'rows', 'a rewrite sorts what it cannot list');
 answers_match($node, $reads, 'with the same result');

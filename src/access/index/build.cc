@@ -163,7 +163,8 @@ void load_unless_built(Relation relation, Relation index, Table& table) {
   if (table.indexes.find_built(IndexKey::of(index)) != nullptr) return;
   ErrorContextCallback context = {error_context_stack, add_loading_context, index};
   error_context_stack = &context;
-  as_owner_of(relation, [&] { build_on_first_use(relation, index, table); });
+  without_temp_file_limit(
+      [&] { as_owner_of(relation, [&] { build_on_first_use(relation, index, table); }); });
   error_context_stack = context.previous;
 }
 

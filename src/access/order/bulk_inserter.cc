@@ -1,6 +1,7 @@
 #include "mmrel/access/order/bulk_inserter.h"
 
 #include "mmrel/access/index/catch_up.h"
+#include "mmrel/pg/default_settings.h"
 #include "mmrel/pg/test_points.h"
 #include "mmrel/txn/reclaim.h"
 
@@ -95,6 +96,10 @@ inline void BulkInserter::add_item(RowId row, uint64_t code) {
 }
 
 void BulkInserter::add_rest(std::span<const uint64_t> in_order) {
+  without_temp_file_limit([&] { sort_and_merge_rest(in_order); });
+}
+
+void BulkInserter::sort_and_merge_rest(std::span<const uint64_t> in_order) {
   assert(items_.empty());
   ItemSpool spool;
   spool.expect(rows_.size());

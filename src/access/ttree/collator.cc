@@ -44,7 +44,10 @@ const Collator* Collator::make(Oid collation) {
   Collator collator;
   collator.collation_ = collation;
   collator.icu_ = icu_locale_of(collation);
-  if (collator.icu_ != nullptr) return make_in<Collator>(TopMemoryContext, collator);
+  if (collator.icu_ != nullptr) {
+    collator.has_sound_keys_ = collator.keys_agree_on("a", "1") && collator.keys_agree_on("-", "1");
+    return make_in<Collator>(TopMemoryContext, collator);
+  }
 
   const std::string_view name = libc_locale_of(collation);
   if (name.empty() || LibcWeights::library_version() == nullptr) return nullptr;
@@ -63,7 +66,18 @@ const Collator* Collator::make(Oid collation) {
   return make_in<Collator>(TopMemoryContext, collator);
 }
 
+// ICU's fast comparison of Latin text ignores some reorderings of digits, which its sort keys obey.
+bool Collator::keys_agree_on(std::string_view a, std::string_view b) const {
+  const Bytes texts[] = {std::as_bytes(std::span(a)), std::as_bytes(std::span(b))};
+  std::byte keys[2][16] = {};
+  const Bytes first(keys[0], write(texts[0], keys[0]));
+  const Bytes second(keys[1], write(texts[1], keys[1]));
+  return std::ranges::equal(first, second) || std::ranges::lexicographical_compare(first, second) ==
+                                                  (compare_fully(texts[0], texts[1]) < 0);
+}
+
 size_t Collator::write(Bytes text, std::span<std::byte> room) const {
+  if (!has_sound_keys_) return 0;
   if (libc_) return libc_->write(text, room, memory_in(CurrentMemoryContext));
   if (icu_ != nullptr) {
     const Bytes levels = room.first(write_icu_sort_key(icu_, text, room));

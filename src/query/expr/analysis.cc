@@ -47,6 +47,9 @@ bool can_hash_for(Oid equality, Oid collation, Oid left_type) {
       (!OidIsValid(collation) && type_is_collatable(left_type)))
     return false;
   op_input_types(equality, &left, &right);
+  // The hash of a name ignores the collation.
+  if ((left == NAMEOID || right == NAMEOID) && !get_collation_isdeterministic(collation))
+    return false;
   return left == right || comparison_of(equality, collation).has_value();
 }
 

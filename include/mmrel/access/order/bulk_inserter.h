@@ -42,6 +42,7 @@ class BulkInserter {
   size_t added() const { return added_; }
 
  private:
+  void sort_and_merge_rest(std::span<const uint64_t> in_order);
   // Where a partition's key fields are. Reading this from the partition's control block would cost
   // one more cache miss for each row.
   struct Fields {

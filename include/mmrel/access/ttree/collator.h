@@ -28,10 +28,13 @@ class Collator {
 
  private:
   static const Collator* make(Oid collation);
+  bool keys_agree_on(std::string_view a, std::string_view b) const;
 
   Oid collation_ = InvalidOid;
   std::optional<LibcWeights> libc_;
   pg_locale_t icu_ = nullptr;
+  // Whether sort keys order as the comparison does. If not, all strings get the same, empty one.
+  bool has_sound_keys_ = true;
 };
 
 }  // namespace mmrel
