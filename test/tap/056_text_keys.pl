@@ -39,7 +39,7 @@ $keys{icu} = 'address COLLATE "en-x-icu"'
     if sql(q{SELECT count(*) FROM pg_collation WHERE collname = 'en-x-icu'}) > 0;
 
 SKIP: {
-    skip 'no ICU', 2 if !$keys{icu};
+    skip 'no ICU', 3 if !$keys{icu};
     sql(<<~'SQL' . on_both(<<~'SQL'));
         CREATE COLLATION digits_last (provider = icu, locale = 'en-u-kr-latn-digit');
         CREATE COLLATION any_case (provider = icu, locale = 'und-u-ks-level1', deterministic = false);
@@ -50,7 +50,12 @@ SKIP: {
     answers_match($node, q{SELECT count(*) FROM code WHERE key < 'a1010'}, 'ICU has sort keys that it does not follow');
     answers_match($node, q{SET enable_seqscan = on; SELECT count(*) FROM code WHERE label IN ('a'::text, 'b'::text)},
         'a list of names follows the collation');
-    sql(on_both('DROP TABLE code'));
+    like(
+        ($node->psql('postgres', <<~'SQL'))[2], qr/Key [(]x[)]=[(]abc[)] is duplicated/, 'a build names the first of equal keys');
+            CREATE TABLE twice USING mmrel AS SELECT unnest('{abc,ABC}'::text[]) COLLATE any_case AS x;
+            CREATE UNIQUE INDEX ON twice (x)
+            SQL
+    sql('DROP TABLE twice;' . on_both('DROP TABLE code'));
 }
 
 sub indexes_on {

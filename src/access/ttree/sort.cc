@@ -163,8 +163,8 @@ void BuildSorter::sort_ties(std::span<BuildItem> items, size_t most_copies) {
     }
     const std::span<BuildItem> equals = split_around_key(items);
     sort_by_prefix(equals);
-    bool has_current = false;
-    for (const BuildItem& item : equals) check_unique(item, has_current);
+    const BuildItem* first_current = nullptr;
+    for (const BuildItem& item : equals) check_unique(item, first_current);
     sort_ties({items.begin(), equals.begin()}, most_copies);
     items = {equals.end(), items.end()};
   }
@@ -227,17 +227,21 @@ bool BuildSorter::sort_equal_keys(std::span<Tie> ties) {
     sort_interruptibly(equals, [](const Tie& a, const Tie& b) {
       return static_cast<int>(a.item.row > b.item.row) - static_cast<int>(a.item.row < b.item.row);
     });
-    bool has_current = false;
-    for (const Tie& tie : equals) check_unique(tie.item, has_current);
+    const BuildItem* first_current = nullptr;
+    for (const Tie& tie : equals) check_unique(tie.item, first_current);
   }
   return true;
 }
 
-// Called for each of the items with one key. `has_current` says whether a current one has passed.
-void BuildSorter::check_unique(const BuildItem& item, bool& has_current) {
-  if (uniqueness_ == Uniqueness::kTrusted || !item.current || !std::exchange(has_current, true))
+// Called for each of the items with one key. Equal keys may be spelt differently, and the error
+// shows the first row's, as on heap.
+void BuildSorter::check_unique(const BuildItem& item, const BuildItem*& first_current) {
+  if (uniqueness_ == Uniqueness::kTrusted || !item.current) return;
+  if (first_current == nullptr) {
+    first_current = &item;
     return;
-  reader_.key.read_with_retry(open_.entries, item.ref, reader_.order.size());
+  }
+  reader_.key.read_with_retry(open_.entries, first_current->ref, reader_.order.size());
   refuse_duplicate(open_, reader_.key);
 }
 

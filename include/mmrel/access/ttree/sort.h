@@ -32,7 +32,7 @@ class BuildSorter {
   size_t sort_copies(std::span<BuildItem> items);
   bool sort_equal_keys(std::span<Tie> ties);
   std::span<BuildItem> split_around_key(std::span<BuildItem> items);
-  void check_unique(const BuildItem& item, bool& has_current);
+  void check_unique(const BuildItem& item, const BuildItem*& first_current);
 
   OpenIndex open_;
   Uniqueness uniqueness_;
