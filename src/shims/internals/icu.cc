@@ -26,10 +26,17 @@ pg_locale_t icu_locale_of(Oid collation) {
 
 size_t write_icu_sort_key([[maybe_unused]] pg_locale_t locale, [[maybe_unused]] Bytes text,
                           [[maybe_unused]] std::span<std::byte> room) {
-#if PG_VERSION_NUM >= 160000
+#if PG_VERSION_NUM >= 180000
   return pg_strnxfrm_prefix(reinterpret_cast<char*>(room.data()), room.size(),
                             reinterpret_cast<const char*>(text.data()),
                             static_cast<ssize_t>(text.size()), locale);
+#elif PG_VERSION_NUM >= 160000
+  // Here the function that takes a length may ignore it, and read on to a zero byte.
+  char* terminated = pnstrdup(reinterpret_cast<const char*>(text.data()), text.size());
+  const size_t size =
+      pg_strxfrm_prefix(reinterpret_cast<char*>(room.data()), terminated, room.size(), locale);
+  pfree(terminated);
+  return size;
 #elif defined(USE_ICU)
   UCharIterator characters;
   uiter_setUTF8(&characters, reinterpret_cast<const char*>(text.data()),
