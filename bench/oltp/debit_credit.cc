@@ -53,7 +53,7 @@ Figures call_debit_credit(Contest& contest) {
 
 std::vector<Workload> debit_credit_workloads() {
   return {
-      {"debit-credit-loop", "debit-credit as one procedure", 2.5, loop_debit_credit},
+      {"debit-credit-loop", "debit-credit as one procedure", 3, loop_debit_credit},
       {"debit-credit-call", "debit-credit, a CALL per round trip", kNoTarget, call_debit_credit},
   };
 }
