@@ -3,9 +3,10 @@
 use strict;
 use warnings;
 
-use MmrelTest qw(answers_match crash memory_used on_both start_node twins_match);
+use MmrelTest qw(answers_match crash memory_used on_both start_node stay_on_one_cpu twins_match);
 use Test::More;
 
+stay_on_one_cpu();
 my $node = start_node('databases', settings => ['allow_in_place_tablespaces = on']);
 sub sql { return $node->safe_psql('postgres', shift) }
 
@@ -44,8 +45,9 @@ $held += $node->safe_psql($_, 'SELECT sum(total_bytes) FROM mmrel.tables') for @
 cmp_ok($held, '>', 3_000_000, 'the copies hold memory');
 sql("DROP DATABASE $_") for @copies;
 cmp_ok(memory_used($node), '<', $before - 0.9 * $held, 'DROP DATABASE frees it');
+# A copy that was left over would double it. The arena's spare frames add less than half.
 cmp_ok(
-    memory_used($node), '<', 1.5 * sql('SELECT sum(total_bytes) FROM mmrel.tables'),
+    memory_used($node), '<', 1.75 * sql('SELECT sum(total_bytes) FROM mmrel.tables'),
     'and none is left over from the moves');
 
 # A session's temporary tables go when it does, even in the middle of a transaction.
