@@ -150,6 +150,7 @@ Figures select_in_procedure(Contest& contest) {
 
 std::vector<Workload> query_workloads() {
   const std::string word = "left(md5(k::text), 20)";
+  const std::string cyrillic = "translate(" + word + ", '0123456789abcdef', 'абвгдежзиклмнопр')";
   const std::string alike = "'customer-' || lpad(k::text, 9, '0')";
   const std::string clustered = "'site ' || k % 4 || '/catalogue/items/' || k";
   const auto aggregate = query("SELECT count(*), sum(price) FROM child WHERE qty <= 25");
@@ -170,6 +171,10 @@ std::vector<Workload> query_workloads() {
        probe({"grown", "text", clustered, "btree", Filling::kByInserts})},
       {"probe-text-bytes", "the same in the C collation", 3,
        probe_collated("bytewise", clustered, "'C'")},
+      {"probe-text-cyrillic", "text keys in Cyrillic", 3, probe({"cyrillic", "text", cyrillic})},
+      {"probe-text-long", "the same, of 100 letters, in an index filled by inserts", 1,
+       probe(
+           {"long_cyrillic", "text", "repeat(" + cyrillic + ", 5)", "btree", Filling::kByInserts})},
       {"probe-text-icu", "text keys in an ICU collation", 3,
        probe_collated("icu", word, "'en-x-icu'")},
       {"probe-text-icu-clusters", "the same with one of four long starts", 2,

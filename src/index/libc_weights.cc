@@ -16,6 +16,15 @@ constexpr char kEndOfLevel = '\1';
 // A weight is encoded as UTF-8 encodes a number. One of several bytes begins with at least this.
 constexpr std::byte kLeastLeadByte{0xc2};
 
+// A string that is cut inside a contraction ends in other weights, but in fewer than this.
+constexpr size_t kWeightsAfterCut = 8;
+
+// Ranges of characters that never end a contraction in the library's common table. What does is a
+// combining mark, the middle dot, or a letter of a script of South or Southeast Asia.
+constexpr std::pair<char16_t, char16_t> kStandalone[] = {{0x00b8, 0x02ff}, {0x0388, 0x064a},
+                                                         {0x1e00, 0x20bf}, {0x3000, 0x9fff},
+                                                         {0xac00, 0xd7a3}, {0xff00, 0xffef}};
+
 // The first level of a result of strxfrm.
 Bytes first_level_of(std::span<const char> levels) {
   return std::as_bytes(std::span(levels.begin(), std::ranges::find(levels, kEndOfLevel)));
@@ -24,6 +33,12 @@ Bytes first_level_of(std::span<const char> levels) {
 Bytes first_weight_of(Bytes weights) {
   const auto ones = static_cast<size_t>(std::countl_one(static_cast<uint8_t>(weights[0])));
   return weights.first(std::min(std::max<size_t>(ones, 1), weights.size()));
+}
+
+size_t count_weights(Bytes weights) {
+  size_t count = 0;
+  for (; !weights.empty(); count++) weights = weights.subspan(first_weight_of(weights).size());
+  return count;
 }
 
 }  // namespace
@@ -45,7 +60,8 @@ bool LibcWeights::orders_by_bytes(locale_t locale) {
   return strxfrm_l(copy, kSample.data(), sizeof copy, locale) == kSample.size() && copy == kSample;
 }
 
-LibcWeights::LibcWeights(locale_t locale, Contractions contractions) : locale_(locale) {
+LibcWeights::LibcWeights(locale_t locale, Contractions contractions)
+    : locale_(locale), contractions_(contractions) {
   char levels[64];
   const auto weights_of = [&](size_t character) -> std::optional<Bytes> {
     const char text[] = {static_cast<char>(character), '\0'};
@@ -62,17 +78,26 @@ LibcWeights::LibcWeights(locale_t locale, Contractions contractions) : locale_(l
   alphabet_size_ = static_cast<size_t>(std::unique(listed.begin(), listed.end()) - listed.begin());
 
   of_byte_.fill(kUnknown);
-  for (size_t character = 1; character < 0x80 && contractions == Contractions::kNone; character++) {
+  for (size_t character = 1; character < 0x80 && has_tables(); character++) {
     std::byte weight[2] = {std::byte{kIgnored}};
-    const std::optional<Bytes> weights = weights_of(character);
+    std::optional<Bytes> weights = weights_of(character);
     if (weights && shorten(*weights, weight) <= 1)
       of_byte_[character] = static_cast<uint8_t>(weight[0]);
   }
 }
 
+// The library weighs all of a string, so it is given no more of a long one than is needed.
 size_t LibcWeights::write(Bytes text, std::span<std::byte> room, LocalMemory scratch) const {
-  if (const std::optional<size_t> size = write_ascii(text, room)) return *size;
+  if (const std::optional<size_t> size = write_from_tables(text, room, scratch)) return *size;
+  for (size_t piece = room.size() * 3 / 2 + 2 * kWeightsAfterCut; piece < text.size(); piece *= 2) {
+    const auto [size, unused] = write_from_library(text.first(piece), room, scratch);
+    if (unused >= kWeightsAfterCut) return size;
+  }
+  return write_from_library(text, room, scratch).first;
+}
 
+std::pair<size_t, size_t> LibcWeights::write_from_library(Bytes text, std::span<std::byte> room,
+                                                          LocalMemory scratch) const {
   // The buffer holds the text, ended by a zero byte, and then its weights.
   char small[2048];
   for (size_t needed = 12 * text.size() + 64;;) {
@@ -83,29 +108,67 @@ size_t LibcWeights::write(Bytes text, std::span<std::byte> room, LocalMemory scr
     char* levels = buffer + text.size() + 1;
     const size_t capacity = needed - text.size() - 1;
     const size_t size = strxfrm_l(levels, buffer, capacity, locale_);
-    const size_t written = size < capacity ? shorten(first_level_of({levels, size}), room) : 0;
+    Bytes weights = size < capacity ? first_level_of({levels, size}) : Bytes();
+    const size_t written = shorten(weights, room);
+    const size_t unused = count_weights(weights);
     if (!is_small) scratch.release(buffer);
-    if (size < capacity) return written;
+    if (size < capacity) return {written, unused};
     needed = text.size() + size + 2;
   }
 }
 
 // A character that follows may change a weight, so one more is looked at than there is room for.
-std::optional<size_t> LibcWeights::write_ascii(Bytes text, std::span<std::byte> room) const {
+std::optional<size_t> LibcWeights::write_from_tables(Bytes text, std::span<std::byte> room,
+                                                     LocalMemory scratch) const {
   size_t size = 0;
-  for (const std::byte character : text) {
-    const uint8_t weight = of_byte_[static_cast<uint8_t>(character)];
-    if (weight == kUnknown) return std::nullopt;
+  while (!text.empty()) {
+    if (const uint8_t weight = of_byte_[static_cast<uint8_t>(text[0])]; weight != kUnknown) {
+      if (size == room.size()) break;
+      room[size] = std::byte{weight};
+      size += weight != kIgnored ? 1 : 0;
+      text = text.subspan(1);
+      continue;
+    }
+    const std::optional<Bytes> weights = take_character(text, scratch);
+    if (!weights) return std::nullopt;
     if (size == room.size()) break;
-    room[size] = std::byte{weight};
-    size += weight != kIgnored ? 1 : 0;
+    for (const std::byte byte : *weights) {
+      if (size < room.size()) room[size++] = byte;
+    }
   }
   return size;
 }
 
+// Removes a character beyond ASCII from the text, and returns its weights. Nothing if they may
+// depend on its neighbours.
+std::optional<Bytes> LibcWeights::take_character(Bytes& text, LocalMemory scratch) const {
+  const auto length = static_cast<size_t>(std::countl_one(static_cast<uint8_t>(text[0])));
+  if (!has_tables() || length < 2 || length > 3 || length > text.size()) return std::nullopt;
+  const Bytes encoded = text.first(length);
+  text = text.subspan(length);
+  unsigned character = static_cast<unsigned>(encoded[0]) & (0x7fU >> length);
+  for (const std::byte byte : encoded.subspan(1))
+    character = character << 6 | (static_cast<unsigned>(byte) & 0x3f);
+
+  Cached& cached = cache_[character % cache_.size()];
+  if (cached.character != character) {
+    const auto has_it = [&](auto range) {
+      return character >= range.first && character <= range.second;
+    };
+    if (std::ranges::none_of(kStandalone, has_it)) return std::nullopt;
+    std::byte weights[sizeof cached.weights + 1];
+    const size_t size = write_from_library(encoded, weights, scratch).first;
+    cached = {static_cast<char16_t>(character), static_cast<uint8_t>(size), {}};
+    std::copy_n(weights, std::min(size, cached.weights.size()), cached.weights.begin());
+  }
+  if (cached.size > cached.weights.size()) return std::nullopt;
+  return std::span(cached.weights).first(cached.size);
+}
+
 // The nth weight of the alphabet becomes 2n + 2. Any other stays as it is, behind the odd number
 // that lies between its neighbours there. Above the alphabet, a lead byte is high enough by itself.
-size_t LibcWeights::shorten(Bytes weights, std::span<std::byte> room) const {
+// Removes those that it has written from `weights`.
+size_t LibcWeights::shorten(Bytes& weights, std::span<std::byte> room) const {
   static_assert(2 * kPrintable + 1 < static_cast<size_t>(kLeastLeadByte));
   const std::span alphabet(alphabet_.data(), alphabet_size_);
   size_t size = 0;

@@ -191,6 +191,13 @@ PrefixRange Pivots::range_beginning_with(NormalizedKey& key) const {
           least.decisive() && greatest.is_final && greatest.coded.covered >= size};
 }
 
+bool Pivots::is_settled_by(const NormalizedKey& key) const {
+  const Place place = find(key);
+  const Node* upper = place.gap.upper;
+  const size_t with_upper = upper != nullptr ? count_shared(key.bytes(), upper->bytes()) : 0;
+  return place.is_final && std::max(place.coded.shared, with_upper) + 8 < key.bytes().size();
+}
+
 PrefixRange Pivots::admit(const NormalizedKey& key) {
   for (;;) {
     const Place place = find(key);

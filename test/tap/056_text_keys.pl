@@ -27,6 +27,7 @@ sql(<<~'SQL');
                     'https://example.org/blog/', repeat('/long', 70), U&'zo\00EB.', U&'\0436'])[1 + n % 7]
              || translate(left(md5(n::text), n % 6), '0123456789abcdef',
                           U&'aA\00E4-. iI\0131\0130l\00B7\4E2D\D55C19')
+             || repeat((ARRAY['', '', 'x-', U&'\0438\0306', U&'\044F\00E9'])[1 + n % 5], n % 61)
            END AS address
     FROM generate_series(1, 9000) n
     SQL
@@ -83,7 +84,7 @@ sub reads_of {
     return $reads;
 }
 
-my $columns = '(n int, tenant bigint, address varchar(400))';
+my $columns = '(n int, tenant bigint, address varchar(500))';
 my @tables = qw(built grown ascending);
 sql(on_both(<<~"SQL"));
     CREATE TABLE built $columns; CREATE TABLE grown $columns; CREATE TABLE ascending $columns;

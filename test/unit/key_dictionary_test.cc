@@ -168,6 +168,34 @@ TEST_P(PivotOrderTest, PrefixesNeverContradictTheKeys) {
   EXPECT_GT(decided, 100U);
 }
 
+TEST_P(PivotOrderTest, ABeginningThatSettlesAPrefixGivesThatOfTheWholeKey) {
+  const auto [built, kind] = GetParam();
+  direction_ = {kind % 2 == 0 ? SortDirection::kAscending : SortDirection::kDescending,
+                kind / 2 == 0 ? NullsOrder::kLast : NullsOrder::kFirst};
+  Random random(built + kind);
+  std::vector<TwoColumns> keys(built);
+  for (TwoColumns& key : keys) key = awkward_key(random);
+  choose_from(keys);
+
+  size_t settled = 0;
+  for (size_t number = 0; number < 3000; number++) {
+    TwoColumns key = awkward_key(random);
+    if (key.text) key.text->append(random.below(40), 'q');
+    const size_t limit = std::min<size_t>(9 + random.below(40), pivots_.reach());
+    NormalizedKey beginning = normalize(key, 2, direction_, limit);
+    beginning.widen(pivots_.reach());
+    const bool is_settled = beginning.bytes().size() == limit && pivots_.is_settled_by(beginning);
+    const PrefixRange early = pivots_.range_of(beginning);
+    const PrefixRange admitted = pivots_.admit(whole(key));
+    if (!is_settled) continue;
+    ASSERT_EQ(early.low(), admitted.low());
+    ASSERT_EQ(early.high(), admitted.high());
+    ASSERT_FALSE(early.decisive());
+    settled++;
+  }
+  EXPECT_GT(settled, 20U);
+}
+
 TEST_F(PivotsTest, ASampleFindsSeveralLongBeginnings) {
   const Strings strings = urls(40000);
   std::vector<TwoColumns> sample;

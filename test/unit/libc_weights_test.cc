@@ -77,5 +77,39 @@ TEST_P(LibcWeightsTest, AnAsciiLetterTakesOneByteWhereverItStands) {
   EXPECT_EQ(weights_of("zébra" + std::string(5000, 'x'), 8), weights_of("zebraxxx"));
 }
 
+TEST_P(LibcWeightsTest, AShortRoomGetsTheBeginningOfAllWeights) {
+  Random random(2);
+  for (int round = 0; round < 1000; round++) {
+    std::string text;
+    for (int piece = 0; piece < 40; piece++) text += awkward_text(random);
+    std::vector<std::byte> all = weights_of(text, 4 * text.size());
+    const size_t room = 1 + random.below(64);
+    all.resize(std::min(room, all.size()));
+    ASSERT_EQ(weights_of(text, room), all) << text;
+  }
+}
+
+// A locale that may have contractions uses no table.
+TEST_P(LibcWeightsTest, TablesAgreeWithTheLibraryOnEveryCharacter) {
+  const LibcWeights library(locale_, Contractions::kPossible);
+  const std::string starts[] = {"", "l", "и", "ا", "เ", "か"};
+  for (unsigned code = 0x80; code <= 0xffff; code++) {
+    if (code >= 0xd800 && code < 0xe000) continue;
+    const auto bits = [&](unsigned marks, unsigned shift) {
+      return static_cast<char>(marks | (code >> shift & 0x3f));
+    };
+    const std::string character = code < 0x800
+                                      ? std::string{bits(0xc0, 6), bits(0x80, 0)}
+                                      : std::string{bits(0xe0, 12), bits(0x80, 6), bits(0x80, 0)};
+    for (const std::string& start : starts) {
+      std::string text = start + character;
+      text += text + "z";
+      std::vector<std::byte> expected(64);
+      expected.resize(library.write(bytes_of_text(text), expected, kHeapMemory));
+      ASSERT_EQ(weights_of(text), expected) << text;
+    }
+  }
+}
+
 }  // namespace
 }  // namespace mmrel::test

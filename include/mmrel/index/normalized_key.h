@@ -76,6 +76,20 @@ class NormalizedKey {
   // Must be called after the last column, and before the bytes are read.
   void finish() { std::fill(bytes_ + size_, bytes_ + limit_ + kSlack, std::byte{0}); }
 
+  // Raises the limit of a finished key. One that was cut off stays so.
+  void widen(size_t limit) {
+    assert(limit >= limit_ && limit <= kLongest);
+    limit_ = limit;
+    finish();
+  }
+  // Makes it empty again.
+  void reset(size_t limit) {
+    assert(limit <= kLongest);
+    limit_ = limit;
+    size_ = last_column_ = 0;
+    exact_ = true;
+  }
+
   Bytes bytes() const { return {bytes_, size_}; }
   // The bytes with their padding.
   const std::byte* data() const { return bytes_; }

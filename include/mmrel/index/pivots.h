@@ -43,6 +43,8 @@ class Pivots {
   PrefixRange range_of(const NormalizedKey& key) const;
   // The same for all normalized keys that begin with this one, which is padded in the process.
   PrefixRange range_beginning_with(NormalizedKey& key) const;
+  // Whether all normalized keys that begin with this one have the same prefix, now and later.
+  bool is_settled_by(const NormalizedKey& key) const;
   // The prefix for a new entry. The key may become a pivot, unless memory is full.
   PrefixRange admit(const NormalizedKey& key);
 

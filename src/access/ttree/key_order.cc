@@ -8,6 +8,9 @@ namespace mmrel {
 
 namespace {
 
+// Of a long text, this many bytes of weights are tried before the rest are made.
+constexpr size_t kBeginning = 32;
+
 Coding coding_of_column(Relation index, size_t column) {
   return coding_of(index_getprocid(index, static_cast<AttrNumber>(column + 1), BTORDER_PROC),
                    index->rd_indcollation[column]);
@@ -124,17 +127,42 @@ PrefixRange KeyOrder::prefix_of(Terms terms) const {
 
 [[gnu::noinline]] PrefixRange KeyOrder::prefix_by_pivots(Terms terms) const {
   if (terms.empty()) return {};
-  NormalizedKey key(pivots_->reach());
-  return normalize(terms, KeyUse::kSearch, key) ? pivots_->range_of(key)
-                                                : pivots_->range_beginning_with(key);
+  NormalizedKey key;
+  return normalize_for_pivots(terms, KeyUse::kSearch, key) ? pivots_->range_of(key)
+                                                           : pivots_->range_beginning_with(key);
 }
 
 PrefixRange KeyOrder::prefix_of_entry(Terms terms) const {
   assert(terms.size() == size_);
   if (pivots_ == nullptr) return prefix_of(terms);
-  NormalizedKey key(pivots_->reach());
-  normalize(terms, KeyUse::kEntry, key);
+  NormalizedKey key;
+  normalize_for_pivots(terms, KeyUse::kEntry, key);
   return pivots_->admit(key);
+}
+
+bool KeyOrder::has_long_text(Terms terms) const {
+  for (size_t number = 0; number < terms.size(); number++) {
+    const Term& term = terms[number];
+    const Coding coding = term.comparer.coding;
+    if (term.is_null || (coding != Coding::kText && coding != Coding::kPaddedText)) continue;
+    const char* text = DatumGetPointer(term.value);
+    if (VARATT_IS_EXTERNAL(text) || columns_[number].coder.collator->is_slow_for(VARSIZE_ANY(text)))
+      return true;
+  }
+  return false;
+}
+
+// A collation's weights take time to make, and a long key's first few usually settle its prefix.
+bool KeyOrder::normalize_for_pivots(Terms terms, KeyUse use, NormalizedKey& key) const {
+  const size_t reach = pivots_->reach();
+  if (reach > 2 * kBeginning && has_long_text(terms)) {
+    key.reset(kBeginning);
+    const bool is_whole = normalize(terms, use, key);
+    key.widen(reach);
+    if (key.bytes().size() < kBeginning || pivots_->is_settled_by(key)) return is_whole;
+  }
+  key.reset(reach);
+  return normalize(terms, use, key);
 }
 
 bool KeyOrder::normalize(Terms terms, KeyUse use, NormalizedKey& key) const {

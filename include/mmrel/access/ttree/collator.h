@@ -22,6 +22,11 @@ class Collator {
   // Writes as much of the text's sort key as fits, and returns that size. It adds no zero byte.
   size_t write(Bytes text, std::span<std::byte> room) const;
 
+  // Whether all of the sort key of a text of this size takes much longer to make than its start.
+  bool is_slow_for(size_t size) const {
+    return size > (libc_ && !libc_->has_tables() ? 48 : 96) && precision() == Precision::kPartial;
+  }
+
   // -1, 0 or 1, or nothing if only the server's comparison can tell.
   std::optional<int> compare(Bytes a, Bytes b) const;
   int compare_fully(Bytes a, Bytes b) const;

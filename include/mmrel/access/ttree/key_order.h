@@ -84,6 +84,9 @@ class KeyOrder {
   };
 
   PrefixRange prefix_by_pivots(Terms terms) const;
+  bool has_long_text(Terms terms) const;
+  // Like normalize, but makes only as much of the key as its prefix depends on.
+  bool normalize_for_pivots(Terms terms, KeyUse use, NormalizedKey& key) const;
 
   size_t size_;
   Pivots* pivots_ = nullptr;
