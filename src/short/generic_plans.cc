@@ -42,8 +42,11 @@ uint32 hash_of_text(const char* text) {
 
 PlanHistory& history_at(uint32 hash) { return histories[hash % std::size(histories)]; }
 
-// It has no values. Passing it to the planner asks for assume_narrow_ranges.
-ParamListInfoData narrow_ranges = {};
+// The planner gets one of these empty lists as its parameters, which tells assume_narrow_ranges how
+// many rows a range has. The first is enough for a plan that reads in batches, and so does well
+// with many more. The second gives a join nested loops.
+ParamListInfoData narrow_ranges[2] = {};
+constexpr double kRowsInRange[] = {300, 10};
 
 // The plan cache charges a custom plan at least this much for its planning.
 Cost planning_charge() { return 2000 * cpu_operator_cost; }
@@ -51,6 +54,16 @@ Cost planning_charge() { return 2000 * cpu_operator_cost; }
 bool can_stand_in(const PlannedStmt& generic) {
   return list_length(generic.relationOids) <= kMostLockedTables &&
          is_stable(generic, OpenRanges::kAnywhere);
+}
+
+// Null if no assumption gives a plan that can stand in.
+PlannedStmt* plan_with_narrow_ranges(const Query* query, const char* text, int options) {
+  for (ParamListInfoData& assumption : narrow_ranges) {
+    PlannedStmt* plan =
+        standard_planner(copy_of(query), text, options & ~CURSOR_OPT_PARALLEL_OK, &assumption);
+    if (can_stand_in(*plan)) return plan;
+  }
+  return nullptr;
 }
 
 // The column that a condition bounds by a parameter, if an index starts with it.
@@ -92,10 +105,8 @@ PlannedStmt* plan_for_short_runs(Query* query, const char* text, int options) {
   PlannedStmt* usual = standard_planner(copy_of(query), text, options, nullptr);
   if (usual->planTree->total_cost < history.least_cost + planning_charge()) return usual;
   PlannedStmt* chosen =
-      can_stand_in(*usual)
-          ? usual
-          : standard_planner(query, text, options & ~CURSOR_OPT_PARALLEL_OK, &narrow_ranges);
-  if (chosen != usual && !can_stand_in(*chosen)) return usual;
+      can_stand_in(*usual) ? usual : plan_with_narrow_ranges(query, text, options);
+  if (chosen == nullptr) return usual;
 
   Plan& top = *chosen->planTree;
   top.total_cost = std::min(top.total_cost, history.least_cost);
@@ -107,14 +118,15 @@ PlannedStmt* plan_for_short_runs(Query* query, const char* text, int options) {
 }
 
 void assume_narrow_ranges(PlannerInfo* root, RelOptInfo* rel) {
-  // Enough rows for a plan that reads in batches, and so does well with many more.
-  constexpr double kRowsInRange = 300;
-  if (root->glob->boundParams != &narrow_ranges || rel->reloptkind != RELOPT_BASEREL ||
-      IS_DUMMY_REL(rel) || rel->indexlist == NIL || planner_rt_fetch(rel->relid, root)->inh ||
+  const ParamListInfoData* assumption = root->glob->boundParams;
+  if ((assumption != &narrow_ranges[0] && assumption != &narrow_ranges[1]) ||
+      rel->reloptkind != RELOPT_BASEREL || IS_DUMMY_REL(rel) || rel->indexlist == NIL ||
+      planner_rt_fetch(rel->relid, root)->inh ||
       planner_rt_fetch(rel->relid, root)->tablesample != nullptr) {
     return;
   }
-  const Selectivity share = kRowsInRange / std::max(rel->tuples, kRowsInRange);
+  const double rows = kRowsInRange[assumption - narrow_ranges];
+  const Selectivity share = rows / std::max(rel->tuples, rows);
   for (RestrictInfo* condition : Members<RestrictInfo*>(rel->baserestrictinfo)) {
     const IndexOptInfo* index = index_with_range(*rel, *condition);
     if (index == nullptr) continue;

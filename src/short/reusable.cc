@@ -73,6 +73,10 @@ bool reads_type_definition(Node* node) {
       return castNode(RowExpr, node)->row_typeid != RECORDOID;
     case T_RangeTblFunction:
       return exprType(castNode(RangeTblFunction, node)->funcexpr) >= FirstGenbkiObjectId;
+    case T_FuncExpr:
+      return castNode(FuncExpr, node)->funcretset && exprType(node) >= FirstGenbkiObjectId;
+    case T_OpExpr:
+      return castNode(OpExpr, node)->opretset && exprType(node) >= FirstGenbkiObjectId;
     case T_CoerceViaIO:
     case T_SubscriptingRef:
       return exprType(node) >= FirstGenbkiObjectId;
@@ -86,14 +90,12 @@ bool reads_type_definition(Node* node) {
     case T_CoalesceExpr:
     case T_Const:
     case T_DistinctExpr:
-    case T_FuncExpr:
     case T_List:
     case T_MergeAction:
     case T_MinMaxExpr:
     case T_NextValueExpr:
     case T_NullIfExpr:
     case T_NullTest:
-    case T_OpExpr:
     case T_Param:
     case T_RelabelType:
     case T_RowCompareExpr:
@@ -101,6 +103,7 @@ bool reads_type_definition(Node* node) {
     case T_ScalarArrayOpExpr:
     case T_SubPlan:
     case T_TargetEntry:
+    case T_WindowFunc:
     case T_WithCheckOption:
       return false;
     default:

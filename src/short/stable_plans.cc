@@ -42,6 +42,7 @@ class StabilityCheck {
       case T_Append:
       case T_CteScan:
       case T_FunctionScan:
+      case T_IncrementalSort:
       case T_LockRows:
       case T_MergeAppend:
       case T_Result:
@@ -50,9 +51,11 @@ class StabilityCheck {
       case T_ValuesScan:
         return passes_inputs(plan, demand);
       case T_Agg:
+      case T_Group:
       case T_ModifyTable:
       case T_Sort:
       case T_Unique:
+      case T_WindowAgg:
         return passes_inputs(plan, Demand::kAllRows);
       default:
         return (has_method(plan, Method::kAggregate) || has_method(plan, Method::kSort)) &&
@@ -83,7 +86,9 @@ class StabilityCheck {
   bool passes_loop(NestLoop& loop, Demand demand) {
     Plan& outer = *loop.join.plan.lefttree;
     Plan& inner = *loop.join.plan.righttree;
-    has_alternative_ |= !is_index_scan(inner) || filters_of(inner) != NIL;
+    // A lateral subquery cannot come first.
+    const bool is_lateral = loop.nestParams != NIL && (IsA(&inner, Limit) || IsA(&inner, Agg));
+    has_alternative_ |= !is_lateral && (!is_index_scan(inner) || filters_of(inner) != NIL);
     const bool is_unbounded = demand != Demand::kAllRows && !gives_one_row(outer);
     return (loop.nestParams != NIL || gives_one_row(outer) || gives_one_row(inner)) &&
            !(is_unbounded && has_statement_parameter(loop.join.joinqual)) &&

@@ -81,6 +81,20 @@ my %statements = (
     'days'       => q{SELECT count(*) FROM visit WHERE id < 400 + $1 AND extract(day FROM at) = 2 AND at::text LIKE '% 0%'},
     'merge'      => 'MERGE INTO line USING (SELECT $1 % 3 AS cart) s ON line.cart = s.cart AND n = 0'
         . ' WHEN MATCHED THEN DELETE WHEN NOT MATCHED THEN INSERT VALUES (s.cart, 0)',
+    'window'     => 'SELECT id, rank() OVER (ORDER BY length), sum(length) OVER (ORDER BY at ROWS $1 % 3 PRECEDING),'
+        . ' count(*) OVER () FROM visit WHERE person = $1 ORDER BY id LIMIT 3',
+    'first ranks' => 'SELECT id FROM (SELECT id, row_number() OVER (ORDER BY at) FROM visit WHERE person = $1) s'
+        . ' WHERE row_number <= $1 ORDER BY 1',
+    'either key' => q{SELECT id FROM person WHERE id = $1 OR mail = 'p' || $1::text || '0' OR points = 70 ORDER BY 1},
+    'either list' => 'UPDATE visit SET length = length + 1 WHERE id = ANY (ARRAY[$1, 9000]) OR person = $1 + 100',
+    'ancestors'  => 'WITH RECURSIVE up AS (SELECT 1000 * $1 AS id UNION SELECT p.id / 3 FROM up JOIN person p USING (id))'
+        . ' SELECT id FROM up LIMIT 5',
+    'set'        => q{SELECT unnest(ARRAY[id, points]), jsonb_each(info), generate_series(1, $1) FROM person WHERE id = $1 LIMIT 3},
+    '*ties'      => 'SELECT id FROM visit WHERE person > $1 ORDER BY person, length, id LIMIT 9',
+    'varying ties' => 'SELECT id FROM visit WHERE person > 2980 ORDER BY person, length, id LIMIT nullif($1, 3)',
+    'lateral'    => 'SELECT v.id FROM person p, LATERAL (SELECT id FROM visit WHERE person = p.id ORDER BY at DESC LIMIT 1) v'
+        . ' WHERE p.id BETWEEN $1 AND $1 + 3',
+    'joined range' => 'SELECT v.id, p.mail FROM visit v JOIN person p ON p.id = v.person WHERE v.id BETWEEN $1 AND $1 + 3',
     'pruned'        => 'SELECT n FROM by_range WHERE id = 300 * $1',
     'pruned range'  => 'SELECT id FROM by_range WHERE id BETWEEN 100 * $1 AND 100 * $1 + 4 ORDER BY id',
     'pruned late'   => 'SELECT r.n FROM person p JOIN by_range r ON r.id = p.points WHERE p.id = 20 * $1',
@@ -120,6 +134,14 @@ for my $key (sort keys %statements) {
     cmp_ok(times_taken('plan template', $plainly->(1 .. 9)), '>=', 7, "$name has a template") if $key ne $name;
 }
 
+my %nodes = (
+    window => 'WindowAgg', 'first ranks' => 'Run Condition', 'either key' => 'BitmapOr', 'either list' => 'BitmapOr',
+    set => 'ProjectSet', 'varying ties' => 'Incremental Sort');
+for my $name (sort keys %nodes) {
+    my $script = "SET plan_cache_mode = force_generic_plan; PREPARE s (int) AS $statements{$name}; EXPLAIN EXECUTE s(1)";
+    like("@{ run_on($node, 'in_memory', $script) }", qr/$nodes{$name}/, "$name has the node that it is meant to test");
+}
+
 my $lookup = 'SET plan_cache_mode = force_generic_plan; PREPARE s (int) AS SELECT n FROM by_range WHERE id = $1;';
 my $routing = <<~'SQL';
     SET plan_cache_mode = force_generic_plan;
@@ -149,6 +171,18 @@ scripts_agree($node, 'types change between runs', <<~'SQL');
     PREPARE s (int) AS SELECT points::small, ROW(id, 1)::pair FROM person WHERE id = $1;
     EXECUTE s(1); EXECUTE s(2); EXECUTE s(3); ALTER DOMAIN small ADD CHECK (VALUE <> 21); EXECUTE s(3);
     EXECUTE s(1); EXECUTE s(2); ALTER TYPE pair ADD ATTRIBUTE c int; EXECUTE s(1); DROP TYPE small, pair
+    SQL
+scripts_agree($node, 'the type of a set changes between runs', <<~"SQL");
+    SET plan_cache_mode = force_generic_plan; CREATE TYPE pair AS (a int, b int);
+    CREATE FUNCTION pairs(int) RETURNS SETOF pair LANGUAGE plpgsql AS 'DECLARE p pair; BEGIN p.a := \$1; RETURN NEXT p; END';
+    PREPARE s (int) AS SELECT pairs(points)::text, pairs(id) FROM person WHERE id = \$1;
+    @{[ executions(1 .. 3) ]} ALTER TYPE pair ADD ATTRIBUTE c text; @{[ executions(1 .. 3) ]} DROP TYPE pair CASCADE
+    SQL
+scripts_agree($node, 'windows and recursions spill in later transactions', <<~"SQL");
+    SET plan_cache_mode = force_generic_plan; SET work_mem = 64; SET mmrel.batch_cost_scale = 1000;
+    PREPARE s (int) AS WITH RECURSIVE r AS (SELECT id, 0 AS n FROM visit WHERE id < \$1 UNION ALL SELECT id, 1 FROM r WHERE n = 0)
+      SELECT sum(total) FROM (SELECT sum(id) OVER () AS total FROM r) s;
+    @{[ executions(5, 5, 15000, 5, 15000, 9000, 5) ]}
     SQL
 scripts_agree($node, 'rights to a view are revoked between runs', <<~"SQL");
     SET plan_cache_mode = force_generic_plan; SET ROLE clerk; PREPARE s (int) AS $statements{'*view'};

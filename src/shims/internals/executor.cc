@@ -79,7 +79,7 @@ RewindableExecutor::RewindableExecutor(const QueryDesc& query, const RewindRules
       partitions_({nodes_.data(), nodes_.size()}, rules.is_predictable),
       index_nodes_(memory_in(memory())),
       custom_nodes_(memory_in(memory())),
-      cte_scans_(memory_in(memory())),
+      nodes_to_reopen_(memory_in(memory())),
       lists_to_compile_(memory_in(memory())),
       first_parameters_(memory_in(memory())),
       constant_slots_(memory_in(memory())),
@@ -93,8 +93,10 @@ RewindableExecutor::RewindableExecutor(const QueryDesc& query, const RewindRules
     if (IsA(node, CustomScanState)) custom_nodes_.push_back(&rules.custom_node(*node));
     if (const IndexNode scan = index_node_of(*node); scan.index != nullptr)
       index_nodes_.push_back(scan);
-    if (auto* scan = node_if<CteScanState>(node, T_CteScanState))
-      cte_scans_.insert(scan->leader == scan ? cte_scans_.begin() : cte_scans_.end(), scan);
+    if (!needs_reopening(*node)) continue;
+    const auto* scan = node_if<CteScanState>(node, T_CteScanState);
+    const bool is_leader = scan != nullptr && scan->leader == scan;
+    nodes_to_reopen_.insert(is_leader ? nodes_to_reopen_.begin() : nodes_to_reopen_.end(), node);
   }
   first_parameters_.assign(estate_->es_param_exec_vals,
                            estate_->es_param_exec_vals + list_length(statement()->paramExecTypes));
@@ -108,6 +110,8 @@ RewindableExecutor::IndexNode RewindableExecutor::index_node_of(PlanState& node)
     return {&node, scan->iss_RelationDesc, scan->iss_ScanDesc};
   if (const auto* scan = node_if<IndexOnlyScanState>(&node, T_IndexOnlyScanState))
     return {&node, scan->ioss_RelationDesc, scan->ioss_ScanDesc};
+  if (const auto* scan = node_if<BitmapIndexScanState>(&node, T_BitmapIndexScanState))
+    return {&node, scan->biss_RelationDesc, scan->biss_ScanDesc};
   if (!IsA(&node, CustomScanState)) return {&node, nullptr, nullptr};
   const RewindableNode& custom = rules_.custom_node(node);
   return {&node, custom.index(), custom.index_scan()};
@@ -235,7 +239,7 @@ void RewindableExecutor::rewind_nodes() {
 
 void RewindableExecutor::park(QueryDesc& query) {
   assert(query.estate == estate_ && lazy_resources_);
-  for (CteScanState* scan : cte_scans_) end_cte_scan(*scan);
+  for (PlanState* node : nodes_to_reopen_) close_node(*node);
   if (std::exchange(has_stock_pins_, false)) {
     std::ranges::for_each(descriptors_.repeated(), DecrTupleDescRefCount);
     std::ranges::for_each(relations_.repeated(), RelationDecrementReferenceCount);
@@ -315,7 +319,7 @@ void RewindableExecutor::unpark(QueryDesc& query) {
   renew_estate(query);
   for (const IndexNode& node : index_nodes_) renew_index_scan(node);
   for (RewindableNode* node : custom_nodes_) node->start_run();
-  for (CteScanState* scan : cte_scans_) start_cte_scan(*scan);
+  for (PlanState* node : nodes_to_reopen_) reopen_node(*node);
   // This waits for the second run, so that a plan that runs once does not pay for it.
   for (; !lists_to_compile_.empty(); lists_to_compile_.pop_back())
     compile_rows(*lists_to_compile_.back());
@@ -345,6 +349,10 @@ void RewindableExecutor::renew_estate(QueryDesc& query) const {
 void RewindableExecutor::renew_index_scan(const IndexNode& node) const {
   if (node.scan == nullptr) return;
   node.scan->xs_snapshot = estate_->es_snapshot;
+  if (const auto* bitmap = node_if<BitmapIndexScanState>(node.state, T_BitmapIndexScanState)) {
+    if (bitmap->biss_NumRuntimeKeys + bitmap->biss_NumArrayKeys == 0) ExecReScan(node.state);
+    return;
+  }
   rules_.restart_fetch(*node.scan->xs_heapfetch);
   const auto* scan = node_if<IndexScanState>(node.state, T_IndexScanState);
   const auto* only_scan = node_if<IndexOnlyScanState>(node.state, T_IndexOnlyScanState);

@@ -34,6 +34,12 @@ List* expression_members_of(Plan& plan) {
     add(scan->indexqual, scan->indexqualorig);
   } else if (auto* only_scan = node_if<IndexOnlyScan>(&plan, T_IndexOnlyScan)) {
     add(only_scan->indexqual, only_scan->recheckqual);
+  } else if (auto* bitmap = node_if<BitmapIndexScan>(&plan, T_BitmapIndexScan)) {
+    add(bitmap->indexqual, bitmap->indexqualorig);
+  } else if (auto* bitmap_scan = node_if<BitmapHeapScan>(&plan, T_BitmapHeapScan)) {
+    add(bitmap_scan->bitmapqualorig);
+  } else if (auto* window = node_if<WindowAgg>(&plan, T_WindowAgg)) {
+    add(window->startOffset, window->endOffset, window->runCondition);
   } else if (auto* tid_scan = node_if<TidScan>(&plan, T_TidScan)) {
     add(tid_scan->tidquals);
   } else if (auto* function_scan = node_if<FunctionScan>(&plan, T_FunctionScan)) {

@@ -49,16 +49,53 @@ void rewind_function_scan(FunctionScanState& scan) {
   }
 }
 
+// A rescan would keep the sorts, which were begun for the last run's LIMIT. The node prepares its
+// keys again when it begins the first.
+void end_sorts(IncrementalSortState& sort) {
+  for (Tuplesortstate** state : {&sort.fullsort_state, &sort.prefixsort_state}) {
+    if (*state != nullptr) tuplesort_end(std::exchange(*state, nullptr));
+  }
+  if (sort.presorted_keys == nullptr) return;
+  const int count = castNode(IncrementalSort, sort.ss.ps.plan)->nPresortedCols;
+  for (const PresortedKeyData& key : std::span(sort.presorted_keys, count)) pfree(key.fcinfo);
+  pfree(std::exchange(sort.presorted_keys, nullptr));
+}
+
+void start_cte_scan(CteScanState& scan) {
+  Tuplestorestate*& store = scan.leader->cte_table;
+  assert((store == nullptr) == (scan.leader == &scan));
+  if (scan.leader == &scan) {
+    store = tuplestore_begin_heap(true, false, work_mem);
+    tuplestore_set_eflags(store, scan.eflags);
+  } else {
+    scan.readptr = tuplestore_alloc_read_pointer(store, scan.eflags);
+  }
+}
+
+// Newer servers begin this scan when they first need it.
+void start_bitmap_scan([[maybe_unused]] ScanState& scan) {
+#if PG_VERSION_NUM < 170000
+  scan.ss_currentScanDesc =
+      table_beginscan_bm(scan.ss_currentRelation, scan.ps.state->es_snapshot, 0, nullptr);
+#endif
+}
+
 }  // namespace
 
 bool can_rewind(const Plan& plan) {
   switch (nodeTag(&plan)) {
     case T_Agg:
     case T_Append:
+    case T_BitmapAnd:
+    case T_BitmapHeapScan:
+    case T_BitmapIndexScan:
+    case T_BitmapOr:
     case T_CteScan:
     case T_FunctionScan:
+    case T_Group:
     case T_Hash:
     case T_HashJoin:
+    case T_IncrementalSort:
     case T_IndexOnlyScan:
     case T_IndexScan:
     case T_Limit:
@@ -67,6 +104,8 @@ bool can_rewind(const Plan& plan) {
     case T_MergeAppend:
     case T_ModifyTable:
     case T_NestLoop:
+    case T_ProjectSet:
+    case T_RecursiveUnion:
     case T_Result:
     case T_SeqScan:
     case T_Sort:
@@ -74,6 +113,8 @@ bool can_rewind(const Plan& plan) {
     case T_TidScan:
     case T_Unique:
     case T_ValuesScan:
+    case T_WindowAgg:
+    case T_WorkTableScan:
       return true;
     default:
       return false;
@@ -93,6 +134,9 @@ void rewind_node(PlanState& node) {
         ReleaseBuffer(std::exchange(scan->ioss_VMBuffer, InvalidBuffer));
       return;
     }
+    case T_BitmapIndexScanState:
+      castNode(BitmapIndexScanState, &node)->biss_RuntimeKeysReady = false;
+      return;
     case T_ModifyTableState:
       return rewind_modify_table(*castNode(ModifyTableState, &node));
     case T_LockRowsState:
@@ -109,6 +153,12 @@ void rewind_node(PlanState& node) {
       break;
     case T_FunctionScanState:
       rewind_function_scan(*castNode(FunctionScanState, &node));
+      break;
+    case T_IncrementalSortState:
+      end_sorts(*castNode(IncrementalSortState, &node));
+      break;
+    case T_WindowAggState:
+      end_tuple_store(castNode(WindowAggState, &node)->buffer);
       break;
     case T_HashJoinState:
       castNode(HashJoinState, &node)->hj_OuterNotEmpty = false;
@@ -132,16 +182,30 @@ void compile_rows(ValuesScanState& scan) {
   }
 }
 
-void end_cte_scan(CteScanState& scan) { end_tuple_store(scan.cte_table); }
+bool needs_reopening(const PlanState& node) {
+  return IsA(&node, CteScanState) || IsA(&node, RecursiveUnionState) ||
+         IsA(&node, BitmapHeapScanState);
+}
 
-void start_cte_scan(CteScanState& scan) {
-  Tuplestorestate*& store = scan.leader->cte_table;
-  assert((store == nullptr) == (scan.leader == &scan));
-  if (scan.leader == &scan) {
-    store = tuplestore_begin_heap(true, false, work_mem);
-    tuplestore_set_eflags(store, scan.eflags);
+void close_node(PlanState& node) {
+  if (auto* scan = node_if<CteScanState>(&node, T_CteScanState)) {
+    end_tuple_store(scan->cte_table);
+  } else if (auto* recursion = node_if<RecursiveUnionState>(&node, T_RecursiveUnionState)) {
+    end_tuple_store(recursion->working_table);
+    end_tuple_store(recursion->intermediate_table);
   } else {
-    scan.readptr = tuplestore_alloc_read_pointer(store, scan.eflags);
+    end_table_scan(castNode(BitmapHeapScanState, &node)->ss);
+  }
+}
+
+void reopen_node(PlanState& node) {
+  if (auto* scan = node_if<CteScanState>(&node, T_CteScanState)) {
+    start_cte_scan(*scan);
+  } else if (auto* recursion = node_if<RecursiveUnionState>(&node, T_RecursiveUnionState)) {
+    recursion->working_table = tuplestore_begin_heap(false, false, work_mem);
+    recursion->intermediate_table = tuplestore_begin_heap(false, false, work_mem);
+  } else {
+    start_bitmap_scan(castNode(BitmapHeapScanState, &node)->ss);
   }
 }
 

@@ -137,7 +137,7 @@ class RewindableExecutor {
   PartitionChooser partitions_;
   Vector<IndexNode> index_nodes_;
   Vector<RewindableNode*> custom_nodes_;
-  Vector<CteScanState*> cte_scans_;
+  Vector<PlanState*> nodes_to_reopen_;
   Vector<ValuesScanState*> lists_to_compile_;
   // The values of the executor's own parameters, and the subqueries that compute them.
   Vector<ParamExecData> first_parameters_;

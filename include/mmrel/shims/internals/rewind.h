@@ -11,16 +11,18 @@ namespace mmrel {
 // Whether rewind_node knows this kind of stock node.
 bool can_rewind(const Plan& plan);
 
-// Frees what the node holds of the last run, apart from its index scan or its CTE's rows. Must be
-// called for every node of an executor, and for each before its inputs. A custom node is rescanned
-// as if its inputs had changed.
+// Frees what the node holds of the last run, apart from its index scan and what close_node ends.
+// Must be called for every node of an executor, and for each before its inputs. A custom node is
+// rescanned as if its inputs had changed.
 void rewind_node(PlanState& node);
 
-// A CTE's tuple store belongs to the resource owner under which it is made, so each run needs a new
-// one. Both must be called for every CTE Scan, and each leader must start before its followers.
-// In between, the executor cannot be ended.
-void end_cte_scan(CteScanState& scan);
-void start_cte_scan(CteScanState& scan);
+// Some nodes get a tuple store or a table scan when the executor starts. That belongs to one run's
+// resource owner or snapshot, so the node is closed after it is rewound, and reopened for the next
+// run. A CTE's leader must be reopened before its followers. In between, the executor cannot be
+// ended.
+bool needs_reopening(const PlanState& node);
+void close_node(PlanState& node);
+void reopen_node(PlanState& node);
 
 // A Values Scan compiles each row anew whenever it reads it. A short list that it has read to the
 // end can be compiled for good, since that will raise no new error.
@@ -37,6 +39,10 @@ void for_each_input(PlanState& node, Visit visit) {
     visit_all(append->appendplans, append->as_nplans);
   } else if (auto* merge = node_if<MergeAppendState>(&node, T_MergeAppendState)) {
     visit_all(merge->mergeplans, merge->ms_nplans);
+  } else if (auto* all = node_if<BitmapAndState>(&node, T_BitmapAndState)) {
+    visit_all(all->bitmapplans, all->nplans);
+  } else if (auto* any = node_if<BitmapOrState>(&node, T_BitmapOrState)) {
+    visit_all(any->bitmapplans, any->nplans);
   } else if (auto* custom = node_if<CustomScanState>(&node, T_CustomScanState)) {
     for (PlanState* input : Members<PlanState*>(custom->custom_ps)) visit(*input);
   } else if (auto* subquery = node_if<SubqueryScanState>(&node, T_SubqueryScanState)) {
