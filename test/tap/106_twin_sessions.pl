@@ -15,7 +15,7 @@ $node->safe_psql('postgres', 'CREATE ROLE clerk; CREATE ROLE keeper');
 
 my $printed = q{};
 my $first   = $ENV{SEED} // 1;
-for my $seed ($first .. $first + ($ENV{ROUNDS} // 2) - 1) {
+for my $seed ($first .. $first + ($ENV{ROUNDS} // 4) - 1) {
     srand $seed;
     $node->safe_psql('postgres', on_both(session_tables()));
     my $session = random_session(120);

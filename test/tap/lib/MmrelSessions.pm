@@ -82,6 +82,12 @@ sub random_statement {
             . " UPDATE entry SET n = $value FROM chosen WHERE entry.id = chosen.id RETURNING note",
         "INSERT INTO entry (id, n) VALUES ({key}, $value), ({key}, {number}) ON CONFLICT DO NOTHING RETURNING *",
         'SELECT sum(total) FROM (SELECT total FROM account WHERE id > {key} ORDER BY id LIMIT {number}) few',
+        "SELECT id, total FROM account WHERE ($one) OR id = {key} ORDER BY 1",
+        'SELECT sum(total) OVER (ORDER BY id ROWS {number} PRECEDING) FROM account WHERE id IN ({key}, {key}, 5)',
+        'SELECT id FROM account WHERE id > {key} ORDER BY id, kind DESC LIMIT {number} + 1',
+        "SELECT generate_series(id, {key}, {number}) FROM account WHERE $one LIMIT 3",
+        'WITH RECURSIVE up (id) AS (SELECT {key} UNION SELECT partner / {number} FROM up JOIN account USING (id))'
+            . ' SELECT id FROM up LIMIT 4',
         ("SELECT count(*), sum(id) FROM account WHERE $some") x 3,
         "SELECT sum(id / divisor) FILTER (WHERE $some) FROM account",
         "SELECT divisor FROM account GROUP BY 1 HAVING $having ORDER BY 1",
