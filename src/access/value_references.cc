@@ -1,12 +1,12 @@
 #include "mmrel/access/value_references.h"
 
+#include "mmrel/shims/internals/portals.h"
 #include "mmrel/storage/large_value.h"
 
 extern "C" {
 #include "access/parallel.h"
 #include "common/hashfn.h"
 #include "storage/proc.h"
-#include "utils/portal.h"
 #include "utils/snapmgr.h"
 }
 
@@ -36,6 +36,9 @@ pinned_hash* pinned_values = nullptr;
 // Pins keep blocks that have lost their rows, and may take this share of the memory limit for that.
 constexpr size_t kWasteShare = 16;
 
+// What all procedures have pinned that have ended a transaction. They have one such share together.
+std::atomic<size_t>* bytes_beyond_transactions = nullptr;
+
 // Decides when a process has pinned so much that it has to copy further values instead.
 class PinBudget {
  public:
@@ -46,7 +49,7 @@ class PinBudget {
     bytes_ += value.block_size();
     const size_t allowed = shared_arena().limit() / kWasteShare;
     if (is_beyond_transaction_) {
-      is_used_up_ = bytes_ > allowed;
+      is_used_up_ = (*bytes_beyond_transactions += value.block_size()) > allowed;
     } else if (bytes_ > std::max(allowed, checked_bytes_ + checked_bytes_ / 4)) {
       checked_bytes_ = bytes_;
       is_used_up_ = bytes_without_owner() > allowed;
@@ -55,8 +58,13 @@ class PinBudget {
 
   // Such pins may last for ever, so all of them count, with a row or without.
   void outlast_transaction() {
-    is_beyond_transaction_ = true;
-    is_used_up_ = bytes_ > shared_arena().limit() / kWasteShare;
+    if (!std::exchange(is_beyond_transaction_, true)) *bytes_beyond_transactions += bytes_;
+    is_used_up_ = *bytes_beyond_transactions > shared_arena().limit() / kWasteShare;
+  }
+
+  void reset() {
+    if (is_beyond_transaction_) *bytes_beyond_transactions -= bytes_;
+    *this = {};
   }
 
  private:
@@ -123,6 +131,10 @@ void drain_worker_pins(Take take) {
   }
 }
 
+bool is_pinned(LargeValue& value) {
+  return pinned_values != nullptr && pinned_lookup(pinned_values, &value) != nullptr;
+}
+
 // False if the value was there already.
 bool add_to_pinned(LargeValue& value) {
   constexpr uint32 kInitialSize = 8;
@@ -140,7 +152,8 @@ void create_value_references(Arena& arena) {
   const size_t processes = ProcGlobal->allProcCount;
   worker_pins = static_cast<std::atomic<WorkerPins*>*>(
       arena.allocate(processes * sizeof *worker_pins, Urgency::kEssential));
-  if (worker_pins == nullptr) fail_at_start();
+  bytes_beyond_transactions = arena.create<std::atomic<size_t>>(Urgency::kEssential, 0);
+  if (worker_pins == nullptr || bytes_beyond_transactions == nullptr) fail_at_start();
   for (size_t number = 0; number < processes; number++)
     new (worker_pins + number) std::atomic<WorkerPins*>(nullptr);
 }
@@ -152,7 +165,7 @@ Datum reference_if_large(Datum value, TupleDesc descriptor, size_t column) {
   auto* bytes = reinterpret_cast<varlena*>(DatumGetPointer(value));
   if (shape.attlen != -1 || !is_packable(shape) || !is_large_value(bytes)) return value;
   LargeValue& large = LargeValue::around(bytes);
-  if (pin_budget.is_used_up() && pinned_lookup(pinned_values, &large) == nullptr) return value;
+  if (pin_budget.is_used_up() && !is_pinned(large)) return value;
   WorkerPins* leader = IsParallelWorker() ? room_in_leader() : nullptr;
   if (IsParallelWorker() && leader == nullptr) return value;
 
@@ -198,7 +211,7 @@ void keep_pins_during(Work procedure) {
 // the parameters of a cursor that has not started.
 void unpin_values_if_idle() {
   if (pinned_values != nullptr && !is_in_procedure() && !IsInParallelMode() &&
-      !HaveRegisteredOrActiveSnapshot() && ThereAreNoReadyPortals()) {
+      !HaveRegisteredOrActiveSnapshot() && !has_cursor_with_parameters()) {
     unpin_values();
   }
 }
@@ -206,7 +219,7 @@ void unpin_values_if_idle() {
 void unpin_values() {
   if (IsParallelWorker()) return;
   if (is_in_procedure()) return pin_budget.outlast_transaction();
-  pin_budget = {};
+  pin_budget.reset();
   drain_worker_pins([](LargeValue& value) { value.unpin(shared_arena()); });
   if (pinned_values == nullptr) return;
   pinned_iterator place;

@@ -4,6 +4,7 @@
 use strict;
 use warnings;
 
+use MmrelScripts qw(scripts_agree);
 use MmrelTest qw(answers_match change_settings crash memory_used on_both start_node twins_match);
 use Test::More;
 
@@ -172,6 +173,12 @@ answers_match($node, <<~'SQL', 'a cursor that has not started keeps its paramete
     FETCH c; ROLLBACK
     SQL
 
+my $savepoints = 'SAVEPOINT s; ROLLBACK TO s;' x 150;
+scripts_agree($node, 'many statements beside an open cursor', <<~"SQL");
+    DECLARE held CURSOR WITH HOLD FOR SELECT 1;
+    BEGIN; SELECT length(body) FROM doc ORDER BY id LIMIT 1; @{[ 'SELECT 1;' x 150 ]} $savepoints COMMIT
+    SQL
+
 change_settings($node, memory_limit => '64MB');
 answers_match($node, <<~'SQL', 'pins on values that are gone do not fill memory');
     CREATE FUNCTION staged() RETURNS bigint LANGUAGE plpgsql AS $$
@@ -187,6 +194,37 @@ answers_match($node, <<~'SQL', 'pins on values that are gone do not fill memory'
     END $$;
     SELECT staged()
     SQL
+
+# Each procedure alone stays within the share that pins may take.
+sql(<<~'SQL');
+    CREATE TABLE inbox (body text) USING mmrel;
+    CREATE PROCEDURE consume() LANGUAGE plpgsql AS $$
+    DECLARE taken text;
+    BEGIN
+      FOR i IN 1 .. 35 LOOP
+        INSERT INTO inbox VALUES (repeat('x', 100000)); COMMIT;
+        DELETE FROM inbox RETURNING body INTO taken; COMMIT;
+      END LOOP;
+      PERFORM pg_advisory_lock_shared(2);
+      WHILE NOT pg_try_advisory_lock_shared(1) LOOP COMMIT; PERFORM pg_sleep(0.01); END LOOP;
+    END $$
+    SQL
+my $gate = $node->background_psql('postgres');
+$gate->query_safe('SELECT pg_advisory_lock(1)');
+my $without_pins = memory_used($node);
+my @consumers;
+for my $count (1 .. 5) {
+    push @consumers, $node->background_psql('postgres');
+    $consumers[-1]->query_until(qr/started/, "\\echo started\nCALL consume();\n");
+    $node->poll_query_until('postgres', "SELECT count(*) = $count FROM pg_locks WHERE locktype = 'advisory' AND objid = 2")
+        or BAIL_OUT('a procedure did not get to its end');
+}
+ok($node->poll_query_until('postgres', <<~"SQL"), 'procedures have one share together');
+    \\set QUIET on
+    VACUUM inbox; SELECT used_bytes < $without_pins + 12 * 2 ^ 20 FROM mmrel.memory
+    SQL
+$_->quit for $gate, @consumers;
+sql('DROP TABLE inbox');
 
 my $ROW_BYTES = q{SELECT row_bytes FROM mmrel.table_usage('in_memory.doc')};
 my $before = sql("VACUUM in_memory.doc; $ROW_BYTES");
