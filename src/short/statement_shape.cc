@@ -368,9 +368,12 @@ Literals::Literals(Query& folded) {
   });
 }
 
-// A regclass constant stays in the plan, which has to list the relations that it depends on.
+// A regclass constant stays in the plan, which has to list the relations that it depends on. So
+// does the length in a cast such as ::varchar(6), which is part of the result's type.
 bool Literals::collect(Node* node, void* context) {
   if (node == nullptr) return false;
+  if (IsA(node, FuncExpr) && exprIsLengthCoercion(node, nullptr))
+    return collect(static_cast<Node*>(linitial(castNode(FuncExpr, node)->args)), context);
   Literals& self = *static_cast<Literals*>(context);
   auto* constant = node_if<Const>(node, T_Const);
   if (constant == nullptr) return walk_expression(node, collect, context);

@@ -162,6 +162,16 @@ agree('an operand that the planner works out', qr/(invalid input syntax.*){3}/s,
     q{SET my.kind = 1;} . thrice("$get id = 0 AND kind = current_setting('my.kind')::int")
         . q{SET my.kind = none;} . thrice("$get id = 0 AND kind = current_setting('my.kind')::int"));
 
+agree('the length in a cast', qr/^character varying[(]6[)],numeric[(]10,2[)],bit[(]4[)],numeric[(]5,1[)]\[\]$/m, <<~"SQL");
+    @{[ thrice(<<~'CASTS') ]}
+        DROP TABLE IF EXISTS pg_temp.lengths;
+        CREATE TEMP TABLE lengths AS
+        SELECT kind::varchar(6) a, (kind * 1.19)::numeric(10, 2) b, kind::bit(4) c, ARRAY[kind]::int[]::numeric(5, 1)[] d
+        FROM item WHERE id = 1 LIMIT 1
+        CASTS
+    SELECT string_agg(format_type(atttypid, atttypmod), ',' ORDER BY attnum)
+    FROM pg_attribute WHERE attrelid = 'lengths'::regclass AND attnum > 0
+    SQL
 agree('defaults', qr/^'dog':2 'run':1\|\\x41\n.*^'dogs':2 'running':1\|A$/ms, <<~"SQL");
     CREATE TEXT SEARCH CONFIGURATION words (COPY = english);
     CREATE TABLE page (id int, words tsvector DEFAULT to_tsvector('words', 'running dogs'),
