@@ -27,6 +27,7 @@ struct PlanHistory {
   // Since the last one that was not short.
   int short_plans = 0;
   Cost least_cost = 0;
+  bool has_long_search = false;
   // After an invalidation, the plan cache asks for a generic plan at once. So such an entry stays.
   bool has_generic_plan = false;
 };
@@ -93,6 +94,7 @@ void note_custom_plan(const PlannedStmt& statement, const char* text) {
   if (!is_short(*statement.planTree)) return;
   const Cost cost = statement.planTree->total_cost;
   history.least_cost = history.short_plans == 0 ? cost : std::min(history.least_cost, cost);
+  history.has_long_search |= cost_of_long_search(statement).has_value();
   history.short_plans = std::min(history.short_plans + 1, kLeastShortPlans);
 }
 
@@ -103,6 +105,8 @@ PlannedStmt* plan_for_short_runs(Query* query, const char* text, int options) {
 
   // The planner changes the query that it is given.
   PlannedStmt* usual = standard_planner(copy_of(query), text, options, nullptr);
+  if (const auto search = cost_of_long_search(*usual); search && !history.has_long_search)
+    usual->planTree->total_cost = std::max(usual->planTree->total_cost, *search);
   if (usual->planTree->total_cost < history.least_cost + planning_charge()) return usual;
   PlannedStmt* chosen =
       can_stand_in(*usual) ? usual : plan_with_narrow_ranges(query, text, options);

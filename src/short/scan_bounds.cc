@@ -88,8 +88,11 @@ class BoundsReader {
       if (!has_statement_parameter(condition)) continue;
       bounds.has_varying_filter = true;
       bounds.has_better_way |= IsA(condition, ScalarArrayOpExpr);
-      for (const Var* column : Members<Var*>(pull_var_clause(condition, 0)))
-        bounds.has_better_way |= is_in_other_index(table_column_of(*column));
+      for (const Var* column : Members<Var*>(pull_var_clause(condition, 0))) {
+        const AttrNumber number = table_column_of(*column);
+        // A filter such as LIKE can narrow this very index, once its value is known.
+        bounds.has_better_way |= is_in_other_index(number) || columns_of(index_).test(number - 1);
+      }
     }
     return bounds;
   }
@@ -172,7 +175,7 @@ const List* index_conditions_of(Plan& plan) {
 List* filters_of(Plan& plan) {
   if (IsA(&plan, NestLoop))
     return list_concat_copy(castNode(NestLoop, &plan)->join.joinqual, plan.qual);
-  return has_method(plan, Method::kIndexScan)
+  return has_method(plan, Method::kIndexScan) || has_method(plan, Method::kScan)
              ? list_concat_copy(vector_filter_of(*castNode(CustomScan, &plan)), plan.qual)
              : plan.qual;
 }

@@ -76,7 +76,7 @@ my %statements = (
     'linked'     => 'SELECT max(p.mail), count(p.id) FROM visit v LEFT JOIN person p ON p.id = v.person AND p.points > $1'
         . ' WHERE v.id BETWEEN $1 AND $1 + 300',
     'rank'       => 'SELECT count(*), sum(id) FROM person WHERE points > 19700 - $1',
-    'top'        => 'SELECT id FROM person WHERE points > 19500 - $1 ORDER BY id DESC LIMIT 2',
+    'top'        => 'SELECT id FROM visit WHERE person = $1 ORDER BY length DESC, id LIMIT 2',
     'page'       => 'SELECT id FROM person ORDER BY points DESC LIMIT 2 OFFSET 10 * $1',
     'days'       => q{SELECT count(*) FROM visit WHERE id < 400 + $1 AND extract(day FROM at) = 2 AND at::text LIKE '% 0%'},
     'merge'      => 'MERGE INTO line USING (SELECT $1 % 3 AS cart) s ON line.cart = s.cart AND n = 0'
@@ -244,6 +244,27 @@ my $generic_range = qr/cost=\S+[.][.][0-4][.]\d+ .*points > [\$]1/s;
 like(plan_after(executions(19901 .. 19906)), $generic_range, 'a range that is always narrow gets a cheap generic plan');
 like(plan_after(executions(19901 .. 19906) . 'ANALYZE person;'), $generic_range, 'also after an invalidation');
 unlike(plan_after(executions(1 .. 6)), $generic_range, 'a wide one does not');
+
+sql(on_both(<<~'SQL'));
+    CREATE TABLE contact (id int PRIMARY KEY, tenant int, name text COLLATE "C");
+    INSERT INTO contact SELECT i, i % 2, md5(i::text) FROM generate_series(1, 100000) i;
+    CREATE INDEX ON contact (tenant, name);
+    ANALYZE contact
+    SQL
+my @starts = map {"'a${_}c%'"} 1 .. 9;
+for my $search (
+    'SELECT id FROM contact WHERE tenant = 1 AND name LIKE $1 ORDER BY name LIMIT 10',
+    'SELECT id FROM contact WHERE tenant = 1 AND name LIKE $1 LIMIT 1',
+    'SELECT id FROM contact WHERE tenant = 1 AND ($1 IS NULL OR name = $1) LIMIT 1',
+    'SELECT id FROM contact WHERE tenant = 1 AND name > $1 AND name < $1 || chr(126) ORDER BY id DESC LIMIT 1',
+    'SELECT EXISTS (SELECT FROM contact WHERE tenant = 1 AND name LIKE $1)')
+{
+    my $runs = "PREPARE s (text) AS $search;" . executions(@starts);
+    is(run_on($node, 'in_memory', "$runs SELECT generic_plans FROM pg_prepared_statements")->[-1], 0,
+        "no generic plan searches where the values narrow an index: $search");
+}
+cmp_ok(times_taken('plan template', join q{}, map {"SELECT id FROM contact WHERE tenant = 1 AND name LIKE $_ ORDER BY name LIMIT 10;"} @starts),
+    '<=', 1, 'nor does a template');
 
 my $many = 'SET plan_cache_mode = force_generic_plan; SET mmrel.short_path_memory = 1024;'
     . join(q{}, map {"PREPARE s$_ (int) AS SELECT id + $_ FROM person WHERE id = \$1;"} 1 .. 200)

@@ -4,6 +4,9 @@
 // It seems so whenever the planner has to guess: for a range or a LIMIT that is a parameter, and
 // for partitions that will be pruned. If a statement's custom plans have all been short, mmrel
 // looks for a generic plan that is stable (short/stable_plans.h), and gives it their cost.
+//
+// The guess can also be far too low, as for "LIKE $1 LIMIT 10". So a generic plan that is not
+// stable is charged for the whole of a long search that the custom plans have done without.
 #pragma once
 
 #include "mmrel/pg/versions.h"

@@ -30,7 +30,7 @@ struct ScanBounds {
   bool tests_entries = false;
   bool has_varying_filter = false;
   // A varying condition that does not narrow the scan could be met in a far better way, for some
-  // values: by another index, or by a hash table of a list.
+  // values: by an index, or by a hash table of a list.
   bool has_better_way = false;
 };
 

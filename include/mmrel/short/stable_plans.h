@@ -12,6 +12,11 @@ namespace mmrel {
 // whole.
 bool is_short(const Plan& plan);
 
+// A *long search* is a part of a plan that filters rows, and that is short only if a LIMIT or an
+// EXISTS soon has what it needs. Returns what it costs if no row passes, or nothing if there is
+// none.
+std::optional<Cost> cost_of_long_search(const PlannedStmt& statement);
+
 // An open range is a parameter's bound on the first column of an index. It may cover the whole
 // table.
 enum class OpenRanges : uint8_t { kOnlyUnderLimit, kAnywhere };
