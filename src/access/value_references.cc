@@ -36,8 +36,12 @@ pinned_hash* pinned_values = nullptr;
 // Pins keep blocks that have lost their rows, and may take this share of the memory limit for that.
 constexpr size_t kWasteShare = 16;
 
-// What all procedures have pinned that have ended a transaction. They have one such share together.
-std::atomic<size_t>* bytes_beyond_transactions = nullptr;
+// The pins of a procedure that has ended a transaction may last for ever, so all of them count,
+// with a row or without. These are the shares of one such procedure, and of all together.
+constexpr size_t kProcedureShare = 32;
+constexpr size_t kAllProceduresShare = 8;
+
+std::atomic<size_t>* pinned_by_procedures = nullptr;
 
 // Decides when a process has pinned so much that it has to copy further values instead.
 class PinBudget {
@@ -49,25 +53,33 @@ class PinBudget {
     bytes_ += value.block_size();
     const size_t allowed = shared_arena().limit() / kWasteShare;
     if (is_beyond_transaction_) {
-      is_used_up_ = (*bytes_beyond_transactions += value.block_size()) > allowed;
+      outlast_transaction();
     } else if (bytes_ > std::max(allowed, checked_bytes_ + checked_bytes_ / 4)) {
       checked_bytes_ = bytes_;
       is_used_up_ = bytes_without_owner() > allowed;
     }
   }
 
-  // Such pins may last for ever, so all of them count, with a row or without.
+  // No procedure is counted with more than its own share, so that it cannot use up the others'.
   void outlast_transaction() {
-    if (!std::exchange(is_beyond_transaction_, true)) *bytes_beyond_transactions += bytes_;
-    is_used_up_ = *bytes_beyond_transactions > shared_arena().limit() / kWasteShare;
+    is_beyond_transaction_ = true;
+    const size_t limit = shared_arena().limit();
+    report(std::min(bytes_, limit / kProcedureShare));
+    is_used_up_ =
+        bytes_ > limit / kProcedureShare || *pinned_by_procedures > limit / kAllProceduresShare;
   }
 
   void reset() {
-    if (is_beyond_transaction_) *bytes_beyond_transactions -= bytes_;
+    report(0);
     *this = {};
   }
 
  private:
+  void report(size_t bytes) {
+    if (bytes != reported_bytes_) *pinned_by_procedures += bytes - reported_bytes_;
+    reported_bytes_ = bytes;
+  }
+
   static size_t bytes_without_owner() {
     size_t bytes = 0;
     pinned_iterator place;
@@ -79,6 +91,7 @@ class PinBudget {
 
   size_t bytes_ = 0;
   size_t checked_bytes_ = 0;
+  size_t reported_bytes_ = 0;
   bool is_beyond_transaction_ = false;
   bool is_used_up_ = false;
 };
@@ -152,8 +165,8 @@ void create_value_references(Arena& arena) {
   const size_t processes = ProcGlobal->allProcCount;
   worker_pins = static_cast<std::atomic<WorkerPins*>*>(
       arena.allocate(processes * sizeof *worker_pins, Urgency::kEssential));
-  bytes_beyond_transactions = arena.create<std::atomic<size_t>>(Urgency::kEssential, 0);
-  if (worker_pins == nullptr || bytes_beyond_transactions == nullptr) fail_at_start();
+  pinned_by_procedures = arena.create<std::atomic<size_t>>(Urgency::kEssential, 0);
+  if (worker_pins == nullptr || pinned_by_procedures == nullptr) fail_at_start();
   for (size_t number = 0; number < processes; number++)
     new (worker_pins + number) std::atomic<WorkerPins*>(nullptr);
 }
@@ -207,11 +220,11 @@ void keep_pins_during(Work procedure) {
   running_procedures--;
 }
 
-// Without a snapshot the server refuses to follow a TOAST pointer, so it keeps none, except among
-// the parameters of a cursor that has not started.
+// Without a snapshot the server refuses to follow a TOAST pointer, so it keeps none, except in a
+// cursor: among its parameters, or in the rows that it has fetched from another.
 void unpin_values_if_idle() {
   if (pinned_values != nullptr && !is_in_procedure() && !IsInParallelMode() &&
-      !HaveRegisteredOrActiveSnapshot() && !has_cursor_with_parameters()) {
+      !HaveRegisteredOrActiveSnapshot() && !has_open_cursor()) {
     unpin_values();
   }
 }

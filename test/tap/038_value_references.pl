@@ -161,6 +161,17 @@ answers_match($node, <<~'SQL', 'and the record that a function has returned');
     SELECT md5(body) FROM popped; DROP FUNCTION pop; DROP TABLE pile
     SQL
 
+is(sql(<<~'SQL'), 'right', 'a cursor keeps what it has fetched from another');
+    CREATE FUNCTION next_start() RETURNS text LANGUAGE plpgsql AS $$
+    DECLARE copy refcursor := 'copy'; body text; BEGIN FETCH copy INTO body; RETURN left(body, 5); END $$;
+    BEGIN;
+    CREATE TABLE brief USING mmrel AS SELECT repeat('right', 1000) AS body FROM generate_series(1, 2);
+    DECLARE original CURSOR FOR TABLE brief;
+    DO $$ DECLARE copy refcursor := 'copy'; BEGIN OPEN copy FOR EXECUTE 'FETCH ALL original'; PERFORM next_start(); END $$;
+    CLOSE original; TRUNCATE brief; INSERT INTO brief SELECT repeat('wrong', 1000) FROM generate_series(1, 500);
+    SELECT next_start(); ROLLBACK
+    SQL
+
 answers_match($node, <<~'SQL', 'a cursor that has not started keeps its parameters');
     SET plan_cache_mode = force_generic_plan;
     CREATE TEMP TABLE sink (body text) USING heap;
@@ -201,7 +212,7 @@ sql(<<~'SQL');
     CREATE PROCEDURE consume() LANGUAGE plpgsql AS $$
     DECLARE taken text;
     BEGIN
-      FOR i IN 1 .. 35 LOOP
+      FOR i IN 1 .. 20 LOOP
         INSERT INTO inbox VALUES (repeat('x', 100000)); COMMIT;
         DELETE FROM inbox RETURNING body INTO taken; COMMIT;
       END LOOP;
@@ -213,15 +224,15 @@ my $gate = $node->background_psql('postgres');
 $gate->query_safe('SELECT pg_advisory_lock(1)');
 my $without_pins = memory_used($node);
 my @consumers;
-for my $count (1 .. 5) {
+for my $count (1 .. 10) {
     push @consumers, $node->background_psql('postgres');
     $consumers[-1]->query_until(qr/started/, "\\echo started\nCALL consume();\n");
     $node->poll_query_until('postgres', "SELECT count(*) = $count FROM pg_locks WHERE locktype = 'advisory' AND objid = 2")
         or BAIL_OUT('a procedure did not get to its end');
 }
-ok($node->poll_query_until('postgres', <<~"SQL"), 'procedures have one share together');
+ok($node->poll_query_until('postgres', <<~"SQL"), 'procedures have a share together');
     \\set QUIET on
-    VACUUM inbox; SELECT used_bytes < $without_pins + 12 * 2 ^ 20 FROM mmrel.memory
+    VACUUM inbox; SELECT used_bytes < $without_pins + 15 * 2 ^ 20 FROM mmrel.memory
     SQL
 $_->quit for $gate, @consumers;
 sql('DROP TABLE inbox');

@@ -41,7 +41,7 @@ const varlena* referenced_value(const varlena* external);
 void adopt_pins_of_workers();
 // Runs a CALL or a DO. The next two unpin nothing meanwhile.
 void keep_pins_during(Work procedure);
-// Unpins all values if the backend has no snapshot left, and no cursor with parameters.
+// Unpins all values if the backend has no snapshot and no open cursor left.
 void unpin_values_if_idle();
 // Unpins all values, at the end of a transaction.
 void unpin_values();

@@ -13,17 +13,20 @@ MemoryContext memory_of_all_portals() {
   return context;
 }
 
+bool is_open(const char* name) {
+  const PortalData* portal = GetPortalByName(name);
+  return portal != nullptr && portal->status == PORTAL_READY;
+}
+
 }  // namespace
 
-// A portal's memory context is identified by the portal's name.
-bool has_cursor_with_parameters() {
+// A portal's memory context is identified by the portal's name, unless that is empty.
+bool has_open_cursor() {
   static MemoryContext all = memory_of_all_portals();
   for (MemoryContext context = all->firstchild; context != nullptr; context = context->nextchild) {
-    Portal portal = context->ident != nullptr ? GetPortalByName(context->ident) : nullptr;
-    if (portal != nullptr && portal->status == PORTAL_READY && portal->portalParams != nullptr)
-      return true;
+    if (is_open(context->ident)) return true;
   }
-  return false;
+  return is_open("");
 }
 
 }  // namespace mmrel

@@ -5,8 +5,8 @@
 
 namespace mmrel {
 
-// Whether a cursor that can still be fetched from has parameters. The server's own
-// ThereAreNoReadyPortals leaves a scan of its table open, so only an error may follow it.
-bool has_cursor_with_parameters();
+// Whether any cursor can still be fetched from. The server's own ThereAreNoReadyPortals leaves a
+// scan of its table open, so only an error may follow it.
+bool has_open_cursor();
 
 }  // namespace mmrel
