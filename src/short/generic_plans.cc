@@ -27,7 +27,7 @@ struct PlanHistory {
   // Since the last one that was not short.
   int short_plans = 0;
   Cost least_cost = 0;
-  bool has_long_search = false;
+  Cost least_search_cost = 0;
   // After an invalidation, the plan cache asks for a generic plan at once. So such an entry stays.
   bool has_generic_plan = false;
 };
@@ -92,9 +92,11 @@ void note_custom_plan(const PlannedStmt& statement, const char* text) {
   if (history.text_hash != hash && history.has_generic_plan) return;
   if (history.text_hash != hash || !is_short(*statement.planTree)) history = {hash};
   if (!is_short(*statement.planTree)) return;
-  const Cost cost = statement.planTree->total_cost;
-  history.least_cost = history.short_plans == 0 ? cost : std::min(history.least_cost, cost);
-  history.has_long_search |= cost_of_long_search(statement).has_value();
+  const auto keep_least = [&](Cost& least, Cost cost) {
+    least = history.short_plans == 0 ? cost : std::min(least, cost);
+  };
+  keep_least(history.least_cost, statement.planTree->total_cost);
+  keep_least(history.least_search_cost, cost_of_long_search(statement));
   history.short_plans = std::min(history.short_plans + 1, kLeastShortPlans);
 }
 
@@ -105,8 +107,8 @@ PlannedStmt* plan_for_short_runs(Query* query, const char* text, int options) {
 
   // The planner changes the query that it is given.
   PlannedStmt* usual = standard_planner(copy_of(query), text, options, nullptr);
-  if (const auto search = cost_of_long_search(*usual); search && !history.has_long_search)
-    usual->planTree->total_cost = std::max(usual->planTree->total_cost, *search);
+  if (const Cost search = cost_of_long_search(*usual); search > 2 * history.least_search_cost)
+    usual->planTree->total_cost = std::max(usual->planTree->total_cost, search);
   if (usual->planTree->total_cost < history.least_cost + planning_charge()) return usual;
   PlannedStmt* chosen =
       can_stand_in(*usual) ? usual : plan_with_narrow_ranges(query, text, options);

@@ -5,7 +5,10 @@
 #include "mmrel/shims/internals/plan_tree.h"
 
 extern "C" {
+#include "catalog/pg_aggregate.h"
 #include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "utils/syscache.h"
 }
 
 namespace mmrel {
@@ -37,6 +40,24 @@ Cost unlimited_cost_of(Plan& plan) {
   return std::max<Cost>(plan.total_cost, spec.unlimited_cost);
 }
 
+// Whether the node computes aggregates, and each is one like min or max that an index could answer.
+bool finds_only_extremes(Plan& plan) {
+  if (!IsA(&plan, Agg) && !has_method(plan, Method::kAggregate)) return false;
+  List* outputs =
+      IsA(&plan, Agg) ? plan.targetlist : castNode(CustomScan, &plan)->custom_scan_tlist;
+  bool has_any = false;
+  for (Node* part : Members<Node*>(
+           pull_var_clause(as_node(outputs), PVC_INCLUDE_AGGREGATES | PVC_RECURSE_PLACEHOLDERS))) {
+    const auto* call = node_if<Aggref>(part, T_Aggref);
+    if (call == nullptr) continue;
+    const Oid order =
+        GetSysCacheOid1(AGGFNOID, Anum_pg_aggregate_aggsortop, ObjectIdGetDatum(call->aggfnoid));
+    if (!OidIsValid(order)) return false;
+    has_any = true;
+  }
+  return has_any;
+}
+
 class StabilityCheck {
  public:
   explicit StabilityCheck(OpenRanges allowed) : allowed_(allowed) {}
@@ -44,7 +65,8 @@ class StabilityCheck {
   bool passes(Plan& plan, Demand demand) {
     if (applies_limit(plan)) demand = Demand::kLimited;
     if (is_index_scan(plan)) return is_cheap(plan, demand) && passes_scan(plan, demand);
-    if (IsA(&plan, Sort) || has_method(plan, Method::kSort)) has_alternative_ = true;
+    has_alternative_ |=
+        IsA(&plan, Sort) || has_method(plan, Method::kSort) || finds_only_extremes(plan);
     switch (nodeTag(&plan)) {
       case T_NestLoop:
         return is_cheap(plan, demand) && passes_loop(*castNode(NestLoop, &plan), demand);
@@ -74,8 +96,8 @@ class StabilityCheck {
     }
   }
 
-  // If the range is wide, it may be far better to read in the order of a sort, or to start from the
-  // other table of a join.
+  // If the range is wide, it may be far better to read in the order of a sort or of a maximum, or
+  // to start from the other table of a join.
   bool has_risky_range() const { return has_open_range_ && has_alternative_; }
 
  private:
@@ -99,7 +121,9 @@ class StabilityCheck {
     Plan& inner = *loop.join.plan.righttree;
     // A lateral subquery cannot come first.
     const bool is_lateral = loop.nestParams != NIL && (IsA(&inner, Limit) || IsA(&inner, Agg));
-    has_alternative_ |= !is_lateral && (!is_index_scan(inner) || filters_of(inner) != NIL);
+    const bool drops_rows = !is_index_scan(inner) || filters_of(inner) != NIL ||
+                            2 * loop.join.plan.plan_rows < outer.plan_rows;
+    has_alternative_ |= !is_lateral && drops_rows;
     const bool is_unbounded = demand != Demand::kAllRows && !gives_one_row(outer);
     return (loop.nestParams != NIL || gives_one_row(outer) || gives_one_row(inner)) &&
            !(is_unbounded && has_statement_parameter(loop.join.joinqual)) &&
@@ -128,14 +152,14 @@ class StabilityCheck {
 
 bool is_short(const Plan& plan) { return is_short_run(plan.total_cost); }
 
-std::optional<Cost> cost_of_long_search(const PlannedStmt& statement) {
+Cost cost_of_long_search(const PlannedStmt& statement) {
   Cost most = 0;
   holds_for_all_nodes(statement, [&](Plan& plan) {
     if (!holds_from(plan, [](Plan& below) { return filters_of(below) == NIL; }))
       most = std::max(most, unlimited_cost_of(plan));
     return true;
   });
-  return is_short_run(most) ? std::nullopt : std::optional(most);
+  return is_short_run(most) ? 0 : most;
 }
 
 bool is_stable(const PlannedStmt& statement, OpenRanges allowed) {

@@ -246,11 +246,20 @@ like(plan_after(executions(19901 .. 19906) . 'ANALYZE person;'), $generic_range,
 unlike(plan_after(executions(1 .. 6)), $generic_range, 'a wide one does not');
 
 sql(on_both(<<~'SQL'));
-    CREATE TABLE contact (id int PRIMARY KEY, tenant int, name text COLLATE "C");
-    INSERT INTO contact SELECT i, i % 2, md5(i::text) FROM generate_series(1, 100000) i;
+    CREATE TABLE contact (id int PRIMARY KEY, tenant int, name text COLLATE "C", at int);
+    INSERT INTO contact SELECT i, i % 2, md5(i::text), i FROM generate_series(1, 100000) i;
     CREATE INDEX ON contact (tenant, name);
-    ANALYZE contact
+    CREATE INDEX ON contact (at);
+    CREATE TABLE flagged (id int PRIMARY KEY);
+    INSERT INTO flagged SELECT generate_series(1, 100000, 50);
+    SET default_statistics_target = 400; -- Every row is sampled, so the plans do not vary.
+    ANALYZE contact, flagged
     SQL
+sub generic_runs {
+    my ($statement, @texts) = @_;
+    my $runs = "PREPARE s (text) AS $statement;" . executions(@texts);
+    return run_on($node, 'in_memory', "$runs SELECT generic_plans FROM pg_prepared_statements")->[-1];
+}
 my @starts = map {"'a${_}c%'"} 1 .. 9;
 for my $search (
     'SELECT id FROM contact WHERE tenant = 1 AND name LIKE $1 ORDER BY name LIMIT 10',
@@ -259,9 +268,18 @@ for my $search (
     'SELECT id FROM contact WHERE tenant = 1 AND name > $1 AND name < $1 || chr(126) ORDER BY id DESC LIMIT 1',
     'SELECT EXISTS (SELECT FROM contact WHERE tenant = 1 AND name LIKE $1)')
 {
-    my $runs = "PREPARE s (text) AS $search;" . executions(@starts);
-    is(run_on($node, 'in_memory', "$runs SELECT generic_plans FROM pg_prepared_statements")->[-1], 0,
-        "no generic plan searches where the values narrow an index: $search");
+    is(generic_runs($search, @starts), 0, "no generic plan searches where the values narrow an index: $search");
+}
+is(generic_runs('SELECT id FROM contact WHERE tenant = 1 AND name LIKE $1 ORDER BY name LIMIT 1', q{'a%'}, @starts), 0,
+    'not even after one broad pattern');
+for my $ranged (
+    'SELECT max(id) FROM contact WHERE at > $1::int',
+    'SELECT min(id) FROM contact WHERE at BETWEEN $1::int AND 100000',
+    'SELECT count(*) FROM contact c JOIN flagged f USING (id) WHERE c.id > $1::int')
+{
+    my $plan = run_on($node, 'in_memory', "PREPARE s AS $ranged;" . executions(99981 .. 99989) . 'EXPLAIN EXECUTE s(0)');
+    unlike("@{$plan}", qr/Index Cond: [(]+at >=? [\$]1|on contact c .*id > [\$]1.*Index Cond: [(]id = c[.]id/s,
+        "a wide range would need another plan: $ranged");
 }
 cmp_ok(times_taken('plan template', join q{}, map {"SELECT id FROM contact WHERE tenant = 1 AND name LIKE $_ ORDER BY name LIMIT 10;"} @starts),
     '<=', 1, 'nor does a template');

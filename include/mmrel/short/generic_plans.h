@@ -6,7 +6,7 @@
 // looks for a generic plan that is stable (short/stable_plans.h), and gives it their cost.
 //
 // The guess can also be far too low, as for "LIKE $1 LIMIT 10". So a generic plan that is not
-// stable is charged for the whole of a long search that the custom plans have done without.
+// stable is charged for the whole of a search that is much longer than a custom plan's.
 #pragma once
 
 #include "mmrel/pg/versions.h"

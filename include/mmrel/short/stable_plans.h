@@ -13,9 +13,8 @@ namespace mmrel {
 bool is_short(const Plan& plan);
 
 // A *long search* is a part of a plan that filters rows, and that is short only if a LIMIT or an
-// EXISTS soon has what it needs. Returns what it costs if no row passes, or nothing if there is
-// none.
-std::optional<Cost> cost_of_long_search(const PlannedStmt& statement);
+// EXISTS soon has what it needs. Returns what it costs if no row passes, or 0 if there is none.
+Cost cost_of_long_search(const PlannedStmt& statement);
 
 // An open range is a parameter's bound on the first column of an index. It may cover the whole
 // table.
