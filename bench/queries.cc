@@ -172,7 +172,7 @@ std::vector<Workload> query_workloads() {
       {"probe-text-bytes", "the same in the C collation", 3,
        probe_collated("bytewise", clustered, "'C'")},
       {"probe-text-cyrillic", "text keys in Cyrillic", 3, probe({"cyrillic", "text", cyrillic})},
-      {"probe-text-long", "the same, of 100 letters, in an index filled by inserts", 1,
+      {"probe-text-long", "the same, 100 letters long, by inserts", 1,
        probe(
            {"long_cyrillic", "text", "repeat(" + cyrillic + ", 5)", "btree", Filling::kByInserts})},
       {"probe-text-icu", "text keys in an ICU collation", 3,
