@@ -125,7 +125,20 @@ using SpellingsTest = PivotsTest;
 
 // The parameters are the number of keys at a build, and the four kinds of direction.
 class PivotOrderTest : public PivotsTest,
-                       public ::testing::WithParamInterface<std::tuple<size_t, int>> {};
+                       public ::testing::WithParamInterface<std::tuple<size_t, int>> {
+ protected:
+  // Chooses pivots as the parameter says, and returns the source of further keys.
+  Random build() {
+    const auto [built, kind] = GetParam();
+    direction_ = {kind % 2 == 0 ? SortDirection::kAscending : SortDirection::kDescending,
+                  kind / 2 == 0 ? NullsOrder::kLast : NullsOrder::kFirst};
+    Random random(built + kind);
+    std::vector<TwoColumns> keys(built);
+    for (TwoColumns& key : keys) key = awkward_key(random);
+    choose_from(keys);
+    return random;
+  }
+};
 
 INSTANTIATE_TEST_SUITE_P(Builds, PivotOrderTest,
                          ::testing::Combine(::testing::Values(0U, 40U, Pivots::kSampleSize),
@@ -133,14 +146,7 @@ INSTANTIATE_TEST_SUITE_P(Builds, PivotOrderTest,
 
 // Searches are prepared between the insertions, and must hold for later entries too.
 TEST_P(PivotOrderTest, PrefixesNeverContradictTheKeys) {
-  const auto [built, kind] = GetParam();
-  direction_ = {kind % 2 == 0 ? SortDirection::kAscending : SortDirection::kDescending,
-                kind / 2 == 0 ? NullsOrder::kLast : NullsOrder::kFirst};
-  Random random(built + kind);
-  std::vector<TwoColumns> keys(built);
-  for (TwoColumns& key : keys) key = awkward_key(random);
-  choose_from(keys);
-
+  Random random = build();
   std::vector<std::pair<TwoColumns, uint64_t>> entries;
   std::vector<std::tuple<TwoColumns, size_t, PrefixRange>> searches;
   for (size_t number = 0; number < 600; number++) {
@@ -169,14 +175,7 @@ TEST_P(PivotOrderTest, PrefixesNeverContradictTheKeys) {
 }
 
 TEST_P(PivotOrderTest, ABeginningThatSettlesAPrefixGivesThatOfTheWholeKey) {
-  const auto [built, kind] = GetParam();
-  direction_ = {kind % 2 == 0 ? SortDirection::kAscending : SortDirection::kDescending,
-                kind / 2 == 0 ? NullsOrder::kLast : NullsOrder::kFirst};
-  Random random(built + kind);
-  std::vector<TwoColumns> keys(built);
-  for (TwoColumns& key : keys) key = awkward_key(random);
-  choose_from(keys);
-
+  Random random = build();
   size_t settled = 0;
   for (size_t number = 0; number < 3000; number++) {
     TwoColumns key = awkward_key(random);
