@@ -1,6 +1,7 @@
 #include "soak/cluster.h"
 
 #include <algorithm>
+#include <filesystem>
 #include <thread>
 
 #include "client/text.h"
@@ -73,6 +74,29 @@ void start_as_standby(Server& server) {
   server.start();
 }
 
+void start_as_copy(Server& standby, const Server& original) {
+  std::filesystem::remove_all(standby.folder());
+  standby.run_tool({"pg_basebackup", "--no-sync", "--no-manifest", "--checkpoint=fast", "--dbname",
+                    original.conninfo(), "--pgdata", standby.folder()});
+  start_as_standby(standby);
+}
+
+// Whether a standby that has lost its primary may have an unfinished record that reaches the end of
+// a WAL segment. Its promotion would then crash its own follower, on a server without mmrel too.
+bool may_be_torn_at_segment_end(Client& standby) {
+  while (
+      standby.run("SELECT count(*) FROM pg_stat_wal_receiver WHERE status = 'streaming'").text() !=
+      "0") {
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
+  return standby
+             .run(R"(
+      SELECT div(pg_last_wal_receive_lsn() - '0/0', bytes_per_wal_segment)
+          IS DISTINCT FROM div(pg_last_wal_replay_lsn() - '0/0', bytes_per_wal_segment)
+      FROM pg_control_init())")
+             .text() == "t";
+}
+
 int port_of(const std::string& conninfo, const std::string& folder) {
   Server server(conninfo, folder, {});
   server.start();
@@ -101,12 +125,7 @@ void Cluster::set_up(const std::string& conninfo, const std::string& folder) {
   }
   primary().start();
   primary().connect();
-  for (const Role role : kStandbyRoles) {
-    Server& standby = (*this)[role];
-    standby.run_tool({"pg_basebackup", "--no-sync", "--no-manifest", "--checkpoint=fast",
-                      "--dbname", primary().conninfo(), "--pgdata", standby.folder()});
-    start_as_standby(standby);
-  }
+  for (const Role role : kStandbyRoles) start_as_copy((*this)[role], primary());
 }
 
 // A standby opens only after a list of running transactions that is complete, which it is not while
@@ -162,12 +181,17 @@ void Cluster::prepare_for_failover() {
 void Cluster::fail_over() {
   primary().kill_all();
   primary_++;
+  bool needs_new_standby = false;
+  insist(Role::kPrimary,
+         [&](Client& connection) { needs_new_standby = may_be_torn_at_segment_end(connection); });
+  if (needs_new_standby) (*this)[Role::kStandby].kill_all();
   insist(Role::kPrimary, [](Client& connection) {
     connection.run("SELECT pg_promote(false) WHERE pg_is_in_recovery()");
     while (connection.run("SELECT pg_is_in_recovery()").text() == "t") {
       std::this_thread::sleep_for(std::chrono::milliseconds(5));
     }
   });
+  if (needs_new_standby) start_as_copy((*this)[Role::kStandby], primary());
 }
 
 // Before PostgreSQL 16, pg_rewind learns of the new timeline only after a checkpoint.
