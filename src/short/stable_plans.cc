@@ -29,17 +29,6 @@ bool gives_one_row(Plan& plan) {
   return bounds && bounds->finds_one_row;
 }
 
-bool is_short_run(Cost cost) {
-  constexpr Nanoseconds kLongestRun = 200'000;
-  return cpu_operator_cost > 0 && work::time_of(cost, cpu_operator_cost) <= kLongestRun;
-}
-
-Cost unlimited_cost_of(Plan& plan) {
-  if (!has_method(plan, Method::kIndexScan)) return plan.total_cost;
-  const auto spec = spec_of<IndexScanSpec>(*castNode(CustomScan, &plan));
-  return std::max<Cost>(plan.total_cost, spec.unlimited_cost);
-}
-
 // Whether the node computes aggregates, and each is one like min or max that an index could answer.
 bool finds_only_extremes(Plan& plan) {
   if (!IsA(&plan, Agg) && !has_method(plan, Method::kAggregate)) return false;
@@ -150,16 +139,20 @@ class StabilityCheck {
 
 }  // namespace
 
-bool is_short(const Plan& plan) { return is_short_run(plan.total_cost); }
+bool is_short(const Plan& plan) {
+  constexpr Nanoseconds kLongestRun = 200'000;
+  return cpu_operator_cost > 0 && work::time_of(plan.total_cost, cpu_operator_cost) <= kLongestRun;
+}
 
+// A scan that filters never applies a LIMIT itself, so its cost is that of all its rows.
 Cost cost_of_long_search(const PlannedStmt& statement) {
   Cost most = 0;
   holds_for_all_nodes(statement, [&](Plan& plan) {
-    if (!holds_from(plan, [](Plan& below) { return filters_of(below) == NIL; }))
-      most = std::max(most, unlimited_cost_of(plan));
+    if (!is_short(plan) && !holds_from(plan, [](Plan& below) { return filters_of(below) == NIL; }))
+      most = std::max(most, plan.total_cost);
     return true;
   });
-  return is_short_run(most) ? 0 : most;
+  return most;
 }
 
 bool is_stable(const PlannedStmt& statement, OpenRanges allowed) {

@@ -35,7 +35,7 @@ enum class Method : uint8_t {
 
 struct IndexScanSpec {
   void fields(auto& codec) {
-    codec.numbers(index, direction, limit, unlimited_cost, is_only_table, is_correlated);
+    codec.numbers(index, direction, limit, is_only_table, is_correlated);
     codec.expressions(conditions, count, offset);
     codec.lists(index_columns);
   }
@@ -50,8 +50,6 @@ struct IndexScanSpec {
   // The expression of a LIMIT, and that of an OFFSET, if the node stands in for the Limit node.
   List* count = NIL;
   List* offset = NIL;
-  // The cost that the node then has if the LIMIT never stops it, and otherwise 0.
-  int unlimited_cost = 0;
   // Whether no join needs the node's tuple pointers.
   bool is_only_table = false;
   // Whether it is in a correlated subquery, where WHERE CURRENT OF cannot ask for its row.

@@ -225,7 +225,6 @@ void push_limits_into_scans(PlannerInfo* root, RelOptInfo* rel) {
     IndexScanSpec spec = *scan->index_scan;
     if (limit->limitCount != nullptr) spec.count = lappend(NIL, limit->limitCount);
     if (limit->limitOffset != nullptr) spec.offset = lappend(NIL, limit->limitOffset);
-    spec.unlimited_cost = static_cast<int>(std::min<Cost>(limit->subpath->total_cost, INT_MAX));
 
     BatchPath& limited = *make_in<BatchPath>(CurrentMemoryContext, *scan);
     Path& path = limited.path();
