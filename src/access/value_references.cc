@@ -165,10 +165,10 @@ void create_value_references(Arena& arena) {
   const size_t processes = ProcGlobal->allProcCount;
   worker_pins = static_cast<std::atomic<WorkerPins*>*>(
       arena.allocate(processes * sizeof *worker_pins, Urgency::kEssential));
-  pinned_by_procedures = arena.create<std::atomic<size_t>>(Urgency::kEssential, 0);
-  if (worker_pins == nullptr || pinned_by_procedures == nullptr) fail_at_start();
+  if (worker_pins == nullptr) fail_at_start();
   for (size_t number = 0; number < processes; number++)
     new (worker_pins + number) std::atomic<WorkerPins*>(nullptr);
+  pinned_by_procedures = &create_at_start<std::atomic<size_t>>(arena);
 }
 
 // The pointer is kept in the value's own block. Every process that pins the value writes the same

@@ -48,10 +48,10 @@ bool try_pass(Relation relation, Table& table, Xid horizon) {
 // A pass takes long, so a writer makes one only if no worker can.
 void help_processor(Relation relation, Table& table) {
   Backlog& backlog = table.backlog;
-  if (!is_processor_behind(backlog) || !table.is_visible_to_all || backlog.is_blocked(RecentXmin) ||
-      backlog.is_blocked(horizon_of(relation))) {
+  if (!is_processor_behind(backlog) || !table.is_visible_to_all || backlog.is_blocked(RecentXmin))
     return;
-  }
+  const Xid horizon = horizon_of(relation);
+  if (backlog.is_blocked(horizon)) return;
   if (settings().recovery_processor &&
       !CheckRelationLockedByMe(relation, AccessExclusiveLock, false)) {
     const Seconds now = seconds_now();
@@ -60,7 +60,7 @@ void help_processor(Relation relation, Table& table) {
       return;
     }
   }
-  try_pass(relation, table, horizon_of(relation));
+  try_pass(relation, table, horizon);
 }
 
 }  // namespace
