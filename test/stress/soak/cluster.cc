@@ -74,6 +74,11 @@ void start_as_standby(Server& server) {
   server.start();
 }
 
+void wait_until(Client& connection, const std::string& query) {
+  while (connection.run(query).text() != "t")
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+}
+
 void start_as_copy(Server& standby, const Server& original) {
   std::filesystem::remove_all(standby.folder());
   standby.run_tool({"pg_basebackup", "--no-sync", "--no-manifest", "--checkpoint=fast", "--dbname",
@@ -84,17 +89,12 @@ void start_as_copy(Server& standby, const Server& original) {
 // Whether a standby that has lost its primary may have an unfinished record that reaches the end of
 // a WAL segment. Its promotion would then crash its own follower, on a server without mmrel too.
 bool may_be_torn_at_segment_end(Client& standby) {
-  while (
-      standby.run("SELECT count(*) FROM pg_stat_wal_receiver WHERE status = 'streaming'").text() !=
-      "0") {
-    std::this_thread::sleep_for(std::chrono::milliseconds(5));
-  }
-  return standby
-             .run(R"(
+  constexpr const char* kEndsInOtherSegment = R"(
       SELECT div(pg_last_wal_receive_lsn() - '0/0', bytes_per_wal_segment)
           IS DISTINCT FROM div(pg_last_wal_replay_lsn() - '0/0', bytes_per_wal_segment)
-      FROM pg_control_init())")
-             .text() == "t";
+      FROM pg_control_init())";
+  wait_until(standby, "SELECT count(*) = 0 FROM pg_stat_wal_receiver WHERE status = 'streaming'");
+  return standby.run(kEndsInOtherSegment).text() == "t";
 }
 
 int port_of(const std::string& conninfo, const std::string& folder) {
@@ -163,10 +163,7 @@ void Cluster::await_replay() {
       primary().connect().run("SELECT pg_logical_emit_message(true, 'flush', '')").text();
   for (const Role role : kStandbyRoles) {
     insist(role, [&](Client& connection) {
-      const std::string query = cat({"SELECT pg_last_wal_replay_lsn() > '", position, "'"});
-      while (connection.run(query).text() != "t") {
-        std::this_thread::sleep_for(std::chrono::milliseconds(5));
-      }
+      wait_until(connection, cat({"SELECT pg_last_wal_replay_lsn() > '", position, "'"}));
     });
   }
 }
@@ -187,9 +184,7 @@ void Cluster::fail_over() {
   if (needs_new_standby) (*this)[Role::kStandby].kill_all();
   insist(Role::kPrimary, [](Client& connection) {
     connection.run("SELECT pg_promote(false) WHERE pg_is_in_recovery()");
-    while (connection.run("SELECT pg_is_in_recovery()").text() == "t") {
-      std::this_thread::sleep_for(std::chrono::milliseconds(5));
-    }
+    wait_until(connection, "SELECT NOT pg_is_in_recovery()");
   });
   if (needs_new_standby) start_as_copy((*this)[Role::kStandby], primary());
 }
