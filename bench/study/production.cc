@@ -8,8 +8,8 @@
 namespace study {
 namespace {
 
-using mmrel::FieldRef;
 using mmrel::Insertion;
+using mmrel::KeyRef;
 using mmrel::Position;
 using mmrel::Side;
 using mmrel::Step;
@@ -17,8 +17,8 @@ using mmrel::TTree;
 
 constexpr auto kUrgency = mmrel::Urgency::kWithinLimit;
 
-FieldRef ref_of(const Row* row) { return {reinterpret_cast<const std::byte*>(row), {}}; }
-const Row* row_of(FieldRef ref) { return reinterpret_cast<const Row*>(ref.address()); }
+KeyRef ref_of(const Row* row) { return std::bit_cast<KeyRef>(row); }
+const Row* row_of(KeyRef ref) { return std::bit_cast<const Row*>(ref); }
 
 class OwnArena {
  public:
@@ -44,7 +44,7 @@ class RowFilter final : public mmrel::EntryFilter {
  public:
   explicit RowFilter(const Row* row) : doomed_(ref_of(row)) {}
 
-  uint64_t choose(std::span<const FieldRef> refs) override {
+  uint64_t choose(std::span<const KeyRef> refs) override {
     const auto found = std::find(refs.begin(), refs.end(), doomed_);
     if (found == refs.end()) return 0;
     erased = row_of(doomed_);
@@ -54,7 +54,7 @@ class RowFilter final : public mmrel::EntryFilter {
   const Row* erased = nullptr;
 
  private:
-  FieldRef doomed_;
+  KeyRef doomed_;
 };
 
 // With InlineEntry the prefix is the key. With the others all prefixes tie, as those of strings
@@ -170,8 +170,8 @@ class Hash {
 
   uint64_t sum_all() {
     struct Adder final : mmrel::EntryFilter {
-      uint64_t choose(std::span<const FieldRef> refs) override {
-        for (const FieldRef ref : refs) sum += address_of(row_of(ref));
+      uint64_t choose(std::span<const KeyRef> refs) override {
+        for (const KeyRef ref : refs) sum += address_of(row_of(ref));
         return 0;
       }
       uint64_t sum = 0;
@@ -188,7 +188,7 @@ class Hash {
     for (;;) {
       table_.find(mmrel::HashCode{hash_of(key)}, matches);
       const Row* found = nullptr;
-      for (const FieldRef ref : matches.refs()) {
+      for (const KeyRef ref : matches.refs()) {
         if (Form::of(row_of(ref)).key() != key) continue;
         found = row_of(ref);
         break;

@@ -89,7 +89,7 @@ class IndexEstimate {
   }
 
   size_t bytes() const {
-    const size_t refs = info_->ii_Expressions != NIL ? entries_ * sizeof(FieldRef) : 0;
+    const size_t refs = info_->ii_Expressions != NIL ? entries_ * sizeof(KeyRef) : 0;
     return static_cast<size_t>(static_cast<double>(entries_) * entry_bytes_) + refs +
            kept_keys_.bytes() + (has_dictionary_ ? KeyDictionary::estimate_bytes(entries_) : 0);
   }

@@ -20,8 +20,8 @@ class EntryCounter final : public EntryFilter {
  public:
   explicit EntryCounter(const RowIndex& entries) : entries_(entries) {}
 
-  uint64_t choose(std::span<const FieldRef> refs) override {
-    for (const FieldRef ref : refs) {
+  uint64_t choose(std::span<const KeyRef> refs) override {
+    for (const KeyRef ref : refs) {
       const RowId row = entries_.row_of(ref);
       Partition* partition = entries_.rows().find(row.partition);
       if (partition == nullptr) {

@@ -51,7 +51,7 @@ class LinearHash::Appender {
     while (last_->next != nullptr) last_ = last_->next;
   }
 
-  void operator()(HashCode code, FieldRef ref) {
+  void operator()(HashCode code, KeyRef ref) {
     if (last_->count() == kEntriesPerChainNode) {
       assert(spares_ != nullptr);
       Node* added = std::exchange(spares_, spares_->next);
@@ -83,7 +83,7 @@ LinearHash::~LinearHash() {
   while (pages != nullptr) account_.release(std::exchange(pages, pages->outgrown));
 }
 
-Insertion LinearHash::insert(HashCode code, FieldRef ref, Urgency urgency, const Matches* seen) {
+Insertion LinearHash::insert(HashCode code, KeyRef ref, Urgency urgency, const Matches* seen) {
   assert(ref != kCrowdMark);
   assert(seen == nullptr || seen->code == code);
   Node& head = lock_bucket_of(code);
@@ -124,7 +124,7 @@ LinearHash::Node& LinearHash::lock_bucket_of(HashCode code) {
 
 // The crowd's mark is added before the entry, since a mark without a crowd does no harm if adding
 // the entry fails.
-Insertion LinearHash::insert_latched(Node& head, HashCode code, FieldRef ref, Urgency urgency) {
+Insertion LinearHash::insert_latched(Node& head, HashCode code, KeyRef ref, Urgency urgency) {
   assert(head.latch.is_held() && &head == &bucket(buckets().bucket_of(code)));
   size_t equal = 0;
   bool marked = false;
@@ -151,8 +151,8 @@ Insertion LinearHash::insert_latched(Node& head, HashCode code, FieldRef ref, Ur
   return !crowded || join_crowd(code, ref, urgency) ? Insertion::kDone : Insertion::kNoMemory;
 }
 
-bool LinearHash::join_crowd(HashCode code, FieldRef ref, Urgency urgency) {
-  CrowdProbe probe(code, ref.address());
+bool LinearHash::join_crowd(HashCode code, KeyRef ref, Urgency urgency) {
+  CrowdProbe probe(code, ref);
   for (;;) {
     const Position at = crowds_.seek(probe);
     const Insertion result = crowds_.insert(at, at, {probe.low, ref}, urgency);
@@ -206,8 +206,8 @@ void LinearHash::erase_from(Node& head, EntryFilter& filter) {
   uint64_t chosen = 0;
   compact(head, [&](const Node& node, size_t at) {
     if (at == 0) {
-      FieldRef offered[kEntriesPerChainNode];
-      const FieldRef* end =
+      KeyRef offered[kEntriesPerChainNode];
+      const KeyRef* end =
           std::remove_copy(node.refs, node.refs + node.count(), offered, kCrowdMark);
       chosen = filter.choose({offered, end});
     }
@@ -277,7 +277,7 @@ bool LinearHash::split(Urgency urgency) {
     return grown.bucket_of(code) == count;
   };
   size_t moving = 0;
-  for_each_entry(old, [&](HashCode code, FieldRef /*ref*/) { moving += moves(code) ? 1 : 0; });
+  for_each_entry(old, [&](HashCode code, KeyRef /*ref*/) { moving += moves(code) ? 1 : 0; });
   Node* spares = nullptr;
   if (!take_nodes(extra_nodes_for(moving), urgency, spares)) return false;
 

@@ -58,7 +58,7 @@ void LinearHash::find(HashCode code, Matches& matches) const {
       // A node that was freed meanwhile may hold anything.
       uint32_t equal = node->entries_with(code) & ((1U << kEntriesPerChainNode) - 1);
       for (; equal != 0; equal &= equal - 1) {
-        const FieldRef ref = racy_load(node->refs[std::countr_zero(equal)]);
+        const KeyRef ref = racy_load(node->refs[std::countr_zero(equal)]);
         crowded = crowded || ref == kCrowdMark;
         matches.found[found] = ref;
         found += ref == kCrowdMark ? 0 : 1;
@@ -76,9 +76,8 @@ void LinearHash::find(HashCode code, Matches& matches) const {
   }
 }
 
-void LinearHash::find_in_crowd(HashCode code, std::optional<FieldRef> last,
-                               Matches& matches) const {
-  CrowdProbe probe(code, last ? last->address() : nullptr);
+void LinearHash::find_in_crowd(HashCode code, std::optional<KeyRef> last, Matches& matches) const {
+  CrowdProbe probe(code, last.value_or(KeyRef::null()));
   for (;;) {
     Position position = crowds_.seek(probe);
     const Step step = position.index == position.count ? TTree::step_right(position) : Step::kMoved;

@@ -9,29 +9,31 @@
 
 namespace mmrel {
 
-// A slot is not freed while an entry points at it, and never returns to life, so its state can be
-// read without the partition's latch.
+// A slot is not freed while an entry points at it, and never returns to life.
 class RowIndex::DeadFilter final : public EntryFilter {
  public:
   explicit DeadFilter(RowIndex& index) : index_(index) {}
 
-  uint64_t choose(std::span<const FieldRef> refs) override {
+  uint64_t choose(std::span<const KeyRef> refs) override {
     assert(refs.size() <= kNodeCapacity);
     // Two passes, so that the cache misses on the slots overlap.
-    const SlotHeader* headers[kNodeCapacity] = {};
+    const Partition* partitions[kNodeCapacity] = {};
+    SlotId slots[kNodeCapacity] = {};
     for (size_t number = 0; number < refs.size(); number++) {
       const RowId row = index_.row_of(refs[number]);
       const Partition& partition = index_.rows_.partition(row.partition);
-      headers[number] = partition.dead_count() == 0
-                            ? nullptr
-                            : reinterpret_cast<const SlotHeader*>(partition.slot_address(row.slot));
-      __builtin_prefetch(headers[number]);
+      if (partition.dead_count() == 0) continue;
+      partitions[number] = &partition;
+      slots[number] = row.slot;
+      __builtin_prefetch(partition.guess_address(row.slot));
     }
 
     uint64_t chosen = 0;
     for (size_t number = 0; number < refs.size(); number++) {
-      if (headers[number] == nullptr || headers[number]->state == SlotState::kLive) continue;
-      chosen |= uint64_t{1} << number;
+      if (partitions[number] != nullptr &&
+          partitions[number]->peek_state(slots[number]) != SlotState::kLive) {
+        chosen |= uint64_t{1} << number;
+      }
     }
     return chosen;
   }
@@ -44,7 +46,7 @@ class RowIndex::AgeFilter final : public EntryFilter {
  public:
   AgeFilter(RowIndex& index, uint64_t sequence) : index_(index), sequence_(sequence) {}
 
-  uint64_t choose(std::span<const FieldRef> refs) override {
+  uint64_t choose(std::span<const KeyRef> refs) override {
     uint64_t chosen = 0;
     for (size_t number = 0; number < refs.size(); number++) {
       const RowId row = index_.row_of(refs[number]);
@@ -93,29 +95,32 @@ size_t RowIndex::bytes() const {
          (own_keys_ ? own_keys_->bytes() : 0) + (stored_ != nullptr ? stored_->bytes() : 0);
 }
 
-std::optional<FieldRef> RowIndex::make_ref(RowId row, std::span<const Value> key) {
-  Partition& partition = rows_.partition(row.partition);
-  if (!keeps_keys()) return field_ref(partition, row.slot, columns_[0]);
-  const PartitionGuard guard(partition);
+std::optional<KeyRef> RowIndex::make_ref(RowId row, std::span<const Value> key) {
+  if (!keeps_keys()) return KeyRef(row);
+  const PartitionGuard guard(rows_.partition(row.partition));
   keys_->add(guard, row.slot, key, Urgency::kWithinLimit);
   return keys_->find(guard, row.slot);
 }
 
-std::optional<size_t> RowIndex::copy_key(FieldRef ref, size_t count, std::span<std::byte> buffer,
+std::optional<size_t> RowIndex::copy_key(KeyRef ref, size_t count, std::span<std::byte> buffer,
                                          Value* values) const {
   assert(count <= kMaxKeyColumns);
   if (keeps_keys()) return keys_->copy(ref, count, buffer, values);
-  const Partition* partition = rows_.find(rows_.row_of(ref).partition);
+  const Partition* partition = rows_.find(ref.place().partition);
   if (partition == nullptr) return std::nullopt;
-  return copy_fields(*partition, ref, {columns_, count}, buffer, values);
+  return copy_fields(*partition, ref.place().slot, {columns_, count}, buffer, values);
 }
 
-void RowIndex::prefetch_string(FieldRef ref) const {
+void RowIndex::prefetch_string(KeyRef ref) const {
   if (keeps_keys() || by_value_.test(0)) return;
-  const Partition& partition = rows_.partition(rows_.row_of(ref).partition);
-  const Layout& layout = *partition.layout();
-  if (columns_[0] >= layout.column_count() || !layout.field(columns_[0]).is_string()) return;
-  __builtin_prefetch(StringRef::at(ref.address()).data(partition.frame()));
+  const Partition* partition = rows_.find(ref.place().partition);
+  const Layout* layout = partition != nullptr ? partition->layout() : nullptr;
+  if (layout == nullptr || columns_[0] >= layout->column_count()) return;
+  const Layout::Field field = layout->field(columns_[0]);
+  const std::optional<StringRef> string =
+      field.is_string() ? partition->peek<StringRef>(ref.place().slot, field.offset) : std::nullopt;
+  const std::byte* frame = partition->frame();
+  if (string && frame != nullptr) __builtin_prefetch(string->data(frame));
 }
 
 void RowIndex::offer_all(EntryFilter& filter) {
@@ -125,12 +130,12 @@ void RowIndex::offer_all(EntryFilter& filter) {
 
 size_t RowIndex::list(std::span<OrderEntry> room) {
   size_t count = 0;
-  const auto add = [&](uint64_t code, FieldRef ref) {
+  const auto add = [&](uint64_t code, KeyRef ref) {
     if (count < room.size()) room[count] = {code, row_of(ref).number()};
     count++;
   };
   if (tree_) tree_->for_each([&](Entry entry) { add(entry.prefix, entry.ref); });
-  if (hash_) hash_->for_each([&](HashCode code, FieldRef ref) { add(order_code(code), ref); });
+  if (hash_) hash_->for_each([&](HashCode code, KeyRef ref) { add(order_code(code), ref); });
   return count;
 }
 

@@ -266,7 +266,7 @@ TTree::LatchedNode TTree::erase_from(TNode& start, size_t node_budget, EntryFilt
     TNode* right = left->next;
     right->latch.lock();
     assert(right->in_use && right->count > 0);
-    const FieldRef least = right->refs[0];
+    const KeyRef least = right->refs[0];
     const bool right_changed = erase_chosen(*right, filter);
     const bool small = left->count + right->count <= kMergeFill && (left_changed || right_changed);
     const bool merges = small || left->count == 0 || right->count == 0;

@@ -26,7 +26,6 @@ Side side_of(const Position& position, size_t index, Probe& probe) {
   const Entry entry = position.entry(index);
   if (!position.valid()) return Side::kStale;
   if (entry.prefix < probe.low) return Side::kBefore;
-  __builtin_prefetch(entry.ref.address());
   return probe.ties && entry.prefix <= probe.high ? probe.side_of(entry, position) : Side::kAfter;
 }
 
@@ -80,8 +79,8 @@ std::optional<uint32_t> bisect(const Position& position, Ties ties, Probe& probe
   while (ties.begin < ties.end) {
     // Whichever way the answer goes, the next key is then on its way from memory.
     const uint32_t quarter = (ties.end - ties.begin) / 4;
-    __builtin_prefetch(position.entry(ties.begin + quarter).ref.address());
-    __builtin_prefetch(position.entry(ties.end - 1 - quarter).ref.address());
+    probe.prefetch(position.entry(ties.begin + quarter).ref);
+    probe.prefetch(position.entry(ties.end - 1 - quarter).ref);
     if (!narrow(position, ties, (ties.begin + ties.end) / 2, probe)) return std::nullopt;
   }
   return position.valid() ? std::optional(ties.begin) : std::nullopt;

@@ -123,6 +123,7 @@ void Gatherer::locate(const Segment& rows, std::span<const Handle> pointers) {
       continue;
     }
     const Partition& partition = rows.partition(tuple_pointer::row(first).partition);
+    const LatchVersion version = partition.latch().last_version();
     const std::byte* frame = partition.frame();
     const Layout* layout = partition.layout();
     assert(layout != nullptr);
@@ -136,7 +137,7 @@ void Gatherer::locate(const Segment& rows, std::span<const Handle> pointers) {
     } while (++at < pointers.size() && tuple_pointer::share_partition(pointers[at], first));
     __builtin_prefetch(slots_[begin], 0, 2);
     __builtin_prefetch(slots_[begin] + slot_size - 1, 0, 2);
-    *run++ = {&partition, {}, static_cast<BatchRow>(begin), static_cast<BatchRow>(at)};
+    *run++ = {&partition, version, static_cast<BatchRow>(begin), static_cast<BatchRow>(at)};
   }
   run_count_ = static_cast<size_t>(run - runs_);
   inspect({runs_, run_count_});
@@ -162,10 +163,19 @@ bool Gatherer::keep(Selection rows) {
   return true;
 }
 
-// Notes the latches' versions, and then which rows have the wanted version and which have nulls.
+// The frame may have moved since the run was located.
+void Gatherer::locate_again(Run& run) {
+  run.version = run.partition->latch().last_version();
+  for (size_t at = run.begin; at < run.end; at++) {
+    if (slots_[at] == blank_slot) continue;
+    slots_[at] = run.partition->guess_address(tuple_pointer::row(pointers_[at]).slot);
+  }
+  inspect({&run, 1});
+}
+
+// Notes which rows have the wanted version, and which have nulls.
 void Gatherer::inspect(Runs runs) {
-  for (Run& run : runs) {
-    run.version = run.partition->latch().last_version();
+  for (const Run& run : runs) {
     const Layout& layout = *run.partition->layout();
     const size_t nulls_offset = std::min(layout.nulls_offset(), layout.slot_size() - sizeof(Word));
     uint64_t nulls = 0;
@@ -213,7 +223,7 @@ void Gatherer::read_validated(const FieldSpec& field, Column& column, RowList& m
   for (Run& run : all) {
     if (run.is_unchanged()) [[likely]]
       continue;
-    inspect({&run, 1});
+    locate_again(run);
     read_runs({&run, 1});
     if (run.is_unchanged()) continue;
     for (size_t at = run.begin; at < run.end; at++) {
@@ -268,8 +278,8 @@ void Gatherer::read_strings(Runs runs, size_t offset, bool has_header, Column& c
   for (size_t at = begin; at < end; at++) prefetch_string(cells[at], slots_[at]);
   for (const Run& run : runs) {
     // A torn reference must not be followed.
-    if (!run.is_unchanged()) continue;
     const std::byte* frame = run.partition->frame();
+    if (!run.is_unchanged()) continue;
     if (has_header &&
         copy_heap({cells + run.begin, cells + run.end}, frame, column.values + run.begin, scratch))
       continue;

@@ -61,7 +61,7 @@ void write_image(Partition& partition, Bin& image, LocalMemory memory) {
     }
 
     for (const KeySet* set = partition.segment().first_key_set(); set != nullptr; set = set->next) {
-      const std::optional<FieldRef> ref = set->find({partition.id(), slot});
+      const std::optional<KeyRef> ref = set->find({partition.id(), slot});
       if (!ref) continue;
       Value room[kMaxKeyColumns];
       const std::span<const Value> key = set->read(*ref, key_bytes, room);

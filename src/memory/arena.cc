@@ -89,8 +89,8 @@ struct Arena::Geometry {
   explicit Geometry(size_t capacity)
       : extent_count(align_up(capacity, kExtentSize) / kExtentSize),
         descriptors(extents + extent_count * sizeof(FrameMap::Extent)),
-        labels(descriptors + extent_count * kFramesPerExtent * sizeof(Frame)),
-        frames(align_up(labels + extent_count * kFramesPerExtent * sizeof(uint32_t), kExtentSize)),
+        frames(
+            align_up(descriptors + extent_count * kFramesPerExtent * sizeof(Frame), kExtentSize)),
         size(frames + (extent_count + 1) * kExtentSize),
         mapping_size(size + kExtentSize) {}
 
@@ -103,7 +103,6 @@ struct Arena::Geometry {
   size_t extent_count;
   size_t extents = sizeof(Arena);
   size_t descriptors;
-  size_t labels;
   size_t frames;
   size_t size;
   size_t mapping_size;
@@ -112,7 +111,6 @@ struct Arena::Geometry {
 
 Arena::Arena(const Geometry& geometry, size_t limit)
     : base_(geometry.at(geometry.frames)),
-      labels_(reinterpret_cast<uint32_t*>(geometry.at(geometry.labels))),
       descriptors_(reinterpret_cast<Frame*>(geometry.at(geometry.descriptors))),
       mapping_(geometry.mapping),
       mapping_size_(geometry.mapping_size),

@@ -94,7 +94,7 @@ void sweep_mirror(Table& table) {
       rows.erase(rows.begin(), rows.begin() + static_cast<ptrdiff_t>(
                                                   std::exchange(index->replayed.indexed_count, 0)));
       const auto is_dead = [&](RowId row) {
-        return table.rows.partition(row.partition).state_of(row.slot) != SlotState::kLive;
+        return table.rows.partition(row.partition).peek_state(row.slot) != SlotState::kLive;
       };
       rows.erase(std::remove_if(rows.begin(), rows.end(), is_dead), rows.end());
     }
@@ -205,8 +205,7 @@ class Follower {
   Fault free_slots(Partition& partition, size_t first, size_t end) {
     assert(first < end);
     const auto is_used = [&](size_t slot) {
-      return slot < partition.slot_count() &&
-             partition.state_of(static_cast<SlotId>(slot)) != SlotState::kFree;
+      return partition.peek_state(static_cast<SlotId>(slot)) != SlotState::kFree;
     };
     for (size_t slot = first; slot < std::min(end, partition.slot_count()); slot++) {
       if (!is_used(slot)) continue;

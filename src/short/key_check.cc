@@ -193,12 +193,9 @@ class KeyCheck {
 
   // Sets the lookup's key from whichever row is in the slot. The key is valid until the next call.
   bool peek_at_key(Relation child, const Partition& partition, SlotId slot) {
-    // An enum's comparison would refuse the zeros of a slot that was never filled.
-    if (partition.state_of(slot) != SlotState::kLive) return false;
     Value values[kMaxKeyColumns];
     const std::span columns(child_columns_.data(), child_columns_.size());
-    const std::optional<size_t> size =
-        copy_fields(partition, field_ref(partition, slot, columns[0]), columns, peeked_, values);
+    const std::optional<size_t> size = copy_fields(partition, slot, columns, peeked_, values);
     if (!size || *size > sizeof peeked_) return false;
     for (size_t column = 0; column < columns.size(); column++) {
       if (values[column].is_null()) return false;

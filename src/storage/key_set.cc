@@ -18,7 +18,7 @@ constexpr auto kKeyFields = [] {
 }();
 
 constexpr size_t size_of_list(size_t capacity) {
-  return sizeof(KeyList) + capacity * sizeof(FieldRef);
+  return sizeof(KeyList) + capacity * sizeof(KeyRef);
 }
 
 }  // namespace
@@ -62,9 +62,9 @@ KeySet::AddResult KeySet::add(const PartitionGuard& guard, SlotId slot, std::spa
     std::ranges::copy(key, fields + 1);
     const auto insert_ref = [&](Row& kept) {
       assert(list->count < list->capacity);
-      FieldRef* place = list->refs() + list->members.count_below(index_of(slot));
+      KeyRef* place = list->refs() + list->members.count_below(index_of(slot));
       std::copy_backward(place, list->refs() + list->count, list->refs() + list->count + 1);
-      *place = field_ref(kept.partition(), kept.id().slot, 0);
+      *place = KeyRef(kept.id());
     };
     if (!place_frozen_row(*keys_, *layout_, {fields, key.size() + 1}, urgency, insert_ref)) {
       if (list->count == 0) release_list(std::exchange(list, list->next));
@@ -76,11 +76,10 @@ KeySet::AddResult KeySet::add(const PartitionGuard& guard, SlotId slot, std::spa
   return AddResult::kAdded;
 }
 
-std::optional<FieldRef> KeySet::find(const PartitionGuard& guard, SlotId slot) const {
+std::optional<KeyRef> KeySet::find(const PartitionGuard& guard, SlotId slot) const {
   KeyList* list = *place_in(guard.partition());
   if (list == nullptr || !list->members.test(index_of(slot))) return std::nullopt;
-  return has_keys() ? list->refs()[list->members.count_below(index_of(slot))]
-                    : FieldRef(nullptr, {});
+  return has_keys() ? list->refs()[list->members.count_below(index_of(slot))] : KeyRef::null();
 }
 
 SlotSet KeySet::members(const PartitionGuard& guard) const {
@@ -88,18 +87,19 @@ SlotSet KeySet::members(const PartitionGuard& guard) const {
   return list != nullptr ? list->members : SlotSet();
 }
 
-std::optional<size_t> KeySet::copy(FieldRef ref, size_t count, std::span<std::byte> buffer,
+std::optional<size_t> KeySet::copy(KeyRef ref, size_t count, std::span<std::byte> buffer,
                                    Value* values) const {
   assert(keys_.has_value() && count <= shape_.widths().size());
-  const Partition* partition = keys_->find(keys_->row_of(ref).partition);
+  const Partition* partition = keys_->find(ref.place().partition);
   if (partition == nullptr) return std::nullopt;
   Value fields[kMaxKeyColumns + 1];
-  const auto size = copy_fields(*partition, ref, {kKeyFields.data(), count + 1}, buffer, fields);
+  const auto size =
+      copy_fields(*partition, ref.place().slot, {kKeyFields.data(), count + 1}, buffer, fields);
   std::copy_n(fields + 1, count, values);
   return size;
 }
 
-std::span<const Value> KeySet::read(FieldRef ref, Vector<std::byte>& buffer, Value* values) const {
+std::span<const Value> KeySet::read(KeyRef ref, Vector<std::byte>& buffer, Value* values) const {
   const size_t count = shape_.widths().size();
   while (count > 0) {
     const std::optional<size_t> size = copy(ref, count, {buffer.data(), buffer.size()}, values);
@@ -115,7 +115,7 @@ void KeySet::forget(Partition& partition, SlotId slot) {
     KeySet& set = *list->set;
     if (list->members.test(index_of(slot))) {
       if (set.has_keys()) {
-        FieldRef* ref = list->refs() + list->members.count_below(index_of(slot));
+        KeyRef* ref = list->refs() + list->members.count_below(index_of(slot));
         set.release_key(*ref);
         std::copy(ref + 1, list->refs() + list->count, ref);
       }
@@ -164,7 +164,7 @@ KeyList* KeySet::make_room(KeyList* list, Urgency urgency) {
   list_bytes_ += size;
 
   auto* grown = new (block) KeyList(list != nullptr ? *list : KeyList{this, nullptr, 0, 0, {}});
-  grown->capacity = (size - sizeof(KeyList)) / sizeof(FieldRef);
+  grown->capacity = (size - sizeof(KeyList)) / sizeof(KeyRef);
   if (list != nullptr) {
     std::copy_n(list->refs(), count, grown->refs());
     release_list(list);
@@ -178,9 +178,9 @@ void KeySet::release_list(KeyList* list) {
   rows_.account().release(list);
 }
 
-void KeySet::release_key(FieldRef ref) {
-  const PartitionGuard guard(keys_->partition(keys_->row_of(ref).partition));
-  Row(guard, ref.slot()).release();
+void KeySet::release_key(KeyRef ref) {
+  const PartitionGuard guard(keys_->partition(ref.place().partition));
+  Row(guard, ref.place().slot).release();
   keys_->note_room(guard);
 }
 

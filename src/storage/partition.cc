@@ -30,7 +30,6 @@ bool Partition::open([[maybe_unused]] const PartitionGuard& guard, const Layout&
   assert(frame_ == nullptr && slot_count_ == 0);
   auto* frame = static_cast<std::byte*>(segment_->account().allocate(kFrameSize, urgency));
   if (frame == nullptr) return false;
-  segment_->arena().set_frame_label(frame, static_cast<uint32_t>(id_));
   racy_store(layout_, &layout);
   racy_store(frame_, frame);
   heap_start_ = kFrameSize;
@@ -123,7 +122,6 @@ bool Partition::reach_slot([[maybe_unused]] const PartitionGuard& guard, SlotId 
 const char* Partition::verify(const PartitionGuard& guard) {
   assert(is_latched_by(guard));
   if (frame_ == nullptr) return slot_count_ == 0 ? nullptr : "it has slots but no frame";
-  if (segment_->arena().frame_label(frame_) != index_of(id_)) return "its frame has another owner";
   if (slots_end() > heap_start_) return "its slots and its string heap overlap";
 
   size_t used = 0;

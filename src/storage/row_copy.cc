@@ -80,7 +80,7 @@ bool complete_copy(const Partition& partition, RowCopy& copy) {
   return true;
 }
 
-std::optional<size_t> copy_fields(const Partition& partition, FieldRef ref,
+std::optional<size_t> copy_fields(const Partition& partition, SlotId id,
                                   std::span<const uint16_t> columns, std::span<std::byte> buffer,
                                   Value* values) {
   const LatchVersion version = partition.latch().read_begin();
@@ -88,8 +88,9 @@ std::optional<size_t> copy_fields(const Partition& partition, FieldRef ref,
   const std::byte* frame = partition.frame();
   const Layout* layout = partition.layout();
   const size_t slot_count = partition.slot_count();
-  if (!stable() || index_of(ref.slot()) >= slot_count) return std::nullopt;
-  const std::byte* slot = frame + index_of(ref.slot()) * layout->slot_size();
+  if (!stable() || index_of(id) >= slot_count) return std::nullopt;
+  const std::byte* slot = frame + index_of(id) * layout->slot_size();
+  if (reinterpret_cast<const SlotHeader*>(slot)->state == SlotState::kFree) return std::nullopt;
 
   size_t size = 0;
   for (size_t number = 0; number < columns.size(); number++) {
@@ -98,16 +99,11 @@ std::optional<size_t> copy_fields(const Partition& partition, FieldRef ref,
     if (column >= layout->column_count() || layout->is_null(slot, column)) continue;
 
     const Layout::Field& field = layout->field(column);
-    Value value = {number == 0 ? ref.address() : slot + field.offset, field.size};
+    Value value = {slot + field.offset, field.size};
     StringRef string;
     if (field.is_string()) {
-      // A free slot still holds references to freed strings, and a stale `ref` may not point at a
-      // StringRef at all.
       string = StringRef::at(value.data);
-      if (value.data != slot + field.offset ||
-          reinterpret_cast<const SlotHeader*>(slot)->state == SlotState::kFree || !stable()) {
-        return std::nullopt;
-      }
+      if (!stable()) return std::nullopt;
       value = {string.data(frame), string.size()};
       if (!stable()) return std::nullopt;
     }

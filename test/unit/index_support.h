@@ -30,11 +30,11 @@ inline std::ostream& operator<<(std::ostream& out, const Item& item) {
 }
 
 // No reference is null.
-inline FieldRef ref_of(Item item) {
-  return std::bit_cast<FieldRef>((item.serial + 1) << kKeyBits | item.key);
+inline KeyRef ref_of(Item item) {
+  return std::bit_cast<KeyRef>((item.serial + 1) << kKeyBits | item.key);
 }
 
-inline Item item_of(FieldRef ref) {
+inline Item item_of(KeyRef ref) {
   const auto bits = std::bit_cast<uint64_t>(ref);
   return {bits % kAboveAll, (bits >> kKeyBits) - 1};
 }
@@ -54,7 +54,7 @@ class ItemFilter final : public EntryFilter {
  public:
   explicit ItemFilter(Doomed doomed) : doomed_(std::move(doomed)) {}
 
-  uint64_t choose(std::span<const FieldRef> refs) override {
+  uint64_t choose(std::span<const KeyRef> refs) override {
     uint64_t chosen = 0;
     for (size_t at = 0; at < refs.size(); at++) {
       chosen |= uint64_t{doomed_(item_of(refs[at]))} << at;
@@ -204,9 +204,9 @@ class ItemHash : public LinearHash {
   Items scan(uint64_t key, const std::function<void(const Matches&)>& between = nullptr) const {
     Items items;
     Matches matches;
-    std::optional<FieldRef> last;
+    std::optional<KeyRef> last;
     for (find(code_of(key), matches);; find_in_crowd(code_of(key), last, matches)) {
-      for (const FieldRef ref : matches.refs()) items.push_back(item_of(ref));
+      for (const KeyRef ref : matches.refs()) items.push_back(item_of(ref));
       if (matches.node != nullptr && matches.count > 0) last = matches.refs().back();
       if (between) between(matches);
       if (!matches.more) break;

@@ -25,11 +25,11 @@ class KeySetTest : public TextLogTest {
     Keys keys;
     Vector<std::byte> buffer(kHeapMemory);
     for (uint16_t slot = 0; slot < kMaxSlots; slot++) {
-      const std::optional<FieldRef> ref = set.find(row(slot));
+      const std::optional<KeyRef> ref = set.find(row(slot));
       if (!ref) continue;
       Value room[kMaxKeyColumns];
       std::ranges::transform(set.read(*ref, buffer, room), std::back_inserter(keys[slot]), cell_of);
-      EXPECT_TRUE(!set.has_keys() || KeySet::row_of(*ref) == row(slot));
+      EXPECT_TRUE(!set.has_keys() || set.row_of(*ref) == row(slot));
     }
     return keys;
   }

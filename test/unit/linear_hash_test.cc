@@ -161,7 +161,7 @@ TEST_F(LinearHashTest, ErasesWhatAScanHasMet) {
   for (const uint64_t key : {7, 8}) {
     table_.scan(key, [&](const Matches& matches) {
       std::set<Item> met;
-      for (const FieldRef ref : matches.refs()) met.insert(item_of(ref));
+      for (const KeyRef ref : matches.refs()) met.insert(item_of(ref));
       ItemFilter filter([&](Item item) { return met.erase(item) > 0; });
       table_.erase_near(matches.code, matches.node, filter);
       EXPECT_TRUE(met.empty());

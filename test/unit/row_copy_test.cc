@@ -94,17 +94,16 @@ TEST_F(RowCopyTest, ASmallBufferLearnsTheSizeOrBorrows) {
 
 TEST_F(RowCopyTest, FieldsOfADeadRowCanBeReadUntilItsSlotIsFreed) {
   const SlotId slot = add(1);
-  const FieldRef ref = field_ref(partition_, slot, 0);
   const uint16_t columns[] = {0, 9};
   Value values[2];
   Row(PartitionGuard(partition_), slot).kill();
-  EXPECT_EQ(copy_fields(partition_, ref, columns, {}, values), 104U);
-  ASSERT_EQ(copy_fields(partition_, ref, columns, buffer_, values), 104U);
+  EXPECT_EQ(copy_fields(partition_, slot, columns, {}, values), 104U);
+  ASSERT_EQ(copy_fields(partition_, slot, columns, buffer_, values), 104U);
   EXPECT_EQ(cell_of(values[0]), version(1)[0]);
   EXPECT_TRUE(values[1].is_null());
 
   Row(PartitionGuard(partition_), slot).release();
-  EXPECT_FALSE(copy_fields(partition_, ref, columns, buffer_, values));
+  EXPECT_FALSE(copy_fields(partition_, slot, columns, buffer_, values));
 }
 
 TEST_F(RowCopyTest, ACopyBesideAWriterIsOfOneVersion) {
@@ -121,13 +120,10 @@ TEST_F(RowCopyTest, ACopyBesideAWriterIsOfOneVersion) {
 
 TEST_F(RowCopyTest, FieldsCopiedBesideAWriterAreOfOneVersion) {
   const SlotId slot = add(0);
-  const size_t offset = partition_.layout()->field(0).offset;
   const std::jthread writer = start_writer();
   for (uint64_t number = 0, copies = 0; copies < 10000 || number < 10000;) {
-    const std::byte* frame = partition_.frame();
     Value values[3];
-    if (frame == nullptr) continue;
-    if (!copy_fields(partition_, {frame + offset, slot}, kColumns, buffer_, values)) continue;
+    if (!copy_fields(partition_, slot, kColumns, buffer_, values)) continue;
     number = load_unaligned<uint64_t>(values[1].data);
     ASSERT_TRUE(version(number) ==
                 (Cells{cell_of(values[0]), cell_of(values[1]), cell_of(values[2])}));

@@ -17,7 +17,7 @@ class RowIndexTest : public ArenaTest, public ::testing::WithParamInterface<KeyP
   struct Indexed {
     RowId id;
     Cells key;
-    FieldRef ref;
+    KeyRef ref;
   };
 
   void add_rows(size_t count) {
@@ -29,7 +29,7 @@ class RowIndexTest : public ArenaTest, public ::testing::WithParamInterface<KeyP
       }
       const RowId id = {partition_->id(), *slot};
       const Cells key = {cells[2], cells[0]};
-      const FieldRef ref = index_.make_ref(id, values_of(key)).value();
+      const KeyRef ref = index_.make_ref(id, values_of(key)).value();
       EXPECT_TRUE(index_.tree().append({rows_.size(), ref}, Urgency::kWithinLimit));
       rows_.push_back({id, key, ref});
     }

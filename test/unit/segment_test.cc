@@ -32,13 +32,6 @@ TEST_F(SegmentTest, ControlBlocksStayWhereTheyAre) {
   EXPECT_EQ(segment_.take_vacant(), partitions[7]);
 }
 
-TEST_F(SegmentTest, AFieldLeadsBackToItsRow) {
-  with_rows(1);
-  const Partition& partition = with_rows(kMaxSlots);
-  const RowId row = {partition.id(), SlotId{kMaxSlots - 1}};
-  EXPECT_EQ(segment_.row_of(field_ref(partition, row.slot, 0)), row);
-}
-
 TEST_F(SegmentTest, AFullPartitionLeavesTheListUntilItLosesARow) {
   Partition& roomy = with_rows(1);
   Partition& full = with_rows(kMaxSlots);

@@ -1,12 +1,12 @@
 // Lehman's Modified Linear Hashing: a directory of chains that grows and shrinks one bucket at a
 // time, to keep the average chain at a set length.
 //
-// An entry is a pointer to a key field and the key's hash code. The table compares only codes;
+// An entry is a reference to a key and the key's hash code. The table compares only codes;
 // whether keys are equal is for the caller to find out. A chain's nodes hold several entries, and
 // its first node lies in the directory itself, so a search costs about one cache miss.
 //
 // A chain keeps only a few entries of one code. The rest are the code's *crowd*: they live in a T
-// Tree ordered by code and address, and a mark in the chain says so. A key with a million
+// Tree ordered by code and reference, and a mark in the chain says so. A key with a million
 // duplicates therefore slows neither other keys nor a split, and a scan of it can stop and resume.
 // An entry never moves between a chain and a crowd.
 //
@@ -24,7 +24,7 @@ enum class HashCode : uint32_t {};
 // Some entries of one code. What their references point at is intact only while valid() holds.
 struct Matches {
   bool valid() const { return latch->unchanged(version); }
-  std::span<const FieldRef> refs() const { return {found, count}; }
+  std::span<const KeyRef> refs() const { return {found, count}; }
 
   HashCode code;
   bool more;  // whether the crowd may have further entries
@@ -32,7 +32,7 @@ struct Matches {
   LatchVersion version;
   TNode* node;  // the crowd's node, or null for entries of the chain
   size_t count;
-  FieldRef found[kNodeCapacity];
+  KeyRef found[kNodeCapacity];
 };
 
 // A number of buckets, and which of them a code belongs to.
@@ -74,12 +74,12 @@ class LinearHash {
   void find(HashCode code, Matches& matches) const;
   // Finds the crowd's next entries after `last`, from an earlier call, or its first. There may be
   // none.
-  void find_in_crowd(HashCode code, std::optional<FieldRef> last, Matches& matches) const;
+  void find_in_crowd(HashCode code, std::optional<KeyRef> last, Matches& matches) const;
   void prefetch(HashCode code) const;
 
   // If `seen` is the result of find, returns kStale if an entry of that code may have been added
   // since.
-  Insertion insert(HashCode code, FieldRef ref, Urgency urgency, const Matches* seen = nullptr);
+  Insertion insert(HashCode code, KeyRef ref, Urgency urgency, const Matches* seen = nullptr);
   // Grows the directory to suit this many entries, as far as memory allows.
   void reserve(size_t entries, Urgency urgency);
 
@@ -131,8 +131,8 @@ class LinearHash {
   Node& bucket(size_t number) const;
   void find_in_chain(HashCode code, Matches& matches) const;
   Node& lock_bucket_of(HashCode code);
-  Insertion insert_latched(Node& head, HashCode code, FieldRef ref, Urgency urgency);
-  bool join_crowd(HashCode code, FieldRef ref, Urgency urgency);
+  Insertion insert_latched(Node& head, HashCode code, KeyRef ref, Urgency urgency);
+  bool join_crowd(HashCode code, KeyRef ref, Urgency urgency);
   bool has_crowd(HashCode code) const;
   void erase_from(Node& head, EntryFilter& filter);
   void erase_from_buckets(size_t& next, size_t most, EntryFilter& filter);

@@ -17,7 +17,7 @@ inline constexpr size_t kEntriesPerChainNode = 9;
 inline constexpr size_t kMaxEqualCodes = 8;
 
 // In a chain, this reference says that its code has a crowd.
-inline constexpr FieldRef kCrowdMark = std::bit_cast<FieldRef>(uint64_t{0});
+inline constexpr KeyRef kCrowdMark = KeyRef::null();
 
 // Every node of a chain but the last is full. The first node's latch covers them all.
 struct LinearHash::Node {
@@ -73,7 +73,7 @@ struct LinearHash::Node {
   // then seldom follows the chain.
   uint32_t elsewhere = 0;
   Node* next = nullptr;
-  FieldRef refs[kEntriesPerChainNode] = {};
+  KeyRef refs[kEntriesPerChainNode] = {};
 };
 
 // The first pages are small, so that a small table takes little memory.
@@ -102,23 +102,23 @@ inline LinearHash::Node& LinearHash::bucket(size_t number) const {
 // A place in a crowd: before its first entry, or after a given one.
 class CrowdProbe final : public Probe {
  public:
-  CrowdProbe(HashCode code, const std::byte* after) : after_(after) {
+  CrowdProbe(HashCode code, KeyRef after) : after_(after) {
     low = high = prefix_of(code, after);
     ties = true;
   }
 
-  static uint64_t prefix_of(HashCode code, const std::byte* address) {
-    return static_cast<uint64_t>(code) << 32 |
-           reinterpret_cast<uintptr_t>(address) >> (kAddressBits - 32);
+  // The lower half has the top 32 of the 38 bits that a reference uses.
+  static uint64_t prefix_of(HashCode code, KeyRef ref) {
+    return static_cast<uint64_t>(code) << 32 | static_cast<uint32_t>(ref.bits() >> 6);
   }
   static HashCode code_of(uint64_t prefix) { return static_cast<HashCode>(prefix >> 32); }
 
   Side side_of(Entry entry, const Position& /*source*/) override {
-    return std::greater()(entry.ref.address(), after_) ? Side::kAfter : Side::kBefore;
+    return entry.ref > after_ ? Side::kAfter : Side::kBefore;
   }
 
  private:
-  const std::byte* after_;
+  KeyRef after_;
 };
 
 template <typename Visit>

@@ -1,7 +1,7 @@
 // A T Tree or a hash table over the rows of a segment.
 //
-// If the key consists of fields, an entry points straight at the first of them. Any other key is
-// kept in a key set, and the entry points there.
+// If the key consists of fields, an entry points straight at their row. Any other key is kept in a
+// key set, and the entry points there.
 // Thread-safe, except for the destructor.
 #pragma once
 
@@ -79,20 +79,29 @@ class RowIndex {
 
   // The reference for a row's entry. `key` is used only if the index keeps keys and the row has
   // none yet. Nothing when memory is full.
-  std::optional<FieldRef> make_ref(RowId row, std::span<const Value> key);
+  std::optional<KeyRef> make_ref(RowId row, std::span<const Value> key);
 
   // A stale reference gives an arbitrary row.
-  RowId row_of(FieldRef ref) const {
-    return keeps_keys() ? KeySet::row_of(ref) : rows_.row_of(ref);
-  }
+  RowId row_of(KeyRef ref) const { return keeps_keys() ? keys_->row_of(ref) : ref.place(); }
 
   // Copies the first `count` columns of a key, as copy_fields does.
-  std::optional<size_t> copy_key(FieldRef ref, size_t count, std::span<std::byte> buffer,
+  std::optional<size_t> copy_key(KeyRef ref, size_t count, std::span<std::byte> buffer,
                                  Value* values) const;
 
-  // If the key's first column is a string, starts to fetch it from memory. The field is read for
-  // that, so it should have been prefetched, and the reference must not be stale.
-  void prefetch_string(FieldRef ref) const;
+  // These start to fetch the slot that has a key from memory, and then the strings that the fetched
+  // slot refers to. They take any reference at all.
+  void prefetch_key(KeyRef ref) const {
+    if (keeps_keys()) return keys_->prefetch(ref);
+    const Partition* partition = rows_.find(ref.place().partition);
+    const std::byte* slot =
+        partition != nullptr ? partition->guess_address(ref.place().slot) : nullptr;
+    if (slot == nullptr) return;
+    const Layout& layout = *partition->layout();
+    __builtin_prefetch(slot);
+    if (columns_[0] < layout.column_count())
+      __builtin_prefetch(slot + layout.field(columns_[0]).offset);
+  }
+  void prefetch_string(KeyRef ref) const;
 
   // Stores as many entries as fit, in order if the index is a tree. Returns the total number.
   size_t list(std::span<OrderEntry> room);

@@ -1,6 +1,6 @@
 // Lehman's T Tree: a balanced binary tree whose nodes each hold a sorted run of entries.
 //
-// An entry is a pointer to a key field and a prefix of that key. The tree orders by prefix, and
+// An entry is a reference to a key and a prefix of that key. The tree orders by prefix, and
 // asks the caller's Probe about ties; it never holds a latch while it asks.
 //
 // The tree part of a node, its least prefix and its two children, is kept in a separate packed
@@ -38,7 +38,7 @@ inline constexpr int kMaxDescentDepth = 64;
 
 struct Entry {
   uint64_t prefix;
-  FieldRef ref;
+  KeyRef ref;
 };
 
 // What the host's predicate locks name in place of a page: the keys of a few adjacent nodes.
@@ -82,7 +82,7 @@ struct NodeControl {
 
 struct TNode : NodeControl {
   alignas(64) uint64_t prefixes[kNodeCapacity];
-  FieldRef refs[kNodeCapacity];
+  KeyRef refs[kNodeCapacity];
 };
 
 // A place between two entries, as the node was at one version. What is read through it counts only
@@ -113,6 +113,8 @@ class Probe {
   // The entry was in the node of `source`. What it points at is intact only if source.valid()
   // still holds after it is copied; if not, answer kStale. May run any code, and need not return.
   virtual Side side_of(Entry entry, const Position& source) = 0;
+  // Starts to fetch what side_of will read. The reference may be garbage.
+  virtual void prefetch(KeyRef /*ref*/) const {}
 
  protected:
   ~Probe() = default;
@@ -122,7 +124,7 @@ class Probe {
 class EntryFilter {
  public:
   // Bit n stands for entry n. Every entry that is chosen is erased.
-  virtual uint64_t choose(std::span<const FieldRef> refs) = 0;
+  virtual uint64_t choose(std::span<const KeyRef> refs) = 0;
 
  protected:
   ~EntryFilter() = default;

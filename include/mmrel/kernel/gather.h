@@ -2,7 +2,7 @@
 //
 // The rows are located once for a batch. Each field is then read for all of them, and trusted only
 // where the partition's latch has not changed since. The caller's snapshot keeps the versions
-// alive, so their slots stay where they are.
+// alive, so their slots stay in use.
 #pragma once
 
 #include "mmrel/kernel/batch.h"
@@ -50,6 +50,7 @@ class Gatherer {
   };
   using Runs = std::span<Run>;
 
+  void locate_again(Run& run);
   void inspect(Runs runs);
   template <typename Read>
   void read_validated(const FieldSpec& field, Column& column, RowList& missed, Read read);

@@ -68,12 +68,6 @@ class Arena : public ObjectFactory<Arena> {
   static size_t block_size(size_t size);
   size_t size_of(const void* block) const;
 
-  // Each frame has a label, which its owner sets and can read back from any address in the frame.
-  uint32_t frame_label(const void* address) const { return racy_load(labels_[frame_of(address)]); }
-  void set_frame_label(const void* address, uint32_t label) {
-    racy_store(labels_[frame_of(address)], label);
-  }
-
   bool contains(const void* address) const {
     return std::bit_cast<uintptr_t>(address) - std::bit_cast<uintptr_t>(mapping_) < mapping_size_;
   }
@@ -117,7 +111,6 @@ class Arena : public ObjectFactory<Arena> {
   void release_to_slab(Frame& slab, void* block);
 
   std::byte* base_;
-  uint32_t* labels_;
   Frame* descriptors_;
   void* mapping_;
   size_t mapping_size_;

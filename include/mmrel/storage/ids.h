@@ -40,6 +40,26 @@ struct RowId {
   constexpr bool operator==(const RowId&) const = default;
 };
 
+// Where the key of an index entry is: in a row of the table, or in a row of a key set. It holds no
+// address, so it stays valid when the row's frame moves.
+class KeyRef {
+ public:
+  KeyRef() = default;
+  constexpr explicit KeyRef(RowId place) : bits_(place.number() + 1) {}
+  static constexpr KeyRef null() { return KeyRef(0); }
+
+  constexpr RowId place() const { return RowId::from_number(bits_ - 1); }
+  constexpr uint64_t bits() const { return bits_; }
+  // The greatest reference below this one.
+  constexpr KeyRef predecessor() const { return KeyRef(bits_ - 1); }
+  constexpr auto operator<=>(const KeyRef&) const = default;
+
+ private:
+  constexpr explicit KeyRef(uint64_t bits) : bits_(bits) {}
+
+  uint64_t bits_;
+};
+
 // The host's transaction id. The engine stores it and leaves its meaning to the host.
 using Xid = uint32_t;
 

@@ -40,7 +40,7 @@ struct KeyShape {
 
 // The members that one set has in one partition. References to their keys follow, by slot.
 struct KeyList {
-  FieldRef* refs() { return reinterpret_cast<FieldRef*>(this + 1); }
+  KeyRef* refs() { return reinterpret_cast<KeyRef*>(this + 1); }
 
   KeySet* set;
   KeyList* next;  // of the same partition
@@ -69,21 +69,25 @@ class KeySet {
   AddResult add(const PartitionGuard& guard, SlotId slot, std::span<const Value> key,
                 Urgency urgency);
   // Nothing unless the row is a member. The reference is null if the set has no keys.
-  std::optional<FieldRef> find(const PartitionGuard& guard, SlotId slot) const;
-  std::optional<FieldRef> find(RowId row) const {
+  std::optional<KeyRef> find(const PartitionGuard& guard, SlotId slot) const;
+  std::optional<KeyRef> find(RowId row) const {
     return find(PartitionGuard(rows_.partition(row.partition)), row.slot);
   }
   SlotSet members(const PartitionGuard& guard) const;
 
   // A stale reference gives an arbitrary row.
-  static RowId row_of(FieldRef ref) {
-    return RowId::from_number(racy_load(*reinterpret_cast<const uint64_t*>(ref.address())));
+  RowId row_of(KeyRef ref) const {
+    const Partition* partition = keys_->find(ref.place().partition);
+    const size_t offset = layout_->field(0).offset;
+    return RowId::from_number(
+        partition != nullptr ? partition->peek<uint64_t>(ref.place().slot, offset).value_or(0) : 0);
   }
+  void prefetch(KeyRef ref) const { keys_->prefetch_slot(ref.place()); }
   // Copies the first `count` columns of a key, as copy_fields does.
-  std::optional<size_t> copy(FieldRef ref, size_t count, std::span<std::byte> buffer,
+  std::optional<size_t> copy(KeyRef ref, size_t count, std::span<std::byte> buffer,
                              Value* values) const;
   // Copies a whole key, which must not be freed meanwhile. The buffer grows as needed.
-  std::span<const Value> read(FieldRef ref, Vector<std::byte>& buffer, Value* values) const;
+  std::span<const Value> read(KeyRef ref, Vector<std::byte>& buffer, Value* values) const;
 
   // Removes the row from all key sets. Called when its slot is freed.
   static void forget(Partition& partition, SlotId slot);
@@ -109,7 +113,7 @@ class KeySet {
   KeyList** place_in(Partition& partition) const;
   KeyList* make_room(KeyList* list, Urgency urgency);
   void release_list(KeyList* list);
-  void release_key(FieldRef ref);
+  void release_key(KeyRef ref);
   void clear();
 
   Segment& rows_;

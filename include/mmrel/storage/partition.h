@@ -3,7 +3,7 @@
 // Slots grow from the start of the frame and the string heap from its end. The control block is
 // kept apart, in the segment's dense table: at the start of aligned frames, all control blocks
 // would compete for the same few cache sets. It outlives the frame, which goes back to the arena
-// when the last row leaves.
+// when the last row leaves. The frame may move to another address whenever the latch is free.
 //
 // Everything here needs the latch, shown by a PartitionGuard, unless it says otherwise.
 #pragma once
@@ -105,12 +105,36 @@ class alignas(64) Partition {
     return used ? state_of(slot) : free_slots_;
   }
 
-  // Needs no latch, if the caller knows that the slot cannot be freed meanwhile.
   const std::byte* slot_address(SlotId slot) const {
-    return frame() + index_of(slot) * layout()->slot_size();
+    return frame_ + index_of(slot) * layout_->slot_size();
   }
   SlotState state_of(SlotId slot) const {
     return reinterpret_cast<const SlotHeader*>(slot_address(slot))->state;
+  }
+
+  // These need no latch, and take any slot at all.
+
+  // Where the slot was a moment ago, or null. Only for a prefetch.
+  const std::byte* guess_address(SlotId slot) const {
+    const Layout* shape = layout();
+    const std::byte* rows = shape != nullptr ? frame() : nullptr;
+    return rows != nullptr ? rows + index_of(slot) * shape->slot_size() : nullptr;
+  }
+  // Copies the bytes at an offset in the slot. Nothing if there is no such slot.
+  template <typename T>
+  MMREL_OPTIMISTIC_READ std::optional<T> peek(SlotId slot, size_t offset = 0) const {
+    for (;;) {
+      const LatchVersion version = latch_.read_begin();
+      const std::byte* address = index_of(slot) < slot_count() ? guess_address(slot) : nullptr;
+      if (!latch_.unchanged(version)) continue;
+      if (address == nullptr) return std::nullopt;
+      T value;
+      __builtin_memcpy(&value, address + offset, sizeof value);
+      if (latch_.unchanged(version)) return value;
+    }
+  }
+  SlotState peek_state(SlotId slot) const {
+    return peek<SlotHeader>(slot).value_or(SlotHeader{}).state;
   }
 
   // Allocates an empty frame for a partition that has none. False when memory is full.

@@ -66,20 +66,11 @@ inline CopyOutcome copy_newest(const Partition& partition, SlotId slot, RowCopy&
 // partition has changed since; the copy's string fields are then invalid.
 bool complete_copy(const Partition& partition, RowCopy& copy);
 
-// Copies some fields of the newest version, dead or alive, without the latch. `ref` points at the
-// field of columns[0], and may be stale. A column that the row's layout lacks reads as null.
-// Returns the size that the buffer needs to have, or nothing if a writer interfered.
-std::optional<size_t> copy_fields(const Partition& partition, FieldRef ref,
+// Copies some fields of the newest version, dead or alive, without the latch. A column that the
+// row's layout lacks reads as null. Returns the size that the buffer needs to have, or nothing if
+// the slot is free or a writer interfered.
+std::optional<size_t> copy_fields(const Partition& partition, SlotId slot,
                                   std::span<const uint16_t> columns, std::span<std::byte> buffer,
                                   Value* values);
-
-// The address of a field, or of the slot if the layout lacks the column. Needs no latch if the
-// partition cannot lose its frame meanwhile.
-inline FieldRef field_ref(const Partition& partition, SlotId slot, size_t column) {
-  assert(partition.layout() != nullptr);
-  const Layout& layout = *partition.layout();
-  const size_t offset = column < layout.column_count() ? layout.field(column).offset : 0;
-  return {partition.slot_address(slot) + offset, slot};
-}
 
 }  // namespace mmrel

@@ -59,20 +59,14 @@ class Segment {
   Partition* find(PartitionId id) const {
     return index_of(id) < partition_count() ? &partition(id) : nullptr;
   }
-  // The row that a reference points into. A stale reference gives an arbitrary row.
-  RowId row_of(FieldRef ref) const {
-    return {static_cast<PartitionId>(arena_.frame_label(ref.address())), ref.slot()};
-  }
 
   // These start to fetch a row's slot from memory, and the strings that a fetched slot refers to.
   // They take any row at all, and need no latch.
   void prefetch_slot(RowId row) const {
     const Partition* found = find(row.partition);
-    const Layout* layout = found != nullptr ? found->layout() : nullptr;
-    const std::byte* frame = layout != nullptr ? found->frame() : nullptr;
-    if (frame == nullptr) return;
-    const size_t size = layout->slot_size();
-    const std::byte* slot = frame + index_of(row.slot) * size;
+    const std::byte* slot = found != nullptr ? found->guess_address(row.slot) : nullptr;
+    if (slot == nullptr) return;
+    const size_t size = found->layout()->slot_size();
     __builtin_prefetch(slot);
     __builtin_prefetch(slot + size / 2);
     __builtin_prefetch(slot + size - 1);

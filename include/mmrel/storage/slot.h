@@ -141,21 +141,4 @@ struct SlotHeader {
 };
 static_assert(sizeof(SlotHeader) == kSlotHeaderSize);
 
-// The address of a field, with the number of its slot in the spare bits. An index entry is one.
-class FieldRef {
- public:
-  FieldRef() = default;
-  FieldRef(const std::byte* field, SlotId slot)
-      : bits_(std::bit_cast<uintptr_t>(field) | uint64_t{index_of(slot)} << kAddressBits) {
-    assert(reinterpret_cast<uintptr_t>(field) <= kAddressMask);
-  }
-
-  const std::byte* address() const { return pointer_from_bits<const std::byte>(bits_); }
-  SlotId slot() const { return static_cast<SlotId>(bits_ >> kAddressBits); }
-  bool operator==(const FieldRef&) const = default;
-
- private:
-  uint64_t bits_;
-};
-
 }  // namespace mmrel

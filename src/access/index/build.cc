@@ -214,7 +214,7 @@ double list_items(Relation relation, Relation index, IndexInfo* info, RowIndex& 
     if (info->ii_Predicate == NIL) items.expect(entries.rows().usage().rows());
     return for_each_indexed_row(
         relation, index, info, [&](RowId row, const Datum* keys, const bool* nulls, bool current) {
-          const std::optional<FieldRef> ref =
+          const std::optional<KeyRef> ref =
               make_ref(entries, descriptor, info->ii_NumIndexKeyAttrs, row, keys, nulls);
           if (!ref || !add_to_key_set(entries, row)) fail_out_of_memory(relation);
           const BuildItem item = {0, row.number(), current, false, *ref};
@@ -225,7 +225,6 @@ double list_items(Relation relation, Relation index, IndexInfo* info, RowIndex& 
   prepare_for_build(relation, index, info);
   const size_t total = entries.rows().usage().rows();
   items.expect(total);
-  const size_t column = index->rd_index->indkey.values[0] - 1;
   double rows = 0;
   entries.rows().for_each_partition([&](Partition& partition) {
     CHECK_FOR_INTERRUPTS();
@@ -238,8 +237,7 @@ double list_items(Relation relation, Relation index, IndexInfo* info, RowIndex& 
         const Row row(guard, static_cast<SlotId>(slot));
         if (!row.live()) continue;
         const bool current = !row.header().ended;
-        listed[count++] = {0, row.id().number(), current, false,
-                           field_ref(partition, row.id().slot, column)};
+        listed[count++] = {0, row.id().number(), current, false, KeyRef(row.id())};
         rows += current ? 1 : 0;
       }
     }

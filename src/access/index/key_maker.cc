@@ -46,7 +46,7 @@ bool RowKeys::make(Relation relation, RowId row) {
   into.store_buffer(relation);
 
   if (const KeySet* stored = entries_.stored()) {
-    const std::optional<FieldRef> ref = stored->find(row);
+    const std::optional<KeyRef> ref = stored->find(row);
     if (!ref) return false;
     if (stored->has_keys()) {
       stored_key_.read_with_retry(entries_, *ref, count_);

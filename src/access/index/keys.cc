@@ -19,7 +19,7 @@ void KeyBuffer::release() {
   if (!bytes_.empty()) pfree(std::exchange(bytes_, {}).data());
 }
 
-bool KeyBuffer::read(const RowIndex& index, FieldRef ref, size_t count) {
+bool KeyBuffer::read(const RowIndex& index, KeyRef ref, size_t count) {
   assert(count <= kMaxKeyColumns && !lock_order::holds_latch());
   by_value_ = index.by_value();
   for (;;) {

@@ -87,7 +87,7 @@ class HashFiller {
     read_key(item);
     if (is_exempt_from_uniqueness(index_, nulls_)) return;
     for_each_batch(table_, chain, [&](const Matches& matches) {
-      for (const FieldRef ref : matches.refs()) {
+      for (const KeyRef ref : matches.refs()) {
         reader_.key.read_with_retry(reader_.entries, ref, reader_.size());
         if (reader_.has_key(keys_, nulls_))
           fail_duplicate_in_build(relation_, index_, keys_, nulls_);

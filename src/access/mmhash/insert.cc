@@ -89,7 +89,7 @@ class NewHashEntry {
   }
 
   bool add(const Matches* seen) {
-    if (const std::optional<FieldRef> ref =
+    if (const std::optional<KeyRef> ref =
             make_ref(entries_, writer_.descriptor, writer_.reader.size(), row_, keys_, nulls_)) {
       const Insertion result = entries_.hash().insert(code_, *ref, Urgency::kWithinLimit, seen);
       if (result == Insertion::kDone) {

@@ -23,8 +23,8 @@ class EntryLister final : public EntryFilter {
   EntryLister(const RowIndex& entries, std::span<HashEntry> room)
       : entries_(entries), room_(room) {}
 
-  uint64_t choose(std::span<const FieldRef> refs) override {
-    for (const FieldRef ref : refs) {
+  uint64_t choose(std::span<const KeyRef> refs) override {
+    for (const KeyRef ref : refs) {
       if (count < room_.size()) room_[count] = {entries_.row_of(ref), ref};
       count++;
     }

@@ -196,7 +196,7 @@ class HashScan {
   HashCode code_{};
   bool has_read_saved_ = false;
   bool in_crowd_ = false;
-  std::optional<FieldRef> last_;
+  std::optional<KeyRef> last_;
   TNode* node_ = nullptr;
   bool has_dead_ = false;
 };

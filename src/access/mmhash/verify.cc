@@ -19,7 +19,7 @@ bool has_entry(HashReader& reader, std::span<const HashEntry> listed, RowId row,
   reader.entries.hash().find(code, matches);
   if (std::ranges::count(matches.refs(), entry->ref) > 0) return true;
   if (!matches.more) return false;
-  reader.entries.hash().find_in_crowd(code, FieldRef(entry->ref.address() - 1, {}), matches);
+  reader.entries.hash().find_in_crowd(code, entry->ref.predecessor(), matches);
   return matches.count > 0 && matches.refs().front() == entry->ref;
 }
 

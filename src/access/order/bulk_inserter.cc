@@ -55,23 +55,12 @@ BulkInserter::BulkInserter(Relation relation, Relation index, IndexInfo* info, R
       info_(info),
       entries_(entries),
       rows_(rows),
-      fields_(rows.partition_count(), memory_in(CurrentMemoryContext)),
-      items_(bulk_memory_in(CurrentMemoryContext)) {
-  for (size_t id = 0; id < fields_.size() && !entries.keeps_keys(); id++) {
-    const RowId first = {static_cast<PartitionId>(id), {}};
-    if (!rows.has_any_of(first.partition)) continue;
-    fields_[id] = {entries.make_ref(first, {})->address(),
-                   entries.rows().partition(first.partition).layout()->slot_size()};
-  }
-}
+      items_(bulk_memory_in(CurrentMemoryContext)) {}
 
 inline void BulkInserter::add_item(RowId row, uint64_t code) {
   if (!rows_.remove(row)) return;
   if (entries_.keeps_keys() || info_->ii_Predicate != NIL) return add_evaluated(row, code);
-  const Fields& fields = fields_[index_of(row.partition)];
-  assert(fields.first != nullptr);
-  const FieldRef ref(fields.first + index_of(row.slot) * fields.stride, row.slot);
-  items_.push_back({code, row.number(), true, false, ref});
+  items_.push_back({code, row.number(), true, false, KeyRef(row)});
 }
 
 [[gnu::flatten]] void BulkInserter::add(std::span<const OrderEntry> entries,
@@ -124,7 +113,7 @@ void BulkInserter::sort_and_merge_rest(std::span<const uint64_t> in_order) {
 [[gnu::noinline]] void BulkInserter::add_evaluated(RowId row, uint64_t code) {
   CHECK_FOR_INTERRUPTS();
   const KeySet* stored = entries_.stored();
-  std::optional<FieldRef> ref;
+  std::optional<KeyRef> ref;
   if (stored != nullptr && stored->has_keys()) {
     ref = stored->find(row);
   } else {

@@ -10,9 +10,9 @@ namespace mmrel {
 
 bool SavedRows::read_any_key(RowId row, KeyBuffer& key) {
   const size_t count = IndexRelationGetNumberOfKeyAttributes(index_);
-  while (const std::optional<FieldRef> ref = locate(row)) {
+  while (const std::optional<KeyRef> ref = locate(row)) {
     CHECK_FOR_INTERRUPTS();
-    if (ref->address() == nullptr) return evaluate(row, key);
+    if (*ref == KeyRef::null()) return evaluate(row, key);
     if (key.read(shared_.entries, *ref, count)) return true;
   }
   return false;
@@ -25,7 +25,7 @@ bool SavedRows::fall_back_if_damaged() {
 
 // Returns nothing unless the row is live. The reference is null if the key has to be evaluated,
 // because it has a column that was added with a default.
-std::optional<FieldRef> SavedRows::locate(RowId row) {
+std::optional<KeyRef> SavedRows::locate(RowId row) {
   assert(!lock_order::holds_latch());
   Partition& partition = ensure_resident(table(), table().rows.partition(row.partition));
   const PartitionGuard guard(partition);
@@ -35,8 +35,7 @@ std::optional<FieldRef> SavedRows::locate(RowId row) {
   }
   if (!shared_.entries.keeps_keys()) return shared_.entries.make_ref(row, {});
   const KeySet* stored = shared_.entries.stored();
-  return stored != nullptr && stored->has_keys() ? stored->find(guard, row.slot)
-                                                 : FieldRef(nullptr, {});
+  return stored != nullptr && stored->has_keys() ? stored->find(guard, row.slot) : KeyRef::null();
 }
 
 bool SavedRows::evaluate(RowId row, KeyBuffer& key) {

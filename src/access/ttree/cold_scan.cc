@@ -150,7 +150,7 @@ std::optional<RowId> ColdScan::next_in_tree(bool forward, bool& is_covered) {
     if (!stop) continue;
     if (*stop == at.index) return std::nullopt;
 
-    const FieldRef ref = at.entry(forward ? at.index : at.index - 1).ref;
+    const KeyRef ref = at.entry(forward ? at.index : at.index - 1).ref;
     if (!at.valid()) continue;
     const RowId row = entries.row_of(ref);
     is_covered = saved_.covers(row);

@@ -10,7 +10,7 @@ namespace {
 using Item = BuildItem;
 
 class EveryEntry final : public EntryFilter {
-  uint64_t choose(std::span<const FieldRef> /*refs*/) override { return ~uint64_t{0}; }
+  uint64_t choose(std::span<const KeyRef> /*refs*/) override { return ~uint64_t{0}; }
 };
 
 class Filler {
@@ -54,10 +54,11 @@ class Filler {
   }
 
  private:
-  Item item_of(RowId row, FieldRef ref, const Datum* keys, const bool* nulls, bool current) const {
+  Item item_of(RowId row, const Datum* keys, const bool* nulls, bool current) const {
     Term terms[kMaxKeyColumns];
     const PrefixRange prefix = reader_.order.prefix_of(reader_.order.terms_of(keys, nulls, terms));
-    return {prefix.low(), row.number(), current ? 1U : 0U, prefix.decisive() ? 1U : 0U, ref};
+    return {prefix.low(), row.number(), current ? 1U : 0U, prefix.decisive() ? 1U : 0U,
+            KeyRef(row)};
   }
 
   void append(const Item& item) const {
@@ -98,8 +99,7 @@ class Filler {
                                : datum_of(row.bytes() + layout.field(column).offset,
                                           layout.field(column).size, true);
       }
-      items[count++] = item_of(row.id(), field_ref(partition, row.id().slot, numbers[0] - 1), keys,
-                               nulls, !row.header().ended);
+      items[count++] = item_of(row.id(), keys, nulls, !row.header().ended);
     }
     return count;
   }

@@ -86,7 +86,7 @@ class NewEntry {
     // A concurrent build may have made the entry already.
     const Position at = tree.seek(place.set(terms_, prefix_, row_, Edge::kAfter));
     if (at.index > 0) {
-      const FieldRef before = at.entry(at.index - 1).ref;
+      const KeyRef before = at.entry(at.index - 1).ref;
       if (!at.valid()) return false;
       if (entries_.row_of(before) == row_) return at.valid();
     }
@@ -99,7 +99,7 @@ class NewEntry {
       const std::optional<uint32_t> stop = TTree::reach_right(position, end);
       if (!stop) return Equals::kStale;
       for (size_t index = position.index; index < *stop; index++) {
-        const FieldRef ref = position.entry(index).ref;
+        const KeyRef ref = position.entry(index).ref;
         if (!position.valid()) return Equals::kStale;
         const RowId other = entries_.row_of(ref);
         if (!position.valid() || !check_against(other, position)) {
@@ -127,7 +127,7 @@ class NewEntry {
 
   bool add(const Position& gate, const Position& at) {
     assert(check_ != UNIQUE_CHECK_EXISTING);
-    if (const std::optional<FieldRef> ref =
+    if (const std::optional<KeyRef> ref =
             make_ref(entries_, RelationGetDescr(index_), terms_.size(), row_, keys_, nulls_)) {
       const LockPage page = at.page();
       const auto result =

@@ -32,7 +32,7 @@ std::optional<Candidates> KeyLookup::find(std::span<Handle> room, const PrefixRa
   for (size_t count = 0;;) {
     const std::optional<uint32_t> stop = reach_nearby(position, end_);
     if (!stop) return std::nullopt;
-    FieldRef refs[kNodeCapacity];
+    KeyRef refs[kNodeCapacity];
     const size_t more = std::min<size_t>(*stop - position.index, room.size() - count);
     for (size_t at = 0; at < more; at++) refs[at] = position.entry(position.index + at).ref;
     if (!point_at_rows(*reader_.entries, {refs, more}, position, room.data() + count))

@@ -111,7 +111,7 @@ class IndexScan {
 
  private:
   struct Item {
-    FieldRef ref;  // null if the row is from a cold scan
+    KeyRef ref;  // null if the row is from a cold scan
     RowId row;
   };
 
@@ -194,7 +194,7 @@ class IndexScan {
   // Continues from the row that was returned last. The executor stops only at rows that it sees, so
   // that row's entry is still in the index.
   void resume_from_current() {
-    if (at_.current.ref.address() == nullptr) {
+    if (at_.current.ref == KeyRef::null()) {
       assert(cold_ != nullptr);
       cold_->resume_from(at_.current.row);
     } else {
@@ -212,7 +212,7 @@ class IndexScan {
     if (!rows) return false;
     count_ = rows->size();
     std::ranges::copy(*rows, rows_);
-    std::fill_n(refs_, count_, FieldRef(nullptr, {}));
+    std::fill_n(refs_, count_, KeyRef::null());
     std::fill_n(prefixes_, count_, 0);
     more_in_range_ = count_ > 0;
     batch_node_ = nullptr;
@@ -255,8 +255,8 @@ class IndexScan {
     const bool more = *stop == (forward ? position_.count : 0);
     const bool may_resume = more && count > 0;
     const bool needs_key = may_resume && !reader_.order.is_decisive(prefixes_[count - 1]);
-    if (needs_key) __builtin_prefetch(refs_[count - 1].address());
     const RowIndex& entries = *reader_.entries;
+    if (needs_key) entries.prefetch_key(refs_[count - 1]);
     for (size_t number = 0; number < count; number++) rows_[number] = entries.row_of(refs_[number]);
     if (prefetches_rows_) {
       for (const RowId row : std::span(rows_, std::min(count, kPrefetchDistance)))
@@ -324,7 +324,7 @@ class IndexScan {
   size_t count_ = 0;
   // The batch, in the order of the scan. A cold scan gives null references, and prefixes of 0.
   RowId rows_[kNodeCapacity];
-  FieldRef refs_[kNodeCapacity];
+  KeyRef refs_[kNodeCapacity];
   uint64_t prefixes_[kNodeCapacity];
 };
 

@@ -33,7 +33,7 @@ void sort_by_prefix(std::span<BuildItem> items) {
 // First the slot is fetched, and then the string that it refers to.
 void prefetch_key(const RowIndex& entries, std::span<const BuildItem> items, size_t number) {
   if (number + 2 * kKeysAheadOfSort < items.size())
-    __builtin_prefetch(items[number + 2 * kKeysAheadOfSort].ref.address());
+    entries.prefetch_key(items[number + 2 * kKeysAheadOfSort].ref);
   if (number + kKeysAheadOfSort < items.size())
     entries.prefetch_string(items[number + kKeysAheadOfSort].ref);
 }

@@ -76,7 +76,7 @@ bool SortedItems::refill(Run& run) {
 const KeyBuffer& SortedItems::key_of(Run& run) const {
   if (!std::exchange(run.has_key, true)) {
     if (run.rest.size() > kKeysAheadOfMerge)
-      __builtin_prefetch(run.rest[kKeysAheadOfMerge].ref.address());
+      open_.entries.prefetch_key(run.rest[kKeysAheadOfMerge].ref);
     run.key.read_with_retry(open_.entries, run.rest.front().ref, reader_.order.size());
   }
   return run.key;

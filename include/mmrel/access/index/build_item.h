@@ -12,7 +12,7 @@ struct BuildItem {
   uint64_t row : 62;
   uint64_t current : 1;   // not ended, so it counts for uniqueness
   uint64_t decisive : 1;  // no other key has this prefix
-  FieldRef ref;
+  KeyRef ref;
 };
 
 // Orders BuildItems and OrderEntries. It avoids branches, which a sort would mispredict.

@@ -13,8 +13,8 @@ TupleDesc key_descriptor(Relation relation, Relation index);
 
 // Returns the reference for a row's entry, or nothing when memory is full. `descriptor` is needed
 // only if the index keeps its keys.
-inline std::optional<FieldRef> make_ref(RowIndex& entries, TupleDesc descriptor, size_t count,
-                                        RowId row, const Datum* keys, const bool* nulls) {
+inline std::optional<KeyRef> make_ref(RowIndex& entries, TupleDesc descriptor, size_t count,
+                                      RowId row, const Datum* keys, const bool* nulls) {
   if (!entries.keeps_keys()) return entries.make_ref(row, {});
   assert(descriptor != nullptr);
   return entries.make_ref(row, values_of(descriptor, count, keys, nulls));
@@ -27,10 +27,10 @@ class KeyBuffer {
   void release();
 
   // False if a writer interfered, or the reference is stale.
-  bool read(const RowIndex& index, FieldRef ref, size_t count);
+  bool read(const RowIndex& index, KeyRef ref, size_t count);
   void assign(const RowIndex& index, std::span<const Value> values);
   // Retries until no writer interferes. The reference must be unable to go stale.
-  void read_with_retry(const RowIndex& index, FieldRef ref, size_t count) {
+  void read_with_retry(const RowIndex& index, KeyRef ref, size_t count) {
     while (!read(index, ref, count)) CHECK_FOR_INTERRUPTS();
   }
 

@@ -22,7 +22,7 @@ std::optional<size_t> find_all_mmhash_rows(const OpenIndex& open);
 
 struct HashEntry {
   RowId row;
-  FieldRef ref;
+  KeyRef ref;
 };
 
 // Lists all entries, in the current memory context.

@@ -55,12 +55,10 @@ class HashReader {
   // number of rows stored, or nothing if the matches have gone stale.
   template <typename Accepts>
   std::optional<size_t> select(const Matches& matches, RowId* rows, Accepts accepts) {
-    for (const FieldRef ref : matches.refs()) __builtin_prefetch(ref.address());
+    for (const KeyRef ref : matches.refs()) entries.prefetch_key(ref);
     std::optional<size_t> count = 0;
     MemoryContext outer = enter_scratch();
-    for (const FieldRef ref : matches.refs()) {
-      // The slot's header, which is wanted next, lies a little before the key.
-      __builtin_prefetch(ref.address() - 2 * kSlotHeaderSize);
+    for (const KeyRef ref : matches.refs()) {
       const RowId row = entries.row_of(ref);
       if (!key.read(entries, ref, size_) || !matches.valid()) {
         count.reset();
@@ -89,7 +87,7 @@ class HashReader {
 template <typename Visit>
 bool for_each_batch(const LinearHash& table, const Matches& chain, Visit visit) {
   if (!visit(chain)) return false;
-  std::optional<FieldRef> last;
+  std::optional<KeyRef> last;
   Matches crowd;
   for (bool more = chain.more; more; more = crowd.more) {
     CHECK_FOR_INTERRUPTS();

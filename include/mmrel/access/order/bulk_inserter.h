@@ -43,17 +43,8 @@ class BulkInserter {
 
  private:
   void sort_and_merge_rest(std::span<const uint64_t> in_order);
-  // Where a partition's key fields are. Reading this from the partition's control block would cost
-  // one more cache miss for each row.
-  struct Fields {
-    const std::byte* first;
-    size_t stride;
-  };
-
   void prefetch(RowId row) const {
-    if (index_of(row.partition) >= fields_.size()) return;
-    __builtin_prefetch(&fields_[index_of(row.partition)]);
-    rows_.prefetch(row);
+    if (index_of(row.partition) < rows_.partition_count()) rows_.prefetch(row);
   }
   void add_item(RowId row, uint64_t code);
   void add_evaluated(RowId row, uint64_t code);
@@ -66,7 +57,6 @@ class BulkInserter {
   RowIndex& entries_;
   RowSet& rows_;
   std::optional<RowKeys> keys_;
-  Vector<Fields> fields_;
   Vector<BuildItem> items_;
   size_t added_ = 0;
 };

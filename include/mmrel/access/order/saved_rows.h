@@ -62,7 +62,7 @@ class SavedRows {
   OrderReader order;
 
  private:
-  std::optional<FieldRef> locate(RowId row);
+  std::optional<KeyRef> locate(RowId row);
   bool evaluate(RowId row, KeyBuffer& key);
   void list_rows_with(uint64_t code);
 

@@ -15,10 +15,10 @@ struct Candidates {
 // Turns references into tuple pointers. Returns false if `holder`, which the references were read
 // from, has gone stale. The pointers still need a check of their own before they are followed.
 template <typename Holder>
-bool point_at_rows(const RowIndex& entries, std::span<const FieldRef> refs, const Holder& holder,
+bool point_at_rows(const RowIndex& entries, std::span<const KeyRef> refs, const Holder& holder,
                    Handle* pointers) {
   if (!holder.valid()) return false;
-  for (const FieldRef ref : refs) *pointers++ = tuple_pointer::to(entries.row_of(ref));
+  for (const KeyRef ref : refs) *pointers++ = tuple_pointer::to(entries.row_of(ref));
   return holder.valid();
 }
 

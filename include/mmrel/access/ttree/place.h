@@ -56,6 +56,10 @@ class Place final : public Probe {
   // Whether an entry with a tied prefix has to be compared by its key.
   bool needs_key() const { return !decisive_ && !terms_.empty(); }
 
+  void prefetch(KeyRef ref) const override {
+    if (needs_key()) reader_->entries->prefetch_key(ref);
+  }
+
   Side side_of(Entry entry, const Position& source) override {
     const uint64_t row = row_ ? reader_->entries->row_of(entry.ref).number() : 0;
     const bool copied =
