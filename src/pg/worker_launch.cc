@@ -1,5 +1,11 @@
 #include "mmrel/pg/worker_launch.h"
 
+extern "C" {
+#include "storage/latch.h"
+#include "utils/timestamp.h"
+#include "utils/wait_event.h"
+}
+
 namespace mmrel {
 
 BackgroundWorker describe_worker(const char* name, const char* function) {
@@ -18,6 +24,25 @@ bool launch_worker(const char* name, const char* function, Relation relation) {
   BackgroundWorker worker = describe_worker(name, function);
   worker.bgw_main_arg = std::bit_cast<Datum>(WorkerJob{MyDatabaseId, RelationGetRelid(relation)});
   return RegisterDynamicBackgroundWorker(&worker, nullptr);
+}
+
+// The postmaster sets this process's latch when the worker ends.
+void await_worker(const char* name, const char* function, WorkerJob job, TimestampTz deadline) {
+  BackgroundWorker worker = describe_worker(name, function);
+  worker.bgw_main_arg = std::bit_cast<Datum>(job);
+  worker.bgw_notify_pid = MyProcPid;
+  BackgroundWorkerHandle* handle = nullptr;
+  if (!RegisterDynamicBackgroundWorker(&worker, &handle)) return;
+
+  for (pid_t pid = 0; GetBackgroundWorkerPid(handle, &pid) != BGWH_STOPPED;) {
+    const long left = TimestampDifferenceMilliseconds(GetCurrentTimestamp(), deadline);
+    if (left == 0) break;
+    (void)WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, left,
+                    WAIT_EVENT_BGWORKER_SHUTDOWN);
+    ResetLatch(MyLatch);
+    CHECK_FOR_INTERRUPTS();
+  }
+  pfree(handle);
 }
 
 }  // namespace mmrel

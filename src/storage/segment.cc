@@ -242,4 +242,29 @@ Segment::Usage Segment::usage() const {
   return usage;
 }
 
+// A row counts with its share of the whole account, which has the indexes too. Large values count
+// apart, since a few rows may own them all. Any note or dead row may be the last owner of one.
+size_t Segment::garbage_bytes() const {
+  size_t rows = 0;
+  size_t gone_rows = 0;
+  size_t large_values = 0;
+  size_t gone_large_values = 0;
+  size_t note_bytes = 0;
+  for_each_partition([&](const Partition& partition) {
+    const size_t current = partition.current_count();
+    const size_t used = std::max(partition.used_count(), current);
+    const size_t large = racy_load(partition.large_count_);
+    rows += used;
+    gone_rows += used - current;
+    large_values += large;
+    gone_large_values +=
+        std::min(large, partition.dead_count() + partition.note_bytes() / sizeof(UndoNote));
+    note_bytes += partition.note_bytes();
+  });
+  const size_t large = large_bytes();
+  const size_t rest = std::max(account_.bytes(), large) - large;
+  return note_bytes + rest / std::max<size_t>(rows, 1) * gone_rows +
+         large / std::max<size_t>(large_values, 1) * gone_large_values;
+}
+
 }  // namespace mmrel

@@ -1,13 +1,18 @@
+#include "mmrel/pg/worker_launch.h"
 #include "mmrel/table/registry.h"
 #include "mmrel/txn/reclaim.h"
 
 extern "C" {
 #include "access/relation.h"
 #include "access/xlog.h"
+#include "utils/timestamp.h"
 }
 
 namespace mmrel {
 namespace {
+
+// The deadlock detector does not see a wait for a worker, so the wait must end by itself.
+constexpr int kMostWaitMilliseconds = 30000;
 
 void reclaim_all(Relation relation, Table& table) {
   prune_all(relation, table);
@@ -48,6 +53,27 @@ void reclaim_in_database() {
   }
 }
 
+// The table's relation, or InvalidOid unless it is in another database and has leftovers.
+Oid relation_if_left_elsewhere(const FileKey& key) {
+  Table* table = key.database != MyDatabaseId ? pin_table(key) : nullptr;
+  if (table == nullptr) return InvalidOid;
+  const bool is_left = table->open_state == OpenState::kRows && has_leftovers(*table);
+  const Oid relation = is_left ? table->relation_oid : InvalidOid;
+  unpin_table(*table);
+  return relation;
+}
+
+// Only a process that is connected to a table's database can sweep it.
+void reclaim_in_other_databases() {
+  const TimestampTz deadline =
+      TimestampTzPlusMilliseconds(GetCurrentTimestamp(), kMostWaitMilliseconds);
+  for (std::optional<FileKey> key; (key = next_table(key)) && GetCurrentTimestamp() < deadline;) {
+    CHECK_FOR_INTERRUPTS();
+    if (const Oid oid = relation_if_left_elsewhere(*key); OidIsValid(oid))
+      await_worker("mmrel sweeper", "mmrel_run_urgent_sweeper", {key->database, oid}, deadline);
+  }
+}
+
 }  // namespace
 
 void MemoryRetry::reclaim_or_fail(Relation relation, Table& table) {
@@ -55,6 +81,7 @@ void MemoryRetry::reclaim_or_fail(Relation relation, Table& table) {
   const int earlier = tries_++;
   if (earlier == 0) return reclaim_all(relation, table);
   if (earlier == 1 && !RecoveryInProgress()) return reclaim_in_database();
+  if (earlier == 2 && !RecoveryInProgress()) return reclaim_in_other_databases();
   fail_out_of_memory(relation);
 }
 

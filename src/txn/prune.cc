@@ -19,6 +19,9 @@ std::optional<Xid> awaited_xid(const Row& row) {
   return std::nullopt;
 }
 
+// What to do about the partitions that seem to have nothing to prune, without their latches.
+enum class Settled : uint8_t { kSkip, kVisit };
+
 class Pruner {
  public:
   Pruner(Relation relation, Table& table)
@@ -40,10 +43,11 @@ class Pruner {
     }
   }
 
-  void prune_all() {
+  void prune_all(Settled settled) {
     prune_queued(SIZE_MAX);
     table_.rows.for_each_partition([&](Partition& partition) {
       CHECK_FOR_INTERRUPTS();
+      if (!partition.awaits_pruning() && settled == Settled::kSkip) return;
       prune(partition, [](const PartitionGuard& /*guard*/, std::optional<Xid> /*awaited*/) {});
     });
   }
@@ -141,10 +145,19 @@ void prune_due(Relation relation, Table& table) {
 
 Xid prune_all(Relation relation, Table& table) {
   Pruner pruner(relation, table);
-  pruner.prune_all();
+  pruner.prune_all(Settled::kVisit);
   return pruner.horizon();
 }
 
-void prune_all(Table& table, Xid horizon) { Pruner(table, horizon).prune_all(); }
+void prune_all(Table& table, Xid horizon) { Pruner(table, horizon).prune_all(Settled::kVisit); }
+
+// This does not ask is_due, whose shortcut is held back by the transactions of other databases.
+void prune_leftovers(Relation relation, Table& table) {
+  Pruner pruner(relation, table);
+  const uint32_t rollbacks = table.sweep.rollbacks;
+  if (rollbacks == table.sweep.pruned_rollbacks) return pruner.prune_queued(SIZE_MAX);
+  pruner.prune_all(Settled::kSkip);
+  table.sweep.pruned_rollbacks = rollbacks;
+}
 
 }  // namespace mmrel

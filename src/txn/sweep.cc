@@ -15,12 +15,17 @@ namespace {
 
 // A sweep visits every index entry, so it waits until this share of the table is dead.
 constexpr size_t kDeadShare = 8;
-// With on-disk indexes, fewer dead bytes than this are not worth starting a worker.
-constexpr size_t kMinDeadForDisk = size_t{256} * 1024;
-// Without them, writers sweep a smaller table sooner than a worker starts.
+// A worker, for which no statement waits, sweeps leftovers from this share on.
+constexpr size_t kLeftoverShare = 128;
+// Fewer dead bytes than this are not worth starting a worker.
+constexpr size_t kMinDeadForWorker = size_t{256} * 1024;
+// Without on-disk indexes, writers sweep a smaller table sooner than a worker starts.
 constexpr size_t kMinPartitionsForSweeper = 256;
 // Writers take steps themselves when the sweeper has taken none for this long.
 constexpr int kPatienceMilliseconds = 50;
+// A worker waits for the scans that keep it from freeing slots, in naps.
+constexpr int kMostNaps = 20;
+constexpr long kNapMicroseconds = 5000;
 // About as many row versions as a heap page holds.
 constexpr size_t kVersionsPerPage = 200;
 
@@ -100,6 +105,14 @@ void run_sweeps(Relation relation, Table& table, uint64_t last, GoesOn goes_on) 
   }
 }
 
+// For a worker, which holds ShareUpdateExclusiveLock.
+void run_sweeps_in_background(Relation relation, Table& table, uint64_t last) {
+  run_sweeps(relation, table, last, [&] {
+    leave_steps_to_sweeper(table);
+    return !LockHasWaitersRelation(relation, ShareUpdateExclusiveLock);
+  });
+}
+
 }  // namespace
 
 // Freeing touches no index on disk, and writers are the first to learn that it may begin, so it is
@@ -118,7 +131,7 @@ void sweep_if_worthwhile(Relation relation, Table& table) {
   }
   const DiskEntries entries = disk_entries_of(relation);
   if (entries == DiskEntries::kErasable) {
-    if (!begins || table.rows.dead_bytes() >= kMinDeadForDisk) call_sweeper(relation, table);
+    if (!begins || table.rows.dead_bytes() >= kMinDeadForWorker) call_sweeper(relation, table);
   } else if (entries == DiskEntries::kNone &&
              try_step(relation, table, phase, {.may_begin = begins, .is_erased_on_disk = true}) &&
              is_worth_a_worker(table)) {
@@ -131,10 +144,24 @@ void sweep_in_background(Relation relation, Table& table) {
   leave_steps_to_sweeper(table);
   prune_due(relation, table);
   const bool begins = table.sweep.phase == SweepPhase::kIdle && has_enough_dead_rows(table);
-  run_sweeps(relation, table, table.sweep.count + (begins ? 1 : 0), [&] {
-    leave_steps_to_sweeper(table);
-    return !LockHasWaitersRelation(relation, ShareUpdateExclusiveLock);
-  });
+  run_sweeps_in_background(relation, table, table.sweep.count + (begins ? 1 : 0));
+}
+
+bool has_leftovers(const Table& table) {
+  return has_unpruned_rollback(table) ||
+         table.rows.garbage_bytes() >=
+             std::max(kMinDeadForWorker, table.account.bytes() / kLeftoverShare);
+}
+
+void reclaim_leftovers(Relation relation, Table& table) {
+  prune_leftovers(relation, table);
+  const bool begins = table.rows.dead_bytes() > 0 && has_leftovers(table);
+  const uint64_t last = table.sweep.count + (begins ? 1 : 0);
+  for (int naps = 0; !LockHasWaitersRelation(relation, ShareUpdateExclusiveLock); naps++) {
+    run_sweeps_in_background(relation, table, last);
+    if (table.sweep.phase != SweepPhase::kAwaitingScans || naps == kMostNaps) return;
+    pg_usleep(kNapMicroseconds);
+  }
 }
 
 // A sweep that is under way may have passed some dead rows by, so another follows it.

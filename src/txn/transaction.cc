@@ -2,6 +2,7 @@
 
 #include "mmrel/recovery/requests.h"
 #include "mmrel/table/open.h"
+#include "mmrel/table/processor_latch.h"
 #include "mmrel/table/registry.h"
 #include "mmrel/txn/reclaim.h"
 #include "mmrel/txn/row_lock.h"
@@ -127,6 +128,19 @@ void mark_visible_to_all(const FileKey& file) {
   if (Table* table = find_table(file)) table->is_visible_to_all = !file.is_temporary();
 }
 
+// Rows that were rolled back look like any others until they are pruned, so the recovery processor
+// has to be told of them.
+void report_rollback(const Writer& writer, SubTransactionId scope) {
+  if (!writer.has_large_change_since(scope)) return;
+  writer.table().sweep.rollbacks++;
+  wake_processor();
+}
+
+void report_possible_rollback(const Writer& writer) {
+  if (writer.has_large_change_since(TopSubTransactionId))
+    writer.table().sweep.large_prepared = GetTopTransactionIdIfAny();
+}
+
 // The transaction's locks are still held, so nobody else uses what is freed.
 template <typename Applies>
 void end_transaction(Applies applies) {
@@ -149,7 +163,10 @@ void handle_transaction_event(XactEvent event) {
   switch (event) {
     case XACT_EVENT_PRE_PREPARE:
       if (transaction != nullptr) {
-        for (Writer* writer : transaction->writers) log_row_locks(*writer);
+        for (Writer* writer : transaction->writers) {
+          log_row_locks(*writer);
+          report_possible_rollback(*writer);
+        }
       }
       flush_writers();
       for_each_file_dropped_at(XactEnd::kCommit, announce_file_drop);
@@ -170,6 +187,10 @@ void handle_transaction_event(XactEvent event) {
       break;
     case XACT_EVENT_ABORT:
     case XACT_EVENT_PARALLEL_ABORT:
+      if (transaction != nullptr) {
+        for (const Writer* writer : transaction->writers)
+          report_rollback(*writer, TopSubTransactionId);
+      }
       for_each_file_dropped_at(XactEnd::kCommit, unmark_table_as_dropping);
       end_transaction([](const PendingFree& pending) { return pending.when == XactEnd::kAbort; });
       break;
@@ -189,6 +210,7 @@ void handle_subtransaction_abort(SubTransactionId scope) {
   for (size_t at = transaction->writers.size(); at-- > 0;) {
     Writer* writer = transaction->writers[at];
     if (LogBuffer* records = writer->records()) records->discard_from(scope);
+    report_rollback(*writer, scope);
     if (writer->created_in < scope) continue;
     forget_writer(writer->key);
     writer->~Writer();

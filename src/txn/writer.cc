@@ -14,6 +14,7 @@ namespace {
 
 constexpr size_t kFlushSize = size_t{64} * 1024;
 constexpr size_t kChangesBetweenReclaims = 256;
+constexpr size_t kManyChanges = 1024;
 
 // Writers step in when the log is this many times too long, and has been for a while.
 constexpr size_t kOverdueBacklog = 3;
@@ -103,6 +104,7 @@ void Writer::finish_change(Relation relation) {
   assert(!lock_order::holds_latch());
   flush_if_due();
   if (changes_++ % kChangesBetweenReclaims != 0) return;
+  if (changes_ >= kManyChanges) large_change_in_ = GetCurrentSubTransactionId();
   if (changes_ > 1) {
     prune_step(relation, table_);
   } else {
@@ -113,6 +115,7 @@ void Writer::finish_change(Relation relation) {
 }
 
 void Writer::flush_if_due() {
+  if (records_.size() >= kFlushSize) large_change_in_ = GetCurrentSubTransactionId();
   if (records_.size() >= kFlushSize || is_past_last_flush()) flush();
 }
 

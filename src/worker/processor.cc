@@ -14,6 +14,7 @@
 #include "mmrel/worker/saver.h"
 #include "mmrel/worker/scheduler.h"
 #include "mmrel/worker/sweeper.h"
+#include "mmrel/worker/watcher.h"
 
 extern "C" {
 #include "catalog/pg_database.h"
@@ -189,6 +190,7 @@ extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
   WorkerScheduler sweeps("mmrel sweeper", "mmrel_run_sweeper", claim_sweep);
   WorkerScheduler saves("mmrel order saver", "mmrel_run_saver", claim_save);
   WorkerScheduler loads("mmrel index loader", "mmrel_run_index_loader", claim_index_load);
+  TableWatcher watcher;
   for (TableDiscovery discovery;;) {
     ResetLatch(MyLatch);
     CHECK_FOR_INTERRUPTS();
@@ -196,7 +198,9 @@ extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
       ConfigReloadPending = false;
       ProcessConfigFile(PGC_SIGHUP);
     }
+    bool is_watching = false;
     if (settings().recovery_processor) {
+      is_watching = watcher.advance();
       loads.advance();
       if (!RecoveryInProgress()) {
         discovery.advance();
@@ -207,7 +211,8 @@ extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
     }
     // An open file of a dropped table would keep its disk space.
     smgrreleaseall();
-    (void)WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, kNapMilliseconds,
+    (void)WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
+                    is_watching ? TableWatcher::kMillisecondsBetweenLooks : kNapMilliseconds,
                     wait_event("MmrelProcessorMain"));
   }
 }

@@ -78,15 +78,14 @@ $other->run('VACUUM item');
 is(dead_rows(), 0, 'then the sweep goes on');
 twins_match($node, 'a load amid a sweep');
 
-# One write begins the sweep of a large table, and the sweeper does the rest.
+# The sweeper comes for a large table's dead rows.
 create_items($node, $ROWS);
 $other->change("UPDATE item SET note = lpad('', 300)");
 $other->run('VACUUM FULL item');
 $other->change('DELETE FROM item WHERE id % 2 = 0');
 $other->run('SELECT sum(n) FROM item');
-change_settings($node, recovery_processor => 'on');
 arm($node, 'rows-condemned', 0);
-$other->change('UPDATE item SET n = 1 WHERE id = 1');
+change_settings($node, recovery_processor => 'on');
 my $sweeper = await_any_pause($node, 'rows-condemned');
 is(observe($node, "SELECT backend_type FROM pg_stat_activity WHERE pid = $sweeper"),
     'mmrel sweeper', 'the sweeper erases the entries');

@@ -21,4 +21,8 @@ struct WorkerJob {
 // Starts a worker on the relation, and does not watch it. False if the server has no room for one.
 bool launch_worker(const char* name, const char* function, Relation relation);
 
+// Starts a worker, and waits until it has ended or the deadline has passed. Does nothing if
+// the server has no room for one.
+void await_worker(const char* name, const char* function, WorkerJob job, TimestampTz deadline);
+
 }  // namespace mmrel

@@ -51,6 +51,7 @@ class alignas(64) Partition {
     const size_t gone = dead_count() + racy_load(ended_count_);
     return std::max(used_count(), gone) - gone;
   }
+  bool awaits_pruning() const { return racy_load(awaits_pruning_); }
   size_t note_bytes() const { return racy_load(note_bytes_); }
   size_t heap_bytes() const {
     return kFrameSize -
@@ -61,8 +62,7 @@ class alignas(64) Partition {
   // Whether every slot has a frozen row without notes, which all snapshots see. Without the latch,
   // the answer counts only if the latch's version has not changed meanwhile.
   bool is_all_visible() const {
-    return !racy_load(awaits_pruning_) && dead_count() == 0 && used_count() == slot_count() &&
-           !absent();
+    return !awaits_pruning() && dead_count() == 0 && used_count() == slot_count() && !absent();
   }
   void prefetch_strings(SlotId slot) const;
 

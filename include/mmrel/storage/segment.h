@@ -168,6 +168,10 @@ class Segment {
   };
   // Visits every control block, without latches.
   Usage usage() const;
+  // Estimates what pruning and sweeping would free if every running change committed, and no
+  // snapshot were left. It does not count rows whose insertion was rolled back until they are dead.
+  // Visits every control block, without latches.
+  size_t garbage_bytes() const;
 
  private:
   friend class Partition;

@@ -59,6 +59,25 @@ struct SweepState {
   std::atomic<TimestampTz> left_to_sweeper_until{0};
   // Reclaimed versions that have yet to be taken off n_dead_tup.
   std::atomic<size_t> uncounted_reclaims{0};
+  // The number of large changes that were rolled back, and how many of them a worker has pruned.
+  std::atomic<uint32_t> rollbacks{0};
+  std::atomic<uint32_t> pruned_rollbacks{0};
+  // The latest transaction that was prepared after a large change, until it is known to have ended.
+  std::atomic<Xid> large_prepared{InvalidTransactionId};
+};
+
+// What the recovery processor saw at its last look at the table (worker/watcher.h).
+struct WatchState {
+  TimestampTz next_look_at = 0;
+  uint64_t log_end = 0;
+  size_t bytes = 0;
+  Xid next_to_prune = InvalidTransactionId;
+  // Whether there is more to do, even if the table does not change again.
+  bool is_unfinished = false;
+  // When the sweeper was last called, under which horizon, and how often in a row under that one.
+  uint8_t calls = 0;
+  Xid horizon = InvalidTransactionId;
+  TimestampTz called_at = 0;
 };
 
 // Work that statements leave to the background workers, and the workers' own notes.
@@ -66,6 +85,8 @@ struct WorkerState {
   // The OID of the table's relation, while its writers want it swept. The sweeper does that, or the
   // commit if the table is temporary.
   std::atomic<Oid> awaits_sweeper{InvalidOid};
+  // The sweeper is to reclaim all that it can, and not only to finish the writers' sweep.
+  std::atomic<bool> has_leftovers{false};
   // An index that a statement has failed to load, or to bring up to date.
   std::atomic<Oid> awaits_index_loader{InvalidOid};
   // The index loader holds this while it has an index's entries locked. Other backends wait here
@@ -76,6 +97,7 @@ struct WorkerState {
   // Used only by the recovery processor.
   Seconds retry_at = 0;
   bool is_known_not_to_fit = false;
+  WatchState watch;
 };
 
 class Table : public StoredTable,

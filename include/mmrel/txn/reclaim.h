@@ -8,6 +8,9 @@
 // The sweeper does that for a large table, and writers do while it is absent. But a pass over an
 // on-disk index can be long, and can wait for other backends' buffer pins, so writers leave a table
 // that has one to the sweeper or to VACUUM, unless memory is full.
+//
+// A table's *leftovers* are the garbage that no writer has come to reclaim, such as the rows of a
+// failed load or of a large delete. The recovery processor finds them, and calls the sweeper.
 #pragma once
 
 #include "mmrel/storage/row.h"
@@ -25,6 +28,8 @@ void prune_due(Relation relation, Table& table);
 // Afterwards no xid before the returned horizon is compared or looked up again.
 Xid prune_all(Relation relation, Table& table);
 void prune_all(Table& table, Xid horizon);
+// For a worker. Like prune_due, and after a large rollback like prune_all.
+void prune_leftovers(Relation relation, Table& table);
 
 // Counts the rows that a reader has to step over, and prunes when they are many. They may all be
 // the work of one transaction, with no others to follow it.
@@ -58,6 +63,16 @@ void sweep(Relation relation, Table& table);
 // Sweeps all dead rows, for a caller such as VACUUM that has the on-disk indexes open.
 void sweep(Relation relation, Table& table, DiskIndexes& indexes);
 
+// Whether a large change has been rolled back, and its rows are not pruned yet.
+inline bool has_unpruned_rollback(const Table& table) {
+  return table.sweep.rollbacks != table.sweep.pruned_rollbacks;
+}
+// Whether the table has enough garbage to be worth a worker. Visits every control block.
+bool has_leftovers(const Table& table);
+// For a worker, which holds ShareUpdateExclusiveLock. Prunes, sweeps and frees, until it has to
+// wait for long, or someone waits for the lock.
+void reclaim_leftovers(Relation relation, Table& table);
+
 // Tries cheap ways to free slots, before the table gets another partition.
 void make_room(Relation relation, Table& table);
 
@@ -65,7 +80,8 @@ void make_room(Relation relation, Table& table);
 void count_reclaimed(Relation relation, Table& table, size_t versions);
 
 // What to do each time that one change finds memory full: reclaim from its table, then from the
-// others of the database, and then give up.
+// others of the database, then have workers reclaim the leftovers of other databases, and then give
+// up.
 class MemoryRetry {
  public:
   void reclaim_or_fail(Relation relation, Table& table);

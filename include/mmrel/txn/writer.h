@@ -45,6 +45,10 @@ class Writer {
   // may commit rows in the partition before this one commits.
   void log_open(Relation relation, PartitionId partition, const Layout& layout);
 
+  // Whether the transaction has made many changes, some of them in this subtransaction or a later
+  // one.
+  bool has_large_change_since(SubTransactionId scope) const { return large_change_in_ >= scope; }
+
   // The file that the table had when the writer was made.
   const FileKey key;
   WriteRules rules{};
@@ -60,6 +64,7 @@ class Writer {
   LogBuffer records_;
   Xid newest_xid_ = InvalidTransactionId;
   size_t changes_ = 0;
+  SubTransactionId large_change_in_ = InvalidSubTransactionId;
 };
 
 }  // namespace mmrel
