@@ -22,11 +22,13 @@
 #include "mmrel/short/key_check.h"
 #include "mmrel/short/path_counts.h"
 #include "mmrel/short/planning.h"
+#include "mmrel/table/pinning.h"
 #include "mmrel/table/processor_latch.h"
 #include "mmrel/table/quota_setting.h"
 #include "mmrel/table/quotas.h"
 #include "mmrel/table/registry.h"
 #include "mmrel/txn/transaction.h"
+#include "mmrel/worker/evictor.h"
 
 extern "C" {
 #include "optimizer/paths.h"
@@ -79,6 +81,7 @@ void on_shared_memory_startup() {
   Arena& arena = map_shared_arena();
   create_registry(arena);
   create_processor_latch(arena);
+  create_evictor_latch(arena);
   create_quotas(arena);
   create_requests(arena);
   create_path_counts(arena);
@@ -286,13 +289,16 @@ void on_transaction(XactEvent event, void* /*argument*/) {
       break;
     case XACT_EVENT_COMMIT:
       keep_method_changes();
+      keep_pin_changes();
       break;
     case XACT_EVENT_PREPARE:
       // The server treats a prepared transaction's catalog changes as not yet made.
       undo_method_changes_from(InvalidSubTransactionId);
+      undo_pin_changes_from(InvalidSubTransactionId);
       break;
     case XACT_EVENT_ABORT:
       undo_method_changes_from(InvalidSubTransactionId);
+      undo_pin_changes_from(InvalidSubTransactionId);
       [[fallthrough]];
     case XACT_EVENT_PARALLEL_ABORT:
       drop_masks_from(InvalidSubTransactionId);
@@ -318,6 +324,7 @@ void on_subtransaction(SubXactEvent event, SubTransactionId scope, SubTransactio
   assert(!lock_order::holds_latch());
   if (event != SUBXACT_EVENT_ABORT_SUB) return;
   undo_method_changes_from(scope);
+  undo_pin_changes_from(scope);
   drop_masks_from(scope);
   handle_subtransaction_abort(scope);
 }

@@ -7,7 +7,9 @@
 #include "mmrel/recovery/wal.h"
 #include "mmrel/replication/decoding.h"
 #include "mmrel/replication/follow.h"
+#include "mmrel/table/pinning.h"
 #include "mmrel/table/quota_setting.h"
+#include "mmrel/worker/evictor.h"
 #include "mmrel/worker/processor.h"
 
 extern "C" {
@@ -19,7 +21,7 @@ PG_MODULE_MAGIC;
 // NOLINTNEXTLINE(bugprone-reserved-identifier, readability-identifier-naming): the server's name
 PGDLLEXPORT void _PG_init() {
   if (!process_shared_preload_libraries_in_progress) return;
-  mmrel::define_memory_limit();
+  mmrel::define_memory_settings();
   mmrel::install_query_provider();
   mmrel::install_shared_scan();
   mmrel::define_quota_setting();
@@ -30,6 +32,8 @@ PGDLLEXPORT void _PG_init() {
   mmrel::install_resource_manager(
       {mmrel::follow_write, mmrel::follow_notice, mmrel::decode_record});
   mmrel::install_recovery_processor();
+  mmrel::install_evictor();
+  mmrel::install_pin_labels();
   mmrel::install_hooks();
 }
 }

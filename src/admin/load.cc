@@ -1,15 +1,21 @@
-// mmrel.load and mmrel.unload: bringing a whole table into memory, and taking it out.
+// mmrel.load, mmrel.pin and their opposites: bringing a whole table into memory, and letting it go.
 #include "mmrel/access/attach.h"
 #include "mmrel/access/index/native.h"
+#include "mmrel/access/table/method.h"
 #include "mmrel/admin/checkpoint.h"
 #include "mmrel/admin/owned_table.h"
 #include "mmrel/pg/relations.h"
+#include "mmrel/table/eviction.h"
 #include "mmrel/table/open.h"
+#include "mmrel/table/pinning.h"
 #include "mmrel/table/residency.h"
 #include "mmrel/txn/transaction.h"
 
 extern "C" {
 #include "access/relation.h"
+#include "catalog/pg_inherits.h"
+#include "tcop/utility.h"
+#include "utils/lsyscache.h"
 }
 
 namespace mmrel {
@@ -19,6 +25,30 @@ void load_indexes_fully(Relation relation) {
   for_each_index_of(relation, [](Relation index) {
     if (native_method_of(index) != nullptr && index->rd_index->indisvalid) entries_of(index);
   });
+}
+
+// Only a pinned table has to fit. Of any other, the rest goes to the swap file.
+void load_table(Relation relation) {
+  Table& table = table_of(relation);
+  table.loading.only_on_request = false;
+  load_all_partitions(table);
+  load_indexes_fully(relation);
+
+  // It is no use to displace other tables for one that is larger than the limit.
+  const Account& account = table.account;
+  const LimitUsage usage = account.tightest_limit();
+  const bool may_fit = account.bytes() + evicted_bytes_of(table) <= usage.limit;
+  if ((may_fit && fetch_evicted(table)) || account.may_swap() || evicted_bytes_of(table) == 0)
+    return;
+  fail_out_of_memory(
+      RelationGetRelationName(relation),
+      {account.is_pinned() ? Shortage::Cause::kPinned : Shortage::Cause::kUnknown, usage});
+}
+
+Relation open_for_pin(Oid oid, const char* function) {
+  PreventCommandIfReadOnly(function);
+  const bool is_partitioned = get_rel_relkind(oid) == RELKIND_PARTITIONED_TABLE;
+  return (is_partitioned ? open_owned_relation : open_owned_table)(oid, ShareUpdateExclusiveLock);
 }
 
 // Refuses if unloading would lose state. The file holds neither a transaction's row locks nor the
@@ -46,11 +76,28 @@ void refuse_if_needed_in_memory(Relation relation) {
 
 MMREL_FUNCTION(mmrel_load) {
   Relation relation = open_owned_table(PG_GETARG_OID(0), AccessShareLock);
-  Table& table = table_of(relation);
-  table.loading.only_on_request = false;
-  load_all_partitions(table);
-  load_indexes_fully(relation);
+  load_table(relation);
   relation_close(relation, AccessShareLock);
+  PG_RETURN_VOID();
+}
+
+MMREL_FUNCTION(mmrel_pin) {
+  Relation relation = open_for_pin(PG_GETARG_OID(0), "mmrel.pin()");
+  set_pin(relation, Pin::kPinned);
+  for (const Oid oid :
+       Members<Oid>(find_all_inheritors(PG_GETARG_OID(0), AccessShareLock, nullptr))) {
+    Relation member = relation_open(oid, NoLock);
+    if (is_mmrel(member) && is_pinned(member)) load_table(member);
+    relation_close(member, NoLock);
+  }
+  relation_close(relation, NoLock);
+  PG_RETURN_VOID();
+}
+
+MMREL_FUNCTION(mmrel_unpin) {
+  Relation relation = open_for_pin(PG_GETARG_OID(0), "mmrel.unpin()");
+  set_pin(relation, Pin::kUnpinned);
+  relation_close(relation, NoLock);
   PG_RETURN_VOID();
 }
 

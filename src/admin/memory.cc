@@ -1,6 +1,7 @@
 // The functions behind the views that say where the memory is.
 #include "mmrel/admin/results.h"
 #include "mmrel/admin/watched_table.h"
+#include "mmrel/table/eviction.h"
 #include "mmrel/table/quota_setting.h"
 #include "mmrel/table/quotas.h"
 #include "mmrel/table/registry.h"
@@ -13,16 +14,34 @@ size_t saturating_subtract(size_t total, size_t part) { return total - std::min(
 
 struct TableMemory {
   TableMemory() = default;
-  explicit TableMemory(Table& table) : rows(table.rows.usage()), links(table.links.bytes()) {
-    table.indexes.for_each([&](const TableIndex& index) { indexes += index.entries.bytes(); });
-    control = Arena::block_size(sizeof(Table)) +
-              saturating_subtract(table.account.bytes(), row_bytes() + indexes + links);
+  // Some bookkeeping may be in the swap file too, so no part is allowed more than is left of the
+  // account's memory.
+  explicit TableMemory(Table& table) : rows(table.rows.usage()) {
+    size_t left = table.account.bytes();
+    const auto take = [&](size_t bytes) {
+      bytes = std::min(bytes, left);
+      left -= bytes;
+      return bytes;
+    };
+    const size_t all_rows = rows.partition_bytes + rows.outside_bytes;
+    row_bytes = take(saturating_subtract(all_rows, evicted_bytes_of(table.rows)));
+    const double share =
+        all_rows > 0 ? static_cast<double>(row_bytes) / static_cast<double>(all_rows) : 0;
+    string_bytes =
+        static_cast<size_t>(share * static_cast<double>(rows.heap_bytes + rows.outside_bytes));
+    free_bytes = static_cast<size_t>(share * static_cast<double>(rows.free_bytes));
+    table.indexes.for_each_pinned([&](TableIndex& index) {
+      indexes += take(saturating_subtract(index.entries.bytes(), evicted_bytes_of(index.entries)));
+    });
+    links = take(table.links.bytes());
+    control = Arena::block_size(sizeof(Table)) + left;
   }
 
-  size_t row_bytes() const { return rows.partition_bytes + rows.outside_bytes; }
-  size_t string_bytes() const { return rows.heap_bytes + rows.outside_bytes; }
-
   Segment::Usage rows;
+  size_t row_bytes = 0;
+  // Parts of that. For a table that is partly evicted, they are in the proportion of all its rows.
+  size_t string_bytes = 0;
+  size_t free_bytes = 0;
   size_t links = 0;
   size_t indexes = 0;
   size_t control = 0;
@@ -62,14 +81,15 @@ MMREL_FUNCTION(mmrel_memory_parts) {
   for (std::optional<FileKey> key; (key = next_table(key));) {
     CHECK_FOR_INTERRUPTS();
     const TableMemory table = memory_of(*key);
-    rows += saturating_subtract(table.row_bytes(), table.string_bytes() + table.rows.free_bytes);
-    strings += table.string_bytes();
+    rows += saturating_subtract(table.row_bytes, table.string_bytes + table.free_bytes);
+    strings += table.string_bytes;
     undo += table.rows.note_bytes;
     indexes += table.indexes;
     links += table.links;
     control += table.control;
-    free += table.rows.free_bytes;
+    free += table.free_bytes;
   }
+  undo = std::min(undo, arena.bytes_in(Pool::kNotes));
   const size_t working = saturating_subtract(
       arena.bytes_in_use(), rows + strings + undo + indexes + links + control + free);
   return result_row(fcinfo,
@@ -82,13 +102,13 @@ MMREL_FUNCTION(mmrel_table_usage) {
   const WatchedTable watched(PG_GETARG_OID(0));
   if (!watched.exists()) PG_RETURN_NULL();
   Table* table = watched.shared();
-  const bool loaded = table != nullptr && table->is_loaded();
+  const bool loaded = table != nullptr && table->is_loaded() && evicted_bytes_of(*table) == 0;
   const TableMemory memory = memory_of(table);
   return result_row(fcinfo,
                     std::array{BoolGetDatum(loaded), count_datum(memory.rows.live_rows),
                                count_datum(memory.rows.dead_rows),
-                               count_datum(table != nullptr ? table->rows.open_count() : 0),
-                               count_datum(memory.row_bytes()), count_datum(memory.rows.note_bytes),
+                               count_datum(table != nullptr ? table->rows.resident_count() : 0),
+                               count_datum(memory.row_bytes), count_datum(memory.rows.note_bytes),
                                count_datum(memory.indexes)});
 }
 
@@ -96,9 +116,9 @@ MMREL_FUNCTION(mmrel_table_parts) {
   const WatchedTable watched(PG_GETARG_OID(0));
   if (!watched.exists()) PG_RETURN_NULL();
   const TableMemory memory = memory_of(watched.shared());
-  return result_row(
-      fcinfo, std::array{count_datum(memory.string_bytes()), count_datum(memory.rows.free_bytes),
-                         count_datum(memory.links), count_datum(memory.control)});
+  return result_row(fcinfo,
+                    std::array{count_datum(memory.string_bytes), count_datum(memory.free_bytes),
+                               count_datum(memory.links), count_datum(memory.control)});
 }
 
 MMREL_FUNCTION(mmrel_link_bytes) {

@@ -3,6 +3,7 @@
 #include "mmrel/admin/results.h"
 #include "mmrel/admin/watched_table.h"
 #include "mmrel/recovery/requests.h"
+#include "mmrel/table/eviction.h"
 
 extern "C" {
 #include "access/relation.h"
@@ -50,8 +51,8 @@ MMREL_FUNCTION(mmrel_recovery_state) {
 
   const Backlog& backlog = table->backlog;
   std::array<Datum, 6 + kCheckpointCauses> row = {
-      count_datum(table->open_state == OpenState::kRows ? table->rows.open_count() : 0),
-      count_datum(table->loading.partitions),
+      count_datum(table->open_state == OpenState::kRows ? table->rows.resident_count() : 0),
+      count_datum(table->loading.partitions + table->rows.swapped_count()),
       count_datum(backlog.log_bytes),
       count_datum(backlog.bin_bytes),
       count_datum(backlog.image_bytes),
@@ -68,9 +69,11 @@ MMREL_FUNCTION(mmrel_index_usage) {
 
   std::array<Datum, 3> row = {};
   if (Table* table = watched.shared()) {
-    table->indexes.with_built(oid, [&](const TableIndex& index) {
-      row = {BoolGetDatum(!index.is_partly_loaded), count_datum(index.entries.node_count()),
-             count_datum(index.entries.bytes())};
+    table->indexes.with_built(oid, [&](TableIndex& index) {
+      const size_t bytes = index.entries.bytes();
+      const size_t evicted = std::min(bytes, evicted_bytes_of(index.entries));
+      row = {BoolGetDatum(!index.is_partly_loaded && evicted == 0),
+             count_datum(index.entries.node_count()), count_datum(bytes - evicted)};
     });
   }
   return result_row(fcinfo, row);

@@ -79,7 +79,7 @@ LinearHash::LinearHash(Account& account) : account_(account), crowds_(account) {
 LinearHash::~LinearHash() {
   for (size_t number = 0; number < bucket_count(); number++) release_nodes(bucket(number).next);
   Pages* pages = pages_;
-  for (size_t page = 0; page < page_count_; page++) account_.release(pages->begin()[page]);
+  for (size_t page = 0; page < page_count_; page++) account_.release(pages->begin()[page].buckets);
   while (pages != nullptr) account_.release(std::exchange(pages, pages->outgrown));
 }
 
@@ -87,8 +87,8 @@ Insertion LinearHash::insert(HashCode code, KeyRef ref, Urgency urgency, const M
   assert(ref != kCrowdMark);
   assert(seen == nullptr || seen->code == code);
   Node& head = lock_bucket_of(code);
-  if (seen != nullptr &&
-      (seen->latch != &head.latch || head.latch.locked_from() != seen->version)) {
+  if (seen != nullptr && (seen->latch != &head.latch || !moves_.unchanged(seen->moves_version) ||
+                          head.latch.locked_from() != seen->version)) {
     head.latch.unlock_unchanged();
     return Insertion::kStale;
   }
@@ -111,12 +111,24 @@ void LinearHash::reserve(size_t entries, Urgency urgency) {
 
 size_t LinearHash::chained_entries() const { return sampled_entries_ * kSampling; }
 
+// A page moves only once nobody is entering it, and all its latches are free.
+LinearHash::Node& LinearHash::lock_bucket(size_t number) {
+  PageState& state = state_of(number);
+  for (Backoff backoff; (state.entering++ & PageState::kMoving) != 0; backoff.pause())
+    state.entering--;
+  Node& head = bucket(number);
+  if (state.residence.is_swapped()) account_.arena().note_swap_access(&head);
+  __builtin_prefetch(head.refs + 1);
+  head.latch.lock();
+  state.entering--;
+  return head;
+}
+
 LinearHash::Node& LinearHash::lock_bucket_of(HashCode code) {
   for (;;) {
     const size_t number = buckets().bucket_of(code);
-    Node& head = bucket(number);
-    __builtin_prefetch(head.refs + 1);
-    head.latch.lock();
+    note_use(number);
+    Node& head = lock_bucket(number);
     if (buckets().bucket_of(code) == number) return head;
     head.latch.unlock_unchanged();
   }
@@ -142,7 +154,8 @@ Insertion LinearHash::insert_latched(Node& head, HashCode code, KeyRef ref, Urge
   const bool crowded = equal == kMaxEqualCodes;
   if (!crowded || !marked) {
     Node* spares = nullptr;
-    if (!take_nodes(extra_nodes_for(length + 1) - extra_nodes_for(length), urgency, spares)) {
+    if (!take_nodes(buckets().bucket_of(code),
+                    extra_nodes_for(length + 1) - extra_nodes_for(length), urgency, spares)) {
       return Insertion::kNoMemory;
     }
     Appender(head, spares)(code, crowded ? kCrowdMark : ref);
@@ -189,9 +202,7 @@ void LinearHash::offer_all(EntryFilter& filter) {
 // before it releases the old one.
 void LinearHash::erase_from_buckets(size_t& next, size_t most, EntryFilter& filter) {
   for (; most > 0 && next < bucket_count(); most--) {
-    Node& head = bucket(next++);
-    head.latch.lock();
-    erase_from(head, filter);
+    erase_from(lock_bucket(next++), filter);
   }
 }
 
@@ -279,7 +290,7 @@ bool LinearHash::split(Urgency urgency) {
   size_t moving = 0;
   for_each_entry(old, [&](HashCode code, KeyRef /*ref*/) { moving += moves(code) ? 1 : 0; });
   Node* spares = nullptr;
-  if (!take_nodes(extra_nodes_for(moving), urgency, spares)) return false;
+  if (!take_nodes(count, extra_nodes_for(moving), urgency, spares)) return false;
 
   assert(added.count() == 0 && added.next == nullptr);
   Appender append(added, spares);
@@ -304,7 +315,8 @@ bool LinearHash::merge() {
   const auto length_of = [](const Node& head) { return for_each_entry(head, [](auto...) {}); };
   const size_t length = length_of(kept);
   Node* spares = nullptr;
-  if (!take_nodes(extra_nodes_for(length + length_of(removed)) - extra_nodes_for(length),
+  if (!take_nodes(last - std::bit_floor(last),
+                  extra_nodes_for(length + length_of(removed)) - extra_nodes_for(length),
                   Urgency::kEssential, spares)) {
     return false;
   }
@@ -320,20 +332,29 @@ bool LinearHash::add_page(size_t first_bucket, Urgency urgency) {
   Pages* pages = pages_;
   if (pages == nullptr || pages->capacity == page_count_) {
     const size_t capacity = 2 * page_count_ + 2;
-    const size_t size = sizeof(Pages) + capacity * sizeof(void*);
+    const size_t size =
+        sizeof(Pages) + capacity * sizeof(Page) + (capacity - page_count_) * sizeof(PageState);
     void* block = account_.allocate(size, urgency);
     if (block == nullptr) return false;
     auto* larger = new (block) Pages{pages, capacity};
     if (pages != nullptr) std::copy_n(pages->begin(), page_count_, larger->begin());
+    auto* state = reinterpret_cast<PageState*>(larger->begin() + capacity);
+    for (size_t page = page_count_; page < capacity; page++)
+      larger->begin()[page] = {nullptr, new (state++) PageState};
     pages_.store(pages = larger, std::memory_order_release);
     bytes_ += size;
   }
 
-  const size_t buckets = buckets_in_page_of(first_bucket);
-  auto* page = static_cast<Node*>(account_.allocate(buckets * sizeof(Node), urgency));
+  const size_t buckets = buckets_in_page(page_count_);
+  auto* page =
+      static_cast<Node*>(account_.allocate(buckets * sizeof(Node), urgency, Pool::kMovable));
   if (page == nullptr) return false;
   for (size_t number = 0; number < buckets; number++) new (page + number) Node;
-  racy_store(pages->begin()[page_count_++], page);
+  Residence& residence = state_of(first_bucket).residence;
+  residence.set_tier(account_.arena().tier_of(page));
+  residence.set_split(false);
+  racy_store(pages->begin()[page_count_].buckets, page);
+  racy_store(page_count_, page_count_ + 1);
   bytes_ += buckets * sizeof(Node);
   return true;
 }
@@ -342,20 +363,21 @@ void LinearHash::release_spares() {
   const std::unique_lock guard(resize_latch_, std::try_to_lock);
   if (!guard) return;
   while (page_count_ > page_of(bucket_count() - 1) + 1) {
-    const bool small = --page_count_ < page_of(kBucketsPerPage);
-    account_.release(pages_.load()->begin()[page_count_]);
-    bytes_ -= (small ? kBucketsPerSmallPage : kBucketsPerPage) * sizeof(Node);
+    racy_store(page_count_, page_count_ - 1);
+    account_.release(pages_.load()->begin()[page_count_].buckets);
+    bytes_ -= buckets_in_page(page_count_) * sizeof(Node);
   }
 }
 
-bool LinearHash::take_nodes(size_t count, Urgency urgency, Node*& nodes) {
+bool LinearHash::take_nodes(size_t bucket, size_t count, Urgency urgency, Node*& nodes) {
   assert(nodes == nullptr);
   for (; count > 0; count--) {
-    auto* node = account_.create<Node>(urgency);
-    if (node == nullptr) {
+    void* block = account_.allocate_part(sizeof(Node), urgency, state_of(bucket).residence);
+    if (block == nullptr) {
       release_nodes(std::exchange(nodes, nullptr));
       return false;
     }
+    auto* node = new (block) Node;
     node->next = std::exchange(nodes, node);
     bytes_ += sizeof(Node);
   }
@@ -373,9 +395,9 @@ const char* LinearHash::verify() {
   const std::lock_guard guard(resize_latch_);
   const char* fault = crowds_.verify();
   for (size_t number = 0; fault == nullptr && number < bucket_count(); number++) {
-    bucket(number).latch.lock();
+    Node& head = lock_bucket(number);
     fault = verify_chain(number);
-    bucket(number).latch.unlock_unchanged();
+    head.latch.unlock_unchanged();
   }
   return fault;
 }

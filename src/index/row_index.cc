@@ -164,6 +164,12 @@ void RowIndex::erase_dead_near(HashCode code, TNode* node) {
   hash().erase_near(code, node, filter);
 }
 
+void RowIndex::offer_to(Mover& mover) {
+  if (tree_) tree_->offer_to(mover);
+  if (hash_) hash_->offer_to(mover);
+  if (Segment* keys = own_keys_ ? own_keys_->keys() : nullptr) keys->offer_to(mover);
+}
+
 void RowIndex::release_spares() {
   if (hash_) hash_->release_spares();
 }

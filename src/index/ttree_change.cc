@@ -24,14 +24,14 @@ struct HeadTraits {
   using const_node_ptr = const NodeHead*;
   using balance = int8_t;
 
-  static node_ptr get_parent(const_node_ptr head) { return head->control->parent; }
-  static void set_parent(node_ptr head, node_ptr to) { racy_store(head->control->parent, to); }
+  static node_ptr get_parent(const_node_ptr head) { return head->node->parent; }
+  static void set_parent(node_ptr head, node_ptr to) { racy_store(head->node->parent, to); }
   static node_ptr get_left(const_node_ptr head) { return head->children[0]; }
   static void set_left(node_ptr head, node_ptr to) { link(head->children[0], to); }
   static node_ptr get_right(const_node_ptr head) { return head->children[1]; }
   static void set_right(node_ptr head, node_ptr to) { link(head->children[1], to); }
-  static balance get_balance(const_node_ptr head) { return head->control->balance; }
-  static void set_balance(node_ptr head, balance to) { head->control->balance = to; }
+  static balance get_balance(const_node_ptr head) { return head->node->balance; }
+  static void set_balance(node_ptr head, balance to) { head->node->balance = to; }
   static balance negative() { return -1; }
   static balance zero() { return 0; }
   static balance positive() { return 1; }
@@ -46,20 +46,22 @@ using Balancing = boost::intrusive::avltree_algorithms<HeadTraits>;
 
 void set_count(TNode& node, size_t count) {
   assert(node.latch.is_held() && count <= kNodeCapacity);
-  std::fill(node.prefixes + count, node.prefixes + std::max<size_t>(count, node.count), UINT64_MAX);
+  std::fill(node.body->prefixes + count, node.body->prefixes + std::max<size_t>(count, node.count),
+            UINT64_MAX);
   racy_store(node.count, static_cast<uint32_t>(count));
-  if (count > 0 && node.head->least_prefix != node.prefixes[0]) {
-    racy_store(node.head->least_prefix, node.prefixes[0]);
+  if (count > 0 && node.head->least_prefix != node.body->prefixes[0]) {
+    racy_store(node.head->least_prefix, node.body->prefixes[0]);
   }
 }
 
 void insert_into(TNode& node, size_t index, Entry entry) {
   const size_t count = node.count;
   assert(index <= count && count < kNodeCapacity);
-  std::copy_backward(node.prefixes + index, node.prefixes + count, node.prefixes + count + 1);
-  std::copy_backward(node.refs + index, node.refs + count, node.refs + count + 1);
-  node.prefixes[index] = entry.prefix;
-  node.refs[index] = entry.ref;
+  std::copy_backward(node.body->prefixes + index, node.body->prefixes + count,
+                     node.body->prefixes + count + 1);
+  std::copy_backward(node.body->refs + index, node.body->refs + count, node.body->refs + count + 1);
+  node.body->prefixes[index] = entry.prefix;
+  node.body->refs[index] = entry.ref;
   racy_store(node.count, node.count + 1);
   if (index == 0) racy_store(node.head->least_prefix, entry.prefix);
 }
@@ -67,21 +69,23 @@ void insert_into(TNode& node, size_t index, Entry entry) {
 // Moves the entries of `from`, starting at `index`, to the end of `to`.
 void move_entries(TNode& from, size_t index, TNode& to) {
   assert(index <= from.count && to.count + from.count - index <= kNodeCapacity);
-  std::copy(from.prefixes + index, from.prefixes + from.count, to.prefixes + to.count);
-  std::copy(from.refs + index, from.refs + from.count, to.refs + to.count);
+  std::copy(from.body->prefixes + index, from.body->prefixes + from.count,
+            to.body->prefixes + to.count);
+  std::copy(from.body->refs + index, from.body->refs + from.count, to.body->refs + to.count);
   set_count(to, to.count + from.count - index);
   set_count(from, index);
 }
 
 bool erase_chosen(TNode& node, EntryFilter& filter) {
   assert(node.latch.is_held() && node.in_use);
-  const uint64_t chosen = filter.choose({node.refs, node.count});
+  node.block->note_access();
+  const uint64_t chosen = filter.choose({node.body->refs, node.count});
   if (chosen == 0) return false;
   size_t kept = 0;
   for (size_t index = 0; index < node.count; index++) {
     if (((chosen >> index) & 1) != 0) continue;
-    node.prefixes[kept] = node.prefixes[index];
-    node.refs[kept++] = node.refs[index];
+    node.body->prefixes[kept] = node.body->prefixes[index];
+    node.body->refs[kept++] = node.body->refs[index];
   }
   set_count(node, kept);
   return true;
@@ -103,8 +107,8 @@ struct TTree::Chunk {
 };
 
 TTree::TTree(Account& account, KeyMoveCallback key_move_callback)
-    : account_(account), key_move_callback_(key_move_callback), guide_(account) {
-  anchor_.control = &anchor_control_;
+    : account_(account), key_move_callback_(key_move_callback), guide_(account), bodies_(account) {
+  anchor_.node = &anchor_node_;
   Balancing::init_header(&anchor_);
   first_ = add_node_after(nullptr, 0, Urgency::kEssential);
   if (first_ == nullptr) return;
@@ -141,7 +145,8 @@ Insertion TTree::insert(const Position& gate, const Position& at, Entry entry, U
     // Split off only the new entry at the tree's end, so that ascending keys leave full nodes.
     const bool at_very_end = at.index == kNodeCapacity && node.next == nullptr;
     const size_t kept = at_very_end ? kNodeCapacity : kNodeCapacity / 2;
-    TNode* right = add_node_after(&node, at_very_end ? entry.prefix : node.prefixes[kept], urgency);
+    TNode* right =
+        add_node_after(&node, at_very_end ? entry.prefix : node.body->prefixes[kept], urgency);
     if (right == nullptr) {
       result = Insertion::kNoMemory;
     } else {
@@ -163,16 +168,21 @@ Insertion TTree::insert(const Position& gate, const Position& at, Entry entry, U
   return result;
 }
 
-bool TTree::append(Entry entry, Urgency urgency) {
-  assert(last_->count == 0 || last_->prefixes[last_->count - 1] <= entry.prefix);
-  if (last_->count >= kBuildFill) {
-    TNode& left = *last_;
-    if (add_node_after(&left, entry.prefix, urgency) == nullptr) return false;
-    choose_page(left, *last_, left.page_sharers + 1);
-    last_->latch.unlock();
-    refresh_guide();
+// The latch is for the evictor, which may move the node's body.
+bool TTree::append(std::span<const Entry> entries, Urgency urgency) {
+  TNode* node = last_;
+  node->latch.lock();
+  for (const Entry entry : entries) {
+    assert(node->count == 0 || node->body->prefixes[node->count - 1] <= entry.prefix);
+    if (node->count >= kBuildFill) {
+      TNode* right = add_node_after(node, entry.prefix, urgency);
+      if (right != nullptr) choose_page(*node, *right, node->page_sharers + 1);
+      std::exchange(node, right)->latch.unlock();
+      if (node == nullptr) return false;
+    }
+    insert_into(*node, node->count, entry);
   }
-  insert_into(*last_, last_->count, entry);
+  node->latch.unlock();
   return true;
 }
 
@@ -198,8 +208,8 @@ Insertion TTree::refill(const Position& at, std::span<const Entry> entries, Urge
   TNode* target = &node;
   for (size_t number = 0; number < count; number++) {
     const auto share = entries.subspan(start_of(number), start_of(number + 1) - start_of(number));
-    std::ranges::transform(share, target->prefixes, &Entry::prefix);
-    std::ranges::transform(share, target->refs, &Entry::ref);
+    std::ranges::transform(share, target->body->prefixes, &Entry::prefix);
+    std::ranges::transform(share, target->body->refs, &Entry::ref);
     set_count(*target, share.size());
     std::exchange(target, target->next)->latch.unlock();
   }
@@ -209,20 +219,19 @@ Insertion TTree::refill(const Position& at, std::span<const Entry> entries, Urge
 
 void TTree::finish_appending() {
   if (guide_.bytes() > 0 || guide_.outdated(node_count())) {
-    guide_.copy(racy_load(anchor_control_.parent), node_count());
+    guide_.copy(racy_load(anchor_node_.parent), node_count());
   }
 }
 
 void TTree::refresh_guide() {
   assert(!lock_order::holds_any_from(LockRank::kTreeNode));
-  if (guide_.outdated(node_count()))
-    guide_.copy_step(racy_load(anchor_control_.parent), node_count());
+  if (guide_.outdated(node_count())) guide_.copy_step(racy_load(anchor_node_.parent), node_count());
 }
 
 void TTree::erase_all(EntryFilter& filter) {
   first_->latch.lock();
   erase_from(*first_, std::numeric_limits<size_t>::max(), filter).unlock();
-  if (guide_.outdated(node_count())) guide_.copy(racy_load(anchor_control_.parent), node_count());
+  if (guide_.outdated(node_count())) guide_.copy(racy_load(anchor_node_.parent), node_count());
 }
 
 // Only a merge moves the place, and it needs the latch of the place's node. Erasing may leave much
@@ -236,11 +245,13 @@ bool TTree::erase_step(EntryFilter& filter) {
     if (erased_through_ == place) break;
   }
   const LatchedNode last = erase_from(*start, kEntriesPerEraseStep / kNodeCapacity, filter);
-  const bool is_done = last.node->next == nullptr && !guide_.outdated(node_count());
-  erased_through_ = is_done ? nullptr : last.node;
+  const bool is_erased = last.node->next == nullptr && !guide_.outdated(node_count());
+  erased_through_ = last.node;
   last.unlock();
   refresh_guide();
-  return is_done;
+  if (!is_erased || !bodies_.compact_step()) return false;
+  erased_through_ = nullptr;
+  return true;
 }
 
 // A node that loses its last entry is merged into the one to its left, so start there.
@@ -266,12 +277,12 @@ TTree::LatchedNode TTree::erase_from(TNode& start, size_t node_budget, EntryFilt
     TNode* right = left->next;
     right->latch.lock();
     assert(right->in_use && right->count > 0);
-    const KeyRef least = right->refs[0];
+    const KeyRef least = right->body->refs[0];
     const bool right_changed = erase_chosen(*right, filter);
     const bool small = left->count + right->count <= kMergeFill && (left_changed || right_changed);
     const bool merges = small || left->count == 0 || right->count == 0;
     // The keys between two nodes belong to the left one.
-    if (merges || right->refs[0] != least) {
+    if (merges || right->body->refs[0] != least) {
       key_move_callback_(right->page, left->page);
       guide_.note_change();
     }
@@ -295,20 +306,24 @@ TNode* TTree::add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency
   } else {
     void* head = take(heads_, sizeof(NodeHead), urgency);
     if (head == nullptr) return nullptr;
-    void* body = take(nodes_, sizeof(TNode), urgency);
-    if (body == nullptr) {
+    void* control = take(nodes_, sizeof(TNode), urgency);
+    if (control == nullptr) {
       heads_.next -= sizeof(NodeHead);
       return nullptr;
     }
-    node = new (body) TNode;
+    node = new (control) TNode;
     node->head = new (head) NodeHead{0, {}, node};
-    std::fill_n(node->prefixes, kNodeCapacity, UINT64_MAX);
   }
 
   // This wait is the exception in memory/lock_order.h, so it avoids lock(), which checks the order.
   while (!node->latch.try_lock(node->latch.read_begin())) {
   }
   assert(!node->in_use && node->count == 0);
+  if (!bodies_.give(*node, left, urgency)) {
+    racy_store(node->next, std::exchange(free_nodes_, node));
+    node->latch.unlock();
+    return nullptr;
+  }
   racy_store(node->in_use, true);
   racy_store(node->head->least_prefix, least_prefix);
   TNode* right = left != nullptr ? left->next : nullptr;
@@ -352,6 +367,7 @@ void TTree::merge(TNode& left, TNode& right) {
     erased_through_.compare_exchange_strong(place, place == &left ? left.previous : &left);
 
   racy_store(right.in_use, false);
+  bodies_.take_back(right);
   racy_store(right.next, free_nodes_);
   free_nodes_ = &right;
   node_count_--;
@@ -377,7 +393,8 @@ const char* TTree::verify() {
   const char* fault = nullptr;
   TNode* node = first_;
   for (node->latch.lock(); node != nullptr;) {
-    const uint64_t* begin = node->prefixes;
+    node->block->note_access();
+    const uint64_t* begin = node->body->prefixes;
     if (!node->in_use || node->count > kNodeCapacity) {
       fault = "a node in the list is not in use";
     } else if (node->count == 0) {
@@ -402,7 +419,7 @@ const char* TTree::verify() {
   const std::lock_guard guard(shape_latch_);
   const TNode* expected = first_;
   int height = 0;
-  fault = verify_shape(anchor_control_.parent, expected, height);
+  fault = verify_shape(anchor_node_.parent, expected, height);
   return fault == nullptr && expected != nullptr ? "a node is missing from the tree" : fault;
 }
 
@@ -412,11 +429,11 @@ const char* TTree::verify_shape(const NodeHead* head, const TNode*& expected, in
   int left = 0;
   int right = 0;
   if (const char* fault = verify_shape(head->children[0], expected, left)) return fault;
-  if (head->control != expected) return "the tree and the list disagree";
+  if (head->node != expected) return "the tree and the list disagree";
   expected = expected->next;
   if (const char* fault = verify_shape(head->children[1], expected, right)) return fault;
   height = std::max(left, right) + 1;
-  return right - left == head->control->balance ? nullptr : "it is out of balance";
+  return right - left == head->node->balance ? nullptr : "it is out of balance";
 }
 
 }  // namespace mmrel

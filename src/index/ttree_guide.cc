@@ -39,7 +39,7 @@ class TTreeGuide::Copier {
       const uint64_t least = racy_load(head->least_prefix);
       if (least > copied_through_) {
         visit(racy_load(head->children[0]), depth + 1);
-        if (!has_stopped()) add(least, static_cast<TNode*>(racy_load(head->control)));
+        if (!has_stopped()) add(least, racy_load(head->node));
       }
       head = right;
     }
@@ -67,7 +67,7 @@ TTreeGuide::~TTreeGuide() {
 }
 
 void TTreeGuide::note_split(const TNode& node) {
-  const uint64_t prefix = node.prefixes[kNodeCapacity / 2];
+  const uint64_t prefix = node.body->prefixes[kNodeCapacity / 2];
   const TNode* named = find<PortableSearch>(prefix, prefix);
   if (named == nullptr || named == &node || !latch_.try_lock()) return;
   if (covers(prefix))

@@ -11,15 +11,17 @@ namespace {
 // Fetches all cache lines of the node in parallel, instead of one by one as the search reaches
 // them.
 [[gnu::always_inline]] inline void prefetch_node(const TNode* node) {
+  const auto* body = reinterpret_cast<const std::byte*>(racy_load(node->body));
 #pragma GCC unroll 32
-  for (size_t offset = 0; offset < sizeof(TNode); offset += 64) {
-    __builtin_prefetch(reinterpret_cast<const std::byte*>(node) + offset);
-  }
+  for (size_t offset = 0; offset < sizeof(NodeBody); offset += 64)
+    __builtin_prefetch(body + offset);
 }
 
 Position start_of(TNode* node) {
   const LatchVersion version = node->latch.read_begin();
-  return {node, version, 0, std::min<uint32_t>(racy_load(node->count), kNodeCapacity)};
+  racy_load(node->block)->note_access();
+  return {node, version, 0, std::min<uint32_t>(racy_load(node->count), kNodeCapacity),
+          racy_load(node->body)};
 }
 
 Side side_of(const Position& position, size_t index, Probe& probe) {
@@ -39,10 +41,9 @@ void prefetch_children(const NodeHead& head) {
   for (NodeHead* const& link : head.children) {
     const NodeHead* child = racy_load(link);
     if (child == nullptr) continue;
-    const auto* node = static_cast<const TNode*>(racy_load(child->control));
-    __builtin_prefetch(node);
-    __builtin_prefetch(node->prefixes);
-    __builtin_prefetch(node->refs);
+    const NodeBody* body = racy_load(racy_load(child->node)->body);
+    __builtin_prefetch(body->prefixes);
+    __builtin_prefetch(body->refs);
   }
 }
 
@@ -55,7 +56,7 @@ struct Ties {
 Ties find_ties(const Position& position, const Probe& probe) {
   const auto below = [&](uint64_t key) {
     return std::min(
-        static_cast<uint32_t>(PortableSearch::count_below(position.node->prefixes, key)),
+        static_cast<uint32_t>(PortableSearch::count_below(position.body->prefixes, key)),
         position.count);
   };
   const uint32_t begin = below(probe.low);
@@ -93,7 +94,7 @@ constexpr int kNearProbes = 2;
 
 TNode* TTree::descend(Probe& probe) const {
   const NodeHead* bounding = first_->head;
-  const NodeHead* head = racy_load(anchor_control_.parent);
+  const NodeHead* head = racy_load(anchor_node_.parent);
   const uint64_t low = probe.low;
   const uint64_t tie_span = probe.ties ? probe.high - low : 0;
   const bool ties = probe.ties;
@@ -103,12 +104,12 @@ TNode* TTree::descend(Probe& probe) const {
     bool before = least < low;
     if (ties && least - low <= tie_span) {
       prefetch_children(*head);
-      before = side_of_least(static_cast<TNode*>(racy_load(head->control)), probe) == Side::kBefore;
+      before = side_of_least(racy_load(head->node), probe) == Side::kBefore;
     }
     bounding = before ? head : bounding;
     head = racy_load(head->children[before ? 1 : 0]);
   }
-  return static_cast<TNode*>(racy_load(bounding->control));
+  return racy_load(bounding->node);
 }
 
 // Most seeks end between two entries of the guide's node. That path is kept short and free of
@@ -119,10 +120,13 @@ Position TTree::seek_with(Probe& probe) const {
   TNode* node = guide_.find<Search>(probe.low, probe.ties ? probe.high : 0);
   if (node == nullptr || probe.ties) return seek_from(node, probe);
   prefetch_node(node);
-  Position position{node, node->latch.last_version(), 0, racy_load(node->count)};
-  position.index = static_cast<uint32_t>(Search::count_below(node->prefixes, probe.low));
+  Position position{node, node->latch.last_version(), 0, racy_load(node->count),
+                    racy_load(node->body)};
+  position.index = static_cast<uint32_t>(Search::count_below(position.body->prefixes, probe.low));
   const bool inside = position.index > 0 && position.index < position.count;
-  return inside && position.valid() ? position : seek_from(node, probe);
+  if (!inside || !position.valid()) return seek_from(node, probe);
+  racy_load(node->block)->note_use();
+  return position;
 }
 
 #if defined(__x86_64__)
@@ -165,6 +169,7 @@ void TTree::prefetch_neighbour(const Position& position, Side side) {
     }
 
     position.index = *index;
+    racy_load(node->block)->note_use();
     if (*index < position.count || next == nullptr) return position;
     prefetch_node(next);
     const Side side = side_of_least(next, probe);

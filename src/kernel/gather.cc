@@ -123,6 +123,7 @@ void Gatherer::locate(const Segment& rows, std::span<const Handle> pointers) {
       continue;
     }
     const Partition& partition = rows.partition(tuple_pointer::row(first).partition);
+    partition.note_access();
     const LatchVersion version = partition.latch().last_version();
     const std::byte* frame = partition.frame();
     const Layout* layout = partition.layout();

@@ -91,7 +91,8 @@ void check_rows(const Segment& rows, Xid seen, std::span<Handle> pointers, RowLi
       pointers[at] = kNullRow;
       continue;
     }
-    const Partition& partition = rows.partition(row.partition);
+    Partition& partition = rows.partition(row.partition);
+    partition.note_use();
     const Slots slots(partition);
     if (index_of(row.slot) < slots.count && !partition.absent() &&
         partition.latch().unchanged(slots.version)) [[likely]] {

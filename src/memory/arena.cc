@@ -9,6 +9,7 @@
 #include <array>
 #include <cerrno>
 #include <mutex>
+#include <tuple>
 
 #include "mmrel/memory/bytes.h"
 
@@ -37,15 +38,20 @@ size_t class_of(size_t size) {
   return kClassOfGrains[(size + kGrain - 1) / kGrain];
 }
 
+constexpr int kFlags = MAP_SHARED | MAP_FIXED | MAP_NORESERVE;
+constexpr int kAccess = PROT_READ | PROT_WRITE;
+
+bool map_file(void* start, size_t size, int file) {
+  return mmap(start, size, kAccess, kFlags, file, 0) != MAP_FAILED;
+}
+
 // Maps shared memory over [start, start + size). A memory file is charged only for the pages that
 // are touched, even under strict overcommit; anonymous memory is the fallback.
 bool map_shared(void* start, size_t size) {
-  constexpr int kFlags = MAP_SHARED | MAP_FIXED | MAP_NORESERVE;
-  constexpr int kAccess = PROT_READ | PROT_WRITE;
   const int file = memfd_create("mmrel", MFD_CLOEXEC);
   if (file >= 0) {
-    const bool mapped = ftruncate(file, static_cast<off_t>(size)) == 0 &&
-                        mmap(start, size, kAccess, kFlags, file, 0) != MAP_FAILED;
+    const bool mapped =
+        ftruncate(file, static_cast<off_t>(size)) == 0 && map_file(start, size, file);
     close(file);
     if (mapped) return true;
   }
@@ -63,6 +69,7 @@ struct Arena::Frame {
   uint16_t list;        // index into slabs_
   uint16_t untouched;   // offset of the first block that was never handed out
   uint16_t blocks_in_use;
+  Pool pool;
 
   size_t block_size() const { return kClassSizes[list % kSizeClasses]; }
   bool full() const { return free_blocks == nullptr && untouched + block_size() > kFrameSize; }
@@ -83,16 +90,24 @@ struct Arena::Frame {
   }
 };
 
-// The mapping holds the Arena, its tables, the frames, and a last extent that is never handed out,
-// so that a torn offset from the last frame still lands on mapped memory.
+// The mapping holds the Arena, its tables, the frames of memory, and those of the swap file.
+// Between the last two is an extent that is never handed out, so that a torn offset from the last
+// frame of memory still lands on mapped memory.
 struct Arena::Geometry {
-  explicit Geometry(size_t capacity)
+  Geometry(size_t capacity, SwapFile file)
       : extent_count(align_up(capacity, kExtentSize) / kExtentSize),
-        descriptors(extents + extent_count * sizeof(FrameMap::Extent)),
+        swap_extent_count(file.capacity / kExtentSize),
+        swap_file(file.descriptor),
+        descriptors(extents + all_extents() * sizeof(FrameMap::Extent)),
         frames(
-            align_up(descriptors + extent_count * kFramesPerExtent * sizeof(Frame), kExtentSize)),
+            align_up(descriptors + all_extents() * kFramesPerExtent * sizeof(Frame), kExtentSize)),
         size(frames + (extent_count + 1) * kExtentSize),
-        mapping_size(size + kExtentSize) {}
+        mapping_size(frames + (all_extents() + 1) * kExtentSize) {}
+
+  size_t all_extents() const { return extent_count + swap_extent_count + 2; }
+  FrameMap::Extent* extent(size_t number) const {
+    return reinterpret_cast<FrameMap::Extent*>(at(extents)) + number;
+  }
 
   // Huge pages need an aligned start.
   std::byte* at(size_t offset) const {
@@ -101,38 +116,45 @@ struct Arena::Geometry {
   }
 
   size_t extent_count;
+  size_t swap_extent_count;
+  int swap_file;
   size_t extents = sizeof(Arena);
   size_t descriptors;
   size_t frames;
-  size_t size;
+  size_t size;  // without the swap file
   size_t mapping_size;
   void* mapping = nullptr;
 };
 
 Arena::Arena(const Geometry& geometry, size_t limit)
     : base_(geometry.at(geometry.frames)),
+      swap_base_(geometry.at(geometry.size)),
       descriptors_(reinterpret_cast<Frame*>(geometry.at(geometry.descriptors))),
       mapping_(geometry.mapping),
       mapping_size_(geometry.mapping_size),
+      swap_file_(geometry.swap_file),
       limit_(limit),
-      frames_(base_, reinterpret_cast<FrameMap::Extent*>(geometry.at(geometry.extents)),
-              geometry.extent_count) {
+      frames_(base_, geometry.extent(0), geometry.extent_count, -1),
+      swap_frames_(swap_base_, geometry.extent(geometry.extent_count), geometry.swap_extent_count,
+                   swap_file_) {
   static_assert(kClassSizes.size() == kSizeClasses);
 }
 
-Arena* Arena::map(size_t capacity, size_t limit) {
-  Geometry geometry(capacity);
+Arena* Arena::map(size_t capacity, size_t limit, SwapFile swap) {
+  Geometry geometry(capacity, swap);
   geometry.mapping = mmap(nullptr, geometry.mapping_size, PROT_NONE,
                           MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   if (geometry.mapping == MAP_FAILED) return nullptr;
-  if (!map_shared(geometry.at(0), geometry.size)) {
+  const size_t swap_size = (geometry.swap_extent_count + 1) * kExtentSize;
+  if (!map_shared(geometry.at(0), geometry.size) ||
+      (swap.descriptor >= 0 && !map_file(geometry.at(geometry.size), swap_size, swap.descriptor))) {
     const int reason = errno;
     munmap(geometry.mapping, geometry.mapping_size);
     errno = reason;
     return nullptr;
   }
   // A core dump would otherwise fault in the whole reservation.
-  madvise(geometry.at(0), geometry.size, MADV_DONTDUMP);
+  madvise(geometry.at(0), geometry.size + swap_size, MADV_DONTDUMP);
   // For kernels that give huge pages on request, but cannot collapse an extent into one.
   madvise(geometry.at(geometry.frames), geometry.size - geometry.frames, MADV_HUGEPAGE);
   return new (geometry.at(0)) Arena(geometry, limit);
@@ -141,8 +163,12 @@ Arena* Arena::map(size_t capacity, size_t limit) {
 void Arena::unmap(Arena* arena) {
   void* const mapping = arena->mapping_;
   const size_t mapping_size = arena->mapping_size_;
-  // The shared part starts at the Arena, and is an extent short of the whole mapping.
-  madvise(arena, mapping_size - kExtentSize, MADV_REMOVE);
+  if (arena->swap_file_ >= 0) {
+    std::ignore = ftruncate(arena->swap_file_, 0);
+    close(arena->swap_file_);
+  }
+  madvise(arena, static_cast<size_t>(arena->swap_base_ - reinterpret_cast<std::byte*>(arena)),
+          MADV_REMOVE);
   munmap(mapping, mapping_size);
 }
 
@@ -155,9 +181,56 @@ size_t Arena::size_of(const void* block) const {
   return frame.run_length == 0 ? frame.block_size() : frame.run_length * kFrameSize;
 }
 
+Pool Arena::pool_of(const void* block) const { return descriptors_[frame_of(block)].pool; }
+
+// Whole frames go by system call. Written through the mapping, the file's old bytes would first be
+// read from disk.
+bool Arena::copy(void* to, const void* from, size_t size) const {
+  const auto offset_of = [&](const void* block) {
+    return static_cast<const std::byte*>(block) - swap_base_;
+  };
+  const auto transfer = [&](auto call) {
+    for (size_t done = 0; done < size;) {
+      const ssize_t count = call(done);
+      if (count == 0 || (count < 0 && errno != EINTR)) return false;
+      done += static_cast<size_t>(std::max<ssize_t>(count, 0));
+    }
+    return true;
+  };
+  const auto* source = static_cast<const std::byte*>(from);
+  auto* target = static_cast<std::byte*>(to);
+  if (tier_of(from) == tier_of(to) || size <= kLargestSlabBlock) {
+    for (const void* block : {from, static_cast<const void*>(to)}) {
+      if (tier_of(block) == Tier::kSwap) note_swap_access(block);
+    }
+    std::memcpy(to, from, size);
+    return true;
+  }
+  return transfer([&](size_t done) {
+    return tier_of(to) == Tier::kSwap
+               ? pwrite(swap_file_, source + done, size - done, offset_of(target + done))
+               : pread(swap_file_, target + done, size - done, offset_of(source + done));
+  });
+}
+
+// Unmapped pages stay in the system's cache, and are mapped again at their next use.
+void Arena::note_swap_access(const void* address, size_t bytes) const {
+  // The kernel maps this much around a page that is touched.
+  constexpr size_t kFaultAround = size_t{64} * 1024;
+  constexpr size_t kMinMapped = size_t{4} * 1024 * 1024;
+  thread_local uintptr_t last_window = 0;
+  thread_local size_t mapped = 0;
+  const uintptr_t window = std::bit_cast<uintptr_t>(address) / kFaultAround;
+  mapped += bytes + (std::exchange(last_window, window) != window ? kFaultAround : 0);
+  if (mapped < std::max(limit() / 4, kMinMapped)) return;
+  madvise(swap_base_, swap_frames_.end_of_use() * kFrameSize, MADV_DONTNEED);
+  mapped = 0;
+}
+
 size_t Arena::bytes_idle_in_slabs() const {
   size_t bytes = 0;
-  for (const SlabList& slabs : slabs_) bytes += racy_load(slabs.idle_bytes);
+  for (const SlabList& slabs : std::span(slabs_, kListsPerTier))
+    bytes += racy_load(slabs.idle_bytes);
   return bytes;
 }
 
@@ -178,24 +251,37 @@ bool Arena::should_inject_failure() {
   return earlier >= allocations_to_grant_ && earlier - allocations_to_grant_ < refused;
 }
 
-void* Arena::allocate(size_t size, Urgency urgency) {
-  if (should_inject_failure()) return nullptr;
-  if (size <= kLargestSlabBlock) return allocate_from_slab(class_of(size), urgency);
+void* Arena::allocate_in(Tier tier, Pool pool, size_t size, Urgency urgency) {
   // Rounding up a huge size could overflow to zero.
   if (size > mapping_size_) return nullptr;
-  const Frame* run = take_frames(align_up(size, kFrameSize) / kFrameSize, urgency);
-  return run != nullptr ? address_of(*run) : nullptr;
+  void* block = nullptr;
+  if (size <= kLargestSlabBlock) {
+    block = allocate_from_slab(tier, pool, class_of(size), urgency);
+  } else if (const Frame* run = take_frames(tier, pool, block_size(size) / kFrameSize, urgency)) {
+    block = address_of(*run);
+  }
+  if (tier == Tier::kSwap && block != nullptr) note_swap_access(block, size);
+  return block;
+}
+
+void* Arena::allocate(size_t size, Urgency urgency) {
+  if (should_inject_failure()) return nullptr;
+  if (may_swap()) {
+    for (const Tier tier : {Tier::kMemory, Tier::kSwap}) {
+      if (void* block = allocate_in(tier, Pool::kFixed, size, Urgency::kWithinLimit)) return block;
+    }
+  }
+  return allocate_in(Tier::kMemory, Pool::kFixed, size, urgency);
 }
 
 void Arena::release(void* block) {
   assert(block >= base_ && frame_of(block) < mapping_size_ / kFrameSize);
-  const size_t number = frame_of(block);
-  Frame& frame = descriptors_[number];
+  Frame& frame = descriptors_[frame_of(block)];
   if (frame.run_length == 0) {
     release_to_slab(frame, block);
   } else {
     assert(block == address_of(frame));
-    frames_.give_back(number, frame.run_length);
+    give_back(frame, frame.run_length);
   }
 }
 
@@ -203,24 +289,41 @@ std::byte* Arena::address_of(const Frame& frame) const {
   return base_ + static_cast<size_t>(&frame - descriptors_) * kFrameSize;
 }
 
-Arena::Frame* Arena::take_frames(size_t count, Urgency urgency) {
-  const std::optional<size_t> first =
-      frames_.take(count, usable_part(limit() / kFrameSize, urgency));
+Arena::Frame* Arena::take_frames(Tier tier, Pool pool, size_t count, Urgency urgency) {
+  std::optional<size_t> first;
+  if (tier == Tier::kSwap) {
+    first = swap_frames_.take(count, SIZE_MAX);
+    if (first) *first += frame_of(swap_base_);
+  } else {
+    first = frames_.take(count, usable_part(limit() / kFrameSize, urgency));
+    if (first) frames_by_pool_[static_cast<size_t>(pool)] += count;
+    if (bytes_in_use() > high_water(limit())) evictor_.note_pressure();
+  }
   if (!first) return nullptr;
   Frame& frame = descriptors_[*first];
   frame = Frame{};
   frame.run_length = static_cast<uint32_t>(count);
+  frame.pool = pool;
   return &frame;
 }
 
-void* Arena::allocate_from_slab(size_t size_class, Urgency urgency) {
+void Arena::give_back(const Frame& first, size_t count) {
+  const std::byte* address = address_of(first);
+  if (tier_of(address) == Tier::kSwap)
+    return swap_frames_.give_back(frame_of(address) - frame_of(swap_base_), count);
+  frames_by_pool_[static_cast<size_t>(first.pool)] -= count;
+  frames_.give_back(frame_of(address), count);
+}
+
+void* Arena::allocate_from_slab(Tier tier, Pool pool, size_t size_class, Urgency urgency) {
   const size_t shard = static_cast<size_t>(std::max(sched_getcpu(), 0)) % kShards;
-  const size_t list = shard * kSizeClasses + size_class;
+  const size_t list = static_cast<size_t>(tier) * kListsPerTier +
+                      (static_cast<size_t>(pool) * kShards + shard) * kSizeClasses + size_class;
   SlabList& slabs = slabs_[list];
   const std::lock_guard guard(slabs.latch);
 
   if (slabs.first == nullptr) {
-    Frame* fresh = take_frames(1, urgency);
+    Frame* fresh = take_frames(tier, pool, 1, urgency);
     if (fresh == nullptr) return nullptr;
     fresh->run_length = 0;
     fresh->list = static_cast<uint16_t>(list);
@@ -260,7 +363,7 @@ void Arena::release_to_slab(Frame& slab, void* block) {
   if (--slab.blocks_in_use == 0 && !only) {
     slab.unlink(slabs);
     racy_store(slabs.idle_bytes, slabs.idle_bytes - kFrameSize);
-    frames_.give_back(frame_of(block), 1);
+    give_back(slab, 1);
   }
 }
 

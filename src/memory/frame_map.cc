@@ -1,5 +1,6 @@
 #include "mmrel/memory/frame_map.h"
 
+#include <fcntl.h>
 #include <sys/mman.h>
 #include <cassert>
 
@@ -26,7 +27,10 @@ std::optional<size_t> FrameMap::take(size_t count, size_t max_in_use) {
   const std::lock_guard guard(latch_);
   if (frames_in_use() + count > max_in_use) return std::nullopt;
   const std::optional<size_t> first = find_run(count);
-  if (!first) return std::nullopt;
+  if (!first) {
+    errno = EFBIG;
+    return std::nullopt;
+  }
 
   const size_t end = *first + count;
   for (size_t extent = *first / kFramesPerExtent; extent * kFramesPerExtent < end; extent++) {
@@ -78,24 +82,37 @@ std::optional<size_t> FrameMap::find_run(size_t count) {
 bool FrameMap::make_resident(size_t extent) {
   assert(latch_.is_held());
   if (extents_[extent].resident) return true;
-
-  // MADV_COLLAPSE needs one resident page to start from. Populating with madvise, instead of by
-  // touching the pages, reports a shortage of memory as an error and not as a signal.
-  std::byte* start = base_ + extent * kExtentSize;
-  const auto populate = [start](size_t size) {
-    return madvise(start, size, kAdvisePopulateWrite) == 0 || errno == EINVAL || errno == EINTR;
-  };
-  if (!populate(1)) return false;
-  const bool huge = madvise(start, kExtentSize, kAdviseCollapse) == 0;
-  if (!huge && !populate(kExtentSize)) return false;
-
+  if (!(file_ < 0 ? populate(extent) : reserve_on_disk(extent))) return false;
   extents_[extent].resident = true;
-  extents_[extent].huge = huge;
-  huge_ += huge ? 1 : 0;
-  resident_end_ = std::max(resident_end_, extent + 1);
+  racy_store(resident_end_, std::max(resident_end_, extent + 1));
   resident_++;
   spares_++;
   return true;
+}
+
+// MADV_COLLAPSE needs one resident page to start from. Populating with madvise, instead of by
+// touching the pages, reports a shortage of memory as an error and not as a signal.
+bool FrameMap::populate(size_t extent) {
+  std::byte* start = base_ + extent * kExtentSize;
+  const auto fault_in = [start](size_t size) {
+    return madvise(start, size, kAdvisePopulateWrite) == 0 || errno == EINVAL || errno == EINTR;
+  };
+  if (!fault_in(1)) return false;
+  const bool huge = madvise(start, kExtentSize, kAdviseCollapse) == 0;
+  if (!huge && !fault_in(kExtentSize)) return false;
+  extents_[extent].huge = huge;
+  huge_ += huge ? 1 : 0;
+  return true;
+}
+
+// Likewise a full disk is an error here, and not a signal at a later write to the mapping. The file
+// goes on a little further, since a torn offset may lead a reader that far beyond a frame.
+bool FrameMap::reserve_on_disk(size_t extent) const {
+  constexpr size_t kReach = 3 * kFrameSize;
+  do {
+    errno = posix_fallocate(file_, static_cast<off_t>(extent * kExtentSize), kExtentSize + kReach);
+  } while (errno == EINTR);
+  return errno == 0;
 }
 
 // Spare extents save page faults when undo is allocated and freed in turn. They go back to the

@@ -1,8 +1,13 @@
 #include "mmrel/pg/shared_memory.h"
 
+#include <fcntl.h>
+#include <unistd.h>
+
 #include "mmrel/memory/machine.h"
 
 extern "C" {
+#include "common/file_utils.h"
+#include "storage/fd.h"
 #include "utils/guc.h"
 #include "utils/timestamp.h"
 }
@@ -12,8 +17,13 @@ namespace {
 
 constexpr int kMinLimitBlocks = 1024 * 1024 / BLCKSZ;
 
+constexpr int kMaxSwapMegabytes = 32 * 1024 * 1024;
+
 Arena* arena = nullptr;
 int limit_blocks = 0;
+bool is_eviction_on = true;
+char* swap_directory = nullptr;
+int swap_limit_megabytes = 0;
 int lock_tranche = 0;
 
 size_t bytes_of(int blocks) { return static_cast<size_t>(blocks) * BLCKSZ; }
@@ -24,27 +34,77 @@ void assign_limit(int blocks, void* /*extra*/) {
   if (arena != nullptr && !IsUnderPostmaster) arena->set_limit(bytes_of(blocks));
 }
 
+void assign_eviction(bool is_on, void* /*extra*/) {
+  if (arena != nullptr && !IsUnderPostmaster) arena->set_may_swap(is_on);
+}
+
+// The file has no name from the start, so it goes with the server's processes. Backups would pass
+// over a name with this prefix.
+SwapFile create_swap_file() {
+  char* path = psprintf("%s/%s.mmrel.XXXXXX", *swap_directory != '\0' ? swap_directory : DataDir,
+                        PG_TEMP_FILE_PREFIX);
+  const int descriptor = mkostemp(path, O_CLOEXEC);
+  if (descriptor < 0 || unlink(path) != 0) {
+    ereport(FATAL, errcode_for_file_access(),
+            errmsg("could not create mmrel's swap file \"%s\": %m", path),
+            errhint("Set mmrel.swap_directory to a directory that the server can write to."));
+  }
+  pfree(path);
+  return {descriptor, static_cast<size_t>(swap_limit_megabytes) << 20};
+}
+
 const char* format_bytes(size_t bytes) {
   constexpr size_t kMinInMegabytes = size_t{10} << 20;
   return bytes >= kMinInMegabytes ? psprintf("%zu MB", bytes >> 20)
                                   : psprintf("%zu kB", bytes >> 10);
 }
 
-// Adds a detail and a hint to a report. They name no role or database, because the caller may hold
-// locks that forbid reading the catalog.
-int describe_memory(const LimitUsage& limit_usage) {
-  constexpr const char* kAlternative = "or move a table back with SET ACCESS METHOD heap";
-  if (limit_usage.quota_scope == QuotaScope::kServer) {
-    errdetail("mmrel tables use %s, and mmrel.memory_limit is %s.", format_bytes(limit_usage.used),
-              format_bytes(limit_usage.limit));
-    return errhint("Raise mmrel.memory_limit and reload, %s.", kAlternative);
+const char* sentence_on(const LimitUsage& usage) {
+  if (usage.quota_scope == QuotaScope::kServer) {
+    return psprintf("mmrel tables use %s, and mmrel.memory_limit is %s.", format_bytes(usage.used),
+                    format_bytes(usage.limit));
   }
-  const bool of_role = limit_usage.quota_scope == QuotaScope::kRole;
-  errdetail("The mmrel tables of the table's %s use %s, and its mmrel.memory_quota is %s.",
-            of_role ? "owner" : "database", format_bytes(limit_usage.used),
-            format_bytes(limit_usage.limit));
-  return errhint("Raise mmrel.memory_quota with ALTER %s, %s.", of_role ? "ROLE" : "DATABASE",
-                 kAlternative);
+  return psprintf("The mmrel tables of the table's %s use %s, and its mmrel.memory_quota is %s.",
+                  usage.quota_scope == QuotaScope::kRole ? "owner" : "database",
+                  format_bytes(usage.used), format_bytes(usage.limit));
+}
+
+const char* how_to_raise(QuotaScope quota_scope) {
+  if (quota_scope == QuotaScope::kServer) return "Raise mmrel.memory_limit and reload";
+  return quota_scope == QuotaScope::kRole ? "Raise mmrel.memory_quota with ALTER ROLE"
+                                          : "Raise mmrel.memory_quota with ALTER DATABASE";
+}
+
+// These two add a detail and a hint to a report. They name no role or database, because the caller
+// may hold locks that forbid reading the catalog.
+int describe_memory(const LimitUsage& usage) {
+  errdetail("%s", sentence_on(usage));
+  return errhint("%s, or move a table back with SET ACCESS METHOD heap.",
+                 how_to_raise(usage.quota_scope));
+}
+
+int describe_shortage(const Shortage& shortage) {
+  const LimitUsage usage = shortage.quota.value_or(server_limit_usage(*arena));
+  const char* raise = how_to_raise(usage.quota_scope);
+  switch (shortage.cause) {
+    case Shortage::Cause::kUnknown:
+      return describe_memory(usage);
+    case Shortage::Cause::kPinned:
+      errdetail("%s The table is pinned, and nothing else can leave memory.", sentence_on(usage));
+      return errhint("%s, or let the table use the swap file with mmrel.unpin.", raise);
+    case Shortage::Cause::kSwapFile:
+      errdetail(
+          "%s The swap file has %s, and cannot grow: %s.", sentence_on(usage),
+          format_bytes(arena->bytes_swapped()),
+          shortage.error == EFBIG ? "it has reached mmrel.swap_limit" : strerror(shortage.error));
+      return errhint("%s, or make room for the swap file.", raise);
+    case Shortage::Cause::kOldVersions:
+      errdetail(
+          "%s Of that, %s is undo: old row versions that an open snapshot or transaction needs.",
+          sentence_on(usage), format_bytes(arena->bytes_in(Pool::kNotes)));
+      return errhint("%s, or end the transaction that mmrel.horizon shows.", raise);
+  }
+  pg_unreachable();
 }
 
 }  // namespace
@@ -57,18 +117,23 @@ Arena& map_shared_arena() {
   // Room for any limit that a reload may bring, and for essential allocations beyond it.
   const size_t limit = bytes_of(limit_blocks);
   const size_t capacity = 2 * std::max(machine_memory(), limit);
-  arena = Arena::map(capacity, limit);
+  const SwapFile swap = create_swap_file();
+  arena = Arena::map(capacity, limit, swap);
   if (arena == nullptr) {
-    ereport(FATAL, errcode(ERRCODE_OUT_OF_MEMORY),
-            errmsg("could not reserve %zu MB of address space for mmrel: %m", capacity >> 20),
-            errhint("Raise the server's limit on virtual memory (ulimit -v)."));
+    ereport(
+        FATAL, errcode(ERRCODE_OUT_OF_MEMORY),
+        errmsg("could not reserve %zu MB of address space for mmrel: %m",
+               (capacity + swap.capacity) >> 20),
+        errhint(
+            "Raise the server's limit on virtual memory (ulimit -v), or lower mmrel.swap_limit."));
   }
+  arena->set_may_swap(is_eviction_on);
   lock_tranche = LWLockNewTrancheId();
   LWLockRegisterTranche(lock_tranche, "mmrel");
   return *arena;
 }
 
-void define_memory_limit() {
+void define_memory_settings() {
   const size_t memory = std::min(machine_memory(), container_memory());
   const size_t quarter = std::clamp<size_t>(memory / 4 / BLCKSZ, kMinLimitBlocks, INT_MAX);
   limit_blocks = static_cast<int>(quarter / kMinLimitBlocks * kMinLimitBlocks);
@@ -77,6 +142,20 @@ void define_memory_limit() {
       "The default is a quarter of the machine's memory, or of the container's.", &limit_blocks,
       limit_blocks, kMinLimitBlocks, INT_MAX, PGC_SIGHUP, GUC_UNIT_BLOCKS, nullptr, assign_limit,
       nullptr);
+  DefineCustomBoolVariable("mmrel.eviction",
+                           "Lets cold parts of mmrel tables leave memory when it is full.",
+                           "While it is off, every table is pinned.", &is_eviction_on, true,
+                           PGC_SIGHUP, 0, nullptr, assign_eviction, nullptr);
+  DefineCustomStringVariable("mmrel.swap_directory",
+                             "Sets the directory of the file for what has left memory.",
+                             "Empty means the data directory.", &swap_directory, "", PGC_POSTMASTER,
+                             GUC_SUPERUSER_ONLY, nullptr, nullptr, nullptr);
+  swap_limit_megabytes =
+      static_cast<int>(std::min<size_t>(32 * machine_memory() >> 20, kMaxSwapMegabytes));
+  DefineCustomIntVariable(
+      "mmrel.swap_limit", "Sets the most disk space that mmrel's swap file may use.",
+      "The default is 32 times the machine's memory.", &swap_limit_megabytes, swap_limit_megabytes,
+      2, kMaxSwapMegabytes, PGC_POSTMASTER, GUC_UNIT_MB, nullptr, nullptr, nullptr);
 }
 
 Arena& shared_arena() {
@@ -122,6 +201,7 @@ MMREL_FUNCTION(mmrel_ration_memory) {
 void warn_if_nearly_full(const Account& account) {
   constexpr double kNearlyFull = 0.8;
   static TimestampTz warned_at = 0;
+  if (account.may_swap()) return;
   const LimitUsage limit_usage = account.tightest_limit();
   if (limit_usage.share_used() <= kNearlyFull) return;
   const TimestampTz now = GetCurrentTimestamp();
@@ -137,11 +217,12 @@ void warn_too_large_to_load(const char* table, const LimitUsage& limit_usage) {
           describe_memory(limit_usage));
 }
 
-void fail_out_of_memory(const char* table) {
+void fail_out_of_memory(const char* table) { fail_out_of_memory(table, Account::take_shortage()); }
+
+void fail_out_of_memory(const char* table, const Shortage& shortage) {
   assert(!lock_order::holds_latch());
   ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
-          errmsg("out of memory for mmrel table \"%s\"", table),
-          describe_memory(Account::take_refusing_quota().value_or(server_limit_usage(*arena))));
+          errmsg("out of memory for mmrel table \"%s\"", table), describe_shortage(shortage));
 }
 
 }  // namespace mmrel

@@ -38,6 +38,8 @@ constexpr std::pair<TestPoint, std::string_view> kPointNames[] = {
     {TestPoint::kOrderBegun, "order-begun"},
     {TestPoint::kOrderMerging, "order-merging"},
     {TestPoint::kProcessorAwaited, "processor-awaited"},
+    {TestPoint::kBlockCopied, "block-copied"},
+    {TestPoint::kTieRead, "tie-read"},
 };
 
 // Besides these, a point can be armed to pause one process, and then holds its id.

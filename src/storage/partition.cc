@@ -28,10 +28,11 @@ bool Partition::open([[maybe_unused]] const PartitionGuard& guard, const Layout&
                      Urgency urgency) {
   assert(is_latched_by(guard));
   assert(frame_ == nullptr && slot_count_ == 0);
-  auto* frame = static_cast<std::byte*>(segment_->account().allocate(kFrameSize, urgency));
+  auto* frame =
+      static_cast<std::byte*>(segment_->account().allocate(kFrameSize, urgency, Pool::kMovable));
   if (frame == nullptr) return false;
   racy_store(layout_, &layout);
-  racy_store(frame_, frame);
+  set_frame(frame);
   heap_start_ = kFrameSize;
   segment_->open_count_++;
   return true;
@@ -47,7 +48,7 @@ void Partition::close(const PartitionGuard& guard) {
     }
   }
   segment_->account().release(frame_);
-  racy_store<std::byte*>(frame_, nullptr);
+  set_frame(nullptr);
   slot_count_ = used_count_ = dead_count_ = heap_garbage_ = 0;
   holes_ = {};
   pending_ = {};
@@ -56,7 +57,7 @@ void Partition::close(const PartitionGuard& guard) {
 
 void Partition::abandon(const PartitionGuard& guard) {
   for (size_t slot = 0; slot < kMaxSlots; slot++) KeySet::forget(*this, static_cast<SlotId>(slot));
-  note_bytes_ = spilled_bytes_ = large_count_ = ended_count_ = 0;
+  note_bytes_ = large_count_ = spilled_bytes_ = ended_count_ = 0;
   close(guard);
 }
 

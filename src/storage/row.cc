@@ -85,7 +85,9 @@ bool Row::update(std::span<const ColumnValue> changes, Stamp stamp) {
   }
   if (string_bytes > StringRef::kLongestInField) partition_.widen_gap(string_bytes);
 
-  void* block = allocate_note(UndoNote::kDeltaOffset + delta_size, Urgency::kWithinLimit);
+  void* block = allocate_note(
+      UndoNote::kDeltaOffset + delta_size,
+      header().undo_count == 0 ? NoteUse::kOnlyOldVersion : NoteUse::kFurtherOldVersion);
   if (block == nullptr) return false;
   SlotHeader& head = header();
   auto* undo = new (block) UndoNote{};
@@ -172,12 +174,10 @@ void Row::forget_from(UndoNote& undo) {
   }
 }
 
-// These notes may exceed the memory limit: a user needs deletes to get memory back, and locks to
-// keep reading.
 template <typename T>
 T* Row::add_note(NoteKind kind, Stamp stamp) {
   assert(is_latched() && live());
-  void* block = allocate_note(kSmallNoteSize, Urgency::kEssential);
+  void* block = allocate_note(kSmallNoteSize, NoteUse::kLockOrEnd);
   if (block == nullptr) return nullptr;
   auto* note = new (block) T{};
   note->next = header().notes();
@@ -285,8 +285,8 @@ const char* Row::verify() const {
   return nullptr;
 }
 
-void* Row::allocate_note(size_t size, Urgency urgency) {
-  void* block = partition_.segment().arena().allocate(size, urgency);
+void* Row::allocate_note(size_t size, NoteUse use) {
+  void* block = partition_.segment().account().allocate_note(size, use);
   if (block != nullptr) partition_.note_bytes_ += size;
   return block;
 }

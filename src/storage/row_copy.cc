@@ -83,6 +83,7 @@ bool complete_copy(const Partition& partition, RowCopy& copy) {
 std::optional<size_t> copy_fields(const Partition& partition, SlotId id,
                                   std::span<const uint16_t> columns, std::span<std::byte> buffer,
                                   Value* values) {
+  partition.note_access();
   const LatchVersion version = partition.latch().read_begin();
   const auto stable = [&] { return partition.latch().unchanged(version); };
   const std::byte* frame = partition.frame();

@@ -13,9 +13,16 @@ Segment::~Segment() {
     account_.destroy(set);
   }
   for_each_partition([](Partition& partition) { partition.close(PartitionGuard(partition)); });
-  for (const Chunk& chunk : chunks_) {
-    if (chunk.block != nullptr) account_.release(chunk.block);
+  while (age_replaced_values()) {
   }
+  for (Partition* chunk : first_chunks_) {
+    if (chunk != nullptr) account_.release(chunk);
+  }
+  Directory* directory = directory_;
+  for (size_t page = 1; directory != nullptr && page < directory->capacity; page++) {
+    if (directory->pages()[page] != nullptr) account_.release(directory->pages()[page]);
+  }
+  while (directory != nullptr) account_.release(std::exchange(directory, directory->outgrown));
   while (layouts_ != nullptr) {
     const Layout* next = layouts_->next();
     account_.release(const_cast<Layout*>(layouts_));
@@ -142,18 +149,39 @@ Partition* Segment::append_partition(Urgency urgency) {
   const size_t count = partition_count();
   if (count == kMaxPartitions) return nullptr;
   const auto id = static_cast<PartitionId>(count);
-  const ChunkPlace place(id);
-  if (place.index == 0) {
-    void* block = account_.allocate((count + 1) * sizeof(Partition) + alignof(Partition), urgency);
-    if (block == nullptr) return nullptr;
-    chunks_[place.chunk] = {
-        pointer_from_bits<Partition>(align_up(std::bit_cast<uintptr_t>(block), alignof(Partition))),
-        block};
+  const size_t number = count + 1;
+  Partition* place = nullptr;
+  if (number < kPartitionsPerPage) {
+    const ChunkPlace first(id);
+    Partition*& chunk = first_chunks_[first.chunk];
+    if (chunk == nullptr)
+      chunk = static_cast<Partition*>(account_.allocate(number * sizeof(Partition), urgency));
+    if (chunk != nullptr) place = chunk + first.index;
+  } else if (add_page(number / kPartitionsPerPage, urgency)) {
+    place = directory_.load()->pages()[number / kPartitionsPerPage] + number % kPartitionsPerPage;
   }
-  auto* added =
-      new (chunks_[place.chunk].partitions + place.index) Partition(*this, id, partition_rank_);
+  if (place == nullptr) return nullptr;
+  auto* added = new (place) Partition(*this, id, partition_rank_);
   count_.store(count + 1, std::memory_order_release);
   return added;
+}
+
+// Makes sure that the page of control blocks exists. False when memory is full.
+bool Segment::add_page(size_t number, Urgency urgency) {
+  Directory* directory = directory_;
+  const size_t known = directory != nullptr ? directory->capacity : 0;
+  if (number >= known) {
+    const size_t size = std::bit_ceil(sizeof(Directory) + (number + 1) * sizeof(void*));
+    void* block = account_.allocate(size, urgency);
+    if (block == nullptr) return false;
+    auto* larger = new (block) Directory{directory, (size - sizeof(Directory)) / sizeof(void*)};
+    std::fill_n(larger->pages(), larger->capacity, nullptr);
+    if (directory != nullptr) std::copy_n(directory->pages(), known, larger->pages());
+    directory_.store(directory = larger, std::memory_order_release);
+  }
+  Partition*& page = directory->pages()[number];
+  if (page == nullptr) page = static_cast<Partition*>(account_.allocate(kFrameSize, urgency));
+  return page != nullptr;
 }
 
 void Segment::queue_for_pruning(Partition& partition, Xid xid) {

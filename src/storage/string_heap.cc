@@ -24,17 +24,21 @@ std::optional<StringRef> Partition::store_string(Bytes value, Urgency urgency) {
 }
 
 std::optional<StringRef> Partition::spill_string(Bytes value, Urgency urgency) {
-  void* block = segment_->account().allocate(value.size(), urgency);
+  void* block = segment_->account().allocate_part(value.size(), urgency, residence_);
   if (block == nullptr) return std::nullopt;
   std::memcpy(block, value.data(), value.size());
-  spilled_bytes_ += Arena::block_size(value.size());
+  spilled_bytes_ += static_cast<uint32_t>(Arena::block_size(value.size()));
   return StringRef::spilled(block, value.size());
 }
 
 std::optional<StringRef> Partition::store_large(Bytes value, Urgency urgency) {
-  const LargeValue* large = LargeValue::create(segment_->account(), value, urgency);
-  if (large == nullptr) return std::nullopt;
-  segment_->large_bytes_ += large->block_size();
+  if (value.size() > UINT32_MAX) return std::nullopt;
+  void* block =
+      segment_->account().allocate_part(sizeof(LargeValue) + value.size(), urgency, residence_);
+  if (block == nullptr) return std::nullopt;
+  std::memcpy(static_cast<std::byte*>(block) + sizeof(LargeValue), value.data(), value.size());
+  const auto* large = new (block) LargeValue(static_cast<uint32_t>(value.size()));
+  segment_->add_large(*large);
   large_count_++;
   return StringRef::large(large);
 }
@@ -42,6 +46,7 @@ std::optional<StringRef> Partition::store_large(Bytes value, Urgency urgency) {
 StringRef Partition::share_large(LargeValue& large) {
   assert(latch_.is_held());
   large.add_owner();
+  residence_.note_part_in(segment_->arena().tier_of(&large));
   large_count_++;
   return StringRef::large(&large);
 }
@@ -53,13 +58,12 @@ void Partition::release_string(StringRef string) {
     heap_garbage_ = static_cast<uint16_t>(heap_garbage_ + string.size());
   } else if (string.place() == StringRef::Place::kSpilled) {
     assert(spilled_bytes_ >= Arena::block_size(string.size()));
-    spilled_bytes_ -= Arena::block_size(string.size());
+    spilled_bytes_ -= static_cast<uint32_t>(Arena::block_size(string.size()));
     segment_->account().release(string.block());
   } else if (string.place() == StringRef::Place::kLarge) {
     assert(large_count_ > 0);
     large_count_--;
-    const size_t size = LargeValue::of(string).block_size();
-    if (LargeValue::of(string).drop_owner(segment_->account())) segment_->large_bytes_ -= size;
+    segment_->drop_owner_of(LargeValue::of(string));
   }
 }
 

@@ -54,6 +54,16 @@ void IndexList::merge_into(TableIndex& index, Work work) {
   index.is_merging = false;
 }
 
+// The list is in descending order of serials.
+TableIndex* IndexList::pin_first_after(IndexSerial serial) {
+  const std::lock_guard guard(latch_);
+  TableIndex* found = nullptr;
+  for (TableIndex* index = first_; index != nullptr && index->serial > serial; index = index->next)
+    found = index;
+  if (found != nullptr) found->pins++;
+  return found;
+}
+
 TableIndex* IndexList::first_built(Oid oid) const {
   assert(latch_.is_held());
   TableIndex* index = first_;
@@ -80,6 +90,7 @@ void IndexList::drop(IndexSerial serial) {
   sweep_lock_.release();
   if (unlisted == nullptr) return;
   advance_epoch(unlisted->table.key);
+  for (Backoff backoff; unlisted->pins > 0;) backoff.pause();
   account_.destroy(unlisted);
 }
 

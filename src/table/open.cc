@@ -3,6 +3,7 @@
 #include "mmrel/pg/horizon.h"
 #include "mmrel/recovery/open.h"
 #include "mmrel/recovery/restarts.h"
+#include "mmrel/table/pinning.h"
 #include "mmrel/table/processor_latch.h"
 #include "mmrel/table/quotas.h"
 #include "mmrel/table/registry.h"
@@ -36,6 +37,7 @@ Table& register_table(Relation relation) {
   Table& table = find_or_add_table(relation);
   table.file.table_name = relation->rd_rel->relname;
   table.relation_oid = RelationGetRelid(relation);
+  table.account.set_pinned(is_pinned(relation));
   if (!charge(table.account, relation->rd_rel->relowner)) fail_out_of_memory(relation);
   return table;
 }

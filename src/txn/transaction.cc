@@ -155,6 +155,7 @@ void end_transaction(Applies applies) {
   generation++;
   past_last_flush = false;
   forget_xact_statuses();
+  Residence::forget_last_uses();
 }
 
 }  // namespace

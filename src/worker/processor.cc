@@ -66,11 +66,12 @@ bool sort_step(Table& table) {
   return progressed;
 }
 
-// Preloading stops short of a memory limit, to leave room for the tables that statements ask for.
+// Preloading a pinned table stops short of a memory limit, to leave room for the tables that
+// statements ask for. Any other table goes on into the swap file.
 bool has_room_for(Table& table, size_t bytes) {
-  constexpr double kMaxPreloadShare = 0.875;
+  if (table.account.may_swap()) return true;
   const LimitUsage limit_usage = table.account.tightest_limit(bytes);
-  if (limit_usage.share_used(bytes) < kMaxPreloadShare) return true;
+  if (limit_usage.used + bytes < preload_mark(limit_usage.limit)) return true;
   if (!std::exchange(table.workers.is_known_not_to_fit, true)) {
     warn_too_large_to_load(NameStr(table.file.table_name), limit_usage);
   }

@@ -30,7 +30,8 @@ class RowIndexTest : public ArenaTest, public ::testing::WithParamInterface<KeyP
       const RowId id = {partition_->id(), *slot};
       const Cells key = {cells[2], cells[0]};
       const KeyRef ref = index_.make_ref(id, values_of(key)).value();
-      EXPECT_TRUE(index_.tree().append({rows_.size(), ref}, Urgency::kWithinLimit));
+      EXPECT_TRUE(
+          index_.tree().append(std::array{Entry{rows_.size(), ref}}, Urgency::kWithinLimit));
       rows_.push_back({id, key, ref});
     }
   }

@@ -19,7 +19,9 @@ class ArenaTest : public ::testing::Test {
   void exhaust_memory() {
     arena_.set_limit(0);
     for (size_t size = 16; size <= kFrameSize / 2; size += 16) {
-      while (arena_.allocate(size, Urgency::kWithinLimit) != nullptr) {
+      for (const Pool pool : {Pool::kFixed, Pool::kMovable, Pool::kNotes}) {
+        while (arena_.allocate_in(Tier::kMemory, pool, size, Urgency::kWithinLimit) != nullptr) {
+        }
       }
     }
   }

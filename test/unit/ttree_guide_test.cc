@@ -15,6 +15,7 @@ class TTreeGuideTest : public ArenaTest {
   void copy_tree_of(size_t count) {
     nodes_ = std::vector<TNode>(count);
     heads_.resize(count);
+    bodies_.resize(count);
     guide_.copy(link(0, count), count);
   }
 
@@ -22,7 +23,8 @@ class TTreeGuideTest : public ArenaTest {
     if (begin == end) return nullptr;
     const size_t at = (begin + end) / 2;
     heads_[at] = {at * kSpacing, {link(begin, at), link(at + 1, end)}, &nodes_[at]};
-    std::fill_n(nodes_[at].prefixes, kNodeCapacity, at * kSpacing + 1);
+    nodes_[at].body = &bodies_[at];
+    std::fill_n(bodies_[at].prefixes, kNodeCapacity, at * kSpacing + 1);
     return &heads_[at];
   }
 
@@ -31,6 +33,7 @@ class TTreeGuideTest : public ArenaTest {
   }
 
   std::vector<TNode> nodes_;
+  std::vector<NodeBody> bodies_;
   std::vector<NodeHead> heads_;
   TTreeGuide guide_{account_};
 };
@@ -56,6 +59,7 @@ TEST_F(TTreeGuideTest, ServesWhileALargeTreeIsCopiedInSteps) {
   copy_tree_of(100);
   const std::vector<TNode> known = std::exchange(nodes_, std::vector<TNode>(kNodes));
   heads_.resize(kNodes);
+  bodies_.resize(kNodes);
   const NodeHead* root = link(0, kNodes);
   size_t steps = 1;
   for (guide_.copy_step(root, kNodes); guide_.outdated(kNodes); steps++) {
@@ -78,7 +82,9 @@ TEST_F(TTreeGuideTest, GivesUpWhereANodeThatItDoesNotKnowSplits) {
   EXPECT_EQ(find(55), &nodes_[5]);
 
   TNode added;
-  std::fill_n(added.prefixes, kNodeCapacity, 57);
+  NodeBody body;
+  added.body = &body;
+  std::fill_n(body.prefixes, kNodeCapacity, 57);
   guide_.note_split(added);
   EXPECT_EQ(find(55), nullptr);
   EXPECT_EQ(find(65), &nodes_[6]);

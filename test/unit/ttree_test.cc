@@ -119,7 +119,7 @@ TEST_P(TTreeTest, AscendingKeysFillNodesAndErasedNodesAreReused) {
 
 TEST_P(TTreeTest, AnAppendedTreeTakesInsertionsAndLocalErasures) {
   for (uint64_t key = 2; key <= 5000; key += 2) {
-    ASSERT_TRUE(tree_.append(tree_.entry_of({key, serial_}), Urgency::kWithinLimit));
+    ASSERT_TRUE(tree_.append(std::array{tree_.entry_of({key, serial_})}, Urgency::kWithinLimit));
     model_.emplace(key, serial_++);
   }
   tree_.finish_appending();

@@ -17,6 +17,7 @@ class WatchedTable {
   WatchedTable& operator=(const WatchedTable&) = delete;
 
   // False if the relation is gone, is not an mmrel table, or is another session's temporary table.
+  Relation relation() const { return relation_; }
   bool exists() const { return relation_ != nullptr; }
   // Null unless the table exists and is registered.
   Table* shared() const { return shared_; }

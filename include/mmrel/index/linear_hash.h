@@ -10,6 +10,10 @@
 // duplicates therefore slows neither other keys nor a split, and a scan of it can stop and resume.
 // An entry never moves between a chain and a crowd.
 //
+// A page of the directory can move to the swap file with its chains. Its latches move with it, so a
+// reader also checks that no page has moved, and a writer holds the page in place until it has its
+// bucket's latch.
+//
 // Readers take no latch. Thread-safe, except for release_spares and the destructor.
 #pragma once
 
@@ -23,13 +27,17 @@ enum class HashCode : uint32_t {};
 
 // Some entries of one code. What their references point at is intact only while valid() holds.
 struct Matches {
-  bool valid() const { return latch->unchanged(version); }
+  bool valid() const {
+    return latch->unchanged(version) && (moves == nullptr || moves->unchanged(moves_version));
+  }
   std::span<const KeyRef> refs() const { return {found, count}; }
 
   HashCode code;
   bool more;  // whether the crowd may have further entries
   const Latch* latch;
   LatchVersion version;
+  const Latch* moves;  // null for entries of the crowd
+  LatchVersion moves_version;
   TNode* node;  // the crowd's node, or null for entries of the chain
   size_t count;
   KeyRef found[kNodeCapacity];
@@ -101,6 +109,8 @@ class LinearHash {
   // running, and valid() must not be called on its Matches.
   void release_spares();
 
+  void offer_to(Mover& mover);
+
   // An estimate of the number of entries in chains, which leaves out the crowds.
   size_t chained_entries() const;
   size_t bucket_count() const { return buckets().value(); }
@@ -113,13 +123,28 @@ class LinearHash {
   struct Node;
   class Appender;
 
-  // The directory is an array of pointers to pages of buckets. A reader may still be using an array
+  // Stays where it is, whatever becomes of its page and of the directory.
+  struct PageState {
+    static constexpr uint32_t kMoving = 1U << 31;
+
+    // The number of writers that are about to take a bucket's latch, and kMoving.
+    std::atomic<uint32_t> entering{0};
+    Residence residence;
+  };
+
+  struct Page {
+    Node* buckets;
+    PageState* state;
+  };
+
+  // The directory is an array of pages of buckets. A reader may still be using an array
   // that has been replaced by a larger one, so each array keeps its predecessor allocated.
   struct Pages {
     Pages* outgrown;
     size_t capacity;
 
-    Node** begin() { return reinterpret_cast<Node**>(this + 1); }
+    // The array's pages are followed by the states of those that its predecessor had no room for.
+    Page* begin() { return reinterpret_cast<Page*>(this + 1); }
   };
 
   BucketCount buckets() const {
@@ -130,6 +155,9 @@ class LinearHash {
   }
   Node& bucket(size_t number) const;
   void find_in_chain(HashCode code, Matches& matches) const;
+  PageState& state_of(size_t bucket) const;
+  void note_use(size_t bucket) const;
+  Node& lock_bucket(size_t number);
   Node& lock_bucket_of(HashCode code);
   Insertion insert_latched(Node& head, HashCode code, KeyRef ref, Urgency urgency);
   bool join_crowd(HashCode code, KeyRef ref, Urgency urgency);
@@ -144,14 +172,19 @@ class LinearHash {
   bool split(Urgency urgency);
   bool merge();
   bool add_page(size_t first_bucket, Urgency urgency);
+  void move_page(size_t page, Tier tier, Mover& mover);
+  bool copy_chains(std::span<Node> buckets, Tier tier);
 
-  // Allocates a list of `count` nodes. False, with none allocated, when memory is full.
-  bool take_nodes(size_t count, Urgency urgency, Node*& nodes);
+  // Allocates a list of `count` nodes for a bucket. False, with none allocated, when memory is
+  // full.
+  bool take_nodes(size_t bucket, size_t count, Urgency urgency, Node*& nodes);
   void release_nodes(Node* nodes);
 
   Account& account_;
   std::atomic<Pages*> pages_{nullptr};
   std::atomic<uint64_t> buckets_{0};  // a BucketCount
+  // Only its version matters, which changes when a page has moved.
+  RankedLatch<LockRank::kHashBucket> moves_;
   // Every search reads the members above, so those that writers change go on another cache line.
   std::byte padding_[64] = {};
 

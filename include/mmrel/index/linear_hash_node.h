@@ -13,6 +13,7 @@
 namespace mmrel {
 
 inline constexpr size_t kEntriesPerChainNode = 9;
+inline constexpr uint32_t kEveryCell = (1U << kEntriesPerChainNode) - 1;
 // The most entries of one code in a chain. Further ones go into the code's crowd.
 inline constexpr size_t kMaxEqualCodes = 8;
 
@@ -80,8 +81,8 @@ struct LinearHash::Node {
 inline constexpr size_t kBucketsPerSmallPage = 8;
 inline constexpr size_t kBucketsPerPage = 256;
 
-constexpr size_t buckets_in_page_of(size_t bucket) {
-  return bucket < kBucketsPerPage ? kBucketsPerSmallPage : kBucketsPerPage;
+constexpr size_t buckets_in_page(size_t page) {
+  return page < kBucketsPerPage / kBucketsPerSmallPage ? kBucketsPerSmallPage : kBucketsPerPage;
 }
 
 constexpr size_t page_of(size_t bucket) {
@@ -92,11 +93,21 @@ constexpr size_t page_of(size_t bucket) {
 
 inline LinearHash::Node& LinearHash::bucket(size_t number) const {
   static_assert(sizeof(Node) * kBucketsPerPage == kFrameSize);
-  Node* const* pages = pages_.load(std::memory_order_acquire)->begin();
+  const Page* pages = pages_.load(std::memory_order_acquire)->begin();
   if (number < kBucketsPerPage) [[unlikely]] {
-    return racy_load(pages[page_of(number)])[number % kBucketsPerSmallPage];
+    return racy_load(pages[page_of(number)].buckets)[number % kBucketsPerSmallPage];
   }
-  return racy_load(pages[page_of(number)])[number % kBucketsPerPage];
+  return racy_load(pages[page_of(number)].buckets)[number % kBucketsPerPage];
+}
+
+inline LinearHash::PageState& LinearHash::state_of(size_t bucket) const {
+  return *pages_.load(std::memory_order_acquire)->begin()[page_of(bucket)].state;
+}
+
+inline void LinearHash::note_use(size_t bucket) const {
+  Residence& residence = state_of(bucket).residence;
+  if (residence.note_use(BlockKind::kEntries) && residence.is_swapped()) [[unlikely]]
+    account_.note_miss(&this->bucket(bucket));
 }
 
 // A place in a crowd: before its first entry, or after a given one.
@@ -126,8 +137,7 @@ void LinearHash::for_each(Visit visit) {
   const std::lock_guard guard(resize_latch_);
   crowds_.for_each([&](Entry entry) { visit(CrowdProbe::code_of(entry.prefix), entry.ref); });
   for (size_t number = 0; number < bucket_count(); number++) {
-    Node& head = bucket(number);
-    head.latch.lock();
+    Node& head = lock_bucket(number);
     for (const Node* node = &head; node != nullptr; node = node->next) {
       for (size_t at = 0; at < node->count(); at++) {
         if (node->refs[at] != kCrowdMark) visit(node->codes[at], node->refs[at]);

@@ -120,6 +120,9 @@ class RowIndex {
   // See LinearHash::release_spares.
   void release_spares();
 
+  // Offers the entries, and the keys that are not in the table's own key sets.
+  void offer_to(Mover& mover);
+
   // Checks the structure. Returns what is wrong, or null.
   const char* verify() { return tree_ ? tree_->verify() : hash_->verify(); }
 

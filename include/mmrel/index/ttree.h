@@ -13,9 +13,8 @@
 // - Only a tree's sole node can be empty, and the first node always stays first.
 // - A new entry goes into the node of its predecessor. Whoever holds a Position therefore learns
 //   of every insertion at that place from the node's version.
-// - A node's memory stays a node until the tree is destroyed, so a stale pointer is safe to read.
 //
-// Thread-safe, except for append and the destructor.
+// Thread-safe, except for the destructor.
 #pragma once
 
 #include <atomic>
@@ -23,26 +22,16 @@
 #include <span>
 #include <utility>
 
+#include "mmrel/index/ttree_bodies.h"
 #include "mmrel/index/ttree_guide.h"
-#include "mmrel/memory/account.h"
-#include "mmrel/memory/latch.h"
 #include "mmrel/storage/slot.h"
 
 namespace mmrel {
 
-inline constexpr size_t kNodeCapacity = 64;
 // About how many entries one step of erasing looks at.
 inline constexpr size_t kEntriesPerEraseStep = 2048;
 // Deeper than any balanced tree. It ends a descent that concurrent rotations have led into a cycle.
 inline constexpr int kMaxDescentDepth = 64;
-
-struct Entry {
-  uint64_t prefix;
-  KeyRef ref;
-};
-
-// What the host's predicate locks name in place of a page: the keys of a few adjacent nodes.
-enum class LockPage : uint32_t {};
 
 // Tells the host that keys have moved from one LockPage to another, so that it can copy their
 // predicate locks. It runs under node latches, so it must not fail, nor wait for anyone who uses
@@ -56,35 +45,6 @@ struct KeyMoveCallback {
   }
 };
 
-struct NodeControl;
-struct TNode;
-
-// The tree part of a node. The heads are packed together, apart from the entries.
-struct NodeHead {
-  uint64_t least_prefix;
-  NodeHead* children[2];
-  NodeControl* control;
-};
-
-struct NodeControl {
-  RankedLatch<LockRank::kTreeNode> latch;
-  uint32_t count = 0;
-  TNode* next = nullptr;
-  LockPage page{};
-  uint8_t page_sharers = 0;  // about how many nodes have this page
-  bool in_use = false;
-  // The rest is under the tree's shape latch.
-  int8_t balance = 0;
-  TNode* previous = nullptr;
-  NodeHead* head = nullptr;
-  NodeHead* parent = nullptr;
-};
-
-struct TNode : NodeControl {
-  alignas(64) uint64_t prefixes[kNodeCapacity];
-  KeyRef refs[kNodeCapacity];
-};
-
 // A place between two entries, as the node was at one version. What is read through it counts only
 // if valid() holds afterwards.
 struct Position {
@@ -92,11 +52,12 @@ struct Position {
   LatchVersion version{};
   uint32_t index = 0;
   uint32_t count = 0;
+  const NodeBody* body = nullptr;
 
   bool valid() const { return node->latch.unchanged(version); }
   LockPage page() const { return racy_load(node->page); }
   Entry entry(size_t at) const {
-    return {racy_load(node->prefixes[at]), racy_load(node->refs[at])};
+    return {racy_load(body->prefixes[at]), racy_load(body->refs[at])};
   }
 };
 
@@ -163,8 +124,9 @@ class TTree {
   // get a new version. For a unique key the gate is the place before all equal keys: of two such
   // insertions at once, one is then stale, and sees the other when it tries again.
   Insertion insert(const Position& gate, const Position& at, Entry entry, Urgency urgency);
-  // Adds an entry above all others, to a tree that nobody else uses yet. False when memory is full.
-  bool append(Entry entry, Urgency urgency);
+  // Adds ascending entries above all others, to a tree that nobody else searches or changes yet.
+  // False when memory is full.
+  bool append(std::span<const Entry> entries, Urgency urgency);
   // Brings the guide up to date after a series of calls to append or refill.
   void finish_appending();
 
@@ -181,7 +143,9 @@ class TTree {
     for (TNode* node = first_; node != nullptr;) {
       TNode* next = node->next;
       if (next != nullptr) next->latch.lock();
-      for (size_t at = 0; at < node->count; at++) visit(Entry{node->prefixes[at], node->refs[at]});
+      node->block->note_access();
+      const NodeBody& body = *node->body;
+      for (size_t at = 0; at < node->count; at++) visit(Entry{body.prefixes[at], body.refs[at]});
       std::exchange(node, next)->latch.unlock_unchanged();
     }
   }
@@ -194,8 +158,12 @@ class TTree {
   // Offers the entries of one node, and perhaps of a neighbour. The node may be stale.
   void erase_near(TNode* node, EntryFilter& filter);
 
+  void offer_to(Mover& mover) { bodies_.offer_to(mover); }
+
   size_t node_count() const { return node_count_.load(std::memory_order_relaxed); }
-  size_t bytes() const { return bytes_.load(std::memory_order_relaxed) + guide_.bytes(); }
+  size_t bytes() const {
+    return bytes_.load(std::memory_order_relaxed) + bodies_.bytes() + guide_.bytes();
+  }
 
   // Checks the list, the prefixes and the balance. Returns what is wrong, or null.
   const char* verify();
@@ -219,8 +187,8 @@ class TTree {
   void refresh_guide();
   // The caller has latched `start`. Returns the last node that was offered, which is still latched.
   LatchedNode erase_from(TNode& start, size_t node_budget, EntryFilter& filter);
-  // The caller holds the latch of `left`, unless nobody else uses the tree yet. Returns the new
-  // node latched, or null when memory is full.
+  // The caller holds the latch of `left`, if there is one. Returns the new node latched, or null
+  // when memory is full.
   TNode* add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency);
   void choose_page(TNode& left, TNode& right, size_t sharers);
   void merge(TNode& left, TNode& right);
@@ -233,8 +201,9 @@ class TTree {
   // Boost's balancing algorithms need a header node, which holds no entries. Its parent is the
   // root.
   NodeHead anchor_{};
-  NodeControl anchor_control_;
+  TNode anchor_node_;
   TTreeGuide guide_;
+  TTreeBodies bodies_;
 
   RankedLatch<LockRank::kTreeShape> shape_latch_;
   TNode* last_ = nullptr;

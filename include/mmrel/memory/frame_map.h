@@ -1,8 +1,9 @@
-// Which frames of the arena are taken, and which extents the system backs with memory.
+// Which frames of one tier of the arena are taken, and which extents the system backs with memory
+// or with room on disk.
 //
 // Thread-safe. The lowest free frames are handed out first, so that use stays packed into few
-// extents. An extent is faulted in as a whole, as a huge page where the kernel allows it, and goes
-// back to the system once it is empty, apart from a few spares.
+// extents. An extent of memory is faulted in as a whole, as a huge page where the kernel allows it.
+// An extent goes back to the system once it is empty, apart from a few spares.
 #pragma once
 
 #include <atomic>
@@ -26,27 +27,34 @@ class FrameMap {
     bool huge;
   };
 
-  // `extents` is zeroed memory with an entry for each extent from `base` on.
-  FrameMap(std::byte* base, Extent* extents, size_t extent_count)
-      : base_(base), extents_(extents), extent_count_(extent_count) {}
+  // `extents` is zeroed memory with an entry for each extent from `base` on. `file` is the file
+  // that is mapped there, or -1 for memory.
+  FrameMap(std::byte* base, Extent* extents, size_t extent_count, int file)
+      : base_(base), extents_(extents), extent_count_(extent_count), file_(file) {}
 
-  // Takes `count` adjacent frames, unless more than `max_in_use` would then be in use.
+  // Takes `count` adjacent frames, unless more than `max_in_use` would then be in use. If the
+  // system refuses, errno says why.
   std::optional<size_t> take(size_t count, size_t max_in_use);
   void give_back(size_t first, size_t count);
 
   size_t frames_in_use() const { return in_use_.load(std::memory_order_relaxed); }
   size_t resident_extents() const { return resident_.load(std::memory_order_relaxed); }
+  // No frame from here on has ever been taken.
+  size_t end_of_use() const { return racy_load(resident_end_) * kFramesPerExtent; }
   size_t huge_extents() const { return huge_.load(std::memory_order_relaxed); }
 
  private:
   std::optional<size_t> find_run(size_t count);
   bool make_resident(size_t extent);
+  bool populate(size_t extent);
+  bool reserve_on_disk(size_t extent) const;
   void release_spares(size_t most);
 
   RankedLatch<LockRank::kFrameMap> latch_;
   std::byte* base_;
   Extent* extents_;
   size_t extent_count_;
+  int file_;
   size_t first_open_ = 0;    // every extent below is full
   size_t resident_end_ = 0;  // no extent from here on is resident
   size_t spares_ = 0;        // resident and empty

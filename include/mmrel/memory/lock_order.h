@@ -40,6 +40,7 @@ enum class LockRank : uint8_t {
   kHashBucket,  // several, by ascending bucket number
   kTreeNode,    // several, from left to right
   kTreeShape,
+  kTreeBodies,
   kGuideDraft,
   kTreeGuide,
   kRelationLock,

@@ -52,6 +52,11 @@ enum class TestPoint : uint8_t {
   kOrderMerging,
   // A table is marked as being dropped, and the recovery processor is still working on it.
   kProcessorAwaited,
+  // The evictor has copied a partition, large values or nodes of a tree, but their owner does not
+  // point at the copy yet.
+  kBlockCopied,
+  // A search has copied a key that ties with its own, and has not compared the two yet.
+  kTieRead,
 };
 
 // For the postmaster.

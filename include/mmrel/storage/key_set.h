@@ -89,6 +89,9 @@ class KeySet {
   // Copies a whole key, which must not be freed meanwhile. The buffer grows as needed.
   std::span<const Value> read(KeyRef ref, Vector<std::byte>& buffer, Value* values) const;
 
+  // The keys, or null if the set has none. The caller must hold the set.
+  Segment* keys() { return keys_ ? &*keys_ : nullptr; }
+
   // Removes the row from all key sets. Called when its slot is freed.
   static void forget(Partition& partition, SlotId slot);
 

@@ -18,8 +18,8 @@ namespace mmrel {
 
 class LargeValue {
  public:
-  // The block has one owner. Null when memory is full.
-  static LargeValue* create(Account& account, Bytes value, Urgency urgency);
+  // For the start of a block that has the bytes. It has one owner.
+  explicit LargeValue(uint32_t size) : size_(size) {}
 
   static LargeValue& of(StringRef string) {
     assert(string.place() == StringRef::Place::kLarge);
@@ -51,8 +51,6 @@ class LargeValue {
   std::span<std::byte> host_pointer() { return host_pointer_; }
 
  private:
-  explicit LargeValue(uint32_t size) : size_(size) {}
-
   uint32_t size_;  // StringRef expects it first
   std::atomic<uint32_t> owners_{1};
   std::atomic<uint32_t> pins_{1};  // the owners together have one

@@ -66,6 +66,24 @@ class alignas(64) Partition {
   }
   void prefetch_strings(SlotId slot) const;
 
+  // Eviction, in relocation.cc. None of this needs the latch.
+
+  bool is_swapped() const { return residence_.is_swapped(); }
+  // A statement has come for one row.
+  void note_use() {
+    if (residence_.note_use(BlockKind::kRows) && (is_swapped() || residence_.is_split()))
+        [[unlikely]]
+      note_miss(1);
+  }
+  // A statement is about to read all rows. That makes them hot only if the table could fit.
+  void note_scan();
+  // The frame is about to be read or written for another reason, which does not make it hot.
+  void note_access() const {
+    if (is_swapped()) [[unlikely]]
+      note_swap_access();
+  }
+  void offer_to(Mover& mover);
+
   // An absent partition has rows in the file that are not in memory yet. Until they are, only the
   // process that recovers it may look at its slots.
   bool absent() const { return absent_.load(std::memory_order_acquire); }
@@ -123,7 +141,7 @@ class alignas(64) Partition {
   // Copies the bytes at an offset in the slot. Nothing if there is no such slot.
   template <typename T>
   MMREL_OPTIMISTIC_READ std::optional<T> peek(SlotId slot, size_t offset = 0) const {
-    for (;;) {
+    for (note_access();;) {
       const LatchVersion version = latch_.read_begin();
       const std::byte* address = index_of(slot) < slot_count() ? guess_address(slot) : nullptr;
       if (!latch_.unchanged(version)) continue;
@@ -169,6 +187,7 @@ class alignas(64) Partition {
   friend class Segment;
 
   bool is_latched_by(const PartitionGuard& guard) const;
+  void set_frame(std::byte* frame);
   size_t slots_end() const { return size_t{slot_count_} * layout_->slot_size(); }
   // The free bytes between the slots and the string heap.
   size_t gap() const {
@@ -178,6 +197,13 @@ class alignas(64) Partition {
   size_t spare_slots() const;
   std::byte* slot_at(size_t slot) { return frame_ + slot * layout_->slot_size(); }
   SlotHeader& header_at(size_t slot) { return *reinterpret_cast<SlotHeader*>(slot_at(slot)); }
+
+  void note_miss(size_t rows) const;
+  void note_swap_access() const;
+  size_t part_bytes() const;
+  bool move_frame(Tier tier, Mover& mover);
+  bool move_spilled_strings(Tier tier);
+  bool move_large_values(Tier tier, Mover& mover);
 
   // The string heap, in string_heap.cc.
   std::optional<StringRef> store_string(Bytes value, Urgency urgency);
@@ -225,8 +251,9 @@ class alignas(64) Partition {
   bool awaits_pruning_ = false;
   SlotState free_slots_ = SlotState::kFree;  // how far a sweep has got with them, if sealed
   LockRank rank_;
+  Residence residence_;
+  uint32_t spilled_bytes_ = 0;
   size_t note_bytes_ = 0;
-  size_t spilled_bytes_ = 0;
 
   size_t large_count_ = 0;  // of fields that own a large value
   SlotSet holes_;           // free slots below slot_count_
@@ -246,6 +273,7 @@ class alignas(64) Partition {
 class PartitionGuard {
  public:
   explicit PartitionGuard(Partition& partition) : partition_(partition) {
+    partition_.note_access();
     partition_.latch().lock(partition.rank());
   }
   ~PartitionGuard() { partition_.latch().unlock(); }

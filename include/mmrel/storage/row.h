@@ -97,7 +97,7 @@ class Row {
 
   template <typename T>
   T* add_note(NoteKind kind, Stamp stamp);
-  void* allocate_note(size_t size, Urgency urgency);
+  void* allocate_note(size_t size, NoteUse use);
   void release_note(Note& note);
   void relink(const Note* from, Note* to) const;
   void drop_notes();

@@ -40,7 +40,7 @@ class Segment {
   Segment& operator=(const Segment&) = delete;
 
   Account& account() const { return account_; }
-  // Notes and read sets are allocated here and not through the account: the table's owner does not
+  // Read sets are allocated here and not through the account: the table's owner does not
   // control the transactions that keep them, and most last only a moment.
   Arena& arena() const { return arena_; }
 
@@ -50,11 +50,22 @@ class Segment {
   // One more than the highest partition id. Partitions below it may be without a frame.
   size_t partition_count() const { return count_.load(std::memory_order_acquire); }
   size_t open_count() const { return open_count_.load(std::memory_order_relaxed); }
+  // Those of the open partitions whose frames are in the swap file.
+  size_t swapped_count() const { return swapped_count_.load(std::memory_order_relaxed); }
+  size_t resident_count() const {
+    const size_t open = open_count();
+    return open - std::min(open, swapped_count());
+  }
 
   Partition& partition(PartitionId id) const {
     assert(index_of(id) < partition_count());
+    const size_t number = index_of(id) + 1;
+    if (number >= kPartitionsPerPage) {
+      return directory_.load(std::memory_order_acquire)
+          ->pages()[number / kPartitionsPerPage][number % kPartitionsPerPage];
+    }
     const ChunkPlace place(id);
-    return chunks_[place.chunk].partitions[place.index];
+    return first_chunks_[place.chunk][place.index];
   }
   Partition* find(PartitionId id) const {
     return index_of(id) < partition_count() ? &partition(id) : nullptr;
@@ -154,6 +165,20 @@ class Segment {
   // The size of the large values that the rows own.
   size_t large_bytes() const { return large_bytes_.load(std::memory_order_relaxed); }
 
+  size_t usual_large_size() const {
+    return large_bytes() / std::max<size_t>(large_count_.load(std::memory_order_relaxed), 1);
+  }
+
+  // Eviction, in relocation.cc. Only the Mover's process may call these.
+
+  void offer_to(Mover& mover);
+  // A large value that has been moved leaves its old block to readers that have its address. This
+  // frees the blocks that were left before the last call, whose readers must all be gone. True if
+  // others have been left since.
+  bool age_replaced_values();
+  // The memory that such blocks take.
+  size_t replaced_bytes() const { return replaced_bytes_; }
+
   struct Usage {
     size_t live_rows = 0;
     size_t dead_rows = 0;  // or ended, perhaps by a running transaction
@@ -176,19 +201,33 @@ class Segment {
  private:
   friend class Partition;
 
-  // Control blocks by ChunkPlace, aligned within `block`.
-  struct Chunk {
-    Partition* partitions;
-    void* block;
+  struct ReplacedValues;
+
+  // The first control blocks are in chunks, by ChunkPlace. The others are in pages of one frame,
+  // for which there is room even when memory is all but full.
+  static constexpr size_t kPartitionsPerPage = kFrameSize / sizeof(Partition);
+  static_assert(std::has_single_bit(sizeof(Partition)), "so that the arena aligns them");
+
+  // A reader may still be using a directory that has been outgrown, so that stays allocated.
+  struct Directory {
+    Partition** pages() { return reinterpret_cast<Partition**>(this + 1); }
+
+    Directory* outgrown;
+    size_t capacity;
   };
 
   Partition* append_partition(Urgency urgency);
+  bool add_page(size_t number, Urgency urgency);
+  void add_large(const LargeValue& value);
+  void drop_owner_of(LargeValue& value);
+  void keep_replaced(ReplacedValues& values);
   void unseal(const PartitionGuard& guard);
 
   Account& account_;
   Arena& arena_;
   std::atomic<size_t> count_{0};
-  Chunk chunks_[ChunkPlace::kChunks] = {};
+  std::atomic<Directory*> directory_{nullptr};
+  Partition* first_chunks_[std::bit_width(kPartitionsPerPage - 1)] = {};
 
   RankedLatch<LockRank::kSegment> latch_;
   LockRank partition_rank_;
@@ -199,9 +238,14 @@ class Segment {
   Partition* first_to_prune_ = nullptr;
   Partition* last_to_prune_ = nullptr;
   std::atomic<size_t> open_count_{0};
+  std::atomic<size_t> swapped_count_{0};
   std::atomic<size_t> sealed_count_{0};
   std::atomic<size_t> dead_bytes_{0};
   std::atomic<size_t> large_bytes_{0};
+  std::atomic<size_t> large_count_{0};
+  ReplacedValues* newly_replaced_ = nullptr;
+  ReplacedValues* long_replaced_ = nullptr;
+  std::atomic<size_t> replaced_bytes_{0};
 };
 
 }  // namespace mmrel

@@ -41,12 +41,22 @@ class IndexList {
     for (TableIndex* index = first_; index != nullptr; index = index->next) visit(*index);
   }
 
+  // Calls visit(index) for each index, with no latch held. A drop waits meanwhile and cannot be
+  // cancelled, so `visit` must not raise an error or take long.
+  template <typename Visit>
+  void for_each_pinned(Visit visit) {
+    for (IndexSerial last{}; TableIndex* index = pin_first_after(last); index->pins--) {
+      last = index->serial;
+      visit(*index);
+    }
+  }
+
   // Calls `visit`, under the latch, for the newest built index with this OID, if any. For a caller
   // that has no lock on the index.
   template <typename Visit>
   void with_built(Oid oid, Visit visit) {
     const std::lock_guard guard(latch_);
-    if (const TableIndex* index = first_built(oid)) visit(*index);
+    if (TableIndex* index = first_built(oid)) visit(*index);
   }
 
   // The list does not change while the sweep lock is held, so its holder needs no latch.
@@ -56,6 +66,7 @@ class IndexList {
   }
 
  private:
+  TableIndex* pin_first_after(IndexSerial serial);
   TableIndex* first_built(Oid oid) const;
   TableIndex* built_index(IndexKey wanted) const;
 

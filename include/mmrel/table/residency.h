@@ -8,8 +8,15 @@ namespace mmrel {
 void load_all_partitions(Table& table);
 void load_partition(Table& table, PartitionId id);
 
+// These two also tell eviction that one row is wanted, or all.
 inline Partition& ensure_resident(Table& table, Partition& partition) {
   if (partition.absent()) load_partition(table, partition.id());
+  partition.note_use();
+  return partition;
+}
+inline Partition& ensure_resident_for_scan(Table& table, Partition& partition) {
+  if (partition.absent()) load_partition(table, partition.id());
+  partition.note_scan();
   return partition;
 }
 

@@ -100,6 +100,17 @@ struct WorkerState {
   WatchState watch;
 };
 
+// For the evictor, worker/evictor.h.
+struct EvictionState {
+  // The blocks that it has moved to the swap file.
+  std::atomic<uint64_t> evictions{0};
+  // The number of statements that wait for all of the table to come back.
+  std::atomic<uint32_t> wanted_by{0};
+
+  // Used only by the evictor.
+  size_t bytes_when_room_was_made = 0;
+};
+
 class Table : public StoredTable,
               public boost::intrusive::set_base_hook<
                   boost::intrusive::link_mode<boost::intrusive::normal_link>> {
@@ -121,6 +132,7 @@ class Table : public StoredTable,
   LockState locks{rows};
   SweepState sweep;
   WorkerState workers;
+  EvictionState eviction;
   StandbyNotices standbys{*this, file};
   LinkList links{account, rows};
   IndexList indexes{account, sweep.lock};

@@ -54,6 +54,8 @@ struct TableIndex {
   ColumnSet columns;  // every column that the key or the predicate depends on
   bool built = false;
   TableIndex* next = nullptr;
+  // Processes that use the index without a lock on it (IndexList::for_each_pinned).
+  std::atomic<uint32_t> pins{0};
 
   // A partly loaded index is sure to have entries in memory only for the rows that are newer than
   // `order`. The other entries are in `order`. Once they are merged in, the index stays fully

@@ -166,7 +166,8 @@ bool is_ready_to_merge(const TableIndex& shared) {
   const size_t merged = std::min(entries, racy_load(shared.merge.next_block) * kEntriesPerBlock);
   const size_t needed = (entries - merged) * kBytesPerMergedEntry;
   return shared.is_partly_loaded && shared.table.loading.partitions == 0 && !shared.is_merging &&
-         shared.table.account.tightest_limit(needed).share_used(needed) < 1;
+         (shared.table.account.may_swap() ||
+          shared.table.account.tightest_limit(needed).share_used(needed) < 1);
 }
 
 bool try_to_finish_loading(Relation index, TableIndex& shared) {

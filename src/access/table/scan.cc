@@ -27,6 +27,7 @@ void restart(TableScan& scan, const ScanKeyData* keys) {
   scan.range = {0, scan.rows.partition_count() * kMaxSlots};
   scan.rest = {};
   scan.started = false;
+  scan.current = nullptr;
   scan.block = InvalidBlockNumber;
   scan.offset_count = scan.next_offset = 0;
   if ((scan.base.rs_flags & SO_TYPE_SEQSCAN) != 0) pgstat_count_heap_scan(scan.base.rs_rd);
@@ -160,7 +161,7 @@ bool TableScan::read_next(TupleTableSlot* slot) {
     const RowId row = RowId::from_number(rest.begin++);
     if (current == nullptr || current->id() != row.partition) {
       CHECK_FOR_INTERRUPTS();
-      current = &partition(row.partition);
+      partition(row.partition);
     }
     if (index_of(row.slot) >= current->slot_count()) {
       rest.begin = align_up(rest.begin, kMaxSlots);

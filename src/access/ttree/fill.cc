@@ -43,10 +43,13 @@ class Filler {
     SortedItems sorted({relation_, index_, *reader_.entries}, spool,
                        has_codes ? ItemCodes::kPresent : ItemCodes::kMissing, uniqueness_of(info_));
     for (size_t done = 0; done < spool.size();) {
-      for (const Item& item : sorted.next()) {
+      for (std::span<const Item> rest = sorted.next(); !rest.empty();) {
         CHECK_FOR_INTERRUPTS();
-        report_progress_periodically(Activity::kAddingEntries, done++, spool.size());
-        append(item);
+        report_progress(Activity::kAddingEntries, done, spool.size());
+        const size_t count = std::min(rest.size(), kMaxSlots);
+        append(rest.first(count));
+        rest = rest.subspan(count);
+        done += count;
       }
     }
     spool.release();
@@ -61,8 +64,13 @@ class Filler {
             KeyRef(row)};
   }
 
-  void append(const Item& item) const {
-    if (!reader_.entries->tree().append({item.code, item.ref}, Urgency::kWithinLimit)) {
+  void append(std::span<const Item> items) const {
+    assert(items.size() <= kMaxSlots);
+    Entry entries[kMaxSlots];
+    std::ranges::transform(items, entries, [](const Item& item) {
+      return Entry{item.code, item.ref};
+    });
+    if (!reader_.entries->tree().append({entries, items.size()}, Urgency::kWithinLimit)) {
       fail_out_of_memory(relation_);
     }
   }
@@ -129,8 +137,8 @@ class Filler {
     const bool ascending = for_each_partition_of_items([&](std::span<const Item> items) {
       for (const Item& item : items) {
         if (std::exchange(last, item.code) >= item.code) return false;
-        append(item);
       }
+      append(items);
       result.heap_tuples += count_current(items);
       result.index_tuples += static_cast<double>(items.size());
       return true;

@@ -16,7 +16,9 @@ RecordLayout::RecordLayout(const Rows& model, const Vector<TypedAttribute>& attr
   for (const auto [attribute, type] : attributes) {
     if (std::ranges::count(values_, attribute, &Value::attribute) > 0) continue;
     const std::optional<Rows::TableColumn> found = model.table_column(attribute);
-    if (!found || retention == Retention::kValues) {
+    // Following pointers into the swap file, in another order, would cost a miss for each row.
+    if (!found || retention == Retention::kValues ||
+        found->table->table().rows.swapped_count() > 0) {
       values_.push_back({attribute, TypeShape(type)});
       continue;
     }

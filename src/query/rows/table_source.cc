@@ -50,8 +50,8 @@ Handle TableSource::visible_version(Handle pointer) {
   const RowId row = tuple_pointer::row(pointer);
   Partition* partition = table_->rows.find(row.partition);
   if (pointer == kNullRow || partition == nullptr) return kNullRow;
-  const Visibility visibility =
-      reader_.read(ensure_resident(*table_, *partition), row.slot, buffer_);
+  if (partition->absent()) load_partition(*table_, row.partition);
+  const Visibility visibility = reader_.read(*partition, row.slot, buffer_);
   if (visibility == Visibility::kInvisible) unseen_.add(relation_, *table_);
   if (visibility != Visibility::kVisible) return kNullRow;
   return tuple_pointer::to(row, buffer_.header().tag());
@@ -61,7 +61,7 @@ size_t TableSource::list(PartitionId id, SlotRange slots, Handle* pointers) {
   assert(!locks_rows());  // list_rows takes no predicate locks
   Segment& rows = table().rows;
   const Partition* next = rows.find(static_cast<PartitionId>(index_of(id) + 1));
-  const size_t count = list_rows(ensure_resident(*table_, rows.partition(id)), slots, next,
+  const size_t count = list_rows(ensure_resident_for_scan(*table_, rows.partition(id)), slots, next,
                                  reader_.last_seen(), pointers, unsure_);
   if (unsure_.size() == 0) return count;
   for (const size_t at : unsure_.rows()) pointers[at] = visible_version(pointers[at]);
@@ -72,7 +72,10 @@ size_t TableSource::resolve(std::span<Handle> pointers) {
   assert(pointers.size() <= kBatchSize);
   const Segment& rows = table().rows;
   if (locks_rows()) {
-    for (Handle& pointer : pointers) pointer = visible_version(pointer);
+    for (Handle& pointer : pointers) {
+      pointer = visible_version(pointer);
+      if (pointer != kNullRow) rows.partition(tuple_pointer::row(pointer).partition).note_use();
+    }
   } else {
     check_rows(rows, reader_.last_seen(), pointers, unsure_);
     for (const size_t at : unsure_.rows()) pointers[at] = visible_version(pointers[at]);

@@ -19,8 +19,7 @@ struct TableScan {
 
   // Puts a row in the slot, if it exists and the snapshot sees it.
   bool read(RowId row, TupleTableSlot* slot) {
-    Partition* partition = rows.find(row.partition);
-    return partition != nullptr && read(ensure_resident(table, *partition), row.slot, slot);
+    return rows.find(row.partition) != nullptr && read(partition(row.partition), row.slot, slot);
   }
   bool read(Partition& partition, SlotId from, TupleTableSlot* slot) {
     RowSlot& into = RowSlot::of(slot);
@@ -28,7 +27,14 @@ struct TableScan {
     into.store_buffer(base.rs_rd);
     return true;
   }
-  Partition& partition(PartitionId id) { return ensure_resident(table, rows.partition(id)); }
+  // Moves on to a partition. That of a bitmap scan is wanted for some of its rows.
+  Partition& partition(PartitionId id) {
+    if (current != nullptr && current->id() == id) return *current;
+    const bool is_for_bitmap = (base.rs_flags & SO_TYPE_BITMAPSCAN) != 0;
+    current = is_for_bitmap ? &ensure_resident(table, rows.partition(id))
+                            : &ensure_resident_for_scan(table, rows.partition(id));
+    return *current;
+  }
   // Reads the first visible row of `rest`, which then starts after it.
   bool read_next(TupleTableSlot* slot);
   // Like read_next, for a parallel scan. `rest` is then this process's current chunk.
@@ -42,7 +48,7 @@ struct TableScan {
   // All rows that the scan covers, and the unread rows of the part that it is working on.
   RowRange range;
   RowRange rest;
-  Partition* current = nullptr;  // the partition that read_next last read
+  Partition* current = nullptr;  // the partition that was read last
   bool started = false;
   ItemPointerData lowest_tid{};
   ItemPointerData highest_tid{};

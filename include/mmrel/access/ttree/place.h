@@ -2,6 +2,7 @@
 #pragma once
 
 #include "mmrel/access/ttree/key_order.h"
+#include "mmrel/pg/test_points.h"
 
 namespace mmrel {
 
@@ -64,6 +65,7 @@ class Place final : public Probe {
     const uint64_t row = row_ ? reader_->entries->row_of(entry.ref).number() : 0;
     const bool copied =
         !needs_key() || reader_->key.read(*reader_->entries, entry.ref, terms_.size());
+    if (needs_key()) reach(TestPoint::kTieRead);
     return copied && source.valid() ? side_of(row) : Side::kStale;
   }
 
