@@ -1,4 +1,4 @@
-# At mmrel.memory_limit the user is told what to do, can still make room, and loses nothing.
+# At mmrel.memory_limit without eviction, the user is told what to do, can still make room, and loses nothing.
 
 use strict;
 use warnings;
@@ -9,7 +9,8 @@ use Test::More;
 my $MEGABYTE = 1024 * 1024;
 my $full     = qr/53200.*mmrel[.]memory_limit/s;
 
-my $node = start_node('limit', settings => [ 'mmrel.memory_limit = 16MB', 'autovacuum = off' ]);
+my $node = start_node('limit',
+    settings => [ 'mmrel.memory_limit = 16MB', 'mmrel.eviction = off', 'autovacuum = off' ]);
 sub sql { return $node->safe_psql('postgres', shift) }
 
 sub set_limit {

@@ -72,7 +72,7 @@ sql(on_both('UPDATE hot SET n = 1 WHERE id % 5 = 0'));
 $node->restart;
 sql("SELECT FROM in_memory.$_ LIMIT 1") for qw(cold hot small);
 my $limit_kb = int((memory_used($node) / 1024 + 9 * 1024) * 8 / 7);
-change_settings($node, memory_limit => "'${limit_kb}kB'");
+change_settings($node, memory_limit => "'${limit_kb}kB'", eviction => 'off');
 change_settings($node, recovery_processor => 'on');
 recovery_reaches($node, 'small', 'partitions_absent = 0', 'a small table is loaded first');
 recovery_reaches($node, 'hot', 'partitions_loaded > 100', 'then the one with recent changes');

@@ -88,7 +88,8 @@ is($node->safe_psql('stuck', "SET search_path = in_memory; $LOOKUPS"),
 steps_aside('postgres', 'DROP DATABASE stuck', qr/terminating/);
 
 # With no worker to be had, a writer that finds memory full sweeps for itself.
-$node->append_conf('postgresql.conf', "max_worker_processes = 0\nmmrel.memory_limit = 4MB");
+$node->append_conf('postgresql.conf',
+    "max_worker_processes = 0\nmmrel.memory_limit = 4MB\nmmrel.eviction = off");
 $node->restart;
 answers_match($node, $TURN x 15 . $LOOKUPS, 'writers go on at the memory limit');
 twins_match($node, 'at the end');

@@ -113,7 +113,7 @@ change('DROP DATABASE copy');
 replay($primary, $standby);
 cmp_ok(memory_used($standby), '<', $before - 2_000_000, 'goes with its database');
 
-change_settings($standby, memory_limit => q{'8MB'});
+change_settings($standby, memory_limit => q{'8MB'}, eviction => 'off');
 change(
     on_both(q{INSERT INTO client SELECT i, 0, repeat('n', 500) FROM generate_series(100, 30000) i})
 );

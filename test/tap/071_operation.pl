@@ -9,7 +9,8 @@ use Test::More;
 
 my $node = start_node('operation',
     settings =>
-        [ 'mmrel.memory_limit = 32MB', 'max_prepared_transactions = 1', 'autovacuum = off' ]);
+        [ 'mmrel.memory_limit = 32MB', 'mmrel.eviction = off', 'max_prepared_transactions = 1',
+          'autovacuum = off' ]);
 sub sql         { return $node->safe_psql('postgres', shift) }
 sub examples_in { return join q{}, slurp_file(shift) =~ /^```sql\n(.*?)^```/gms }
 

@@ -10,7 +10,7 @@ use Test::More;
 
 my $MEGABYTE = 1024 * 1024;
 my $node =
-    start_node('accounts', settings => [ 'autovacuum = off', 'mmrel.recovery_processor = off' ]);
+    start_node('accounts', settings => [ 'mmrel.eviction = off', 'autovacuum = off', 'mmrel.recovery_processor = off' ]);
 sub sql { return $node->safe_psql('postgres', shift) }
 
 sub memory_use {

@@ -70,7 +70,7 @@ twins_match($node, 'at the end');
 $standby->stop;
 
 # Without the recovery processor, only the writer that needs the memory can have it reclaimed.
-change_settings($node, recovery_processor => 'off', memory_limit => '16MB');
+change_settings($node, recovery_processor => 'off', memory_limit => '16MB', eviction => 'off');
 sql('CREATE DATABASE other');
 $node->safe_psql('other', 'CREATE EXTENSION mmrel; CREATE TABLE other (id int PRIMARY KEY) USING mmrel');
 my (undef, undef, $error) = $node->psql('postgres',
