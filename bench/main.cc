@@ -25,6 +25,7 @@ std::vector<Workload> choose_workloads(const Options& options) {
   if (!options.crash_command.empty()) add(recovery_workloads());
   add(change_workloads());
   add({file_workload()});
+  add(file_space_workloads());
   add(pgbench_workloads());
   add(debit_credit_workloads());
   add(order_entry_workloads());

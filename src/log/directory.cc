@@ -10,6 +10,18 @@ constexpr uint64_t DirectoryEntry::*kCounts[] = {
     &DirectoryEntry::image_bytes, &DirectoryEntry::image_rows, &DirectoryEntry::rows,
     &DirectoryEntry::changes,     &DirectoryEntry::ends,       &DirectoryEntry::since};
 
+// Returns the number of inserts that have joined the image.
+uint64_t add_adopted(DirectoryEntry& entry, const Sorter::Sorted& sorted, Seconds since) {
+  const std::span<const Extent> adopted = sorted.adopted();
+  if (adopted.empty()) return 0;
+  entry.extents.insert(entry.extents.end(), adopted.begin(), adopted.end());
+  if (entry.since == 0 && sorted.adopted_end_in_piece) entry.since = since;
+  if (entry.since != 0) return 0;
+  entry.image_bytes = entry.stored_bytes();
+  entry.image_rows += sorted.adopted_inserts;
+  return sorted.adopted_inserts;
+}
+
 }  // namespace
 
 uint64_t DirectoryEntry::stored_bytes() const {
@@ -86,12 +98,13 @@ void Directory::encode(Vector<std::byte>& bytes) const {
 }
 
 void Directory::add_sorted(const Sorter& sorter, Seconds since) {
+  since = std::max<Seconds>(since, 1);
   key_sets_.insert(key_sets_.end(), sorter.declared().begin(), sorter.declared().end());
   const auto is_dropped = [&](const KeyShape& shape) {
     return std::ranges::count(sorter.dropped(), shape.id) > 0;
   };
   key_sets_.erase(std::remove_if(key_sets_.begin(), key_sets_.end(), is_dropped), key_sets_.end());
-  while (entries_.size() < sorter.size()) entries_.emplace_back(memory_);
+  resize(std::max(size(), sorter.size()));
   for (size_t partition = 0; partition < sorter.size(); partition++) {
     const Sorter::Sorted* sorted = sorter.find(partition);
     if (sorted == nullptr) continue;
@@ -100,10 +113,11 @@ void Directory::add_sorted(const Sorter& sorter, Seconds since) {
     const uint64_t added = sorted->inserts + sorted->copies;
     entry.rows = std::min(std::max(entry.rows + added, sorted->ends) - sorted->ends, kMaxSlots);
     entry.inserts_end = std::max(entry.inserts_end, sorted->inserts_end);
-    entry.changes += added + sorted->updates + sorted->ends;
+    const uint64_t in_image = add_adopted(entry, *sorted, since);
+    entry.changes += added - in_image + sorted->updates + sorted->ends;
     // An end that follows a copy is not counted as waste, since the copy keeps the large values.
     entry.ends += sorted->ends - std::min(sorted->ends, sorted->copies);
-    if (entry.since == 0) entry.since = std::max<Seconds>(since, 1);
+    if (entry.since == 0 && !sorted->bin.bytes().empty()) entry.since = since;
   }
 }
 

@@ -60,6 +60,7 @@ Fault LogReader::advance(size_t number) {
       const std::optional<Bytes> page = pages_.next_page(number);
       if (!page) return {};
       strand.page = ByteReader(*page);
+      strand.page_size = sizeof(PageHead) + page->size();
     }
     if (const Fault fault = read_batch(strand.page, strand.batch)) return fault;
     const uint64_t sequence = strand.batch.head.sequence;
@@ -67,6 +68,9 @@ Fault LogReader::advance(size_t number) {
     if (sequence >= strand.end) return {};
     strand.end_seen = sequence + 1;
   } while (strand.end_seen <= sorted_);
+  const uint16_t size = strand.batch.head.size;
+  const auto offset = static_cast<uint16_t>(strand.page_size - strand.page.remaining() - size);
+  strand.batch.extent = {pages_.current_page(number), offset, size};
   strand.state = Strand::State::kHasBatch;
   return {};
 }

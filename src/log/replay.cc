@@ -40,6 +40,22 @@ bool is_current(const PartitionGuard& guard, SlotId slot) {
   return {};
 }
 
+[[gnu::flatten]] Fault Replay::apply_adopted(PartitionId partition, Bytes batches, Extent extent) {
+  commit_state_ = CommitState::kFrozen;
+  return for_each_batch_in(batches, [&](const Batch& batch) {
+    const size_t start =
+        sizeof(PageHead) + static_cast<size_t>(batch.records.data() - batches.data());
+    const size_t first = std::max<size_t>(start, extent.offset);
+    const size_t end = std::min(start + batch.records.size(), extent.end());
+    if (first >= end) return Fault{};
+    xid_ = batch.head.xid;
+    return for_each_record(batch.records.subspan(first - start, end - first), [&](Record record) {
+      record.row = RowId{partition, RowId::from_number(record.row).slot}.number();
+      return assemble(record);
+    });
+  });
+}
+
 Fault Replay::apply_batch(const Batch& batch, OutcomeSource& outcomes) {
   assert(!lock_order::holds_latch());
   const Outcome outcome = outcomes.outcome_of_batch(batch.head);
@@ -129,8 +145,8 @@ Fault Replay::apply(const Record& record) {
 
   Partition* partition = segment_.find(row.partition);
   if (partition == nullptr || partition->frame() == nullptr) {
-    // An index build may have logged a key for a row that was aborted or deleted.
-    if (record.kind == RecordKind::kKey) return {};
+    // A key or a lock may have been logged for a row that was aborted or deleted.
+    if (record.kind == RecordKind::kKey || record.kind == RecordKind::kLock) return {};
     return {"A log record names a partition that was never opened."};
   }
   switch (record.kind) {

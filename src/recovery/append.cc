@@ -55,13 +55,17 @@ using PageAppends = boost::container::static_vector<PageAppend, kMaxPagesPerReco
 // One table's share of a WAL record: a tail, its page, and a fresh page if the records overflow
 // that one. All that can fail is done by the constructor. After an error the abort releases the
 // locks.
+//
+// Without records it always takes a fresh page, and puts an empty batch there. Some page of the log
+// must show how far the sequence numbers have got.
 class LockedTail {
  public:
-  explicit LockedTail(const LogAppend& append)
+  // The caller has locked the strand's tail.
+  LockedTail(const LogAppend& append, size_t strand)
       : file_(*append.file),
         table_(*append.table),
         records_(*append.records),
-        strand_(lock_some_tail(table_)),
+        strand_(strand),
         tail_(table_.log.tails[strand_]) {
     if (tail_.page == PageNumber::kNone) begin_strand();
     last_ = tail_.recent_buffer = file_.lock_page(tail_.page, tail_.recent_buffer);
@@ -71,7 +75,7 @@ class LockedTail {
         load_unaligned<PageHead>(contents.data()).file_id != table_.file_id()) {
       file_.fail(tail_.page, "The last page of the log is not one of this file's.");
     }
-    if (records_.overflows(kPageRoom - contents.size())) lock_fresh_page();
+    if (records_.empty() || records_.overflows(kPageRoom - contents.size())) lock_fresh_page();
   }
 
   size_t page_count() const { return BufferIsValid(fresh_) ? 2 : 1; }
@@ -79,11 +83,13 @@ class LockedTail {
   // Fills the pages, and lists those that need WAL. Returns what add_to_backlog does.
   bool write(PageAppends& logged) {
     assert(CritSectionCount > 0);
+    const bool is_empty = records_.empty();
     const PageAppend last = {last_, PageState::kWritten, pack_into(last_)};
     size_t size = last.size;
     if (BufferIsValid(fresh_)) {
       apply_write({fresh_, PageState::kFresh, 0, bytes_of(fresh_head_)});
-      const PageAppend fresh = {fresh_, PageState::kFresh, pack_into(fresh_)};
+      const PageAppend fresh = {fresh_, PageState::kFresh,
+                                is_empty ? add_empty_batch(fresh_) : pack_into(fresh_)};
       assert(fresh.size > 0);
       size += fresh.size;
       link_pages(last_, tail_.spare);
@@ -138,6 +144,13 @@ class LockedTail {
     return size;
   }
 
+  size_t add_empty_batch(Buffer buffer) {
+    store_unaligned(room_of(buffer).data(), BatchHead{InvalidTransactionId, 0, BatchKind::kFrozen,
+                                                      table_.log.next_sequence++ & kSequenceMask});
+    extend_contents(buffer, sizeof(BatchHead));
+    return sizeof(BatchHead);
+  }
+
   const TableFile& file_;
   StoredTable& table_;
   LogBuffer& records_;
@@ -155,17 +168,11 @@ size_t most_pages_at_once() {
                             kMaxPagesPerRecord);
 }
 
-// Appends as much as one WAL record takes, and something of the first table.
-bool append_once(std::span<const LogAppend> appends, Xid newest_xid) {
-  boost::container::static_vector<LockedTail, kMaxPagesPerRecord> tails;
-  const size_t most_pages = most_pages_at_once();
-  size_t pages = 0;
-  for (const LogAppend& append : appends) {
-    if (pages + 2 > most_pages) break;
-    if (!append.records->empty()) pages += tails.emplace_back(append).page_count();
-  }
-  reserve_append_record(pages);
+using LockedTails = boost::container::static_vector<LockedTail, kMaxPagesPerRecord>;
 
+// Writes the tails' pages, which are this many, in one WAL record, and unlocks them.
+bool write_tails(LockedTails& tails, size_t pages, Xid newest_xid) {
+  reserve_append_record(pages);
   bool worth_sorting = false;
   PageAppends logged;
   START_CRIT_SECTION();
@@ -180,7 +187,28 @@ bool append_once(std::span<const LogAppend> appends, Xid newest_xid) {
   return worth_sorting;
 }
 
+// Appends as much as one WAL record takes, and something of the first table.
+bool append_once(std::span<const LogAppend> appends, Xid newest_xid) {
+  LockedTails tails;
+  const size_t most_pages = most_pages_at_once();
+  size_t pages = 0;
+  for (const LogAppend& append : appends) {
+    if (pages + 2 > most_pages) break;
+    if (!append.records->empty())
+      pages += tails.emplace_back(append, lock_some_tail(*append.table)).page_count();
+  }
+  return write_tails(tails, pages, newest_xid);
+}
+
 }  // namespace
+
+void renew_tail(const TableFile& file, StoredTable& table, size_t strand) {
+  LogBuffer nothing(memory_in(CurrentMemoryContext));
+  LockedTails tails;
+  table.log.tails[strand].lock.acquire();
+  const size_t pages = tails.emplace_back(LogAppend{&file, &table, &nothing}, strand).page_count();
+  write_tails(tails, pages, InvalidTransactionId);
+}
 
 bool append_logs(std::span<LogAppend> appends, Xid newest_xid) {
   assert(!lock_order::holds_latch());

@@ -1,6 +1,7 @@
 #include "mmrel/recovery/open.h"
 
 #include "mmrel/pg/test_points.h"
+#include "mmrel/recovery/compaction.h"
 #include "mmrel/recovery/file_log.h"
 #include "mmrel/recovery/loader.h"
 #include "mmrel/recovery/outcomes.h"
@@ -74,22 +75,43 @@ void find_free_pages(const Loader& loader, const Vector<PageNumber>& log_pages,
   space.file_end = in_use.size();
 }
 
+bool may_be_short(const TableFile& file, const StoredTable& table) {
+  return table.space.root.version < kFirstVersionWithKeySets ||
+         file.page_count() < pages_for_tids(table);
+}
+
 void seal_present(Segment& rows) {
   rows.for_each_partition([](Partition& partition) {
     if (!partition.absent()) finish_replay(PartitionGuard(partition));
   });
 }
 
+// After a promotion. The old primary has dropped these partitions from the file, so no on-disk
+// index names their slots. If they stayed sealed, new rows would go beyond them.
+void vacate_dropped_partitions(const TableFile& file, StoredTable& table, Loader& loader) {
+  const size_t count = table.rows.partition_count();
+  if (count <= loader.directory.size()) return;
+  const size_t first = std::max(loader.directory.size(), partitions_in_log(file, table, 0));
+  table.loading.load_gate.hold([&] {
+    for (size_t id = count; id-- > first;) {
+      Partition& partition = table.rows.partition(static_cast<PartitionId>(id));
+      if (partition.absent()) loader.recover_sealed(partition);
+      if (partition.frame() == nullptr)
+        table.rows.advance_slots(partition, SlotState::kDead, SlotState::kFree);
+    }
+  });
+}
+
 // Sorts the start of the log, in memory only, and adds its counts to the directory. Stops at the
-// first recent batch, or after `limit` bytes. It also stops at a gap in the sequence after
-// `settled`: on a standby the missing batch may yet arrive, unless the primary has restarted since,
-// and then keep a pass from sorting all that the load plans hold.
+// first recent batch, or when its bins have `limit` bytes. It also stops at a gap in the sequence
+// after `settled`: on a standby the missing batch may yet arrive, unless the primary has restarted
+// since, and then keep a pass from sorting all that the load plans hold.
 Sorter sort_log_prefix(FileLog& log, Loader& loader, OutcomeSource& outcomes, size_t limit,
                        uint64_t settled) {
   Sorter sorter(loader.reader.root().sorted_sequence, loader.directory.size(), outcomes,
                 loader.memory);
   log.sort(sorter, [&](const Batch& batch) {
-    return sorter.log_bytes() < limit &&
+    return sorter.bin_bytes() < limit &&
            (batch.head.sequence <= settled || batch.head.sequence == sorter.next_sequence());
   });
   loader.directory.add_sorted(sorter, seconds_now());
@@ -176,6 +198,7 @@ void read_rows(const TableFile& file, StoredTable& table, Mirror* mirror, Xid ho
   replay_rest(log, loader, outcomes, sorter.next_sequence(), end);
   table.rows.for_each_partition(keep_ended_rows_out_of_orders);
   if (mirror == nullptr) cover_partitions(file, table, table.rows.partition_count());
+  table.space.may_be_short = mirror != nullptr && may_be_short(file, table);
   seal_present(table.rows);
 }
 
@@ -225,6 +248,8 @@ class FinalOutcomes final : public OutcomeSource {
 
 void open_file(const TableFile& file, StoredTable& table) {
   assert(table.sort_gate.is_held());
+  // The recovery processor has no lock on the relation, so only the gate keeps truncations out.
+  file.close();
   if (table.open_state != OpenState::kClosed && table.mirror == nullptr) return;
   in_new_context("mmrel open", [&] {
     Loader loader(file, table);
@@ -232,8 +257,10 @@ void open_file(const TableFile& file, StoredTable& table) {
     find_free_pages(loader, find_tails(file, loader, table), table);
     table.backlog.describe(loader.directory);
     if (Mirror* mirror = table.mirror) {
-      cover_partitions(file, table, table.rows.partition_count());
+      if (table.space.may_be_short) cover_partitions(file, table, table.rows.partition_count());
+      table.space.may_be_short = false;
       seal_present(table.rows);
+      vacate_dropped_partitions(file, table, loader);
       table.mirror = nullptr;
       table.account.destroy(mirror);
     } else {
@@ -257,8 +284,11 @@ void follow_root(const TableFile& file, StoredTable& table) {
   Loader loader(file, table);
   const PageHead& root = loader.reader.root().head;
   const bool is_switched = std::exchange(table.space.root, root).generation != root.generation;
+  if (table.space.may_be_short) table.space.may_be_short = may_be_short(file, table);
   if (!is_switched || table.loading.load_plans == nullptr) return;
   loader.read_directory();
+  // The entries that the primary has dropped were of empty partitions, which may be absent here.
+  loader.directory.resize(std::max(loader.directory.size(), table.loading.load_plans->size()));
   FinalOutcomes outcomes;
   FileLog log(loader.reader, all_ending_at(table.loading.unsorted_end));
   set_load_plans(file, table, loader.directory,

@@ -3,6 +3,7 @@
 #include "mmrel/log/replay.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/pg/test_points.h"
+#include "mmrel/recovery/compaction.h"
 #include "mmrel/recovery/file_log.h"
 #include "mmrel/recovery/load.h"
 #include "mmrel/recovery/outcomes.h"
@@ -30,9 +31,10 @@ RootPage next_root(RootPage root, Xid horizon) {
 // One pass. It needs a memory context of its own.
 class Pass {
  public:
-  Pass(const TableFile& file, StoredTable& table, Xid horizon)
+  Pass(const TableFile& file, StoredTable& table, Xid horizon, std::optional<size_t> compact_from)
       : file_(file),
         table_(table),
+        compact_from_(compact_from),
         memory_(memory_in(CurrentMemoryContext)),
         log_end_(end_of_log(table)),
         reader_(file),
@@ -68,10 +70,11 @@ class Pass {
   bool write(Checkpoints checkpoints) {
     reader_.read_directory(directory_, replaced_);
     const Seconds since = table_.backlog.log_since;
-    sort();
+    if (!sort()) return false;
     reach(TestPoint::kLogSorted);
     used_before_ = directory_.bytes_by_page(reader_.page_count());
     directory_.add_sorted(*sorter_, since);
+    if (compact_from_) drop_vacant_entries(file_, table_, root_.sorted_sequence, directory_);
     for (const KeyShape& shape : directory_.key_sets()) {
       if (scratch_.declare_key_set(shape) == nullptr) fail_out_of_memory(NameStr(file_.table_name));
     }
@@ -87,33 +90,49 @@ class Pass {
     }
     table_.backlog.has_checkpoints_left = has_checkpoints_left_;
     if (sorter_->log_bytes() == 0 && std::ranges::none_of(causes_, std::identity()) &&
-        reader_.root().head.version == kFormatVersion) {
+        reader_.root().head.version == kFormatVersion && !compact_from_) {
       table_.backlog.oldest_bin = 0;
       return false;
     }
     bins_.flush();
     images_.flush();
-
-    stored_.clear();
-    directory_.encode(stored_);
-    root_.directory = pages_.write_chain(PageKind::kDirectory, {stored_.data(), stored_.size()});
-    reach(TestPoint::kDirectoryWritten);
+    if (compact_from_) {
+      const size_t most = 2 * table_.backlog.pass_limit() / BLCKSZ;
+      move_pages_down(reader_, pages_, *compact_from_, most, directory_);
+    }
+    write_directory();
     return true;
   }
 
+  void write_directory() {
+    root_.directory = PageNumber::kNone;
+    if (directory_.size() > 0 || !directory_.key_sets().empty()) {
+      stored_.clear();
+      directory_.encode(stored_);
+      root_.directory = pages_.write_chain(PageKind::kDirectory, {stored_.data(), stored_.size()});
+    }
+    reach(TestPoint::kDirectoryWritten);
+  }
+
   // The page at which the sort stops in each strand stays in the log, because it may be the tail.
-  void sort() {
+  // False if the table is being dropped.
+  bool sort() {
     Sorter& sorter = sorter_.emplace(root_.sorted_sequence, directory_.size(), outcomes_, memory_);
     const size_t limit = table_.backlog.pass_limit();
     FileLog log(reader_, all_ending_at(log_end_));
+    bool is_dropped = false;
     log.sort(sorter, [&](const Batch& batch) {
-      return sorter.log_bytes() < limit || batch.head.sequence < table_.loading.unsorted_end;
+      is_dropped = table_.is_being_dropped;
+      return !is_dropped &&
+             (sorter.bin_bytes() < limit || batch.head.sequence < table_.loading.unsorted_end);
     });
+    if (is_dropped) return false;
     for (size_t strand = 0; strand < kMaxStrands; strand++)
       root_.strands[strand] = log.current_page(strand);
     replaced_.insert(replaced_.end(), log.passed_pages().begin(), log.passed_pages().end());
     root_.sorted_sequence = sorter.next_sequence();
     table_.backlog.blocker = sorter.blocker().value_or(InvalidTransactionId);
+    return true;
   }
 
   void store(size_t partition, const CheckpointPolicy& policy) {
@@ -156,15 +175,25 @@ class Pass {
     return is_complete;
   }
 
+  // With adopted records, a page can belong to the log and to the directory at once. It is replaced
+  // when it has left both.
+  void list_replaced_pages() {
+    const Vector<uint32_t> used = directory_.bytes_by_page(file_.page_count());
+    for (const PageNumber page : replaced_) used_before_[static_cast<size_t>(page)] = 1;
+    replaced_.clear();
+    for (size_t number = 0; number < used_before_.size(); number++) {
+      const auto page = static_cast<PageNumber>(number);
+      if (used_before_[number] > 0 && used[number] == 0 &&
+          std::ranges::count(root_.strands, page) == 0) {
+        replaced_.push_back(page);
+      }
+    }
+  }
+
   // Writes the new root. The load plans of absent partitions must change with it, under the load
   // gate.
   void switch_directory() {
-    const Vector<uint32_t> used = directory_.bytes_by_page(file_.page_count());
-    for (size_t page = 0; page < used_before_.size(); page++) {
-      if (used_before_[page] > 0 && used[page] == 0)
-        replaced_.push_back(static_cast<PageNumber>(page));
-    }
-
+    list_replaced_pages();
     if (file_.permanent && table_.is_visible_to_all && sorter_->log_bytes() > 0) {
       log_notice(NoticeKind::kSorted, file_.locator, root_.horizon);
     }
@@ -212,6 +241,7 @@ class Pass {
 
   const TableFile& file_;
   StoredTable& table_;
+  std::optional<size_t> compact_from_;
   LocalMemory memory_;
   uint64_t log_end_;  // taken before the root is read
   FileReader reader_;
@@ -258,9 +288,8 @@ Xid oldest_xid_in_log(const TableFile& file, const StoredTable& table, Xid horiz
   return horizon;
 }
 
-}  // namespace
-
-bool run_pass(const TableFile& file, StoredTable& table, Xid horizon, Checkpoints checkpoints) {
+bool make_pass(const TableFile& file, StoredTable& table, Xid horizon, Checkpoints checkpoints,
+               std::optional<size_t> compact_from) {
   assert(table.sort_gate.is_held());
   open_file(file, table);
   if (end_of_log(table) == 0) return false;
@@ -270,8 +299,19 @@ bool run_pass(const TableFile& file, StoredTable& table, Xid horizon, Checkpoint
     horizon = loading.unsorted_horizon;
 
   bool switched = false;
-  in_new_context("mmrel pass", [&] { switched = Pass(file, table, horizon).run(checkpoints); });
+  in_new_context("mmrel pass",
+                 [&] { switched = Pass(file, table, horizon, compact_from).run(checkpoints); });
   return switched;
+}
+
+}  // namespace
+
+bool run_pass(const TableFile& file, StoredTable& table, Xid horizon, Checkpoints checkpoints) {
+  return make_pass(file, table, horizon, checkpoints, std::nullopt);
+}
+
+void run_compacting_pass(const TableFile& file, StoredTable& table, Xid horizon, size_t first) {
+  make_pass(file, table, horizon, Checkpoints::kDue, first);
 }
 
 bool is_pass_due(const StoredTable& table) {

@@ -14,6 +14,14 @@ PageNumber PassPages::take() {
   return page;
 }
 
+std::optional<PageNumber> PassPages::take_below(size_t end) {
+  table_.space.lock.acquire();
+  const std::optional<PageNumber> page = table_.space.free_pages.take(end);
+  table_.space.lock.release();
+  if (page) taken_.push_back(*page);
+  return page;
+}
+
 void PassPages::write(PageNumber page, PageKind kind, PageNumber next, Bytes body) const {
   assert(body.size() <= kBodyRoom);
   std::byte contents[kPageRoom];

@@ -24,10 +24,18 @@ void FreePages::release(Account& account) {
   racy_store<size_t>(size_, 0);
 }
 
-std::optional<PageNumber> FreePages::take() {
-  if (size_ == 0) return std::nullopt;
+std::optional<PageNumber> FreePages::take(size_t end) {
+  if (size_ == 0 || static_cast<size_t>(pages_[size_ - 1]) >= end) return std::nullopt;
   racy_store(size_, size_ - 1);
   return pages_[size_];
+}
+
+size_t FreePages::drop_last(size_t end) {
+  size_t count = 0;
+  while (count < size_ && static_cast<size_t>(pages_[count]) == end - count - 1) count++;
+  if (count > 0) std::copy(pages_ + count, pages_ + size_, pages_);
+  racy_store(size_, size_ - count);
+  return end - count;
 }
 
 void FreePages::add(Account& account, std::span<const PageNumber> pages) {
@@ -65,6 +73,10 @@ void Backlog::describe(const Directory& directory) {
       oldest = entry.since;
     }
   }
+  size_t filled = directory.size();
+  while (filled > 0 && directory[filled - 1].rows == 0) filled--;
+  partitions = directory.size();
+  filled_partitions = filled;
   sorted_rows = rows;
   image_bytes = images;
   bin_bytes = stored - images;
@@ -81,6 +93,7 @@ Seconds seconds_now() { return static_cast<Seconds>(time(nullptr)); }
 
 PageNumber take_page(const TableFile& file, FileSpace& space) {
   assert(space.lock.is_held());
+  if (2 * space.used_count() > space.file_end) racy_store(space.crowded_at, seconds_now());
   if (const std::optional<PageNumber> page = space.free_pages.take()) return *page;
   if (space.first_unused == space.file_end) add_unused_page(file, space);
   return static_cast<PageNumber>(space.first_unused++);

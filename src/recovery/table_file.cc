@@ -152,7 +152,7 @@ FileReader::FileReader(const TableFile& file) : file_(file) {
   root_ = checked_root(file, {bytes_, size_});
 }
 
-FileReader::ChainPage FileReader::read_chain_page(PageNumber page, PageKind kind, size_t position) {
+FileReader::PageCopy FileReader::read_chain_page(PageNumber page, PageKind kind, size_t position) {
   copy_page(page);
   const Bytes contents = check(kind);
   if (position >= page_count_) file_.fail(page, "A chain of pages runs in a circle.");
@@ -175,30 +175,40 @@ void FileReader::read_directory(Directory& directory, Vector<PageNumber>& pages)
   }
 }
 
-void FileReader::read_extents(std::span<const Extent> extents, Vector<std::byte>& bytes) {
-  for (const Extent& extent : extents) {
-    if (extent.page != page_) copy_page(extent.page);
-    const bool is_bin = load_unaligned<PageHead>(bytes_).kind == PageKind::kBin;
-    const Bytes contents = check(is_bin ? PageKind::kBin : PageKind::kImage);
-    if (size_t{extent.offset} + extent.size > contents.size()) {
-      file_.fail(page_, "The page is shorter than the directory says.");
-    }
-    const Bytes wanted = contents.subspan(extent.offset, extent.size);
-    bytes.insert(bytes.end(), wanted.data(), wanted.data() + wanted.size());
-  }
+FileReader::PageCopy FileReader::read_stored_page(PageNumber page) {
+  if (page != page_) copy_page(page);
+  const auto head = load_unaligned<PageHead>(bytes_);
+  const bool is_image = head.kind != PageKind::kBin && head.kind != PageKind::kLog;
+  return {head, check(is_image ? PageKind::kImage : head.kind).subspan(sizeof head)};
 }
 
+// A record of a bin or an image may go on in the next extent, so those extents are joined first.
 void FileReader::replay(Replay& replay, PartitionId partition, std::span<const Extent> extents,
                         Bytes unsorted, Vector<std::byte>& scratch) {
+  const Extent* first_joined = extents.data();
+  const auto apply_joined = [&] {
+    if (const Fault fault = replay.apply_bin(partition, {scratch.data(), scratch.size()})) {
+      for (size_t end = first_joined->size; end <= fault.offset;) end += (++first_joined)->size;
+      file_.fail(first_joined->page, fault);
+    }
+    scratch.clear();
+  };
   scratch.clear();
-  read_extents(extents, scratch);
-  if (const Fault fault = replay.apply_bin(partition, {scratch.data(), scratch.size()})) {
-    size_t end = 0;
-    const auto holds_fault = [&](const Extent& extent) {
-      return (end += extent.size) > fault.offset;
-    };
-    file_.fail(std::find_if(extents.begin(), extents.end(), holds_fault)->page, fault);
+  for (const Extent& extent : extents) {
+    const auto [head, body] = read_stored_page(extent.page);
+    if (extent.end() > sizeof head + body.size())
+      file_.fail(extent.page, "The page is shorter than the directory says.");
+    if (head.kind != PageKind::kLog) {
+      const Bytes wanted = body.subspan(extent.offset - sizeof head, extent.size);
+      scratch.insert(scratch.end(), wanted.data(), wanted.data() + wanted.size());
+      continue;
+    }
+    apply_joined();
+    first_joined = &extent + 1;
+    if (const Fault fault = replay.apply_adopted(partition, body, extent))
+      file_.fail(extent.page, fault);
   }
+  apply_joined();
   if (const Fault fault = replay.apply_bin(partition, unsorted))
     file_.fail(root_.strands[0], fault);
 }

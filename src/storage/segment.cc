@@ -79,6 +79,8 @@ void Segment::note_room(const PartitionGuard& guard) {
   assert(&guard.partition().segment() == this);
   Partition& partition = guard.partition();
   if (partition.frame_ == nullptr || partition.sealed()) return;
+  const bool is_draining = should_drain(partition);
+  if (is_draining) note_no_room(guard);
   if (partition.used_count_ == 0 && partition.slot_count_ > 0 && first_with_room() != &partition) {
     partition.close(guard);
     return_vacant(partition);
@@ -86,25 +88,54 @@ void Segment::note_room(const PartitionGuard& guard) {
   }
 
   const std::lock_guard lists(latch_);
-  if (partition.listed_with_room_) return;
+  if (partition.listed_with_room_ || is_draining) return;
   partition.listed_with_room_ = true;
   partition.next_with_room_ = first_with_room();
   with_room_.store(&partition, std::memory_order_release);
 }
 
+// After a backlog has gone, a queue would otherwise refill its last partitions for ever, and they
+// would keep the table's file long. A partition without slots is about to get its first row.
+bool Segment::should_drain(const Partition& partition) const {
+  constexpr size_t kSparseShare = 8;
+  const size_t occupied = partition_count() - racy_load(vacant_count_);
+  return partition.slot_count_ > 0 && index_of(partition.id()) >= kSparseShare * (occupied + 1);
+}
+
 Partition* Segment::take_vacant() {
   const std::lock_guard guard(latch_);
-  Partition* partition = vacant_;
-  if (partition == nullptr) return append_partition(Urgency::kWithinLimit);
-  vacant_ = partition->next_vacant_;
-  return partition;
+  if (vacant_count_ == 0) return append_partition(Urgency::kWithinLimit);
+  size_t id = vacant_count_ == partition_count() - occupied_end() ? occupied_end() : vacant_from_;
+  while (!partition(static_cast<PartitionId>(id)).is_vacant_) id++;
+  Partition& taken = partition(static_cast<PartitionId>(id));
+  taken.is_vacant_ = false;
+  racy_store(vacant_count_, vacant_count_ - 1);
+  vacant_from_ = id + 1;
+  occupied_end_ = std::max(occupied_end(), id + 1);
+  return &taken;
 }
 
 void Segment::return_vacant(Partition& partition) {
   assert(&partition.segment() == this && partition.frame() == nullptr);
   const std::lock_guard guard(latch_);
-  partition.next_vacant_ = vacant_;
-  vacant_ = &partition;
+  assert(!partition.is_vacant_);
+  partition.is_vacant_ = true;
+  const size_t id = index_of(partition.id());
+  vacant_from_ = vacant_count_ == 0 ? id : std::min(vacant_from_, id);
+  racy_store(vacant_count_, vacant_count_ + 1);
+  size_t end = occupied_end();
+  while (end > 0 && this->partition(static_cast<PartitionId>(end - 1)).is_vacant_) end--;
+  occupied_end_ = end;
+}
+
+void Segment::close_empty_end() {
+  while (const size_t end = occupied_end()) {
+    Partition& last = partition(static_cast<PartitionId>(end - 1));
+    const PartitionGuard guard(last);
+    if (last.frame_ == nullptr || last.used_count_ > 0 || last.sealed() || last.absent()) return;
+    last.close(guard);
+    return_vacant(last);
+  }
 }
 
 Partition* Segment::extend_to(PartitionId id, Urgency urgency) {
@@ -163,6 +194,7 @@ Partition* Segment::append_partition(Urgency urgency) {
   if (place == nullptr) return nullptr;
   auto* added = new (place) Partition(*this, id, partition_rank_);
   count_.store(count + 1, std::memory_order_release);
+  occupied_end_ = count + 1;
   return added;
 }
 

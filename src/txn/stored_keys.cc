@@ -2,6 +2,7 @@
 
 #include "mmrel/log/key_records.h"
 #include "mmrel/recovery/append.h"
+#include "mmrel/recovery/open.h"
 #include "mmrel/table/processor_latch.h"
 #include "mmrel/txn/reclaim.h"
 
@@ -114,7 +115,10 @@ void drop_retired_key_sets(const TableFile& file, Table& table) {
     LogBuffer record(memory_in(CurrentMemoryContext));
     record.add_key_set_drop(set->shape().id);
     // The sort gate keeps SET TABLESPACE from copying the file meanwhile.
-    table.sort_gate.hold([&] { append_log(file, table, record, InvalidTransactionId); });
+    table.sort_gate.hold([&] {
+      open_file(file, table);
+      append_log(file, table, record, InvalidTransactionId);
+    });
     set->is_dropped = true;
   }
 }

@@ -91,7 +91,7 @@ Writer::Writer(Relation relation, Table& table)
       logged_(!RelationUsesLocalBuffers(relation)),
       records_(memory_in(TopTransactionContext)) {
   // A rollback may have brought back a file that is too short for the partitions added since.
-  if (!logged_) cover_temporary_partitions(RelationGetSmgr(relation), table.rows.partition_count());
+  if (!logged_) cover_temporary_partitions(RelationGetSmgr(relation), table.rows.occupied_end());
 }
 
 Author Writer::author(Xid xid, BatchKind kind) {

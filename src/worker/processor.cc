@@ -13,6 +13,7 @@
 #include "mmrel/worker/index_loader.h"
 #include "mmrel/worker/saver.h"
 #include "mmrel/worker/scheduler.h"
+#include "mmrel/worker/shrinker.h"
 #include "mmrel/worker/sweeper.h"
 #include "mmrel/worker/watcher.h"
 
@@ -190,6 +191,7 @@ extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
 
   WorkerScheduler sweeps("mmrel sweeper", "mmrel_run_sweeper", claim_sweep);
   WorkerScheduler saves("mmrel order saver", "mmrel_run_saver", claim_save);
+  WorkerScheduler shrinks("mmrel file shrinker", "mmrel_run_shrinker", claim_shrink);
   WorkerScheduler loads("mmrel index loader", "mmrel_run_index_loader", claim_index_load);
   TableWatcher watcher;
   for (TableDiscovery discovery;;) {
@@ -207,6 +209,7 @@ extern "C" PGDLLEXPORT void mmrel_run_processor(Datum /*argument*/) {
         discovery.advance();
         sweeps.advance();
         saves.advance();
+        shrinks.advance();
       }
       if (run_round()) continue;
     }

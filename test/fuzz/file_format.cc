@@ -167,13 +167,26 @@ void read_log(Log log) {
   Recovered sorted;
   Fault fault;
   for (uint32_t id = 0; id < sorter.size() && !fault; id++) {
-    if (const Sorter::Sorted* found = sorter.find(id)) {
-      fault = sorted.replay.apply_bin(PartitionId{id}, found->bin.bytes());
+    const Sorter::Sorted* found = sorter.find(id);
+    if (found == nullptr) continue;
+    for (const Extent& extent : found->adopted()) {
+      const Bytes page = log[SinglePages::strand_of(extent.page)];
+      require(extent.end() <= sizeof(PageHead) + page.size(), "an adopted extent is in its page");
+      if (!fault) fault = sorted.replay.apply_adopted(PartitionId{id}, page, extent);
     }
+    if (!fault) fault = sorted.replay.apply_bin(PartitionId{id}, found->bin.bytes());
   }
   if (!fault) fault = replay_log(sorted.replay, log, sorter.next_sequence());
   if (refused || fault || opens_after_piece(log)) return;
   require(current_rows(whole.rows) == current_rows(sorted.rows), "sorting keeps the rows");
+}
+
+// The first four bytes are an extent's offset and size, and the rest is its page of the log.
+void read_adopted(Bytes bytes) {
+  if (bytes.size() < 2 * sizeof(uint16_t)) return;
+  const Extent extent = {SinglePages::page_of(0), load_unaligned<uint16_t>(bytes.data()),
+                         load_unaligned<uint16_t>(bytes.data() + sizeof(uint16_t))};
+  Recovered().replay.apply_adopted({}, bytes.subspan(2 * sizeof(uint16_t)), extent);
 }
 
 // Each strand's page follows its size.
@@ -200,6 +213,9 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
       break;
     case fuzz::Reader::kStrands:
       fuzz::read_strands(bytes);
+      break;
+    case fuzz::Reader::kAdopted:
+      fuzz::read_adopted(bytes);
       break;
     case fuzz::Reader::kBin:
       fuzz::read_bin(bytes);

@@ -8,8 +8,8 @@
 namespace mmrel::fuzz {
 
 // The first byte chooses the reader that gets the rest.
-enum class Reader : uint8_t { kHeads, kLog, kBin, kDirectory, kOrder, kStrands };
-inline constexpr size_t kReaders = 6;
+enum class Reader : uint8_t { kHeads, kLog, kBin, kDirectory, kOrder, kStrands, kAdopted };
+inline constexpr size_t kReaders = 7;
 
 inline constexpr size_t kFilePages = 64;
 
@@ -34,6 +34,10 @@ class SinglePages final : public LogPages {
   std::optional<Bytes> next_page(size_t strand) override {
     return std::exchange(pages_[strand], std::nullopt);
   }
+  PageNumber current_page(size_t strand) const override { return page_of(strand); }
+
+  static PageNumber page_of(size_t strand) { return static_cast<PageNumber>(strand + 1); }
+  static size_t strand_of(PageNumber page) { return static_cast<size_t>(page) - 1; }
 
  private:
   std::optional<Bytes> pages_[kMaxStrands];

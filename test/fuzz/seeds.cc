@@ -93,6 +93,25 @@ void save_strands(test::Random& random, Bytes log) {
   save(Reader::kStrands, bytes);
 }
 
+// The first partition as a bulk load leaves it, which the sorter adopts.
+void save_load(test::Random& random, const Layout& layout) {
+  LogBuffer buffer(test::kHeapMemory);
+  buffer.add_open({0, BatchKind::kFrozen, 0}, {}, layout);
+  for (uint16_t slot = 0; buffer.size() < 3000 && slot < 100; slot++) {
+    buffer.add_insert({kOld, BatchKind::kTransactional, 1}, {{}, SlotId{slot}}, layout,
+                      test::values_of(test::random_cells(random, layout)));
+  }
+  constexpr size_t kExtentSize = 2 * sizeof(uint16_t);
+  Buffer bytes(kExtentSize + 8000);
+  std::atomic<uint64_t> sequence{0};
+  const size_t size = buffer.pack(std::span(bytes).subspan(kExtentSize), sequence);
+  bytes.resize(kExtentSize + size);
+  save(Reader::kLog, Bytes(bytes).subspan(kExtentSize));
+  store_unaligned(bytes.data(),
+                  std::array<uint16_t, 2>{sizeof(PageHead), static_cast<uint16_t>(size)});
+  save(Reader::kAdopted, bytes);
+}
+
 void save_log_and_what_it_sorts_into(test::Random& random, const Layout& layout) {
   const Buffer log = make_log(random, layout);
   save(Reader::kLog, log);
@@ -133,7 +152,9 @@ void save_seeds() {
   test::Random random(1);
   for (size_t round = 0; round < 3 * std::size(test::kMixedWidths); round++) {
     const auto widths = std::span(test::kMixedWidths).first(1 + round / 3);
-    save_log_and_what_it_sorts_into(random, *Layout::create(account, widths, nullptr));
+    const Layout& layout = *Layout::create(account, widths, nullptr);
+    save_log_and_what_it_sorts_into(random, layout);
+    save_load(random, layout);
   }
 }
 

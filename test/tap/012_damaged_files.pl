@@ -72,13 +72,25 @@ for my $kind (keys %KINDS) {
     $sorted{"foreign_$kind"} = sub { spoil_pages(shift, $kind, $FILE_ID, 'stranger') };
     $sorted{"garbled_$kind"} = sub { spoil_pages(shift, $kind, $CONTENTS, "\xff" x 40) };
 }
+
+# Without a change before the table checkpoint, the images stay in the log's first pages.
+sub spoil_first_page {
+    my ($path, $offset, $bytes) = @_;
+    overwrite($path, $PAGE + $offset, $bytes);
+    return 1;
+}
+$sorted{foreign_adopted} = sub { spoil_first_page(shift, $FILE_ID,  'stranger') };
+$sorted{garbled_adopted} = sub { spoil_first_page(shift, $CONTENTS, "\xff" x 40) };
+
 for my $table (sort keys %sorted) {
+    my $change = $table =~ /adopted/ ? q{} : "UPDATE $table SET note = note WHERE id % 100 = 1";
     $file{$table} = $node->data_dir . q{/} . $node->safe_psql('postgres', <<~"SQL");
         CREATE TABLE $table (id int PRIMARY KEY, note text) USING mmrel;
         INSERT INTO $table $rows;
+        $change;
         SELECT FROM mmrel.checkpoint('$table');
         UPDATE $table SET note = 'changed' WHERE id % 100 = 0;
-        VACUUM $table;
+        VACUUM (TRUNCATE off) $table;
         SELECT pg_relation_filepath('$table');
         SQL
 }

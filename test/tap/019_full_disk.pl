@@ -67,7 +67,7 @@ nothing_is_lost('the rows are as they were');
 
 my $processor = processor_pid($node);
 my $log_size = -s $node->logfile;
-change_settings($node, recovery_processor => 'on');
+change_settings($node, recovery_processor => 'on', checkpoint_age => 1);
 $node->wait_for_log(qr/\[$processor\] ERROR: +could not extend file/, $log_size);
 is(processor_pid($node), $processor, 'the recovery processor outlives its error');
 
@@ -84,7 +84,7 @@ sql('CHECKPOINT');
 crash($node);
 nothing_is_lost('a crash while it is full');
 sql('CALL add(100)');
-change_settings($node, recovery_processor => 'on', checkpoint_age => 1);
+change_settings($node, recovery_processor => 'on');
 recovery_reaches($node, 'item', 'log_bytes = 0', 'the processor sorts what was left');
 $node->restart;
 nothing_is_lost('after a clean restart');

@@ -89,7 +89,9 @@ sub write_samples {
     my ($folder) = @_;
     my $node     = start_before_history(\&start_race_node, 'writer', on_both($CREATE));
     my @steps    = map {"BEGIN; $_; COMMIT;"} @HISTORY;
-    $steps[2] .= q{SELECT mmrel.checkpoint('item');};
+
+    # The first partition gets an image of its own, and the second keeps its adopted records.
+    $steps[1] .= q{SELECT mmrel.checkpoint('item');};
     $steps[7] .= 'VACUUM item;';
 
     # One transaction overtakes another, which gives the log a second strand.
@@ -166,7 +168,7 @@ my $FIND_BY_KEY = <<~"SQL";
     SELECT id FROM item WHERE $KEY < 'k7'::bytea::text AND id % 3 <> 1 ORDER BY $KEY
     SQL
 
-for my $version (1 .. 4) {
+for my $version (1 .. 5) {
     my $node = start_with_samples($version);
     $node->safe_psql('postgres', 'SELECT FROM in_memory.item LIMIT 1');
     is(recovery_figure($node, 'item', 'image_bytes > 0, bin_bytes > 0, log_bytes > 0'),

@@ -71,21 +71,32 @@ class BinTest : public LogTest {
     return rows;
   }
 
+  // A partition's last image, and what the passes since have sorted.
+  struct Stored {
+    Page image;
+    std::vector<Sorter::Sorted> passes;
+  };
+
+  void apply_stored(Replay& replay, PartitionId partition, const Stored& stored) {
+    EXPECT_STREQ(replay.apply_bin(partition, stored.image).damage, nullptr);
+    for (const Sorter::Sorted& sorted : stored.passes) apply_sorted(replay, partition, sorted);
+  }
+
   // Replaces what is stored by its image, unless it ends inside a record.
-  void checkpoint(Page& stored) {
+  void checkpoint(Stored& stored) {
     Segment scratch(account_);
     Replay replay(scratch, Urgency::kWithinLimit, kHeapMemory);
-    ASSERT_FALSE(replay.apply_bin(PartitionId{0}, stored));
+    apply_stored(replay, PartitionId{0}, stored);
     (replay.is_inside_record() ? put_off_ : images_)++;
     if (replay.is_inside_record()) return;
     Bin image(kHeapMemory);
     write_image(scratch.partition(PartitionId{0}), image, kHeapMemory);
-    stored = page_of(image.bytes());
+    stored = {page_of(image.bytes()), {}};
   }
 
   // Sorts the start of the log in passes of random length, and then replays the bins and the rest.
   PlainRows recover_in_passes(Random& random, bool with_checkpoints) {
-    std::vector<Page> stored(kPartitions);
+    std::vector<Stored> stored(kPartitions);
     uint64_t sorted = 0;
     const size_t last = random.one_in(2) ? pages_.size() : 1 + random.below(pages_.size());
     for (size_t end = 0; end < last;) {
@@ -94,17 +105,14 @@ class BinTest : public LogTest {
       sorted = sorter.next_sequence();
       for (size_t id = 0; id < kPartitions; id++) {
         if (sorter.find(id) == nullptr) continue;
-        const Bytes bin = sorter.find(id)->bin.bytes();
-        stored[id].insert(stored[id].end(), bin.begin(), bin.end());
+        stored[id].passes.push_back(*sorter.find(id));
         if (with_checkpoints && random.one_in(2)) checkpoint(stored[id]);
       }
     }
 
     Segment segment(account_);
     Replay replay(segment, Urgency::kWithinLimit, kHeapMemory);
-    for (uint32_t id = 0; id < kPartitions; id++) {
-      EXPECT_STREQ(replay.apply_bin(PartitionId{id}, stored[id]).damage, nullptr);
-    }
+    for (uint32_t id = 0; id < kPartitions; id++) apply_stored(replay, PartitionId{id}, stored[id]);
     EXPECT_STREQ(apply_log(replay, pages_, sorted).damage, nullptr);
     EXPECT_STREQ(verify(segment), nullptr);
     return current_rows(segment);

@@ -45,7 +45,7 @@ TEST_F(CopyRecordTest, TheDirectoryCountsNoLossOfTheImage) {
   Directory directory(kHeapMemory);
   directory.add_sorted(sort(), 1);
   EXPECT_EQ(directory[0].rows, 1U);
-  EXPECT_EQ(directory[0].changes, 3U);
+  EXPECT_EQ(directory[0].changes, 2U);  // the insert is adopted as the image
   EXPECT_EQ(directory[0].ends, 0U);
 }
 

@@ -27,14 +27,24 @@ TEST_F(FormatTest, TheRootPageOfAllVersions) {
   root.strands[0] = PageNumber{13};
   const Bytes bytes = std::as_bytes(std::span(&root, 1));
   EXPECT_EQ(Page(bytes.begin(), bytes.end()),
-            from_hex("4d4d524c 0400 0100 0102030405060708 09000000 ffffffff"
+            from_hex("4d4d524c 0500 0100 0102030405060708 09000000 ffffffff"
                      "0a00000000000000 0b000000 0c000000 01000000 00000000 0d000000" +
                      std::string(size_t{15} * 8, 'f')));
 
-  for (const int version : {0, 1, 2, 3, 4, 5}) {
+  for (const int version : {0, 1, 2, 3, 4, 5, 6}) {
     root.head.version = static_cast<uint16_t>(version);
-    EXPECT_EQ(check_root(root) == nullptr, version >= 1 && version <= 4);
+    EXPECT_EQ(check_root(root) == nullptr, version >= 1 && version <= 5);
   }
+}
+
+// The extent begins with the second record of one batch, and ends before the last of the next.
+TEST_F(FormatTest, TheAdoptedRecordsOfVersionFive) {
+  const Page batches = from_hex(
+      "00000000 0a00 01 000000000000  01 8008 01 00  01 8010 01 00"
+      "07000000 0e00 00 010000000000  02 8110 03 00 01 78  02 8108 03 00 01 79");
+  Replay replay(segment_, Urgency::kWithinLimit, kHeapMemory);
+  ASSERT_FALSE(replay.apply_adopted(PartitionId{2}, batches, {PageNumber{1}, 42, 25}));
+  EXPECT_EQ(current_rows(segment_), (PlainRows{{2049, {7, {"x"}}}}));
 }
 
 TEST_F(FormatTest, TheStrandsOfVersionFour) {
@@ -42,7 +52,7 @@ TEST_F(FormatTest, TheStrandsOfVersionFour) {
   PageHead head = head_for(root.head, PageKind::kLog, PageNumber{9});
   head.strand = 2;
   EXPECT_EQ(page_of(std::as_bytes(std::span(&head, 1))),
-            from_hex("4d4d524c 0400 02 02 0102030405060708 00000000 09000000"));
+            from_hex("4d4d524c 0500 02 02 0102030405060708 00000000 09000000"));
 
   for (const uint32_t count : {0, 1, 2, 16, 17}) {
     root.strand_count = count;

@@ -73,10 +73,15 @@ TEST_F(KeySetTest, KeysFollowTheirRowsThroughTheLogABinAndAnImage) {
   directory.add_sorted(sorter, 1);
   Bin image(kHeapMemory);
   write_image(segment_.partition({}), image, kHeapMemory);
-  for (const Bytes stored : {sorter.find(0)->bin.bytes(), image.bytes()}) {
+  for (const bool is_image : {false, true}) {
     Segment rows(account_);
     for (const KeyShape& shape : directory.key_sets()) rows.declare_key_set(shape);
-    ASSERT_FALSE(Replay(rows, Urgency::kWithinLimit, kHeapMemory).apply_bin({}, stored));
+    Replay replay(rows, Urgency::kWithinLimit, kHeapMemory);
+    if (is_image) {
+      ASSERT_FALSE(replay.apply_bin({}, image.bytes()));
+    } else {
+      apply_sorted(replay, {}, *sorter.find(0));
+    }
     EXPECT_EQ(keys_in(rows, kWithKeys), keys_);
     EXPECT_EQ(keys_in(rows, kMembersOnly), members_);
   }

@@ -100,6 +100,8 @@ TEST_F(LogReaderTest, SortingAndReplayFollowTheNumbersAcrossStrands) {
 
   outcomes_.of.clear();
   Replay replay(segment_, Urgency::kWithinLimit, kHeapMemory);
+  for (const Extent& extent : sorter.find(0)->adopted())
+    ASSERT_FALSE(replay.apply_adopted(PartitionId{0}, pages.page(extent.page), extent));
   ASSERT_FALSE(replay.apply_bin(PartitionId{0}, sorter.find(0)->bin.bytes()));
   ASSERT_FALSE(
       log.for_each([&](const Batch& batch) { return replay.apply_batch(batch, outcomes_); }));

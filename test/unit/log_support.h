@@ -26,19 +26,27 @@ class Outcomes final : public OutcomeSource {
   std::map<Xid, Outcome> of;
 };
 
-// Hands out the pages of each strand.
+// Hands out the pages of each strand. A page's number tells its strand and its place there.
 class PagesInMemory final : public LogPages {
  public:
-  explicit PagesInMemory(std::vector<std::span<const Page>> strands) : rest_(std::move(strands)) {}
+  explicit PagesInMemory(std::vector<std::span<const Page>> strands)
+      : strands_(std::move(strands)), read_(strands_.size()) {}
 
   std::optional<Bytes> next_page(size_t strand) override {
-    std::span<const Page>& pages = rest_.at(strand);
-    if (pages.empty()) return std::nullopt;
-    return std::exchange(pages, pages.subspan(1)).front();
+    if (read_.at(strand) == strands_[strand].size()) return std::nullopt;
+    return strands_[strand][read_[strand]++];
+  }
+  PageNumber current_page(size_t strand) const override {
+    return static_cast<PageNumber>(read_.at(strand) * kMaxStrands + strand);
+  }
+  Bytes page(PageNumber page) const {
+    const auto number = static_cast<size_t>(page);
+    return strands_.at(number % kMaxStrands)[number / kMaxStrands - 1];
   }
 
  private:
-  std::vector<std::span<const Page>> rest_;
+  std::vector<std::span<const Page>> strands_;
+  std::vector<uint32_t> read_;
 };
 
 class LogTest : public ArenaTest {
@@ -87,6 +95,14 @@ class LogTest : public ArenaTest {
     LogReader log(source, 1, sorted);
     EXPECT_STREQ(sorter.sort(log).damage, nullptr);
     return sorter;
+  }
+
+  // Replays what a sort of pages_ has found for a partition, and expects that to work.
+  void apply_sorted(Replay& replay, PartitionId partition, const Sorter::Sorted& sorted) {
+    const PagesInMemory source({pages_});
+    for (const Extent& extent : sorted.adopted())
+      EXPECT_FALSE(replay.apply_adopted(partition, source.page(extent.page), extent));
+    EXPECT_FALSE(replay.apply_bin(partition, sorted.bin.bytes()));
   }
 
   // Replays into segment_, and expects that to work.

@@ -1,3 +1,5 @@
+#include <set>
+
 #include "support.h"
 
 namespace mmrel::test {
@@ -98,6 +100,39 @@ TEST_F(SegmentTest, ASealedPartitionWithoutRowsIsNotVacant) {
   EXPECT_NE(segment_.take_vacant(), &partition);
   segment_.unseal_all();
   EXPECT_EQ(segment_.take_vacant(), &partition);
+}
+
+TEST_F(SegmentTest, TheLowestVacantPartitionIsTakenFirst) {
+  Random random(1);
+  std::set<size_t> taken;
+  for (int step = 0; step < 2000; step++) {
+    if (const size_t id = random.below(12); taken.erase(id) > 0) {
+      segment_.return_vacant(segment_.partition(static_cast<PartitionId>(id)));
+    } else {
+      size_t lowest = 0;
+      while (!taken.insert(lowest).second) lowest++;
+      ASSERT_EQ(index_of(segment_.take_vacant()->id()), lowest);
+    }
+    ASSERT_EQ(segment_.occupied_end(), taken.empty() ? 0 : *taken.rbegin() + 1);
+  }
+}
+
+TEST_F(SegmentTest, ALonePartitionAtTheEndTakesNoMoreRows) {
+  std::vector<Partition*> lower(40);
+  for (Partition*& partition : lower) partition = segment_.take_vacant();
+  Partition& last = with_rows(1);
+  segment_.note_room(PartitionGuard(last));
+  EXPECT_EQ(segment_.first_with_room(), &last);
+  for (Partition* partition : lower) segment_.return_vacant(*partition);
+  segment_.note_room(PartitionGuard(last));
+  EXPECT_EQ(segment_.first_with_room(), nullptr);
+}
+
+TEST_F(SegmentTest, OnlyTheEmptyPartitionsAtTheEndAreClosed) {
+  for (const size_t rows : {0, 1, 0, 0}) with_rows(rows);
+  segment_.close_empty_end();
+  EXPECT_EQ(segment_.occupied_end(), 2U);
+  EXPECT_EQ(segment_.open_count(), 2U);
 }
 
 TEST_F(SegmentTest, PartitionsArePrunedInTurnWhenTheirTimeComes) {

@@ -1,4 +1,5 @@
 #include "log_support.h"
+#include "mmrel/log/directory.h"
 
 namespace mmrel::test {
 namespace {
@@ -9,9 +10,7 @@ class SorterTest : public TextLogTest {
   PlainRows rows_in(std::initializer_list<const Sorter*> passes) {
     Segment segment(account_);
     Replay replay(segment, Urgency::kWithinLimit, kHeapMemory);
-    for (const Sorter* pass : passes) {
-      EXPECT_FALSE(replay.apply_bin(PartitionId{0}, pass->find(0)->bin.bytes()));
-    }
+    for (const Sorter* pass : passes) apply_sorted(replay, PartitionId{0}, *pass->find(0));
     return current_rows(segment);
   }
 
@@ -86,6 +85,60 @@ TEST_F(SorterTest, ThePiecesOfARecordMayFallIntoTwoPasses) {
   const Sorter second = sort(first.next_sequence());
   EXPECT_FALSE(second.find(0)->ends_in_piece);
   EXPECT_EQ(rows_in({&first, &second}), (PlainRows{{0, {10, {value}}}}));
+}
+
+TEST_F(SorterTest, AdoptsALoadWithoutWhatAbortedInIt) {
+  outcomes_.of[11] = Outcome::kAborted;
+  PlainRows expected;
+  for (uint16_t slot = 0; slot < 120; slot++) {
+    const Xid xid = 10 + slot / 30;
+    const std::string text(100, static_cast<char>(slot));
+    insert(by(xid), slot, text);
+    if (xid != 11) expected[slot] = {xid, {text}};
+  }
+  const Sorter sorter = sort();
+  EXPECT_EQ(sorter.bin_bytes(), 0U);
+  EXPECT_LE(sorter.find(0)->adopted().size(), pages_.size() + 1);
+  EXPECT_EQ(rows_in({&sorter}), expected);
+
+  Directory directory(kHeapMemory);
+  directory.add_sorted(sorter, 500);
+  EXPECT_EQ(directory[0].image_bytes, directory[0].stored_bytes());
+  EXPECT_EQ(directory[0].image_rows, 90U);
+  EXPECT_EQ(directory[0].changes, 0U);
+  EXPECT_EQ(directory[0].since, 0U);
+}
+
+TEST_F(SorterTest, CopiesWhatFollowsAChange) {
+  const std::string text(1500, 'x');
+  for (uint16_t slot = 0; slot < 2; slot++) insert(by(10), slot, text);
+  update(by(11), 0, "updated");
+  insert(by(12), 2, text);
+  const Sorter sorter = sort();
+  EXPECT_EQ(sorter.bin_bytes(), sorter.find(0)->bin.bytes().size());
+  EXPECT_EQ(rows_in({&sorter}),
+            (PlainRows{{0, {11, {"updated"}}}, {1, {10, {text}}}, {2, {12, {text}}}}));
+
+  Directory directory(kHeapMemory);
+  directory.add_sorted(sorter, 500);
+  EXPECT_EQ(directory[0].image_rows, 2U);
+  EXPECT_EQ(directory[0].changes, 2U);
+  EXPECT_EQ(directory[0].since, 500U);
+}
+
+// The other partition's record is as long as the head of a batch.
+TEST_F(SorterTest, CopiesScatteredInserts) {
+  buffer_.add_open(kAlways, PartitionId{1}, text_);
+  const Cell other = "1234567";
+  for (uint16_t slot = 0; slot < 100; slot++) {
+    insert(by(10), slot, std::string(100, 'x'));
+    const size_t size = buffer_.size();
+    buffer_.add_insert(by(10), {PartitionId{1}, SlotId{slot}}, text_, values_of({other}));
+    ASSERT_EQ(buffer_.size() - size, sizeof(BatchHead));
+  }
+  const Sorter sorter = sort();
+  EXPECT_TRUE(sorter.find(0)->adopted().empty());
+  EXPECT_EQ(rows_in({&sorter}).size(), 100U);
 }
 
 TEST_F(SorterTest, AnAuthorRecordHasNoPlaceInTheLog) {

@@ -5,14 +5,6 @@
 
 namespace mmrel {
 
-// A range of bytes within one page of the file, unrelated to the arena's extents. The offset counts
-// from the start of the page's head.
-struct Extent {
-  PageNumber page;
-  uint16_t offset;
-  uint16_t size;
-};
-
 // Seconds on the host's clock.
 using Seconds = uint64_t;
 
@@ -24,7 +16,7 @@ struct DirectoryEntry {
   // new image's extents.
   void set_image(uint64_t bytes, uint64_t row_count);
 
-  Vector<Extent> extents;  // the image's, then the bin's
+  Vector<Extent> extents;  // the image's, then the bin's; either may be in pages of the log
   uint64_t image_bytes = 0;
   uint64_t image_rows = 0;
   uint64_t rows = 0;
@@ -45,6 +37,8 @@ class Directory {
   void encode(Vector<std::byte>& bytes) const;
 
   size_t size() const { return entries_.size(); }
+  // Drops the last entries, or adds entries of partitions that were never opened.
+  void resize(size_t size) { entries_.resize(size, DirectoryEntry(memory_)); }
   DirectoryEntry& operator[](size_t partition) { return entries_[partition]; }
   const DirectoryEntry& operator[](size_t partition) const { return entries_[partition]; }
   auto begin() const { return entries_.begin(); }
@@ -54,7 +48,8 @@ class Directory {
   const Vector<KeyShape>& key_sets() const { return key_sets_; }
 
   // Adds the sorter's records, made no earlier than `since`, to the entries' counts and to the key
-  // sets. The caller stores their bytes and adds the extents.
+  // sets. Adopted records become part of an image that has no bin. The caller stores the sorter's
+  // bins, and adds their extents.
   void add_sorted(const Sorter& sorter, Seconds since);
 
   // For each page of the file, the bytes that extents use.

@@ -14,12 +14,13 @@
 namespace mmrel {
 
 inline constexpr uint32_t kFileMagic = 0x4c524d4d;  // "MMRL"
-inline constexpr uint16_t kFormatVersion = 4;
+inline constexpr uint16_t kFormatVersion = 5;
 inline constexpr uint16_t kFirstVersionWithOrders = 2;
 inline constexpr uint16_t kFirstVersionWithNotices = 2;
 inline constexpr uint16_t kFirstVersionWithKeySets = 3;
 inline constexpr uint16_t kFirstVersionWithOrdersForStandbys = 3;
 inline constexpr uint16_t kFirstVersionWithStrands = 4;
+inline constexpr uint16_t kFirstVersionWithPivotTrees = 4;
 
 // Each version reads the pages of those before it.
 constexpr bool is_known_version(uint16_t version) {
@@ -55,6 +56,16 @@ constexpr PageHead head_for(PageHead root, PageKind kind, PageNumber next) {
   root.next = next;
   return root;
 }
+
+// A range of bytes within one page of the file, unrelated to the arena's extents. The offset counts
+// from the start of the page's head.
+struct Extent {
+  PageNumber page;
+  uint16_t offset;
+  uint16_t size;
+
+  size_t end() const { return size_t{offset} + size; }
+};
 
 // A log is made of strands: chains of pages that writers append to side by side. The sequence
 // numbers of their batches put them in one order.
@@ -202,6 +213,8 @@ class ByteReader {
 struct Batch {
   BatchHead head;
   Bytes records;
+  // Where the records lie, if a LogReader has read the batch.
+  Extent extent{};
 
   static Batch read(ByteReader& reader) {
     const Bytes bytes = reader.take(sizeof(BatchHead));

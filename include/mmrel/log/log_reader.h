@@ -29,6 +29,8 @@ class LogPages {
   // The batches of a strand's next page, or nothing after its last. They stay valid until the next
   // call for that strand. May raise an error.
   virtual std::optional<Bytes> next_page(size_t strand) = 0;
+  // The number of the page that next_page has returned last.
+  virtual PageNumber current_page(size_t strand) const = 0;
 
  protected:
   ~LogPages() = default;
@@ -65,6 +67,7 @@ class LogReader {
 
     State state = State::kNeedsBatch;
     ByteReader page{{}};
+    size_t page_size = 0;  // with its head
     Batch batch{};
     uint64_t end_seen = 0;
     uint64_t end = 0;

@@ -38,6 +38,9 @@ class Replay {
   void recover_from(PartitionSource* source) { source_ = source; }
 
   Fault apply_bin(PartitionId partition, Bytes bin);
+  // Applies the records in an extent of a log page, which has these batches, as if they were in
+  // the partition's bin.
+  Fault apply_adopted(PartitionId partition, Bytes batches, Extent extent);
   Fault apply_batch(const Batch& batch, OutcomeSource& outcomes);
   // Applies one record of a batch whose transaction has not aborted.
   Fault apply_record(const BatchHead& head, Outcome outcome, const Record& record);

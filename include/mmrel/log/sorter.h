@@ -2,6 +2,9 @@
 //
 // It drops the batches of aborted transactions, and stops for good at the first batch that is
 // recent. Replaying the bins and then the rest of the log equals replaying the whole log.
+//
+// The records of a bulk load already lie together by partition. The sorter does not copy those, but
+// adopts them: it notes their extents in the log's pages.
 #pragma once
 
 #include "mmrel/log/bin.h"
@@ -12,10 +15,22 @@ namespace mmrel {
 
 class Sorter {
  public:
+  // A partition's records: first the adopted ones, and then those in the bin.
   struct Sorted {
-    explicit Sorted(LocalMemory memory) : bin(memory) {}
+    explicit Sorted(LocalMemory memory) : bin(memory), runs(memory) {}
+
+    std::span<const Extent> adopted() const { return {runs.data(), adopted_runs}; }
 
     Bin bin;
+    // Where the records lie, up to the first one that changes a row and so could not be in an
+    // image. The first `adopted_runs` are adopted, and the records of the others are in the bin.
+    Vector<Extent> runs;
+    size_t run_bytes = 0;
+    uint32_t adopted_runs = 0;
+    uint32_t adopted_inserts = 0;
+    bool adopted_end_in_piece = false;
+    bool has_changed_row = false;
+
     bool reopened = false;  // if so, the old image and bin are obsolete
     bool ends_in_piece = false;
     uint64_t inserts = 0;
@@ -56,6 +71,8 @@ class Sorter {
   uint64_t next_sequence() const { return next_sequence_; }
   // The size of the batches sorted so far, with their heads.
   size_t log_bytes() const { return log_bytes_; }
+  // The size of the bins.
+  size_t bin_bytes() const { return bin_bytes_; }
 
   // The number of rows that those batches insert or the number that they end, whichever is larger.
   uint64_t turnover() const { return std::max(inserted_, ended_); }
@@ -64,9 +81,9 @@ class Sorter {
   size_t size() const { return partitions_.size(); }
   // Null for a partition without a record.
   const Sorted* find(size_t partition) const {
-    return partition < size() && !partitions_[partition].bin.bytes().empty()
-               ? &partitions_[partition]
-               : nullptr;
+    if (partition >= size()) return nullptr;
+    const Sorted& sorted = partitions_[partition];
+    return sorted.adopted_runs > 0 || !sorted.bin.bytes().empty() ? &sorted : nullptr;
   }
 
   // The key sets that the sorted batches declare and drop.
@@ -75,7 +92,9 @@ class Sorter {
 
  private:
   Fault add_batch(const Batch& batch);
-  Fault add_records(Xid xid, Bytes records);
+  Fault add_record(const Batch& batch, const Record& record, Extent extent);
+  bool adopt(Sorted& sorted, const Batch& batch, RecordKind kind, Extent extent);
+  void empty_bin(Sorted& sorted);
   Fault add_table_wide(const Record& record);
 
   OutcomeSource& outcomes_;
@@ -89,6 +108,7 @@ class Sorter {
   std::optional<Xid> blocker_;
   uint64_t next_sequence_;
   size_t log_bytes_ = 0;
+  size_t bin_bytes_ = 0;
   uint64_t inserted_ = 0;
   uint64_t ended_ = 0;
 };

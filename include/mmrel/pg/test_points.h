@@ -26,6 +26,12 @@ enum class TestPoint : uint8_t {
   kDirectoryWritten,
   // The root names the new directory, but the old pages are not yet free.
   kDirectorySwitched,
+  // A compacting pass has copied a page to a lower one, which no root names yet.
+  kPageMoved,
+  // The table is locked for the truncation of its file.
+  kTruncationBegun,
+  // The file is truncated, but the table still has its old size.
+  kFileTruncated,
   // A partition is recovered on demand, but still marked absent.
   kPartitionReplayed,
   // A page of an index's order is written, which its root does not name yet.

@@ -485,6 +485,17 @@ inline void report_index_size(Relation index, const IndexBulkDeleteResult& size)
 #endif
 }
 
+// What VACUUM assumes if it is not given the option TRUNCATE.
+inline bool allows_truncation(Relation relation) {
+  const auto* options = reinterpret_cast<const StdRdOptions*>(relation->rd_options);
+#if PG_VERSION_NUM >= 180000
+  return options != nullptr && options->vacuum_truncate_set ? options->vacuum_truncate
+                                                            : vacuum_truncate;
+#else
+  return options == nullptr || options->vacuum_truncate;
+#endif
+}
+
 inline void report_vacuum(Relation relation, double live_rows, double dead_rows,
                           TransactionId frozen_xid, [[maybe_unused]] TimestampTz start) {
   const BlockNumber pages = RelationGetNumberOfBlocks(relation);

@@ -26,4 +26,8 @@ inline bool append_log(const TableFile& file, StoredTable& table, LogBuffer& rec
   return append_logs({&append, 1}, newest_xid);
 }
 
+// Continues a strand, which has been begun, on the lowest free page. A pass can then leave its old
+// last page behind.
+void renew_tail(const TableFile& file, StoredTable& table, size_t strand);
+
 }  // namespace mmrel

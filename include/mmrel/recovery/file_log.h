@@ -29,7 +29,7 @@ class FileLog final : private LogPages {
 
   StrandEnds ends_seen() const { return batches_.ends_seen(); }
   // The page of the strand's next batch, or else its last page. None if the strand has no page.
-  PageNumber current_page(size_t strand) const {
+  PageNumber current_page(size_t strand) const override {
     return strand < strands_.size() ? strands_[strand].page : PageNumber::kNone;
   }
   // The pages that come before the current ones.

@@ -14,6 +14,10 @@ enum class Checkpoints : uint8_t { kDue, kAll };
 // The caller holds the sort gate. False if there was nothing that the pass could do.
 bool run_pass(const TableFile& file, StoredTable& table, Xid horizon, Checkpoints checkpoints);
 
+// The same, but the pass also does what recovery/compaction.h describes, to the pages from `first`
+// on.
+void run_compacting_pass(const TableFile& file, StoredTable& table, Xid horizon, size_t first);
+
 // Whether the backlog or its age calls for a pass.
 bool is_pass_due(const StoredTable& table);
 

@@ -13,6 +13,8 @@ class PassPages {
       : file_(file), table_(table), root_(new_root), taken_(memory) {}
 
   PageNumber take();
+  // Nothing if no page below `end` is free.
+  std::optional<PageNumber> take_below(size_t end);
   void write(PageNumber page, PageKind kind, PageNumber next, Bytes body) const;
   // Returns the first page.
   PageNumber write_chain(PageKind kind, Bytes bytes);

@@ -23,8 +23,10 @@ class FreePages {
   void release(Account& account);
   size_t size() const { return racy_load(size_); }
 
-  // Takes the lowest page.
-  std::optional<PageNumber> take();
+  // Takes the lowest page, if it is below `end`.
+  std::optional<PageNumber> take(size_t end = SIZE_MAX);
+  // Forgets the run of pages that ends just before `end`, and returns where it begins.
+  size_t drop_last(size_t end);
   // If memory is too full for the list, the pages are lost until a restart.
   void add(Account& account, std::span<const PageNumber> pages);
 
@@ -35,7 +37,11 @@ class FreePages {
 
 // The pages of a file that are not in use.
 struct FileSpace {
-  // Can be called without the lock, and is then approximate.
+  // These can be called without the lock, and are then approximate.
+  size_t used_count() const {
+    const size_t first = racy_load(first_unused);
+    return first - std::min(first, free_pages.size());
+  }
   size_t free_count() const {
     const size_t first = racy_load(first_unused);
     return free_pages.size() + std::max(racy_load(file_end), first) - first;
@@ -51,6 +57,10 @@ struct FileSpace {
   size_t file_end = 0;
   // Replaying the WAL is known to give the file at least this many pages.
   size_t logged_end = 0;
+  // When a page was last taken while more than half of the file was in use.
+  Seconds crowded_at = 0;
+  // On a standby: the file may be shorter than its TIDs need, since it is from before format 3.
+  std::atomic<bool> may_be_short{false};
 };
 
 // Where one strand of the log ends.
@@ -81,7 +91,7 @@ struct Backlog {
   // The size of log that is worth a pass. A pass rewrites the directory, so this grows with the
   // table.
   size_t worth_sorting() const;
-  // The most bytes of log that one pass sorts, and so holds in local memory.
+  // The most bytes that one pass copies from the log, and so holds in local memory.
   size_t pass_limit() const;
   // Whether a pass with this horizon would stop where the last one did.
   bool is_blocked(Xid horizon) const {
@@ -94,6 +104,9 @@ struct Backlog {
   std::atomic<size_t> log_bytes{0};
   std::atomic<Seconds> log_since{0};
   std::atomic<size_t> sorted_rows{0};
+  // The number of the directory's entries, and of those up to the last one that has rows.
+  std::atomic<size_t> partitions{0};
+  std::atomic<size_t> filled_partitions{0};
   // The sum of Sorter::turnover over all passes since the file was opened. It tells how much of a
   // saved order is out of date.
   std::atomic<uint64_t> turnover{0};

@@ -25,6 +25,9 @@ struct TableFile {
   }
 
   size_t page_count() const { return smgrnblocks(open_storage(locator), MAIN_FORKNUM); }
+  // Closes this process's descriptors, which give a wrong size once the file has lost a 1 GB
+  // segment. The server does that only when the process next takes a lock on a relation.
+  void close() const { smgrrelease(open_storage(locator)); }
   // These return the page pinned and locked exclusively. A blank page is not read from disk. If the
   // page is still in the `recent` buffer, it need not be looked up.
   Buffer lock_page(PageNumber number, Buffer recent = InvalidBuffer) const;
@@ -63,13 +66,15 @@ class FileReader {
 
   const TableFile& file() const { return file_; }
 
-  struct ChainPage {
+  struct PageCopy {
     PageHead head;
     Bytes body;  // valid until the next read
   };
 
   // Reads a page of a chain, which has `position` pages before it.
-  ChainPage read_chain_page(PageNumber page, PageKind kind, size_t position);
+  PageCopy read_chain_page(PageNumber page, PageKind kind, size_t position);
+  // Reads a page that an extent names.
+  PageCopy read_stored_page(PageNumber page);
 
   // Adds the directory's own pages to `pages`.
   void read_directory(Directory& directory, Vector<PageNumber>& pages);
@@ -78,7 +83,6 @@ class FileReader {
               Bytes unsorted, Vector<std::byte>& scratch);
 
  private:
-  void read_extents(std::span<const Extent> extents, Vector<std::byte>& bytes);
   void copy_page(PageNumber number);
   // Returns the contents of the page that was copied last.
   Bytes check(PageKind kind) const;

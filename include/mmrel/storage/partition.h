@@ -265,9 +265,9 @@ class alignas(64) Partition {
   // The segment's lists, under the segment's latch.
   Partition* next_to_prune_ = nullptr;
   Partition* next_with_room_ = nullptr;
-  Partition* next_vacant_ = nullptr;
   Xid prune_after_ = 0;
   bool listed_with_room_ = false;
+  bool is_vacant_ = false;
 };
 
 class PartitionGuard {

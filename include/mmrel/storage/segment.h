@@ -112,10 +112,14 @@ class Segment {
   // be closed and become vacant.
   void note_room(const PartitionGuard& guard);
 
-  // Reserves a partition without a frame, until the caller opens it or returns it. Null when memory
+  // Reserves the lowest vacant partition, until the caller opens it or returns it. Null when memory
   // is full.
   Partition* take_vacant();
   void return_vacant(Partition& partition);
+  // One more than the last partition that is not vacant.
+  size_t occupied_end() const { return occupied_end_; }
+  // Makes the last partitions vacant, as far as they are open and have no row.
+  void close_empty_end();
   // Makes the control blocks up to `id` exist, without listing them as vacant. For replay.
   Partition* extend_to(PartitionId id, Urgency urgency);
 
@@ -221,6 +225,8 @@ class Segment {
   void add_large(const LargeValue& value);
   void drop_owner_of(LargeValue& value);
   void keep_replaced(ReplacedValues& values);
+  // Whether the partition lies so far beyond the others that it should take no more rows.
+  bool should_drain(const Partition& partition) const;
   void unseal(const PartitionGuard& guard);
 
   Account& account_;
@@ -234,7 +240,9 @@ class Segment {
   const Layout* layouts_ = nullptr;
   std::atomic<KeySet*> key_sets_{nullptr};
   std::atomic<Partition*> with_room_{nullptr};
-  Partition* vacant_ = nullptr;
+  size_t vacant_count_ = 0;
+  size_t vacant_from_ = 0;  // no partition before this one is vacant
+  std::atomic<size_t> occupied_end_{0};
   Partition* first_to_prune_ = nullptr;
   Partition* last_to_prune_ = nullptr;
   std::atomic<size_t> open_count_{0};

@@ -96,6 +96,8 @@ struct WorkerState {
 
   // Used only by the recovery processor.
   Seconds retry_at = 0;
+  Seconds shrink_at = 0;
+  Seconds shrink_pause = 1;
   bool is_known_not_to_fit = false;
   WatchState watch;
 };

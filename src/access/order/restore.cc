@@ -139,7 +139,7 @@ bool open_partly_loaded(Relation relation, Relation index, IndexInfo* info, Tabl
   await_all_rows(table, {changed.data(), changed.size()});
   shared.patched_rows = add_first_members(relation, index, info, shared, Age::kLater);
   shared.built_from = BuildSource::kSavedOrder;
-  shared.save_schedule.is_saved = order.head.version == kFormatVersion;
+  shared.save_schedule.is_saved = order.head.version >= kFirstVersionWithPivotTrees;
   shared.save_schedule.turnover = table.backlog.turnover - shared.patched_rows;
   shared.save_schedule.last_try = seconds_now();
   shared.is_partly_loaded = true;

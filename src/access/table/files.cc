@@ -2,8 +2,8 @@
 #include "mmrel/access/attach.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/pg/relations.h"
-#include "mmrel/pg/tid.h"
 #include "mmrel/pg/version_callbacks.h"
+#include "mmrel/recovery/compaction.h"
 #include "mmrel/table/open.h"
 #include "mmrel/table/registry.h"
 #include "mmrel/txn/disk_indexes.h"
@@ -86,7 +86,7 @@ void copy_file(Relation relation, const Locator* locator) {
   assert(CheckRelationLockedByMe(relation, AccessExclusiveLock, true));
   renew_disk_indexes(relation);
   if (RelationUsesLocalBuffers(relation)) {
-    create_temporary_file(*locator, table_of(relation).rows.partition_count());
+    create_temporary_file(*locator, table_of(relation).rows.occupied_end());
     move_temporary_table(FileKey::of(relation), FileKey::of(relation, *locator));
     return RelationDropStorage(relation);
   }
@@ -118,9 +118,8 @@ uint64 size_of_fork(Relation relation, ForkNumber fork) {
   const uint64 size = table_block_relation_size(relation, fork);
   if (fork != MAIN_FORKNUM || RelationUsesLocalBuffers(relation)) return size;
   const Table* table = find_table(FileKey::of(relation));
-  const size_t partitions =
-      table != nullptr && table->mirror != nullptr ? table->rows.partition_count() : 0;
-  return std::max<uint64>(size, partitions * kBlocksPerPartition * BLCKSZ);
+  if (table == nullptr || !table->space.may_be_short) return size;
+  return std::max<uint64>(size, pages_for_tids(*table) * BLCKSZ);
 }
 
 }  // namespace

@@ -1,6 +1,7 @@
 // Plain VACUUM. VACUUM FULL is in rewrite.cc.
 #include "mmrel/access/index/computed.h"
 #include "mmrel/access/table/method.h"
+#include "mmrel/access/table/shrink.h"
 #include "mmrel/pg/horizon.h"
 #include "mmrel/recovery/pass.h"
 #include "mmrel/shims/internals/statistics.h"
@@ -56,6 +57,11 @@ void vacuum(Relation relation, VacuumParams* parameters, BufferAccessStrategy st
   }
   if (cleans_indexes) indexes.vacuum(table, std::max(live_rows, 0.0));
   indexes.close();
+  if (parameters->truncate != VACOPTVALUE_DISABLED &&
+      (MyBackendType == B_AUTOVAC_WORKER ? is_shrink_due(table)
+                                         : is_shrink_worthwhile(relation, table))) {
+    shrink_file(relation, table);
+  }
 
   table.sweep.uncounted_reclaims = 0;
   report_vacuum(relation, live_rows, dead_rows, horizon, start);
