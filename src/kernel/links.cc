@@ -4,6 +4,19 @@
 #include <memory>
 
 namespace mmrel {
+namespace {
+
+// Links are only hints, and cannot leave memory. Once that is three quarters full they are made
+// only for a table that is wholly there, and only while little else cannot leave.
+bool has_room_for_links(const Segment& children) {
+  const Account& account = children.account();
+  const Arena& arena = account.arena();
+  return account.tightest_limit().share_used() <= 0.75 ||
+         (arena.bytes_swapped() > 0 && account.swapped_bytes() == 0 &&
+          arena.bytes_in(Pool::kFixed) < arena.limit() / 4);
+}
+
+}  // namespace
 
 Links::~Links() {
   Account& account = children_.account();
@@ -40,13 +53,12 @@ void Links::follow(std::span<const Handle> children, Handle* parents) const {
   }
 }
 
-// Returns the array at `place`, and allocates it if there is none. Links are only hints, so they
-// are not allocated once memory is three quarters full.
+// Returns the array at `place`, and allocates it if there is none.
 template <typename T, typename Prepare>
 T* Links::install(std::atomic<T*>& place, size_t count, Prepare prepare) {
   T* present = place.load(std::memory_order_acquire);
   Account& account = children_.account();
-  if (present != nullptr || account.tightest_limit().share_used() > 0.75) return present;
+  if (present != nullptr || !has_room_for_links(children_)) return present;
   auto* made = static_cast<T*>(account.allocate(count * sizeof(T), Urgency::kGrowth));
   if (made == nullptr) return nullptr;
   std::uninitialized_value_construct_n(made, count);

@@ -79,18 +79,27 @@ bool is_plausible(const OrderRoot& root) {
              root.block_count() * (kMaxBlockSize + sizeof(Fence)) + KeyDictionary::kMaxSavedSize;
 }
 
-void encode_order(std::span<const OrderEntry> entries, Vector<std::byte>& stream) {
-  assert(std::ranges::is_sorted(entries, {}, &OrderEntry::code));
-  Vector<Fence> fences(stream.get_allocator().memory());
-  while (!entries.empty()) {
-    const auto block = entries.first(std::min(entries.size(), kEntriesPerBlock));
-    entries = entries.subspan(block.size());
-    fences.push_back({block[0].code, stream.size()});
-    std::byte bytes[kMaxBlockSize];
-    stream.insert(stream.end(), bytes, encode_block(bytes, block));
+void OrderEncoder::add(std::span<const OrderEntry> entries, Vector<std::byte>& bytes) {
+  for (const OrderEntry entry : entries) {
+    assert(count_ == 0 || block_[count_ - 1].code <= entry.code);
+    block_[count_++] = entry;
+    if (count_ == kEntriesPerBlock) add_block(bytes);
   }
-  const Bytes bytes = std::as_bytes(std::span(fences.data(), fences.size()));
-  stream.insert(stream.end(), bytes.data(), bytes.data() + bytes.size());
+}
+
+void OrderEncoder::add_block(Vector<std::byte>& bytes) {
+  std::byte encoded[kMaxBlockSize];
+  std::byte* end = encode_block(encoded, {block_, std::exchange(count_, 0)});
+  fences_.push_back({block_[0].code, size_});
+  size_ += static_cast<size_t>(end - encoded);
+  bytes.insert(bytes.end(), encoded, end);
+}
+
+void OrderEncoder::finish(size_t start, Vector<std::byte>& bytes) {
+  if (count_ > 0) add_block(bytes);
+  for (Fence& fence : fences_) fence.offset += start;
+  const Bytes fences = std::as_bytes(std::span(fences_.data(), fences_.size()));
+  bytes.insert(bytes.end(), fences.data(), fences.data() + fences.size());
 }
 
 bool decode_block(Bytes bytes, uint64_t first_code, std::span<OrderEntry> entries) {

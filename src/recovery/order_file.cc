@@ -85,9 +85,8 @@ void name_key_set(const TableFile& file, uint64_t file_id, KeySetId set) {
                    bytes_of(root));
 }
 
-void write_order(const TableFile& file, uint64_t file_id, OrderRoot root, Bytes stream) {
-  const size_t count = pages_for(stream.size());
-  root.size = stream.size();
+void write_order(const TableFile& file, uint64_t file_id, OrderRoot root, OrderStream& stream) {
+  const size_t count = pages_for(root.size);
   root.first_page = 1;
   if (const std::optional<SavedOrder> old = read_order_root(file);
       old && old->root.has_order() && 1 + count > old->root.first_page) {
@@ -101,10 +100,11 @@ void write_order(const TableFile& file, uint64_t file_id, OrderRoot root, Bytes 
   OrderPageHead head = {kFileMagic, kFormatVersion, PageKind::kOrder,
                         0,          file_id,        pg_prng_uint32(&pg_global_prng_state),
                         0};
-  for (size_t page = root.first_page; !stream.empty(); page++) {
-    const Bytes body = stream.first(std::min(stream.size(), kOrderRoom));
-    stream = stream.subspan(body.size());
-    write_order_page(file, page, head, body);
+  for (size_t number = 0; number < count; number++) {
+    std::byte room[kOrderRoom];
+    const std::span body(room, std::min<size_t>(root.size - number * kOrderRoom, kOrderRoom));
+    stream.read(body);
+    write_order_page(file, root.first_page + number, head, body);
     reach(TestPoint::kOrderWritten);
   }
   head.kind = PageKind::kOrderRoot;

@@ -58,7 +58,7 @@ sql(<<~"SQL");
     GRANT SELECT ON calls TO PUBLIC
     SQL
 
-my $OWNERS_ONLY = q{function IN ('checkpoint', 'estimate', 'load', 'unload', 'verify')};
+my $OWNERS_ONLY = q{function IN ('checkpoint', 'estimate', 'load', 'pin', 'unload', 'unpin', 'verify')};
 
 sub outcomes {
     my ($role, $condition) = @_;

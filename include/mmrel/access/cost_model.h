@@ -35,6 +35,9 @@ inline constexpr Nanoseconds kForming = 12;
 inline constexpr Nanoseconds kPacking = 20;
 inline constexpr Nanoseconds kSpilling = 90;  // written, read again, and accessed out of order
 
+// A random access to the swap file, if the system has the page cached.
+inline constexpr Nanoseconds kMiss = 3000;
+
 inline constexpr double kBytesPerRow = 48;
 inline constexpr double kBytesPerEntry = 22;
 

@@ -101,6 +101,10 @@ class LinearHash {
   // Defined in linear_hash_node.h.
   template <typename Visit>
   void for_each(Visit visit);
+  // The same for the entries in chains whose codes have these lowest bits. That includes the marks
+  // of crowds.
+  template <typename Visit>
+  void for_each_chained(uint32_t ending, unsigned bits, Visit visit);
   // Offers the filter the entries of the code's chain, and those around `node`, which is from a
   // Matches and may be null or stale.
   void erase_near(HashCode code, TNode* node, EntryFilter& filter);

@@ -134,13 +134,23 @@ class CrowdProbe final : public Probe {
 
 template <typename Visit>
 void LinearHash::for_each(Visit visit) {
-  const std::lock_guard guard(resize_latch_);
   crowds_.for_each([&](Entry entry) { visit(CrowdProbe::code_of(entry.prefix), entry.ref); });
-  for (size_t number = 0; number < bucket_count(); number++) {
+  for_each_chained(0, 0, [&](HashCode code, KeyRef ref) {
+    if (ref != kCrowdMark) visit(code, ref);
+  });
+}
+
+template <typename Visit>
+void LinearHash::for_each_chained(uint32_t ending, unsigned bits, Visit visit) {
+  const std::lock_guard guard(resize_latch_);
+  const size_t endings = size_t{1} << bits;
+  const size_t stride = std::min(endings, std::bit_floor(bucket_count()));
+  for (size_t number = ending % stride; number < bucket_count(); number += stride) {
     Node& head = lock_bucket(number);
     for (const Node* node = &head; node != nullptr; node = node->next) {
       for (size_t at = 0; at < node->count(); at++) {
-        if (node->refs[at] != kCrowdMark) visit(node->codes[at], node->refs[at]);
+        if ((static_cast<uint32_t>(node->codes[at]) & (endings - 1)) == ending)
+          visit(node->codes[at], node->refs[at]);
       }
     }
     head.latch.unlock_unchanged();

@@ -81,6 +81,11 @@ class RowIndex {
   // none yet. Nothing when memory is full.
   std::optional<KeyRef> make_ref(RowId row, std::span<const Value> key);
 
+  // Nothing if the index keeps keys and the row has none.
+  std::optional<KeyRef> find_ref(RowId row) const {
+    return keeps_keys() ? keys_->find(row) : KeyRef(row);
+  }
+
   // A stale reference gives an arbitrary row.
   RowId row_of(KeyRef ref) const { return keeps_keys() ? keys_->row_of(ref) : ref.place(); }
 

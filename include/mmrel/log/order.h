@@ -58,8 +58,41 @@ struct Fence {
 
 bool is_plausible(const OrderRoot& root);
 
-// Appends to the stream. The entries must be sorted by code.
-void encode_order(std::span<const OrderEntry> entries, Vector<std::byte>& stream);
+// Encodes entries, which must come sorted by code, as blocks.
+class OrderEncoder {
+ public:
+  explicit OrderEncoder(LocalMemory memory) : fences_(memory) {}
+
+  // These append to `bytes`, which the caller may empty between calls. `finish` adds the last block
+  // and the fences, for a stream that has `start` bytes before the first block.
+  void add(std::span<const OrderEntry> entries, Vector<std::byte>& bytes);
+  void finish(size_t start, Vector<std::byte>& bytes);
+
+ private:
+  void add_block(Vector<std::byte>& bytes);
+
+  Vector<Fence> fences_;
+  size_t size_ = 0;
+  size_t count_ = 0;
+  OrderEntry block_[kEntriesPerBlock] = {};
+};
+
+// Appends a whole order to the stream.
+inline void encode_order(std::span<const OrderEntry> entries, Vector<std::byte>& stream) {
+  const size_t start = stream.size();
+  OrderEncoder encoder(stream.get_allocator().memory());
+  encoder.add(entries, stream);
+  encoder.finish(start, stream);
+}
+
+// Takes the entries of an order, some at a time.
+class OrderSink {
+ public:
+  virtual void add(std::span<const OrderEntry> entries) = 0;
+
+ protected:
+  ~OrderSink() = default;
+};
 
 // Decodes a block of exactly entries.size() entries. The bytes are not trusted, and may go on after
 // the block. False if they are malformed.

@@ -20,9 +20,19 @@ std::optional<SavedOrder> read_order_root(const TableFile& file);
 // Gives the file a root without an order. Nobody else may write the file meanwhile.
 void name_key_set(const TableFile& file, uint64_t file_id, KeySetId set);
 
-// Writes `stream` as the new order, and then the root, with the stream's place and size filled in.
-// Nobody else may write the file meanwhile.
-void write_order(const TableFile& file, uint64_t file_id, OrderRoot root, Bytes stream);
+// The bytes of a new order, which are read once.
+class OrderStream {
+ public:
+  // Fills the buffer with the next bytes.
+  virtual void read(std::span<std::byte> into) = 0;
+
+ protected:
+  ~OrderStream() = default;
+};
+
+// Writes root.size bytes of the stream as the new order, and then the root, with their place filled
+// in. Nobody else may write the file meanwhile.
+void write_order(const TableFile& file, uint64_t file_id, OrderRoot root, OrderStream& stream);
 
 // Belongs to one process.
 class OrderReader {

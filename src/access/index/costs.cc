@@ -3,11 +3,12 @@
 #include <cmath>
 #include <tuple>
 
-#include "mmrel/access/cost_model.h"
+#include "mmrel/table/registry.h"
 
 extern "C" {
 #include "access/stratnum.h"
-#include "nodes/pathnodes.h"
+#include "access/table.h"
+#include "catalog/pg_statistic.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "utils/lsyscache.h"
@@ -88,8 +89,10 @@ std::tuple<Cost, Cost, Selectivity> estimate_searches(PlannerInfo* root, const I
   }
 
   const Cost search = operators_per_search * cpu_operator_cost;
-  const Cost per_row = kAccessesPerRow * work::access(rows * work::kBytesPerRow) / work::kOperator *
-                       cpu_operator_cost;
+  Nanoseconds miss = miss_work(root, *index->rel);
+  if (miss > 0) miss *= 1 - clustering_of(root, *index);
+  const Cost per_row = (kAccessesPerRow * work::access(rows * work::kBytesPerRow) + miss) /
+                       work::kOperator * cpu_operator_cost;
   const Cost startup =
       search + index_other_operands_eval_cost(root, get_quals_from_indexclauses(path.indexclauses));
   return {startup, startup + (bounds.ranges - 1) * search + clamp_row_est(share * rows) * per_row,
@@ -97,6 +100,33 @@ std::tuple<Cost, Cost, Selectivity> estimate_searches(PlannerInfo* root, const I
 }
 
 }  // namespace
+
+double clustering_of(PlannerInfo* root, const IndexOptInfo& index) {
+  if (index.sortopfamily == nullptr) return 0;
+  VariableStatData column;
+  examine_variable(root, as_node(linitial_node(TargetEntry, index.indextlist)->expr), 0, &column);
+  double correlation = 0;
+  if (AttStatsSlot slot; column.statsTuple != nullptr &&
+                         get_attstatsslot(&slot, column.statsTuple, STATISTIC_KIND_CORRELATION,
+                                          InvalidOid, ATTSTATSSLOT_NUMBERS)) {
+    correlation = slot.numbers[0];
+    free_attstatsslot(&slot);
+  }
+  ReleaseVariableStats(column);
+  return correlation * correlation;
+}
+
+Nanoseconds miss_work(PlannerInfo* root, const RelOptInfo& table) {
+  if (shared_arena().bytes_swapped() == 0) return 0;
+  Relation relation = table_open(root->simple_rte_array[table.relid]->relid, NoLock);
+  const Table* found = find_table(FileKey::of(relation));
+  const size_t partitions = found != nullptr ? found->rows.open_count() : 0;
+  const size_t evicted = found != nullptr ? found->rows.swapped_count() : 0;
+  table_close(relation, NoLock);
+  return evicted > 0 ? work::kMiss * static_cast<double>(evicted) /
+                           static_cast<double>(std::max(partitions, evicted))
+                     : 0;
+}
 
 // A perfect correlation makes the planner charge for a share of the table's pages, and an mmrel
 // table reports no pages.

@@ -34,11 +34,8 @@ void ItemSpool::read(size_t first, std::span<BuildItem> into) {
     return;
   }
   write_unwritten();
-  seek(first);
-  if (BufFileRead(file_, into.data(), into.size_bytes()) != into.size_bytes()) {
-    ereport(ERROR, errcode(ERRCODE_IO_ERROR),
-            errmsg("the temporary file of an index build is shorter than expected"));
-  }
+  seek_in_temporary_file(file_, first * sizeof(BuildItem));
+  read_temporary_file(file_, std::as_writable_bytes(into));
 }
 
 void ItemSpool::drop_buffer() {
@@ -68,14 +65,21 @@ void ItemSpool::write_unwritten() {
 }
 
 void ItemSpool::write_buffer(size_t first) {
-  seek(first);
+  seek_in_temporary_file(file_, first * sizeof(BuildItem));
   BufFileWrite(file_, buffer_.data(), buffer_.size() * sizeof(BuildItem));
 }
 
-void ItemSpool::seek(size_t item) {
-  if (BufFileSeek(file_, 0, static_cast<off_t>(item * sizeof(BuildItem)), SEEK_SET) != 0) {
+void seek_in_temporary_file(BufFile* file, size_t offset) {
+  if (BufFileSeek(file, 0, static_cast<off_t>(offset), SEEK_SET) != 0) {
     ereport(ERROR, errcode(ERRCODE_IO_ERROR),
-            errmsg("could not seek in the temporary file of an index build"));
+            errmsg("could not seek in a temporary file of index entries"));
+  }
+}
+
+void read_temporary_file(BufFile* file, std::span<std::byte> into) {
+  if (BufFileRead(file, into.data(), into.size()) != into.size()) {
+    ereport(ERROR, errcode(ERRCODE_IO_ERROR),
+            errmsg("a temporary file of index entries is shorter than expected"));
   }
 }
 

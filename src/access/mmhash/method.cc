@@ -1,7 +1,3 @@
-// clang-format off
-#include <boost/sort/pdqsort/pdqsort.hpp>
-// clang-format on
-
 #include "mmrel/access/mmhash/method.h"
 
 #include "mmrel/access/attach.h"
@@ -17,35 +13,13 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Cannot allocate under a latch, so when its room is full it only counts the remaining entries.
-class EntryLister final : public EntryFilter {
- public:
-  EntryLister(const RowIndex& entries, std::span<HashEntry> room)
-      : entries_(entries), room_(room) {}
-
-  uint64_t choose(std::span<const KeyRef> refs) override {
-    for (const KeyRef ref : refs) {
-      if (count < room_.size()) room_[count] = {entries_.row_of(ref), ref};
-      count++;
-    }
-    return 0;
-  }
-
-  size_t count = 0;
-
- private:
-  const RowIndex& entries_;
-  std::span<HashEntry> room_;
-};
-
 // The ambulkdelete callback. Only a concurrent build calls it, to learn which rows have an entry.
 IndexBulkDeleteResult* report_rows(IndexVacuumInfo* info, IndexBulkDeleteResult* result,
                                    IndexBulkDeleteCallback report, void* state) {
-  for (const HashEntry& entry : list_entries(entries_of(info->index))) {
-    CHECK_FOR_INTERRUPTS();
-    ItemPointerData tid = tid_of({entry.row});
+  for_each_hashed_row(entries_of(info->index), [&](RowId row) {
+    ItemPointerData tid = tid_of({row});
     report(&tid, state);
-  }
+  });
   return result;
 }
 
@@ -61,10 +35,6 @@ TupleDesc describe_hashed_key(Relation relation, Relation index) {
     TupleDescInitEntry(descriptor, static_cast<AttrNumber>(key + 1), nullptr, type, -1, 0);
   }
   return descriptor;
-}
-
-void sort_by_buckets(std::span<OrderEntry> listed) {
-  boost::sort::pdqsort_branchless(listed.begin(), listed.end(), ByCodeAndRow());
 }
 
 Oid hash_function_for(Oid family, Oid /*column_type*/, Oid value_type) {
@@ -91,24 +61,13 @@ constinit const NativeMethod kMmhash = {
     .merge_unsorted = hash_and_merge,
     .finish_merging = [](RowIndex& /*entries*/) {},
     .count_for_reserve = [](RowIndex& entries) { return entries.hash().chained_entries(); },
-    .sort_listed = sort_by_buckets,
+    .list_in_order = [](const OpenIndex& open,
+                        OrderSink& sink) { list_mmhash(open.entries, sink); },
     .lookup_function = hash_function_for,
     .take_rows = take_mmhash_rows,
     .erase_dead_taken = erase_dead_taken_from_mmhash,
     .find_all_rows = find_all_mmhash_rows,
 };
-
-std::span<HashEntry> list_entries(RowIndex& entries) {
-  assert(!entries.is_tree());
-  const Segment::Usage usage = entries.rows().usage();
-  for (size_t room = usage.rows() + kMaxSlots;; room *= 2) {
-    auto* listed = array_in<HashEntry>(CurrentMemoryContext, room);
-    EntryLister lister(entries, {listed, room});
-    entries.offer_all(lister);
-    if (lister.count <= room) return {listed, lister.count};
-    pfree(listed);
-  }
-}
 
 MMREL_FUNCTION(mmrel_mmhash_handler) {
   IndexAmRoutine& routine = *make_in<IndexAmRoutine>(CurrentMemoryContext, native_routine(kMmhash));

@@ -168,9 +168,7 @@ class HashScan {
   [[gnu::noinline]] bool read_all() {
     count_index_search(scan_);
     PredicateLockRelation(scan_->indexRelation, scan_->xs_snapshot);
-    const std::span<HashEntry> entries = list_entries(entries_of(scan_->indexRelation));
-    for (const HashEntry& entry : entries) rows_.push_back(entry.row);
-    pfree(entries.data());
+    for_each_hashed_row(entries_of(scan_->indexRelation), [&](RowId row) { rows_.push_back(row); });
     has_read_all_ = true;
     return true;
   }

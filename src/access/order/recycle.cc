@@ -68,6 +68,16 @@ void remember_rewrite(RewriteState& rewrite) {
   last_rewrite = &rewrite;
 }
 
+// Lists the entries of an index that nobody is changing.
+std::span<OrderEntry> list_order(RowIndex& entries) {
+  const size_t room = entries.rows().usage().rows();
+  OrderEntry* listed =
+      LocalAllocator<OrderEntry>(bulk_memory_in(CurrentMemoryContext)).allocate(room);
+  const size_t count = entries.list({listed, room});
+  assert(count <= room);
+  return {listed, count};
+}
+
 void add_translated(const OpenIndex& open, RowIndex& old, const RewriteState& rewrite,
                     BulkInserter& inserter, size_t rows) {
   const NativeMethod& method = *native_method_of(open.index);
@@ -126,6 +136,7 @@ Relocation::Relocation(Relation source, Relation target, RowOrder order)
       keeps_order_(order == RowOrder::kKept) {
   assert(CheckRelationLockedByMe(source, AccessExclusiveLock, true));
   const size_t partitions = keeps_order_ ? 1 : table_of(source).rows.partition_count();
+  if (partitions * kMaxSlots * sizeof(uint64_t) > bytes_for_items()) return;
   targets_.assign(partitions * kMaxSlots, Translation::kNotCopied);
   rewrite_.source = FileKey::of(source);
   const LocalMemory memory = memory_in(GetMemoryChunkContext(&rewrite_));
@@ -158,7 +169,7 @@ void Relocation::translate_noted() {
 void Relocation::finish() {
   translate_noted();
   rewrite_.sortedness = keeps_order_ ? Sortedness::kInOrder : Sortedness::kCodesInOrder;
-  move_links(source_, table_of(target_), rewrite_.translation);
+  if (!targets_.empty()) move_links(source_, table_of(target_), rewrite_.translation);
   remember_rewrite(rewrite_);
   if (rewrite_.orders.empty()) forget_rewrite();
 }

@@ -5,7 +5,9 @@
 #include "mmrel/access/index/computed.h"
 #include "mmrel/access/index/entries_lock.h"
 #include "mmrel/access/index/native.h"
+#include "mmrel/access/order/order_spool.h"
 #include "mmrel/access/ttree/key_order.h"
+#include "mmrel/pg/default_settings.h"
 #include "mmrel/pg/settings.h"
 #include "mmrel/pg/test_points.h"
 #include "mmrel/recovery/pass.h"
@@ -71,20 +73,21 @@ void write_current_order(Relation relation, Relation index, Table& table, RowInd
   reach(TestPoint::kOrderBegun);
   root.environment_hash = environment_hash_of(index);
   if (const KeySet* stored = entries.stored()) root.key_set = stored->shape().id;
-  const std::span<OrderEntry> listed = list_order(entries);
-  root.entries = listed.size();
   const NativeMethod& method = *native_method_of(index);
+  OrderSpool spool;
+  method.list_in_order({relation, index, entries}, spool);
+  root.entries = spool.entry_count();
   root.chained_entries =
       static_cast<uint32_t>(std::min<size_t>(method.count_for_reserve(entries), UINT32_MAX));
-  method.sort_listed(listed);
-  Vector<std::byte> stream(bulk_memory_in(CurrentMemoryContext));
   // The dictionary is saved after the listing, so it has all that the entries depend on.
-  if (saves_dictionary(index)) entries.dictionary().save(stream);
-  root.dictionary_size = static_cast<uint32_t>(stream.size());
-  encode_order(listed, stream);
+  Vector<std::byte> dictionary(memory_in(CurrentMemoryContext));
+  if (saves_dictionary(index)) entries.dictionary().save(dictionary);
+  root.dictionary_size = static_cast<uint32_t>(dictionary.size());
+  root.size = spool.finish({dictionary.data(), dictionary.size()});
   // A standby has to remove the dead rows that the order lacks before it sees the order.
   table.standbys.announce(NoticeKind::kSorted);
-  write_order(TableFile::of(index), table.file_id(), root, {stream.data(), stream.size()});
+  write_order(TableFile::of(index), table.file_id(), root, spool);
+  spool.release();
 }
 
 }  // namespace
@@ -107,8 +110,9 @@ void save_order(Relation relation, Relation index) {
     SaveSchedule& schedule = shared->save_schedule;
     const uint64_t turnover = table->backlog.turnover;
     if (!schedule.is_saved || schedule.turnover != turnover) {
-      in_new_context("mmrel save",
-                     [&] { write_current_order(relation, index, *table, shared->entries); });
+      const auto write = [&] { write_current_order(relation, index, *table, shared->entries); };
+      without_temp_file_limit(
+          [&] { as_owner_of(relation, [&] { in_new_context("mmrel save", write); }); });
       schedule.turnover = turnover;
       schedule.is_saved = true;
       schedule.last_try = seconds_now();
@@ -129,17 +133,6 @@ std::optional<SavedOrder> find_saved_order(Relation relation, Relation index, Ta
       order->root.sequence <= end_of_log(table) &&
       order->root.environment_hash == environment_hash_of(index);
   return fits ? order : std::nullopt;
-}
-
-std::span<OrderEntry> list_order(RowIndex& entries) {
-  const Segment::Usage usage = entries.rows().usage();
-  LocalAllocator<OrderEntry> allocator(bulk_memory_in(CurrentMemoryContext));
-  for (size_t room = usage.rows() + 16 * kMaxSlots;; room *= 2) {
-    OrderEntry* listed = allocator.allocate(room);
-    const size_t count = entries.list({listed, room});
-    if (count <= room) return {listed, count};
-    allocator.deallocate(listed, room);
-  }
 }
 
 }  // namespace mmrel

@@ -2,6 +2,7 @@
 #include <cassert>
 #include <cmath>
 
+#include "mmrel/access/index/costs.h"
 #include "mmrel/index/linear_hash_node.h"
 #include "mmrel/kernel/row_table.h"
 #include "mmrel/query/kernels/text_order.h"
@@ -224,8 +225,13 @@ class JoinPlanner {
     // by one.
     constexpr Nanoseconds kFromCrowd = 45;
     const bool has_crowds = method == Method::kHashIndexJoin && pairs > kMaxEqualCodes;
+    // A tree merge goes through the index in order, and the rows of one key may be neighbours.
+    const Nanoseconds miss = miss_work(root_, *inner_);
+    const double scattered = miss > 0 ? 1 - clustering_of(root_, choice.index) : 0;
+    if (method != Method::kTreeMerge) per_search += miss * (1 - scattered);
     finish_path(draft, 0, per_search, std::max(pairs, 1.0),
-                kVisibility + 2 * work::access(inner_->tuples * work::kBytesPerRow) +
+                kVisibility + miss * scattered +
+                    2 * work::access(inner_->tuples * work::kBytesPerRow) +
                     (has_crowds ? kFromCrowd : 0));
   }
 

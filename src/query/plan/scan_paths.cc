@@ -3,6 +3,7 @@
 
 #include <cassert>
 
+#include "mmrel/access/index/costs.h"
 #include "mmrel/access/table/method.h"
 #include "mmrel/query/plan/inputs.h"
 #include "mmrel/query/plan/join_keys.h"
@@ -39,26 +40,11 @@ BatchPath& table_path(PlannerInfo* root, Method method, RelOptInfo* rel, List* c
   return path;
 }
 
-// From 0 to 1: how far the index's order is that of the rows in memory.
-double clustering_of(PlannerInfo* root, const IndexOptInfo& index) {
-  if (index.sortopfamily == nullptr) return 0;
-  VariableStatData column;
-  examine_variable(root, as_node(linitial_node(TargetEntry, index.indextlist)->expr), 0, &column);
-  double correlation = 0;
-  if (AttStatsSlot slot; column.statsTuple != nullptr &&
-                         get_attstatsslot(&slot, column.statsTuple, STATISTIC_KIND_CORRELATION,
-                                          InvalidOid, ATTSTATSSLOT_NUMBERS)) {
-    correlation = slot.numbers[0];
-    free_attstatsslot(&slot);
-  }
-  ReleaseVariableStats(column);
-  return correlation * correlation;
-}
-
 // The work for each entry that an index scan reads.
 Nanoseconds entry_work(PlannerInfo* root, const IndexOptInfo& index, const List* conditions) {
   constexpr Nanoseconds kEntry = 5;
-  const Nanoseconds scattered = 2 * work::access(index.rel->tuples * work::kBytesPerRow);
+  const Nanoseconds scattered =
+      2 * work::access(index.rel->tuples * work::kBytesPerRow) + miss_work(root, *index.rel);
   return kEntry + (1 - clustering_of(root, index)) * scattered + filter_work(conditions);
 }
 

@@ -16,6 +16,10 @@ namespace mmrel {
 size_t bytes_for_keys();
 size_t bytes_for_items();
 
+// These raise an error if they fail.
+void seek_in_temporary_file(BufFile* file, size_t offset);
+void read_temporary_file(BufFile* file, std::span<std::byte> into);
+
 // Allocates in the memory context that is current when it is made. After an error, the server
 // removes the file.
 class ItemSpool {
@@ -55,7 +59,6 @@ class ItemSpool {
   std::span<BuildItem> load_chunk(size_t first);
   void write_unwritten();
   void write_buffer(size_t first);
-  void seek(size_t item);
 
   MemoryContext context_;
   size_t chunk_size_;

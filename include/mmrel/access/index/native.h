@@ -7,6 +7,7 @@
 
 #include "mmrel/access/index/item_spool.h"
 #include "mmrel/kernel/batch.h"
+#include "mmrel/log/order.h"
 
 namespace mmrel {
 
@@ -53,8 +54,9 @@ struct NativeMethod {
   // The next two are for saving the order of an index.
 
   size_t (*count_for_reserve)(RowIndex& entries);
-  // Puts the result of RowIndex::list in the order of its codes.
-  void (*sort_listed)(std::span<OrderEntry> listed);
+  // Gives the sink, in the order of their codes, at least the entries that are not erased
+  // meanwhile.
+  void (*list_in_order)(const OpenIndex& open, OrderSink& sink);
 
   // The next three are for joins and scans in batches.
 

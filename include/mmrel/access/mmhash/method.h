@@ -20,13 +20,19 @@ size_t take_mmhash_rows(IndexScanDesc scan, ScanDirection direction, std::span<H
 void erase_dead_taken_from_mmhash(IndexScanDesc scan);
 std::optional<size_t> find_all_mmhash_rows(const OpenIndex& open);
 
-struct HashEntry {
-  RowId row;
-  KeyRef ref;
-};
+void list_mmhash(RowIndex& entries, OrderSink& sink);
 
-// Lists all entries, in the current memory context.
-std::span<HashEntry> list_entries(RowIndex& entries);
+template <typename Visit>
+void for_each_hashed_row(RowIndex& entries, Visit visit) {
+  struct Sink final : OrderSink {
+    explicit Sink(Visit& function) : visit_row(function) {}
+    void add(std::span<const OrderEntry> listed) override {
+      for (const OrderEntry& entry : listed) visit_row(RowId::from_number(entry.row));
+    }
+    Visit& visit_row;
+  } sink(visit);
+  list_mmhash(entries, sink);
+}
 
 void add_mmhash_scan_callbacks(IndexAmRoutine& routine);
 

@@ -18,6 +18,7 @@ class Relocation {
 
   // With RowOrder::kKept, rows must be noted in ascending order of `from`.
   void note(RowId from, RowId to) {
+    if (targets_.empty()) return;
     if (from.number() - first_ >= targets_.size()) start_partition(from.partition);
     assert(from.number() - first_ < targets_.size());
     targets_[from.number() - first_] = to.number();
@@ -35,7 +36,7 @@ class Relocation {
   Relation target_;
   RewriteState& rewrite_;
   // The new numbers of the rows from `first_` on: of one partition if rows come in order, and
-  // otherwise of the whole table.
+  // otherwise of the whole table. Empty if those would not fit in maintenance_work_mem.
   uint64_t first_ = 0;
   Vector<uint64_t> targets_;
   uint64_t next_target_ = 0;

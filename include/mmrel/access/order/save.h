@@ -13,7 +13,4 @@ void save_order(Relation relation, Relation index);
 // another server or collation version.
 std::optional<SavedOrder> find_saved_order(Relation relation, Relation index, Table& table);
 
-// Lists the index's entries, in the current memory context.
-std::span<OrderEntry> list_order(RowIndex& entries);
-
 }  // namespace mmrel

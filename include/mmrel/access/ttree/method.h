@@ -13,6 +13,7 @@ IndexBuildResult fill_ttree(const OpenIndex& open, IndexInfo* info);
 void merge_into_ttree(const OpenIndex& open, std::span<const BuildItem> items);
 size_t take_ttree_rows(IndexScanDesc scan, ScanDirection direction, std::span<Handle> rows);
 void erase_dead_taken_from_ttree(IndexScanDesc scan);
+void list_ttree(const OpenIndex& open, OrderSink& sink);
 std::optional<size_t> find_all_ttree_rows(const OpenIndex& open);
 
 // Like take_ttree_rows, and stores each row's prefix too, or 0 if that is not at hand.
