@@ -26,6 +26,7 @@ std::vector<Workload> choose_workloads(const Options& options) {
   add(change_workloads());
   add({file_workload()});
   add(file_space_workloads());
+  add(shrinking_workloads());
   add(pgbench_workloads());
   add(debit_credit_workloads());
   add(order_entry_workloads());

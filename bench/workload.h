@@ -56,6 +56,7 @@ std::vector<Workload> change_workloads();
 std::vector<Workload> cliff_workloads();
 Workload file_workload();
 std::vector<Workload> file_space_workloads();
+std::vector<Workload> shrinking_workloads();
 std::vector<Workload> pgbench_workloads();
 std::vector<Workload> debit_credit_workloads();
 std::vector<Workload> order_entry_workloads();

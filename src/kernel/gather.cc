@@ -9,22 +9,18 @@ namespace mmrel {
 namespace {
 
 // It is never written; as a constant it would take room in the library's file.
-alignas(kFrameSize) std::byte blank_slot[kFrameSize];
-
-const std::byte* frame_around(const std::byte* slot) {
-  return slot - reinterpret_cast<uintptr_t>(slot) % kFrameSize;
-}
+alignas(16) std::byte blank_slot[kFrameSize];
 
 StringRef string_in(const Word& cell) {
   return StringRef::at(reinterpret_cast<const std::byte*>(&cell));
 }
 
 // For a string that lies in its field it names the frame's start, which saves a branch.
-void prefetch_string(const Word& cell, const std::byte* slot) {
+void prefetch_string(const Word& cell, const std::byte* frame) {
   const StringRef string = string_in(cell);
   if (string.is_outside()) return __builtin_prefetch(string.block(), 0, 2);
   const size_t offset = string.offset_if_in_heap() & -static_cast<size_t>(string.is_in_heap());
-  __builtin_prefetch(frame_around(slot) + offset, 0, 2);
+  __builtin_prefetch(frame + offset, 0, 2);
 }
 
 // `cell` is a copy of the field.
@@ -85,13 +81,13 @@ struct StoredNumeric {
       : numeric{static_cast<uint16_t>(cell >> 8), cell >> 8 * kHeadSize & UINT32_MAX},
         is_readable((cell & 1) != 0) {}
 
-  StoredNumeric(const Word& cell, const std::byte* field) {
+  StoredNumeric(const Word& cell, const std::byte* field, const std::byte* frame) {
     constexpr size_t kLongest = kHeadSize + 2 * ShortNumeric::kMostDigits;
     const StringRef string = string_in(cell);
     const size_t in_heap = -static_cast<size_t>(string.is_in_heap());
     const size_t size =
         (string.size_if_in_heap() & in_heap) | (string.size_if_in_field() & ~in_heap);
-    const ptrdiff_t to_heap = frame_around(field) + string.offset_if_in_heap() - field;
+    const ptrdiff_t to_heap = frame + string.offset_if_in_heap() - field;
     const std::byte* start = field + (to_heap & static_cast<ptrdiff_t>(in_heap));
     const auto first = load_unaligned<uint32_t>(start);
     is_readable = (size - kHeadSize <= kLongest - kHeadSize) & ((first & 1) != 0);
@@ -125,17 +121,19 @@ void Gatherer::locate(const Segment& rows, std::span<const Handle> pointers) {
     const Partition& partition = rows.partition(tuple_pointer::row(first).partition);
     partition.note_access();
     const LatchVersion version = partition.latch().last_version();
-    const std::byte* frame = partition.frame();
-    const Layout* layout = partition.layout();
+    const SlotArray slots = partition.slots();
+    const Layout* layout = slots.layout();
     assert(layout != nullptr);
     const size_t slot_size = layout->slot_size();
     has_one_layout_ &= last_layout == nullptr || layout == last_layout;
     last_layout = layout;
 
     const size_t begin = at;
-    do {
-      slots_[at] = frame + tuple_pointer::slot(pointers[at]) * slot_size;
-    } while (++at < pointers.size() && tuple_pointer::share_partition(pointers[at], first));
+    slots.with_at_used([&](auto at_used) {
+      do {
+        slots_[at] = at_used(tuple_pointer::slot(pointers[at]));
+      } while (++at < pointers.size() && tuple_pointer::share_partition(pointers[at], first));
+    });
     __builtin_prefetch(slots_[begin], 0, 2);
     __builtin_prefetch(slots_[begin] + slot_size - 1, 0, 2);
     *run++ = {&partition, version, static_cast<BatchRow>(begin), static_cast<BatchRow>(at)};
@@ -167,9 +165,9 @@ bool Gatherer::keep(Selection rows) {
 // The frame may have moved since the run was located.
 void Gatherer::locate_again(Run& run) {
   run.version = run.partition->latch().last_version();
+  const SlotArray slots = run.partition->slots();
   for (size_t at = run.begin; at < run.end; at++) {
-    if (slots_[at] == blank_slot) continue;
-    slots_[at] = run.partition->guess_address(tuple_pointer::row(pointers_[at]).slot);
+    if (slots_[at] != blank_slot) slots_[at] = slots.at_used(tuple_pointer::slot(pointers_[at]));
   }
   inspect({&run, 1});
 }
@@ -264,6 +262,14 @@ void Gatherer::read_fixed(Runs runs, Layout::Field place, Column& column, Scratc
   }
 }
 
+// `cells` are copies of the rows' fields.
+void Gatherer::prefetch_strings(Runs runs, const Word* cells) {
+  for (const Run& run : runs) {
+    const std::byte* frame = run.partition->frame();
+    for (size_t at = run.begin, end = run.end; at < end; at++) prefetch_string(cells[at], frame);
+  }
+}
+
 void Gatherer::read_strings(Runs runs, size_t offset, bool has_header, Column& column,
                             Scratch& scratch) const {
   const size_t begin = runs.front().begin;
@@ -276,7 +282,7 @@ void Gatherer::read_strings(Runs runs, size_t offset, bool has_header, Column& c
   }
   if (string_in(any).place() == StringRef::Place::kField) return;
 
-  for (size_t at = begin; at < end; at++) prefetch_string(cells[at], slots_[at]);
+  prefetch_strings(runs, cells);
   for (const Run& run : runs) {
     // A torn reference must not be followed.
     const std::byte* frame = run.partition->frame();
@@ -322,10 +328,10 @@ bool Gatherer::read_decimals(const FieldSpec& field, Column& column) {
     Word any = 0;
     for (size_t at = begin; at < end; at++)
       any |= values[at] = load_unaligned<Word>(slots_[at] + place.offset);
-    const auto decode = [&](auto numeric_at) {
+    const auto decode = [&](size_t from, size_t to, auto numeric_at) {
       bool fit = true;
       uint64_t seen = 0;
-      for (size_t at = begin; at < end; at++) {
+      for (size_t at = from; at < to; at++) {
         // A null's field is empty, and so is that of a blank slot.
         const bool is_empty = values[at] == 0;
         const StoredNumeric stored = numeric_at(at);
@@ -338,9 +344,14 @@ bool Gatherer::read_decimals(const FieldSpec& field, Column& column) {
       scales |= seen;
     };
     if (string_in(any).place() == StringRef::Place::kField)
-      return decode([&](size_t at) { return StoredNumeric(values[at]); });
-    for (size_t at = begin; at < end; at++) prefetch_string(values[at], slots_[at]);
-    decode([&](size_t at) { return StoredNumeric(values[at], slots_[at] + place.offset); });
+      return decode(begin, end, [&](size_t at) { return StoredNumeric(values[at]); });
+    prefetch_strings(runs, values);
+    for (const Run& run : runs) {
+      const std::byte* frame = run.partition->frame();
+      decode(run.begin, run.end, [&](size_t at) {
+        return StoredNumeric(values[at], slots_[at] + place.offset, frame);
+      });
+    }
   });
   column.scale = static_cast<uint8_t>(scales != 0 ? std::countr_zero(scales) : 0);
   return all_fit && missed.size() == 0 && (scales & (scales - 1)) == 0;

@@ -15,20 +15,6 @@ bool is_plain(const std::byte* slot, SlotFlags flags, Xid seen) {
   return flags.is_settled() || (flags.is_current() && load_unaligned<Xid>(slot) == seen);
 }
 
-// A partition's slots at one version of its latch.
-struct Slots {
-  explicit Slots(const Partition& partition)
-      : version(partition.latch().last_version()),
-        frame(partition.frame()),
-        layout(partition.layout()),
-        count(partition.slot_count()) {}
-
-  LatchVersion version;
-  const std::byte* frame;
-  const Layout* layout;
-  size_t count;
-};
-
 void prefetch_row(const Segment& rows, Handle pointer) {
   if (pointer != kNullRow) rows.prefetch_slot(tuple_pointer::row(pointer));
 }
@@ -38,32 +24,30 @@ void prefetch_row(const Segment& rows, Handle pointer) {
 size_t list_rows(const Partition& partition, SlotRange range, const Partition* next, Xid seen,
                  Handle* pointers, RowList& undecided) {
   assert(range.begin < range.end && range.end <= kMaxSlots);
-  const Handle first = tuple_pointer::to({partition.id(), static_cast<SlotId>(range.begin)});
+  const Handle first = tuple_pointer::to({partition.id(), SlotId{}});
   const std::byte* ahead = next != nullptr ? next->frame() : nullptr;
   for (int attempt = 0; attempt < kAttemptsPerPartition; attempt++) {
     undecided.clear();
-    partition.latch().read_begin();
-    const Slots slots(partition);
-    if (!partition.latch().unchanged(slots.version)) continue;
-    if (slots.count == 0) return 0;
-    if (ahead == nullptr) ahead = slots.frame;
+    const LatchVersion version = partition.latch().read_begin();
+    const SlotArray slots = partition.slots();
+    if (!partition.latch().unchanged(version)) continue;
+    if (slots.count() == 0) return 0;
 
-    const size_t slot_size = slots.layout->slot_size();
-    const size_t end = std::min(slots.count, range.end) * slot_size;
+    const ptrdiff_t to_next = ahead != nullptr ? ahead - slots.frame() : 0;
     size_t count = 0;
-    Handle pointer = first;
-    for (size_t offset = range.begin * slot_size; offset < end; offset += slot_size) {
-      __builtin_prefetch(ahead + offset, 0, 2);
-      const SlotFlags flags(slots.frame + offset);
-      if (is_plain(slots.frame + offset, flags, seen)) [[likely]] {
-        pointers[count++] = pointer | flags.tag();
-      } else if (flags.is_live()) {
-        undecided.add(count);
-        pointers[count++] = pointer;
-      }
-      pointer += Handle{1} << tuple_pointer::kRowShift;
-    }
-    if (partition.latch().unchanged(slots.version)) return count;
+    slots.for_each(range.begin, std::min(slots.count(), range.end),
+                   [&](size_t number, const std::byte* slot) {
+                     __builtin_prefetch(slot + to_next, 0, 2);
+                     const Handle pointer = first + (Handle{number} << tuple_pointer::kRowShift);
+                     const SlotFlags flags(slot);
+                     if (is_plain(slot, flags, seen)) [[likely]] {
+                       pointers[count++] = pointer | flags.tag();
+                     } else if (flags.is_live()) {
+                       undecided.add(count);
+                       pointers[count++] = pointer;
+                     }
+                   });
+    if (partition.latch().unchanged(version)) return count;
   }
 
   undecided.clear();
@@ -93,13 +77,14 @@ void check_rows(const Segment& rows, Xid seen, std::span<Handle> pointers, RowLi
     }
     Partition& partition = rows.partition(row.partition);
     partition.note_use();
-    const Slots slots(partition);
-    if (index_of(row.slot) < slots.count && !partition.absent() &&
-        partition.latch().unchanged(slots.version)) [[likely]] {
-      const std::byte* slot = slots.frame + index_of(row.slot) * slots.layout->slot_size();
+    const LatchVersion version = partition.latch().last_version();
+    const SlotArray slots = partition.slots();
+    if (index_of(row.slot) < slots.count() && !partition.absent() &&
+        partition.latch().unchanged(version)) [[likely]] {
+      const std::byte* slot = slots.at(index_of(row.slot));
       const SlotFlags flags(slot);
       const bool plain = is_plain(slot, flags, seen);
-      if ((plain || !flags.is_live()) && partition.latch().unchanged(slots.version)) [[likely]] {
+      if ((plain || !flags.is_live()) && partition.latch().unchanged(version)) [[likely]] {
         pointers[at] = plain ? tuple_pointer::to(row) | flags.tag() : kNullRow;
         continue;
       }

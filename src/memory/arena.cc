@@ -17,11 +17,23 @@ namespace mmrel {
 namespace {
 
 constexpr size_t kGrain = 16;
-constexpr std::array<uint16_t, 34> kClassSizes = {
-    16,   32,   48,   64,   80,   96,   112,  128,  160,   192,  224,  256,
-    320,  384,  448,  512,  640,  768,  896,  1024, 1280,  1536, 1808, 2048,
-    2512, 2976, 3632, 4096, 4672, 5456, 6544, 8192, 10912, 16384};
+constexpr std::array<uint16_t, 37> kClassSizes = {
+    16,   32,   48,   64,   80,   96,   112,   128,   160,   192,   224,  256,  320,
+    384,  448,  512,  640,  768,  896,  1024,  1280,  1536,  1808,  2048, 2512, 2976,
+    3632, 4096, 4672, 5456, 6544, 8192, 10912, 13056, 16384, 18688, 21824};
 constexpr size_t kLargestSlabBlock = kClassSizes.back();
+// Larger blocks come and go seldom. So all CPUs share their slabs, and an empty one is not kept.
+constexpr size_t kLargestBusyBlock = 2048;
+
+// The fewest frames whose blocks leave little of them unused.
+constexpr size_t frames_per_slab(size_t block_size) {
+  size_t frames = 1;
+  while (frames * kFrameSize % block_size > kFrameSize / 32) frames *= 2;
+  return frames;
+}
+static_assert(std::ranges::all_of(kClassSizes, [](size_t size) {
+  return frames_per_slab(size) <= kMostFramesPerSlab;
+}));
 
 constexpr auto kClassOfGrains = [] {
   std::array<uint8_t, kLargestSlabBlock / kGrain + 1> classes{};
@@ -65,14 +77,17 @@ struct Arena::Frame {
   Frame* previous;
   Frame* next;
   void* free_blocks;
-  uint32_t run_length;  // 0 for a slab
-  uint16_t list;        // index into slabs_
-  uint16_t untouched;   // offset of the first block that was never handed out
+  uint32_t run_length;   // 0 for a slab
+  uint16_t list;         // index into slabs_
+  uint16_t after_first;  // how far this frame is from the first of its slab
+  uint32_t untouched;    // offset of the first block that was never handed out
   uint16_t blocks_in_use;
   Pool pool;
+  uint8_t frame_count;  // of a slab
 
   size_t block_size() const { return kClassSizes[list % kSizeClasses]; }
-  bool full() const { return free_blocks == nullptr && untouched + block_size() > kFrameSize; }
+  size_t slab_size() const { return frame_count * kFrameSize; }
+  bool full() const { return free_blocks == nullptr && untouched + block_size() > slab_size(); }
 
   void link(SlabList& slabs) {
     assert(slabs.latch.is_held());
@@ -177,11 +192,11 @@ size_t Arena::block_size(size_t size) {
 }
 
 size_t Arena::size_of(const void* block) const {
-  const Frame& frame = descriptors_[frame_of(block)];
+  const Frame& frame = descriptor_of(block);
   return frame.run_length == 0 ? frame.block_size() : frame.run_length * kFrameSize;
 }
 
-Pool Arena::pool_of(const void* block) const { return descriptors_[frame_of(block)].pool; }
+Pool Arena::pool_of(const void* block) const { return descriptor_of(block).pool; }
 
 // Whole frames go by system call. Written through the mapping, the file's old bytes would first be
 // read from disk.
@@ -276,13 +291,18 @@ void* Arena::allocate(size_t size, Urgency urgency) {
 
 void Arena::release(void* block) {
   assert(block >= base_ && frame_of(block) < mapping_size_ / kFrameSize);
-  Frame& frame = descriptors_[frame_of(block)];
+  Frame& frame = descriptor_of(block);
   if (frame.run_length == 0) {
     release_to_slab(frame, block);
   } else {
     assert(block == address_of(frame));
     give_back(frame, frame.run_length);
   }
+}
+
+Arena::Frame& Arena::descriptor_of(const void* block) const {
+  Frame* frame = descriptors_ + frame_of(block);
+  return *(frame - frame->after_first);
 }
 
 std::byte* Arena::address_of(const Frame& frame) const {
@@ -316,19 +336,23 @@ void Arena::give_back(const Frame& first, size_t count) {
 }
 
 void* Arena::allocate_from_slab(Tier tier, Pool pool, size_t size_class, Urgency urgency) {
-  const size_t shard = static_cast<size_t>(std::max(sched_getcpu(), 0)) % kShards;
+  const bool is_busy = kClassSizes[size_class] <= kLargestBusyBlock;
+  const size_t shard = is_busy ? static_cast<size_t>(std::max(sched_getcpu(), 0)) % kShards : 0;
   const size_t list = static_cast<size_t>(tier) * kListsPerTier +
                       (static_cast<size_t>(pool) * kShards + shard) * kSizeClasses + size_class;
   SlabList& slabs = slabs_[list];
   const std::lock_guard guard(slabs.latch);
 
   if (slabs.first == nullptr) {
-    Frame* fresh = take_frames(tier, pool, 1, urgency);
+    const size_t count = frames_per_slab(kClassSizes[size_class]);
+    Frame* fresh = take_frames(tier, pool, count, urgency);
     if (fresh == nullptr) return nullptr;
+    for (uint16_t after = 1; after < count; after++) fresh[after].after_first = after;
     fresh->run_length = 0;
+    fresh->frame_count = static_cast<uint8_t>(count);
     fresh->list = static_cast<uint16_t>(list);
     fresh->link(slabs);
-    racy_store(slabs.idle_bytes, slabs.idle_bytes + kFrameSize);
+    racy_store(slabs.idle_bytes, slabs.idle_bytes + fresh->slab_size());
   }
 
   Frame& slab = *slabs.first;
@@ -338,7 +362,7 @@ void* Arena::allocate_from_slab(Tier tier, Pool pool, size_t size_class, Urgency
     slab.free_blocks = *static_cast<void**>(block);
   } else {
     block = address_of(slab) + slab.untouched;
-    slab.untouched = static_cast<uint16_t>(slab.untouched + kClassSizes[size_class]);
+    slab.untouched = slab.untouched + kClassSizes[size_class];
   }
   slab.blocks_in_use++;
   racy_store(slabs.idle_bytes, slabs.idle_bytes - kClassSizes[size_class]);
@@ -360,10 +384,10 @@ void Arena::release_to_slab(Frame& slab, void* block) {
   // Keep the list's only slab even if it is empty. Otherwise allocating and releasing a single
   // block would take and free a frame each time.
   const bool only = slab.previous == nullptr && slab.next == nullptr;
-  if (--slab.blocks_in_use == 0 && !only) {
+  if (--slab.blocks_in_use == 0 && (!only || slab.block_size() > kLargestBusyBlock)) {
     slab.unlink(slabs);
-    racy_store(slabs.idle_bytes, slabs.idle_bytes - kFrameSize);
-    give_back(slab, 1);
+    racy_store(slabs.idle_bytes, slabs.idle_bytes - slab.slab_size());
+    give_back(slab, slab.frame_count);
   }
 }
 

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/mman.h>
+#include <bit>
 #include <cassert>
 
 #include <algorithm>
@@ -69,6 +70,14 @@ std::optional<size_t> FrameMap::find_run(size_t count) {
     const uint64_t taken = extents_[extent].taken;
     if (taken == kFull) {
       run = 0;
+      continue;
+    }
+    // A slab's run lies within one extent, so that a search among scattered frames is quick.
+    if (count <= kMostFramesPerSlab) {
+      uint64_t starts = ~taken;
+      for (size_t more = 1; more < count; more++) starts &= ~taken >> more;
+      if (starts != 0)
+        return extent * kFramesPerExtent + static_cast<size_t>(std::countr_zero(starts));
       continue;
     }
     for (size_t frame = 0; frame < kFramesPerExtent; frame++) {

@@ -59,6 +59,7 @@ void Loader::recover_and(Partition& partition, void (*finish)(const PartitionGua
     partition.note_replayed(guard);
     partition.set_absent(false);
     if (finish != nullptr) finish(guard);
+    partition.squeeze(guard);
   }
 
   loading.rows -= std::min<size_t>(loading.rows, plan.rows);

@@ -7,33 +7,18 @@
 #include "mmrel/storage/segment.h"
 
 namespace mmrel {
-namespace {
-
-size_t heap_bytes_of(const Layout& layout, std::span<const Value> values) {
-  size_t bytes = 0;
-  if (layout.string_count() == 0) return bytes;
-  for (size_t column = 0; column < values.size(); column++) {
-    const size_t size = values[column].size;
-    if (layout.field(column).is_string() && size > StringRef::kLongestInField &&
-        size <= StringRef::kLongestInHeap) {
-      bytes += size;
-    }
-  }
-  return bytes;
-}
-
-}  // namespace
 
 bool Partition::open([[maybe_unused]] const PartitionGuard& guard, const Layout& layout,
                      Urgency urgency) {
   assert(is_latched_by(guard));
   assert(frame_ == nullptr && slot_count_ == 0);
-  auto* frame =
-      static_cast<std::byte*>(segment_->account().allocate(kFrameSize, urgency, Pool::kMovable));
+  const size_t size = new_frame_size(layout.slot_size());
+  auto* frame = static_cast<std::byte*>(allocate_frame(size, urgency));
   if (frame == nullptr) return false;
   racy_store(layout_, &layout);
   set_frame(frame);
-  heap_start_ = kFrameSize;
+  set_frame_size(size);
+  heap_start_ = frame_size_;
   segment_->open_count_++;
   return true;
 }
@@ -49,7 +34,8 @@ void Partition::close(const PartitionGuard& guard) {
   }
   segment_->account().release(frame_);
   set_frame(nullptr);
-  slot_count_ = used_count_ = dead_count_ = heap_garbage_ = 0;
+  set_frame_size(0);
+  slot_count_ = used_count_ = dead_count_ = heap_garbage_ = map_offset_ = omitted_count_ = 0;
   holes_ = {};
   pending_ = {};
   segment_->open_count_--;
@@ -61,7 +47,7 @@ void Partition::abandon(const PartitionGuard& guard) {
   close(guard);
 }
 
-std::optional<SlotId> Partition::choose_slot(const PartitionGuard& guard,
+std::optional<SlotId> Partition::choose_slot([[maybe_unused]] const PartitionGuard& guard,
                                              std::span<const Value> values) {
   assert(is_latched_by(guard));
   if (frame_ == nullptr || sealed()) return std::nullopt;
@@ -73,11 +59,10 @@ std::optional<SlotId> Partition::choose_slot(const PartitionGuard& guard,
   if (used_count_ < slot_count_) return static_cast<SlotId>(holes_.next(0));
 
   if (slot_count_ == kMaxSlots) return std::nullopt;
-  if (slot_count_ > 0 && !widen_gap(layout_->slot_size() + heap_bytes_of(*layout_, values))) {
-    return std::nullopt;
-  }
-  const auto slot = static_cast<SlotId>(slot_count_);
-  return reach_slot(guard, slot, Urgency::kWithinLimit) ? std::optional(slot) : std::nullopt;
+  const size_t size = layout_->slot_size() + heap_bytes_of(*layout_, values);
+  const bool fits =
+      frame_size_ == kFrameSize ? widen_gap(size) : slots_end() + heap_bytes() + size <= kFrameSize;
+  return fits || slot_count_ == 0 ? std::optional(static_cast<SlotId>(slot_count_)) : std::nullopt;
 }
 
 std::optional<SlotId> Partition::choose_spare_slot(const PartitionGuard& guard) {
@@ -98,37 +83,23 @@ SlotSet Partition::live_slots([[maybe_unused]] const PartitionGuard& guard) cons
 }
 
 size_t Partition::spare_slots() const {
-  const size_t unreached = (gap() + heap_garbage_) / layout_->slot_size();
-  return std::min(slot_count_ + unreached, kMaxSlots) - used_count_;
-}
-
-bool Partition::reach_slot([[maybe_unused]] const PartitionGuard& guard, SlotId slot,
-                           Urgency urgency) {
-  assert(is_latched_by(guard));
-  assert(frame_ != nullptr && index_of(slot) < kMaxSlots);
-  const size_t end = (index_of(slot) + 1) * layout_->slot_size();
-  assert(end <= kFrameSize);
-  // Replay stores strings in a different order than the original writers did, so the heap may have
-  // grown into the place of this slot.
-  if (end > heap_start_) compact_heap();
-  if (end > heap_start_ && !spill_heap(urgency)) return false;
-
-  for (; slot_count_ <= index_of(slot); slot_count_++) {
-    header_at(slot_count_) = {};
-    holes_.set(slot_count_);
-  }
-  return true;
+  const size_t most = std::min((kFrameSize - heap_bytes()) / layout_->slot_size(), kMaxSlots);
+  return std::max<size_t>(most, slot_count_) - used_count_;
 }
 
 const char* Partition::verify(const PartitionGuard& guard) {
   assert(is_latched_by(guard));
   if (frame_ == nullptr) return slot_count_ == 0 ? nullptr : "it has slots but no frame";
+  if (segment_->arena().size_of(frame_) != frame_size_) return "its frame is of another size";
   if (slots_end() > heap_start_) return "its slots and its string heap overlap";
 
   size_t used = 0;
   size_t dead = 0;
   size_t ended = 0;
+  size_t kept = 0;
   for (size_t slot = 0; slot < slot_count_; slot++) {
+    if (!slots().omits(slot) && slot_at(slot) != frame_ + kept++ * layout_->slot_size())
+      return "its map of slots is wrong";
     const SlotState state = header_at(slot).state;
     if (!is_known(state)) return "a slot is in an unknown state";
     if (holes_.test(slot) != (state == SlotState::kFree)) return "its map of free slots is wrong";
@@ -138,7 +109,8 @@ const char* Partition::verify(const PartitionGuard& guard) {
     if (header_at(slot).ended) ended++;
     if (const char* fault = Row(guard, static_cast<SlotId>(slot)).verify()) return fault;
   }
-  if (used != used_count_ || dead != dead_count_ || ended != ended_count_)
+  if (used != used_count_ || dead != dead_count_ || ended != ended_count_ ||
+      kept + omitted_count_ != slot_count_)
     return "its row counts are wrong";
 
   size_t in_heap = 0;
@@ -152,10 +124,10 @@ const char* Partition::verify(const PartitionGuard& guard) {
     if (string.place() != StringRef::Place::kHeap) return;
     in_heap += string.size();
     stray |=
-        string.heap_offset() < heap_start_ || string.heap_offset() + string.size() > kFrameSize;
+        string.heap_offset() < heap_start_ || string.heap_offset() + string.size() > heap_end();
   });
   if (stray) return "a string lies outside the string heap";
-  if (in_heap + heap_garbage_ != kFrameSize - heap_start_ || spilled != spilled_bytes_ ||
+  if (in_heap + heap_garbage_ != heap_end() - heap_start_ || spilled != spilled_bytes_ ||
       large != large_count_) {
     return "its strings do not add up";
   }

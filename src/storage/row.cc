@@ -24,7 +24,12 @@ bool Row::fill(std::span<const Value> values, Stamp stamp, CommitState commit_st
                Urgency urgency, std::span<const uint16_t> shared) {
   assert(is_latched() && header().state == SlotState::kFree);
   assert(values.size() == layout().column_count());
-  if (partition_.heap_garbage_ > 0) partition_.widen_gap(StringRef::kLongestInHeap);
+  assert(!partition_.slots().omits(index_of(slot_)));
+  if (partition_.frame_size_ < kFrameSize) {
+    make_room_for_strings(Partition::heap_bytes_of(layout(), values), urgency);
+  } else if (partition_.heap_garbage_ > 0) {
+    partition_.widen_gap(StringRef::kLongestInHeap);
+  }
 
   // Copied to locals, since the compiler must assume that a store to a byte can change a member.
   const Layout& shape = layout();
@@ -83,7 +88,8 @@ bool Row::update(std::span<const ColumnValue> changes, Stamp stamp) {
       string_bytes += value.size;
     }
   }
-  if (string_bytes > StringRef::kLongestInField) partition_.widen_gap(string_bytes);
+  if (string_bytes > StringRef::kLongestInField)
+    make_room_for_strings(string_bytes, Urgency::kWithinLimit);
 
   void* block = allocate_note(
       UndoNote::kDeltaOffset + delta_size,
@@ -131,7 +137,7 @@ bool Row::overwrite(std::span<const ColumnValue> changes, Stamp stamp, Urgency u
     if (field.is_string()) {
       partition_.release_string(StringRef::at(bytes_ + field.offset));
       StringRef().store(bytes_ + field.offset);
-      if (value.size <= StringRef::kLongestInHeap) partition_.widen_gap(value.size);
+      if (value.size <= StringRef::kLongestInHeap) make_room_for_strings(value.size, urgency);
     }
     if (!store_field(column, value, urgency)) return false;
   }
@@ -314,6 +320,12 @@ void Row::relink(const Note* from, Note* to) const {
 void Row::drop_notes() {
   if (UndoNote* undo = newest_undo()) forget_from(*undo);
   while (Note* note = header().notes()) drop_note(*note);
+}
+
+void Row::make_room_for_strings(size_t size, Urgency urgency) {
+  if (partition_.gap() >= size) return;
+  partition_.make_room_for_strings(size, urgency);
+  bytes_ = partition_.slot_at(index_of(slot_));
 }
 
 // Overwrites the field without releasing the string that it held.

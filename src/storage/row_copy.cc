@@ -86,11 +86,10 @@ std::optional<size_t> copy_fields(const Partition& partition, SlotId id,
   partition.note_access();
   const LatchVersion version = partition.latch().read_begin();
   const auto stable = [&] { return partition.latch().unchanged(version); };
-  const std::byte* frame = partition.frame();
-  const Layout* layout = partition.layout();
-  const size_t slot_count = partition.slot_count();
-  if (!stable() || index_of(id) >= slot_count) return std::nullopt;
-  const std::byte* slot = frame + index_of(id) * layout->slot_size();
+  const SlotArray slots = partition.slots();
+  if (!stable() || index_of(id) >= slots.count()) return std::nullopt;
+  const Layout* layout = slots.layout();
+  const std::byte* slot = slots.at(index_of(id));
   if (reinterpret_cast<const SlotHeader*>(slot)->state == SlotState::kFree) return std::nullopt;
 
   size_t size = 0;
@@ -105,7 +104,7 @@ std::optional<size_t> copy_fields(const Partition& partition, SlotId id,
     if (field.is_string()) {
       string = StringRef::at(value.data);
       if (!stable()) return std::nullopt;
-      value = {string.data(frame), string.size()};
+      value = {string.data(slots.frame()), string.size()};
       if (!stable()) return std::nullopt;
     }
 

@@ -289,7 +289,8 @@ Segment::Usage Segment::usage() const {
     const size_t current = partition.current_count();
     usage.live_rows += current;
     usage.dead_rows += std::max(partition.used_count(), current) - current;
-    usage.partition_bytes += sizeof(Partition) + (partition.frame() != nullptr ? kFrameSize : 0);
+    const size_t size = partition.frame_size();
+    usage.partition_bytes += sizeof(Partition) + size;
     usage.outside_bytes += partition.spilled_bytes();
     usage.note_bytes += partition.note_bytes();
     if (partition.frame() == nullptr) return;
@@ -297,7 +298,7 @@ Segment::Usage Segment::usage() const {
     const Layout* layout = partition.layout();
     const size_t slots = layout != nullptr ? partition.used_count() * layout->slot_size() : 0;
     usage.heap_bytes += heap;
-    usage.free_bytes += kFrameSize - std::min(slots + heap, kFrameSize);
+    usage.free_bytes += size - std::min(slots + heap, size);
   });
   return usage;
 }
@@ -322,7 +323,7 @@ size_t Segment::garbage_bytes() const {
     note_bytes += partition.note_bytes();
   });
   const size_t large = large_bytes();
-  const size_t rest = std::max(account_.bytes(), large) - large;
+  const size_t rest = std::max(account_.bytes() + account_.swapped_bytes(), large) - large;
   return note_bytes + rest / std::max<size_t>(rows, 1) * gone_rows +
          large / std::max<size_t>(large_values, 1) * gone_large_values;
 }

@@ -13,6 +13,19 @@ constexpr size_t kWorthCompacting = kFrameSize / 16;
 
 }  // namespace
 
+size_t Partition::heap_bytes_of(const Layout& layout, std::span<const Value> values) {
+  size_t bytes = 0;
+  if (layout.string_count() == 0) return bytes;
+  for (size_t column = 0; column < values.size(); column++) {
+    const size_t size = values[column].size;
+    if (layout.field(column).is_string() && size > StringRef::kLongestInField &&
+        size <= StringRef::kLongestInHeap) {
+      bytes += size;
+    }
+  }
+  return bytes;
+}
+
 std::optional<StringRef> Partition::store_string(Bytes value, Urgency urgency) {
   assert(latch_.is_held());
   if (value.size() <= StringRef::kLongestInField) return StringRef::in_field(value);
@@ -54,7 +67,7 @@ StringRef Partition::share_large(LargeValue& large) {
 void Partition::release_string(StringRef string) {
   if (string.place() == StringRef::Place::kHeap) {
     assert(string.heap_offset() >= heap_start_);
-    assert(heap_start_ + heap_garbage_ + string.size() <= kFrameSize);
+    assert(heap_start_ + heap_garbage_ + string.size() <= heap_end());
     heap_garbage_ = static_cast<uint16_t>(heap_garbage_ + string.size());
   } else if (string.place() == StringRef::Place::kSpilled) {
     assert(spilled_bytes_ >= Arena::block_size(string.size()));
@@ -90,20 +103,40 @@ bool Partition::widen_gap(size_t size) {
   return true;
 }
 
-void Partition::compact_heap() {
+// Copies the heap's strings to just below an offset in `to`, and makes their references name the
+// new offsets. Returns the lowest.
+size_t Partition::pack_strings(std::byte* to, size_t end) {
   assert(latch_.is_held());
-  if (heap_garbage_ == 0) return;
-  std::byte packed[kFrameSize];
-  size_t start = kFrameSize;
+  if (heap_bytes() == 0) return end;
+  if (heap_garbage_ == 0) {
+    const size_t start = end - heap_bytes();
+    const size_t shift = start - heap_start_;
+    std::memcpy(to + start, frame_ + heap_start_, heap_bytes());
+    for_each_string([shift](std::byte* field) {
+      const StringRef string = StringRef::at(field);
+      if (string.is_in_heap())
+        StringRef::in_heap(string.heap_offset() + shift, string.size_if_in_heap()).store(field);
+    });
+    return start;
+  }
+
+  size_t start = end;
   for_each_string([&](std::byte* field) {
     const StringRef string = StringRef::at(field);
     if (string.place() != StringRef::Place::kHeap) return;
     start -= string.size();
-    std::memcpy(packed + start, string.data(frame_), string.size());
+    std::memcpy(to + start, string.data(frame_), string.size());
     StringRef::in_heap(start, string.size()).store(field);
   });
-  assert(start == size_t{heap_start_} + heap_garbage_);
-  std::memcpy(frame_ + start, packed + start, kFrameSize - start);
+  assert(end - start == heap_bytes());
+  return start;
+}
+
+void Partition::compact_heap() {
+  if (heap_garbage_ == 0) return;
+  std::byte packed[kFrameSize];
+  const size_t start = pack_strings(packed, heap_end());
+  std::memcpy(frame_ + start, packed + start, heap_end() - start);
   heap_start_ = static_cast<uint16_t>(start);
   heap_garbage_ = 0;
 }
@@ -127,11 +160,11 @@ bool Partition::spill_heap(Urgency urgency) {
 // A row's strings are stored one after another, unless some have been updated.
 void Partition::prefetch_strings(SlotId slot) const {
   const LatchVersion version = latch_.last_version();
-  const std::byte* rows = frame();
-  const Layout* shape = layout();
-  if (index_of(slot) >= slot_count() || !latch_.unchanged(version)) return;
-  const std::byte* start = rows + index_of(slot) * shape->slot_size();
-  for (size_t number = 0; number < std::min<size_t>(shape->string_count(), 8); number++) {
+  const SlotArray all = slots();
+  if (index_of(slot) >= all.count() || !latch_.unchanged(version)) return;
+  const std::byte* rows = all.frame();
+  const std::byte* start = all.at_used(index_of(slot));
+  for (size_t number = 0; number < std::min<size_t>(all.layout()->string_count(), 8); number++) {
     const StringRef string = StringRef::at(start + Layout::string_offset(number));
     if (!string.is_in_heap()) continue;
     __builtin_prefetch(rows + string.offset_if_in_heap());

@@ -32,7 +32,8 @@ RowId place(Relation relation, Writer& writer, Values values, const Change& chan
   };
 
   for (MemoryRetry retry;;) {
-    const Placement placement = place_row(table.rows, *writer.rules.layout, values, fill);
+    const Placement placement =
+        place_row(table.rows, *writer.rules.layout, values, Urgency::kGrowth, fill);
     if (placement == Placement::kDone) return id;
     if (placement == Placement::kNeedsPartition) {
       make_room(relation, table);

@@ -53,6 +53,17 @@ void reclaim_in_database() {
   }
 }
 
+// The writer's own table would only have to grow again.
+void squeeze_all_but(const Table& own) {
+  for (std::optional<FileKey> key; (key = next_table(key));) {
+    CHECK_FOR_INTERRUPTS();
+    Table* table = *key != own.key ? pin_table(*key) : nullptr;
+    if (table == nullptr) continue;
+    if (table->open_state == OpenState::kRows) table->rows.squeeze_all();
+    unpin_table(*table);
+  }
+}
+
 // The table's relation, or InvalidOid unless it is in another database and has leftovers.
 Oid relation_if_left_elsewhere(const FileKey& key) {
   Table* table = key.database != MyDatabaseId ? pin_table(key) : nullptr;
@@ -82,6 +93,7 @@ void MemoryRetry::reclaim_or_fail(Relation relation, Table& table) {
   if (earlier == 0) return reclaim_all(relation, table);
   if (earlier == 1 && !RecoveryInProgress()) return reclaim_in_database();
   if (earlier == 2 && !RecoveryInProgress()) return reclaim_in_other_databases();
+  if (earlier == 3) return squeeze_all_but(table);
   fail_out_of_memory(relation);
 }
 

@@ -18,13 +18,10 @@ bool predates_command(const SlotHeader& header, CommandId command) {
 // The fast path, without the latch: whether the version is the newest of a row that has no notes.
 bool is_unmodified(const Partition& partition, VersionId version, CommandId command) {
   const LatchVersion seen = partition.latch().read_begin();
-  const std::byte* frame = partition.frame();
-  const Layout* layout = partition.layout();
-  if (index_of(version.row.slot) >= partition.slot_count() || !partition.latch().unchanged(seen)) {
+  const SlotArray slots = partition.slots();
+  if (index_of(version.row.slot) >= slots.count() || !partition.latch().unchanged(seen))
     return false;
-  }
-  const auto header =
-      load_unaligned<SlotHeader>(frame + index_of(version.row.slot) * layout->slot_size());
+  const auto header = load_unaligned<SlotHeader>(slots.at(index_of(version.row.slot)));
   return partition.latch().unchanged(seen) && header.state == SlotState::kLive &&
          header.notes() == nullptr && header.tag() == version.tag &&
          predates_command(header, command);

@@ -30,8 +30,7 @@ constexpr long kNapMicroseconds = 5000;
 constexpr size_t kVersionsPerPage = 200;
 
 bool has_enough_dead_rows(const Table& table) {
-  return table.rows.dead_bytes() >=
-         std::max<size_t>(table.rows.open_count(), 2) * kFrameSize / kDeadShare;
+  return table.rows.dead_bytes() >= std::max(table.rows.frame_bytes(), 2 * kFrameSize) / kDeadShare;
 }
 
 void leave_steps_to_sweeper(Table& table) {
@@ -71,7 +70,8 @@ void run_sweeps(Relation relation, Table& table, uint64_t last, DiskIndexes* ind
     const bool may_go_on = sweep_step(
         relation, table,
         {.may_begin = state.count < last,
-         .is_erased_on_disk = indexes == nullptr || std::exchange(is_erased_on_disk, false)});
+         .is_erased_on_disk = indexes == nullptr || std::exchange(is_erased_on_disk, false),
+         .may_list_locks = true});
     const SweepPhase phase = state.phase;
     state.lock.release();
 
@@ -150,7 +150,8 @@ void sweep_in_background(Relation relation, Table& table) {
 bool has_leftovers(const Table& table) {
   return has_unpruned_rollback(table) ||
          table.rows.garbage_bytes() >=
-             std::max(kMinDeadForWorker, table.account.bytes() / kLeftoverShare);
+             std::max(kMinDeadForWorker,
+                      (table.account.bytes() + table.account.swapped_bytes()) / kLeftoverShare);
 }
 
 void reclaim_leftovers(Relation relation, Table& table) {

@@ -5,6 +5,7 @@
 #include "mmrel/txn/reclaim.h"
 
 extern "C" {
+#include "storage/lock.h"
 #include "storage/proc.h"
 #include "storage/procarray.h"
 }
@@ -17,14 +18,35 @@ constexpr size_t kWorkPerStep = 16384;
 // Giving back a large value's memory counts as one slot for each of this many bytes.
 constexpr size_t kBytesPerWork = 1024;
 
+// Whether one of these transactions has the table locked.
+bool does_any_hold(Relation relation, std::span<const VirtualTransactionId> transactions) {
+  LOCKTAG tag;
+  SET_LOCKTAG_RELATION(tag, MyDatabaseId, RelationGetRelid(relation));
+  int count = 0;
+  VirtualTransactionId* holders = GetLockConflicts(&tag, AccessExclusiveLock, &count);
+  const auto is_same = [](const VirtualTransactionId& a, const VirtualTransactionId& b) {
+    return VirtualTransactionIdEquals(a, b);
+  };
+  const bool found =
+      std::ranges::find_first_of(transactions, std::span(holders, static_cast<size_t>(count)),
+                                 is_same) != transactions.end();
+  pfree(holders);
+  return found;
+}
+
 // Whether no scan is left that began before the slots were retired. A scan with an MVCC snapshot
 // cannot see the next row in a reused slot, but one with a dirty snapshot would mistake it for the
-// row that the index named. Every scan's backend has an xmin.
-bool is_unreachable(Relation relation, Xid retired_at) {
+// row that the index named. Every scan's backend has an xmin, and a lock on the table.
+bool is_unreachable(Relation relation, Xid retired_at, SweepPermit permit) {
   if (is_behind_horizon(relation, retired_at)) return true;
-  int others = 0;
-  pfree(GetCurrentVirtualXIDs(retired_at, true, false, PROC_IN_VACUUM, &others));
-  return others == 0;
+  int count = 0;
+  VirtualTransactionId* others =
+      GetCurrentVirtualXIDs(retired_at, true, false, PROC_IN_VACUUM, &count);
+  const bool are_gone =
+      count == 0 ||
+      (permit.may_list_locks && !does_any_hold(relation, {others, static_cast<size_t>(count)}));
+  pfree(others);
+  return are_gone;
 }
 
 class SweepStep {
@@ -54,7 +76,7 @@ class SweepStep {
       case SweepPhase::kRetiring:
         return retire();
       case SweepPhase::kAwaitingScans:
-        return is_unreachable(relation_, state_.retired_at) && enter(SweepPhase::kFreeing);
+        return is_unreachable(relation_, state_.retired_at, permit_) && enter(SweepPhase::kFreeing);
       case SweepPhase::kFreeing:
         return free_slots();
     }

@@ -13,7 +13,8 @@ namespace mmrel {
 namespace {
 
 constexpr TimestampTz kLookInterval = TimestampTz{1000} * TableWatcher::kMillisecondsBetweenLooks;
-// After a look at a large table comes a pause this many times as long.
+constexpr size_t kSqueezesPerRound = 8192;
+// After a fruitless look at a large table comes a pause this many times as long.
 constexpr int kPausePerLook = 100;
 // While the horizon stands still, the pause between calls of the sweeper doubles this often.
 constexpr int kMostDoublings = 5;
@@ -42,8 +43,8 @@ void call_sweeper_if_due(Table& table, TimestampTz now) {
   table.workers.awaits_sweeper = table.relation_oid;
 }
 
-// Returns whether the table should get another look.
-bool look_at(Table& table) {
+// Returns whether the table should get another look. The budget is of partitions to squeeze.
+bool look_at(Table& table, size_t& budget) {
   WatchState& watch = table.workers.watch;
   const TimestampTz start = GetCurrentTimestamp();
   if (start < watch.next_look_at) return true;
@@ -51,7 +52,7 @@ bool look_at(Table& table) {
   const bool sweeps = !RecoveryInProgress() && table.mirror == nullptr;
   if (sweeps) note_end_of_prepared(table.sweep);
   const uint64_t log_end = end_of_log(table);
-  const size_t bytes = table.account.bytes();
+  const size_t bytes = table.account.bytes() + table.account.swapped_bytes();
   const Xid next_to_prune = table.rows.next_to_prune().value_or(InvalidTransactionId);
   const bool was_written = std::exchange(watch.log_end, log_end) != log_end;
   const bool was_resized = std::exchange(watch.bytes, bytes) != bytes;
@@ -68,7 +69,10 @@ bool look_at(Table& table) {
     watch.is_unfinished = true;
     call_sweeper_if_due(table, start);
   }
-  watch.next_look_at = start + (GetCurrentTimestamp() - start) * kPausePerLook;
+  const size_t budget_before = budget;
+  watch.is_unfinished |= table.rows.squeeze_quiet(budget);
+  if (budget == budget_before)
+    watch.next_look_at = start + (GetCurrentTimestamp() - start) * kPausePerLook;
   return watch.is_unfinished;
 }
 
@@ -77,11 +81,12 @@ bool look_at(Table& table) {
 bool TableWatcher::advance() {
   if (GetCurrentTimestamp() < next_round_at_) return true;
   bool is_unfinished = false;
+  size_t budget = kSqueezesPerRound;
   for (std::optional<FileKey> key; (key = next_table(key));) {
     CHECK_FOR_INTERRUPTS();
     Table* table = pin_table(*key);
     if (table == nullptr) continue;
-    if (table->open_state == OpenState::kRows) is_unfinished |= look_at(*table);
+    if (table->open_state == OpenState::kRows) is_unfinished |= look_at(*table, budget);
     unpin_table(*table);
   }
   next_round_at_ = GetCurrentTimestamp() + kLookInterval;

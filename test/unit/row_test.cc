@@ -21,13 +21,14 @@ class RowTest : public ArenaTest {
   static StringRef::Place place_of_text(const Row& row) {
     return StringRef::at(row.bytes() + row.layout().field(1).offset).place();
   }
-  static bool set_text(Row row, const Cell& text) {
+  static bool set_text(Row& row, const Cell& text) {
     const ColumnValue change = {1, value_of(text)};
     return row.update({&change, 1}, {2, 0});
   }
 
   // Returns false if the change found memory full.
   bool change_at_random(Random& random) {
+    if (random.one_in(50)) partition_.squeeze(guard_);
     if (model_.empty() || random.one_in(5)) {
       const Cells cells = random_cells(random, layout());
       if (const auto slot = add_row(guard_, cells)) {
@@ -139,14 +140,14 @@ TEST_F(RowTest, AStringsLengthAndTheRoomDecideItsPlace) {
     EXPECT_TRUE(row_holds(row, with_text(size)));
     EXPECT_FALSE(row_holds(row, with_text(size + 1)));
   }
-  const Row row(guard_, SlotId{0});
+  Row row(guard_, SlotId{0});
   for (int version = 0; version < 20; version++) ASSERT_TRUE(set_text(row, std::string(2000, 'x')));
   EXPECT_EQ(place_of_text(row), kSpilled);
   EXPECT_TRUE(row_holds(row, with_text(2000)));
 }
 
 TEST_F(RowTest, CompactionKeepsEndlessUpdatesInTheHeap) {
-  const Row bystander(guard_, add_row(guard_, with_text(300, 'b')).value());
+  const SlotId bystander = add_row(guard_, with_text(300, 'b')).value();
   Row row(guard_, add_row(guard_, with_text(1000, 0)).value());
   for (int version = 1; version < 300; version++) {
     ASSERT_TRUE(set_text(row, std::string(1000, static_cast<char>(version))));
@@ -155,7 +156,7 @@ TEST_F(RowTest, CompactionKeepsEndlessUpdatesInTheHeap) {
         version_holds(row, row.newest_undo(), with_text(1000, static_cast<char>(version - 1))));
     row.forget_from(*row.newest_undo());
   }
-  EXPECT_TRUE(row_holds(bystander, with_text(300, 'b')));
+  EXPECT_TRUE(row_holds(Row(guard_, bystander), with_text(300, 'b')));
 }
 
 TEST_F(RowTest, TheHeapGivesWayToASlotThatReplayNeeds) {

@@ -94,8 +94,8 @@ inline std::optional<SlotId> add_row(const PartitionGuard& guard, const Cells& c
                                      CommitState commit_state = CommitState::kUnknown) {
   const std::vector<Value> values = values_of(cells);
   const std::optional<SlotId> slot = guard.partition().choose_slot(guard, values);
-  const bool filled =
-      slot && Row(guard, *slot).fill(values, {xid, 0}, commit_state, Urgency::kWithinLimit);
+  const bool filled = slot && guard.partition().reach_slot(guard, *slot, Urgency::kWithinLimit) &&
+                      Row(guard, *slot).fill(values, {xid, 0}, commit_state, Urgency::kWithinLimit);
   return filled ? slot : std::nullopt;
 }
 

@@ -58,6 +58,7 @@ class Gatherer {
   void read_words(Runs runs, size_t offset, Word* into) const;
   void read_nulls(Runs runs, const FieldSpec& field, Column& column) const;
   void read_fixed(Runs runs, Layout::Field place, Column& column, Scratch& scratch) const;
+  static void prefetch_strings(Runs runs, const Word* cells);
   void read_strings(Runs runs, size_t offset, bool has_header, Column& column,
                     Scratch& scratch) const;
 

@@ -2,7 +2,7 @@
 //
 // One process maps the arena and forks the others, so an address means the same in all of them.
 // It has two tiers: memory, which the limit applies to, and a mapped swap file for the rest.
-// Thread-safe. Small blocks come from slabs of one frame each, larger ones take whole frames.
+// Thread-safe. Small blocks come from slabs of a frame or a few, larger ones take whole frames.
 // Freed memory stays mapped: an optimistic reader that follows a stale pointer reads garbage, and
 // finds that out when it validates, but it never faults.
 #pragma once
@@ -151,7 +151,7 @@ class Arena : public ObjectFactory<Arena> {
     size_t idle_bytes = 0;
   };
 
-  static constexpr size_t kSizeClasses = 34;
+  static constexpr size_t kSizeClasses = 37;
   // Processes on different CPUs use different slab lists.
   static constexpr size_t kShards = 8;
   static constexpr size_t kPools = 3;
@@ -162,6 +162,7 @@ class Arena : public ObjectFactory<Arena> {
   size_t frame_of(const void* address) const {
     return static_cast<size_t>(static_cast<const std::byte*>(address) - base_) / kFrameSize;
   }
+  Frame& descriptor_of(const void* block) const;
   std::byte* address_of(const Frame& frame) const;
   Frame* take_frames(Tier tier, Pool pool, size_t count, Urgency urgency);
   void give_back(const Frame& first, size_t count);

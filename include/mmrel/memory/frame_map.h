@@ -17,6 +17,7 @@ namespace mmrel {
 
 inline constexpr size_t kFrameSize = size_t{32} * 1024;
 inline constexpr size_t kFramesPerExtent = 64;
+inline constexpr size_t kMostFramesPerSlab = 4;
 inline constexpr size_t kExtentSize = kFrameSize * kFramesPerExtent;
 
 class FrameMap {

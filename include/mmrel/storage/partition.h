@@ -5,6 +5,10 @@
 // would compete for the same few cache sets. It outlives the frame, which goes back to the arena
 // when the last row leaves. The frame may move to another address whenever the latch is free.
 //
+// A frame has at most kFrameSize bytes, which decides how many rows the partition takes. It is
+// smaller while a small table grows, and after it has been squeezed. That shows only in memory:
+// slots keep their numbers.
+//
 // Everything here needs the latch, shown by a PartitionGuard, unless it says otherwise.
 #pragma once
 
@@ -18,6 +22,7 @@
 #include "mmrel/storage/ids.h"
 #include "mmrel/storage/layout.h"
 #include "mmrel/storage/slot.h"
+#include "mmrel/storage/slot_array.h"
 #include "mmrel/storage/string_ref.h"
 
 namespace mmrel {
@@ -43,6 +48,8 @@ class alignas(64) Partition {
   const Latch& latch() const { return latch_; }
   const std::byte* frame() const { return racy_load(frame_); }
   const Layout* layout() const { return racy_load(layout_); }
+  SlotArray slots() const { return {frame(), layout(), slot_count(), racy_load(map_offset_)}; }
+  size_t frame_size() const { return racy_load(frame_size_); }
   size_t slot_count() const { return racy_load(slot_count_); }
   size_t used_count() const { return racy_load(used_count_); }
   size_t dead_count() const { return racy_load(dead_count_); }
@@ -54,8 +61,8 @@ class alignas(64) Partition {
   bool awaits_pruning() const { return racy_load(awaits_pruning_); }
   size_t note_bytes() const { return racy_load(note_bytes_); }
   size_t heap_bytes() const {
-    return kFrameSize -
-           std::min<size_t>(racy_load(heap_start_) + racy_load(heap_garbage_), kFrameSize);
+    const size_t end = heap_end();
+    return end - std::min<size_t>(racy_load(heap_start_) + racy_load(heap_garbage_), end);
   }
   size_t spilled_bytes() const { return racy_load(spilled_bytes_); }
 
@@ -123,9 +130,7 @@ class alignas(64) Partition {
     return used ? state_of(slot) : free_slots_;
   }
 
-  const std::byte* slot_address(SlotId slot) const {
-    return frame_ + index_of(slot) * layout_->slot_size();
-  }
+  const std::byte* slot_address(SlotId slot) const { return slots().at(index_of(slot)); }
   SlotState state_of(SlotId slot) const {
     return reinterpret_cast<const SlotHeader*>(slot_address(slot))->state;
   }
@@ -134,20 +139,19 @@ class alignas(64) Partition {
 
   // Where the slot was a moment ago, or null. Only for a prefetch.
   const std::byte* guess_address(SlotId slot) const {
-    const Layout* shape = layout();
-    const std::byte* rows = shape != nullptr ? frame() : nullptr;
-    return rows != nullptr ? rows + index_of(slot) * shape->slot_size() : nullptr;
+    const SlotArray all = slots();
+    return all.has(index_of(slot)) ? all.at_used(index_of(slot)) : nullptr;
   }
   // Copies the bytes at an offset in the slot. Nothing if there is no such slot.
   template <typename T>
   MMREL_OPTIMISTIC_READ std::optional<T> peek(SlotId slot, size_t offset = 0) const {
     for (note_access();;) {
       const LatchVersion version = latch_.read_begin();
-      const std::byte* address = index_of(slot) < slot_count() ? guess_address(slot) : nullptr;
+      const SlotArray all = slots();
       if (!latch_.unchanged(version)) continue;
-      if (address == nullptr) return std::nullopt;
+      if (index_of(slot) >= all.count()) return std::nullopt;
       T value;
-      __builtin_memcpy(&value, address + offset, sizeof value);
+      __builtin_memcpy(&value, all.at(index_of(slot)) + offset, sizeof value);
       if (latch_.unchanged(version)) return value;
     }
   }
@@ -165,12 +169,28 @@ class alignas(64) Partition {
 
   // A slot for a new row with these values, or nothing if the row should go elsewhere. One spare
   // slot is reserved for each row with large values, because a move within the partition need not
-  // log those values.
+  // log those values. The caller has to reach the slot.
   std::optional<SlotId> choose_slot(const PartitionGuard& guard, std::span<const Value> values);
-  // Any free slot, including the reserved ones, for a move within the partition.
+  // Reaches any free slot, including the reserved ones, for a move within the partition.
   std::optional<SlotId> choose_spare_slot(const PartitionGuard& guard);
-  // Extends the slots, with free ones, to include `slot`. False when memory is full.
-  bool reach_slot(const PartitionGuard& guard, SlotId slot, Urgency urgency);
+  // Gives the frame this slot, and free ones below it, if it lacks it. False when memory is full.
+  bool reach_slot([[maybe_unused]] const PartitionGuard& guard, SlotId slot, Urgency urgency) {
+    assert(is_latched_by(guard) && frame_ != nullptr && index_of(slot) < kMaxSlots);
+    if (index_of(slot) < slot_count_ && !slots().omits(index_of(slot))) return true;
+    const size_t size = layout_->slot_size();
+    const size_t count = std::max<size_t>(index_of(slot) + 1, slot_count_);
+    if ((is_squeezed() || count * size > heap_start_) && !make_room_for_slots(count, urgency))
+      return false;
+    for (size_t added = slot_count_; added < count; added++) {
+      new (frame_ + added * size) SlotHeader{};
+      holes_.set(added);
+    }
+    slot_count_ = static_cast<uint16_t>(count);
+    return true;
+  }
+
+  // Moves the rows to a frame that just holds them, if that saves a quarter. False if it has not.
+  bool squeeze(const PartitionGuard& guard);
 
   // The first slot from `from` on that pruning has to look at, or kMaxSlots.
   size_t next_pending([[maybe_unused]] const PartitionGuard& guard, size_t from) const {
@@ -188,15 +208,35 @@ class alignas(64) Partition {
 
   bool is_latched_by(const PartitionGuard& guard) const;
   void set_frame(std::byte* frame);
-  size_t slots_end() const { return size_t{slot_count_} * layout_->slot_size(); }
+  bool is_squeezed() const { return map_offset_ != 0; }
+  size_t slots_end() const { return (size_t{slot_count_} - omitted_count_) * layout_->slot_size(); }
+  size_t heap_end() const {
+    const size_t map_offset = racy_load(map_offset_);
+    return map_offset != 0 ? map_offset : frame_size();
+  }
   // The free bytes between the slots and the string heap.
   size_t gap() const {
     assert(slots_end() <= heap_start_);
     return heap_start_ - slots_end();
   }
   size_t spare_slots() const;
-  std::byte* slot_at(size_t slot) { return frame_ + slot * layout_->slot_size(); }
-  SlotHeader& header_at(size_t slot) { return *reinterpret_cast<SlotHeader*>(slot_at(slot)); }
+  std::byte* slot_at(size_t slot) const { return const_cast<std::byte*>(slots().at(slot)); }
+  SlotHeader& header_at(size_t slot) const { return *reinterpret_cast<SlotHeader*>(slot_at(slot)); }
+
+  // The frame's size, in frame_size.cc. A Row must find its slot again after the frame has grown.
+  enum class Form : uint8_t { kEverySlot, kSameSlots, kUsedSlots };
+  size_t new_frame_size(size_t bytes) const;
+  void* allocate_frame(size_t size, Urgency urgency);
+  void set_frame_size(size_t size);
+  bool make_room_for_slots(size_t count, Urgency urgency);
+  // If it finds no room, the strings will spill.
+  void make_room_for_strings(size_t size, Urgency urgency);
+  bool grow(size_t size, Form form, Urgency urgency);
+  bool move_to_new_frame(size_t size, Form form, Urgency urgency);
+  // These two need no latch. The first gives nothing if squeezing would not pay. The second counts
+  // a look, and tells whether the partition has been left alone for enough of them.
+  std::optional<size_t> squeezed_size() const;
+  bool stays_quiet();
 
   void note_miss(size_t rows) const;
   void note_swap_access() const;
@@ -206,6 +246,7 @@ class alignas(64) Partition {
   bool move_large_values(Tier tier, Mover& mover);
 
   // The string heap, in string_heap.cc.
+  static size_t heap_bytes_of(const Layout& layout, std::span<const Value> values);
   std::optional<StringRef> store_string(Bytes value, Urgency urgency);
   std::optional<StringRef> spill_string(Bytes value, Urgency urgency);
   std::optional<StringRef> store_large(Bytes value, Urgency urgency);
@@ -214,22 +255,27 @@ class alignas(64) Partition {
   // A shared value is divided among its owners.
   static size_t bytes_taken_by(StringRef string);
   bool widen_gap(size_t size);
+  size_t pack_strings(std::byte* to, size_t end);
   void compact_heap();
   bool spill_heap(Urgency urgency);
 
   // Calls visit(field) for every StringRef of the slots and of their undo.
   template <typename Visit>
-  void for_each_string(Visit visit) {
-    for (size_t slot = 0; slot < slot_count_; slot++) {
-      if (header_at(slot).state == SlotState::kFree) continue;
-      for (size_t string = 0; string < layout_->string_count(); string++) {
-        visit(slot_at(slot) + Layout::string_offset(string));
-      }
-      for (Note* note = header_at(slot).notes(); note != nullptr; note = note->next) {
+  void for_each_string(Visit visit) const {
+    if (frame_ == nullptr) return;
+    const Layout& shape = *layout_;
+    const size_t string_count = shape.string_count();
+    const size_t slot_size = shape.slot_size();
+    for (std::byte *bytes = frame_, *end = frame_ + slots_end(); bytes < end; bytes += slot_size) {
+      const SlotHeader header = *reinterpret_cast<SlotHeader*>(bytes);
+      if (header.state == SlotState::kFree) continue;
+      for (size_t string = 0; string < string_count; string++)
+        visit(bytes + Layout::string_offset(string));
+      for (Note* note = header.notes(); note != nullptr; note = note->next) {
         if (note->kind != NoteKind::kUndo) continue;
         static_cast<UndoNote*>(note)->for_each_field(
-            *layout_, [&](size_t column, bool /*is_null*/, std::byte* field) {
-              if (layout_->field(column).is_string()) visit(field);
+            shape, [&](size_t column, bool /*is_null*/, std::byte* field) {
+              if (shape.field(column).is_string()) visit(field);
             });
       }
     }
@@ -247,18 +293,20 @@ class alignas(64) Partition {
   uint16_t ended_count_ = 0;
   uint16_t heap_start_ = 0;
   uint16_t heap_garbage_ = 0;
+  uint16_t frame_size_ = 0;
+  uint16_t map_offset_ = 0;  // see SlotArray
   std::atomic<bool> absent_{false};
   bool awaits_pruning_ = false;
   SlotState free_slots_ = SlotState::kFree;  // how far a sweep has got with them, if sealed
   LockRank rank_;
   Residence residence_;
-  uint32_t spilled_bytes_ = 0;
   size_t note_bytes_ = 0;
 
-  size_t large_count_ = 0;  // of fields that own a large value
-  SlotSet holes_;           // free slots below slot_count_
-  SlotSet pending_;         // live slots that have notes or are not frozen
-  SlotSet refilled_;        // slots that have taken a row since the image and the bin were replayed
+  uint32_t spilled_bytes_ = 0;
+  uint32_t large_count_ = 0;  // of fields that own a large value
+  SlotSet holes_;             // free slots below slot_count_
+  SlotSet pending_;           // live slots that have notes or are not frozen
+  SlotSet refilled_;  // slots that have taken a row since the image and the bin were replayed
   uint64_t inserts_end_ = 0;  // see note_inserts_before
   KeyList* key_lists_ = nullptr;
 
@@ -268,6 +316,15 @@ class alignas(64) Partition {
   Xid prune_after_ = 0;
   bool listed_with_room_ = false;
   bool is_vacant_ = false;
+
+  uint16_t omitted_count_ = 0;  // of the slots, in a squeezed frame
+  // What keeps a partition that is refilled again and again from being squeezed each time.
+  struct {
+    LatchVersion seen{};  // at the last look
+    uint8_t quiet_looks = 0;
+    uint8_t doublings = 0;  // of the number of looks that it has to be quiet for
+    bool is_done = false;   // it has been squeezed, and has not grown since
+  } squeezing_;
 };
 
 class PartitionGuard {

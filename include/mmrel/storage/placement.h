@@ -11,12 +11,13 @@ enum class Placement : uint8_t { kDone, kNeedsPartition, kNoMemory };
 // Chooses a free slot and calls fill(row) under the latch. `fill` returns false if memory is full.
 template <typename Fill>
 Placement place_row(Segment& segment, const Layout& layout, std::span<const Value> values,
-                    Fill fill) {
+                    Urgency urgency, Fill fill) {
   while (Partition* partition = segment.first_with_room()) {
     const PartitionGuard guard(*partition);
     const std::optional<SlotId> slot =
         partition->layout() == &layout ? partition->choose_slot(guard, values) : std::nullopt;
     if (slot) {
+      if (!partition->reach_slot(guard, *slot, urgency)) return Placement::kNoMemory;
       Row row(guard, *slot);
       return fill(row) ? Placement::kDone : Placement::kNoMemory;
     }
@@ -48,7 +49,8 @@ bool place_frozen_row(Segment& segment, const Layout& layout, std::span<const Va
     return true;
   };
   Placement placement;
-  while ((placement = place_row(segment, layout, values, fill)) == Placement::kNeedsPartition) {
+  while ((placement = place_row(segment, layout, values, urgency, fill)) ==
+         Placement::kNeedsPartition) {
     Partition* vacant = segment.take_vacant();
     if (vacant == nullptr || !open_vacant(*vacant, layout, urgency)) break;
   }

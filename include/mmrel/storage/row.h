@@ -2,7 +2,8 @@
 //
 // A Row keeps the slot, its notes and its strings consistent with each other; whether a change is
 // allowed is for the transaction layer to decide. A change that returns false or null found memory
-// full and changed nothing. Taking a change back never allocates.
+// full and changed nothing. Taking a change back never allocates. A change that stores values may
+// give the partition a larger frame, which leaves any other Row of the partition invalid.
 #pragma once
 
 #include <cassert>
@@ -101,6 +102,7 @@ class Row {
   void release_note(Note& note);
   void relink(const Note* from, Note* to) const;
   void drop_notes();
+  void make_room_for_strings(size_t size, Urgency urgency);
   bool store_field(size_t column, const Value& value, Urgency urgency);
   void restore_fields(UndoNote& undo);
   void mark_pending(Xid xid);

@@ -43,15 +43,14 @@ enum class CopyOutcome : uint8_t {
 // complete_copy, because many readers never look at them.
 inline CopyOutcome copy_newest(const Partition& partition, SlotId slot, RowCopy& copy) {
   const LatchVersion version = partition.latch().read_begin();
-  const std::byte* frame = partition.frame();
-  const Layout* layout = partition.layout();
-  const size_t slot_count = partition.slot_count();
+  const SlotArray slots = partition.slots();
   if (!partition.latch().unchanged(version)) return CopyOutcome::kNeedsLatch;
-  if (index_of(slot) >= slot_count) return CopyOutcome::kNoRow;
+  if (index_of(slot) >= slots.count()) return CopyOutcome::kNoRow;
 
+  const Layout* layout = slots.layout();
   const size_t slot_size = layout->slot_size();
   if (slot_size > copy.buffer.size()) return CopyOutcome::kNeedsLatch;
-  copy_words(copy.buffer.data(), frame + index_of(slot) * slot_size, slot_size);
+  copy_words(copy.buffer.data(), slots.at(index_of(slot)), slot_size);
   if (!partition.latch().unchanged(version)) return CopyOutcome::kNeedsLatch;
   if (copy.header().state != SlotState::kLive) return CopyOutcome::kNoRow;
 

@@ -56,6 +56,7 @@ class Segment {
     const size_t open = open_count();
     return open - std::min(open, swapped_count());
   }
+  size_t frame_bytes() const { return frame_bytes_.load(std::memory_order_relaxed); }
 
   Partition& partition(PartitionId id) const {
     assert(index_of(id) < partition_count());
@@ -166,6 +167,14 @@ class Segment {
   // partitions as having room, since the primary chooses the slots.
   void release_condemned() const;
 
+  // Squeezing, in frame_size.cc. Both take in the segment's key sets.
+
+  void squeeze_all() const;
+  // Takes a look at each partition that is worth squeezing, and squeezes those that nobody has
+  // latched since earlier looks, while the budget of partitions lasts. True if any is left. Only
+  // one process may call this.
+  bool squeeze_quiet(size_t& budget) const;
+
   // The size of the large values that the rows own.
   size_t large_bytes() const { return large_bytes_.load(std::memory_order_relaxed); }
 
@@ -247,6 +256,7 @@ class Segment {
   Partition* last_to_prune_ = nullptr;
   std::atomic<size_t> open_count_{0};
   std::atomic<size_t> swapped_count_{0};
+  std::atomic<size_t> frame_bytes_{0};
   std::atomic<size_t> sealed_count_{0};
   std::atomic<size_t> dead_bytes_{0};
   std::atomic<size_t> large_bytes_{0};

@@ -80,8 +80,8 @@ void make_room(Relation relation, Table& table);
 void count_reclaimed(Relation relation, Table& table, size_t versions);
 
 // What to do each time that one change finds memory full: reclaim from its table, then from the
-// others of the database, then have workers reclaim the leftovers of other databases, and then give
-// up.
+// others of the database, then have workers reclaim the leftovers of other databases, then squeeze
+// the other tables, and then give up.
 class MemoryRetry {
  public:
   void reclaim_or_fail(Relation relation, Table& table);

@@ -14,6 +14,8 @@ struct SweepPermit {
   bool may_begin = false;
   // No on-disk index has an entry for a condemned row, so their slots may be retired.
   bool is_erased_on_disk = false;
+  // The step may ask who has the table locked, which takes too long for a writer.
+  bool may_list_locks = false;
 };
 
 // Does a fraction of a millisecond's work, all of one sweep. The caller holds the sweep lock. False

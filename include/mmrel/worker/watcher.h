@@ -1,7 +1,8 @@
 // How the recovery processor gets back the memory that no statement comes to reclaim.
 //
-// It looks at each table that has changed, a few times a second, and calls the sweeper for its
-// leftovers (txn/reclaim.h). It tells a change from counters that writers keep anyway.
+// It looks at each table that has changed, a few times a second. It calls the sweeper for the
+// table's leftovers (txn/reclaim.h), and squeezes its half-empty partitions, which it does on a
+// standby too. It tells a change from counters that writers keep anyway.
 #pragma once
 
 #include "mmrel/table/table.h"
