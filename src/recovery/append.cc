@@ -22,7 +22,7 @@ size_t preferred_strand = 0;
 // the queue never empties.
 size_t lock_some_tail(StoredTable& table) {
   constexpr int kSpinTries = 110;
-  LogTail* tails = table.log.tails;
+  LogTails& tails = table.log.tails;
   const size_t first =
       racy_load(tails[preferred_strand].page) != PageNumber::kNone ? preferred_strand : 0;
   if (tails[first].lock.try_acquire()) return first;

@@ -4,6 +4,8 @@
 // enough to sort the log; its rows, all absent at first; and then each partition.
 #pragma once
 
+#include <numeric>
+
 #include "mmrel/log/checkpoint_policy.h"
 #include "mmrel/log/load_plans.h"
 #include "mmrel/log/log_buffer.h"
@@ -70,13 +72,25 @@ struct LogTail {
   Buffer recent_buffer = InvalidBuffer;      // where the page was last seen
   // A page that is taken for the strand and not yet linked. If an append fails, the next uses it.
   PageNumber spare = PageNumber::kNone;
-  // Keeps the tails in different cache lines.
-  std::byte padding[64] = {};
+};
+
+// The tails of a log, by strand. Strands are begun in order, and successive ones lie far enough
+// apart to be in different cache lines. Padding would add a kilobyte to every table.
+class LogTails {
+ public:
+  LogTail& operator[](size_t strand) { return tails_[strand * kStride % kMaxStrands]; }
+  const LogTail& operator[](size_t strand) const { return tails_[strand * kStride % kMaxStrands]; }
+
+ private:
+  static constexpr size_t kStride = 3;
+  static_assert(std::gcd(kStride, kMaxStrands) == 1);
+
+  LogTail tails_[kMaxStrands];
 };
 
 // What the writers of a log share.
 struct LogState {
-  LogTail tails[kMaxStrands];
+  LogTails tails;
   // A writer takes a number only while it has the page for the batch locked, and cannot fail after
   // that. So whoever reads this first, and then the root and the pages, finds every earlier batch.
   std::atomic<uint64_t> next_sequence{0};
