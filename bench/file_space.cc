@@ -54,9 +54,9 @@ Figures measure_shrunk_file(Contest& contest) {
 }  // namespace
 
 std::vector<Workload> file_space_workloads() {
-  return {{"load-wal", "WAL of a bulk load, with all that follows it", 1, measure_load_wal},
+  return {{"load-wal", "WAL of a bulk load and its upkeep", 1, measure_load_wal},
           {"load-file", "file size after a bulk load", 1, measure_load_file},
-          {"shrunk-file", "file size after the newest nine tenths are deleted", 1,
+          {"shrunk-file", "file size, newest nine tenths deleted", 1,
            measure_shrunk_file}};
 }
 
