@@ -108,8 +108,8 @@ void move_pages_down(FileReader& reader, PassPages& pages, size_t first, size_t 
     moved_to[page] = *lower;
     most--;
   }
-  for (size_t partition = 0; partition < directory.size(); partition++) {
-    for (Extent& extent : directory[partition].extents) {
+  for (DirectoryEntry& entry : directory) {
+    for (Extent& extent : entry.extents) {
       const PageNumber lower = moved_to[static_cast<size_t>(extent.page)];
       if (lower != PageNumber::kNone) extent.page = lower;
     }

@@ -41,6 +41,8 @@ class Directory {
   void resize(size_t size) { entries_.resize(size, DirectoryEntry(memory_)); }
   DirectoryEntry& operator[](size_t partition) { return entries_[partition]; }
   const DirectoryEntry& operator[](size_t partition) const { return entries_[partition]; }
+  auto begin() { return entries_.begin(); }
+  auto end() { return entries_.end(); }
   auto begin() const { return entries_.begin(); }
   auto end() const { return entries_.end(); }
 
