@@ -42,6 +42,12 @@ my %LOADS = (
         'CREATE TABLE computed (id int, note text); CREATE INDEX ON computed ((id + 1)) WHERE id % 2 = 0',
         "COPY computed FROM '$CSV'"
     ],
+    refreshed => [ "CREATE MATERIALIZED VIEW refreshed AS $ROWS", 'REFRESH MATERIALIZED VIEW refreshed' ],
+    moved     => [
+        "CREATE TABLE moved AS $ROWS; ALTER TABLE moved SET ACCESS METHOD heap",
+        q{SELECT 'ALTER TABLE moved SET ACCESS METHOD ' || current_setting('default_table_access_method') \gexec}
+            . "\nSELECT"
+    ],
     large => [
         'CREATE TABLE large (id int, note text); ALTER TABLE large ALTER note SET STORAGE EXTERNAL',
         'INSERT INTO large SELECT i, repeat(md5(i::text), 10 * i) FROM generate_series(1, 150) i'
@@ -61,7 +67,7 @@ my %LOADS = (
 for my $table (sort keys %LOADS) {
     my ($before, $load) = @{ $LOADS{$table} };
     my $checkpoint = "SELECT mmrel.checkpoint('in_memory.$table')";
-    sql(on_both($before) . $checkpoint) if $before;
+    sql(on_both($before) . "VACUUM in_memory.$table") if $before;
     wal_of('on_heap', $load);
     my $loading = wal_of('in_memory', $load);
     cmp_ok(wal_of('in_memory', "VACUUM (FREEZE) $table; $checkpoint"),

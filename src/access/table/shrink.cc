@@ -57,6 +57,18 @@ size_t needless_pages(const Table& table) {
   return std::max(racy_load(table.space.file_end), needed) - needed;
 }
 
+// Shrinking opens the rows, and loads empty partitions one at a time. VACUUM must not fail for
+// that. An unsorted log would make it load the partitions that the log changes.
+bool can_open_empty_end(Table& table) {
+  const bool is_open = table.open_state == OpenState::kRows;
+  if (!is_open && table.backlog.log_bytes > 0) return false;
+  if (table.is_loaded() || table.account.may_swap()) return true;
+  const size_t bytes =
+      2 * (kFrameSize + (is_open ? 0 : table.backlog.partitions * sizeof(Partition)));
+  const LimitUsage usage = table.account.tightest_limit(bytes);
+  return usage.used + bytes < usage.limit;
+}
+
 // Makes the empty partitions at the end vacant. After a restart they are absent, and then sealed.
 void vacate_empty_end(Relation relation, Table& table) {
   const size_t filled = filled_end(table);
@@ -146,8 +158,7 @@ bool is_shrink_worthwhile(Relation relation, const Table& table) {
 void shrink_file(Relation relation, Table& table) {
   assert(CheckRelationLockedByMe(relation, ShareUpdateExclusiveLock, false));
   if (RelationUsesLocalBuffers(relation)) return shrink_temporary_file(relation, table);
-  // Opening the rows would load the partitions that an unsorted log changes.
-  if (table.open_state != OpenState::kRows && table.backlog.log_bytes > 0) return;
+  if (!can_open_empty_end(table)) return;
   open_table(relation);
   const size_t gain = free_end(relation, table);
   if (gain == 0) return;
