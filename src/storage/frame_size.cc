@@ -24,6 +24,15 @@ size_t growing_size_for(size_t bytes) {
   return bytes <= kLargestGrowingFrame ? Arena::block_size(bytes) : kFrameSize;
 }
 
+// A frame in the swap file may have to be read from disk.
+bool squeeze_within(size_t& budget, Partition& partition) {
+  constexpr size_t kCostIfSwapped = 16;
+  const size_t cost = partition.is_swapped() ? kCostIfSwapped : 1;
+  if (!partition.squeeze(PartitionGuard(partition))) return false;
+  budget -= std::min(budget, cost);
+  return true;
+}
+
 template <typename Visit>
 void for_each_partition_and_key_partition(const Segment& rows, Visit visit) {
   rows.for_each_partition(visit);
@@ -136,7 +145,7 @@ bool Partition::move_to_new_frame(size_t size, Form form, Urgency urgency) {
     kept = slot_count_;
     std::memcpy(frame, frame_, kept * slot_size);
   }
-  SlotGroup* const map = reinterpret_cast<SlotGroup*>(frame + heap_end);
+  auto* const map = reinterpret_cast<SlotGroup*>(frame + heap_end);
   for (size_t slot = kept; slot < slot_count_; slot++) {
     const bool is_kept = form == Form::kEverySlot ||
                          !(form == Form::kUsedSlots ? holes_.test(slot) : old.omits(slot));
@@ -164,21 +173,18 @@ void Partition::set_frame_size(size_t size) {
   racy_store(frame_size_, static_cast<uint16_t>(size));
 }
 
-void Segment::squeeze_all() const {
-  for_each_partition_and_key_partition(*this, [](Partition& partition) {
-    if (partition.squeezed_size()) partition.squeeze(PartitionGuard(partition));
+bool Segment::squeeze_some(size_t budget) const {
+  for_each_partition_and_key_partition(*this, [&](Partition& partition) {
+    if (budget > 0 && partition.squeezed_size()) squeeze_within(budget, partition);
   });
+  return budget == 0;
 }
 
 bool Segment::squeeze_quiet(size_t& budget) const {
   bool has_more = false;
   for_each_partition_and_key_partition(*this, [&](Partition& partition) {
     if (!partition.squeezed_size()) return;
-    if (partition.stays_quiet() && budget > 0 && partition.squeeze(PartitionGuard(partition))) {
-      budget--;
-    } else {
-      has_more = true;
-    }
+    has_more |= !(partition.stays_quiet() && budget > 0 && squeeze_within(budget, partition));
   });
   return has_more;
 }

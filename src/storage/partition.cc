@@ -112,7 +112,10 @@ const char* Partition::verify(const PartitionGuard& guard) {
   if (used != used_count_ || dead != dead_count_ || ended != ended_count_ ||
       kept + omitted_count_ != slot_count_)
     return "its row counts are wrong";
+  return verify_strings();
+}
 
+const char* Partition::verify_strings() const {
   size_t in_heap = 0;
   size_t spilled = 0;
   size_t large = 0;

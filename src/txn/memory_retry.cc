@@ -53,14 +53,19 @@ void reclaim_in_database() {
   }
 }
 
+// True if there is more to do.
+bool squeeze_some_of(const FileKey& key) {
+  Table* table = pin_table(key);
+  if (table == nullptr) return false;
+  const bool has_more = table->open_state == OpenState::kRows && table->rows.squeeze_some();
+  unpin_table(*table);
+  return has_more;
+}
+
 // The writer's own table would only have to grow again.
 void squeeze_all_but(const Table& own) {
   for (std::optional<FileKey> key; (key = next_table(key));) {
-    CHECK_FOR_INTERRUPTS();
-    Table* table = *key != own.key ? pin_table(*key) : nullptr;
-    if (table == nullptr) continue;
-    if (table->open_state == OpenState::kRows) table->rows.squeeze_all();
-    unpin_table(*table);
+    while (*key != own.key && squeeze_some_of(*key)) CHECK_FOR_INTERRUPTS();
   }
 }
 

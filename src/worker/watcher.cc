@@ -13,7 +13,6 @@ namespace mmrel {
 namespace {
 
 constexpr TimestampTz kLookInterval = TimestampTz{1000} * TableWatcher::kMillisecondsBetweenLooks;
-constexpr size_t kSqueezesPerRound = 8192;
 // After a fruitless look at a large table comes a pause this many times as long.
 constexpr int kPausePerLook = 100;
 // While the horizon stands still, the pause between calls of the sweeper doubles this often.
@@ -43,7 +42,7 @@ void call_sweeper_if_due(Table& table, TimestampTz now) {
   table.workers.awaits_sweeper = table.relation_oid;
 }
 
-// Returns whether the table should get another look. The budget is of partitions to squeeze.
+// Returns whether the table should get another look. The budget is for squeezing.
 bool look_at(Table& table, size_t& budget) {
   WatchState& watch = table.workers.watch;
   const TimestampTz start = GetCurrentTimestamp();
@@ -81,7 +80,7 @@ bool look_at(Table& table, size_t& budget) {
 bool TableWatcher::advance() {
   if (GetCurrentTimestamp() < next_round_at_) return true;
   bool is_unfinished = false;
-  size_t budget = kSqueezesPerRound;
+  size_t budget = Segment::kSqueezeBudget;
   for (std::optional<FileKey> key; (key = next_table(key));) {
     CHECK_FOR_INTERRUPTS();
     Table* table = pin_table(*key);

@@ -81,5 +81,15 @@ is($node->safe_psql('other', 'INSERT INTO other SELECT generate_series(1, 50000)
 is(sql(q{SELECT live_rows + dead_rows FROM mmrel.table_usage('in_memory.item')}), 100,
     'which the load has lost');
 
+# No partition of the first table becomes empty.
+sql(<<~'SQL');
+    CREATE TABLE first (id int, note text) USING mmrel;
+    CREATE TABLE second (LIKE first) USING mmrel;
+    INSERT INTO first SELECT i, lpad('', 1000) FROM generate_series(1, 9000) i;
+    DELETE FROM first WHERE id % 4 <> 0
+    SQL
+is(sql(q{INSERT INTO second SELECT i, lpad('', 1000) FROM generate_series(1, 6000) i; SELECT count(*) FROM second}),
+    6000, 'a writer that finds memory full squeezes the other tables');
+
 $node->stop;
 done_testing();

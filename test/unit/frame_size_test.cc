@@ -135,10 +135,11 @@ TEST_F(FrameSizeTest, MemoryFallsWithTheRowsAndComesBackWithThem) {
   const size_t count = model_.size();
   const size_t full = arena_.bytes_in_use();
   remove_if([&](RowId /*row*/) { return random.one_in(2); });
-  rows_.squeeze_all();
+  EXPECT_TRUE(rows_.squeeze_some(150));
+  EXPECT_FALSE(rows_.squeeze_some(150));
   EXPECT_LT(arena_.bytes_in_use(), full * 65 / 100);
   remove_if([&](RowId /*row*/) { return !random.one_in(5); });
-  rows_.squeeze_all();
+  rows_.squeeze_some();
   EXPECT_LT(arena_.bytes_in_use(), full * 22 / 100);
   check_against_model();
 
@@ -153,7 +154,7 @@ TEST_F(FrameSizeTest, RandomChangesAgreeWithAModel) {
   for (int round = 0; round < 60; round++) {
     const size_t share = 1 + random.below(10);
     remove_if([&](RowId /*row*/) { return random.below(10) < share; });
-    if (!random.one_in(4)) rows_.squeeze_all();
+    if (!random.one_in(4)) rows_.squeeze_some();
     for (const auto& [row, number] : model_) {
       if (round % 2 == 0) update(RowId::from_number(row), static_cast<uint32_t>(random.next()));
     }
@@ -166,7 +167,7 @@ TEST_F(FrameSizeTest, RandomChangesAgreeWithAModel) {
 TEST_F(FrameSizeTest, UpdatesLeaveASqueezedFrameSmall) {
   fill(6);
   remove_if([](RowId row) { return index_of(row.slot) % 10 != 0; });
-  rows_.squeeze_all();
+  rows_.squeeze_some();
   const size_t squeezed = rows_.frame_bytes();
   for (uint32_t round = 0; round < 50; round++) {
     for (const auto& [row, number] : model_) update(RowId::from_number(row), number + 1);
@@ -198,7 +199,7 @@ TEST_F(FrameSizeTest, SqueezingNeedsNoFreeMemoryAndAFailedInsertLosesNoRoom) {
   fill(6);
   remove_if([](RowId row) { return index_of(row.slot) % 10 != 0; });
   exhaust_memory();
-  rows_.squeeze_all();
+  rows_.squeeze_some();
   EXPECT_LT(rows_.frame_bytes(), kFrameSize * 2);
 
   const Partition* first = rows_.first_with_room();
@@ -220,7 +221,7 @@ TEST_F(FrameSizeTest, KeysAreSqueezedWithTheirRows) {
   }
   const size_t full = set.bytes();
   remove_if([](RowId row) { return index_of(row.slot) % 10 != 0; });
-  rows_.squeeze_all();
+  rows_.squeeze_some();
   EXPECT_LT(set.bytes(), full / 4);
 
   Vector<std::byte> buffer(kHeapMemory);

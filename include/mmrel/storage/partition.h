@@ -220,6 +220,7 @@ class alignas(64) Partition {
     return heap_start_ - slots_end();
   }
   size_t spare_slots() const;
+  const char* verify_strings() const;
   std::byte* slot_at(size_t slot) const { return const_cast<std::byte*>(slots().at(slot)); }
   SlotHeader& header_at(size_t slot) const { return *reinterpret_cast<SlotHeader*>(slot_at(slot)); }
 

@@ -167,12 +167,14 @@ class Segment {
   // partitions as having room, since the primary chooses the slots.
   void release_condemned() const;
 
-  // Squeezing, in frame_size.cc. Both take in the segment's key sets.
+  // Squeezing, in frame_size.cc. Both take in the segment's key sets, and subtract their work from
+  // a budget. This one lasts for about a tenth of a second.
+  static constexpr size_t kSqueezeBudget = 8192;
 
-  void squeeze_all() const;
+  // Squeezes the partitions that are worth it. True if the budget has run out first.
+  bool squeeze_some(size_t budget = kSqueezeBudget) const;
   // Takes a look at each partition that is worth squeezing, and squeezes those that nobody has
-  // latched since earlier looks, while the budget of partitions lasts. True if any is left. Only
-  // one process may call this.
+  // latched since earlier looks. True if any is left. Only one process may call this.
   bool squeeze_quiet(size_t& budget) const;
 
   // The size of the large values that the rows own.

@@ -51,7 +51,7 @@ void vacuum(Relation relation, VacuumParams* parameters, BufferAccessStrategy st
     table.standbys.announce(NoticeKind::kSorted);
     retire_unused_key_sets(relation, table);
     drop_retired_key_sets(TableFile::of(relation), table);
-    table.rows.squeeze_all();
+    while (table.rows.squeeze_some()) CHECK_FOR_INTERRUPTS();
     const Segment::Usage usage = table.rows.usage();
     live_rows = static_cast<double>(usage.live_rows + table.loading.rows);
     dead_rows = static_cast<double>(usage.dead_rows);
