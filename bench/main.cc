@@ -42,6 +42,7 @@ std::vector<Workload> choose_workloads(const Options& options) {
   add(cliff_workloads());
   add(endurance_workloads());
   add(scale_workloads());
+  add(eviction_workloads());
   if (!options.crash_command.empty()) {
     add(recycling_workloads());
     add(shared_scan_workloads());

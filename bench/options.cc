@@ -13,6 +13,7 @@ const char* const kUsage = R"(usage: bench CONNINFO [option]...
   --list               print the workloads' names
   --plot FILE          also draw the ratios of times in FILE, as SVG
   --join-study FILE    compare the join methods instead, and draw the plot in FILE, as SVG
+  --size-plot FILE     draw the workload "eviction-sizes" in FILE, as SVG
   --rounds N           timed rounds on each side, after one to warm up (5)
   --crash-command CMD  crashes and restarts the server; the workloads "recovery" need it, and
                        turn mmrel.recovery_processor off by ALTER SYSTEM while they run
@@ -50,6 +51,8 @@ Options parse_options(client::Arguments arguments) {
       options.plot = arguments.next();
     } else if (option == "--join-study") {
       options.join_plot = arguments.next();
+    } else if (option == "--size-plot") {
+      options.size_plot = arguments.next();
     } else if (option == "--rounds") {
       options.rounds = arguments.next_number(1);
     } else if (option == "--crash-command") {

@@ -19,6 +19,7 @@ struct Options {
   std::string crash_command;
   std::string plot;
   std::string join_plot;
+  std::string size_plot;
   std::string standby_command;
   std::string standby_conninfo;
   std::string sqlite_peer;

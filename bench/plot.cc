@@ -87,7 +87,7 @@ void draw_panel(std::ostream& out, const Panel& panel, double left, double top) 
   }
   for (size_t place = 0; place < panel.labels.size(); ++place) {
     draw_text(out, x_of(place), top + kChartTop + kChartHeight + 17, panel.labels[place], "middle");
-    draw_ring(out, x_of(place), y_of(panel.marks[place]));
+    if (!panel.marks.empty()) draw_ring(out, x_of(place), y_of(panel.marks[place]));
   }
 }
 
@@ -106,7 +106,7 @@ void draw_plot(const Plot& plot, std::ostream& out) {
     draw_text(out, x + 20, 39, plot.lines[line]);
     x += 34 + 6.6 * static_cast<double>(plot.lines[line].size());
   }
-  draw_ring(out, x + 8, 35);
+  if (!plot.meaning_of_marks.empty()) draw_ring(out, x + 8, 35);
   draw_text(out, x + 20, 39, plot.meaning_of_marks);
   for (size_t panel = 0; panel < plot.panels.size(); ++panel) {
     draw_panel(out, plot.panels[panel], kPanelWidth * static_cast<double>(panel % kPanelsOfRow),

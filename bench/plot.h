@@ -12,7 +12,7 @@ struct Panel {
   std::vector<std::string> labels;
   // By line and then by label. NaN leaves a point out.
   std::vector<std::vector<double>> values;
-  // A ring for each label.
+  // A ring for each label, or none.
   std::vector<double> marks;
 };
 

@@ -66,6 +66,7 @@ std::vector<Workload> sysbench_workloads();
 std::vector<Workload> context_workloads();
 std::vector<Workload> endurance_workloads();
 std::vector<Workload> scale_workloads();
+std::vector<Workload> eviction_workloads();
 std::vector<Workload> warehouse_workloads();
 std::vector<Workload> application_workloads();
 std::vector<Workload> short_statement_workloads();

@@ -81,9 +81,10 @@ stage_server() {
   export LANG=C.UTF-8 PGHOST=$SCRATCH PGPORT=5432 PGUSER=postgres PGDATA=$SCRATCH/data
   SERVER_LOG=$SCRATCH/server.log
 
-  # Settings for every cluster; the TAP modules know the file by this name.
+  # Settings for every cluster, with the caller's own line; the TAP modules know the file by this name.
   export TEMP_CONFIG=$SCRATCH/paths.conf
   search_path_settings >"$TEMP_CONFIG"
+  echo "${SETTING:-}" >>"$TEMP_CONFIG"
   give_to_server_user "$SCRATCH"
 }
 

@@ -35,6 +35,10 @@ void define_settings() {
                           nullptr, &current.checkpoint_age_seconds, current.checkpoint_age_seconds,
                           1, INT_MAX, PGC_SIGHUP, GUC_UNIT_S, nullptr, nullptr, nullptr);
   DefineCustomBoolVariable(
+      "mmrel.debug_eviction", "Makes the evictor move every block back and forth without pause.",
+      "This is for tests, and makes the server slow.", &current.debug_eviction,
+      current.debug_eviction, PGC_SIGHUP, GUC_NOT_IN_SAMPLE, nullptr, nullptr, nullptr);
+  DefineCustomBoolVariable(
       "mmrel.recycle_indexes",
       "Lets an index be built from its saved order, or from its order before a rewrite.", nullptr,
       &current.recycle_indexes, current.recycle_indexes, PGC_USERSET, 0, nullptr, nullptr, nullptr);

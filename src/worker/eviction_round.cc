@@ -5,6 +5,7 @@
 // clang-format on
 
 #include "mmrel/memory/eviction_plan.h"
+#include "mmrel/pg/settings.h"
 #include "mmrel/pg/test_points.h"
 #include "mmrel/table/eviction.h"
 #include "mmrel/table/registry.h"
@@ -47,53 +48,90 @@ class Census final : public Mover {
   RoundCause cause_;
 };
 
-// Moves a table's blocks to one tier, as many bytes of each band as the plan says.
-class PlannedMover final : public Mover {
+// What all movers of a table's blocks have in common.
+class TableMover : public Mover {
+ public:
+  explicit TableMover(Table& table) : table_(table) {}
+
+  // Returns the number of blocks that have moved.
+  size_t run() {
+    offer_blocks(table_, *this);
+    return moved_;
+  }
+
+ protected:
+  ~TableMover() = default;
+  virtual std::optional<Tier> target_of(const Movable& movable) = 0;
+  Arena& arena() const { return table_.account.arena(); }
+
+ private:
+  std::optional<Tier> choose(const Movable& movable) final {
+    const std::optional<Tier> target = target_of(movable);
+    const bool is_allowed = target != Tier::kSwap || table_.account.may_swap();
+    return is_allowed && !table_.is_being_dropped ? target : std::nullopt;
+  }
+  void note_copied() final { reach(TestPoint::kBlockCopied); }
+  void note_moved(Tier to) final {
+    moved_++;
+    if (to != Tier::kSwap) return;
+    table_.eviction.evictions++;
+    arena().counts().evictions++;
+  }
+
+  Table& table_;
+  size_t moved_ = 0;
+};
+
+// Moves blocks to one tier, as many bytes of each band as the plan says.
+class PlannedMover final : public TableMover {
  public:
   PlannedMover(Table& table, Tier target, BytesByBand& bytes)
-      : table_(table), target_(target), bytes_(bytes) {}
+      : TableMover(table), target_(target), bytes_(bytes) {}
 
+ private:
   // A block that has been used since the census may have risen a band. It still comes back.
-  std::optional<Tier> choose(const Movable& movable) override {
+  std::optional<Tier> target_of(const Movable& movable) override {
     const bool evicts = target_ == Tier::kSwap;
     const size_t size = movable.bytes_in(evicts ? Tier::kMemory : Tier::kSwap);
     size_t band = band_of(movable.residence.heat());
     if (!evicts && band > 0 && bytes_[band] == 0) band--;
-    if (size == 0 || bytes_[band] == 0 || table_.is_being_dropped ||
-        (evicts && !table_.account.may_swap())) {
-      return std::nullopt;
-    }
+    if (size == 0 || bytes_[band] == 0) return std::nullopt;
     bytes_[band] -= std::min(bytes_[band], size);
     return target_;
   }
-  void note_copied() override { reach(TestPoint::kBlockCopied); }
-  void note_moved(Tier /*to*/) override { moved++; }
 
-  size_t moved = 0;
-
- private:
-  Table& table_;
   Tier target_;
   BytesByBand& bytes_;
 };
 
 // After the limit has been lowered, moves the frames that are left into the lowest extents, so that
 // the others can go back to the system.
-class Packer final : public Mover {
+class Compactor final : public TableMover {
  public:
-  explicit Packer(const Table& table) : table_(table) {}
-
-  std::optional<Tier> choose(const Movable& movable) override {
-    const bool moves = movable.block_bytes == kFrameSize && !movable.residence.is_swapped() &&
-                       table_.account.arena().is_above_limit(movable.block) &&
-                       bytes_ < kBytesPerRound && !table_.is_being_dropped;
-    bytes_ += moves ? kFrameSize : 0;
-    return moves ? std::optional(Tier::kMemory) : std::nullopt;
-  }
+  using TableMover::TableMover;
 
  private:
-  const Table& table_;
+  std::optional<Tier> target_of(const Movable& movable) override {
+    if (movable.block_bytes != kFrameSize || movable.residence.is_swapped() ||
+        !arena().is_above_limit(movable.block) || bytes_ >= kBytesPerRound) {
+      return std::nullopt;
+    }
+    bytes_ += kFrameSize;
+    return Tier::kMemory;
+  }
+
   size_t bytes_ = 0;
+};
+
+// For mmrel.debug_eviction: moves every block to the other tier.
+class Shuffler final : public TableMover {
+ public:
+  using TableMover::TableMover;
+
+ private:
+  std::optional<Tier> target_of(const Movable& movable) override {
+    return movable.residence.is_swapped() ? Tier::kMemory : Tier::kSwap;
+  }
 };
 
 class Round {
@@ -112,8 +150,9 @@ class Round {
     if (plans) plan_eviction({plans_.data(), plans_.size()}, kBytesPerRound);
     const size_t evicted = move_all(Tier::kSwap, &TablePlan::to_evict);
     const size_t fetched = move_all(Tier::kMemory, &TablePlan::to_fetch);
-    arena_.counts().evictions += evicted;
-    if (!was_exceeded && arena_.bytes_resident() > arena_.limit() + kExtentSize) pack();
+    if (!was_exceeded && arena_.bytes_resident() > arena_.limit() + kExtentSize)
+      run_on_all<Compactor>();
+    if (settings().debug_eviction) run_on_all<Shuffler>();
     return {.has_moved = evicted + fetched > 0, .is_stuck = was_exceeded && evicted == 0};
   }
 
@@ -184,23 +223,17 @@ class Round {
       BytesByBand& bytes = plans_[at].*planned;
       if (bytes == BytesByBand{}) continue;
       CHECK_FOR_INTERRUPTS();
-      with_pinned(keys_[at], [&](Table& table) {
-        PlannedMover mover(table, target, bytes);
-        offer_blocks(table, mover);
-        moved += mover.moved;
-        if (target == Tier::kSwap) table.eviction.evictions += mover.moved;
-      });
+      with_pinned(keys_[at],
+                  [&](Table& table) { moved += PlannedMover(table, target, bytes).run(); });
     }
     return moved;
   }
 
-  void pack() const {
+  template <typename Kind>
+  void run_on_all() const {
     for (const FileKey& key : keys_) {
       CHECK_FOR_INTERRUPTS();
-      with_pinned(key, [](Table& table) {
-        Packer packer(table);
-        offer_blocks(table, packer);
-      });
+      with_pinned(key, [&](Table& table) { Kind(table).run(); });
     }
   }
 

@@ -1,5 +1,6 @@
 #include "mmrel/worker/evictor.h"
 
+#include "mmrel/pg/settings.h"
 #include "mmrel/pg/shared_memory.h"
 #include "mmrel/worker/background_worker.h"
 #include "mmrel/worker/eviction_round.h"
@@ -128,8 +129,8 @@ extern "C" PGDLLEXPORT void mmrel_run_evictor(Datum /*argument*/) {
     const long nap =
         std::max(is_busy ? kBusyMilliseconds : kIdleMilliseconds,
                  kIdleShare * TimestampDifferenceMilliseconds(start, GetCurrentTimestamp()));
-    (void)WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, nap,
-                    wait_event("MmrelEvictorMain"));
+    (void)WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
+                    settings().debug_eviction ? 1 : nap, wait_event("MmrelEvictorMain"));
   }
 }
 

@@ -1,4 +1,5 @@
-// The indexes under writers, an eraser and readers at once. These also run under ThreadSanitizer.
+// The indexes under writers, an eraser, an evictor and readers at once. These also run under
+// ThreadSanitizer.
 #include <thread>
 
 #include "index_support.h"
@@ -20,6 +21,7 @@ struct Roles {
   std::function<Insertion(Item)> add;
   std::function<void(Random&)> erase;
   std::function<void(Random&)> read;
+  std::function<void(Random&)> move;
 };
 
 // Returns the items that the writers added, except for those that are erased again.
@@ -45,9 +47,12 @@ Items race(const Roles& roles) {
     } while (writing.load(std::memory_order_relaxed) > 0 && !::testing::Test::HasFailure());
   };
   {
-    const std::jthread threads[] = {
-        std::jthread(repeat, roles.read, 3), std::jthread(repeat, roles.read, 4),
-        std::jthread(repeat, roles.erase, 5), std::jthread(write, 0), std::jthread(write, 1)};
+    const std::jthread threads[] = {std::jthread(repeat, roles.read, 3),
+                                    std::jthread(repeat, roles.read, 4),
+                                    std::jthread(repeat, roles.erase, 5),
+                                    std::jthread(repeat, roles.move, 6),
+                                    std::jthread(write, 0),
+                                    std::jthread(write, 1)};
   }
   added[0].insert(added[0].end(), added[1].begin(), added[1].end());
   return added[0];
@@ -97,8 +102,8 @@ TEST_P(TTreeRaceTest, ReadersSeeEveryLastingKeyWhileNodesSplitAndMerge) {
     std::erase_if(*items, is_added);
     ASSERT_EQ(*items, items_of(model, from, to));
   };
-  const Items added =
-      race({15000, [](Random& random) { return random.below(kKeys); }, add, erase, read});
+  const Items added = race({15000, [](Random& random) { return random.below(kKeys); }, add, erase,
+                            read, [&](Random& /*random*/) { move_blocks(tree_); }});
 
   for (const Item item : added) model.emplace(item.key, item.serial);
   tree_.erase_if(is_passing);
@@ -164,8 +169,8 @@ TEST_F(LinearHashRaceTest, ReadersSeeEveryLastingEntryOnceWhileBucketsSplitAndMe
   const auto choose_key = [](Random& random) {
     return random.below(random.one_in(8) ? 2 * kCrowds : kKeys);
   };
-  const Items added =
-      race({40000, choose_key, [&](Item item) { return table_.add(item); }, erase, read});
+  const Items added = race({40000, choose_key, [&](Item item) { return table_.add(item); }, erase,
+                            read, [&](Random& /*random*/) { move_blocks(table_); }});
 
   for (const Item item : added) model.emplace(item.key, item.serial);
   table_.erase_if(is_passing);

@@ -3,6 +3,9 @@
 
 #include <gtest/gtest.h>
 #include <sched.h>
+#include <sys/mman.h>
+
+#include <functional>
 
 #include "mmrel/storage/row_copy.h"
 #include "plain_rows.h"
@@ -12,6 +15,7 @@ namespace mmrel::test {
 class ArenaTest : public ::testing::Test {
  protected:
   static constexpr size_t kCapacity = 256 * kMegabyte;
+  static constexpr size_t kSwapCapacity = 64 * kMegabyte;
 
   ~ArenaTest() override { Arena::unmap(&arena_); }
 
@@ -26,9 +30,36 @@ class ArenaTest : public ::testing::Test {
     }
   }
 
-  Arena& arena_ = *Arena::map(kCapacity, kCapacity);
+  // Nothing goes to the swap file by itself until a test calls set_may_swap.
+  Arena& arena_ = *Arena::map(kCapacity, kCapacity, {memfd_create("swap", 0), kSwapCapacity});
   Account account_{arena_};
 };
+
+// Moves each block to the other tier, or all to one.
+class TestMover final : public Mover {
+ public:
+  explicit TestMover(
+      std::optional<Tier> target = {}, std::function<void()> after_copy = [] {})
+      : target_(target), after_copy_(std::move(after_copy)) {}
+
+  std::optional<Tier> choose(const Movable& movable) override {
+    const Tier other = movable.residence.is_swapped() ? Tier::kMemory : Tier::kSwap;
+    return target_ && movable.bytes_in(*target_ == Tier::kSwap ? Tier::kMemory : Tier::kSwap) == 0
+               ? std::nullopt
+               : std::optional(target_.value_or(other));
+  }
+  void note_copied() override { after_copy_(); }
+
+ private:
+  std::optional<Tier> target_;
+  std::function<void()> after_copy_;
+};
+
+template <typename Structure>
+void move_blocks(Structure& structure, std::optional<Tier> target = {}) {
+  TestMover mover(target);
+  structure.offer_to(mover);
+}
 
 // Keeps the calling thread on its CPU, and so on one set of the arena's slabs.
 class StayOnCpu {

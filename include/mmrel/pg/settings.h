@@ -9,6 +9,7 @@ struct Settings {
   bool recovery_processor = true;
   int checkpoint_updates = 1000;
   int checkpoint_age_seconds = 3600;
+  bool debug_eviction = false;
   bool recycle_indexes = true;
   bool reflect_stock_methods = true;
   bool shared_scans = true;

@@ -3,14 +3,6 @@
 #include <cassert>
 
 namespace mmrel {
-namespace {
-
-// Following pointers to such a table's rows, in another order, would cost a miss for each.
-bool is_partly_evicted(TableSource& source) {
-  return shared_arena().bytes_swapped() > 0 && source.table().rows.swapped_count() > 0;
-}
-
-}  // namespace
 
 void require_whole_read(size_t got, size_t wanted) {
   if (got == wanted) return;
@@ -24,7 +16,8 @@ RecordLayout::RecordLayout(const Rows& model, const Vector<TypedAttribute>& attr
   for (const auto [attribute, type] : attributes) {
     if (std::ranges::count(values_, attribute, &Value::attribute) > 0) continue;
     const std::optional<Rows::TableColumn> found = model.table_column(attribute);
-    if (!found || retention == Retention::kValues || is_partly_evicted(*found->table)) {
+    // Following pointers into the swap file, in another order, would cost a miss for each row.
+    if (!found || retention == Retention::kValues || found->table->is_partly_evicted()) {
       values_.push_back({attribute, TypeShape(type)});
       continue;
     }

@@ -3,6 +3,7 @@
 #include "mmrel/access/attach.h"
 #include "mmrel/access/values.h"
 #include "mmrel/query/rows/source.h"
+#include "mmrel/table/registry.h"
 #include "mmrel/table/residency.h"
 
 namespace mmrel {
@@ -43,6 +44,15 @@ void TableSource::use_snapshot(Snapshot snapshot) {
 Table& TableSource::table() {
   if (table_ == nullptr) table_ = &table_of(relation_);
   return *table_;
+}
+
+bool TableSource::is_partly_evicted() {
+  if (!is_partly_evicted_) {
+    const Table* found =
+        shared_arena().bytes_swapped() > 0 ? find_table(FileKey::of(relation_)) : nullptr;
+    is_partly_evicted_ = found != nullptr && found->rows.swapped_count() > 0;
+  }
+  return *is_partly_evicted_;
 }
 
 Handle TableSource::visible_version(Handle pointer) {

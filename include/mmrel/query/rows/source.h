@@ -53,6 +53,8 @@ class TableSource final : public Source {
   Relation relation() const { return relation_; }
   // Opens the table on first use, so that a plain EXPLAIN does not open it.
   Table& table();
+  // The first answer stands, so that all of a plan agrees.
+  bool is_partly_evicted();
   bool locks_rows() const { return reader_.locks_rows(); }
   // For another run of the executor. The handles of earlier runs are no longer valid.
   void use_snapshot(Snapshot snapshot);
@@ -81,6 +83,7 @@ class TableSource final : public Source {
   ReadLocks locks_;
   MemoryContext context_;
   Table* table_ = nullptr;
+  std::optional<bool> is_partly_evicted_;
   SnapshotReader reader_;
   RowBuffer buffer_;
   UnseenRows unseen_;
