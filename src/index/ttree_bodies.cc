@@ -159,8 +159,11 @@ void TTreeBodies::move(BodyBlock& block, Tier tier, Mover& mover) {
     racy_store(node.body, copy + index);
     return true;
   });
-  racy_store(block.bodies, copy);
-  block.residence.set_tier(tier);
+  {
+    const std::lock_guard guard(latch_);
+    racy_store(block.bodies, copy);
+    block.residence.set_tier(tier);
+  }
   account_.release(old);
   mover.note_moved(tier);
 }

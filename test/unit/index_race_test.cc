@@ -4,6 +4,10 @@
 
 #include "index_support.h"
 
+// A move copies a block without its latches, and then copies again what has changed.
+// NOLINTNEXTLINE(bugprone-reserved-identifier, readability-identifier-naming): the sanitizer's name
+extern "C" const char* __tsan_default_suppressions() { return "race:mmrel::Arena::copy"; }
+
 namespace mmrel::test {
 namespace {
 

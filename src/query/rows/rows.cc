@@ -62,7 +62,8 @@ void Rows::define_in_any_origin(Attribute attribute, Attribute theirs) {
 void Rows::define_in_origin(Attribute attribute, const Rows& origin, Attribute theirs) {
   define_in_any_origin(attribute, theirs);
   const std::optional<TableColumn> found = origin.table_column(theirs);
-  if (!found) return;
+  // Rows that come back from records have no pointers to such a table.
+  if (!found || found->table->is_partly_evicted()) return;
   const auto lane = static_cast<size_t>(std::ranges::find(lanes_, found->lane, &Lane::origin_lane) -
                                         lanes_.begin());
   if (lane == lanes_.size()) lanes_.push_back({found->table, found->lane, theirs});

@@ -21,9 +21,9 @@ class LinkMatcher final : public Matcher {
             attribute_of(*as_column(lsecond(linitial_node(OpExpr, parts.spec.keys)->args)))) {
     key_check_.add(parts.spec.keys);
     // The child rows have no tuple pointers, and so no links, if they have been through a stock
-    // node.
+    // node or their table is partly evicted.
     const std::optional<Rows::TableColumn> column = parts.outer.rows().table_column(child_key_);
-    children_ = column ? column->table : nullptr;
+    children_ = column && !column->table->is_partly_evicted() ? column->table : nullptr;
   }
 
   Rows* next_outer() override { return index_.next_outer(); }
