@@ -21,9 +21,9 @@ constexpr int kLookups = 200'000;
 constexpr double kMegabyte = 1024 * 1024;
 
 // Each gives a key from 1 to `size`. With Zipf's law the key of rank n has a share of 1 / n.
-constexpr const char* kUniform = "1 + floor(random() * size)";
-constexpr const char* kHotTwentieth = "size / 2 + floor(random() * (size / 20))";
-constexpr const char* kZipf = "floor(size ^ random())";
+constexpr const char* kUniformKey = "1 + floor(random() * size)";
+constexpr const char* kHotKey = "size / 2 + floor(random() * (size / 20))";
+constexpr const char* kZipfKey = "floor(size ^ random())";
 
 // Sets the limit, and makes a table of so many times that.
 class Outgrown {
@@ -121,7 +121,7 @@ Figures compare_sizes(Contest& contest) {
   std::ostringstream note;
   for (const double times : {0.5, 1.0, 2.0, 3.0, 5.0, 10.0}) {
     Outgrown table(contest, times);
-    const Costs costs[] = {table.look_up(kUniform), table.look_up(kZipf)};
+    const Costs costs[] = {table.look_up(kUniformKey), table.look_up(kZipfKey)};
     const double bytes[] = {table.limit(), table.most_memory(),
                             table.most_memory() + table.most_mapped()};
     table.drop();
@@ -158,9 +158,8 @@ std::vector<Workload> eviction_workloads() {
     return at_five_times([key](Outgrown& table) { return table.look_up(key); });
   };
   return {
-      {"eviction-hot", "five times the limit: hot twentieth", 2, keys(kHotTwentieth),
-       Runs::kWhenNamed},
-      {"eviction-uniform", "five times the limit: uniform keys", 0.3, keys(kUniform),
+      {"eviction-hot", "five times the limit: hot twentieth", 2, keys(kHotKey), Runs::kWhenNamed},
+      {"eviction-uniform", "five times the limit: uniform keys", 0.3, keys(kUniformKey),
        Runs::kWhenNamed},
       {"eviction-scan", "five times the limit: full scan", 1, at_five_times(&Outgrown::scan),
        Runs::kWhenNamed},

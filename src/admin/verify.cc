@@ -27,6 +27,7 @@ void rebuild(Relation relation, Table& table, Partition& partition) {
   CheckTableNotInUse(relation, "mmrel.verify");
   if (Writer* writer = find_writer(table.key)) writer->flush();
   table.indexes.drop_all();
+  table.sweep.lock.hold([&] { table.rows.stop_listing_condemned(); });
   table.locks.may_have_stale_read_locks = true;
   advance_epoch(table.key);
   start_writing(relation, table);

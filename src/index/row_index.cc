@@ -12,15 +12,23 @@ namespace mmrel {
 // A slot is not freed while an entry points at it, and never returns to life.
 class RowIndex::DeadFilter final : public EntryFilter {
  public:
-  explicit DeadFilter(RowIndex& index) : index_(index) {}
+  enum class Caller : uint8_t { kSweep, kOther };
+
+  DeadFilter(RowIndex& index, Caller caller) : index_(index), caller_(caller) {}
 
   uint64_t choose(std::span<const KeyRef> refs) override {
     assert(refs.size() <= kNodeCapacity);
     // Two passes, so that the cache misses on the slots overlap.
     const Partition* partitions[kNodeCapacity] = {};
     SlotId slots[kNodeCapacity] = {};
+    uint64_t chosen = 0;
     for (size_t number = 0; number < refs.size(); number++) {
       const RowId row = index_.row_of(refs[number]);
+      if (const SlotSet* condemned =
+              caller_ == Caller::kSweep ? index_.rows_.condemned_in(row.partition) : nullptr) {
+        chosen |= uint64_t{condemned->test(index_of(row.slot))} << number;
+        continue;
+      }
       const Partition& partition = index_.rows_.partition(row.partition);
       if (partition.dead_count() == 0) continue;
       partitions[number] = &partition;
@@ -28,7 +36,6 @@ class RowIndex::DeadFilter final : public EntryFilter {
       __builtin_prefetch(partition.guess_address(row.slot));
     }
 
-    uint64_t chosen = 0;
     for (size_t number = 0; number < refs.size(); number++) {
       if (partitions[number] != nullptr &&
           partitions[number]->peek_state(slots[number]) != SlotState::kLive) {
@@ -40,6 +47,7 @@ class RowIndex::DeadFilter final : public EntryFilter {
 
  private:
   RowIndex& index_;
+  Caller caller_;
 };
 
 class RowIndex::AgeFilter final : public EntryFilter {
@@ -145,7 +153,7 @@ void RowIndex::erase_dead() {
 }
 
 bool RowIndex::erase_dead_step() {
-  DeadFilter filter(*this);
+  DeadFilter filter(*this, DeadFilter::Caller::kSweep);
   return tree_ ? tree_->erase_step(filter) : hash_->erase_step(filter);
 }
 
@@ -155,12 +163,12 @@ void RowIndex::erase_predating(uint64_t sequence) {
 }
 
 void RowIndex::erase_dead_near(TNode* node) {
-  DeadFilter filter(*this);
+  DeadFilter filter(*this, DeadFilter::Caller::kOther);
   tree().erase_near(node, filter);
 }
 
 void RowIndex::erase_dead_near(HashCode code, TNode* node) {
-  DeadFilter filter(*this);
+  DeadFilter filter(*this, DeadFilter::Caller::kOther);
   hash().erase_near(code, node, filter);
 }
 

@@ -132,14 +132,29 @@ void FrameMap::release_spares(size_t most) {
   is_releasing_ = spares_ > (is_releasing_ ? keep : 2 * keep);
   if (!is_releasing_) return;
   for (size_t extent = resident_end_; extent-- > 0 && spares_ > keep && most > 0;) {
-    if (!extents_[extent].resident || extents_[extent].taken != 0) continue;
-    if (madvise(base_ + extent * kExtentSize, kExtentSize, MADV_REMOVE) != 0) return;
-    extents_[extent].resident = false;
-    huge_ -= extents_[extent].huge ? 1 : 0;
-    resident_--;
-    spares_--;
-    most--;
+    if (release_if_spare(extent)) most--;
   }
+}
+
+void FrameMap::release_beyond(size_t frames) {
+  const size_t first = (frames + kFramesPerExtent - 1) / kFramesPerExtent;
+  for (size_t extent = racy_load(resident_end_); extent-- > first;) {
+    const std::lock_guard guard(latch_);
+    release_if_spare(extent);
+  }
+}
+
+bool FrameMap::release_if_spare(size_t extent) {
+  assert(latch_.is_held());
+  if (!extents_[extent].resident || extents_[extent].taken != 0 ||
+      madvise(base_ + extent * kExtentSize, kExtentSize, MADV_REMOVE) != 0) {
+    return false;
+  }
+  extents_[extent].resident = false;
+  huge_ -= extents_[extent].huge ? 1 : 0;
+  resident_--;
+  spares_--;
+  return true;
 }
 
 }  // namespace mmrel

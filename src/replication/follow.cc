@@ -86,6 +86,7 @@ void sweep_mirror(Table& table) {
   with_conflicting_lock(slots_lock_tag(table), [&] {
     table.sweep.lock.acquire();
     table.rows.reset_dead_bytes();
+    table.rows.start_listing_condemned();
     table.rows.advance_slots(SlotState::kDead, SlotState::kCondemned);
     for (TableIndex* index = table.indexes.first(); index != nullptr; index = index->next) {
       index->entries.erase_dead();
@@ -98,6 +99,7 @@ void sweep_mirror(Table& table) {
       };
       rows.erase(std::remove_if(rows.begin(), rows.end(), is_dead), rows.end());
     }
+    table.rows.stop_listing_condemned();
     table.rows.release_condemned();
     table.sweep.lock.release();
   });

@@ -1,6 +1,7 @@
 #include "mmrel/storage/segment.h"
 
 #include <cassert>
+#include <memory>
 
 #include "mmrel/storage/key_set.h"
 #include "mmrel/storage/row.h"
@@ -13,6 +14,7 @@ Segment::~Segment() {
     account_.destroy(set);
   }
   for_each_partition([](Partition& partition) { partition.close(PartitionGuard(partition)); });
+  stop_listing_condemned();
   while (age_replaced_values()) {
   }
   for (Partition* chunk : first_chunks_) {
@@ -259,6 +261,8 @@ size_t Segment::advance_slots(Partition& partition, SlotState from, SlotState to
     } else {
       row.header().state = to;
     }
+    if (to == SlotState::kCondemned && index_of(partition.id()) < condemned_.size())
+      condemned_[index_of(partition.id())].set(slot);
   }
   if (to == SlotState::kFree && advanced > 0) note_room(guard);
   if (partition.free_slots_ != from) return advanced;
@@ -268,6 +272,20 @@ size_t Segment::advance_slots(Partition& partition, SlotState from, SlotState to
     racy_store(partition.free_slots_, to);
   }
   return advanced + 1;
+}
+
+void Segment::start_listing_condemned() {
+  stop_listing_condemned();
+  if (swapped_count() == 0) return;
+  const size_t count = partition_count();
+  void* block = account_.allocate(count * sizeof(SlotSet), Urgency::kWithinLimit);
+  if (block == nullptr) return;
+  condemned_ = {static_cast<SlotSet*>(block), count};
+  std::uninitialized_value_construct(condemned_.begin(), condemned_.end());
+}
+
+void Segment::stop_listing_condemned() {
+  if (!condemned_.empty()) account_.release(std::exchange(condemned_, {}).data());
 }
 
 void Segment::release_condemned() const {

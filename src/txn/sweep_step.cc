@@ -86,6 +86,8 @@ class SweepStep {
   bool enter(SweepPhase phase) {
     state_.partitions_left = table_.rows.partition_count();
     state_.phase = phase;
+    if (phase != SweepPhase::kCondemning && phase != SweepPhase::kErasing)
+      table_.rows.stop_listing_condemned();
     return true;
   }
 
@@ -96,6 +98,7 @@ class SweepStep {
     state_.has_condemned = false;
     state_.last_erased = {};
     table_.rows.reset_dead_bytes();
+    table_.rows.start_listing_condemned();
     return enter(SweepPhase::kCondemning);
   }
 

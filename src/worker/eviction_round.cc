@@ -150,8 +150,10 @@ class Round {
     if (plans) plan_eviction({plans_.data(), plans_.size()}, kBytesPerRound);
     const size_t evicted = move_all(Tier::kSwap, &TablePlan::to_evict);
     const size_t fetched = move_all(Tier::kMemory, &TablePlan::to_fetch);
-    if (!was_exceeded && arena_.bytes_resident() > arena_.limit() + kExtentSize)
+    if (!was_exceeded && arena_.bytes_resident() > arena_.limit() + kExtentSize) {
       run_on_all<Compactor>();
+      arena_.release_extents_above_limit();
+    }
     if (settings().debug_eviction) run_on_all<Shuffler>();
     return {.has_moved = evicted + fetched > 0, .is_stuck = was_exceeded && evicted == 0};
   }

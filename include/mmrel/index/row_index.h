@@ -118,7 +118,8 @@ class RowIndex {
   void erase_dead();
   void erase_dead_near(TNode* node);
   void erase_dead_near(HashCode code, TNode* node);
-  // A step of erase_dead. True if it was the last. Only one caller of either at a time.
+  // A step of erase_dead. True if it was the last. These two are for a sweep, and may leave the
+  // rows that it has not condemned.
   bool erase_dead_step();
   // Erases the entries of rows that were inserted before the log batch `sequence`.
   void erase_predating(uint64_t sequence);

@@ -72,7 +72,7 @@ class Account : public ObjectFactory<Account> {
   void* allocate(size_t size, Urgency urgency, Pool pool = Pool::kFixed);
   // A part of a movable block, in the same tier if that can be.
   void* allocate_part(size_t size, Urgency urgency, Residence& whole);
-  // For a Mover: a movable block in just this tier, or such a block with a copy of these bytes.
+  // A movable block in just this tier, or such a block with a copy of these bytes.
   void* allocate_in(Tier tier, size_t size);
   void* copy_to(Tier tier, const void* block, size_t size);
   void release(void* block);

@@ -131,6 +131,7 @@ class Arena : public ObjectFactory<Arena> {
   size_t bytes_swapped() const { return swap_frames_.frames_in_use() * kFrameSize; }
   // Whether a block in memory lies so high that it keeps more extents in use than the limit needs.
   bool is_above_limit(const void* block) const { return frame_of(block) >= limit() / kFrameSize; }
+  void release_extents_above_limit() { frames_.release_beyond(limit() / kFrameSize); }
   // The unused room in slabs in memory, which counts as in use.
   size_t bytes_idle_in_slabs() const;
 

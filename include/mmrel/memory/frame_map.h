@@ -37,6 +37,8 @@ class FrameMap {
   // system refuses, errno says why.
   std::optional<size_t> take(size_t count, size_t max_in_use);
   void give_back(size_t first, size_t count);
+  // Returns the empty extents to the system that lie wholly beyond so many frames.
+  void release_beyond(size_t frames);
 
   size_t frames_in_use() const { return in_use_.load(std::memory_order_relaxed); }
   size_t resident_extents() const { return resident_.load(std::memory_order_relaxed); }
@@ -50,6 +52,7 @@ class FrameMap {
   bool populate(size_t extent);
   bool reserve_on_disk(size_t extent) const;
   void release_spares(size_t most);
+  bool release_if_spare(size_t extent);
 
   RankedLatch<LockRank::kFrameMap> latch_;
   std::byte* base_;

@@ -163,6 +163,15 @@ class Segment {
   // Does the same in one partition.
   size_t advance_slots(Partition& partition, SlotState from, SlotState to);
 
+  // Between these two calls the slots that are condemned are listed, if any rows are in the swap
+  // file. Erasing their entries then needs no visit to the rows. The caller keeps other sweeps out.
+  void start_listing_condemned();
+  void stop_listing_condemned();
+  // Null unless they are being listed.
+  const SlotSet* condemned_in(PartitionId id) const {
+    return index_of(id) < condemned_.size() ? &condemned_[index_of(id)] : nullptr;
+  }
+
   // For a standby: frees the condemned slots, and the frames that become empty. It does not list
   // partitions as having room, since the primary chooses the slots.
   void release_condemned() const;
@@ -263,6 +272,7 @@ class Segment {
   std::atomic<size_t> dead_bytes_{0};
   std::atomic<size_t> large_bytes_{0};
   std::atomic<size_t> large_count_{0};
+  std::span<SlotSet> condemned_;
   ReplacedValues* newly_replaced_ = nullptr;
   ReplacedValues* long_replaced_ = nullptr;
   std::atomic<size_t> replaced_bytes_{0};
