@@ -19,7 +19,7 @@ extern "C" {
 namespace mmrel {
 namespace {
 
-// Rebuilds a damaged partition from the file. The indexes point into the old frame, so they are
+// Rebuilds a damaged partition from the file. The indexes may not match it any more, so they are
 // dropped, and built again on their next use.
 void rebuild(Relation relation, Table& table, Partition& partition) {
   assert(!RelationUsesLocalBuffers(relation) && lock_order::may_take_heavyweight_lock());
