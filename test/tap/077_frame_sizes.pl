@@ -96,8 +96,8 @@ sql(on_both('DELETE FROM item WHERE id >= 20000'));
 for my $name (keys %scripts) {
     append_to_file($node->basedir . "/$name", "\\set range random(0, 9)\n\\set step random(2, 9)\n$scripts{$name}\n");
 }
-$node->command_ok(
-    [ qw(pgbench -n -c 4 -t 150 --random-seed 1), (map { ('-f', $node->basedir . "/$_") } sort keys %scripts), 'postgres' ],
+my @files = map { ('--file', $node->basedir . "/$_") } sort keys %scripts;
+$node->command_ok([ qw(pgbench -n -c 4 -t 150 --random-seed 1), @files, 'postgres' ],
     'readers find the twins equal while frames shrink and grow');
 twins_match($node, 'after the writers');
 replay($node, $standby);
