@@ -1,5 +1,6 @@
 #include "mmrel/recovery/compaction.h"
 
+#include "mmrel/pg/horizon.h"
 #include "mmrel/pg/test_points.h"
 #include "mmrel/pg/tid.h"
 #include "mmrel/recovery/append.h"
@@ -36,7 +37,8 @@ size_t pages_to_keep(StoredTable& table) {
                    table.backlog.partitions * kBlocksPerPartition});
 }
 
-bool compact_file(const TableFile& file, StoredTable& table, Xid horizon) {
+bool compact_file(Relation relation, StoredTable& table) {
+  const TableFile file = TableFile::of(relation);
   open_file(file, table);
   const size_t before = pages_to_keep(table);
   const size_t goal = std::max(table.space.used_count(), pages_for_tids(table));
@@ -47,7 +49,8 @@ bool compact_file(const TableFile& file, StoredTable& table, Xid horizon) {
     if (tail != PageNumber::kNone && static_cast<size_t>(tail) >= goal)
       renew_tail(file, table, strand);
   }
-  run_compacting_pass(file, table, horizon, goal);
+  // The horizon is taken last, so that it lets the pass leave the old tails behind.
+  run_compacting_pass(file, table, horizon_of(relation), goal);
   return pages_to_keep(table) < before || table.backlog.partitions < entries;
 }
 

@@ -152,6 +152,18 @@ ok($node->poll_query_until('postgres', "SELECT pg_relation_size('in_memory.item'
     'a worker shrinks it afterwards');
 is_like_heap('the worker');
 
+# The writer keeps the log growing, but not fast enough for a pass to learn of the deletion.
+create();
+$full = pages($node, 'in_memory');
+sql($DELETE);
+ok($node->poll_query_until('postgres', <<~"SQL"), 'and so it does under a steady writer');
+    DO 'BEGIN
+      UPDATE in_memory.item SET note = rpad(md5(note), 400) WHERE id <= 5;
+      UPDATE on_heap.item SET note = rpad(md5(note), 400) WHERE id <= 5;
+    END';
+    SELECT pg_relation_size('in_memory.item') / 8192 < $full / 5
+    SQL
+
 is(sql(<<~"SQL"), '8192', 'a temporary table shrinks too');
     CREATE TEMP TABLE item (id int, tags int[], note text) USING mmrel;
     @{[ add_items(1, 5000) ]}; DELETE FROM item; VACUUM item; SELECT pg_relation_size('item')

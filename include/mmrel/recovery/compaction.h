@@ -15,7 +15,7 @@ size_t pages_for_tids(const StoredTable& table);
 // The caller of all these holds the sort gate, and the rows are open.
 
 // Makes one compacting pass, unless the file is compact. True if the end in use has moved down.
-bool compact_file(const TableFile& file, StoredTable& table, Xid horizon);
+bool compact_file(Relation relation, StoredTable& table);
 
 // The number of pages that truncate_file would leave.
 size_t pages_to_keep(StoredTable& table);

@@ -52,6 +52,18 @@ size_t pages_for_rows(const Table& table) {
   return std::min(used, bytes / BLCKSZ + kOverheadPages);
 }
 
+bool has_stale_images(const Table& table) {
+  const size_t stored = (table.backlog.image_bytes + table.backlog.bin_bytes) / BLCKSZ;
+  return stored > pages_for_rows(table) * 3 / 2;
+}
+
+// Whether the file has lately needed over half of its pages. That tells nothing while it still has
+// many rows that are gone from memory.
+bool is_busy(const Table& table) {
+  return seconds_now() < racy_load(table.space.crowded_at) + kIdleSeconds &&
+         !has_stale_images(table) && filled_end(table) * 2 >= table.backlog.filled_partitions;
+}
+
 size_t needless_pages(const Table& table) {
   const size_t needed = std::max(pages_for_rows(table), filled_end(table) * kBlocksPerPartition);
   return std::max(racy_load(table.space.file_end), needed) - needed;
@@ -104,16 +116,12 @@ size_t free_end(Relation relation, Table& table) {
     return repeat_unless_awaited(relation, table,
                                  [&] { return run_pass(file, table, horizon, checkpoints); });
   };
-  const auto has_stale_images = [&] {
-    const size_t stored = (table.backlog.image_bytes + table.backlog.bin_bytes) / BLCKSZ;
-    return stored > pages_for_rows(table) * 3 / 2;
-  };
-  if (!pass(Checkpoints::kDue) || (has_stale_images() && !pass(Checkpoints::kAll))) return 0;
+  if (!pass(Checkpoints::kDue) || (has_stale_images(table) && !pass(Checkpoints::kAll))) return 0;
   vacate_empty_end(relation, table);
 
   size_t gain = 0;
   const bool is_compact = repeat_unless_awaited(relation, table, [&] {
-    const bool has_moved = compact_file(file, table, horizon);
+    const bool has_moved = compact_file(relation, table);
     const size_t pages = racy_load(table.space.file_end);
     gain = pages - std::min(pages, pages_to_keep(table));
     return has_moved;
@@ -144,8 +152,7 @@ void shrink_temporary_file(Relation relation, Table& table) {
 bool is_shrink_due(const Table& table) {
   const size_t pages = racy_load(table.space.file_end);
   return pages >= kManyPages && table.open_state == OpenState::kRows && table.mirror == nullptr &&
-         seconds_now() >= racy_load(table.space.crowded_at) + kIdleSeconds &&
-         needless_pages(table) >= std::max(pages / 2, kManyPages);
+         !is_busy(table) && needless_pages(table) >= std::max(pages / 2, kManyPages);
 }
 
 bool is_shrink_worthwhile(Relation relation, const Table& table) {
