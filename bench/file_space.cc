@@ -56,8 +56,7 @@ Figures measure_shrunk_file(Contest& contest) {
 std::vector<Workload> file_space_workloads() {
   return {{"load-wal", "WAL of a bulk load and its upkeep", 1, measure_load_wal},
           {"load-file", "file size after a bulk load", 1, measure_load_file},
-          {"shrunk-file", "file size, newest nine tenths deleted", 1,
-           measure_shrunk_file}};
+          {"shrunk-file", "file size, newest nine tenths deleted", 1, measure_shrunk_file}};
 }
 
 }  // namespace mmrel::bench

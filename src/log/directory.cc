@@ -97,6 +97,11 @@ void Directory::encode(Vector<std::byte>& bytes) const {
   }
 }
 
+void Directory::resize(size_t size) {
+  while (entries_.size() > size) entries_.pop_back();
+  while (entries_.size() < size) entries_.emplace_back(memory_);
+}
+
 void Directory::add_sorted(const Sorter& sorter, Seconds since) {
   since = std::max<Seconds>(since, 1);
   key_sets_.insert(key_sets_.end(), sorter.declared().begin(), sorter.declared().end());

@@ -157,10 +157,8 @@ create();
 $full = pages($node, 'in_memory');
 sql($DELETE);
 ok($node->poll_query_until('postgres', <<~"SQL"), 'and so it does under a steady writer');
-    DO 'BEGIN
-      UPDATE in_memory.item SET note = rpad(md5(note), 400) WHERE id <= 5;
-      UPDATE on_heap.item SET note = rpad(md5(note), 400) WHERE id <= 5;
-    END';
+    WITH a AS (UPDATE in_memory.item SET note = rpad(md5(note), 400) WHERE id <= 5),
+         b AS (UPDATE on_heap.item SET note = rpad(md5(note), 400) WHERE id <= 5)
     SELECT pg_relation_size('in_memory.item') / 8192 < $full / 5
     SQL
 

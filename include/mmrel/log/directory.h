@@ -38,7 +38,7 @@ class Directory {
 
   size_t size() const { return entries_.size(); }
   // Drops the last entries, or adds entries of partitions that were never opened.
-  void resize(size_t size) { entries_.resize(size, DirectoryEntry(memory_)); }
+  void resize(size_t size);
   DirectoryEntry& operator[](size_t partition) { return entries_[partition]; }
   const DirectoryEntry& operator[](size_t partition) const { return entries_[partition]; }
   auto begin() { return entries_.begin(); }
