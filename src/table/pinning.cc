@@ -34,12 +34,14 @@ bool has_label(Oid relation) {
   return label != nullptr;
 }
 
-// `labelled(oid)` says which relations have the label.
+// `labelled(oid)` says which relations have the label. The target of a rewrite has its source's pin.
 template <typename Labelled>
 bool is_covered(Relation relation, Labelled labelled) {
-  if (labelled(RelationGetRelid(relation))) return true;
-  if (!relation->rd_rel->relispartition) return false;
-  for (const Oid ancestor : Members<Oid>(get_partition_ancestors(RelationGetRelid(relation)))) {
+  const Oid source = relation->rd_rel->relrewrite;
+  const Oid oid = OidIsValid(source) ? source : RelationGetRelid(relation);
+  if (labelled(oid)) return true;
+  if (!get_rel_relispartition(oid)) return false;
+  for (const Oid ancestor : Members<Oid>(get_partition_ancestors(oid))) {
     if (labelled(ancestor)) return true;
   }
   return false;

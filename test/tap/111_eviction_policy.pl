@@ -71,6 +71,7 @@ sql(grow('kept', 5));
 is(sql(figure('kept', 'loaded, evicted_bytes')), 't|0', 'others make room for its growth');
 fails_with($node, grow('kept', 10), qr/53200.*memory_limit is 16 MB.*is pinned/s, 'up to the limit');
 is(sql('SELECT count(*) FROM kept'), 10_000, 'which loses nothing');
+fails_with($node, 'VACUUM FULL kept', qr/53200.*is pinned/s, 'a rewrite is pinned too');
 sql(q{BEGIN; SELECT mmrel.unpin('kept'); ROLLBACK; VACUUM kept});
 fails_with($node, grow('kept', 10), qr/53200/, 'an unpin can be rolled back');
 
