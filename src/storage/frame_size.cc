@@ -95,14 +95,16 @@ bool Partition::grow(size_t size, Form form, Urgency urgency) {
   return true;
 }
 
-// The last partition is still being filled, unless it has lost rows.
+// The last partition is still being filled, unless it has lost rows. A frame without rows keeps the
+// room of one, since a map at offset 0 would not count as a map.
 std::optional<size_t> Partition::squeezed_size() const {
   const Layout* shape = layout();
   const size_t used = used_count();
   const size_t slots = slot_count();
   const bool has_holes = used < slots;
   if (frame() == nullptr || shape == nullptr || slots == 0 || absent()) return std::nullopt;
-  const size_t bytes = used * shape->slot_size() + heap_bytes() + (has_holes ? map_size(slots) : 0);
+  const size_t bytes = std::max<size_t>(used, 1) * shape->slot_size() + heap_bytes() +
+                       (has_holes ? map_size(slots) : 0);
   const size_t size = Arena::block_size(std::max(bytes, kSmallestFrame));
   if (size > frame_size() / 4 * 3) return std::nullopt;
   const bool is_filling = !has_holes && (index_of(id_) + 1 == segment_->partition_count() ||
@@ -136,6 +138,7 @@ bool Partition::move_to_new_frame(size_t size, Form form, Urgency urgency) {
   auto* const frame = static_cast<std::byte*>(allocate_frame(size, urgency));
   if (frame == nullptr) return false;
   const size_t heap_end = size - (form == Form::kEverySlot ? 0 : map_size(slot_count_));
+  assert(heap_end > 0);
   const size_t heap_start = pack_strings(frame, heap_end);
 
   const SlotArray old = slots();

@@ -104,6 +104,20 @@ replay($node, $standby);
 answers_match($standby, $READS, 'and so does the standby');
 $standby->stop;
 
+# The partition that takes new rows stays open without any. Its map alone fills the smallest frame.
+answers_match($node, <<~'SQL', 'an emptied partition of 1000 slots is squeezed and refilled');
+    CREATE TABLE narrow (id int);
+    CREATE INDEX ON narrow ((id + 1));
+    INSERT INTO narrow SELECT generate_series(1, 1000);
+    DELETE FROM narrow;
+    VACUUM (TRUNCATE off) narrow;
+    CREATE TABLE neighbour AS SELECT generate_series(1, 3) AS id;
+    SELECT count(*) FROM narrow;
+    INSERT INTO narrow SELECT generate_series(1, 1000);
+    SELECT sum(id) FROM narrow UNION ALL SELECT sum(id) FROM neighbour
+    SQL
+twins_match($node, 'that partition');
+
 # Heap has no page for a table without rows and indexes.
 for my $columns ('n int', 'n int, note text') {
     for my $key (q{}, 'PRIMARY KEY') {
