@@ -95,7 +95,8 @@ void drop_vacant_entries(const TableFile& file, const StoredTable& table, uint64
   if (count < directory.size()) directory.resize(count);
 }
 
-// A copy of a log page is on no strand. It only holds adopted records.
+// A copy of a log page only holds adopted records, and no strand links to it. It keeps the strand's
+// number all the same, by which a standby knows that it has applied these batches.
 void move_pages_down(FileReader& reader, PassPages& pages, size_t first, size_t most,
                      Directory& directory) {
   const LocalMemory memory = memory_in(CurrentMemoryContext);
@@ -106,7 +107,7 @@ void move_pages_down(FileReader& reader, PassPages& pages, size_t first, size_t 
     const std::optional<PageNumber> lower = pages.take_below(page);
     if (!lower) break;
     const auto [head, body] = reader.read_stored_page(static_cast<PageNumber>(page));
-    pages.write(*lower, head.kind, PageNumber::kNone, body);
+    pages.write(*lower, head.kind, PageNumber::kNone, body, head.strand);
     reach(TestPoint::kPageMoved);
     moved_to[page] = *lower;
     most--;

@@ -22,10 +22,13 @@ std::optional<PageNumber> PassPages::take_below(size_t end) {
   return page;
 }
 
-void PassPages::write(PageNumber page, PageKind kind, PageNumber next, Bytes body) const {
+void PassPages::write(PageNumber page, PageKind kind, PageNumber next, Bytes body,
+                      uint8_t strand) const {
   assert(body.size() <= kBodyRoom);
+  PageHead head = head_for(root_, kind, next);
+  head.strand = strand;
   std::byte contents[kPageRoom];
-  store_unaligned(contents, head_for(root_, kind, next));
+  store_unaligned(contents, head);
   std::copy(body.begin(), body.end(), contents + sizeof(PageHead));
   const Buffer buffer = file_.lock_blank_page(page);
   write_pages(file_, {{buffer, PageState::kFresh, 0, {contents, sizeof(PageHead) + body.size()}}});

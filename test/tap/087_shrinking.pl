@@ -137,6 +137,26 @@ for my $point (qw(log-sorted page-moved directory-written)) {
     twins_match($node, "a writer at $point");
 }
 
+# The load's pages are on the log's second strand, and newer than all of the first.
+{
+    sql(on_both('DROP TABLE item; CREATE TABLE item (id int PRIMARY KEY, tags int[], note text)'));
+    my ($holder, $loader) = map { session($node) } 1 .. 2;
+    my $long = q{(SELECT string_agg(md5(i::text), '') FROM generate_series(1, 9000) i)};
+    $holder->change(add_items(1, 10));
+    $holder->run('BEGIN;' . on_both('DELETE FROM item WHERE id = 1'));
+    $holder->pause_at('batch-numbered', 'COMMIT');
+    $loader->change('DELETE FROM item WHERE id = 2');
+    $holder->resume;
+    $loader->change("UPDATE item SET note = $long;" . add_items(11, 3000));
+    $loader->change(q{UPDATE item SET note = '' WHERE id <= 10});
+    replay($node, $standby);
+    rows_match($standby, 'the standby follows two strands');
+    my $log_size = -s $standby->logfile;
+    $loader->run('VACUUM in_memory.item; VACUUM on_heap.item');
+    is_like_heap('pages of a second strand');
+    ok(!$standby->log_contains('from the standby.s memory', $log_size), 'their copies are not replayed as new');
+}
+
 create('CREATE INDEX ON item USING gin (tags)');
 replay($node, $standby);
 rows_match($standby, 'the standby has the whole table in memory');

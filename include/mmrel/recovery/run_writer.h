@@ -15,7 +15,7 @@ class PassPages {
   PageNumber take();
   // Nothing if no page below `end` is free.
   std::optional<PageNumber> take_below(size_t end);
-  void write(PageNumber page, PageKind kind, PageNumber next, Bytes body) const;
+  void write(PageNumber page, PageKind kind, PageNumber next, Bytes body, uint8_t strand = 0) const;
   // Returns the first page.
   PageNumber write_chain(PageKind kind, Bytes bytes);
 
