@@ -157,6 +157,16 @@ for my $point (qw(log-sorted page-moved directory-written)) {
     ok(!$standby->log_contains('from the standby.s memory', $log_size), 'their copies are not replayed as new');
 }
 
+# The lock would take an xid, and close to a wraparound none may be left.
+create_with_free_end();
+sql(q{UPDATE pg_class SET relfrozenxid = '2500000000' WHERE relname = 'item'});
+my $NEXT_XID = 'SELECT pg_snapshot_xmax(pg_current_snapshot())';
+my $next_xid = sql($NEXT_XID);
+sql($VACUUM);
+is(sql($NEXT_XID), $next_xid, 'a failsafe VACUUM takes no xid');
+sql($VACUUM);
+is_like_heap('the VACUUM after it');
+
 create('CREATE INDEX ON item USING gin (tags)');
 replay($node, $standby);
 rows_match($standby, 'the standby has the whole table in memory');

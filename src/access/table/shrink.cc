@@ -10,6 +10,7 @@
 
 extern "C" {
 #include "catalog/storage.h"
+#include "postmaster/autovacuum.h"
 #include "storage/latch.h"
 #include "storage/lmgr.h"
 }
@@ -67,6 +68,13 @@ bool is_busy(const Table& table) {
 size_t needless_pages(const Table& table) {
   const size_t needed = std::max(pages_for_rows(table), filled_end(table) * kBlocksPerPartition);
   return std::max(racy_load(table.space.file_end), needed) - needed;
+}
+
+// As heap's failsafe. The lock for a truncation takes an xid, and there may be none left until
+// VACUUM has frozen this table.
+bool is_near_wraparound(Relation relation) {
+  const double age = static_cast<int32>(ReadNextTransactionId() - relation->rd_rel->relfrozenxid);
+  return age > std::max<double>(vacuum_failsafe_age, autovacuum_freeze_max_age * 1.05);
 }
 
 // Shrinking opens the rows, and loads empty partitions one at a time. VACUUM must not fail for
@@ -165,7 +173,7 @@ bool is_shrink_worthwhile(Relation relation, const Table& table) {
 void shrink_file(Relation relation, Table& table) {
   assert(CheckRelationLockedByMe(relation, ShareUpdateExclusiveLock, false));
   if (RelationUsesLocalBuffers(relation)) return shrink_temporary_file(relation, table);
-  if (!can_open_empty_end(table)) return;
+  if (is_near_wraparound(relation) || !can_open_empty_end(table)) return;
   open_table(relation);
   const size_t gain = free_end(relation, table);
   if (gain == 0) return;
