@@ -167,6 +167,20 @@ is(sql($NEXT_XID), $next_xid, 'a failsafe VACUUM takes no xid');
 sql($VACUUM);
 is_like_heap('the VACUUM after it');
 
+# The file is larger than the frames, for the strings that they have no room for and for the keys.
+for my $growth (q{UPDATE item SET note = rpad(note, 1500, 'x')}, q{CREATE INDEX ON item (rpad(note, 1500, 'x'))}) {
+    sql(<<~"SQL");
+        CREATE SCHEMA grown; SET search_path = grown;
+        CREATE TABLE item USING mmrel AS SELECT i::text AS note FROM generate_series(1, 2000) i;
+        $growth; VACUUM item; UPDATE item SET note = note || '.' WHERE ctid = (SELECT min(ctid) FROM item)
+        SQL
+    $next_xid = sql($NEXT_XID);
+    sql('VACUUM grown.item');
+    is(sql($NEXT_XID . q{, checkpoints_by_request FROM mmrel.recovery WHERE table_name = 'grown.item'::regclass}),
+        "$next_xid|0", "a file that is all in use is left alone: $growth");
+    sql('DROP SCHEMA grown CASCADE');
+}
+
 create('CREATE INDEX ON item USING gin (tags)');
 replay($node, $standby);
 rows_match($standby, 'the standby has the whole table in memory');

@@ -4,6 +4,7 @@
 #include "mmrel/pg/tid.h"
 #include "mmrel/recovery/compaction.h"
 #include "mmrel/recovery/pass.h"
+#include "mmrel/storage/key_set.h"
 #include "mmrel/table/open.h"
 #include "mmrel/table/residency.h"
 #include "mmrel/txn/reclaim.h"
@@ -44,13 +45,25 @@ size_t filled_end(const Table& table) {
   return end;
 }
 
+// The memory of all that goes into images, with each frame at its full size.
+size_t bytes_of_rows(const Segment& rows) {
+  size_t bytes = rows.open_count() * kFrameSize + rows.large_bytes();
+  rows.for_each_partition([&](const Partition& partition) { bytes += partition.spilled_bytes(); });
+  for (KeySet* set = rows.first_key_set(); set != nullptr; set = set->next) {
+    if (!set->hold()) continue;
+    bytes += set->bytes();
+    set->release_hold();
+  }
+  return bytes;
+}
+
 // About as many pages as the rows would take in new images, or more. The file learns of deletions
 // only in a pass, and of shorter values only in a table checkpoint, so memory may know better.
 size_t pages_for_rows(const Table& table) {
   const size_t used = table.space.used_count();
-  if (!table.is_loaded()) return used;
-  const size_t bytes = table.rows.open_count() * kFrameSize + table.rows.large_bytes();
-  return std::min(used, bytes / BLCKSZ + kOverheadPages);
+  const size_t least = table.rows.open_count() * kFrameSize + table.rows.large_bytes();
+  if (!table.is_loaded() || least / BLCKSZ >= used) return used;
+  return std::min(used, bytes_of_rows(table.rows) / BLCKSZ + kOverheadPages);
 }
 
 bool has_stale_images(const Table& table) {
