@@ -23,6 +23,22 @@ size_t end_in_use(FileSpace& space) {
   return end;
 }
 
+// One more than the last partition that the unsorted batches name, from number `first` on.
+size_t partitions_in_log(const TableFile& file, const StoredTable& table, uint64_t first) {
+  const uint64_t end = end_of_log(table);
+  FileReader reader(file);
+  size_t count = 0;
+  FileLog(reader, all_ending_at(end)).for_each_batch([&](const Batch& batch) {
+    if (batch.head.sequence < first) return Fault{};
+    return for_each_record(batch.records, [&](const Record& record) {
+      if (!is_table_wide(record.kind))
+        count = std::max<size_t>(count, (record.row >> kSlotBits) + 1);
+      return Fault{};
+    });
+  });
+  return count;
+}
+
 }  // namespace
 
 size_t pages_for_tids(const StoredTable& table) {
@@ -67,21 +83,6 @@ void truncate_file(Relation relation, StoredTable& table) {
   space.file_end = pages;
   space.logged_end = std::min(space.logged_end, pages);
   space.lock.release();
-}
-
-size_t partitions_in_log(const TableFile& file, const StoredTable& table, uint64_t first) {
-  const uint64_t end = end_of_log(table);
-  FileReader reader(file);
-  size_t count = 0;
-  FileLog(reader, all_ending_at(end)).for_each_batch([&](const Batch& batch) {
-    if (batch.head.sequence < first) return Fault{};
-    return for_each_record(batch.records, [&](const Record& record) {
-      if (!is_table_wide(record.kind))
-        count = std::max<size_t>(count, (record.row >> kSlotBits) + 1);
-      return Fault{};
-    });
-  });
-  return count;
 }
 
 // No index names a slot of a vacant partition, so after a restart it need not be sealed. Its next

@@ -1,6 +1,7 @@
 #include "mmrel/recovery/open.h"
 
 #include "mmrel/pg/test_points.h"
+#include "mmrel/recovery/append.h"
 #include "mmrel/recovery/compaction.h"
 #include "mmrel/recovery/file_log.h"
 #include "mmrel/recovery/loader.h"
@@ -40,7 +41,10 @@ Vector<PageNumber> find_tails(const TableFile& file, Loader& loader, StoredTable
   log.for_each_batch(count);
   Vector<PageNumber> pages = log.passed_pages();
   for (size_t strand = 0; strand < kMaxStrands; strand++) {
-    const PageNumber last = table.log.tails[strand].page = log.current_page(strand);
+    LogTail& tail = table.log.tails[strand];
+    // If an earlier attempt has left a spare page, that is about to be listed as free.
+    tail.spare = PageNumber::kNone;
+    const PageNumber last = tail.page = log.current_page(strand);
     if (last != PageNumber::kNone) pages.push_back(last);
   }
   const uint64_t next_sequence = std::ranges::max(log.ends_seen());
@@ -86,14 +90,48 @@ void seal_present(Segment& rows) {
   });
 }
 
-// After a promotion. The old primary has dropped these partitions from the file, so no on-disk
-// index names their slots. If they stayed sealed, new rows would go beyond them.
-void vacate_dropped_partitions(const TableFile& file, StoredTable& table, Loader& loader) {
-  const size_t count = table.rows.partition_count();
-  if (count <= loader.directory.size()) return;
-  const size_t first = std::max(loader.directory.size(), partitions_in_log(file, table, 0));
+// Says for each partition in memory whether the file lacks its open record.
+Vector<bool> find_unopened(const Segment& rows, Loader& loader) {
+  Vector<bool> unopened(rows.partition_count(), true, loader.memory);
+  for (size_t id = 0; id < std::min(unopened.size(), loader.directory.size()); id++)
+    unopened[id] = loader.directory[id].extents.empty();
+  if (std::ranges::none_of(unopened, std::identity())) return unopened;
+  FileLog(loader.reader).for_each_batch([&](const Batch& batch) {
+    return for_each_record(batch.records, [&](const Record& record) {
+      const uint64_t id = record.row >> kSlotBits;
+      if (record.kind == RecordKind::kOpen && id < unopened.size()) unopened[id] = false;
+      return Fault{};
+    });
+  });
+  return unopened;
+}
+
+// After a promotion. A standby that opened the table after a sweep may still have the swept rows,
+// in partitions that the old primary has since dropped or cut off. Those stay open in memory and
+// will take new rows, so the file must have them too.
+void reopen_kept_partitions(const TableFile& file, StoredTable& table,
+                            const Vector<bool>& unopened) {
+  LogBuffer records(memory_in(CurrentMemoryContext));
+  size_t end = 0;
+  table.rows.for_each_partition([&](const Partition& partition) {
+    if (partition.frame() == nullptr) return;
+    end = index_of(partition.id()) + 1;
+    if (unopened[index_of(partition.id())]) {
+      records.add_open({InvalidTransactionId, BatchKind::kFrozen, 0}, partition.id(),
+                       *partition.layout());
+    }
+  });
+  cover_partitions(file, table, table.space.may_be_short ? unopened.size() : end);
+  table.space.may_be_short = false;
+  append_log(file, table, records, InvalidTransactionId);
+}
+
+// No on-disk index names the slots of the other partitions that the file lacks. If they stayed
+// sealed, new rows would go beyond them.
+void vacate_dropped_partitions(StoredTable& table, Loader& loader, const Vector<bool>& unopened) {
   table.loading.load_gate.hold([&] {
-    for (size_t id = count; id-- > first;) {
+    for (size_t id = unopened.size(); id-- > 0;) {
+      if (!unopened[id]) continue;
       Partition& partition = table.rows.partition(static_cast<PartitionId>(id));
       if (partition.absent()) loader.recover_sealed(partition);
       if (partition.frame() == nullptr)
@@ -257,10 +295,10 @@ void open_file(const TableFile& file, StoredTable& table) {
     find_free_pages(loader, find_tails(file, loader, table), table);
     table.backlog.describe(loader.directory);
     if (Mirror* mirror = table.mirror) {
-      if (table.space.may_be_short) cover_partitions(file, table, table.rows.partition_count());
-      table.space.may_be_short = false;
       seal_present(table.rows);
-      vacate_dropped_partitions(file, table, loader);
+      const Vector<bool> unopened = find_unopened(table.rows, loader);
+      reopen_kept_partitions(file, table, unopened);
+      vacate_dropped_partitions(table, loader, unopened);
       table.mirror = nullptr;
       table.account.destroy(mirror);
     } else {

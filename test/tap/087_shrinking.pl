@@ -181,6 +181,19 @@ for my $growth (q{UPDATE item SET note = rpad(note, 1500, 'x')}, q{CREATE INDEX 
     sql('DROP SCHEMA grown CASCADE');
 }
 
+# The standby opens this table after the primary has swept it. For an old snapshot it keeps the
+# deleted rows, in partitions that the file then loses.
+my $LATE_ROWS = 'INSERT INTO late SELECT i, md5(i::text) FROM generate_series';
+sql(on_both("CREATE TABLE late (id int, note text); CREATE INDEX ON late USING brin (id); $LATE_ROWS(1, 5000) i; VACUUM late"));
+replay($node, $standby);
+my $snapshot = $standby->background_psql('template1');
+$snapshot->query_safe('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1');
+sql(on_both('DELETE FROM late WHERE id > 100;' . 'UPDATE late SET note = md5(note) WHERE id = 1;' x 40));
+replay($node, $standby);
+$standby->safe_psql('postgres', 'SELECT count(*) FROM in_memory.late');
+$snapshot->quit;
+sql('VACUUM in_memory.late');
+
 create('CREATE INDEX ON item USING gin (tags)');
 replay($node, $standby);
 rows_match($standby, 'the standby has the whole table in memory');
@@ -217,6 +230,9 @@ $standby->promote;
 $standby->safe_psql('postgres', on_both(add_items(30_001, 30_010)));
 cmp_ok(pages($standby, 'in_memory'), '<', $small + 10, 'a promotion leaves the file small');
 $standby->safe_psql('postgres', on_both(add_items(40_001, 50_000)));
+$standby->safe_psql('postgres', on_both("$LATE_ROWS(5001, 5600) i"));
+answers_match($standby, 'SET enable_seqscan = off; SELECT count(*) FROM late WHERE id > 5000',
+    'its file covers the partitions that only the standby had kept');
 crash($standby);
 twins_match($standby, 'and it grows there');
 $standby->stop;

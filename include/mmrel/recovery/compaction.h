@@ -23,9 +23,6 @@ size_t pages_to_keep(StoredTable& table);
 // page below the size that they have found, for as long as they have a lock on the relation.
 void truncate_file(Relation relation, StoredTable& table);
 
-// One more than the last partition that the unsorted batches name, from number `first` on.
-size_t partitions_in_log(const TableFile& file, const StoredTable& table, uint64_t first);
-
 // For a compacting pass, which has sorted the batches before number `sorted`. Drops the last
 // entries, if their partitions are vacant and the rest of the log does not name them.
 void drop_vacant_entries(const TableFile& file, const StoredTable& table, uint64_t sorted,
