@@ -42,6 +42,12 @@ void call_sweeper_if_due(Table& table, TimestampTz now) {
   table.workers.awaits_sweeper = table.relation_oid;
 }
 
+bool is_amid_step(SweepState& sweep) {
+  if (!sweep.lock.try_acquire()) return true;
+  sweep.lock.release();
+  return false;
+}
+
 // Returns whether the table should get another look. The budget is for squeezing.
 bool look_at(Table& table, size_t& budget) {
   WatchState& watch = table.workers.watch;
@@ -51,7 +57,9 @@ bool look_at(Table& table, size_t& budget) {
   const bool sweeps = !RecoveryInProgress() && table.mirror == nullptr;
   if (sweeps) note_end_of_prepared(table.sweep);
   const uint64_t log_end = end_of_log(table);
-  const size_t bytes = table.account.bytes() + table.account.swapped_bytes();
+  // A sweep may free only slots, which the account does not show. It resets the dead bytes first.
+  const size_t bytes =
+      table.account.bytes() + table.account.swapped_bytes() + table.rows.dead_bytes();
   const Xid next_to_prune = table.rows.next_to_prune().value_or(InvalidTransactionId);
   const bool was_written = std::exchange(watch.log_end, log_end) != log_end;
   const bool was_resized = std::exchange(watch.bytes, bytes) != bytes;
@@ -60,7 +68,7 @@ bool look_at(Table& table, size_t& budget) {
   if (!was_written && !was_resized && !was_pruned && !was_rolled_back && !watch.is_unfinished)
     return false;
 
-  watch.is_unfinished = was_written;
+  watch.is_unfinished = was_written || is_amid_step(table.sweep);
   if (was_written && (was_pruned || !TransactionIdIsValid(next_to_prune)) && !was_rolled_back) {
     // Its writers are reclaiming.
     watch.calls = 0;

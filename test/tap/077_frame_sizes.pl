@@ -4,7 +4,8 @@ use strict;
 use warnings;
 
 use MmrelLoad qw(replay start_standby);
-use MmrelTest qw(answers_match crash memory_used on_both rows_match start_node twins_match);
+use MmrelTest
+    qw(answers_match change_settings crash memory_used on_both rows_match start_node twins_match);
 use PostgreSQL::Test::Utils qw(append_to_file);
 use Test::More;
 
@@ -102,6 +103,19 @@ $node->command_ok([ qw(pgbench -n -c 4 -t 150 --random-seed 1), @files, 'postgre
 twins_match($node, 'after the writers');
 replay($node, $standby);
 answers_match($standby, $READS, 'and so does the standby');
+
+# Without an index, a sweep frees only slots. The standby's worker has had its look before that.
+change_settings($node, recovery_processor => 'off');
+sql(on_both('DROP TABLE item; CREATE TABLE item AS SELECT generate_series(1, 20000) AS id'));
+replay($node, $standby);
+rows_match($standby, 'the standby has loaded a table without indexes');
+$full = sql($ROW_BYTES);
+sql(on_both('DELETE FROM item WHERE id % 4 <> 0; VACUUM (INDEX_CLEANUP off) item'));
+replay($node, $standby);
+sleep 2;
+sql('VACUUM in_memory.item');
+replay($node, $standby);
+shrinks_to($standby, 0.5, 'it squeezes after a late sweep');
 $standby->stop;
 
 # The partition that takes new rows stays open without any. Its map alone fills the smallest frame.
