@@ -34,7 +34,8 @@ bool has_label(Oid relation) {
   return label != nullptr;
 }
 
-// `labelled(oid)` says which relations have the label. The target of a rewrite has its source's pin.
+// `labelled(oid)` says which relations have the label. The target of a rewrite has its source's
+// pin.
 template <typename Labelled>
 bool is_covered(Relation relation, Labelled labelled) {
   const Oid source = relation->rd_rel->relrewrite;

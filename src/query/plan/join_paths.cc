@@ -263,7 +263,8 @@ class JoinPlanner {
     if (!link) return;
     // A child that is partly evicted has no links, and searches the index.
     const bool has_links = miss_work(root_, *root_->simple_rel_array[link->child]) == 0;
-    const Nanoseconds search = has_links ? kLink + keys : kDescent + kLinesOfNode * access + 5 * keys;
+    const Nanoseconds search =
+        has_links ? kLink + keys : kDescent + kLinesOfNode * access + 5 * keys;
     for (Path* outer :
          {outer_side_.cheapest({.pointers = link->child}), partial_outer(link->child)}) {
       add_index_path(Method::kLinkJoin, choice, outer, search, link->constraint);
