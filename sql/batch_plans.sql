@@ -107,5 +107,12 @@ FROM verbose_plan($$
     SELECT 1 UNION ALL SELECT sale.id FROM sale JOIN walk ON sale.shop = walk.id
   ) SEARCH BREADTH FIRST BY id SET place TABLE walk$$) line;
 
+-- A search that may stop at its first match still tries each row that fails another condition.
+CREATE INDEX by_kind ON sale USING hash (kind);
+SELECT count(*) FROM run($$
+  SELECT count(*) FROM sale a
+  WHERE id <= 100 AND NOT EXISTS (SELECT FROM sale b WHERE b.id = a.id + 1 AND b.kind = a.kind)$$) line
+WHERE line ~ 'by_kind';
+
 DROP TABLE audit, sale, shop, region;
 DROP FUNCTION methods, run, verbose_plan;

@@ -215,11 +215,16 @@ class JoinPlanner {
     draft.spec.families = choice.keys.families;
     draft.spec.constraint = constraint;
 
-    // Where the first match is enough, rows are tried until one passes the table's conditions.
+    // Where the first match is enough, rows are tried until one passes all other conditions.
     // Otherwise the join's own estimate knows of keys that are common on both sides.
-    const double pairs =
-        stops_at_first_ ? std::min(choice.candidates, inner_->tuples / std::max(inner_->rows, 1.0))
-                        : std::max(choice.candidates, rel_->rows / outer_rows());
+    const auto tries = [&] {
+      const Selectivity share = clauselist_selectivity(
+          root_, list_difference_ptr(match_conditions_, choice.keys.conditions),
+          static_cast<int>(inner_->relid), JOIN_INNER, nullptr);
+      return inner_->tuples / std::max(inner_->rows * share, 1.0);
+    };
+    const double pairs = stops_at_first_ ? std::min(choice.candidates, tries())
+                                         : std::max(choice.candidates, rel_->rows / outer_rows());
     constexpr Nanoseconds kVisibility = 4;
     // An mmhash returns the entries of a key with many duplicates only through an index scan, one
     // by one.
