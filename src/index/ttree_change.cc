@@ -313,6 +313,9 @@ TNode* TTree::add_node_after(TNode* left, uint64_t least_prefix, Urgency urgency
     }
     node = new (control) TNode;
     node->head = new (head) NodeHead{0, {}, node};
+    // If it gets no body it joins the free nodes, which a stale reader may step into.
+    node->body = left != nullptr ? left->body : nullptr;
+    node->block = left != nullptr ? left->block : nullptr;
   }
 
   // This wait is the exception in memory/lock_order.h, so it avoids lock(), which checks the order.

@@ -43,6 +43,25 @@ class TTreeTest : public ArenaTest, public ::testing::WithParamInterface<unsigne
 
 INSTANTIATE_TEST_SUITE_P(Shifts, TTreeTest, ::testing::Values(0U, 7U, 40U));
 
+TEST_P(TTreeTest, AStaleReaderSurvivesANodeThatGotNoBody) {
+  uint64_t key = 0;
+  for (int failures = 0; failures < 20; failures++) {
+    arena_.inject_failures(0, 1);
+    while (add(key) == Insertion::kDone) key++;
+    const uint64_t first_doomed = key - std::min<uint64_t>(key, 200);
+    std::vector<Position> positions;
+    for (uint64_t at = first_doomed; at < key; at += 16) positions.push_back(tree_.before(at));
+    erase_if([&](Item item) { return item.key >= first_doomed; });
+    for (Position position : positions) {
+      if (position.valid()) continue;
+      EXPECT_EQ(TTree::step_right(position), Step::kStale);
+    }
+    for (key = first_doomed; model_.size() < 300U * (failures + 1); key++)
+      ASSERT_EQ(add(key), Insertion::kDone);
+  }
+  check();
+}
+
 // Between the steps, nodes split and merge all around the place that the steps have reached.
 TEST_P(TTreeTest, ErasingInStepsMissesNoEntry) {
   constexpr uint64_t kKeys = 20000;
