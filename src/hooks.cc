@@ -226,6 +226,7 @@ void on_utility(PlannedStmt* planned, const char* text, bool read_only,
                 QueryEnvironment* environment, DestReceiver* receiver,
                 QueryCompletion* completion) {
   assert(lock_order::may_take_heavyweight_lock());
+  provide_pin_labels_for(planned->utilityStmt);
   const auto run = [&] {
     next(previous.utility, standard_ProcessUtility)(planned, text, read_only, context, parameters,
                                                     environment, receiver, completion);

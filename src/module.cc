@@ -7,7 +7,6 @@
 #include "mmrel/recovery/wal.h"
 #include "mmrel/replication/decoding.h"
 #include "mmrel/replication/follow.h"
-#include "mmrel/table/pinning.h"
 #include "mmrel/table/quota_setting.h"
 #include "mmrel/worker/evictor.h"
 #include "mmrel/worker/processor.h"
@@ -33,7 +32,6 @@ PGDLLEXPORT void _PG_init() {
       {mmrel::follow_write, mmrel::follow_notice, mmrel::decode_record});
   mmrel::install_recovery_processor();
   mmrel::install_evictor();
-  mmrel::install_pin_labels();
   mmrel::install_hooks();
 }
 }

@@ -45,8 +45,7 @@ void load_table(Relation relation) {
       {account.is_pinned() ? Shortage::Cause::kPinned : Shortage::Cause::kUnknown, usage});
 }
 
-Relation open_for_pin(Oid oid, const char* function) {
-  PreventCommandIfReadOnly(function);
+Relation open_for_pin(Oid oid) {
   const bool is_partitioned = get_rel_relkind(oid) == RELKIND_PARTITIONED_TABLE;
   return (is_partitioned ? open_owned_relation : open_owned_table)(oid, ShareUpdateExclusiveLock);
 }
@@ -82,7 +81,8 @@ MMREL_FUNCTION(mmrel_load) {
 }
 
 MMREL_FUNCTION(mmrel_pin) {
-  Relation relation = open_for_pin(PG_GETARG_OID(0), "mmrel.pin()");
+  PreventCommandIfReadOnly("mmrel.pin()");
+  Relation relation = open_for_pin(PG_GETARG_OID(0));
   set_pin(relation, Pin::kPinned);
   for (const Oid oid :
        Members<Oid>(find_all_inheritors(PG_GETARG_OID(0), AccessShareLock, nullptr))) {
@@ -94,9 +94,16 @@ MMREL_FUNCTION(mmrel_pin) {
   PG_RETURN_VOID();
 }
 
+// A table keeps its pin when it moves to heap, so this takes those too.
 MMREL_FUNCTION(mmrel_unpin) {
-  Relation relation = open_for_pin(PG_GETARG_OID(0), "mmrel.unpin()");
+  PreventCommandIfReadOnly("mmrel.unpin()");
+  Relation relation = open_owned_relation(PG_GETARG_OID(0), ShareUpdateExclusiveLock);
   set_pin(relation, Pin::kUnpinned);
+  if (is_pinned(relation)) {
+    ereport(WARNING, errcode(ERRCODE_WARNING),
+            errmsg("\"%s\" stays pinned", RelationGetRelationName(relation)),
+            errdetail("It is a partition of a pinned table."), errhint("Unpin that table."));
+  }
   relation_close(relation, NoLock);
   PG_RETURN_VOID();
 }

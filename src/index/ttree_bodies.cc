@@ -88,7 +88,7 @@ NodeBody* TTreeBodies::assign(BodyBlock& block, TNode& node) {
 // While a block moves, a body may be in its copy already. Both are aligned to their size.
 void TTreeBodies::unassign(BodyBlock& block, const NodeBody* body) {
   assert(latch_.is_held() && block.used > 0);
-  const size_t index = std::bit_cast<uintptr_t>(body) / sizeof(NodeBody) % block.capacity;
+  const size_t index = reinterpret_cast<uintptr_t>(body) / sizeof(NodeBody) % block.capacity;
   racy_store<TNode*>(block.owners()[index], nullptr);
   racy_store(block.used, static_cast<uint8_t>(block.used - 1));
   if (!block.is_closed) list(block);

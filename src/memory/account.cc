@@ -15,7 +15,8 @@ LimitUsage usage_of_quota(const Quota& quota) {
 
 }  // namespace
 
-void* Account::allocate(size_t size, Urgency urgency, Pool pool) {
+// Callers that are flattened would otherwise get a copy of the whole allocator at each call.
+[[gnu::noinline]] void* Account::allocate(size_t size, Urgency urgency, Pool pool) {
   assert(pool != Pool::kNotes);
   shortage = {};
   if (arena_.should_inject_failure()) return nullptr;
@@ -30,7 +31,7 @@ void* Account::allocate(size_t size, Urgency urgency, Pool pool) {
   return block != nullptr ? block : allocate_in_memory(size, urgency, pool);
 }
 
-void* Account::allocate_part(size_t size, Urgency urgency, Residence& whole) {
+[[gnu::noinline]] void* Account::allocate_part(size_t size, Urgency urgency, Residence& whole) {
   void* block = whole.is_swapped() && may_swap() ? allocate_in_swap(size, Pool::kMovable) : nullptr;
   if (block == nullptr) block = allocate(size, urgency, Pool::kMovable);
   if (block != nullptr) whole.note_part_in(arena_.tier_of(block));
@@ -51,7 +52,7 @@ void* Account::copy_to(Tier tier, const void* block, size_t size) {
 
 // A large transaction's notes displace rows from at most an eighth of memory. Locks and ends may
 // exceed the limit: a user needs deletes to get memory back, and locks to keep reading.
-void* Account::allocate_note(size_t size, NoteUse use) {
+[[gnu::noinline]] void* Account::allocate_note(size_t size, NoteUse use) {
   if (arena_.should_inject_failure()) return nullptr;
   const auto in_memory = [&](Urgency urgency) {
     return arena_.allocate_in(Tier::kMemory, Pool::kNotes, size, urgency);
@@ -59,15 +60,16 @@ void* Account::allocate_note(size_t size, NoteUse use) {
   const Urgency urgency = use == NoteUse::kLockOrEnd ? Urgency::kEssential : Urgency::kWithinLimit;
   const bool is_further = use == NoteUse::kFurtherOldVersion;
   const size_t limit = arena_.limit();
-  const auto are_notes_above = [&](size_t bytes) { return arena_.bytes_in(Pool::kNotes) > bytes; };
-  if (is_further || !are_notes_above(limit / 8) || arena_.bytes_in_use() < preload_mark(limit) ||
-      !may_swap()) {
+  if (is_further || arena_.bytes_in(Pool::kNotes) <= limit / 8 ||
+      arena_.bytes_in_use() < preload_mark(limit) || !may_swap()) {
     if (void* block = in_memory(Urgency::kWithinLimit)) return block;
   }
 
   shortage = {};
   void* block = nullptr;
-  if (!may_swap() || (is_further && are_notes_above(limit / 2))) {
+  const size_t swapped_notes = is_further ? arena_.bytes_in(Pool::kNotes, Tier::kSwap) : 0;
+  const bool are_too_many = arena_.bytes_in(Pool::kNotes) + swapped_notes > limit / 2;
+  if (!may_swap() || (is_further && are_too_many)) {
     block = allocate_waiting(size, [&] { return in_memory(urgency); });
   } else {
     block = arena_.allocate_in(Tier::kSwap, Pool::kNotes, size, urgency);
@@ -75,12 +77,11 @@ void* Account::allocate_note(size_t size, NoteUse use) {
       shortage = {.cause = Shortage::Cause::kSwapFile, .quota = {}, .error = errno};
     if (block == nullptr) block = in_memory(urgency);
   }
-  if (block == nullptr && are_notes_above(limit / 2))
-    shortage.cause = Shortage::Cause::kOldVersions;
+  if (block == nullptr && are_too_many) shortage.cause = Shortage::Cause::kOldVersions;
   return block;
 }
 
-void Account::release(void* block) {
+[[gnu::noinline]] void Account::release(void* block) {
   disown(block);
   arena_.release(block);
 }
@@ -127,9 +128,11 @@ void* Account::allocate_waiting(size_t size, Attempt attempt) {
   const EvictorLink::Waiter waiter(arena_.evictor());
   awaited_bytes_ += size;
   size_t least_used = tightest_limit(size).used;
-  for (int idle_rounds = 0; block == nullptr && idle_rounds < 2 && waiter.await_round();) {
+  for (int idle_rounds = 0; block == nullptr && idle_rounds < 2;) {
+    const bool has_ended = waiter.await_round(this);
     shortage = {};
     block = attempt();
+    if (!has_ended) break;
     const size_t used = tightest_limit(size).used;
     idle_rounds = used < least_used ? 0 : idle_rounds + 1;
     least_used = std::min(least_used, used);
@@ -139,12 +142,15 @@ void* Account::allocate_waiting(size_t size, Attempt attempt) {
   return block;
 }
 
-// Blocks that cannot move must leave half of a full limit to those that can.
+// Blocks that cannot move must leave half of a full limit to those that can. They must also leave
+// half of a large table's share, or its growth would displace other tables for good.
 bool Account::has_too_much_fixed(size_t more) const {
   const LimitUsage tightest = tightest_limit(more);
   const size_t fixed = tightest.quota_scope == QuotaScope::kServer ? arena_.bytes_in(Pool::kFixed)
                                                                    : fixed_bytes_.load();
-  return tightest.used + more > preload_mark(tightest.limit) && fixed + more > tightest.limit / 2;
+  const bool fills_own_share = fixed_bytes_ > std::max(bytes() / 2, tightest.limit / 32);
+  return tightest.used + more > preload_mark(tightest.limit) &&
+         (fixed + more > tightest.limit / 2 || fills_own_share);
 }
 
 // Accounts that share a quota can exceed it by one block each, if they allocate at the same moment.

@@ -229,13 +229,13 @@ bool Arena::copy(void* to, const void* from, size_t size) const {
 }
 
 // Unmapped pages stay in the system's cache, and are mapped again at their next use.
-void Arena::note_swap_access(const void* address, size_t bytes) const {
+[[gnu::noinline]] void Arena::note_swap_access(const void* address, size_t bytes) const {
   // The kernel maps this much around a page that is touched.
   constexpr size_t kFaultAround = size_t{64} * 1024;
   constexpr size_t kMinMapped = size_t{4} * 1024 * 1024;
   thread_local uintptr_t last_window = 0;
   thread_local size_t mapped = 0;
-  const uintptr_t window = std::bit_cast<uintptr_t>(address) / kFaultAround;
+  const uintptr_t window = reinterpret_cast<uintptr_t>(address) / kFaultAround;
   mapped += bytes + (std::exchange(last_window, window) != window ? kFaultAround : 0);
   if (mapped < std::max(limit() / 4, kMinMapped)) return;
   madvise(swap_base_, swap_frames_.end_of_use() * kFrameSize, MADV_DONTNEED);
@@ -266,7 +266,7 @@ bool Arena::should_inject_failure() {
   return earlier >= allocations_to_grant_ && earlier - allocations_to_grant_ < refused;
 }
 
-void* Arena::allocate_in(Tier tier, Pool pool, size_t size, Urgency urgency) {
+[[gnu::noinline]] void* Arena::allocate_in(Tier tier, Pool pool, size_t size, Urgency urgency) {
   // Rounding up a huge size could overflow to zero.
   if (size > mapping_size_) return nullptr;
   void* block = nullptr;
@@ -289,7 +289,7 @@ void* Arena::allocate(size_t size, Urgency urgency) {
   return allocate_in(Tier::kMemory, Pool::kFixed, size, urgency);
 }
 
-void Arena::release(void* block) {
+[[gnu::noinline]] void Arena::release(void* block) {
   assert(block >= base_ && frame_of(block) < mapping_size_ / kFrameSize);
   Frame& frame = descriptor_of(block);
   if (frame.run_length == 0) {
@@ -316,10 +316,10 @@ Arena::Frame* Arena::take_frames(Tier tier, Pool pool, size_t count, Urgency urg
     if (first) *first += frame_of(swap_base_);
   } else {
     first = frames_.take(count, usable_part(limit() / kFrameSize, urgency));
-    if (first) frames_by_pool_[static_cast<size_t>(pool)] += count;
     if (bytes_in_use() > high_water(limit())) evictor_.note_pressure();
   }
   if (!first) return nullptr;
+  frames_by_pool_[static_cast<size_t>(tier)][static_cast<size_t>(pool)] += count;
   Frame& frame = descriptors_[*first];
   frame = Frame{};
   frame.run_length = static_cast<uint32_t>(count);
@@ -329,9 +329,10 @@ Arena::Frame* Arena::take_frames(Tier tier, Pool pool, size_t count, Urgency urg
 
 void Arena::give_back(const Frame& first, size_t count) {
   const std::byte* address = address_of(first);
-  if (tier_of(address) == Tier::kSwap)
+  const Tier tier = tier_of(address);
+  frames_by_pool_[static_cast<size_t>(tier)][static_cast<size_t>(first.pool)] -= count;
+  if (tier == Tier::kSwap)
     return swap_frames_.give_back(frame_of(address) - frame_of(swap_base_), count);
-  frames_by_pool_[static_cast<size_t>(first.pool)] -= count;
   frames_.give_back(frame_of(address), count);
 }
 

@@ -69,7 +69,7 @@ class Planner {
 
   void fetch(TablePlan& table, size_t band) {
     const bool displaces = table.claim != Claim::kNone || band >= kFirstHotBand;
-    const size_t resident = sum_of(table.in_memory) + sum_of(table.to_fetch);
+    const size_t resident = table.fixed + sum_of(table.in_memory) + sum_of(table.to_fetch);
     const auto may_displace = [&](const TablePlan& other, size_t other_band) {
       if (table.claim == Claim::kPinned) return true;
       if (table.claim == Claim::kWanted) return other_band == 0 && other.claim == Claim::kNone;

@@ -6,13 +6,19 @@
 
 namespace mmrel {
 
-bool EvictorLink::Waiter::await_round() const {
+bool EvictorLink::Waiter::await_round(const Account* latched) const {
   using Clock = std::chrono::steady_clock;
-  const Clock::time_point deadline = Clock::now() + std::chrono::seconds(10);
+  constexpr std::chrono::seconds kLongestRound{10};
+  constexpr std::chrono::milliseconds kLongestStay{50};
+  const Clock::time_point start = Clock::now();
+  Clock::time_point seen_elsewhere = start;
   const uint64_t rounds = link_.rounds_;
   for (Backoff backoff; link_.rounds_ == rounds; backoff.pause()) {
     const Wake wake = link_.wake_;
-    if (wake == nullptr || Clock::now() > deadline) return false;
+    const Clock::time_point now = Clock::now();
+    if (latched == nullptr || link_.moving_ != latched) seen_elsewhere = now;
+    if (wake == nullptr || now - start > kLongestRound || now - seen_elsewhere > kLongestStay)
+      return false;
     wake();
   }
   return true;

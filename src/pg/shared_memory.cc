@@ -90,6 +90,18 @@ int describe_shortage(const Shortage& shortage) {
     case Shortage::Cause::kUnknown:
       return describe_memory(usage);
     case Shortage::Cause::kPinned:
+      if (!arena->evictor().is_running()) {
+        errdetail("%s The table is pinned, and mmrel's evictor is not running.",
+                  sentence_on(usage));
+        return errhint("%s, or leave the evictor one of max_worker_processes.", raise);
+      }
+      if (const size_t kept = arena->counts().replaced_bytes; kept > usage.limit / 32) {
+        errdetail(
+            "%s The table is pinned, and %s of evicted large values stay in memory for open "
+            "transactions that have used their tables.",
+            sentence_on(usage), format_bytes(kept));
+        return errhint("%s, or end those transactions.", raise);
+      }
       errdetail("%s The table is pinned, and nothing else can leave memory.", sentence_on(usage));
       return errhint("%s, or let the table use the swap file with mmrel.unpin.", raise);
     case Shortage::Cause::kSwapFile:
@@ -97,7 +109,9 @@ int describe_shortage(const Shortage& shortage) {
           "%s The swap file has %s, and cannot grow: %s.", sentence_on(usage),
           format_bytes(arena->bytes_swapped()),
           shortage.error == EFBIG ? "it has reached mmrel.swap_limit" : strerror(shortage.error));
-      return errhint("%s, or make room for the swap file.", raise);
+      return errhint(
+          "%s, make room for the swap file, or end any old transaction that mmrel.horizon shows.",
+          raise);
     case Shortage::Cause::kOldVersions:
       errdetail(
           "%s Of that, %s is undo: old row versions that an open snapshot or transaction needs.",
@@ -203,7 +217,9 @@ void warn_if_nearly_full(const Account& account) {
   static TimestampTz warned_at = 0;
   if (account.may_swap()) return;
   const LimitUsage limit_usage = account.tightest_limit();
-  if (limit_usage.share_used() <= kNearlyFull) return;
+  // Eviction keeps the limit nearly full, and makes room for a pinned table until that fills it.
+  const size_t used = arena->may_swap() ? account.bytes() : limit_usage.used;
+  if (static_cast<double>(used) <= kNearlyFull * static_cast<double>(limit_usage.limit)) return;
   const TimestampTz now = GetCurrentTimestamp();
   if (now - warned_at < USECS_PER_MINUTE) return;
   warned_at = now;

@@ -133,7 +133,7 @@ bool Partition::stays_quiet() {
 }
 
 // The strings go first, while their references are still where for_each_string finds them.
-bool Partition::move_to_new_frame(size_t size, Form form, Urgency urgency) {
+[[gnu::noinline]] bool Partition::move_to_new_frame(size_t size, Form form, Urgency urgency) {
   assert(latch_.is_held() && size == Arena::block_size(size) && size <= kFrameSize);
   auto* const frame = static_cast<std::byte*>(allocate_frame(size, urgency));
   if (frame == nullptr) return false;

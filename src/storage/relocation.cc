@@ -12,6 +12,12 @@ struct Segment::ReplacedValues {
   static constexpr size_t kCapacity = 60;
 
   std::span<LargeValue*> all() { return {values, count}; }
+  size_t bytes_in_memory(const Arena& arena) {
+    size_t bytes = 0;
+    for (const LargeValue* value : all())
+      bytes += arena.tier_of(value) == Tier::kMemory ? value->block_size() : 0;
+    return bytes;
+  }
 
   ReplacedValues* next = nullptr;
   size_t count = 0;
@@ -35,11 +41,17 @@ size_t Partition::part_bytes() const {
   return spilled_bytes() + (count > 0 ? count * segment_->usual_large_size() : 0);
 }
 
-void Partition::note_miss(size_t rows) const {
+[[gnu::noinline]] void Partition::note_miss(size_t rows) const {
   segment_->account().note_miss(frame(), part_bytes() * rows / std::max<size_t>(used_count(), 1));
 }
 
 void Partition::note_swap_access() const { segment_->arena().note_swap_access(frame()); }
+
+void Partition::note_large_access(StringRef string) const {
+  const Arena& arena = segment_->arena();
+  if (arena.tier_of(string.block()) == Tier::kSwap)
+    arena.note_swap_access(string.block(), segment_->usual_large_size());
+}
 
 void Partition::note_scan() {
   const Account& account = segment_->account();
@@ -53,23 +65,25 @@ void Partition::offer_to(Mover& mover) {
   if (block == nullptr || absent()) return;
   const std::optional<Tier> tier =
       mover.choose({residence_, block, segment_->arena().size_of(block), part_bytes()});
-  if (!tier) return;
+  // A writer that has the latch may be waiting for this round.
+  if (!tier || !latch_.unchanged(latch_.last_version())) return;
   const bool has_frame_there = residence_.is_split() && residence_.tier() == *tier;
   if (!has_frame_there && !move_frame(*tier, mover)) return;
+  size_t moved = has_frame_there ? 0 : 1;
   if (residence_.is_split()) {
     // A writer that puts a part in the other tier meanwhile sets the mark again.
     residence_.set_split(false);
-    if (!move_spilled_strings(*tier) || !move_large_values(*tier, mover))
+    if (!move_spilled_strings(*tier, moved) || !move_large_values(*tier, mover, moved))
       residence_.set_split(true);
   }
-  mover.note_moved(*tier);
+  if (moved > 0) mover.note_moved(*tier);
 }
 
 // The copy is made without the latch, since the file may be slow. It is made again, from memory
 // that is cached by then, if a writer has come between.
 bool Partition::move_frame(Tier tier, Mover& mover) {
   Account& account = segment_->account();
-  const LatchVersion version = latch_.read_begin();
+  const LatchVersion version = latch_.last_version();
   std::byte* const old = racy_load(frame_);
   const size_t size = old != nullptr ? account.arena().size_of(old) : 0;
   if (old == nullptr || !latch_.unchanged(version)) return false;
@@ -88,7 +102,7 @@ bool Partition::move_frame(Tier tier, Mover& mover) {
   return is_same_block;
 }
 
-bool Partition::move_spilled_strings(Tier tier) {
+bool Partition::move_spilled_strings(Tier tier, size_t& moved) {
   if (spilled_bytes() == 0) return true;
   Account& account = segment_->account();
   const PartitionGuard guard(*this);
@@ -104,13 +118,14 @@ bool Partition::move_spilled_strings(Tier tier) {
     if (!has_room) return;
     StringRef::spilled(copy, string.size()).store(field);
     account.release(string.block());
+    moved++;
   });
   return has_room;
 }
 
 // Takes some values under the latch, copies them without it, and then replaces them in whichever
 // fields have them by then.
-bool Partition::move_large_values(Tier tier, Mover& mover) {
+bool Partition::move_large_values(Tier tier, Mover& mover, size_t& moved) {
   Account& account = segment_->account();
   Arena& arena = account.arena();
   const auto for_each_stray = [&](auto visit) {
@@ -126,7 +141,9 @@ bool Partition::move_large_values(Tier tier, Mover& mover) {
     auto* taken = arena.create<Segment::ReplacedValues>(Urgency::kEssential);
     if (taken == nullptr) return false;
     for_each_stray([&](std::byte* /*field*/, LargeValue& value) {
-      if (taken->count == taken->kCapacity || std::ranges::count(taken->all(), &value) > 0) return;
+      if (taken->all().size() == Segment::ReplacedValues::kCapacity ||
+          std::ranges::count(taken->all(), &value) > 0)
+        return;
       value.add_owner();
       taken->values[taken->count++] = &value;
     });
@@ -158,6 +175,7 @@ bool Partition::move_large_values(Tier tier, Mover& mover) {
     });
     for (LargeValue* copy : std::span(copies, copied)) segment_->drop_owner_of(*copy);
     segment_->keep_replaced(*taken);
+    moved += copied;
     if (copied < wanted) return false;
   }
   return true;
@@ -175,14 +193,14 @@ void Segment::drop_owner_of(LargeValue& value) {
   large_count_--;
 }
 
-void Segment::offer_to(Mover& mover) {
+void Segment::offer_to(Mover& mover) const {
   for_each_partition([&](Partition& partition) { partition.offer_to(mover); });
 }
 
 void Segment::keep_replaced(ReplacedValues& values) {
-  for (const LargeValue* value : values.all()) {
-    if (arena_.tier_of(value) == Tier::kMemory) replaced_bytes_ += value->block_size();
-  }
+  const size_t bytes = values.bytes_in_memory(arena_);
+  replaced_bytes_ += bytes;
+  arena_.counts().replaced_bytes += bytes;
   values.next = std::exchange(newly_replaced_, &values);
   // Keys are only ever copied, under the version of their partition's latch.
   while (partition_rank_ == LockRank::kKeyPartition && age_replaced_values()) {
@@ -191,10 +209,10 @@ void Segment::keep_replaced(ReplacedValues& values) {
 
 bool Segment::age_replaced_values() {
   while (ReplacedValues* values = long_replaced_) {
-    for (LargeValue* value : values->all()) {
-      if (arena_.tier_of(value) == Tier::kMemory) replaced_bytes_ -= value->block_size();
-      drop_owner_of(*value);
-    }
+    const size_t bytes = values->bytes_in_memory(arena_);
+    replaced_bytes_ -= bytes;
+    arena_.counts().replaced_bytes -= bytes;
+    for (LargeValue* value : values->all()) drop_owner_of(*value);
     long_replaced_ = values->next;
     arena_.destroy(values);
   }

@@ -16,6 +16,7 @@ bool copy_strings(const Partition& partition, const std::byte* frame, RowCopy& c
     std::byte* field = slot + Layout::string_offset(number);
     const StringRef string = StringRef::at(field);
     const bool large = string.place() == StringRef::Place::kLarge;
+    if (large) partition.note_large_access(string);
     if (large && copy.large_values == LargeValues::kBorrow) {
       store_unaligned(field, string.data(frame));
       copy.borrowed = true;

@@ -132,7 +132,7 @@ size_t Partition::pack_strings(std::byte* to, size_t end) {
   return start;
 }
 
-void Partition::compact_heap() {
+[[gnu::noinline]] void Partition::compact_heap() {
   if (heap_garbage_ == 0) return;
   std::byte packed[kFrameSize];
   const size_t start = pack_strings(packed, heap_end());
@@ -141,7 +141,7 @@ void Partition::compact_heap() {
   heap_garbage_ = 0;
 }
 
-bool Partition::spill_heap(Urgency urgency) {
+[[gnu::noinline]] bool Partition::spill_heap(Urgency urgency) {
   bool complete = true;
   for_each_string([&](std::byte* field) {
     const StringRef string = StringRef::at(field);

@@ -36,7 +36,8 @@ Table& register_table(Relation relation) {
   refuse_foreign_temporary(relation);
   Table& table = find_or_add_table(relation);
   table.file.table_name = relation->rd_rel->relname;
-  table.relation_oid = RelationGetRelid(relation);
+  // A rewrite's transient relation ends up with the old file, which a rollback takes back.
+  if (!OidIsValid(relation->rd_rel->relrewrite)) table.relation_oid = RelationGetRelid(relation);
   table.account.set_pinned(is_pinned(relation));
   if (!charge(table.account, relation->rd_rel->relowner)) fail_out_of_memory(relation);
   return table;

@@ -86,7 +86,14 @@ void check_label(const ObjectAddress* object, const char* label) {
 
 }  // namespace
 
-void install_pin_labels() { register_label_provider(kProvider, check_label); }
+void provide_pin_labels_for(const Node* statement) {
+  static bool is_registered = false;
+  if (is_registered || !IsA(statement, SecLabelStmt)) return;
+  const char* provider = reinterpret_cast<const SecLabelStmt*>(statement)->provider;
+  if (provider == nullptr || strcmp(provider, kProvider) != 0) return;
+  register_label_provider(kProvider, check_label);
+  is_registered = true;
+}
 
 bool is_pinned(Relation relation) { return is_covered(relation, has_label); }
 

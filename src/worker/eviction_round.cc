@@ -16,15 +16,6 @@ namespace {
 // A drop of a table or an index may have to wait for a round's moves.
 constexpr size_t kBytesPerRound = size_t{64} * 1024 * 1024;
 
-// Calls visit(table) unless the table is gone. It must not raise an error.
-template <typename Visit>
-void with_pinned(const FileKey& key, Visit visit) {
-  Table* table = pin_any_table(key);
-  if (table == nullptr) return;
-  visit(*table);
-  unpin_table(*table);
-}
-
 size_t total_bytes_of(const Table& table) {
   return table.account.bytes() + table.account.swapped_bytes();
 }
@@ -55,7 +46,9 @@ class TableMover : public Mover {
 
   // Returns the number of blocks that have moved.
   size_t run() {
+    arena().evictor().set_moving(&table_.account);
     offer_blocks(table_, *this);
+    arena().evictor().set_moving(nullptr);
     return moved_;
   }
 
@@ -143,7 +136,7 @@ class Round {
     const bool was_exceeded = is_any_limit_exceeded();
     const bool plans = was_exceeded || may_fetch_;
     for (size_t at = 0; at < keys_.size(); at++) {
-      with_pinned(keys_[at], [&](Table& table) {
+      with_pinned_table(keys_[at], [&](Table& table) {
         if (plans || cause_.cools) take_census(table, plans_[at], was_exceeded);
       });
     }
@@ -170,7 +163,7 @@ class Round {
       size_t awaited = 0;
       size_t replaced = 0;
       bool is_swapped = false;
-      with_pinned(*key, [&](Table& table) {
+      with_pinned_table(*key, [&](Table& table) {
         const Account& account = table.account;
         quotas = account.quota_usage();
         awaited = account.awaited_bytes();
@@ -214,6 +207,7 @@ class Round {
     Census census(plan, cause_);
     offer_blocks(table, census);
     const size_t bytes = total_bytes_of(table);
+    plan.fixed = table.account.fixed_bytes();
     plan.growth = bytes - std::min(bytes, state.bytes_when_room_was_made);
     if (makes_room || cause_.fades) state.bytes_when_room_was_made = bytes;
   }
@@ -225,8 +219,8 @@ class Round {
       BytesByBand& bytes = plans_[at].*planned;
       if (bytes == BytesByBand{}) continue;
       CHECK_FOR_INTERRUPTS();
-      with_pinned(keys_[at],
-                  [&](Table& table) { moved += PlannedMover(table, target, bytes).run(); });
+      with_pinned_table(keys_[at],
+                        [&](Table& table) { moved += PlannedMover(table, target, bytes).run(); });
     }
     return moved;
   }
@@ -235,7 +229,7 @@ class Round {
   void run_on_all() const {
     for (const FileKey& key : keys_) {
       CHECK_FOR_INTERRUPTS();
-      with_pinned(key, [&](Table& table) { Kind(table).run(); });
+      with_pinned_table(key, [&](Table& table) { Kind(table).run(); });
     }
   }
 
@@ -254,12 +248,5 @@ class Round {
 }  // namespace
 
 RoundResult run_eviction_round(RoundCause cause) { return Round(cause).run(); }
-
-bool age_replaced_values() {
-  bool are_any_left = false;
-  for (std::optional<FileKey> key; (key = next_table(key));)
-    with_pinned(*key, [&](Table& table) { are_any_left |= table.rows.age_replaced_values(); });
-  return are_any_left;
-}
 
 }  // namespace mmrel

@@ -4,11 +4,11 @@
 #include "mmrel/pg/shared_memory.h"
 #include "mmrel/worker/background_worker.h"
 #include "mmrel/worker/eviction_round.h"
+#include "mmrel/worker/old_readers.h"
 
 extern "C" {
 #include "postmaster/interrupt.h"
 #include "storage/latch.h"
-#include "storage/procarray.h"
 #include "utils/timestamp.h"
 }
 
@@ -48,43 +48,6 @@ class CoolingClock {
   uint64_t misses_when_cooled_ = 0;
 };
 
-// The transactions that may have the address of a large value that has since been moved. Whoever
-// keeps such an address without a pin has a snapshot.
-class OldReaders {
- public:
-  // Frees what they were the last to need, once they are gone. True while more is left to free.
-  bool release_if_gone() {
-    while (!is_any_left()) {
-      if (!age_replaced_values()) return false;
-      const std::span<VirtualTransactionId> current = list_readers();
-      readers_.assign(current.begin(), current.end());
-    }
-    return true;
-  }
-
- private:
-  static std::span<VirtualTransactionId> list_readers() {
-    int count = 0;
-    VirtualTransactionId* listed =
-        GetCurrentVirtualXIDs(InvalidTransactionId, true, true, 0, &count);
-    return {listed, static_cast<size_t>(count)};
-  }
-
-  bool is_any_left() {
-    if (readers_.empty()) return false;
-    const std::span<VirtualTransactionId> current = list_readers();
-    const auto is_gone = [&](const VirtualTransactionId& old) {
-      return std::ranges::none_of(current, [&](const VirtualTransactionId& reader) {
-        return VirtualTransactionIdEquals(reader, old);
-      });
-    };
-    readers_.erase(std::remove_if(readers_.begin(), readers_.end(), is_gone), readers_.end());
-    return !readers_.empty();
-  }
-
-  Vector<VirtualTransactionId> readers_{memory_in(TopMemoryContext)};
-};
-
 }  // namespace
 
 void install_evictor() {
@@ -120,7 +83,7 @@ extern "C" PGDLLEXPORT void mmrel_run_evictor(Datum /*argument*/) {
     bool awaits_readers = false;
     in_new_context("mmrel eviction", [&] {
       result = run_eviction_round(clock.advance(start, arena.counts().misses));
-      awaits_readers = old_readers.release_if_gone();
+      awaits_readers = old_readers.free_unread_values();
     });
     arena.evictor().finish_round(result.is_stuck);
     if (result.has_moved) continue;

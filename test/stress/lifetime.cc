@@ -1,8 +1,5 @@
 #include "lifetime.h"
 
-#include <unistd.h>
-
-#include <algorithm>
 #include <chrono>
 #include <thread>
 
@@ -13,15 +10,6 @@ namespace mmrel::twin {
 
 using client::cat;
 
-namespace {
-
-// The arena keeps an empty slab of 32 KB for each of its 34 block sizes and of up to 8 processors.
-int64_t idle_slab_bytes() {
-  return std::min<int64_t>(sysconf(_SC_NPROCESSORS_CONF), 8) * 34 * 32 * 1024;
-}
-
-}  // namespace
-
 void create_twins(client::Connection& connection, const std::string& tables) {
   const std::string sql = cat({"DROP SCHEMA IF EXISTS TWIN CASCADE; CREATE SCHEMA TWIN;",
                                "SET LOCAL default_table_access_method = OWN_METHOD;", tables, ";"});
@@ -31,12 +19,14 @@ void create_twins(client::Connection& connection, const std::string& tables) {
 
 void drop_twins_and_check_memory(client::Connection& connection) {
   using namespace std::chrono_literals;
+  constexpr int64_t kRegistryBytes = 256 * 1024;
   connection.run(cat({"DROP SCHEMA ", kHeapSchema, ", ", kMmrelSchema, " CASCADE"}));
   // The recovery processor may hold on to a table for a moment.
   const auto deadline = std::chrono::steady_clock::now() + 20s;
   while (true) {
-    const std::string used = connection.run("SELECT used_bytes FROM mmrel.memory").text();
-    if (std::stoll(used) <= idle_slab_bytes()) return;
+    const std::string used =
+        connection.run("SELECT sum(bytes) FROM mmrel.memory_use WHERE kind <> 'free'").text();
+    if (std::stoll(used) <= kRegistryBytes) return;
     if (std::chrono::steady_clock::now() > deadline) {
       throw std::runtime_error(cat({used, " bytes are still in use after the twins were dropped"}));
     }

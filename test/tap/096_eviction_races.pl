@@ -92,6 +92,20 @@ my $start = $session->run('FETCH 10 c');
 let_all_move();
 is("$start\n" . $session->run('FETCH ALL c; COMMIT'), $expected, 'a sort keeps its rows and large values');
 
+my $stray = 'FROM item WHERE id % 50 = 49 OR note > chr(1)';
+$expected = observe($node, 'SELECT md5(note) ' . $stray =~ s/item/on_heap.item/r . ' ORDER BY 1');
+$session->run("BEGIN; DECLARE c CURSOR FOR SELECT md5(note) FROM (SELECT note $stray OFFSET 0) s");
+$start = $session->run('FETCH 10 c');
+let_all_move();
+my $evictors = q{FROM pg_stat_activity WHERE backend_type = 'mmrel evictor'};
+for (1 .. 2) {
+    my $ended = observe($node, "SELECT pid FROM (SELECT pid $evictors OFFSET 0) s WHERE pg_terminate_backend(pid)");
+    MmrelRaces::await($node, "EXISTS (SELECT $evictors AND pid <> $ended AND wait_event_type = 'Extension')");
+}
+observe($node, q{CREATE TABLE reuse USING mmrel AS SELECT repeat('?', length(note)) FROM item});
+is(join("\n", sort split /\n/, "$start\n" . $session->run('FETCH ALL c; COMMIT; DROP TABLE reuse')),
+    $expected, 'a scan keeps its large values, whichever evictor has moved them');
+
 $session->pause_at('row-moved', 'BEGIN; UPDATE item SET grade = 7 WHERE id = 49');
 let_all_move();
 is($session->resume, q{}, 'a row with a large value moves meanwhile');

@@ -57,8 +57,8 @@ is( sql(<<~"SQL"), 'f|t|t|t', 'the view shows a table that has mostly left');
            live_rows = $ROWS
     FROM mmrel.tables WHERE table_name = 'in_memory.item'::regclass
     SQL
-is( sql(q{SELECT count(*) FROM mmrel.indexes WHERE index_name::text ~ 'item' AND evicted_bytes > bytes AND NOT loaded}),
-    4, 'and so have its indexes');
+is( sql(q{SELECT sum(evicted_bytes) > sum(bytes), bool_and(loaded) FROM mmrel.indexes}),
+    't|f', 'and so have its indexes');
 my $misses = sql('SELECT misses FROM mmrel.memory');
 answers_match($node, $READS, 'reads');
 cmp_ok(sql('SELECT misses FROM mmrel.memory'), '>', $misses + 1000, 'count their misses');

@@ -82,6 +82,17 @@ like((run_command([ 'pg_dump', '--schema-only', $node->connstr('postgres') ]))[0
     qr/SECURITY LABEL FOR mmrel ON TABLE public.kept IS 'pinned'/, 'and a dump');
 sql(q{SELECT mmrel.unpin('kept');} . grow('kept', 10) . 'DROP TABLE kept');
 
+sql(create('kept', 0) . <<~'SQL');
+    SELECT mmrel.pin('kept');
+    CREATE TABLE document (id int, body text) USING mmrel
+    SQL
+my $documents = q{INSERT INTO document SELECT i, repeat(md5(i::text), 300) FROM generate_series(1, 1200) i;};
+fails_with($node, "BEGIN; $documents" . grow('kept', 10), qr/53200.*evicted large values.*end those transactions/s,
+    'large values stay for a transaction that has used their table');
+sql($documents);
+sql(grow('kept', 10));
+is(sql(figure('kept', 'evicted_bytes') . '; DROP TABLE kept, document'), 0, 'and for no other');
+
 sql(<<~'SQL');
     CREATE TABLE whole (id int, n int, pad text) PARTITION BY RANGE (id);
     SELECT mmrel.pin('whole');
@@ -89,8 +100,18 @@ sql(<<~'SQL');
     SQL
 fails_with($node, grow('whole', 20), qr/53200.*"part"/, 'the pin of a partitioned table covers a new partition');
 fails_with($node, q{SECURITY LABEL FOR mmrel ON TABLE whole IS 'hot'}, qr/42602/, 'there is no other label');
+fails_with($node, q{SECURITY LABEL ON TABLE whole IS 'pinned'}, qr/22023/, 'mmrel must be named');
 fails_with($node, q{SECURITY LABEL FOR mmrel ON SCHEMA public IS 'pinned'}, qr/42809/, 'and none for other objects');
-sql('DROP TABLE whole');
+like(($node->psql('postgres', q{SELECT mmrel.unpin('part')}))[2], qr/"part" stays pinned/, 'a partition cannot opt out');
+is(sql(<<~'SQL'), "\n\n0", 'a table that has moved to heap can be unpinned');
+    DROP TABLE whole;
+    CREATE TABLE whole (id int);
+    SELECT mmrel.pin('whole');
+    ALTER TABLE whole SET ACCESS METHOD heap;
+    SELECT mmrel.unpin('whole');
+    SELECT count(*) FROM pg_seclabel;
+    DROP TABLE whole
+    SQL
 
 change_settings($node, eviction => 'off');
 fails_with($node, grow('hot', 20), qr/53200.*memory_limit/s, 'a setting pins all tables');

@@ -94,6 +94,14 @@ TEST_F(EvictionPlanTest, ALargeTablesHotBlocksLeaveASmallTableAlone) {
   EXPECT_EQ(large.to_fetch, BytesByBand{});
 }
 
+TEST_F(EvictionPlanTest, BookkeepingCountsTowardsATablesShare) {
+  const TablePlan& other = add({{1, 19}});
+  add({}, {{30, 100}}).fixed = 10 * kMegabyte;
+  server_.used += 10 * kMegabyte;
+  plan();
+  EXPECT_EQ(other.to_evict, BytesByBand{});
+}
+
 TEST_F(EvictionPlanTest, ColdBlocksComeBackOnlyIntoFreeMemory) {
   const TablePlan& table = add({{0, 20}}, {{0, 50}, {1, 2}});
   plan();

@@ -1,4 +1,6 @@
 // Blocks in the swap file: what goes there by itself, and what a move keeps.
+#include <thread>
+
 #include "index_support.h"
 #include "mmrel/storage/large_value.h"
 #include "mmrel/storage/placement.h"
@@ -67,6 +69,18 @@ TEST_F(SwapTest, APinnedAccountIsRefused) {
   EXPECT_EQ(arena_.bytes_swapped(), 0U);
 }
 
+TEST_F(SwapTest, BookkeepingTakesHalfOfATablesShareOfAFullLimit) {
+  arena_.set_limit(8 * kMegabyte);
+  Account other(arena_);
+  std::vector<void*> blocks;
+  while (other.bytes() < 13 * kMegabyte / 2)
+    blocks.push_back(other.allocate_in(Tier::kMemory, kFrameSize));
+  while (account_.bytes() < kMegabyte / 2) account_.allocate_in(Tier::kMemory, kFrameSize);
+  for (int count = 0; count < 100; count++) account_.allocate(kFrameSize, Urgency::kGrowth);
+  EXPECT_LE(account_.fixed_bytes(), kMegabyte / 2 + kFrameSize);
+  for (void* block : blocks) other.release(block);
+}
+
 TEST_F(SwapTest, AFullFileIsNamedAsTheCause) {
   arena_.set_limit(0);
   void* all = account_.allocate(kSwapCapacity, Urgency::kWithinLimit);
@@ -77,6 +91,16 @@ TEST_F(SwapTest, AFullFileIsNamedAsTheCause) {
   EXPECT_EQ(shortage.error, EFBIG);
   account_.release(all);
   EXPECT_EQ(account_.swapped_bytes(), 0U);
+}
+
+TEST_F(SwapTest, FurtherOldVersionsBesideAFullMemoryDoNotFillTheFile) {
+  arena_.set_limit(2 * kMegabyte);
+  while (account_.allocate_in(Tier::kMemory, kFrameSize) != nullptr) {
+  }
+  while (account_.allocate_note(1000, NoteUse::kFurtherOldVersion) != nullptr) {
+  }
+  EXPECT_EQ(Account::take_shortage().cause, Shortage::Cause::kOldVersions);
+  EXPECT_LE(arena_.bytes_swapped(), arena_.limit() / 2);
 }
 
 TEST_F(SwapTest, OnlyFurtherOldVersionsHaveToFit) {
@@ -104,6 +128,36 @@ TEST_F(SwapTest, APartitionTakesItsValuesAlong) {
   check_rows();
   EXPECT_EQ(account_.bytes(), bytes);
   EXPECT_EQ(account_.swapped_bytes(), 0U);
+}
+
+class CountingMover final : public Mover {
+ public:
+  explicit CountingMover(Tier target) : target_(target) {}
+  std::optional<Tier> choose(const Movable& /*movable*/) override { return target_; }
+  void note_moved(Tier /*to*/) override { moved++; }
+
+  size_t moved = 0;
+
+ private:
+  Tier target_;
+};
+
+TEST_F(SwapTest, ValuesThatFindNoRoomCountAsNoMove) {
+  arena_.set_limit(2 * kMegabyte);
+  add_rows(5000);
+  CountingMover first(Tier::kMemory);
+  CountingMover second(Tier::kMemory);
+  segment_.offer_to(first);
+  segment_.offer_to(second);
+  EXPECT_EQ(second.moved, 0U);
+}
+
+TEST_F(SwapTest, AMoverPassesALatchedPartition) {
+  add_rows(1);
+  CountingMover mover(Tier::kSwap);
+  const PartitionGuard guard(segment_.partition(PartitionId{0}));
+  std::thread([&] { segment_.offer_to(mover); }).join();
+  EXPECT_EQ(mover.moved, 0U);
 }
 
 TEST_F(SwapTest, AReplacedLargeValueLastsUntilItHasAgedTwice) {

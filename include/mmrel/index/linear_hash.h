@@ -176,7 +176,7 @@ class LinearHash {
   bool split(Urgency urgency);
   bool merge();
   bool add_page(size_t first_bucket, Urgency urgency);
-  void move_page(size_t page, Tier tier, Mover& mover);
+  void move_page(size_t number, Tier tier, Mover& mover);
   bool copy_chains(std::span<Node> buckets, Tier tier);
 
   // Allocates a list of `count` nodes for a bucket. False, with none allocated, when memory is

@@ -94,6 +94,7 @@ class Account : public ObjectFactory<Account> {
     arena_.counts().misses++;
     arena_.note_swap_access(block, bytes);
   }
+  size_t fixed_bytes() const { return fixed_bytes_; }
   uint64_t misses() const { return misses_.load(std::memory_order_relaxed); }
 
   // Charges the account's present and future bytes to this quota of a database or role, or to none.

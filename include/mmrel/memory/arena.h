@@ -109,10 +109,12 @@ class Arena : public ObjectFactory<Arena> {
   void set_may_swap(bool may_swap) { may_swap_ = may_swap && swap_file_ >= 0; }
   EvictorLink& evictor() { return evictor_; }
 
-  // Of all tables, since the arena was mapped.
+  // Of all tables.
   struct Counts {
     std::atomic<uint64_t> evictions{0};
     std::atomic<uint64_t> misses{0};
+    // Memory that evicted large values still take, for their readers.
+    std::atomic<size_t> replaced_bytes{0};
   };
   Counts& counts() { return counts_; }
 
@@ -125,8 +127,8 @@ class Arena : public ObjectFactory<Arena> {
   size_t bytes_in_use() const { return frames_.frames_in_use() * kFrameSize; }
   size_t bytes_resident() const { return frames_.resident_extents() * kExtentSize; }
   size_t bytes_in_huge_pages() const { return frames_.huge_extents() * kExtentSize; }
-  size_t bytes_in(Pool pool) const {
-    return frames_by_pool_[static_cast<size_t>(pool)].load(std::memory_order_relaxed) * kFrameSize;
+  size_t bytes_in(Pool pool, Tier tier = Tier::kMemory) const {
+    return frames_by_pool_[static_cast<size_t>(tier)][static_cast<size_t>(pool)] * kFrameSize;
   }
   size_t bytes_swapped() const { return swap_frames_.frames_in_use() * kFrameSize; }
   // Whether a block in memory lies so high that it keeps more extents in use than the limit needs.
@@ -183,7 +185,7 @@ class Arena : public ObjectFactory<Arena> {
   std::atomic<uint64_t> allocations_seen_{0};
   alignas(64) EvictorLink evictor_;
   alignas(64) Counts counts_;
-  alignas(64) std::atomic<size_t> frames_by_pool_[kPools] = {};  // in memory
+  alignas(64) std::atomic<size_t> frames_by_pool_[2][kPools] = {};  // of each tier
   FrameMap frames_;
   FrameMap swap_frames_;
   SlabList slabs_[2 * kListsPerTier];

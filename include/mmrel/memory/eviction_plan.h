@@ -37,6 +37,8 @@ struct TablePlan {
   Claim claim = Claim::kNone;
   // The bytes that the table has gained since room was last made.
   size_t growth = 0;
+  // Its bookkeeping in memory, which cannot leave.
+  size_t fixed = 0;
   BytesByBand in_memory{};
   BytesByBand in_swap{};
 

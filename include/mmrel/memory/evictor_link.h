@@ -6,16 +6,21 @@
 
 namespace mmrel {
 
+class Account;
+
 class EvictorLink {
  public:
   using Wake = void (*)();
 
   // For the evictor. `wake` may be called under any latch, and is null while no evictor runs.
   void attach(Wake wake) { wake_ = wake; }
+  // The account whose blocks it is moving, and whose latches it may thus wait for, or null.
+  void set_moving(const Account* account) { moving_ = account; }
   void finish_round(bool is_stuck) {
     is_stuck_ = is_stuck;
     rounds_++;
   }
+  bool is_running() const { return wake_ != nullptr; }
   bool has_waiters() const { return waiters_.load(std::memory_order_relaxed) > 0; }
 
   // An evictor that is stuck, since nothing more can leave, is left to wake by itself.
@@ -32,9 +37,9 @@ class EvictorLink {
     Waiter(const Waiter&) = delete;
     Waiter& operator=(const Waiter&) = delete;
 
-    // Waits until the evictor has ended a round. False if none runs, or it takes too long: it may
-    // be waiting for a latch of the caller's.
-    bool await_round() const;
+    // Waits until the evictor has ended a round. False if none runs, or it takes too long. A caller
+    // that may hold latches names their account, and gives up soon if the evictor stays there.
+    bool await_round(const Account* latched = nullptr) const;
 
    private:
     EvictorLink& link_;
@@ -42,6 +47,7 @@ class EvictorLink {
 
  private:
   std::atomic<Wake> wake_{nullptr};
+  std::atomic<const Account*> moving_{nullptr};
   std::atomic<bool> is_stuck_{false};
   std::atomic<uint32_t> waiters_{0};
   std::atomic<uint64_t> rounds_{0};

@@ -89,6 +89,7 @@ class alignas(64) Partition {
     if (is_swapped()) [[unlikely]]
       note_swap_access();
   }
+  void note_large_access(StringRef string) const;
   void offer_to(Mover& mover);
 
   // An absent partition has rows in the file that are not in memory yet. Until they are, only the
@@ -243,8 +244,9 @@ class alignas(64) Partition {
   void note_swap_access() const;
   size_t part_bytes() const;
   bool move_frame(Tier tier, Mover& mover);
-  bool move_spilled_strings(Tier tier);
-  bool move_large_values(Tier tier, Mover& mover);
+  // These two count what they move, and return whether nothing is left in the other tier.
+  bool move_spilled_strings(Tier tier, size_t& moved);
+  bool move_large_values(Tier tier, Mover& mover, size_t& moved);
 
   // The string heap, in string_heap.cc.
   static size_t heap_bytes_of(const Layout& layout, std::span<const Value> values);

@@ -68,7 +68,7 @@ bool complete_copy(const Partition& partition, RowCopy& copy);
 // Copies some fields of the newest version, dead or alive, without the latch. A column that the
 // row's layout lacks reads as null. Returns the size that the buffer needs to have, or nothing if
 // the slot is free or a writer interfered.
-std::optional<size_t> copy_fields(const Partition& partition, SlotId slot,
+std::optional<size_t> copy_fields(const Partition& partition, SlotId id,
                                   std::span<const uint16_t> columns, std::span<std::byte> buffer,
                                   Value* values);
 

@@ -195,11 +195,14 @@ class Segment {
 
   // Eviction, in relocation.cc. Only the Mover's process may call these.
 
-  void offer_to(Mover& mover);
+  void offer_to(Mover& mover) const;
   // A large value that has been moved leaves its old block to readers that have its address. This
   // frees the blocks that were left before the last call, whose readers must all be gone. True if
   // others have been left since.
   bool age_replaced_values();
+  bool has_replaced_values() const {
+    return newly_replaced_ != nullptr || long_replaced_ != nullptr;
+  }
   // The memory that such blocks take.
   size_t replaced_bytes() const { return replaced_bytes_; }
 

@@ -10,8 +10,9 @@ namespace mmrel {
 
 enum class Pin : uint8_t { kUnpinned, kPinned };
 
-// Called by the postmaster while it preloads the library.
-void install_pin_labels();
+// Called before each utility statement. A session gets mmrel's label provider only when it names
+// it, since a further provider changes what SECURITY LABEL means without FOR.
+void provide_pin_labels_for(const Node* statement);
 
 // Reads the catalog.
 bool is_pinned(Relation relation);

@@ -46,4 +46,13 @@ Table* pin_table(const FileKey& key);
 Table* pin_any_table(const FileKey& key);
 void unpin_table(Table& table);
 
+// Calls visit(table) under pin_any_table, unless the table is gone.
+template <typename Visit>
+void with_pinned_table(const FileKey& key, Visit visit) {
+  Table* table = pin_any_table(key);
+  if (table == nullptr) return;
+  visit(*table);
+  unpin_table(*table);
+}
+
 }  // namespace mmrel

@@ -123,7 +123,8 @@ class Table : public StoredTable,
   Table& operator=(const Table&) = delete;
 
   FileKey key;  // changes only for a temporary table
-  // For code that has no open relation. The table's name and OID may be out of date.
+  // For code that has no open relation. The table's name may be out of date. The OID is the one
+  // that was locked to use the table last.
   TableFile file;
   Oid relation_oid;
   // Processes that use the table without a lock on its relation (table/registry.h).

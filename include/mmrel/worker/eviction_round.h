@@ -20,7 +20,4 @@ struct RoundCause {
 // Allocates in the current memory context.
 RoundResult run_eviction_round(RoundCause cause);
 
-// Calls Segment::age_replaced_values for every table. True if any has such values left.
-bool age_replaced_values();
-
 }  // namespace mmrel
