@@ -64,6 +64,9 @@ bool Partition::make_room_for_slots(size_t count, Urgency urgency) {
   assert(count >= slot_count_ && end <= kFrameSize);
   if (end + heap_bytes() > kFrameSize && !spill_heap(urgency)) return false;
   const size_t bytes = end + heap_bytes();
+  // A squeezed frame gives its memory back only with the last one of its slab. Until then the new
+  // frames may use half the headroom, or a full table could not refill the slots of deleted rows.
+  if (is_squeezed() && urgency == Urgency::kGrowth) urgency = Urgency::kEvictable;
   if (is_squeezed() || bytes > frame_size_)
     return grow(new_frame_size(bytes), Form::kEverySlot, urgency);
   compact_heap();

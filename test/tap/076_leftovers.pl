@@ -91,5 +91,25 @@ sql(<<~'SQL');
 is(sql(q{INSERT INTO second SELECT i, lpad('', 1000) FROM generate_series(1, 6000) i; SELECT count(*) FROM second}),
     6000, 'a writer that finds memory full squeezes the other tables');
 
+# Some partitions are squeezed, to several sizes, and the others keep their free slots.
+sql(<<~'SQL');
+    DROP TABLE first, second;
+    CREATE TABLE full_up (id int, note text) USING mmrel;
+    DO $$ BEGIN
+      FOR step IN 0 .. 9999 LOOP
+        BEGIN
+          INSERT INTO full_up SELECT i, lpad('', 80) FROM generate_series(step * 100, step * 100 + 99) i;
+        EXCEPTION WHEN out_of_memory THEN EXIT;
+        END;
+      END LOOP;
+    END $$;
+    CREATE TABLE gone USING heap AS SELECT * FROM full_up WHERE abs(hashint4(id) % 100) < 29;
+    DELETE FROM full_up WHERE id IN (SELECT id FROM gone);
+    VACUUM full_up
+    SQL
+(undef, undef, $error) = $node->psql('postgres',
+    'INSERT INTO full_up SELECT * FROM gone LIMIT (SELECT count(*) * 0.9 FROM gone)');
+unlike($error, qr/ERROR/, 'a full table has room again for nearly as many rows as it has lost');
+
 $node->stop;
 done_testing();
