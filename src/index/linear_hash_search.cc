@@ -71,8 +71,8 @@ void LinearHash::find(HashCode code, Matches& matches) const {
         found += ref == kCrowdMark ? 0 : 1;
       }
       node = racy_load(node->next);
-      if (node != nullptr) __builtin_prefetch(node->refs + 1);
       valid = latch.unchanged(version) && moves_.unchanged(matches.moves_version);
+      if (valid && node != nullptr) __builtin_prefetch(node->refs + 1);
     }
     if (!valid) continue;
     matches.more = crowded;

@@ -46,8 +46,9 @@ INSTANTIATE_TEST_SUITE_P(Shifts, TTreeTest, ::testing::Values(0U, 7U, 40U));
 TEST_P(TTreeTest, AStaleReaderSurvivesANodeThatGotNoBody) {
   uint64_t key = 0;
   for (int failures = 0; failures < 20; failures++) {
-    arena_.inject_failures(0, 1);
+    arena_.inject_failures(0, UINT64_MAX);
     while (add(key) == Insertion::kDone) key++;
+    arena_.inject_failures(0, 0);
     const uint64_t first_doomed = key - std::min<uint64_t>(key, 200);
     std::vector<Position> positions;
     for (uint64_t at = first_doomed; at < key; at += 16) positions.push_back(tree_.before(at));

@@ -18,6 +18,18 @@ namespace mmrel {
 
 enum class LatchVersion : uint32_t {};
 
+// For a function whose reads race with writers by design, and count only once they are validated.
+// ThreadSanitizer does not see its acquiring loads either, and has to be told of them.
+#if defined(__SANITIZE_THREAD__)
+#define MMREL_OPTIMISTIC_READ __attribute__((no_sanitize_thread))
+#define MMREL_NOTE_ACQUIRE(address) \
+  __tsan_acquire(const_cast<void*>(static_cast<const void*>(address)))
+extern "C" void __tsan_acquire(void* address);
+#else
+#define MMREL_OPTIMISTIC_READ
+#define MMREL_NOTE_ACQUIRE(address)
+#endif
+
 // Spins, then yields, then sleeps: the holder may be a process that lost its CPU.
 class Backoff {
  public:
@@ -38,11 +50,14 @@ class Latch {
   }
 
   // Like read_begin, but does not wait. If a writer holds the latch, unchanged() will be false.
-  LatchVersion last_version() const {
-    return LatchVersion{word_.load(std::memory_order_acquire) & ~kHeld};
+  // These two may be called on a latch in a block that has been freed.
+  MMREL_OPTIMISTIC_READ LatchVersion last_version() const {
+    const uint32_t word = word_.load(std::memory_order_acquire);
+    MMREL_NOTE_ACQUIRE(&word_);
+    return LatchVersion{word & ~kHeld};
   }
 
-  bool unchanged(LatchVersion version) const {
+  MMREL_OPTIMISTIC_READ bool unchanged(LatchVersion version) const {
     std::atomic_thread_fence(std::memory_order_acquire);
     return word_.load(std::memory_order_relaxed) == static_cast<uint32_t>(version);
   }
@@ -105,13 +120,6 @@ class RankedLatch : public Latch {
   bool try_lock() { return Latch::try_lock(kRank); }
   bool try_lock(LatchVersion version) { return Latch::try_lock(kRank, version); }
 };
-
-// For a function whose reads race with writers by design, and count only once they are validated.
-#if defined(__SANITIZE_THREAD__)
-#define MMREL_OPTIMISTIC_READ __attribute__((no_sanitize_thread))
-#else
-#define MMREL_OPTIMISTIC_READ
-#endif
 
 // Reads a field that a writer may be changing, exactly once.
 template <typename T>
