@@ -53,7 +53,7 @@ class TTreeGuide::Copier {
     const View& view = draft_.view;
     if (draft_.count > 0 && least < view.leaves()[draft_.count - 1]) return;
     view.leaves()[draft_.count] = least;
-    view.nodes()[draft_.count++] = node;
+    view.targets()[draft_.count++] = {node, racy_load(node->body)};
   }
 
   Draft& draft_;
@@ -68,10 +68,10 @@ TTreeGuide::~TTreeGuide() {
 
 void TTreeGuide::note_split(const TNode& node) {
   const uint64_t prefix = node.body->prefixes[kNodeCapacity / 2];
-  const TNode* named = find<PortableSearch>(prefix, prefix);
+  const TNode* named = find<PortableSearch>(prefix, prefix).node;
   if (named == nullptr || named == &node || !latch_.try_lock()) return;
   if (covers(prefix))
-    racy_store<TNode*>(view_.nodes()[view_.leaf_of<PortableSearch>(prefix)], nullptr);
+    racy_store<TNode*>(view_.targets()[view_.leaf_of<PortableSearch>(prefix)].node, nullptr);
   // Readers need not retry, since both the old pointer and null are valid answers.
   latch_.unlock_unchanged();
 }
@@ -103,7 +103,8 @@ bool TTreeGuide::begin_draft(size_t node_count) {
   View& view = draft_.view;
   view.leaf_cells = align_up(node_count + node_count / 64 + kLookAhead, kPrefixesPerLine);
   view.inner_cells = inner_cells_above(view.leaf_cells);
-  const size_t size = std::bit_ceil((view.inner_cells + 2 * view.leaf_cells) * sizeof(uint64_t));
+  const size_t size = std::bit_ceil((view.inner_cells + view.leaf_cells) * sizeof(uint64_t) +
+                                    view.leaf_cells * sizeof(Target));
   view.cells = static_cast<uint64_t*>(account_.allocate(size, Urgency::kGrowth));
   draft_.count = 0;
   racy_store(draft_.bytes, view.cells != nullptr ? size : 0);

@@ -10,11 +10,19 @@ namespace {
 
 // Fetches all cache lines of the node in parallel, instead of one by one as the search reaches
 // them.
-[[gnu::always_inline]] inline void prefetch_node(const TNode* node) {
-  const auto* body = reinterpret_cast<const std::byte*>(racy_load(node->body));
+[[gnu::always_inline]] inline void prefetch_body(const NodeBody* body) {
 #pragma GCC unroll 32
   for (size_t offset = 0; offset < sizeof(NodeBody); offset += 64)
-    __builtin_prefetch(body + offset);
+    __builtin_prefetch(reinterpret_cast<const std::byte*>(body) + offset);
+}
+
+[[gnu::always_inline]] inline void prefetch_node(const TNode* node) {
+  prefetch_body(racy_load(node->body));
+}
+
+[[gnu::always_inline]] inline void prefetch_target(TTreeGuide::Target target) {
+  __builtin_prefetch(target.node);
+  prefetch_body(target.body);
 }
 
 Position start_of(TNode* node) {
@@ -117,11 +125,13 @@ TNode* TTree::descend(Probe& probe) const {
 // memory.
 template <typename Search>
 Position TTree::seek_with(Probe& probe) const {
-  TNode* node = guide_.find<Search>(probe.low, probe.ties ? probe.high : 0);
+  const TTreeGuide::Target target = guide_.find<Search>(probe.low, probe.ties ? probe.high : 0);
+  TNode* node = target.node;
+  if (node != nullptr) prefetch_target(target);
   if (node == nullptr || probe.ties) return seek_from(node, probe);
-  prefetch_node(node);
-  Position position{node, node->latch.last_version(), 0, racy_load(node->count),
-                    racy_load(node->body)};
+  Position position{node, node->latch.last_version(), 0, racy_load(node->count), target.body};
+  // The CPU guesses that the body has not moved, and searches it while the node is on its way.
+  if (racy_load(node->body) != target.body) return seek_from(node, probe);
   position.index = static_cast<uint32_t>(Search::count_below(position.body->prefixes, probe.low));
   const bool inside = position.index > 0 && position.index < position.count;
   if (!inside || !position.valid()) return seek_from(node, probe);
@@ -145,7 +155,8 @@ Position TTree::seek(Probe& probe) const {
 }
 
 void TTree::prefetch(uint64_t prefix) const {
-  if (const TNode* node = guide_.find<PortableSearch>(prefix, 0)) prefetch_node(node);
+  const TTreeGuide::Target target = guide_.find<PortableSearch>(prefix, 0);
+  if (target.node != nullptr) prefetch_target(target);
 }
 
 void TTree::prefetch_neighbour(const Position& position, Side side) {

@@ -2,10 +2,10 @@
 
 #include "mmrel/pg/horizon.h"
 #include "mmrel/pg/test_points.h"
+#include "mmrel/pg/transactions.h"
 #include "mmrel/txn/reclaim.h"
 
 extern "C" {
-#include "storage/lock.h"
 #include "storage/proc.h"
 #include "storage/procarray.h"
 }
@@ -19,18 +19,11 @@ constexpr size_t kWorkPerStep = 16384;
 constexpr size_t kBytesPerWork = 1024;
 
 // Whether one of these transactions has the table locked.
-bool does_any_hold(Relation relation, std::span<const VirtualTransactionId> transactions) {
-  LOCKTAG tag;
-  SET_LOCKTAG_RELATION(tag, MyDatabaseId, RelationGetRelid(relation));
-  int count = 0;
-  VirtualTransactionId* holders = GetLockConflicts(&tag, AccessExclusiveLock, &count);
-  const auto is_same = [](const VirtualTransactionId& a, const VirtualTransactionId& b) {
-    return VirtualTransactionIdEquals(a, b);
-  };
-  const bool found =
-      std::ranges::find_first_of(transactions, std::span(holders, static_cast<size_t>(count)),
-                                 is_same) != transactions.end();
-  pfree(holders);
+bool does_any_hold(Relation relation, Transactions transactions) {
+  const Transactions holders = list_lock_holders(MyDatabaseId, RelationGetRelid(relation));
+  const bool found = std::ranges::any_of(
+      transactions, [&](const VirtualTransactionId& one) { return is_among(one, holders); });
+  pfree(holders.data());
   return found;
 }
 

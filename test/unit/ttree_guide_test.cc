@@ -29,7 +29,7 @@ class TTreeGuideTest : public ArenaTest {
   }
 
   TNode* find(uint64_t low, uint64_t high = 0) const {
-    return guide_.find<PortableSearch>(low, high);
+    return guide_.find<PortableSearch>(low, high).node;
   }
 
   std::vector<TNode> nodes_;

@@ -17,6 +17,7 @@
 
 namespace mmrel {
 
+struct NodeBody;
 struct NodeHead;
 struct TNode;
 
@@ -27,19 +28,26 @@ class TTreeGuide {
   TTreeGuide(const TTreeGuide&) = delete;
   TTreeGuide& operator=(const TTreeGuide&) = delete;
 
+  // A node, and where its body was when the guide was made. A search fetches both at once.
+  struct Target {
+    TNode* node = nullptr;
+    const NodeBody* body = nullptr;
+  };
+
   // Probably the last node that starts below `low`. Null if the guide does not know, or if several
   // more start no higher than `high`.
   template <typename Search>
-  TNode* find(uint64_t low, uint64_t high) const {
+  Target find(uint64_t low, uint64_t high) const {
     const LatchVersion version = latch_.last_version();
     const View view{racy_load(view_.cells), racy_load(view_.inner_cells),
                     racy_load(view_.leaf_cells)};
-    if (!covers(low) || !latch_.unchanged(version)) return nullptr;
+    if (!covers(low) || !latch_.unchanged(version)) return {};
 
     const size_t leaf = view.leaf_of<Search>(low);
-    if (high >= low && racy_load(view.leaves()[leaf + kLookAhead]) <= high) return nullptr;
-    TNode* node = racy_load(view.nodes()[leaf]);
-    return latch_.unchanged(version) ? node : nullptr;
+    if (high >= low && racy_load(view.leaves()[leaf + kLookAhead]) <= high) return {};
+    const Target& cell = view.targets()[leaf];
+    const Target target = {racy_load(cell.node), racy_load(cell.body)};
+    return latch_.unchanged(version) ? target : Target{};
   }
 
   // Counts a node that was added or removed, or that has a new least prefix.
@@ -65,14 +73,14 @@ class TTreeGuide {
   static constexpr size_t kLookAhead = 2;
 
   // Cell n of the inner levels holds the first prefix of line n + 1, which is its child. The leaves
-  // follow them, with the prefix of each node in order, and then come the pointers to those nodes.
+  // follow them, with the prefix of each node in order, and then come their targets.
   struct View {
     uint64_t* cells = nullptr;
     size_t inner_cells = 0;
     size_t leaf_cells = 0;
 
     uint64_t* leaves() const { return cells + inner_cells; }
-    TNode** nodes() const { return reinterpret_cast<TNode**>(leaves() + leaf_cells); }
+    Target* targets() const { return reinterpret_cast<Target*>(leaves() + leaf_cells); }
 
     // Stays within the block even if a concurrent rebuild has filled that with garbage.
     template <typename Search>
@@ -81,7 +89,8 @@ class TTreeGuide {
       while (line < inner_cells)
         line = (line + Search::last_below(cells + line, low) + 1) * kPrefixesPerLine;
       line = std::min(line - inner_cells, leaf_cells - kPrefixesPerLine);
-      __builtin_prefetch(nodes() + line);
+      __builtin_prefetch(targets() + line);
+      __builtin_prefetch(targets() + line + kPrefixesPerLine / 2);
       return line + Search::last_below(leaves() + line, low);
     }
   };
