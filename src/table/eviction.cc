@@ -52,6 +52,17 @@ size_t evicted_bytes_of(Table& table) {
   return count_evicted(table.account, [&](Mover& counter) { offer_blocks(table, counter); });
 }
 
+void await_replaced_values(Arena& arena) {
+  constexpr int kNaps = 200;
+  constexpr long kNapMicroseconds = 10000;
+  const std::atomic<size_t>& replaced = arena.counts().replaced_bytes;
+  const size_t before = replaced;
+  for (int nap = 0; nap < kNaps && replaced > before / 2; nap++) {
+    CHECK_FOR_INTERRUPTS();
+    pg_usleep(kNapMicroseconds);
+  }
+}
+
 // The first round may have begun too early to know of the request.
 bool fetch_evicted(Table& table) {
   size_t least = evicted_bytes_of(table);
@@ -63,6 +74,7 @@ bool fetch_evicted(Table& table) {
     table.eviction.wanted_by--;
     const size_t left = evicted_bytes_of(table);
     idle_rounds = left < least ? 0 : idle_rounds + 1;
+    if (idle_rounds == 2) await_replaced_values(table.account.arena());
     least = std::min(least, left);
     if (!has_run) break;
   }

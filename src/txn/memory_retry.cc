@@ -1,4 +1,5 @@
 #include "mmrel/pg/worker_launch.h"
+#include "mmrel/table/eviction.h"
 #include "mmrel/table/registry.h"
 #include "mmrel/txn/reclaim.h"
 
@@ -99,6 +100,7 @@ void MemoryRetry::reclaim_or_fail(Relation relation, Table& table) {
   if (earlier == 1 && !RecoveryInProgress()) return reclaim_in_database();
   if (earlier == 2 && !RecoveryInProgress()) return reclaim_in_other_databases();
   if (earlier == 3) return squeeze_all_but(table);
+  if (earlier == 4) return await_replaced_values(table.account.arena());
   fail_out_of_memory(relation);
 }
 

@@ -82,14 +82,17 @@ like((run_command([ 'pg_dump', '--schema-only', $node->connstr('postgres') ]))[0
     qr/SECURITY LABEL FOR mmrel ON TABLE public.kept IS 'pinned'/, 'and a dump');
 sql(q{SELECT mmrel.unpin('kept');} . grow('kept', 10) . 'DROP TABLE kept');
 
-sql(create('kept', 0) . <<~'SQL');
-    SELECT mmrel.pin('kept');
-    CREATE TABLE document (id int, body text) USING mmrel
+sql(create('kept', 0) . q{SELECT mmrel.pin('kept')});
+my $documents = <<~'SQL';
+    BEGIN ISOLATION LEVEL REPEATABLE READ;
+    CREATE TABLE document (id int, body text);
+    SELECT mmrel.pin('document');
+    INSERT INTO document SELECT i, repeat(md5(i::text), 300) FROM generate_series(1, 800) i;
+    SELECT mmrel.unpin('document');
     SQL
-my $documents = q{INSERT INTO document SELECT i, repeat(md5(i::text), 300) FROM generate_series(1, 1200) i;};
-fails_with($node, "BEGIN; $documents" . grow('kept', 10), qr/53200.*evicted large values.*end those transactions/s,
+fails_with($node, $documents . grow('kept', 10), qr/53200.*evicted large values.*end those transactions/s,
     'large values stay for a transaction that has used their table');
-sql($documents);
+sql("$documents COMMIT");
 sql(grow('kept', 10));
 is(sql(figure('kept', 'evicted_bytes') . '; DROP TABLE kept, document'), 0, 'and for no other');
 

@@ -13,6 +13,10 @@ size_t evicted_bytes_of(Segment& rows);
 size_t evicted_bytes_of(RowIndex& entries);
 size_t evicted_bytes_of(Table& table);
 
+// Evicted large values keep their memory while they may have readers. This waits a little for those
+// to end. The caller holds no latch.
+void await_replaced_values(Arena& arena);
+
 // Has the evictor bring the table's blocks back to memory, for as long as it finds room. Returns
 // whether they are all there.
 bool fetch_evicted(Table& table);

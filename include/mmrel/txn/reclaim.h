@@ -81,7 +81,7 @@ void count_reclaimed(Relation relation, Table& table, size_t versions);
 
 // What to do each time that one change finds memory full: reclaim from its table, then from the
 // others of the database, then have workers reclaim the leftovers of other databases, then squeeze
-// the other tables, and then give up.
+// the other tables, then wait for the readers of evicted values, and then give up.
 class MemoryRetry {
  public:
   void reclaim_or_fail(Relation relation, Table& table);
