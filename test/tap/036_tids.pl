@@ -23,8 +23,9 @@ sub copied_up_to {
     my ($pages) = @_;
     return <<~"SQL";
         SELECT sum((SELECT count(*) FROM t WHERE ctid >= format('(%s,0)', page)::tid
-                    AND ctid < format('(%s,0)', least(page + 7, $pages))::tid))
-        FROM pg_class, generate_series(0, $pages - 1, 7) page WHERE oid = 't'::regclass;
+                    AND ctid < format('(%s,0)', least(page + 7, pages))::tid))
+        FROM (SELECT $pages FROM pg_class WHERE oid = 't'::regclass OFFSET 0) size (pages),
+             generate_series(0, pages - 1, 7) page;
         SQL
 }
 my $BY_SIZE  = copied_up_to('pg_relation_size(oid) / 8192');
