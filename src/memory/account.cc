@@ -67,8 +67,11 @@ void* Account::copy_to(Tier tier, const void* block, size_t size) {
 
   shortage = {};
   void* block = nullptr;
-  const size_t swapped_notes = is_further ? arena_.bytes_in(Pool::kNotes, Tier::kSwap) : 0;
-  const bool are_too_many = arena_.bytes_in(Pool::kNotes) + swapped_notes > limit / 2;
+  // Under a small limit, the file's partly used slabs alone could exceed half of it.
+  constexpr size_t kLeastSwapAllowance = size_t{8} * 1024 * 1024;
+  const bool are_too_many = arena_.bytes_in(Pool::kNotes) > limit / 2 ||
+                            (is_further && arena_.bytes_in(Pool::kNotes, Tier::kSwap) >
+                                               std::max(limit / 2, kLeastSwapAllowance));
   if (!may_swap() || (is_further && are_too_many)) {
     block = allocate_waiting(size, [&] { return in_memory(urgency); });
   } else {

@@ -100,7 +100,8 @@ TEST_F(SwapTest, FurtherOldVersionsBesideAFullMemoryDoNotFillTheFile) {
   while (account_.allocate_note(1000, NoteUse::kFurtherOldVersion) != nullptr) {
   }
   EXPECT_EQ(Account::take_shortage().cause, Shortage::Cause::kOldVersions);
-  EXPECT_LE(arena_.bytes_swapped(), arena_.limit() / 2);
+  EXPECT_GE(arena_.bytes_swapped(), 8 * kMegabyte);
+  EXPECT_LT(arena_.bytes_swapped(), 9 * kMegabyte);
 }
 
 TEST_F(SwapTest, OnlyFurtherOldVersionsHaveToFit) {
