@@ -129,7 +129,9 @@ void* Account::allocate_waiting(size_t size, Attempt attempt) {
   void* block = attempt();
   if (block != nullptr || !arena_.may_swap()) return block;
   const EvictorLink::Waiter waiter(arena_.evictor());
-  awaited_bytes_ += size;
+  // Even a small block may need a whole new slab.
+  const size_t awaited = Arena::block_size(size) + kMostFramesPerSlab * kFrameSize;
+  awaited_bytes_ += awaited;
   size_t least_used = tightest_limit(size).used;
   for (int idle_rounds = 0; block == nullptr && idle_rounds < 2;) {
     const bool has_ended = waiter.await_round(this);
@@ -140,7 +142,7 @@ void* Account::allocate_waiting(size_t size, Attempt attempt) {
     idle_rounds = used < least_used ? 0 : idle_rounds + 1;
     least_used = std::min(least_used, used);
   }
-  awaited_bytes_ -= size;
+  awaited_bytes_ -= awaited;
   shortage.cause = Shortage::Cause::kPinned;
   return block;
 }

@@ -84,9 +84,12 @@ class Planner {
                           : displaces                 ? low_water(limit->limit)
                                                       : preload_mark(limit->limit);
       size_t room = room_below(mark, *limit);
+      // What has to come back must also find room for a new slab.
+      const size_t wanted =
+          bytes + (table.claim != Claim::kNone && bytes > 0 ? kMostFramesPerSlab * kFrameSize : 0);
       while (TablePlan* victim =
-                 displaces && room < bytes ? find_victim(*limit, may_displace) : nullptr)
-        room += evict(*victim, bytes - room);
+                 displaces && room < wanted ? find_victim(*limit, may_displace) : nullptr)
+        room += evict(*victim, wanted - room);
       bytes = std::min(bytes, room);
     }
     table.in_swap[band] -= bytes;

@@ -117,7 +117,7 @@ TEST_F(EvictionPlanTest, APinnedTableDisplacesAnyOtherAndNeverLeaves) {
   plan();
   EXPECT_EQ(pinned.to_evict, BytesByBand{});
   EXPECT_EQ(megabytes_in(pinned.to_fetch), 8U);
-  EXPECT_EQ(megabytes_in(hot.to_evict), 9U);
+  EXPECT_EQ(hot.to_evict[40], 9 * kMegabyte + kMostFramesPerSlab * kFrameSize);
 }
 
 TEST_F(EvictionPlanTest, ARoundKeepsToItsBudget) {
