@@ -81,6 +81,20 @@ TEST_F(SwapTest, BookkeepingTakesHalfOfATablesShareOfAFullLimit) {
   for (void* block : blocks) other.release(block);
 }
 
+TEST_F(SwapTest, APinnedTableAsksForRoomForAWholeSlab) {
+  static Account* waiting = nullptr;
+  static size_t awaited = 0;
+  waiting = &account_;
+  arena_.set_limit(0);
+  account_.set_pinned(true);
+  arena_.evictor().attach([] {
+    awaited = std::max(awaited, waiting->awaited_bytes());
+    waiting->arena().evictor().finish_round(true);
+  });
+  EXPECT_EQ(account_.allocate(100, Urgency::kGrowth), nullptr);
+  EXPECT_GE(awaited, kMostFramesPerSlab * kFrameSize);
+}
+
 TEST_F(SwapTest, AFullFileIsNamedAsTheCause) {
   arena_.set_limit(0);
   void* all = account_.allocate(kSwapCapacity, Urgency::kWithinLimit);
