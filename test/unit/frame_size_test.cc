@@ -240,11 +240,13 @@ TEST_F(FrameSizeTest, ReadersFindEveryRowWhileItsFrameShrinksAndGrows) {
   remove_if([](RowId row) { return index_of(row.slot) % 5 == 0; });
   Partition& partition = rows_.partition(PartitionId{});
   const std::jthread writer([&](const std::stop_token& stop) {
-    while (!stop.stop_requested()) {
+    // Some pauses must outlast a scan, or with a CPU of its own this would spoil every one.
+    for (unsigned round = 0; !stop.stop_requested(); round++) {
+      const std::chrono::microseconds pause(1U << (round % 15));
       EXPECT_TRUE(partition.squeeze(PartitionGuard(partition)));
-      std::this_thread::yield();
+      std::this_thread::sleep_for(pause);
       EXPECT_TRUE(partition.reach_slot(PartitionGuard(partition), SlotId{}, Urgency::kWithinLimit));
-      std::this_thread::yield();
+      std::this_thread::sleep_for(pause);
     }
   });
   for (int reads = 0; reads < 200;) {
