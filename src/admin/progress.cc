@@ -51,11 +51,10 @@ MMREL_FUNCTION(mmrel_jobs) {
   InitMaterializedSRF(fcinfo, 0);
   const auto* result = reinterpret_cast<ReturnSetInfo*>(fcinfo->resultinfo);
   for (std::optional<FileKey> key; (key = next_table(key));) {
-    Table* table = key->database == MyDatabaseId ? pin_any_table(*key) : nullptr;
-    if (table == nullptr) continue;
+    if (key->database != MyDatabaseId) continue;
     Job jobs[kMaxJobs];
-    const size_t count = list_jobs(*table, jobs);
-    unpin_table(*table);
+    size_t count = 0;
+    with_pinned_table(*key, [&](Table& table) { count = list_jobs(table, jobs); });
     for (const Job& job : std::span(jobs, count)) {
       Datum values[] = {ObjectIdGetDatum(job.table), ObjectIdGetDatum(job.index),
                         Int32GetDatum(job.pid),      CStringGetTextDatum(name_of(job.activity)),

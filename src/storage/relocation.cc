@@ -141,7 +141,7 @@ bool Partition::move_large_values(Tier tier, Mover& mover, size_t& moved) {
     auto* taken = arena.create<Segment::ReplacedValues>(Urgency::kEssential);
     if (taken == nullptr) return false;
     for_each_stray([&](std::byte* /*field*/, LargeValue& value) {
-      if (taken->all().size() == Segment::ReplacedValues::kCapacity ||
+      if (taken->count == Segment::ReplacedValues::kCapacity ||
           std::ranges::count(taken->all(), &value) > 0)
         return;
       value.add_owner();

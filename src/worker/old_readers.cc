@@ -29,7 +29,7 @@ Oid relation_if_replaced(const FileKey& key) {
 
 bool OldReaders::free_unread_values() {
   for (std::optional<FileKey> key; (key = next_table(key));) {
-    if (relation_if_replaced(*key) != InvalidOid && !readers_.contains(*key)) list_readers_of(*key);
+    if (!readers_.contains(*key) && relation_if_replaced(*key) != InvalidOid) list_readers_of(*key);
   }
   for (auto at = readers_.begin(); at != readers_.end();)
     at = free_unread_values_of(at->first) ? std::next(at) : readers_.erase(at);

@@ -45,9 +45,9 @@ size_t filled_end(const Table& table) {
   return end;
 }
 
-// The memory of all that goes into images, with each frame at its full size.
-size_t bytes_of_rows(const Segment& rows) {
-  size_t bytes = rows.open_count() * kFrameSize + rows.large_bytes();
+// The memory of what goes into images besides frames and large values.
+size_t spilled_and_key_bytes(const Segment& rows) {
+  size_t bytes = 0;
   rows.for_each_partition([&](const Partition& partition) { bytes += partition.spilled_bytes(); });
   for (KeySet* set = rows.first_key_set(); set != nullptr; set = set->next) {
     if (!set->hold()) continue;
@@ -63,7 +63,7 @@ size_t pages_for_rows(const Table& table) {
   const size_t used = table.space.used_count();
   const size_t least = table.rows.open_count() * kFrameSize + table.rows.large_bytes();
   if (!table.is_loaded() || least / BLCKSZ >= used) return used;
-  return std::min(used, bytes_of_rows(table.rows) / BLCKSZ + kOverheadPages);
+  return std::min(used, (least + spilled_and_key_bytes(table.rows)) / BLCKSZ + kOverheadPages);
 }
 
 bool has_stale_images(const Table& table) {
